@@ -1,4 +1,4 @@
-"""A state file that an earlier release wrote opens whole, and the service carries on from it."""
+"""A state file whose records lack some optional fields opens whole. `tests.released` has a complete one."""
 
 import sqlite3
 from contextlib import closing
