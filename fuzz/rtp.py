@@ -4,10 +4,10 @@ from contextlib import suppress
 
 from fuzz.inputs import fitted, play, script
 from iwf.adapter.testing import Network
-from iwf.media.amr_payload import is_sound, read_payload, write_payload
-from iwf.media.frames import SAMPLES, Coding
-from iwf.media.rtcp import Report, ReportBlock, SenderInfo, read_reports, write_compound
-from iwf.media.rtp import MalformedPacket, RtpPacket
+from iwf.codecs.amr_payload import is_sound, read_payload, write_payload
+from iwf.codecs.frames import SAMPLES, Coding
+from iwf.rtp.packet import MalformedPacket, RtpPacket
+from iwf.rtp.rtcp import Report, ReportBlock, SenderInfo, read_reports, write_compound
 from tests.media.legs import ALIGNED, AMR_WB, COMFORT, PCMA, PCMU, PORT, THERE, TRUSTED, Leg, amr
 
 RTP, RTCP, FROM_ELSEWHERE, FLUSH, SEND = range(5)

@@ -14,7 +14,7 @@ import numpy as np
 from attrs import frozen
 
 from benchmarks.stage.stage import program
-from iwf.media.wav import read_wav
+from iwf.codecs.wav import read_wav
 
 FRAME = 0.02
 

@@ -17,25 +17,25 @@ from iwf.adapter.events import (
     ImminentPeril,
     ImminentPerilCancel,
     Locate,
-    Position,
     Release,
     Result,
     Revoke,
     Talk,
 )
 from iwf.adapter.framing import Framing, Keying, RadioSettings
-from iwf.adapter.g711 import G711
 from iwf.adapter.hub import HubLink
 from iwf.adapter.outbound import Burst
 from iwf.adapter.radio import RadioAdapter
-from iwf.adapter.recent import Recent
 from iwf.adapter.reorder import Reorder
-from iwf.adapter.rtp import RtpPacket
-from iwf.adapter.settings import SocketAddress
 from iwf.adapter.udp import UdpSocket
-from iwf.adapter.vocoder import Vocoder, Voice
-from iwf.lookup import look_up
-from iwf.timing import Scheduler
+from iwf.base.address import SocketAddress
+from iwf.base.lookup import look_up
+from iwf.base.recent import Recent
+from iwf.base.timing import Scheduler
+from iwf.codecs.g711 import G711
+from iwf.codecs.vocoder import Vocoder, Voice
+from iwf.model.signals import Position
+from iwf.rtp.packet import RtpPacket
 
 __all__ = [
     "ENTRY_POINT_GROUP",

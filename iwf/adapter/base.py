@@ -10,7 +10,7 @@ from twisted.internet.defer import Deferred
 from twisted.logger import Logger
 
 from iwf.adapter.events import Event, Result
-from iwf.adapter.vocoder import Voice
+from iwf.codecs.vocoder import Voice
 
 ENTRY_POINT_GROUP = "iwf.adapters"
 

@@ -1,15 +1,8 @@
 """What radios and the IWF tell each other. The same types travel in both directions."""
 
 from attrs import field, frozen
-from attrs.validators import ge, le
 
-
-@frozen
-class Position:
-    """WGS 84 degrees, north and east positive."""
-
-    lat: float = field(validator=[ge(-90), le(90)])
-    lon: float = field(validator=[ge(-180), le(180)])
+from iwf.model.signals import Position
 
 
 @frozen(kw_only=True)

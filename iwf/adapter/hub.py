@@ -6,10 +6,10 @@ from typing import Any
 
 from iwf.adapter.base import Context
 from iwf.adapter.guard import guarded
-from iwf.adapter.settings import SocketAddress
 from iwf.adapter.udp import Remote, UdpSocket
-from iwf.lookup import look_up
-from iwf.timing import Scheduler, back_off
+from iwf.base.address import SocketAddress
+from iwf.base.lookup import look_up
+from iwf.base.timing import Scheduler, back_off
 
 MOST_STEPS = 8
 """Answers that may prolong one login, so that a hub which goes round in circles is given up."""

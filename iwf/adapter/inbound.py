@@ -6,10 +6,10 @@ from attrs import frozen
 
 from iwf.adapter.base import Context
 from iwf.adapter.framing import Framing, Keying
-from iwf.adapter.recent import Recent
 from iwf.adapter.stream import Frames, Stream
-from iwf.adapter.vocoder import Voice
-from iwf.timing import Scheduler, Timer
+from iwf.base.recent import Recent
+from iwf.base.timing import Scheduler, Timer
+from iwf.codecs.vocoder import Voice
 
 MAX_STREAMS = 1000
 MOST_TWINS = 64

@@ -9,8 +9,8 @@ from attrs import define, field
 
 from iwf.adapter.base import Context
 from iwf.adapter.framing import FRAME, Framing, Keying
-from iwf.adapter.recent import Recent
-from iwf.timing import Scheduler, Timer
+from iwf.base.recent import Recent
+from iwf.base.timing import Scheduler, Timer
 
 MOST_WAITING = 8
 MOST_HELD = 1500

@@ -11,10 +11,10 @@ from iwf.adapter.framing import PCM_SILENCE, Framing, Keying, RadioSettings
 from iwf.adapter.guard import guarded
 from iwf.adapter.inbound import STRAGGLERS, Inbound
 from iwf.adapter.outbound import Burst, Outbound
-from iwf.adapter.recent import Recent
 from iwf.adapter.stream import Frames, Stream
 from iwf.adapter.unit_calls import UnitCalls
-from iwf.timing import Scheduler
+from iwf.base.recent import Recent
+from iwf.base.timing import Scheduler
 
 CATCH_UP_INTERVAL = 10.0
 """Seconds between two repeats of one alert to a whole talkgroup, for radios that affiliate late."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
-from iwf.timing import Scheduler
+from iwf.base.timing import Scheduler
 
 T = TypeVar("T")
 

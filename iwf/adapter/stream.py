@@ -9,8 +9,8 @@ from iwf.adapter.base import Context
 from iwf.adapter.events import Audio, CodedAudio, Release
 from iwf.adapter.framing import PCM_SILENCE, Framing, Keying
 from iwf.adapter.reorder import Reorder
-from iwf.adapter.vocoder import Voice
-from iwf.timing import Scheduler
+from iwf.base.timing import Scheduler
+from iwf.codecs.vocoder import Voice
 
 MOST_UNSURE = 100
 """Frames that wait to be known as clear."""

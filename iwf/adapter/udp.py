@@ -9,8 +9,8 @@ from twisted.internet.error import CannotListenError, InvalidAddressError, Messa
 from twisted.internet.protocol import DatagramProtocol
 
 from iwf.adapter.base import Context
-from iwf.adapter.settings import SocketAddress
-from iwf.sockets import handle_of, widen_buffer
+from iwf.base.address import SocketAddress
+from iwf.base.sockets import handle_of, widen_buffer
 
 Remote = tuple[str, int]
 LARGEST_DATAGRAM = 65535

@@ -5,7 +5,7 @@ from attrs import define
 from iwf.adapter.base import Context
 from iwf.adapter.events import Answer, Call, Emergency, EmergencyCancel, Event, Hangup, Result
 from iwf.adapter.framing import Keying
-from iwf.timing import Scheduler, Timer
+from iwf.base.timing import Scheduler, Timer
 
 MAX_CALLS = 10_000
 

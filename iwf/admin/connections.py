@@ -8,7 +8,7 @@ from twisted.python.failure import Failure
 from twisted.web.http import RESPONSES, HTTPChannel, Request
 
 from iwf.admin.exchange import Answer, Refusal
-from iwf.timing import Scheduler
+from iwf.base.timing import Scheduler
 
 MAX_CONNECTIONS = 100
 MAX_HEAD = 16384

@@ -11,9 +11,9 @@ from iwf.admin.backend import Backend
 from iwf.admin.changes import EVERY_LIST, Lookout, touched_by
 from iwf.admin.exchange import Refusal, encode, iso_time
 from iwf.admin.readings import note_row
+from iwf.base.timing import Scheduler
 from iwf.config.limits import Limits
 from iwf.store import Note, Store
-from iwf.timing import Scheduler
 
 MAX_STREAMS = 32
 MAX_NOTES = 2000

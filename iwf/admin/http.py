@@ -14,9 +14,9 @@ from zope.interface import implementer
 from iwf.admin.backend import Backend
 from iwf.admin.connections import Connections
 from iwf.admin.routes import Api
+from iwf.base.timing import Scheduler, spawn
 from iwf.config.admin import AdminTls
 from iwf.config.texts import as_ip
-from iwf.timing import Scheduler, spawn
 
 _UNUSABLE = (ValueError, TypeError, SSL.Error, crypto.Error)
 

@@ -10,7 +10,7 @@ from iwf import __version__
 from iwf.admin.backend import Backend, Desk
 from iwf.admin.exchange import RETRY_SOON, Answer, Asked, Refusal, Row, encode, iso_time, json_answer
 from iwf.admin.references import ladder_url, subject_of
-from iwf.clock import date_on
+from iwf.base.clock import date_on
 from iwf.config.changes import Reload
 from iwf.monitor import Subject
 from iwf.monitor.nodes import node_metrics

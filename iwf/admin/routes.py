@@ -19,8 +19,8 @@ from iwf.admin.description import describe
 from iwf.admin.events import Events
 from iwf.admin.exchange import API, JSON, RETRY_SOON, Answer, Asked, Caller, Query, Refusal, Row, json_answer
 from iwf.admin.readings import LISTS, Readings
+from iwf.base.timing import Scheduler
 from iwf.config.admin import AdminConfig
-from iwf.timing import Scheduler
 
 MAX_AT_WORK = 64
 """Reads, and as many actions. Their clients may have gone, so the bound on connections is not enough."""

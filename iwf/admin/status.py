@@ -6,22 +6,21 @@ from typing import Any
 
 from attrs import frozen
 
-from iwf.adapter import Position
 from iwf.admin.exchange import Row, iso_time
 from iwf.admin.references import AFTERMATH, alert_id, group_stamp, ladder_url, notification_id, turned_away_id
 from iwf.calls.group import GroupCall
-from iwf.calls.private import PrivateCall
+from iwf.calls.private.call import PrivateCall
 from iwf.emergency.outbox import Owed
 from iwf.emergency.records import Alert, Delivery, TurnedAway
 from iwf.floor import Floor
 from iwf.lmr.link import Link
 from iwf.model.identity import Group, Radio
-from iwf.model.signals import Signal
+from iwf.model.signals import Position, Signal
 from iwf.model.states import AlertState, PriorityState, state_name
 from iwf.monitor import Subject
+from iwf.node.wiring import Parts
 from iwf.peers.peer import Peer
 from iwf.store import Store
-from iwf.wiring import Parts
 
 
 @frozen

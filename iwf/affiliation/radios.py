@@ -7,12 +7,12 @@ from functools import partial
 from attrs import asdict, frozen
 
 from iwf.affiliation.standing import Owner, Standing
+from iwf.base.timing import Scheduler, spawn
 from iwf.config.schema import Config
 from iwf.directory import Directory
 from iwf.model.identity import Group, Radio, User
 from iwf.model.signals import ACCEPTED, Cause, Reply, refusal
 from iwf.store import Store
-from iwf.timing import Scheduler, spawn
 
 MAX_SELECTIONS = 500_000
 

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Protocol
 
+from iwf.base.timing import Scheduler, back_off, spawn
 from iwf.config.schema import Timers
 from iwf.model.signals import ACCEPTED, Cause, Outcome, Reply
 from iwf.model.waiters import Waiters
-from iwf.timing import Scheduler, back_off, spawn
 
 PENDING = Reply(Outcome.UNAVAILABLE, Cause.AFFILIATION_PENDING)
 RENEW_AFTER = 3600.0

@@ -4,6 +4,7 @@ import secrets
 
 from attrs import frozen
 
+from iwf.base.timing import Scheduler
 from iwf.config.schema import Timers
 from iwf.directory import Directory
 from iwf.emergency.board import Board
@@ -11,7 +12,6 @@ from iwf.media.codecs import Codecs
 from iwf.model.floor import FloorSettings, Rank, Talker
 from iwf.model.identity import User
 from iwf.store import Store
-from iwf.timing import Scheduler
 
 MAX_QUEUED_REQUESTS = 8
 

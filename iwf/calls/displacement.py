@@ -7,13 +7,13 @@ from typing import NamedTuple
 from attrs import frozen
 
 from iwf.calls.context import CallContext
-from iwf.calls.hosted import HostedCall
-from iwf.calls.hosted_calls import HostedCalls
-from iwf.calls.joined import JoinedCall
-from iwf.calls.joined_calls import JoinedCalls
+from iwf.calls.controlling.call import HostedCall
+from iwf.calls.controlling.calls import HostedCalls
 from iwf.calls.legs import Claim
-from iwf.calls.private import PrivateCall
-from iwf.calls.private_calls import PrivateCalls
+from iwf.calls.participating.call import JoinedCall
+from iwf.calls.participating.calls import JoinedCalls
+from iwf.calls.private.call import PrivateCall
+from iwf.calls.private.calls import PrivateCalls
 from iwf.model.floor import Rank
 from iwf.model.signals import Cause
 from iwf.model.states import PriorityState

@@ -2,16 +2,15 @@
 
 from attrs import evolve
 
-from iwf.adapter import Position
 from iwf.calls.context import CallContext, as_talker
+from iwf.calls.controlling.calls import HostedCalls
 from iwf.calls.group import GroupCall
-from iwf.calls.hosted_calls import HostedCalls
-from iwf.calls.joined_calls import JoinedCalls
+from iwf.calls.participating.calls import JoinedCalls
 from iwf.emergency.participant import Participant
 from iwf.floor import Floor
 from iwf.model.floor import Rank, Talker
 from iwf.model.identity import Group, Right, Service, User
-from iwf.model.signals import ACCEPTED, Cause, Outcome, Reply, Signal, refusal, request_from
+from iwf.model.signals import ACCEPTED, Cause, Outcome, Position, Reply, Signal, refusal, request_from
 
 ALERT_PATIENCE = 4.0
 """Seconds that an alert waits for the call that carries it, before it is also sent by itself."""

@@ -6,8 +6,8 @@ from typing import Protocol
 
 from attrs import frozen
 
+from iwf.codecs.frames import Wanted
 from iwf.floor import Floor, Line
-from iwf.media.frames import Wanted
 from iwf.model.floor import Rank
 from iwf.model.identity import Group, User
 from iwf.model.signals import Cause, Commencement, Reply, Signal

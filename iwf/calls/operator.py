@@ -7,7 +7,7 @@ from attrs import evolve
 from iwf.affiliation import RadioAffiliations
 from iwf.calls.context import CallContext
 from iwf.calls.group_calls import GroupCalls
-from iwf.calls.private_calls import PrivateCalls
+from iwf.calls.private.calls import PrivateCalls
 from iwf.emergency.controller import LocalController
 from iwf.emergency.members import Members
 from iwf.emergency.participant import Participant

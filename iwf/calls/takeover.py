@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from attrs import evolve
 
 from iwf.affiliation import RadioAffiliations
+from iwf.base.timing import spawn
 from iwf.calls.context import CallContext
-from iwf.calls.hosted_calls import HostedCalls
-from iwf.calls.joined_calls import JoinedCalls
-from iwf.calls.private_calls import PrivateCalls
+from iwf.calls.controlling.calls import HostedCalls
+from iwf.calls.participating.calls import JoinedCalls
+from iwf.calls.private.calls import PrivateCalls
 from iwf.emergency.controller import LocalController
 from iwf.emergency.members import Members
 from iwf.emergency.participant import Participant
@@ -16,7 +17,6 @@ from iwf.emergency.records import Alert, GroupState, TurnedAway
 from iwf.model.identity import Group, Service
 from iwf.model.signals import Cause, Signal, request_from
 from iwf.store import Row, records
-from iwf.timing import spawn
 
 CALLS_FOR_HELP = ("alert", "group", "turned-away")
 """The kinds of record that a node hands over if it has lost the lease before it could store them."""

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from importlib.resources import files
 from pathlib import Path
 
-from iwf.advice import start_warnings
+from iwf.checks.advice import start_warnings
 from iwf.cli.command import CommandError, Commands
 from iwf.config import Config, load
 from iwf.config.faults import shorten

@@ -13,17 +13,17 @@ from twisted.internet.task import LoopingCall
 from twisted.logger import Logger, globalLogBeginner
 from twisted.python.failure import Failure
 
-from iwf.bulk import return_free_pages, return_large_blocks
+from iwf.base.bulk import return_free_pages, return_large_blocks
+from iwf.base.clock import make_steady
+from iwf.base.timing import spawn
 from iwf.cli.command import CommandError, Commands
 from iwf.cli.logs import FORMATS, LEVELS, LogWriter
 from iwf.cli.systemd import Supervisor
-from iwf.clock import make_steady
 from iwf.config import load
-from iwf.demo import DemoError, play
-from iwf.service import Service, StartError
+from iwf.node.service import Service, StartError
+from iwf.simulator import DemoError, play
 from iwf.sip import Request, Response
 from iwf.sip.transports import Path as SipPath
-from iwf.timing import spawn
 
 TIDYING_INTERVAL = 20.0
 COLLECTOR_THRESHOLDS = (4000, 2, 30)

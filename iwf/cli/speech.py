@@ -16,9 +16,9 @@ from cryptography import x509
 from cryptography.hazmat.primitives.serialization import Encoding
 
 from iwf.cli.command import CommandError, Commands
+from iwf.codecs.frames import FRAME
+from iwf.codecs.wav import read_wav, write_wav
 from iwf.config import load
-from iwf.media.frames import FRAME
-from iwf.media.wav import read_wav, write_wav
 
 LONGEST_WAIT = 7 * 24 * 3600
 RESULT_WAIT = 45.0

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from twisted.internet.interfaces import IReactorTime
 
-from iwf.timing import Scheduler
+from iwf.base.timing import Scheduler
 
 
 class Supervisor:

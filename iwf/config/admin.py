@@ -11,7 +11,7 @@ from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives.asymmetric.types import PrivateKeyTypes
 from cryptography.hazmat.primitives.serialization import load_pem_private_key
 
-from iwf.adapter import SocketAddress
+from iwf.base.address import SocketAddress
 from iwf.config.faults import Place
 from iwf.config.texts import Host, as_ip
 

@@ -4,7 +4,7 @@ from array import array
 from collections.abc import Callable
 from typing import Any
 
-from iwf.bulk import free_gradually
+from iwf.base.bulk import free_gradually
 from iwf.config.document import Items, Node, Pairs
 from iwf.config.faults import Place
 from iwf.config.fleet import Fleet

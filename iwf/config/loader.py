@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from traceback import clear_frames
 
-from iwf.bulk import bulk_work
+from iwf.base.bulk import bulk_work
 from iwf.config.adapters import AdapterReader
 from iwf.config.defaults import derived_defaults
 from iwf.config.document import Node, parse

@@ -3,7 +3,7 @@
 from attrs import field, frozen
 from attrs.validators import ge, le
 
-from iwf.adapter import SocketAddress
+from iwf.base.address import SocketAddress
 from iwf.config.texts import is_host
 
 LONGEST_PASSWORD = 255

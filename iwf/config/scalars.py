@@ -9,7 +9,7 @@ from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args, get_origin
 
-from iwf.adapter import SocketAddress
+from iwf.base.address import SocketAddress
 from iwf.config.faults import Place
 
 _WHOLE = re.compile(r"[+-]?(0|[1-9][0-9]{0,19}|0[xX][0-9a-fA-F]{1,16})")

@@ -6,14 +6,13 @@ from collections.abc import Callable, Hashable, Mapping
 from attrs import asdict, evolve
 from twisted.internet.defer import Deferred
 
-from iwf.adapter import Position
+from iwf.base.timing import Scheduler
 from iwf.directory import Directory
 from iwf.emergency.records import Alarm, AlarmKey, Alert, AlertKey, Delivery, GroupState, TurnedAway
 from iwf.model.identity import Radio, User
-from iwf.model.signals import NOT_STORED, Reply, Signal
+from iwf.model.signals import NOT_STORED, Position, Reply, Signal
 from iwf.model.states import AlertState, CallState
 from iwf.store import Store
-from iwf.timing import Scheduler
 
 MAX_ALERTS = 100_000
 """For each peer."""

@@ -6,6 +6,7 @@ from typing import Any
 from attrs import evolve, frozen
 from twisted.internet.defer import Deferred
 
+from iwf.base.timing import Scheduler, spawn
 from iwf.emergency.board import Board
 from iwf.emergency.controller import Controller
 from iwf.emergency.records import AlertKey, Delivery
@@ -13,7 +14,6 @@ from iwf.model.identity import Group
 from iwf.model.signals import Cause, Outcome, Receipt, Reply, Signal, refusal
 from iwf.model.states import AlertState
 from iwf.model.waiters import Waiters
-from iwf.timing import Scheduler, spawn
 
 GRACE = 1.0
 """Seconds that the radio's answer waits after a confirmation that may have been the alert's own."""

@@ -1,12 +1,12 @@
 """Matching a controller's confirming MESSAGEs to the requests that they answer."""
 
-from iwf.adapter import Recent
+from iwf.base.recent import Recent
+from iwf.base.timing import Scheduler
 from iwf.emergency.board import MAX_ALERTS
 from iwf.emergency.cancellation import Cancellation
 from iwf.emergency.records import AlertKey
 from iwf.model.identity import Group, Service
 from iwf.model.signals import Receipt, Signal
-from iwf.timing import Scheduler
 
 MAX_WAITING_PER_CLIENT = 16
 

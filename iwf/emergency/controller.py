@@ -6,6 +6,7 @@ from typing import Protocol
 from attrs import evolve
 
 from iwf.affiliation import Roster
+from iwf.base.timing import Scheduler
 from iwf.directory import Directory
 from iwf.emergency.board import Board
 from iwf.emergency.decision import decide_cancellation, others_outstanding
@@ -14,7 +15,6 @@ from iwf.emergency.outbox import Outbox
 from iwf.emergency.priority import decide_priority, news_of, requester
 from iwf.model.identity import Group, Right
 from iwf.model.signals import NOT_STORED, Cause, Outcome, Receipt, Reply, Signal, refusal
-from iwf.timing import Scheduler
 
 
 class Controller(Protocol):

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
+from iwf.base.timing import Scheduler, Timer
 from iwf.emergency.board import Board
 from iwf.emergency.records import AlertKey, Delivery
 from iwf.model.states import AlertState
-from iwf.timing import Scheduler, Timer
 
 
 class Doubts:

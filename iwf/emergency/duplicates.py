@@ -5,9 +5,9 @@ from itertools import takewhile
 
 from attrs import define, evolve
 
+from iwf.base.timing import Scheduler
 from iwf.emergency.records import GroupState
 from iwf.model.signals import Signal
-from iwf.timing import Scheduler
 
 MAX_SUBJECTS = 20_000
 MAX_EVENTS_PER_SUBJECT = 8

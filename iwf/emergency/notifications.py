@@ -5,7 +5,8 @@ from contextlib import contextmanager
 
 from attrs import evolve
 
-from iwf.adapter import Recent
+from iwf.base.recent import Recent
+from iwf.base.timing import Scheduler
 from iwf.directory import Directory
 from iwf.emergency.board import MAX_ALERTS, Board
 from iwf.emergency.duplicates import Duplicates
@@ -14,7 +15,6 @@ from iwf.emergency.records import AlertKey, Delivery
 from iwf.model.identity import Group, User
 from iwf.model.signals import Signal
 from iwf.model.states import AlertState
-from iwf.timing import Scheduler
 
 
 class Notifications:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from attrs import evolve
 
+from iwf.base.timing import Scheduler, back_off, spawn
 from iwf.config.schema import Timers
 from iwf.emergency.board import Board
 from iwf.emergency.controller import Controller
@@ -12,7 +13,6 @@ from iwf.model.identity import Group
 from iwf.model.signals import ACCEPTED, Cause, Outcome, Reply, refusal
 from iwf.model.states import AlertState
 from iwf.model.waiters import Waiters
-from iwf.timing import Scheduler, back_off, spawn
 
 
 class Origination:

@@ -7,6 +7,7 @@ from functools import partial
 from attrs import define, evolve
 from twisted.logger import Logger
 
+from iwf.base.timing import Scheduler, Timer, back_off
 from iwf.config.schema import Timers
 from iwf.emergency.board import Board
 from iwf.emergency.ledger import Ledger, Member, Owed
@@ -15,7 +16,6 @@ from iwf.emergency.slices import Slices
 from iwf.emergency.subjects import last_words, subjects_of
 from iwf.model.signals import Cause, Outcome, Receipt, Reply, Signal
 from iwf.store import Store
-from iwf.timing import Scheduler, Timer, back_off
 
 __all__ = ["Member", "Outbox", "Owed"]
 

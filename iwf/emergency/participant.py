@@ -5,7 +5,8 @@ from collections.abc import Callable
 from attrs import evolve
 from twisted.internet.defer import Deferred, gatherResults
 
-from iwf.adapter import Position, Recent
+from iwf.base.recent import Recent
+from iwf.base.timing import Scheduler, back_off, spawn
 from iwf.config.schema import Timers
 from iwf.directory import Directory
 from iwf.emergency.board import MAX_ALERTS, Board
@@ -25,6 +26,7 @@ from iwf.model.signals import (
     Cause,
     Location,
     Outcome,
+    Position,
     Receipt,
     Reply,
     Signal,
@@ -32,7 +34,6 @@ from iwf.model.signals import (
     request_from,
 )
 from iwf.model.states import AlertState
-from iwf.timing import Scheduler, back_off, spawn
 
 MAX_REPEATS = 8
 REPEAT_WHILE_CUT_OFF = 3.0

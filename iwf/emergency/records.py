@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 from attrs import frozen
 
-from iwf.adapter import Position
 from iwf.model.floor import Rank
 from iwf.model.identity import Radio
-from iwf.model.signals import Signal
+from iwf.model.signals import Position, Signal
 from iwf.model.states import AlertState, CallState, state_name
 
 

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Hashable
 from typing import Generic, TypeVar
 
-from iwf.timing import Scheduler
+from iwf.base.timing import Scheduler
 
 T = TypeVar("T")
 

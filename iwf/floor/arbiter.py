@@ -5,12 +5,12 @@ from enum import Enum, auto
 
 from attrs import define
 
+from iwf.codecs.frames import Frame
 from iwf.floor.burst import Burst
 from iwf.floor.members import Member, Remote
 from iwf.floor.queue import RequestQueue
 from iwf.floor.seating import SeatedFloor
 from iwf.floor.turns import Repeater
-from iwf.media.frames import Frame
 from iwf.model.floor import Rank, Talker
 from iwf.model.signals import Cause
 

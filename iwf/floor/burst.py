@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterable
 
+from iwf.codecs.frames import Frame
 from iwf.floor.roles import Line, Listener
 from iwf.floor.turns import Turns
 from iwf.media.codecs import Codecs
-from iwf.media.frames import Frame
 from iwf.media.speech import Speech
 from iwf.model.floor import Rank, Talker
 

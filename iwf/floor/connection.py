@@ -3,11 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
+from iwf.codecs.frames import Frame
 from iwf.floor.arbiter import Arbiter
 from iwf.floor.burst import Outlet
 from iwf.floor.roles import Line, Listener
 from iwf.floor.seating import SeatedFloor
-from iwf.media.frames import Frame
 from iwf.media.speech import Speech
 from iwf.model.floor import FloorMessage, Talker
 from iwf.model.signals import Cause

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+from iwf.base.timing import Scheduler
+from iwf.codecs.frames import Frame
 from iwf.floor.arbiter import Arbiter
 from iwf.floor.connection import Connection, TalkerOf
 from iwf.floor.members import LocalMember
@@ -10,9 +12,7 @@ from iwf.floor.seating import LocalPlace, SeatedFloor
 from iwf.floor.served import ServedParticipant
 from iwf.floor.voice_operated import VoiceOperated
 from iwf.media.codecs import Codecs
-from iwf.media.frames import Frame
 from iwf.model.floor import FloorSettings, Talker
-from iwf.timing import Scheduler
 
 
 class ControlledFloor(SeatedFloor):

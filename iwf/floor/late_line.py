@@ -5,13 +5,13 @@ from collections.abc import Callable
 
 from attrs import evolve
 
+from iwf.base.timing import Scheduler
+from iwf.codecs.frames import Frame, Wanted
 from iwf.floor.roles import Line
 from iwf.media.codecs import Codecs
-from iwf.media.frames import Frame, Wanted
 from iwf.media.pacer import Pacer
 from iwf.media.speech import Speech
 from iwf.model.floor import FloorAck, FloorIdle, FloorMessage, FloorTaken, Indicator
-from iwf.timing import Scheduler
 
 MOST_MARKS = 256
 

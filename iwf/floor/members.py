@@ -2,9 +2,9 @@
 
 from typing import Protocol
 
+from iwf.codecs.frames import Frame
 from iwf.floor.roles import Listener
 from iwf.floor.seating import LocalPlace
-from iwf.media.frames import Frame
 from iwf.model.floor import Talker
 from iwf.model.signals import Cause
 

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 
+from iwf.base.timing import Scheduler
+from iwf.codecs.frames import Frame
 from iwf.floor.burst import Burst, Outlet
 from iwf.floor.reception import Reception
 from iwf.floor.roles import Line
 from iwf.floor.seating import LocalPlace, SeatedFloor
 from iwf.media.codecs import Codecs
-from iwf.media.frames import Frame
 from iwf.model.floor import FloorSettings, Talker
-from iwf.timing import Scheduler
 
 
 class OpenFloor(SeatedFloor):

@@ -1,9 +1,9 @@
 """The bursts that come down a line whose floor we do not control (TS 24.380 6.2.4.3)."""
 
+from iwf.codecs.frames import Frame
 from iwf.floor.burst import Burst
 from iwf.floor.roles import Line
 from iwf.floor.seating import SeatedFloor
-from iwf.media.frames import Frame
 from iwf.model.floor import Talker
 
 

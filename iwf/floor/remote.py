@@ -4,16 +4,16 @@ from collections.abc import Callable
 
 from attrs import define
 
+from iwf.base.timing import Scheduler
+from iwf.codecs.frames import Frame
 from iwf.floor import wording
 from iwf.floor.burst import Burst
 from iwf.floor.roles import Line
 from iwf.floor.seating import LocalPlace, SeatedFloor
 from iwf.floor.upstream import Upstream
 from iwf.media.codecs import Codecs
-from iwf.media.frames import Frame
 from iwf.model.floor import FloorSettings, Source, Talker
 from iwf.model.signals import Cause
-from iwf.timing import Scheduler
 
 
 @define

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Protocol
 
-from iwf.media.frames import Frame, Wanted
+from iwf.codecs.frames import Frame, Wanted
 from iwf.media.speech import Speech
 from iwf.model.floor import FloorMessage, Rank, Talker
 from iwf.model.signals import Cause

@@ -5,15 +5,15 @@ from collections.abc import Callable, Iterable
 
 from twisted.logger import Logger
 
+from iwf.base.timing import Scheduler
+from iwf.codecs.frames import Frame
 from iwf.floor.burst import Burst
 from iwf.floor.roles import Listener, Seat
 from iwf.floor.turns import Turns
 from iwf.media.codecs import Codecs
-from iwf.media.frames import Frame
 from iwf.media.speech import Speech
 from iwf.model.floor import FloorSettings, Rank, Talker
 from iwf.model.signals import Cause
-from iwf.timing import Scheduler
 
 _log = Logger()
 

@@ -5,13 +5,13 @@ from enum import Enum, auto
 
 from attrs import evolve
 
+from iwf.codecs.frames import Frame
 from iwf.floor import wording
 from iwf.floor.arbiter import Arbiter
 from iwf.floor.connection import Connection, TalkerOf
 from iwf.floor.roles import Line
 from iwf.floor.seating import SeatedFloor
 from iwf.floor.turns import Repeater
-from iwf.media.frames import Frame
 from iwf.media.speech import Speech
 from iwf.model.floor import (
     NOT_QUEUED,

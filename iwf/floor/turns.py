@@ -6,7 +6,7 @@ from weakref import WeakSet
 
 from twisted.logger import Logger
 
-from iwf.timing import Scheduler, Timer
+from iwf.base.timing import Scheduler, Timer
 
 _log = Logger()
 

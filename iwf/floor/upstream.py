@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 
+from iwf.codecs.frames import Frame
 from iwf.floor import wording
 from iwf.floor.burst import Outlet
 from iwf.floor.participant import Participant, Requester, State
 from iwf.floor.reception import Reception
 from iwf.floor.roles import Line
 from iwf.floor.seating import SeatedFloor
-from iwf.media.frames import Frame
 from iwf.model.floor import FloorIdle, FloorMessage, FloorTaken, Source, Talker
 
 # Further back than this, a sequence number more likely means that the server has started counting anew.

@@ -1,10 +1,10 @@
 """A line without floor control, on a floor that has it."""
 
+from iwf.codecs.frames import Frame
 from iwf.floor.arbiter import Arbiter
 from iwf.floor.connection import Connection, TalkerOf
 from iwf.floor.roles import Line
 from iwf.floor.seating import SeatedFloor
-from iwf.media.frames import Frame
 from iwf.media.pacer import Pacer
 from iwf.model.floor import FloorMessage, Talker
 from iwf.model.signals import Cause

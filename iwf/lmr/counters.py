@@ -4,7 +4,7 @@ from collections import Counter
 
 from twisted.logger import Logger
 
-from iwf.timing import Scheduler
+from iwf.base.timing import Scheduler
 
 MAX_NAMES = 64
 LOG_INTERVAL = 10.0

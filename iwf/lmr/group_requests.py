@@ -15,6 +15,7 @@ from iwf.adapter import (
     Talk,
 )
 from iwf.affiliation import RadioAffiliations
+from iwf.base.timing import spawn
 from iwf.calls.group_calls import GroupCalls
 from iwf.directory import Directory
 from iwf.emergency.board import Board
@@ -27,7 +28,6 @@ from iwf.lmr.stations import Stations
 from iwf.model.floor import Rank
 from iwf.model.identity import Group, Talkgroup, User
 from iwf.model.signals import Cause, Reply, refusal
-from iwf.timing import spawn
 
 
 class GroupRequests:

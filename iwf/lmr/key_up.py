@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 from twisted.internet.defer import Deferred, succeed
 
+from iwf.base.timing import Scheduler
+from iwf.codecs.frames import Frame
 from iwf.floor import Floor
-from iwf.media.frames import Frame
 from iwf.media.metronome import Metronome
 from iwf.media.pacer import Pacer
 from iwf.model.floor import Talker
 from iwf.model.signals import Reply
-from iwf.timing import Scheduler
 
 MOST_ASKING = 16
 

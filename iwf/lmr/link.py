@@ -9,11 +9,11 @@ from twisted.logger import Logger
 from twisted.python.failure import Failure
 
 from iwf.adapter import Adapter, Audio, Capability, CodedAudio, Event, Release, Result, Talk
+from iwf.base.timing import Scheduler, back_off, spawn
 from iwf.config.schema import AdapterConfig, Timers
 from iwf.directory import Directory
 from iwf.lmr.counters import Counters
 from iwf.lmr.traffic import Observer, Traffic
-from iwf.timing import Scheduler, back_off, spawn
 
 PATIENCE = 10.0
 """Seconds that an adapter gets to start or to stop."""

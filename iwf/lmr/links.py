@@ -6,6 +6,7 @@ from typing import Any
 from twisted.internet.defer import Deferred, gatherResults
 
 from iwf.adapter import Capability
+from iwf.base.timing import Scheduler
 from iwf.config.schema import AdapterConfig, Config
 from iwf.directory import Directory
 from iwf.lmr.events import events_for
@@ -13,7 +14,6 @@ from iwf.lmr.link import Handler, Link
 from iwf.lmr.traffic import Observer
 from iwf.model.identity import Radio, Talkgroup
 from iwf.model.signals import ACCEPTED, Cause, Outcome, Reply, Signal, refusal
-from iwf.timing import Scheduler
 
 
 class Links(Mapping[str, Link]):

@@ -4,13 +4,13 @@ from collections import deque
 from collections.abc import Callable
 
 from iwf.adapter import Audio, CodedAudio, Event, Release, Talk, Voice
+from iwf.base.timing import Scheduler
+from iwf.codecs.frames import RADIO, Coding, Frame, Wanted
 from iwf.lmr.events import Heading
-from iwf.media.frames import RADIO, Coding, Frame, Wanted
 from iwf.media.lane import GATHERING
 from iwf.media.pacer import Pacer
 from iwf.media.speech import Speech
 from iwf.model.floor import Rank, Talker
-from iwf.timing import Scheduler
 
 MOST_WAITING = 8
 LEEWAY = 1.5 * GATHERING

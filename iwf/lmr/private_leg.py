@@ -7,12 +7,12 @@ from twisted.internet.defer import Deferred
 
 from iwf.adapter import Alert, AlertCancel, Call, Capability, Hangup
 from iwf.calls.context import CallContext
-from iwf.calls.private import PrivateParty
+from iwf.calls.private.call import PrivateParty
+from iwf.codecs.frames import FRAME
 from iwf.floor import Floor
 from iwf.lmr.events import Heading, events_for, heading
 from iwf.lmr.link import Link
 from iwf.lmr.stations import Stations
-from iwf.media.frames import FRAME
 from iwf.model.floor import Rank
 from iwf.model.identity import Right
 from iwf.model.signals import ACCEPTED, Cause, Commencement, Reply, Signal, refusal

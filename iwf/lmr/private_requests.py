@@ -3,8 +3,8 @@
 from attrs import evolve
 
 from iwf.adapter import AlertCancel, Answer, Call, Emergency, EmergencyCancel, Event, Hangup, Talk
-from iwf.calls.private import PrivateParty
-from iwf.calls.private_calls import LegFactory, PrivateCalls
+from iwf.calls.private.call import PrivateParty
+from iwf.calls.private.calls import LegFactory, PrivateCalls
 from iwf.directory import Directory
 from iwf.emergency.board import Board
 from iwf.emergency.records import AlertKey

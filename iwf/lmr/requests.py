@@ -21,6 +21,7 @@ from iwf.adapter import (
     Result,
     Talk,
 )
+from iwf.base.timing import spawn
 from iwf.directory import Directory
 from iwf.emergency.board import Board
 from iwf.emergency.participant import Participant
@@ -31,7 +32,6 @@ from iwf.lmr.private_requests import PrivateRequests
 from iwf.lmr.stations import Stations
 from iwf.model.identity import Radio, Talkgroup, User
 from iwf.model.signals import Cause, Reply, refusal
-from iwf.timing import spawn
 
 _TAKEN = Result(True)
 

@@ -7,17 +7,17 @@ from attrs import evolve
 from twisted.logger import Logger
 
 from iwf.adapter import Event, Revoke, Voice
+from iwf.base.timing import Scheduler, spawn
+from iwf.codecs.frames import SILENCE, Coding, Frame
 from iwf.floor import Floor, Place
 from iwf.lmr.events import Heading
 from iwf.lmr.key_up import KeyUp
 from iwf.lmr.playout import Playout
-from iwf.media.frames import SILENCE, Coding, Frame
 from iwf.media.metronome import Metronome
 from iwf.media.settings import MediaSettings
 from iwf.media.speech import Speech
 from iwf.model.floor import FloorSettings, Rank, Talker
 from iwf.model.signals import ACCEPTED, Cause, Reply, refusal
-from iwf.timing import Scheduler, spawn
 
 MOST_KEY_UPS = 8
 

@@ -5,6 +5,8 @@ from functools import partial
 from typing import TypeVar
 
 from iwf.adapter import Audio, Capability, CodedAudio, Event
+from iwf.base.timing import Scheduler, Timer
+from iwf.codecs.frames import FRAME
 from iwf.config.schema import Config
 from iwf.directory import Directory
 from iwf.floor import Floor
@@ -12,13 +14,11 @@ from iwf.lmr.events import Heading, heading
 from iwf.lmr.links import Links
 from iwf.lmr.station import Prepare, Station
 from iwf.media import vocoders
-from iwf.media.frames import FRAME
 from iwf.media.metronome import Metronome
 from iwf.model.floor import Talker
 from iwf.model.identity import Group, Radio, Talkgroup
 from iwf.model.signals import Reply, Signal
 from iwf.store import Store
-from iwf.timing import Scheduler, Timer
 
 MAX_KEYED = 10_000
 LONGEST_LAST_BURST = 60.0

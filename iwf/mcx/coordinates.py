@@ -2,7 +2,7 @@
 
 import math
 
-from iwf.adapter import Position
+from iwf.model.signals import Position
 
 CODES = range(2**24)
 _SIGN = 2**23

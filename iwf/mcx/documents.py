@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 
 from lxml import etree
 
-from iwf.memo import memoised
+from iwf.base.memo import memoised
 from iwf.sip.limits import Limits
 
 Element = ElementTree.Element

@@ -5,13 +5,12 @@ from collections.abc import Iterable
 
 from twisted.logger import Logger
 
-from iwf.adapter import Position
 from iwf.mcx import coordinates, documents, report_shape
 from iwf.mcx.documents import Element, UnreadableBody, descendants, local_name
 from iwf.mcx.info import is_info_element
 from iwf.mcx.profiles import LOCATION_TYPES, PROFILES, Profile
 from iwf.model.identity import Service
-from iwf.model.signals import Location
+from iwf.model.signals import Location, Position
 from iwf.sip import Part
 
 LARGEST_REPORT = 8192

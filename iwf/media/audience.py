@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from attrs import define, field
 
-from iwf.media.frames import Coding, Frame, Wanted
+from iwf.codecs.frames import Coding, Frame, Wanted
 from iwf.media.transcoder import Target
 
 

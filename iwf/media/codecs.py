@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 from twisted.logger import Logger
 
-from iwf.adapter.vocoder import Voice
+from iwf.base.workers import InlineWorker, ThreadWorker
+from iwf.codecs.amr_wb import missing_packages
+from iwf.codecs.vocoder import Voice
 from iwf.media import vocoders
-from iwf.media.amr_wb import missing_packages
 from iwf.media.lane import Job, Lane
 from iwf.media.settings import MediaSettings
 from iwf.media.transcoder import Tally, Transcoder
-from iwf.workers import InlineWorker, ThreadWorker
 
 __all__ = ["Codecs", "Desk", "missing_packages"]
 

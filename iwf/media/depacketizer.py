@@ -1,11 +1,11 @@
 """Turns packets that are in order into an unbroken run of 20 ms frames."""
 
-from iwf.media.amr_payload import NO_REQUEST, AmrPayload, read_payload
+from iwf.codecs.amr_payload import NO_REQUEST, AmrPayload, read_payload
+from iwf.codecs.frames import FRAME, MODES, NO_DATA, SAMPLES, SID, Coding, Frame
+from iwf.codecs.narrowband import SILENT_OCTET
 from iwf.media.formats import SpeechFormat
-from iwf.media.frames import FRAME, MODES, NO_DATA, SAMPLES, SID, Coding, Frame
-from iwf.media.g711 import SILENT_OCTET
 from iwf.media.jitter import Released
-from iwf.media.rtp import TIMESTAMPS, RtpPacket, ahead
+from iwf.rtp.packet import TIMESTAMPS, RtpPacket, ahead
 
 # In frames: enough for DTX with one SID lost. Filling a longer gap would only delay what follows it.
 _LONGEST_GAP = 16

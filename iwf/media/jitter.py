@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from iwf.media.counters import MediaCounters
-from iwf.media.rtp import SEQUENCES, TIMESTAMPS, RtpPacket, ahead
+from iwf.rtp.packet import SEQUENCES, TIMESTAMPS, RtpPacket, ahead
 
 _MOST_HELD = 64
 # A sequence number further off than this means that the sender started afresh (RFC 3550 A.1).

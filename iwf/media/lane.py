@@ -9,9 +9,9 @@ from twisted.internet.interfaces import IReactorTime
 from twisted.logger import Logger
 from twisted.python.failure import Failure
 
-from iwf.media.frames import FRAME
-from iwf.timing import Scheduler
-from iwf.workers import Worker
+from iwf.base.timing import Scheduler
+from iwf.base.workers import Worker
+from iwf.codecs.frames import FRAME
 
 GATHERING = FRAME / 2
 """The longest that a patient job waits for company."""

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable
 
-from iwf.media.frames import FRAME
-from iwf.timing import Scheduler, Timer
+from iwf.base.timing import Scheduler, Timer
+from iwf.codecs.frames import FRAME
 
 BEAT = FRAME / 2
 

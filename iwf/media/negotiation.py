@@ -7,11 +7,11 @@ from ipaddress import ip_address
 
 from attrs import evolve, frozen
 
+from iwf.base.memo import memoised
+from iwf.codecs.frames import FRAME
 from iwf.media.floor_parameters import FloorParameters
 from iwf.media.formats import OFFERED, Codec, SpeechFormat, read_format
-from iwf.media.frames import FRAME
 from iwf.media.ports import Address
-from iwf.memo import memoised
 from iwf.sip import Malformed, Part
 from iwf.sip.sdp import SDP_TYPE, Attribute, Description, Media, connection_address, has_sdp
 from iwf.sip.syntax import number

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from twisted.internet.defer import Deferred, succeed
 from twisted.logger import Logger
 
-from iwf.media.frames import FRAME, Frame
+from iwf.base.timing import Scheduler
+from iwf.codecs.frames import FRAME, Frame
 from iwf.media.metronome import Metronome
-from iwf.timing import Scheduler
 
 # What falls due while the reactor is busy is played at once, unless that would be a larger burst than this.
 _MOST_CATCHING_UP = 10 * FRAME

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from functools import lru_cache
 
-from iwf.media.amr_payload import is_sound, write_payload
+from iwf.codecs.amr_payload import is_sound, write_payload
+from iwf.codecs.frames import NO_DATA, SAMPLES, Coding, Frame, Wanted
 from iwf.media.formats import SpeechFormat
-from iwf.media.frames import NO_DATA, SAMPLES, Coding, Frame, Wanted
 
 
 class Packing:

@@ -11,7 +11,7 @@ from twisted.internet.interfaces import IListeningPort
 from twisted.internet.protocol import DatagramProtocol
 from twisted.logger import Logger
 
-from iwf.sockets import handle_of, widen_buffer
+from iwf.base.sockets import handle_of, widen_buffer
 
 Address = tuple[str, int]
 

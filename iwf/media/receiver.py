@@ -3,15 +3,15 @@
 from collections import deque
 from collections.abc import Callable, Set
 
+from iwf.base.timing import Scheduler
+from iwf.codecs.frames import MODES, Coding, Frame, Wanted
 from iwf.media.counters import MediaCounters
 from iwf.media.depacketizer import Depacketizer
 from iwf.media.formats import SpeechFormat
-from iwf.media.frames import MODES, Coding, Frame, Wanted
 from iwf.media.jitter import JitterBuffer, Released
-from iwf.media.reception import ArrivalJitter, Reception
-from iwf.media.rtcp import ReportBlock
-from iwf.media.rtp import RtpPacket
-from iwf.timing import Scheduler
+from iwf.rtp.packet import RtpPacket
+from iwf.rtp.rtcp import ReportBlock
+from iwf.rtp.statistics import ArrivalJitter, Reception
 
 
 class Receiver:

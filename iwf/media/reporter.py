@@ -5,11 +5,11 @@ from random import Random
 
 from attrs import evolve
 
+from iwf.base.timing import Scheduler
 from iwf.media.counters import MediaCounters
-from iwf.media.rtcp import Report, ReportBlock, ntp_time, short_time, write_compound
-from iwf.media.rtp import ahead
 from iwf.media.sender import Sender
-from iwf.timing import Scheduler
+from iwf.rtp.packet import ahead
+from iwf.rtp.rtcp import Report, ReportBlock, ntp_time, short_time, write_compound
 
 _SHORT_SECOND = 1 << 16
 

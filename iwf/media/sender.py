@@ -2,15 +2,14 @@
 
 from random import Random
 
-from iwf.adapter.rtp import HEADER, MARKED, PLAIN
+from iwf.base.timing import Scheduler
+from iwf.codecs.frames import FRAME, SAMPLES, SID, Frame
 from iwf.media.counters import MediaCounters
 from iwf.media.formats import SpeechFormat
-from iwf.media.frames import FRAME, SAMPLES, SID, Frame
 from iwf.media.latch import Latch
 from iwf.media.packing import Packing, packing_of
-from iwf.media.rtcp import SenderInfo, ntp_time
-from iwf.media.rtp import SEQUENCES, TIMESTAMPS
-from iwf.timing import Scheduler
+from iwf.rtp.packet import HEADER, MARKED, PLAIN, SEQUENCES, TIMESTAMPS
+from iwf.rtp.rtcp import SenderInfo, ntp_time
 
 # In seconds. After a longer pause, speech is a new burst even if nobody ended the last.
 _LONGEST_PAUSE = 0.5

@@ -6,18 +6,18 @@ from random import Random, SystemRandom
 
 from twisted.logger import Logger
 
+from iwf.base.timing import Scheduler
+from iwf.codecs.frames import Coding, Frame, Wanted
 from iwf.media.counters import MediaCounters
-from iwf.media.frames import Coding, Frame, Wanted
 from iwf.media.latch import Latch
 from iwf.media.negotiation import Agreement
 from iwf.media.ports import Address, MediaPorts, MediaSocket
 from iwf.media.receiver import Receiver
 from iwf.media.reporter import Reporter
-from iwf.media.rtcp import read_reports
-from iwf.media.rtp import MalformedPacket, RtpPacket
 from iwf.media.sender import Sender
 from iwf.media.settings import MediaSettings
-from iwf.timing import Scheduler
+from iwf.rtp.packet import MalformedPacket, RtpPacket
+from iwf.rtp.rtcp import read_reports
 
 _MANDATORY = Wanted(Coding.AMR_WB)
 

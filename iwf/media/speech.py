@@ -8,9 +8,9 @@ from twisted.internet.defer import Deferred, succeed
 from twisted.logger import Logger
 from twisted.python.failure import Failure
 
+from iwf.codecs.frames import FRAME, Frame, Wanted
 from iwf.media.audience import Audience, Listener, Routes
 from iwf.media.codecs import Codecs, Desk
-from iwf.media.frames import FRAME, Frame, Wanted
 from iwf.media.lane import Job
 from iwf.media.transcoder import Target, Transcoder
 

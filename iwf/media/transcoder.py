@@ -5,11 +5,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from iwf.adapter.vocoder import Vocoder, Voice
-from iwf.media.amr_wb import AmrWbDecoder, AmrWbEncoder, CodecMissing
-from iwf.media.frames import MODES, SAMPLES, Coding, Frame, Wanted
-from iwf.media.narrowband import NarrowbandDecoder, NarrowbandEncoder
-from iwf.media.samples import DOWN, UP, Resampler, Samples
+from iwf.codecs.amr_wb import AmrWbDecoder, AmrWbEncoder, CodecMissing
+from iwf.codecs.frames import MODES, SAMPLES, Coding, Frame, Wanted
+from iwf.codecs.narrowband import NarrowbandDecoder, NarrowbandEncoder
+from iwf.codecs.samples import DOWN, UP, Resampler, Samples
+from iwf.codecs.vocoder import Vocoder, Voice
 from iwf.media.voice_coder import VoiceCoder
 
 _WIDE = Coding.AMR_WB

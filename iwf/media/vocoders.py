@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 
-from iwf.adapter.vocoder import VOCODER_ENTRY_POINT_GROUP, Vocoder, Voice
+from iwf.codecs.vocoder import VOCODER_ENTRY_POINT_GROUP, Vocoder, Voice
 from iwf.media.settings import MediaSettings
 
 SOFTWARE = "blip25"

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import TypeVar
 
-from iwf.adapter.vocoder import Vocoder, Voice
-from iwf.media.frames import SILENCE, Coding, Frame
-from iwf.media.samples import Samples, from_pcm, to_pcm
+from iwf.codecs.frames import SILENCE, Coding, Frame
+from iwf.codecs.samples import Samples, from_pcm, to_pcm
+from iwf.codecs.vocoder import Vocoder, Voice
 from iwf.media.vocoders import absence
 
 A = TypeVar("A")

@@ -3,7 +3,7 @@
 import re
 from urllib.parse import unquote
 
-from iwf.memo import memoised
+from iwf.base.memo import memoised
 
 # RFC 3261 19.1.1: sip:user@host:port;uri-parameters?headers
 _SIP_URI = re.compile(r"(sips?):(?:([^@]*)@)?(\[[^\]]*\]|[^:;?]*)(:[0-9]+)?(?:[;?].*)?", re.IGNORECASE)

@@ -7,10 +7,18 @@ the same as False.
 from enum import Enum, StrEnum
 from uuid import NAMESPACE_URL, uuid5
 
-from attrs import frozen
+from attrs import field, frozen
+from attrs.validators import ge, le
 
-from iwf.adapter import Position
 from iwf.model.identity import Group, Radio, Service, User, operator_actor
+
+
+@frozen
+class Position:
+    """WGS 84 degrees, north and east positive."""
+
+    lat: float = field(validator=[ge(-90), le(90)])
+    lon: float = field(validator=[ge(-180), le(180)])
 
 
 @frozen

@@ -14,13 +14,13 @@ from twisted.internet.error import CannotListenError, InvalidAddressError, Messa
 from twisted.internet.protocol import DatagramProtocol
 from twisted.logger import Logger
 
+from iwf.base.timing import Scheduler
 from iwf.config.monitoring import TraceConfig
 from iwf.config.texts import as_ip
 from iwf.monitor.wire import masked
 from iwf.sip import Hop
 from iwf.sip.transports import Path
 from iwf.store import Note
-from iwf.timing import Scheduler
 
 MAX_WAITING = 16 * 1024 * 1024
 """Bytes. They pile up only while the reactor is too busy to come round to them."""

@@ -13,8 +13,8 @@ from iwf.monitor.relevance import LEAD, Relevance
 from iwf.monitor.steps import MAX_STEPS, Steps
 from iwf.monitor.threads import Threads
 from iwf.monitor.trace import Record, Trace
+from iwf.node.wiring import Parts
 from iwf.store import Entry, HistoryFilter, Note, Store, StoreError
-from iwf.wiring import Parts
 
 T = TypeVar("T")
 

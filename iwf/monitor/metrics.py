@@ -12,9 +12,9 @@ from iwf.model.floor import Rank
 from iwf.monitor.counts import Counts
 from iwf.monitor.hep import HepSender
 from iwf.monitor.trace import Trace
+from iwf.node.wiring import Parts
 from iwf.peers.taps import RtpTotals
 from iwf.store import Store
-from iwf.wiring import Parts
 
 Values = Mapping[tuple[str, ...], float]
 

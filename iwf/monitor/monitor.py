@@ -8,6 +8,8 @@ from prometheus_client import CollectorRegistry, ProcessCollector, disable_creat
 from twisted.internet.task import deferLater
 from twisted.logger import Logger
 
+from iwf.base.timing import Scheduler
+from iwf.base.turns import Turns
 from iwf.lmr.traffic import Traffic
 from iwf.model.floor import FloorMessage
 from iwf.monitor.counts import Counts
@@ -18,13 +20,11 @@ from iwf.monitor.metrics import Readings
 from iwf.monitor.timings import AlertDelivery, FloorAccess, ReactorLag
 from iwf.monitor.trace import Trace
 from iwf.monitor.wire import wire_of
+from iwf.node.wiring import Parts
 from iwf.peers.taps import LegName
 from iwf.sip import Malformed, Request, Response
 from iwf.sip.transports import Path
 from iwf.store import Note, Store
-from iwf.timing import Scheduler
-from iwf.turns import Turns
-from iwf.wiring import Parts
 
 MAX_KNOWN_HOSTS = 1000
 

@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 from prometheus_client import CollectorRegistry, Counter, Histogram
 
-from iwf.adapter import Alert, Call, Emergency, Recent, Release, Revoke, Talk
+from iwf.adapter import Alert, Call, Emergency, Release, Revoke, Talk
+from iwf.base.recent import Recent
+from iwf.base.timing import Scheduler
 from iwf.emergency.board import Board
 from iwf.emergency.records import AlertKey
 from iwf.lmr.traffic import Traffic
@@ -14,7 +16,6 @@ from iwf.model.floor import FloorDeny, FloorGranted, FloorMessage, FloorRelease,
 from iwf.peers.taps import LegName
 from iwf.sip import Request
 from iwf.store import Note
-from iwf.timing import Scheduler
 
 SIDES = RADIO, MCPTT = "radio", "mcptt"
 """`mcptt` stands for MCVideo too."""

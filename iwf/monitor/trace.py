@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from attrs import define
 
-from iwf.adapter import Recent
+from iwf.base.recent import Recent
 from iwf.lmr.traffic import Traffic
 from iwf.model.floor import FloorMessage
 from iwf.monitor.gist import Gist

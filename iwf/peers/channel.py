@@ -5,15 +5,15 @@ from collections import deque
 from collections.abc import Callable, Collection
 from itertools import chain
 
+from iwf.base.timing import Scheduler
+from iwf.codecs.frames import Frame
 from iwf.mcx.floor import OptionalField, decode, encode
-from iwf.media.frames import Frame
 from iwf.media.latch import Latch
 from iwf.media.negotiation import Agreement
 from iwf.media.ports import Address, MediaPorts
 from iwf.media.session import RtpSession, mark
 from iwf.media.settings import MediaSettings
 from iwf.model.floor import FloorMessage
-from iwf.timing import Scheduler
 
 MOST_KEPT = 16
 """Messages that may wait for the SDP answer, or for a floor to take the line."""

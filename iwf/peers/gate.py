@@ -6,6 +6,7 @@ from typing import Any
 
 from twisted.internet.defer import Deferred, gatherResults
 
+from iwf.base.timing import Scheduler
 from iwf.calls.legs import SESSION_PREFIX
 from iwf.config.schema import Config
 from iwf.directory import Directory
@@ -17,7 +18,6 @@ from iwf.peers.urgency import is_urgent
 from iwf.sip import Endpoint, IncomingRequest, Settings
 from iwf.sip.probing import Prober
 from iwf.sip.tls import Identity, read_certificates, read_key
-from iwf.timing import Scheduler
 
 Handler = Callable[[Arrival], Awaitable[None]]
 

@@ -4,6 +4,7 @@ from collections.abc import Awaitable, Callable
 
 from twisted.logger import Logger
 
+from iwf.base.timing import spawn
 from iwf.mcx.info import EncryptedBody, Info, UnreadableBody, glimpse, read_info
 from iwf.mcx.presence import read_presence
 from iwf.peers.arrival import Arrival
@@ -12,7 +13,6 @@ from iwf.peers.replies import warning_for
 from iwf.sip import Header, IncomingRequest, Malformed, Request
 from iwf.sip.body import salvage
 from iwf.sip.syntax import split_params
-from iwf.timing import spawn
 
 _MAY_CALL_FOR_HELP = ("MESSAGE", "INVITE", "UPDATE")
 

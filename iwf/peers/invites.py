@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Sequence
 
-from iwf.calls.hosted_calls import HostedCalls
-from iwf.calls.joined_calls import JoinedCalls
+from iwf.calls.controlling.calls import HostedCalls
 from iwf.calls.legs import SESSION_PREFIX, Claim
-from iwf.calls.private_calls import PrivateCalls
+from iwf.calls.participating.calls import JoinedCalls
+from iwf.calls.private.calls import PrivateCalls
 from iwf.config.schema import Config
 from iwf.directory import Directory
 from iwf.emergency.board import Board

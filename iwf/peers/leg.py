@@ -6,9 +6,9 @@ from contextlib import suppress
 from attrs import evolve
 
 from iwf.calls.legs import Claim, ImplicitRequest, Party
+from iwf.codecs.frames import Wanted
 from iwf.mcx.headers import INFO_PACKAGE
 from iwf.mcx.info import Info, UnreadableBody, read_info
-from iwf.media.frames import Wanted
 from iwf.media.negotiation import NotAcceptable, has_sdp
 from iwf.media.ports import NoPorts
 from iwf.model.floor import Rank

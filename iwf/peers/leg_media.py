@@ -6,10 +6,11 @@ from ipaddress import ip_address
 
 from attrs import field, frozen
 
+from iwf.base.timing import Scheduler
 from iwf.calls.legs import Claim, ImplicitRequest
+from iwf.codecs.frames import Coding, Wanted
 from iwf.config.schema import MediaConfig
 from iwf.media.formats import Codec
-from iwf.media.frames import Coding, Wanted
 from iwf.media.negotiation import DISCARD, Negotiation
 from iwf.media.ports import PortPool
 from iwf.model.floor import FloorMessage
@@ -17,7 +18,6 @@ from iwf.peers.channel import Channel
 from iwf.peers.peer import Peer, Peers
 from iwf.peers.taps import LegName, Taps
 from iwf.sip import Part
-from iwf.timing import Scheduler
 
 
 @frozen

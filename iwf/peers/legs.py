@@ -1,7 +1,7 @@
 """Where SIP legs are made, in each of our roles."""
 
 from iwf.calls.legs import SESSION_PREFIX, GroupSession, Party
-from iwf.calls.private import PrivateParty
+from iwf.calls.private.call import PrivateParty
 from iwf.config.schema import Config
 from iwf.model.identity import Group, User
 from iwf.peers.leg import SipLeg

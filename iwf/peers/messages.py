@@ -1,6 +1,6 @@
 """The MESSAGEs that peers send: requests to our controller, notifications and confirmations."""
 
-from iwf.calls.private_calls import PrivateCalls
+from iwf.calls.private.calls import PrivateCalls
 from iwf.config.signalling import SipConfig
 from iwf.directory import Directory
 from iwf.emergency.board import Board

@@ -5,6 +5,8 @@ from functools import partial
 from attrs import frozen
 
 from iwf.affiliation.standing import Watcher
+from iwf.base.timing import spawn
+from iwf.base.turns import Turns
 from iwf.mcx.headers import contact_params
 from iwf.mcx.info import Info, UnreadableBody
 from iwf.mcx.presence import Presence, filter_part, read_presence
@@ -17,8 +19,6 @@ from iwf.sip import Contact, Dialog, Request, Response, Subscriber
 from iwf.sip.dialog import Stack
 from iwf.sip.subscription import FOREVER
 from iwf.sip.syntax import number, split_params, unique
-from iwf.timing import spawn
-from iwf.turns import Turns
 
 PUBLISHING_AT_ONCE = 64
 """Towards one peer, so that restoring a fleet's affiliations does not flood it."""

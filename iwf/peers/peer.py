@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from ipaddress import IPv6Address, ip_address
 
+from iwf.base.memo import memoised
 from iwf.config.schema import Config
 from iwf.config.signalling import PeerConfig, SipConfig
 from iwf.directory import Directory
 from iwf.mcx.headers import accept_contact, icsi
 from iwf.mcx.info import Info, ValueKind
-from iwf.memo import memoised
 from iwf.model.identity import Service
 from iwf.model.signals import Signal
 from iwf.peers.arrival import sender_by_headers

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from attrs import frozen
 from twisted.logger import Logger
 
+from iwf.base.timing import Scheduler
 from iwf.sip import Hop, Trunk
 from iwf.sip.locator import Locator
-from iwf.timing import Scheduler
 
 RETURN_INTERVAL = 5.0
 """Between two reports that a peer is back. Each sets off requests, whose fate may set off the next."""

@@ -2,13 +2,13 @@
 
 from attrs import frozen
 
+from iwf.base.timing import spawn
+from iwf.base.turns import Turns
 from iwf.peers.peer import Peers
 from iwf.sip import Dialog, Hop, Session, Uri
 from iwf.sip.addresses import Address, Transport
 from iwf.sip.dialog import Stack
 from iwf.store import Store
-from iwf.timing import spawn
-from iwf.turns import Turns
 
 INTERVAL = 1.0
 """Looking now and then costs a call's set-up nothing."""

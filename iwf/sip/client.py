@@ -4,13 +4,13 @@ import math
 from collections.abc import Callable
 from enum import Enum, auto
 
+from iwf.base.timing import Scheduler, nothing
 from iwf.sip.headers import Header
 from iwf.sip.load import Occupancy
 from iwf.sip.message import Request, Response
 from iwf.sip.settings import Settings
 from iwf.sip.transports import Path, Transports
 from iwf.sip.trunk import Trunk
-from iwf.timing import Scheduler, nothing
 
 TIMER_D = 32.0
 

@@ -9,12 +9,12 @@ from twisted.internet.interfaces import IConnector, IHandshakeListener, IPushPro
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
+from iwf.base.timing import Scheduler
 from iwf.sip.limits import Limits, Refusals
 from iwf.sip.message import Request, Response
 from iwf.sip.parser import KeepAlive, StreamParser
 from iwf.sip.path import Path
 from iwf.sip.syntax import Malformed
-from iwf.timing import Scheduler
 
 Failed = Callable[[str | None], None]
 """Is told that a message may not have arrived, and why, if more is known than that."""

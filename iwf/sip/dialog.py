@@ -6,6 +6,7 @@ from typing import Protocol, Self
 from attrs import define, evolve, frozen
 from twisted.internet.defer import Deferred
 
+from iwf.base.timing import Scheduler
 from iwf.sip.addresses import BY_SRV, DEFAULT_PORTS, Address, Contact, Hop, Transport, Uri
 from iwf.sip.body import Part
 from iwf.sip.headers import Header
@@ -15,7 +16,6 @@ from iwf.sip.server import IncomingRequest
 from iwf.sip.settings import Settings
 from iwf.sip.syntax import unique
 from iwf.sip.trunk import Trunk
-from iwf.timing import Scheduler
 
 _TRANSPORTS: dict[str, Transport] = {"udp": "udp", "tcp": "tcp", "tls": "tls"}
 _TARGET_REFRESHES = ("INVITE", "UPDATE", "SUBSCRIBE", "NOTIFY")

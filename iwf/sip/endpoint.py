@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 from twisted.internet.defer import Deferred
 
+from iwf.base.timing import Scheduler
 from iwf.sip.addresses import Hop, Uri, host_port
 from iwf.sip.body import Part, pack
 from iwf.sip.client import ClientTransactions
@@ -24,7 +25,6 @@ from iwf.sip.settings import Settings
 from iwf.sip.syntax import TOKEN, Malformed, quoted
 from iwf.sip.transports import Path, Transports
 from iwf.sip.trunk import Hosts, Trunk
-from iwf.timing import Scheduler
 
 _KNOWN_METHODS = ("REGISTER", "REFER", "MESSAGE", "PUBLISH", "SUBSCRIBE", "NOTIFY")
 _ONLY_IN_A_DIALOG = ("BYE", "PRACK", "UPDATE", "INFO", "NOTIFY")

@@ -4,8 +4,8 @@ from collections.abc import Callable, Collection
 
 from attrs import define
 
+from iwf.base.timing import Scheduler
 from iwf.sip.addresses import Hop
-from iwf.timing import Scheduler
 
 SHUNNED_FOR = 30.0
 MAX_ADDRESSES = 1000

@@ -6,8 +6,8 @@ from collections import Counter
 from attrs import frozen
 from twisted.logger import Logger
 
+from iwf.base.timing import Scheduler
 from iwf.sip.addresses import Hop
-from iwf.timing import Scheduler
 
 LOG_INTERVAL = 10.0
 

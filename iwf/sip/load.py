@@ -4,10 +4,10 @@ import math
 from collections import Counter
 from collections.abc import Callable, Sized
 
+from iwf.base.timing import Scheduler
 from iwf.sip.addresses import Hop
 from iwf.sip.limits import Limits, Refusals
 from iwf.sip.message import Request
-from iwf.timing import Scheduler
 
 # The share of a table that may be full when a request is still taken. An urgent one may fill it.
 ORDINARY_SHARE = 0.8

@@ -10,9 +10,9 @@ from typing import Any, Generic, TypeVar
 
 from twisted.internet.defer import Deferred, gatherResults, succeed
 
-from iwf.lookup import Target, look_up, look_up_service
+from iwf.base.lookup import Target, look_up, look_up_service
+from iwf.base.timing import Scheduler, spawn
 from iwf.sip.addresses import BY_SRV, DEFAULT_PORTS, Hop
-from iwf.timing import Scheduler, spawn
 
 FRESH_FOR = 30.0
 MISSING_FOR = 1.0

@@ -6,6 +6,7 @@ from functools import lru_cache
 from attrs import frozen
 from twisted.internet.defer import Deferred
 
+from iwf.base.timing import spawn
 from iwf.sip.addresses import Contact, Hop, Via
 from iwf.sip.client import ClientTransaction, ClientTransactions, State, always
 from iwf.sip.load import Load
@@ -14,7 +15,6 @@ from iwf.sip.message import Request, Response
 from iwf.sip.path import Path
 from iwf.sip.syntax import unique
 from iwf.sip.trunk import Trunk
-from iwf.timing import spawn
 
 NO_SIGN_OF_LIFE = (408, 503)
 

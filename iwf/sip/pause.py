@@ -2,7 +2,7 @@
 
 from twisted.internet.defer import Deferred
 
-from iwf.timing import Scheduler
+from iwf.base.timing import Scheduler
 
 
 class Pause:

@@ -10,6 +10,7 @@ from twisted.internet.protocol import ClientFactory
 from twisted.protocols.tls import TLSMemoryBIOFactory, TLSMemoryBIOProtocol
 from twisted.python.failure import Failure
 
+from iwf.base.timing import Scheduler
 from iwf.sip.addresses import Hop
 from iwf.sip.connection import Connection
 from iwf.sip.limits import Refusals
@@ -18,7 +19,6 @@ from iwf.sip.path import Path
 from iwf.sip.settings import Settings
 from iwf.sip.syntax import Malformed
 from iwf.sip.tls import Expectation, Handshake, chain_of
-from iwf.timing import Scheduler
 
 STRANGERS_SHARE = 0.25
 

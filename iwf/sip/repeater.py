@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from iwf.timing import Scheduler, nothing
+from iwf.base.timing import Scheduler, nothing
 
 
 class Repeater:

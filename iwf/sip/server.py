@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from enum import Enum, auto
 
+from iwf.base.timing import Scheduler
 from iwf.sip.addresses import DEFAULT_PORTS, Contact, Hop
 from iwf.sip.body import Part, pack
 from iwf.sip.headers import Header
@@ -15,7 +16,6 @@ from iwf.sip.settings import Settings
 from iwf.sip.syntax import Malformed, number, unique
 from iwf.sip.transports import Path, Transports
 from iwf.sip.trunk import Trunk
-from iwf.timing import Scheduler
 
 TRYING_AFTER = 0.1
 BYTES_A_PLACE = 8192

@@ -6,6 +6,8 @@ from typing import Protocol
 
 from twisted.internet.defer import Deferred, succeed
 
+from iwf.base.timing import spawn
+from iwf.base.turns import Turns
 from iwf.sip.answering import Answering
 from iwf.sip.body import Part
 from iwf.sip.dialog import Dialog
@@ -17,8 +19,6 @@ from iwf.sip.sdp import has_sdp
 from iwf.sip.server import IncomingRequest, InviteServer
 from iwf.sip.session_timer import SessionTimer
 from iwf.sip.syntax import split_params
-from iwf.timing import spawn
-from iwf.turns import Turns
 
 MAX_TRIES = 6
 MAX_QUEUED = 16

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
+from iwf.base.timing import Scheduler
 from iwf.sip.headers import Header
 from iwf.sip.message import Message, Request, Response
 from iwf.sip.syntax import number, split_params
-from iwf.timing import Scheduler
 
 SMALLEST_INTERVAL = 90
 LONGEST_SILENCE = 24 * 3600

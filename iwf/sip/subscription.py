@@ -3,13 +3,13 @@
 import re
 from collections.abc import Callable, Sequence
 
+from iwf.base.timing import spawn
 from iwf.sip.body import Part
 from iwf.sip.dialog import Dialog, Usage
 from iwf.sip.headers import Header
 from iwf.sip.message import Request, Response
 from iwf.sip.server import IncomingRequest
 from iwf.sip.syntax import TOKEN, number, split_params
-from iwf.timing import spawn
 
 FOREVER = 2**32 - 1
 LONGEST_TIMED = 7 * 24 * 3600

@@ -10,6 +10,8 @@ from twisted.internet.error import InvalidAddressError, MessageLengthError
 from twisted.internet.protocol import DatagramProtocol, ServerFactory
 from twisted.logger import Logger
 
+from iwf.base.sockets import handle_of, widen_buffer
+from iwf.base.timing import Scheduler
 from iwf.sip.addresses import Hop
 from iwf.sip.connection import Failed, StillDue
 from iwf.sip.limits import Refusals
@@ -19,8 +21,6 @@ from iwf.sip.path import Listener, Path
 from iwf.sip.pool import Pool
 from iwf.sip.settings import Settings
 from iwf.sip.syntax import Malformed
-from iwf.sockets import handle_of, widen_buffer
-from iwf.timing import Scheduler
 
 __all__ = ["Listener", "Path", "Trace", "Transports"]
 

@@ -1,5 +1,6 @@
 """Durable state, and the record of who did what and when."""
 
+from iwf.base.workers import InlineWorker, ThreadWorker, Worker
 from iwf.store.choice import open_engine, read_history
 from iwf.store.cluster import Node
 from iwf.store.engine import (
@@ -18,7 +19,6 @@ from iwf.store.sqlite import SqliteEngine
 from iwf.store.store import Store
 from iwf.store.table import Table, records
 from iwf.store.waking import Waking
-from iwf.workers import InlineWorker, ThreadWorker, Worker
 
 __all__ = [
     "Batch",

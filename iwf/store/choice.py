@@ -6,12 +6,12 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from iwf.base.workers import InlineWorker, ThreadWorker, Worker
 from iwf.config import Config
 from iwf.config.state import DatabaseUrl
 from iwf.store.engine import EVERYTHING, Engine, Entry, HistoryFilter, StoreError
 from iwf.store.sqlite import SqliteEngine
 from iwf.store.sqlite_file import reading
-from iwf.workers import InlineWorker, ThreadWorker, Worker
 
 if TYPE_CHECKING:
     from iwf.store.postgres_link import Target

@@ -7,9 +7,9 @@ from twisted.internet.interfaces import IReactorTime
 from twisted.internet.task import deferLater
 from twisted.logger import Logger
 
+from iwf.base.turns import Turns
 from iwf.store.engine import Bequest, Engine, Row, StoreError
 from iwf.store.writer import RETRY_INTERVAL, Writer
-from iwf.turns import Turns
 
 
 class Handover:

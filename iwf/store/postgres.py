@@ -9,6 +9,7 @@ from twisted.internet.defer import Deferred, fail, succeed
 from twisted.internet.interfaces import IReactorFromThreads
 from twisted.python.failure import Failure
 
+from iwf.base.workers import Worker
 from iwf.store.cluster import LOST, Cluster
 from iwf.store.encoding import encode
 from iwf.store.engine import Batch, ClaimRefused, Entry, Page, Row, StoreError
@@ -16,7 +17,6 @@ from iwf.store.history import SEARCH_TIME, TOO_SLOW, History, columns
 from iwf.store.postgres_lease import Lease, Timing
 from iwf.store.postgres_link import Connection, Link, Target, TimedOut
 from iwf.store.postgres_schema import MIGRATIONS, history_of
-from iwf.workers import Worker
 
 T = TypeVar("T")
 

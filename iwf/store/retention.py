@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable
 
 from twisted.logger import Logger
 
+from iwf.base.timing import Scheduler, spawn
 from iwf.store.engine import StoreError
 from iwf.store.store import Store
-from iwf.timing import Scheduler, spawn
 
 INTERVAL = 3600.0
 FIRST_WAIT = 60.0

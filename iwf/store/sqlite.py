@@ -9,11 +9,11 @@ from typing import TypeVar
 
 from twisted.internet.defer import Deferred, execute, fail, succeed
 
+from iwf.base.workers import Worker
 from iwf.store.cluster import Cluster
 from iwf.store.engine import Batch, Entry, Page, Row, StoreError
 from iwf.store.history import COLUMNS, SEARCH_TIME, TOO_SLOW, History, columns
 from iwf.store.sqlite_file import APPLICATION_ID, MIGRATIONS, StateFile, explained, lock, read_only
-from iwf.workers import Worker
 
 T = TypeVar("T")
 

@@ -7,7 +7,7 @@ from twisted.internet.defer import Deferred
 from twisted.internet.interfaces import IReactorTime
 from twisted.logger import Logger
 
-from iwf.clock import date_on
+from iwf.base.clock import date_on
 from iwf.store.cluster import LOST, Node
 from iwf.store.encoding import plain, storable
 from iwf.store.engine import EVERYTHING, Bequest, Engine, Entry, HistoryFilter, Note, Page, Row, StoreError

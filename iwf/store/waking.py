@@ -1,7 +1,7 @@
 """A node that was frozen must not act on what it remembers until it knows that the lease is still its own."""
 
+from iwf.base.timing import Scheduler
 from iwf.store.store import Store
-from iwf.timing import Scheduler
 
 TICK = 0.5
 FREEZE = 2.0

@@ -9,7 +9,7 @@ from twisted.trial.unittest import SynchronousTestCase, TestCase
 
 from iwf.adapter import SocketAddress, UdpSocket
 from iwf.adapter.testing import Network, RecordingContext
-from iwf.sockets import handle_of, widen_buffer
+from iwf.base.sockets import handle_of, widen_buffer
 from tests.adapter.support import Bare
 
 HERE = ("127.0.0.1", 4000)

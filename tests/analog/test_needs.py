@@ -1,6 +1,6 @@
 """A channel whose configuration leaves its radios unheard says so."""
 
-from iwf.advice import start_warnings
+from iwf.checks.advice import start_warnings
 from tests.analog.gateway import UsrpGateway
 from tests.analog.world import ChannelCase
 from tests.support.speech import vowel

@@ -5,7 +5,7 @@ import signal
 import sys
 from http.client import HTTPConnection
 
-from iwf.media.wav import read_wav
+from iwf.codecs.wav import read_wav
 from tests.interop.iwf_process import Radio
 from tests.interop.processes import IWF, LOOPBACK, PATIENCE, ProcessCase
 from tests.support.speech import loudness
@@ -13,7 +13,7 @@ from tests.support.speech import loudness
 DEAF_RADIO = """
 import sys
 from iwf.cli import main
-from iwf.demo import radio, story
+from iwf.simulator import radio, story
 story.PATIENCE = 0.1
 radio.RadioSystem.lineReceived = lambda self, line: None
 sys.exit(main(["demo"]))
@@ -21,7 +21,7 @@ sys.exit(main(["demo"]))
 HURRIED = """
 import sys
 from iwf.cli import main
-from iwf.demo.traffic import Traffic
+from iwf.simulator.traffic import Traffic
 wait = Traffic._wait
 Traffic._wait = lambda self, seconds: wait(self, seconds / 10)
 sys.exit(main(["demo", "--wav", "heard", "--stay"]))

@@ -1,7 +1,7 @@
 import stat
 from contextlib import chdir
 
-from iwf import advice
+from iwf.checks import advice
 from iwf.config import load
 from tests.cli.support import CommandCase
 

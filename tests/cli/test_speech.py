@@ -1,6 +1,6 @@
 """What `iwf talk` and `iwf listen` say when they cannot do their job."""
 
-from iwf.media.wav import write_wav
+from iwf.codecs.wav import write_wav
 from tests.cli.support import CommandCase
 from tests.interop.iwf_process import Iwf
 from tests.support.speech import tone

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 from twisted.trial.unittest import SynchronousTestCase
 
 from iwf.cli.running import _tidy_memory
-from tests.basics.test_bulk import Knot
+from tests.base.test_bulk import Knot
 
 REACTOR = SimpleNamespace(callInThread=lambda work: work())
 

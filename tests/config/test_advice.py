@@ -3,7 +3,7 @@ from copy import deepcopy
 import yaml
 from twisted.trial.unittest import SynchronousTestCase
 
-from iwf import advice
+from iwf.checks import advice
 from iwf.config import loads
 
 ALERT, CANCEL = "activate-emergency-alert", "cancel-emergency-alert"

@@ -7,10 +7,10 @@ from twisted.internet.task import Clock
 from twisted.logger import capturedLogs
 from twisted.trial.unittest import SynchronousTestCase
 
+from iwf.base.timing import Scheduler
 from iwf.emergency import ledger
 from iwf.emergency.slices import LARGE_SLICE, SLICE, Slices
 from iwf.store.writer import GATHERING
-from iwf.timing import Scheduler
 from tests.support.world import ENGINE, WorldCase
 
 MEMBERS = [f"sip:m{number}@mcptt.example.org" for number in range(SLICE + 7)] + ["sip:a&b@mcptt.example.org"]

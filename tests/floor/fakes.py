@@ -6,13 +6,13 @@ from twisted.trial.unittest import SynchronousTestCase
 
 from iwf.adapter import Audio
 from iwf.adapter.testing import Network
+from iwf.base.timing import Scheduler
+from iwf.codecs.frames import FRAME, RADIO, SAMPLES, Coding, Frame
 from iwf.lmr.events import Heading
 from iwf.lmr.station import Station
 from iwf.media.codecs import Codecs
-from iwf.media.frames import FRAME, RADIO, SAMPLES, Coding, Frame
 from iwf.media.settings import MediaSettings
 from iwf.model.floor import FloorSettings, Rank, Talker
-from iwf.timing import Scheduler
 
 ANN, BOB, CAT = (Talker(f"sip:{name}@example.org", priority=10) for name in ("ann", "bob", "cat"))
 HELP = Talker("sip:help@example.org", rank=Rank.EMERGENCY)

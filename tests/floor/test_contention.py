@@ -2,8 +2,8 @@
 
 from attrs import evolve
 
+from iwf.codecs.frames import Coding, Frame
 from iwf.floor import ControlledFloor
-from iwf.media.frames import Coding, Frame
 from iwf.model.floor import (
     NOT_QUEUED,
     DenyCause,

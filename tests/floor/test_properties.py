@@ -7,15 +7,15 @@ from twisted.internet.task import deferLater
 from twisted.trial.unittest import SynchronousTestCase
 
 from iwf.adapter.testing import Network
+from iwf.base.timing import Scheduler
+from iwf.codecs.frames import Coding, Wanted
 from iwf.floor import ControlledFloor, RemoteFloor
 from iwf.floor.arbiter import Arbiter
 from iwf.floor.served import ServedParticipant
 from iwf.media.codecs import Codecs
-from iwf.media.frames import Coding, Wanted
 from iwf.media.lane import Lane
 from iwf.media.settings import MediaSettings
 from iwf.model.floor import FloorIdle, FloorRelease, FloorRequest, FloorSettings, FloorTaken, Rank, Talker
-from iwf.timing import Scheduler
 from tests.floor.fakes import FakeLine, Radios, number_of, pcm
 
 SEEDS = range(60)

@@ -2,10 +2,10 @@ from attrs import evolve
 from twisted.internet.defer import Deferred
 
 from iwf.adapter import Revoke, Talk
+from iwf.codecs.frames import FRAME
 from iwf.floor import ControlledFloor, RemoteFloor
 from iwf.lmr.playout import MOST_WAITING
 from iwf.lmr.station import MOST_KEY_UPS
-from iwf.media.frames import FRAME
 from iwf.model.floor import FloorGranted, FloorIdle, FloorRequest, FloorTaken, Rank
 from iwf.model.signals import ACCEPTED, Cause, refusal
 from tests.floor.fakes import ANN, BOB, CAT, HELP, FakeLine, FakeSeat, FloorTestCase, pcm

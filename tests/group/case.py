@@ -1,6 +1,6 @@
 """What the group call tests share."""
 
-from iwf.media.frames import Coding, Wanted
+from iwf.codecs.frames import Coding, Wanted
 from tests.support.speech import convert, pcm_frames
 from tests.support.world import DISPATCH, MEDIC, Radios, WorldCase
 

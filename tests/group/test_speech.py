@@ -4,7 +4,7 @@ import random
 
 from twisted.logger import formatEvent, globalLogPublisher
 
-from iwf.media import amr_wb
+from iwf.codecs import amr_wb
 from iwf.model.floor import FloorDeny, FloorGranted, FloorIdle, FloorRelease, FloorRequest, FloorTaken
 from tests.group.case import GRANTING, GroupCase, as_g711, words
 from tests.support.speech import need_amr_wb

@@ -6,7 +6,7 @@ from collections import Counter
 import yaml
 
 from iwf.config import loads
-from iwf.service import Service
+from iwf.node.service import Service
 from tests.group.case import GroupCase, words
 from tests.support.world import CHIEF, DISPATCH, ENGINE, FIRE, IWF, MEDIC, OPS, SECRET, STRANGER, Radios
 

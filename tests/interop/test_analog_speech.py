@@ -7,8 +7,8 @@ import numpy as np
 from twisted.trial.unittest import SynchronousTestCase
 
 from iwf.adapter import G711
-from iwf.media.amr_payload import write_payload
-from iwf.media.frames import Coding, Wanted
+from iwf.codecs.amr_payload import write_payload
+from iwf.codecs.frames import Coding, Wanted
 from iwf.model.floor import FloorRelease
 from iwf_analog.mdc_modem import Demodulator
 from tests.analog import tones

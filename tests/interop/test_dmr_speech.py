@@ -3,8 +3,8 @@
 from contextlib import closing
 
 from iwf.adapter import Voice
-from iwf.media.amr_payload import write_payload
-from iwf.media.frames import Coding, Wanted
+from iwf.codecs.amr_payload import write_payload
+from iwf.codecs.frames import Coding, Wanted
 from iwf.model.floor import FloorRelease
 from tests.dmr.peers import call
 from tests.dmr.world import GRANTING, OPS_TALKGROUP, DmrWorldCase, need_vocoder

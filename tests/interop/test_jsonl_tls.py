@@ -1,6 +1,6 @@
 """`iwf talk` and `iwf listen`, whose TLS is Python's own, against an adapter with a secret and TLS."""
 
-from iwf.media.wav import read_wav, write_wav
+from iwf.codecs.wav import read_wav, write_wav
 from tests.cli.support import CommandCase
 from tests.interop.iwf_process import Iwf
 from tests.interop.processes import IWF, LOOPBACK

@@ -13,7 +13,7 @@ from scipy.signal import resample_poly
 from twisted.trial.unittest import SynchronousTestCase
 
 from iwf.adapter.testing import Network
-from iwf.media.frames import LOST, NO_DATA, RADIO, SID, SILENCE, Coding, Wanted
+from iwf.codecs.frames import LOST, NO_DATA, RADIO, SID, SILENCE, Coding, Wanted
 from tests.media.legs import ALIGNED, AMR_WB, HERE, PCMA, PCMU, PORT, THERE, Leg
 from tests.support.speech import convert, need_amr_wb, need_tool, pcm_frames, spoken, stoi, vowel
 

@@ -3,8 +3,8 @@
 The radios' vocoder is the same software as ours. FFmpeg is the MCPTT side's decoder.
 """
 
-from iwf.media.amr_payload import write_payload
-from iwf.media.frames import RADIO, Coding, Frame, Wanted
+from iwf.codecs.amr_payload import write_payload
+from iwf.codecs.frames import RADIO, Coding, Frame, Wanted
 from iwf.model.floor import FloorRelease
 from tests.interop.test_media_wire import play_in_ffmpeg, storage_frames
 from tests.p25.cases import GRANTING, ServiceCase

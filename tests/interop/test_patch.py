@@ -3,8 +3,8 @@
 from contextlib import closing
 
 from iwf.adapter import Voice
-from iwf.media.amr_payload import write_payload
-from iwf.media.frames import Coding, Wanted
+from iwf.codecs.amr_payload import write_payload
+from iwf.codecs.frames import Coding, Wanted
 from iwf.model.floor import FloorRelease, FloorTaken, Indicator
 from iwf_dmr import DmrAdapter
 from iwf_p25 import P25Adapter

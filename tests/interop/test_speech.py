@@ -3,7 +3,7 @@
 from scipy.signal import correlate
 from twisted.logger import Logger
 
-from iwf.media.wav import read_wav, write_wav
+from iwf.codecs.wav import read_wav, write_wav
 from tests.interop.capture import Capture
 from tests.interop.iwf_process import Iwf, configuration
 from tests.interop.processes import IWF, ProcessCase

@@ -2,7 +2,7 @@
 
 from twisted.trial.unittest import SynchronousTestCase
 
-from iwf.media.frames import RADIO, Coding, Wanted
+from iwf.codecs.frames import RADIO, Coding, Wanted
 from tests.support.speech import convert, need_amr_wb, pcm_frames, spoken
 from tests.vocoder.support import need_blip25, vocoded_stoi
 

@@ -1,7 +1,7 @@
 """Spoken words through the whole service in AMR-WB, with FFmpeg as the MCPTT side's decoder."""
 
-from iwf.media.amr_payload import write_payload
-from iwf.media.frames import Coding, Wanted
+from iwf.codecs.amr_payload import write_payload
+from iwf.codecs.frames import Coding, Wanted
 from iwf.model.floor import FloorIdle, FloorRelease, FloorTaken
 from tests.group.case import GRANTING, GroupCase
 from tests.interop.test_media_wire import play_in_ffmpeg, storage_frames

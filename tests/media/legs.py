@@ -5,15 +5,15 @@ from random import Random
 from attrs import evolve
 from twisted.internet.protocol import DatagramProtocol
 
+from iwf.base.timing import Scheduler
+from iwf.codecs.frames import SID, Coding, Frame
 from iwf.media.floor_parameters import FloorParameters
 from iwf.media.formats import Codec, SpeechFormat
-from iwf.media.frames import SID, Coding, Frame
 from iwf.media.negotiation import Agreement
 from iwf.media.ports import PortPool
-from iwf.media.rtp import RtpPacket
 from iwf.media.session import RtpSession
 from iwf.media.settings import MediaSettings
-from iwf.timing import Scheduler
+from iwf.rtp.packet import RtpPacket
 
 HERE, THERE, TRUSTED, STRANGER = "192.0.2.1", "192.0.2.2", "192.0.2.3", "192.0.2.4"
 PORT = 40000

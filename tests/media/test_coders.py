@@ -2,9 +2,9 @@ import av
 import numpy as np
 from twisted.trial.unittest import SynchronousTestCase
 
-from iwf.media import g711
-from iwf.media.frames import NO_DATA, RADIO, SID, SILENCE, Coding, Frame, Wanted
-from iwf.media.samples import DOWN, UP, Resampler, from_pcm
+from iwf.codecs import narrowband
+from iwf.codecs.frames import NO_DATA, RADIO, SID, SILENCE, Coding, Frame, Wanted
+from iwf.codecs.samples import DOWN, UP, Resampler, from_pcm
 from iwf.media.settings import MediaSettings
 from tests.media.legs import OCTETS
 from tests.support.speech import convert, loudness, need_amr_wb, pcm_frames, samples, tone, vowel
@@ -24,18 +24,18 @@ class G711Tests(SynchronousTestCase):
     def test_every_code_expands_as_in_ffmpeg(self):
         for law, name in LAWS.items():
             [frame] = ffmpeg(name, "r").decode(av.Packet(EVERY_CODE))
-            self.assertEqual(g711.expand(law, EVERY_CODE).tolist(), frame.to_ndarray()[0].tolist())
+            self.assertEqual(narrowband.expand(law, EVERY_CODE).tolist(), frame.to_ndarray()[0].tolist())
 
     def test_every_sample_compresses_to_the_code_of_ffmpeg_or_its_neighbour(self):
         """FFmpeg drops two bits and takes the nearest level, where G.711 has fixed thresholds."""
         frame = av.AudioFrame.from_ndarray(EVERY_SAMPLE[None], "s16", "mono")
         frame.sample_rate = 8000
         for law, name in LAWS.items():
-            levels = np.unique(g711.expand(law, EVERY_CODE))
+            levels = np.unique(narrowband.expand(law, EVERY_CODE))
             theirs = b"".join(bytes(packet) for packet in ffmpeg(name, "w").encode(frame))
-            ours = g711.compress(law, EVERY_SAMPLE)
-            apart = levels.searchsorted(g711.expand(law, ours)) - levels.searchsorted(
-                g711.expand(law, theirs)
+            ours = narrowband.compress(law, EVERY_SAMPLE)
+            apart = levels.searchsorted(narrowband.expand(law, ours)) - levels.searchsorted(
+                narrowband.expand(law, theirs)
             )
             self.assertLessEqual(np.abs(apart).max(), 1)
             self.assertLess(np.mean(apart != 0), 0.03)

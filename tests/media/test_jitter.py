@@ -4,7 +4,7 @@ from twisted.trial.unittest import SynchronousTestCase
 
 from iwf.media.counters import MediaCounters
 from iwf.media.jitter import JitterBuffer
-from iwf.media.rtp import RtpPacket
+from iwf.rtp.packet import RtpPacket
 
 
 def packet(number, marker=False, ssrc=1, timestamp=None):

@@ -8,16 +8,16 @@ from twisted.internet.task import Clock
 from twisted.trial.unittest import SynchronousTestCase, TestCase
 
 from iwf.adapter import Voice
+from iwf.base.timing import Scheduler
+from iwf.base.workers import ThreadWorker
+from iwf.codecs.frames import RADIO, Coding, Frame, Wanted
 from iwf.floor.burst import Burst, Outlet
 from iwf.floor.turns import Turns
 from iwf.media.codecs import Codecs
-from iwf.media.frames import RADIO, Coding, Frame, Wanted
 from iwf.media.lane import GATHERING, MOST_FRAMES, MOST_FRAMES_IF_URGENT, Job, Lane
 from iwf.media.settings import MediaSettings
 from iwf.media.speech import Speech
 from iwf.model.floor import Rank, Talker
-from iwf.timing import Scheduler
-from iwf.workers import ThreadWorker
 from tests.floor.fakes import FakeLine
 from tests.media.test_speech import HeldPool
 from tests.support.speech import pcm_frames, tone

@@ -5,9 +5,9 @@ from itertools import pairwise
 from twisted.internet.task import Clock
 from twisted.trial.unittest import SynchronousTestCase
 
+from iwf.base.timing import Scheduler
 from iwf.media.metronome import Metronome
 from iwf.media.pacer import Pacer
-from iwf.timing import Scheduler
 from tests.media.legs import amr
 
 

@@ -2,8 +2,8 @@ from twisted.internet.defer import CancelledError
 from twisted.internet.task import Clock
 from twisted.trial.unittest import SynchronousTestCase
 
+from iwf.base.timing import Scheduler
 from iwf.media.pacer import Pacer
-from iwf.timing import Scheduler
 from tests.media.legs import amr
 
 

@@ -1,10 +1,10 @@
 from attrs import evolve
 from twisted.trial.unittest import SynchronousTestCase
 
-from iwf.media.amr_payload import AmrPayload, read_payload, write_payload
-from iwf.media.frames import Coding, Frame
-from iwf.media.rtcp import Report, ReportBlock, SenderInfo, read_reports, write_compound
-from iwf.media.rtp import MalformedPacket, RtpPacket
+from iwf.codecs.amr_payload import AmrPayload, read_payload, write_payload
+from iwf.codecs.frames import Coding, Frame
+from iwf.rtp.packet import MalformedPacket, RtpPacket
+from iwf.rtp.rtcp import Report, ReportBlock, SenderInfo, read_reports, write_compound
 from tests.media.legs import COMFORT, amr
 
 HEADER = "80e10001 00000140 01020304"

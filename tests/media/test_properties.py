@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from twisted.trial.unittest import SynchronousTestCase
 
 from iwf.adapter import G711
-from iwf.media.amr_payload import AmrPayload, read_payload, write_payload
+from iwf.codecs.amr_payload import AmrPayload, read_payload, write_payload
+from iwf.codecs.wav import read_wav, write_wav
 from iwf.media.floor_parameters import FloorParameters
 from iwf.media.formats import Codec, SpeechFormat, read_format
-from iwf.media.rtcp import Report, ReportBlock, SenderInfo, read_reports, write_compound
-from iwf.media.rtp import RtpPacket
-from iwf.media.wav import read_wav, write_wav
+from iwf.rtp.packet import RtpPacket
+from iwf.rtp.rtcp import Report, ReportBlock, SenderInfo, read_reports, write_compound
 from tests.media.legs import COMFORT, amr
 from tests.support.properties import bits, few, octets
 

@@ -3,11 +3,11 @@ from hypothesis import strategies as st
 from twisted.trial.unittest import SynchronousTestCase
 
 from iwf.adapter.testing import Network
-from iwf.media.amr_payload import write_payload
+from iwf.codecs.amr_payload import write_payload
+from iwf.codecs.frames import Coding, Frame, Wanted
 from iwf.media.formats import Codec, SpeechFormat
-from iwf.media.frames import Coding, Frame, Wanted
-from iwf.media.rtcp import Report, ReportBlock, SenderInfo, write_compound
-from iwf.media.rtp import RtpPacket
+from iwf.rtp.packet import RtpPacket
+from iwf.rtp.rtcp import Report, ReportBlock, SenderInfo, write_compound
 from tests.media.legs import (
     ALIGNED,
     AMR_WB,

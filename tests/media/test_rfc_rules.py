@@ -3,7 +3,7 @@
 from twisted.trial.unittest import SynchronousTestCase
 
 from iwf.adapter.testing import Network
-from iwf.media.amr_payload import read_payload
+from iwf.codecs.amr_payload import read_payload
 from iwf.media.negotiation import Negotiation
 from tests.media import test_negotiation as offers
 from tests.media import test_receiving as receiving

@@ -6,14 +6,14 @@ from twisted.internet import reactor
 from twisted.trial.unittest import SkipTest, SynchronousTestCase, TestCase
 
 from iwf.adapter.testing import Network
-from iwf.media.amr_payload import read_payload
+from iwf.base.timing import Scheduler
+from iwf.codecs.amr_payload import read_payload
+from iwf.codecs.frames import Coding, Frame
 from iwf.media.formats import Codec, SpeechFormat
-from iwf.media.frames import Coding, Frame
 from iwf.media.ports import NoPorts, PortPool
-from iwf.media.rtcp import read_reports
 from iwf.media.session import RtpSession, mark
 from iwf.media.settings import MediaSettings
-from iwf.timing import Scheduler
+from iwf.rtp.rtcp import read_reports
 from tests.media.legs import ALIGNED, AMR_WB, COMFORT, HERE, PCMA, PORT, THERE, Leg, agreement, amr
 
 NO_DATA = Frame.no_data(Coding.AMR_WB)

@@ -3,13 +3,13 @@ from twisted.internet.defer import Deferred, gatherResults
 from twisted.logger import capturedLogs, formatEvent
 from twisted.trial.unittest import SynchronousTestCase, TestCase
 
-from iwf.media import amr_wb
+from iwf.base.workers import InlineWorker
+from iwf.codecs import amr_wb
+from iwf.codecs.frames import RADIO, SILENCE, Coding, Frame, Wanted
 from iwf.media.codecs import Codecs, missing_packages
-from iwf.media.frames import RADIO, SILENCE, Coding, Frame, Wanted
 from iwf.media.lane import Lane
 from iwf.media.settings import MediaSettings
 from iwf.media.speech import Speech
-from iwf.workers import InlineWorker
 from tests.media.legs import COMFORT, amr
 from tests.support.speech import convert, loudness, need_amr_wb, pcm_frames, tone, vowel
 

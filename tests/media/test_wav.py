@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 from twisted.trial.unittest import SynchronousTestCase
 
-from iwf.media.wav import read_wav, write_wav
+from iwf.codecs.wav import read_wav, write_wav
 from tests.support.speech import loudness, samples, tone
 
 

@@ -5,7 +5,7 @@ import time
 from twisted.internet.selectreactor import SelectReactor
 from twisted.trial.unittest import SynchronousTestCase
 
-from iwf.clock import date_on, make_steady
+from iwf.base.clock import date_on, make_steady
 from tests.group.case import GroupCase
 from tests.support.world import FIRE, MEDIC
 

@@ -5,7 +5,7 @@ import random
 from twisted.internet.defer import fail, succeed
 from twisted.names import common, dns, error, server
 
-from iwf import lookup
+from iwf.base import lookup
 from iwf.sip import locator
 from tests.emergency.cases import AlertCase
 from tests.support.mcptt import McpttSystem

@@ -5,7 +5,7 @@ from unittest import mock
 
 from twisted.internet.defer import Deferred
 
-from iwf.service import Service
+from iwf.node.service import Service
 from iwf.store import StoreError, open_engine
 from tests.simulation.cast import EMERGENCY, TALKGROUPS, Subject, Variant, configuration
 from tests.support.world import IWF
@@ -109,7 +109,7 @@ class Node:
     def start(self):
         self.reactor = self._network.reactor(IWF)
         service = Service(self._load(), self.reactor, source=self._load, threads=False)
-        with mock.patch("iwf.service.open_engine", self.disk.mount):
+        with mock.patch("iwf.node.service.open_engine", self.disk.mount):
             self.finish(service.start())
         self.service = service
 

@@ -7,8 +7,8 @@ from twisted.internet.protocol import ClientFactory, Factory, Protocol
 from twisted.trial.unittest import SynchronousTestCase
 
 from iwf.adapter.testing import Network
+from iwf.base.timing import Scheduler
 from iwf.sip import Contact, Destination, Dialog, Endpoint, Hop, Part, Session, Settings
-from iwf.timing import Scheduler
 from tests.support import agent as scripted
 
 HERE, FAR, SPARE, PROXY, STRANGER = (f"127.0.0.{number}" for number in (1, 2, 3, 4, 66))

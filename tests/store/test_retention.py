@@ -1,7 +1,7 @@
 from twisted.internet.defer import fail
 
+from iwf.base.timing import Scheduler
 from iwf.store import Retention, StoreError, retention
-from iwf.timing import Scheduler
 from tests.store.records import StoreCase
 
 DAY = 86400

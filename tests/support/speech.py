@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 from twisted.trial.unittest import SkipTest
 
+from iwf.codecs.frames import Coding, Frame
+from iwf.codecs.wav import read_wav
 from iwf.media.codecs import Codecs, missing_packages
-from iwf.media.frames import Coding, Frame
 from iwf.media.settings import MediaSettings
 from iwf.media.speech import Speech
-from iwf.media.wav import read_wav
 
 RATE = 8000
 SENTENCE = "Engine four to control. We are at the north bridge, and need two more crews and an ambulance."

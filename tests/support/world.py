@@ -13,7 +13,7 @@ from twisted.trial.unittest import SynchronousTestCase
 
 from iwf.adapter.testing import Network
 from iwf.config import loads
-from iwf.service import Service
+from iwf.node.service import Service
 from iwf_jsonl import JsonlAdapter
 from tests.support.mcptt import McpttSystem
 

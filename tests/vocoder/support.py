@@ -6,8 +6,8 @@ import numpy as np
 from twisted.trial.unittest import SkipTest
 
 from iwf.adapter import Vocoder, Voice
+from iwf.codecs.frames import SAMPLES, Coding, Wanted
 from iwf.media import vocoders
-from iwf.media.frames import SAMPLES, Coding, Wanted
 from tests.support.speech import RATE, samples
 
 IMBE, AMBE2 = Wanted(Coding.IMBE), Wanted(Coding.AMBE2)

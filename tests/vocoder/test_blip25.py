@@ -7,7 +7,7 @@ import numpy as np
 from twisted.trial.unittest import SynchronousTestCase
 
 from iwf.adapter import Voice
-from iwf.media.frames import RADIO, SILENCE
+from iwf.codecs.frames import RADIO, SILENCE
 from tests.support.shared import shared
 from tests.support.speech import RATE, convert, loudness, pcm_frames, samples, vowel
 from tests.vocoder.support import AMBE2, IMBE, install, need_blip25

@@ -7,12 +7,12 @@ from twisted.logger import capturedLogs, formatEvent
 from twisted.trial.unittest import SynchronousTestCase
 
 from iwf.adapter import Voice
+from iwf.base.workers import InlineWorker
+from iwf.codecs.frames import RADIO, SILENCE, Coding, Frame, Wanted
 from iwf.media.codecs import COMPLAINT_INTERVAL, Codecs
-from iwf.media.frames import RADIO, SILENCE, Coding, Frame, Wanted
 from iwf.media.lane import Lane
 from iwf.media.settings import MediaSettings
 from iwf.media.speech import Speech
-from iwf.workers import InlineWorker
 from tests.media.test_speech import HeldPool
 from tests.support.speech import convert, need_amr_wb, pcm_frames, vowel
 from tests.vocoder.support import AMBE2, IMBE, Numbering, coded, install, plain

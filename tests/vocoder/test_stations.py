@@ -3,7 +3,7 @@
 from attrs import frozen
 
 from iwf.adapter import Adapter, Audio, Capability, CodedAudio, Release, Talk, Voice
-from iwf.media.frames import FRAME, SILENCE
+from iwf.codecs.frames import FRAME, SILENCE
 from iwf.model.identity import Radio
 from tests.group.case import GroupCase
 from tests.vocoder.support import Numbering, coded, install, plain

@@ -16,7 +16,7 @@ from iwf.adapter.testing.network import Packet
 from iwf.adapter.testing.reactor import Reactor
 from iwf.adapter.testing.samples import damaged, every_event, noise
 from iwf.adapter.testing.speech import LONGEST, number_of, numbered_frames, numbers_in
-from iwf.adapter.vocoder import Voice
+from iwf.codecs.vocoder import Voice
 
 STRANGER = "127.0.0.66"
 SPOKEN = 50

@@ -8,9 +8,10 @@ from iwf.adapter import events
 from iwf.adapter.base import Adapter, Capability
 from iwf.adapter.events import Event
 from iwf.adapter.testing.speech import numbered_frames
-from iwf.adapter.vocoder import Voice
+from iwf.codecs.vocoder import Voice
+from iwf.model.signals import Position
 
-_POSITION = events.Position(53.54, 9.97)
+_POSITION = Position(53.54, 9.97)
 
 
 def speech_event(voice: Voice | None, frame: bytes, **heading: Any) -> Event:

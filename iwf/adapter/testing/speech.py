@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from iwf.adapter.vocoder import Voice
+from iwf.codecs.vocoder import Voice
 
 LONGEST = 54
 _TONES = 8000 * np.sin(np.outer(300 + 50 * np.arange(LONGEST), np.arange(160)) * 2 * np.pi / 8000)

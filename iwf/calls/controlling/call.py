@@ -1,0 +1,231 @@
+"""One call in a group that is homed here (TS 24.379 10.1.1.4 and 10.1.2.4)."""
+
+import secrets
+from collections.abc import Awaitable, Callable
+from functools import partial
+
+from attrs import frozen
+
+from iwf.affiliation import Roster
+from iwf.base.timing import spawn
+from iwf.calls.context import CallContext
+from iwf.calls.controlling.member import HostedMember, Settle
+from iwf.calls.group import GroupCall
+from iwf.calls.legs import SESSION_PREFIX, AnsweringLeg, GroupSession, Reach, Talkgroups
+from iwf.emergency.outbox import Outbox
+from iwf.emergency.priority import standing_priority
+from iwf.floor import ControlledFloor
+from iwf.model.floor import Rank, Talker
+from iwf.model.identity import Group, User
+from iwf.model.signals import Cause, Reply, Signal
+
+RECHECK = 0.1
+"""Seconds between looks at a call that is to end once the last speech has been heard."""
+
+
+@frozen
+class Hosting:
+    """What all hosted calls share."""
+
+    context: CallContext
+    roster: Roster
+    outbox: Outbox
+    reach: Reach
+    talkgroups: Talkgroups
+    requested: Callable[[Group, Signal], Awaitable[Reply]]
+    ended: Callable[[Group], object]
+
+
+class HostedCall(GroupCall):
+    """The talkgroups are in it from start to end. Peers' users come and go."""
+
+    floor: ControlledFloor
+
+    def __init__(self, group: Group, opening: Signal, broadcast: bool, hosting: Hosting) -> None:
+        context = hosting.context
+        floor = ControlledFloor(context.scheduler, context.floor, context.codecs, lone=self._is_lone)
+        super().__init__(group, opening.sender, floor, context, hosting.talkgroups)
+        self.session = GroupSession(group, SESSION_PREFIX + secrets.token_hex(8), broadcast)
+        self.members: dict[HostedMember, None] = {}
+        self.rank = context.board.group(group.id).rank
+        self._hosting = hosting
+        self._opening = Signal(sender=opening.sender, group=group.id, alias=opening.alias)
+        self._fresh = True
+        self._broadcast = broadcast
+        self._ending: str | None = None
+        self._unreachable: dict[str, float] = {}
+        self._tng3 = context.scheduler.timer(lambda: self.end("the longest duration was reached"))
+        self._recheck = context.scheduler.timer(self._end_if_quiet)
+        floor.idle_too_long = self._hang_time_is_over
+        self._apply_rank()
+
+    @property
+    def participants(self) -> list[str]:
+        return [member.user.id for member in self.members if member.joined]
+
+    @property
+    def is_spent(self) -> bool:
+        """A broadcast that is over, and lasts only for a member who has yet to hear it."""
+        return self._broadcast and self._ending is not None and self.floor.talker is None
+
+    def open(self) -> None:
+        """Invite whoever the call's first news has not invited already. Nobody is invited to a chat."""
+        if self._fresh and not self.group.chat:
+            self._invite_absent(self._invitation(), notify_otherwise=False)
+        self._fresh = False
+
+    def add(self, user: User, client_id: str | None, leg: AnsweringLeg) -> None:
+        """A user who calls in. An earlier leg of the same client is stale."""
+        earlier = [
+            each for each in self._legs_of(user.id) if each.client_id in (None, client_id) or not client_id
+        ]
+        member = HostedMember(self, self._context, user, client_id)
+        member.leg = leg(member)
+        self._enter(member)
+        for each in earlier:
+            each.release(Cause.ENDED)
+
+    def welcome(self, user: str, *, again: bool = False) -> bool:
+        """10.1.1.4.6: a user has affiliated. Whether the call will tell it of the group's state."""
+        if not self._legs_of(user) and (not self.group.chat or self.rank is not Rank.NORMAL):
+            signal = self._invitation()
+            is_news = signal.has_indicators and not again and signal.sender != user
+            self._invite(user, signal, self._notify_otherwise(user, signal) if is_news else None)
+            return True
+        return bool(self._legs_of(user))
+
+    def dismiss(self, user: str) -> None:
+        self._unreachable.pop(user, None)
+        for member in self._legs_of(user):
+            member.release(Cause.NOT_AFFILIATED)
+
+    def tell(self, news: Signal) -> set[str]:
+        """Follow the group's state. Returns the users who hear the news through the call."""
+        earlier, self.rank = self.rank, self._context.board.group(self.group.id).rank
+        told = set()
+        calls_for_help = news.emergency or news.imminent_peril
+        if self._broadcast and calls_for_help and news.sender != self.caller:
+            self._end_broadcast()
+        if self.rank is not earlier:
+            self._apply_rank()
+            for member in list(self.members):
+                if member.user.id == news.sender:
+                    member.overtake()
+                elif member.joined:
+                    told.add(member.user.id)
+                    spawn(member.tell(news, self._notify_otherwise(member.user.id, news)))
+                else:
+                    member.miss(news)
+        if calls_for_help and (
+            self._fresh or not self.members or (self.group.chat and self.rank is not earlier)
+        ):
+            told |= self._invite_absent(news, notify_otherwise=True)
+        return told
+
+    def revive(self) -> None:
+        """A radio is about to talk. Those whom the last invitation could not reach get another."""
+        due = self._context.scheduler.now() - self._context.timers.retry_max
+        for user in [user for user, failed in self._unreachable.items() if failed <= due]:
+            self.welcome(user, again=True)
+
+    def end(self, reason: str, actor: str | None = None) -> None:
+        if self.over:
+            return
+        self.over = True
+        self._tng3.stop()
+        self._recheck.stop()
+        self._hosting.ended(self.group)
+        self.floor.close()
+        self._note("call-ended", None, actor, reason=reason)
+        for member in list(self.members):
+            member.release(Cause.ENDED)
+
+    def must_listen(self, user: User) -> bool:
+        in_emergency = self._context.board.group(self.group.id).in_emergency
+        return self._broadcast and user.id != self.caller and user.id not in in_emergency
+
+    def requested(self, signal: Signal) -> Awaitable[Reply]:
+        return self._hosting.requested(self.group, signal)
+
+    def left(self, member: HostedMember, *, unreachable: bool) -> None:
+        del self.members[member]
+        if unreachable:
+            self._unreachable[member.user.id] = self._context.scheduler.now()
+        if len(self.members) < (1 if self.group.talkgroups or self.group.chat else 2):
+            self._end_when_quiet("everyone has left")
+        elif self._broadcast and not self._legs_of(self.caller) and member.user.id == self.caller:
+            self._end_when_quiet("the broadcast is over")
+
+    def _legs_of(self, user: str) -> list[HostedMember]:
+        return [member for member in self.members if member.user.id == user]
+
+    def _enter(self, member: HostedMember) -> None:
+        self.members[member] = None
+        self._unreachable.pop(member.user.id, None)
+        if not self._broadcast:
+            self._ending = None
+
+    def _invitation(self) -> Signal:
+        return standing_priority(self.group, self._context.board.group(self.group.id)) or self._opening
+
+    def _invite_absent(self, signal: Signal, notify_otherwise: bool) -> set[str]:
+        present = {member.user.id for member in self.members}
+        absent = [user for user in self._hosting.roster.users(self.group) if user not in present]
+        for user in absent:
+            self._invite(user, signal, self._notify_otherwise(user, signal) if notify_otherwise else None)
+        return set(absent)
+
+    def _invite(self, user: str, signal: Signal, settle: Settle | None) -> None:
+        member = HostedMember(self, self._context, self._context.directory.user(user))
+        member.leg = self._hosting.reach.member_leg(self.session, member.user, member)
+        self._enter(member)
+        spawn(member.invite(signal, settle))
+
+    def _notify_otherwise(self, user: str, news: Signal) -> Settle:
+        """The notification is stored now, and is sent only if the call does not get the news across."""
+        return partial(self._hosting.outbox.settle, self._hosting.outbox.hold(user, news))
+
+    def _end_broadcast(self) -> None:
+        """Someone else calls for help, and must be answered."""
+        self._broadcast = False
+        self._ending = None if self.members else self._ending
+        self.floor.set_kind(self.rank)
+        for member in self.members:
+            member.let_talk()
+
+    def _apply_rank(self) -> None:
+        if self.rank is Rank.EMERGENCY:
+            self._tng3.stop()
+        elif not self.group.chat and not self._tng3.running:
+            self._tng3.start(self._context.timers.group_call)
+        self.floor.set_kind(self.rank, self._broadcast)
+
+    def _is_lone(self) -> bool:
+        return not self.group.talkgroups and len(self.members) < 2
+
+    def _talker_changed(self, talker: Talker | None) -> None:
+        super()._talker_changed(talker)
+        if talker is None and self._broadcast:
+            self._end_when_quiet("the broadcast is over")
+
+    def _hang_time_is_over(self) -> None:
+        stays = self.members and (self.group.chat or self.rank is Rank.EMERGENCY)
+        if stays or not self._is_quiet():
+            self.floor.restart_idle()
+        else:
+            self.end("nobody has talked for the hang time")
+
+    def _end_when_quiet(self, reason: str) -> None:
+        if not self.over:
+            self._ending = reason
+            self._recheck.start(0)
+
+    def _end_if_quiet(self) -> None:
+        if self._ending and self._is_quiet():
+            self.end(self._ending)
+        elif self._ending:
+            self._recheck.start(RECHECK)
+
+    def _is_quiet(self) -> bool:
+        held = self._talkgroups.are_busy(self.group) or any(member.catching_up for member in self.members)
+        return self.floor.talker is None and not held

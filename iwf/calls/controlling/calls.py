@@ -1,0 +1,195 @@
+"""Who gets into the calls of the groups homed here, and those groups' emergencies (TS 24.379 10.1.1.4.2)."""
+
+from collections.abc import Callable, Collection
+
+from attrs import evolve
+
+from iwf.affiliation import Roster
+from iwf.base.timing import Timer
+from iwf.calls.context import CallContext
+from iwf.calls.controlling.call import HostedCall, Hosting
+from iwf.calls.legs import Claim, GroupLeg, GroupSession, Party, Reach, Talkgroups
+from iwf.emergency.controller import LocalController
+from iwf.emergency.members import Members
+from iwf.emergency.outbox import Outbox
+from iwf.emergency.priority import decide_priority, standing_priority
+from iwf.model.identity import Group, User
+from iwf.model.signals import ACCEPTED, NOT_STORED, Cause, Outcome, Reply, Signal, refusal
+
+MAX_PARTICIPANTS = 5000
+
+
+class HostedCalls:
+    """`identity` is our controlling function's, in whose name an emergency's time limit ends it."""
+
+    def __init__(
+        self,
+        context: CallContext,
+        identity: str,
+        controller: LocalController,
+        members: Members,
+        roster: Roster,
+        outbox: Outbox,
+        reach: Reach,
+        talkgroups: Talkgroups,
+    ) -> None:
+        self.calls: dict[str, HostedCall] = {}
+        self._context = context
+        self._identity = identity
+        self._controller = controller
+        self._members = members
+        self._roster = roster
+        self._talkgroups = talkgroups
+        self._tng2: dict[str, Timer] = {}
+        self._hosting = Hosting(
+            context, roster, outbox, reach, talkgroups, self.change, lambda group: self.calls.pop(group.id)
+        )
+        roster.observers.append(self._affiliation_changed)
+
+    def resume(self) -> None:
+        for group in self._context.directory.groups:
+            if group.peer is None:
+                self._time_emergency(group)
+
+    def call_again(self, group: Group) -> None:
+        """For a group that is in emergency, and whose call another node has taken with it."""
+        if standing := standing_priority(group, self._context.board.group(group.id)):
+            call = self._call(group, standing, False)
+            call.tell(standing)
+            call.open()
+
+    def group_of(self, session: str) -> Group | None:
+        """Whose call has this session identity."""
+        return next((call.group for call in self.calls.values() if call.session.name == session), None)
+
+    def claim(self, group: Group, request: Signal, session: str | None) -> Claim | None:
+        """Only someone whom `join` would let into an emergency call may displace another."""
+        user = self._context.directory.user(request.sender)
+        reply = self._objection(user, group, request, session) or self._decide(group, request)[1]
+        is_emergency = request.emergency or self._context.board.group(group.id).emergency
+        return Claim(user.id, group.id) if is_emergency and reply.accepted else None
+
+    async def join(
+        self,
+        group: Group,
+        request: Signal,
+        leg: Callable[[GroupSession, Party], GroupLeg],
+        *,
+        broadcast: bool = False,
+        session: str | None = None,
+    ) -> Reply:
+        """A peer's user calls the group or, naming its `session`, comes back to a call."""
+        user = self._context.directory.user(request.sender)
+        news, reply = self._decide(group, request)
+        reply = self._objection(user, group, request, session) or reply
+        if not reply.accepted:
+            return self._refused(request, reply)
+        call = self._call(group, request, broadcast)
+        call.add(user, request.client_id, lambda party: leg(call.session, party))
+        self._roster.affiliate_implicitly(user.id, group, request.client_id)
+        reply = await self._go_ahead(group, call, request, news, reply)
+        if reply is NOT_STORED:
+            # The caller must be heard all the same. Warning 149 with no INFO leaves its alert unconfirmed.
+            return Reply(Outcome.ACCEPTED, partial=bool(request.alert))
+        state = self._context.board.group(group.id)
+        if reply.partial or request.has_indicators:
+            return reply
+        return evolve(reply, emergency=state.emergency or None, imminent_peril=state.imminent_peril or None)
+
+    async def request(self, user: User, group: Group, request: Signal, talking: bool) -> Reply:
+        """A radio's. Unless it is a cancellation, it starts the call."""
+        if request.has_indicators and not request.calls_for_help:
+            return await self.change(group, request)
+        news, reply = self._decide(group, request)
+        if not reply.accepted:
+            return self._refused(request, reply)
+        call = self._call(group, request, False)
+        if call.must_listen(user) and not request.calls_for_help:
+            return refusal(Cause.LISTEN_ONLY)
+        call.revive()
+        return await self._go_ahead(group, call, request, news, reply)
+
+    async def change(self, group: Group, request: Signal) -> Reply:
+        """10.1.1.4.7 and .8: an upgrade or a cancellation from within the call."""
+        state = self._context.board.group(group.id)
+        nothing_to_end = not (state.emergency if request.emergency is False else state.imminent_peril)
+        if not request.calls_for_help and request.alert is None and nothing_to_end:
+            return ACCEPTED
+        news, reply = self._decide(group, request)
+        if not reply.accepted:
+            return self._refused(request, reply)
+        return await self._go_ahead(group, None, request, news, reply)
+
+    def tell_call(self, group: Group, news: Signal) -> Collection[str]:
+        """Follow news that has changed the group's state. Returns the users whom its call tells."""
+        self._time_emergency(group)
+        call = self.calls.get(group.id)
+        return call.tell(news) if call else ()
+
+    def _decide(self, group: Group, request: Signal) -> tuple[Signal | None, Reply]:
+        return decide_priority(self._context.directory, group, self._context.board.group(group.id), request)
+
+    def _objection(self, user: User, group: Group, request: Signal, session: str | None) -> Reply | None:
+        call = self.calls.get(group.id)
+        if not self._context.directory.is_member(user.id, group.id):
+            return refusal(Cause.NOT_A_MEMBER)
+        if request.calls_for_help:
+            return None
+        if session and not (call and call.session.name == session):
+            return refusal(Cause.NO_SUCH_CALL)
+        if not group.chat and not self._roster.includes(user.id, group):
+            return refusal(Cause.NOT_AFFILIATED)
+        if call:
+            return refusal(Cause.TOO_MANY_PARTICIPANTS) if len(call.members) >= MAX_PARTICIPANTS else None
+        alone = self._roster.users(group) == [user.id] and not self._talkgroups.are_reachable(group)
+        return refusal(Cause.NOBODY_THERE) if alone and not group.chat else None
+
+    def _call(self, group: Group, request: Signal, broadcast: bool) -> HostedCall:
+        if group.id in self.calls and self.calls[group.id].is_spent:
+            self.calls[group.id].end("the broadcast is over")
+        if group.id not in self.calls:
+            broadcast = (broadcast or group.broadcast) and not group.chat
+            self.calls[group.id] = HostedCall(group, request, broadcast, self._hosting)
+        return self.calls[group.id]
+
+    async def _go_ahead(
+        self, group: Group, call: HostedCall | None, request: Signal, news: Signal | None, reply: Reply
+    ) -> Reply:
+        if request.alert and reply.partial:
+            self._context.board.turn_away_signal(request, "not authorised to raise an alert in this group")
+        if news:
+            self._controller.announce(group, news, but=[request.sender])
+        if call:
+            call.open()
+        if news and not self._context.board.has_room_for(news):
+            return NOT_STORED
+        return NOT_STORED if request.has_indicators and not await self._context.board.durable() else reply
+
+    def _refused(self, request: Signal, reply: Reply) -> Reply:
+        if request.calls_for_help:
+            self._context.board.turn_away_signal(request, reply.reason or "")
+        return reply
+
+    def _affiliation_changed(self, group: Group, user: str, affiliated: bool) -> None:
+        call = self.calls.get(group.id)
+        if affiliated:
+            self._members.catch_up(group, user, with_priority=not (call and call.welcome(user)))
+        else:
+            self._hosting.outbox.retract_calls_for_help(user, group.id)
+            if call:
+                call.dismiss(user)
+
+    def _time_emergency(self, group: Group) -> None:
+        """TNG2 (6.3.3.1.16), which a restart does not reset. It ends the emergency and leaves the alerts."""
+        limit, state = self._context.timers.group_emergency, self._context.board.group(group.id)
+        if timer := self._tng2.pop(group.id, None):
+            timer.stop()
+        if limit and state.emergency:
+            news = Signal(sender=self._identity, group=group.id, service=group.service, emergency=False)
+            timer = self._context.scheduler.timer(lambda: self._emergency_timed_out(news))
+            timer.start(limit - self._context.board.emergency_age(group.id))
+            self._tng2[group.id] = timer
+
+    def _emergency_timed_out(self, news: Signal) -> None:
+        if group := self._context.directory.group(news.group or ""):
+            self._controller.announce(group, news)

@@ -1,0 +1,198 @@
+"""Our part in a group call that a peer controls (TS 29.379 10.1.3)."""
+
+import math
+
+from iwf.base.timing import spawn
+from iwf.calls.context import MAX_QUEUED_REQUESTS
+from iwf.calls.group import GroupCall
+from iwf.calls.legs import AnsweringLeg, ImplicitRequest
+from iwf.calls.participating.party import JoinedParty, Joining
+from iwf.floor import RemoteFloor
+from iwf.model.floor import Rank, Talker
+from iwf.model.identity import Group, User
+from iwf.model.signals import ACCEPTED, Cause, Reply, Signal, refusal, request_from
+from iwf.model.waiters import Waiters
+
+HELP_WAIT = 2.0
+"""Seconds that a call for help waits behind its own radio's ordinary INVITE."""
+
+
+class JoinedCall(GroupCall):
+    """The controller invites each of our users. Only one leg's media is used, so radios hear one stream."""
+
+    floor: RemoteFloor
+
+    def __init__(self, group: Group, caller: str, broadcast: bool, joining: Joining) -> None:
+        context = joining.context
+        floor = RemoteFloor(context.scheduler, context.floor, context.codecs)
+        super().__init__(group, caller, floor, context, joining.talkgroups)
+        self.parties: dict[JoinedParty, None] = {}
+        self._joining = joining
+        self._broadcast = broadcast
+        self._active: JoinedParty | None = None
+        self._awaiting_line = Waiters()
+        self._quiet_since = -math.inf
+        self._ending: tuple[str, str | None] | None = None
+        self._leaving: list[JoinedParty] = []
+        self._recheck = context.scheduler.timer(self._leave_if_quiet)
+        self.follow_rank()
+
+    @property
+    def participants(self) -> list[str]:
+        return [party.user.id for party in self.parties if party.has_dialog]
+
+    @property
+    def rank(self) -> Rank:
+        return self._context.board.group(self.group.id).rank
+
+    @property
+    def is_up(self) -> bool:
+        return self._active is not None
+
+    @property
+    def spares(self) -> list[JoinedParty]:
+        """The legs that have media ports and carry nothing."""
+        return [each for each in self.parties if each.line and each is not self._active and not each.asking]
+
+    def follow_rank(self) -> None:
+        self.floor.set_kind(self.rank, self._broadcast)
+
+    def party_of(self, user: str) -> JoinedParty | None:
+        return next((party for party in reversed(self.parties) if party.user.id == user), None)
+
+    def add(self, user: User, leg: AnsweringLeg, *, invited: bool) -> JoinedParty:
+        party = JoinedParty(self, user, self._joining, invited)
+        party.leg = leg(party)
+        self.parties[party] = None
+        return party
+
+    async def line_up(self) -> Reply:
+        """Wait for a leg that is being set up already."""
+        return ACCEPTED if self._active else await self._awaiting_line.add()
+
+    async def ask(self, user: User, signal: Signal, talking: bool) -> Reply:
+        """On the user's own leg, made now if need be, because the controller goes by whose leg it is."""
+        party = self.party_of(user.id) or self.add(
+            user, lambda party: self._joining.reach.controller_leg(self.group, user, party), invited=False
+        )
+        if len(party.turn.waiting) >= MAX_QUEUED_REQUESTS:
+            return refusal(Cause.NO_RESOURCES, "too many requests are waiting in this call")
+        async with party.turn:
+            # An ordinary INVITE is of no use once the speech that it was for has been dropped.
+            limit = self._context.scheduler.timer(lambda: party.leave(Cause.NO_ANSWER))
+            if not party.has_dialog and not signal.calls_for_help:
+                limit.start(self._context.floor.wait)
+            reply = await party.ask(signal, talking) if party in self.parties else refusal(Cause.ENDED)
+            limit.stop()
+            if not party.has_dialog:
+                self.release(party, reply.cause or Cause.REMOTE, reply)
+        return reply
+
+    async def make_way(self, user: User) -> None:
+        """For a call for help: give up the user's ordinary INVITE, unless it is answered soon."""
+        party = self.party_of(user.id)
+        if party and party.asking and not party.has_dialog and not party.asking.calls_for_help:
+            await self._context.scheduler.at_most(HELP_WAIT, party.idle())
+            if not party.has_dialog:
+                party.leave(Cause.NO_ANSWER)
+
+    def dismiss(self, party: JoinedParty) -> None:
+        """Its user has left the group. Other radios may be talking through its leg."""
+        self._leaving.append(party)
+        self._leave_if_quiet()
+
+    def connected(self, party: JoinedParty, request: ImplicitRequest, is_new: bool) -> None:
+        assert party.line is not None
+        is_free = not (self._active and self._is_in_use())
+        if party.asking and (party.talking or is_free):
+            # The floor, and an emergency's rank on it, go to the leg that asked.
+            self._use(party, request)
+        elif is_new and is_free and not self._awaits_own_leg() and not (self._active and self._may_replay()):
+            # The newest leg is the likeliest to be alive: the controller may have restarted.
+            self._use(party, request)
+        elif is_new:
+            self.floor.ignore(party.line)
+
+    def speak_through(self, user: User) -> None:
+        """A radio in emergency needs the leg that the controller ranks so."""
+        party = self.party_of(user.id)
+        if party and party.line and party is not self._active:
+            self._use(party, ImplicitRequest.NONE)
+
+    def release(self, party: JoinedParty, cause: Cause, failure: Reply | None = None) -> None:
+        if party not in self.parties:
+            return
+        del self.parties[party]
+        if party.line:
+            self.floor.detach(party.line)
+        party.leg.hang_up(cause)
+        if party is self._active:
+            self._active = None
+        if not self.parties:
+            self._end(failure or refusal(cause))
+        elif not self._active and not self._ending:
+            self._find_line()
+
+    def end(self, reason: str, actor: str | None = None) -> None:
+        """Our part in it: the controller's other members stay."""
+        self._ending = (reason, actor)
+        for party in list(self.parties):
+            party.leave()
+
+    def _use(self, party: JoinedParty, request: ImplicitRequest) -> None:
+        assert party.line is not None
+        self._active = party
+        requested, granted = request is not ImplicitRequest.NONE, request is ImplicitRequest.GRANTED
+        self.floor.attach(party.line, requested=requested, granted=granted)
+        self._awaiting_line.answer(ACCEPTED)
+
+    def _find_line(self) -> None:
+        """Use another leg that has media, or else ask for media on one that has none."""
+        if other := next((each for each in self.parties if each.line), None):
+            self._use(other, ImplicitRequest.NONE)
+        elif not any(each.asking for each in self.parties):
+            spawn(self._unpark(next(iter(self.parties))))
+
+    async def _unpark(self, party: JoinedParty) -> None:
+        await self.ask(party.user, request_from(party.user, self.group), talking=False)
+        if party.line is None:
+            party.leave()
+
+    def _leave_if_quiet(self) -> None:
+        leaving, self._leaving = self._leaving, []
+        for party in leaving:
+            if party is self._active and self._is_in_use():
+                self._leaving.append(party)
+                self._recheck.start(1)
+            else:
+                party.leave()
+
+    def _talker_changed(self, talker: Talker | None) -> None:
+        super()._talker_changed(talker)
+        self._quiet_since = self._context.scheduler.now()
+
+    def _may_replay(self) -> bool:
+        """A controller may play a slow leg the speech that it has held for it, which radios have heard."""
+        return self._context.scheduler.now() - self._quiet_since < self._context.codecs.settings.hold
+
+    def _is_in_use(self) -> bool:
+        return self.floor.talker is not None or self._talkgroups.are_busy(self.group)
+
+    def _awaits_own_leg(self) -> bool:
+        """The controller may invite our other radios before it answers the one that called."""
+        return any(party.asking and not party.has_dialog for party in self.parties)
+
+    def _asking(self) -> list[tuple[Rank, bool]]:
+        signals = [party.asking for party in self.parties if party.asking]
+        indicators = [(Rank.EMERGENCY, signal.emergency) for signal in signals]
+        indicators += [(Rank.IMMINENT_PERIL, signal.imminent_peril) for signal in signals]
+        return [(rank, value) for rank, value in indicators if value is not None]
+
+    def _end(self, reply: Reply) -> None:
+        self.over = True
+        self._recheck.stop()
+        self._joining.ended(self.group)
+        self.floor.close()
+        reason, actor = self._ending or (reply.reason, None)
+        self._note("call-ended", None, actor, reason=reason)
+        self._awaiting_line.answer(reply)

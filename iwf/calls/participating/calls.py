@@ -1,0 +1,173 @@
+"""Our radios in the calls of groups that are homed at peers (TS 29.379 10.1.3, TS 24.379 6.2.8.1)."""
+
+from iwf.affiliation import RadioAffiliations
+from iwf.base.timing import Timer, back_off, spawn
+from iwf.calls.context import CallContext
+from iwf.calls.legs import AnsweringLeg, Reach, Talkgroups
+from iwf.calls.participating.call import JoinedCall
+from iwf.calls.participating.party import Joining
+from iwf.emergency.participant import Participant
+from iwf.model.floor import Rank
+from iwf.model.identity import Group, Service, User
+from iwf.model.signals import ACCEPTED, Cause, Reply, Signal, refusal, request_from
+
+MAX_LEGS = 5000
+MAX_LINES = 8
+"""Legs of one call that get media ports. One carries the speech; the others are spares."""
+AFFILIATION_WAIT = 2.0
+"""Seconds that a key-up waits for its affiliation, before the call is tried without."""
+
+
+class JoinedCalls:
+    def __init__(
+        self,
+        context: CallContext,
+        participant: Participant,
+        affiliations: RadioAffiliations,
+        reach: Reach,
+        talkgroups: Talkgroups,
+    ) -> None:
+        self.calls: dict[str, JoinedCall] = {}
+        self._context = context
+        self._participant = participant
+        self._affiliations = affiliations
+        self._joining = Joining(context, reach, talkgroups, participant.notified, self._call_ended)
+        self._rejoin: dict[str, Timer] = {}
+        self._failed_joins: dict[str, int] = {}
+        self._stopped = False
+        affiliations.observers.append(self._affiliation_changed)
+
+    def resume(self) -> None:
+        for group in self._context.directory.groups:
+            self._keep_chatting(group, 0)
+
+    def stop(self) -> None:
+        """Join no more chats."""
+        self._stopped = True
+
+    async def invited(
+        self, user: User, group: Group, news: Signal, leg: AnsweringLeg, broadcast: bool
+    ) -> Reply:
+        """The controller invites one of our users. Radios take a group call without being asked."""
+        call = self._call(group, news.sender, broadcast)
+        stale = call.party_of(user.id)
+        if len(call.parties) >= MAX_LEGS:
+            return refusal(Cause.TOO_MANY_PARTICIPANTS)
+        party = call.add(user, leg, invited=True)
+        if stale and stale.has_dialog and not stale.asking:
+            stale.leave()
+        if news.has_indicators:
+            # Even if the news cannot be stored: the radios have it, and must hear the call.
+            await party.request(news)
+        return ACCEPTED
+
+    def end_missed_emergency(self, group: Group, recipient: str) -> None:
+        """The controller calls at the normal priority, so we have missed the end of the group's emergency.
+
+        Unless that is so young that the INVITE may be older.
+        """
+        state, context = self._context.board.group(group.id), self._context
+        if state.emergency and context.board.emergency_age(group.id) > 2 * 64 * context.timers.t1:
+            spawn(
+                self._participant.notified(
+                    group, Signal(sender=group.id, group=group.id, emergency=False), recipient
+                )
+            )
+
+    async def request(self, user: User, group: Group, request: Signal, talking: bool) -> Reply:
+        """A radio's. Unless it is a cancellation, it starts the call."""
+        if not request.has_indicators:
+            return await self._join(user, group, talking)
+        if not request.calls_for_help and not self.has_leg(user, group):
+            joined = await self._call(group, user.id).ask(user, request_from(user, group), False)
+            if not joined.accepted:
+                return joined
+        if request.calls_for_help and group.id in self.calls:
+            await self.calls[group.id].make_way(user)
+        had_leg = self.has_leg(user, group)
+        reply = await self._call(group, user.id).ask(user, request, talking)
+        lost_leg = had_leg and not self.has_leg(user, group) and not self._stopped
+        if request.calls_for_help and not reply.accepted and lost_leg:
+            # It failed with the leg that it was to travel on, which says nothing about the request.
+            reply = await self._call(group, user.id).ask(user, request, talking)
+        if reply.accepted:
+            await self._context.board.durable()
+        elif request.calls_for_help:
+            self._context.board.turn_away_signal(request, reply.reason or "")
+        return reply
+
+    def has_leg(self, user: User, group: Group) -> bool:
+        return group.id in self.calls and self.calls[group.id].party_of(user.id) is not None
+
+    def has_granted_emergency(self, user: User, group: Group) -> bool:
+        """In this very call. What is stored of the group's emergency may be older than its end."""
+        party = self.calls[group.id].party_of(user.id) if group.id in self.calls else None
+        return party is not None and party.granted_emergency
+
+    def has_enough_lines(self, group: Group) -> bool:
+        """A controller invites every radio, and a large talkgroup would take all our ports."""
+        return group.id in self.calls and len(self.calls[group.id].parties) >= MAX_LINES
+
+    async def _join(self, user: User, group: Group, talking: bool) -> Reply:
+        if (call := self.calls.get(group.id)) and call.is_up:
+            if self._context.board.group(group.id).rank_of(user.id) is not Rank.NORMAL:
+                call.speak_through(user)
+            return ACCEPTED
+        reply = await self._join_as(user, group, talking)
+        if reply.cause is Cause.NOT_AFFILIATED:
+            self._affiliations.doubt(self._affiliations.identity(user, group), group)
+            if not self._affiliations.is_confirmed(user, group):
+                reply = await self._join_as(user, group, talking)
+        return reply
+
+    async def _join_as(self, user: User, group: Group, talking: bool) -> Reply:
+        if not self._affiliations.is_confirmed(user, group):
+            # Many radios never say which talkgroup they have selected, except by talking on it.
+            await self._context.scheduler.at_most(AFFILIATION_WAIT, self._affiliations.affiliate(user, group))
+        if call := self.calls.get(group.id):
+            return await call.line_up()
+        identity = self._affiliations.identity(user, group)
+        caller = user if identity == user.id else self._context.directory.user(identity)
+        # An implicit request cannot name the radio behind a gateway's identity.
+        implicit = talking and caller is user
+        return await self._call(group, caller.id).ask(caller, request_from(caller, group), implicit)
+
+    def _call(self, group: Group, caller: str, broadcast: bool = False) -> JoinedCall:
+        if group.id not in self.calls:
+            self.calls[group.id] = JoinedCall(group, caller, broadcast or group.broadcast, self._joining)
+        return self.calls[group.id]
+
+    def _call_ended(self, group: Group) -> None:
+        call, timers = self.calls.pop(group.id), self._context.timers
+        lasted = self._context.scheduler.now() - call.began > 2 * timers.retry_max + 64 * timers.t1
+        failures = self._failed_joins[group.id] = 1 if lasted else self._failed_joins.get(group.id, 0) + 1
+        self._keep_chatting(group, back_off(failures, timers.retry_first, timers.retry_max))
+
+    def _affiliation_changed(self, group: Group, user: User, affiliated: bool) -> None:
+        call, identity = self.calls.get(group.id), self._affiliations.identity(user, group)
+        if affiliated:
+            self._keep_chatting(group, 0)
+        elif (
+            call
+            and identity not in self._affiliations.identities(group)
+            and (party := call.party_of(identity))
+        ):
+            call.dismiss(party)
+
+    def _keep_chatting(self, group: Group, delay: float) -> None:
+        """Nobody is invited to a chat, so we stay joined for as long as a radio has the group selected."""
+        if group.chat and group.peer and group.service is Service.MCPTT and not self._stopped:
+            if group.id not in self._rejoin:
+                self._rejoin[group.id] = self._context.scheduler.timer(lambda: self._join_chat(group.id))
+            self._rejoin[group.id].start(delay)
+
+    def _join_chat(self, group_id: str) -> None:
+        if not (group := self._context.directory.group(group_id)) or not group.chat:
+            del self._rejoin[group_id]
+            return
+        identities = self._affiliations.identities(group)
+        if identities and group.id not in self.calls and not self._stopped:
+            user = self._context.directory.user(
+                identities[self._failed_joins.get(group.id, 0) % len(identities)]
+            )
+            spawn(self._call(group, user.id).ask(user, request_from(user, group), False))

@@ -1,0 +1,1 @@
+"""Private calls and their emergencies (TS 29.379 11.1)."""

@@ -1,0 +1,202 @@
+"""All private calls in progress, and private alerts outside a call."""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection
+
+from attrs import evolve
+
+from iwf.calls.context import CallContext
+from iwf.calls.legs import Claim, Leg
+from iwf.calls.private.alerts import let_pending_alerts_stand, private_alert_key
+from iwf.calls.private.authorisation import grant, refuse_callee, refuse_caller
+from iwf.calls.private.call import PrivateCall, PrivateParty
+from iwf.emergency.outbox import Outbox
+from iwf.emergency.records import AlertKey, Delivery
+from iwf.model.identity import Radio, Right, User, operator_actor
+from iwf.model.signals import (
+    ACCEPTED,
+    NOT_STORED,
+    Cause,
+    Commencement,
+    Outcome,
+    Reply,
+    Signal,
+    refusal,
+    request_from,
+)
+from iwf.model.states import AlertState
+
+LegFactory = Callable[[PrivateParty], Leg]
+
+
+class PrivateCalls:
+    """Two parties have one call between them at most. Whether a radio can take a second caller is for its
+    radio system to say. With `most` calls, `displace` is asked to end one for an emergency.
+    """
+
+    def __init__(
+        self,
+        context: CallContext,
+        outbox: Outbox,
+        reach: LegFactory,
+        most: int,
+        displace: Callable[[Claim], bool],
+    ) -> None:
+        self._most = most
+        self._displace = displace
+        self._context = context
+        self._outbox = outbox
+        self._reach = reach
+        self._calls: dict[frozenset[User], PrivateCall] = {}
+        self._by_radio: defaultdict[Radio, list[PrivateParty]] = defaultdict(list)
+        let_pending_alerts_stand(context.board)
+
+    @property
+    def calls(self) -> Collection[PrivateCall]:
+        return self._calls.values()
+
+    def parties_of(self, radio: Radio) -> list[PrivateParty]:
+        return list(self._by_radio.get(radio, ()))
+
+    def claim(
+        self,
+        caller: User,
+        callee: User,
+        signal: Signal,
+        commencement: Commencement | None,
+        controlled_here: bool,
+    ) -> Claim | None:
+        """Only an emergency call that `place` would put through may displace another."""
+        refused = _objection(caller, callee, signal, commencement, controlled_here)
+        return Claim(caller.id, None) if _is_urgent(caller, signal, controlled_here) and not refused else None
+
+    async def place(
+        self,
+        caller: User,
+        callee: User,
+        signal: Signal,
+        commencement: Commencement | None,
+        caller_leg: LegFactory,
+        *,
+        controlled_here: bool,
+    ) -> Reply:
+        """Set a call up. After a refusal, the caller's edge releases its own leg."""
+        refused = _objection(caller, callee, signal, commencement, controlled_here) or self._make_room(
+            caller, callee, _is_urgent(caller, signal, controlled_here)
+        )
+        if refused:
+            if signal.emergency:
+                self._context.board.turn_away_signal(signal, refused.reason or "", to=callee.id)
+            if refused.cause is Cause.NO_RESOURCES and not caller.radio:
+                await self.alert_without_call(caller, callee, signal, controlled_here)
+            return refused
+        call = PrivateCall(
+            caller, callee, controlled_here, self._context, self._forget, self.alert_without_call
+        )
+        call.caller.leg = caller_leg(call.caller)
+        call.callee.leg = self._reach(call.callee)
+        self._calls[frozenset((caller, callee))] = call
+        for party in (call.caller, call.callee):
+            if party.user.radio:
+                self._by_radio[party.user.radio].append(party)
+        return await call.set_up(signal, commencement)
+
+    async def alert_without_call(
+        self, user: User, radio: User, signal: Signal, controlled_here: bool
+    ) -> None:
+        """A peer's call for help has no usable media, or no room. Its alert needs neither."""
+        granted = grant(user, signal) if controlled_here else signal
+        if isinstance(granted, Signal) and granted.alert:
+            await self.notified(granted, radio)
+
+    async def cancel_alert(self, user: User, other: User, signal: Signal) -> Reply:
+        """A radio ends a private alert whose call is over. No SIP procedure carries that to a peer."""
+        if not user.may(Right.CANCEL_EMERGENCY_ALERT):
+            return refusal(Cause.NOT_AUTHORISED, "not authorised to cancel an alert")
+        return await self.notified(signal, other)
+
+    async def notified(self, signal: Signal, recipient: User) -> Reply:
+        """Word of a private alert, or of its end, outside any call. It says nothing of a call's emergency."""
+        board, key = self._context.board, private_alert_key(signal, recipient.id)
+        signal = evolve(signal, emergency=None, imminent_peril=None)
+        is_news = signal.alert or key in board.alerts
+        if signal.alert:
+            board.raise_alert(signal, AlertState.INITIATED, Delivery.ACCEPTED, to=recipient.id)
+        else:
+            board.clear_alert(key, signal.actor)
+        if recipient.radio and is_news:
+            self._outbox.post(recipient.radio, signal)
+        return await board.once_stored(ACCEPTED) if board.has_room_for(signal, recipient.id) else NOT_STORED
+
+    async def cancel_for_operator(self, name: str, key: AlertKey) -> Reply:
+        """On the wire, a private alert ends only within a call and with that call's emergency."""
+        call = next((each for each in self.calls if each.is_between(key.user, key.to)), None)
+        if call is None:
+            return await self._clear_for_radios(name, key, "the call is over")
+        if not call.answered:
+            return refusal(Cause.BUSY, "the call is still ringing")
+        if any(party.in_emergency and party.user.id != key.user for party in (call.caller, call.callee)):
+            return await self._clear_for_radios(name, key, f"that would end the emergency of {key.to}")
+        ours = call.caller if call.caller.user.radio else call.callee
+        signal = request_from(
+            evolve(ours.user, operator=name),
+            None,
+            alert=False,
+            emergency=False,
+            originated_by=None if ours.user.id == key.user else key.user,
+        )
+        reply = await ours.request(signal)
+        if reply.accepted and not call.emergency:
+            await ours.leg.change(evolve(signal, alert=None) if reply.partial else signal, lambda: True)
+        return refusal(Cause.ALERT_STANDS) if reply.partial else reply
+
+    def end_on(self, adapters: Collection[str]) -> None:
+        """Those adapters are gone."""
+        for radio in [radio for radio in self._by_radio if radio.adapter in adapters]:
+            for party in self.parties_of(radio):
+                party.call.end(Cause.ABSENT, None, "its adapter is no longer configured")
+
+    def end_all(self) -> None:
+        for call in list(self._calls.values()):
+            call.end(Cause.ENDED, None, "the service is stopping")
+
+    async def _clear_for_radios(self, name: str, key: AlertKey, why_no_peer: str) -> Reply:
+        board, directory = self._context.board, self._context.directory
+        users = [directory.user(each) for each in (key.user, key.to or "")]
+        radios = {*board.alerts[key].radios, *(user.radio for user in users if user.radio)}
+        board.clear_alert(key, operator_actor(name))
+        for radio in radios:
+            self._outbox.post(radio, Signal(sender=key.user, alert=False, operator=name))
+        at_peer = next((user.id for user in users if not directory.is_local(user.id)), None)
+        untold = at_peer and f"{at_peer} was not told, since {why_no_peer}"
+        return await board.once_stored(Reply(Outcome.ACCEPTED, detail=untold))
+
+    def _make_room(self, caller: User, callee: User, is_urgent: bool) -> Reply | None:
+        if caller.id == callee.id:
+            return refusal(Cause.BUSY, "a user cannot call itself")
+        if existing := self._calls.get(frozenset((caller, callee))):
+            if not is_urgent:
+                return refusal(Cause.BUSY, "these users are already in a call")
+            # A caller who has lost the old call must still get through.
+            existing.end(Cause.ENDED, caller.id, "replaced by an emergency call")
+        has_room = len(self._calls) < self._most or (is_urgent and self._displace(Claim(caller.id, None)))
+        return None if has_room else refusal(Cause.NO_RESOURCES)
+
+    def _forget(self, call: PrivateCall) -> None:
+        del self._calls[frozenset((call.caller.user, call.callee.user))]
+        for party in (call.caller, call.callee):
+            if radio := party.user.radio:
+                self._by_radio[radio].remove(party)
+                if not self._by_radio[radio]:
+                    del self._by_radio[radio]
+
+
+def _objection(
+    caller: User, callee: User, signal: Signal, commencement: Commencement | None, controlled_here: bool
+) -> Reply | None:
+    refused = refuse_caller(caller, signal, commencement) if controlled_here else None
+    return refused or (refuse_callee(callee) if callee.radio else None)
+
+
+def _is_urgent(caller: User, signal: Signal, controlled_here: bool) -> bool:
+    return bool(signal.emergency) and (not controlled_here or caller.may(Right.EMERGENCY_PRIVATE_CALL))

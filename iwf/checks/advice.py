@@ -1,0 +1,68 @@
+"""What `iwf check`, start-up and a reload warn of."""
+
+import time
+from collections.abc import Iterator
+
+from iwf.base.bulk import bulk_work
+from iwf.checks.needs import unmet_needs
+from iwf.checks.traps import traps
+from iwf.config import Config
+from iwf.config.texts import as_ip
+from iwf.config.tls_checks import certificate_warnings
+from iwf.directory import Directory
+from iwf.media import vocoders
+from iwf.media.codecs import missing_packages
+
+
+@bulk_work()
+def start_warnings(config: Config, directory: Directory | None = None) -> list[str]:
+    """What is valid, but is unlikely to be meant or works less well than it could.
+
+    Pass the configuration's `directory` if there is one already: that of a large fleet is dear to make.
+    """
+    directory = directory or Directory(config)
+    return [
+        *_of_machine(config),
+        *unmet_needs(config, directory),
+        *traps(config, directory.entries),
+        *_of_network(config),
+        *certificate_warnings(config.sip, time.time()),
+        *_of_priorities(config),
+    ]
+
+
+def _of_machine(config: Config) -> Iterator[str]:
+    if packages := missing_packages():
+        yield f"AMR-WB is unavailable, so speech is G.711 only; install {' and '.join(packages)}"
+    for name, adapter in config.adapters.items():
+        if adapter.plugin.voice and (problem := vocoders.problem(config.media, adapter.plugin.voice)):
+            yield f"Adapter {name}: {problem}"
+
+
+def _of_network(config: Config) -> Iterator[str]:
+    admin = config.admin
+    if admin and admin.tokens and not admin.tls and _is_remote(admin.listen.host):
+        yield "Tokens cross the network in clear text, since admin.listen is beyond loopback; set admin.tls"
+    for name, peer in config.peers.items():
+        if any(_is_remote(hop.host) for hop in peer.next_hop):
+            if not any(_is_remote(address.host) for address in config.sip.listen):
+                yield f"Peer {name} is on another machine and cannot reach sip.listen on loopback"
+            elif not _is_remote(config.media.address):
+                yield f"Peer {name} is on another machine and cannot reach media.address on loopback"
+        shows_certificate = peer.tls and peer.tls.mutual
+        if not shows_certificate and any(network.prefixlen == 0 for network in peer.trust or ()):
+            yield f"Peer {name} trusts every address, so anyone who reaches us may cancel alerts in its name"
+
+
+def _of_priorities(config: Config) -> Iterator[str]:
+    normal, emergency = (
+        each.lower().split(".") for each in (config.priorities.normal, config.priorities.emergency)
+    )
+    if normal[0] == emergency[0] in ("mcpttp", "mcpttq") and int(emergency[1]) <= int(normal[1]):
+        yield "An emergency gets no precedence, since priorities.emergency is not above priorities.normal"
+
+
+def _is_remote(host: str) -> bool:
+    """Only an address is known to be. A name could stand for either."""
+    address = as_ip(host)
+    return address is not None and not address.is_loopback

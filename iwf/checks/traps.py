@@ -1,0 +1,148 @@
+"""Valid arrangements of users and groups in which a call for help goes nowhere, or never ends."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+from itertools import islice
+
+from iwf.adapter import Capability, RadioAdapter
+from iwf.checks.census import Census, Kind
+from iwf.config.schema import Config, GroupEntry, Profile
+from iwf.config.user_index import UserIndex
+from iwf.model.identity import Right, Service
+from iwf.model.ids import domain_of
+
+_MOST_NAMED = 3
+_NO_RIGHTS = Profile()
+_CANCEL_RIGHTS = {Right.CANCEL_EMERGENCY_ALERT, Right.CANCEL_GROUP_EMERGENCY}
+_WAYS_TO_CANCEL = "give {} to a member who is a peer's user or on a jsonl adapter, or add an operator token"
+
+_NO_MEMBERS = "No members are listed for {}, so every alert and call there is refused"
+_NO_RADIOS = (
+    "No radio of adapter {adapter} is a member of {{}}, so its alerts and calls on that talkgroup are refused"
+)
+_UNHEARD = (
+    "An alert in {} is acknowledged, but passed on to no other system; "
+    "add a peer's users to its members, or a talkgroup on another adapter"
+)
+_ALERT_STANDS = "A radio may raise an alert that nobody may cancel in {}; " + _WAYS_TO_CANCEL.format(
+    Right.CANCEL_EMERGENCY_ALERT
+)
+_EMERGENCY_STANDS = "A radio may start an emergency that nobody may end in {}; " + _WAYS_TO_CANCEL.format(
+    Right.CANCEL_GROUP_EMERGENCY
+)
+
+
+def traps(config: Config, index: UserIndex) -> list[str]:
+    """Each trap is one warning, however many users or groups are caught in it."""
+    return list(_Traps(config, index).find())
+
+
+class _Traps:
+    def __init__(self, config: Config, index: UserIndex) -> None:
+        self._config = config
+        self._census = Census(config, index)
+        self._has_operator = bool(
+            config.admin and any(each.role == "operator" for each in config.admin.tokens.values())
+        )
+        self._mapped = {adapter for group in config.groups for adapter in group.talkgroups}
+
+    def find(self) -> Iterator[str]:
+        yield from self._in_adapters()
+        yield from self._in_users()
+        caught: defaultdict[str, list[str]] = defaultdict(list)
+        for group in self._config.groups:
+            for trap in self._in_group(group):
+                caught[trap].append(group.id)
+        for trap, groups in caught.items():
+            yield trap.replace("{}", _some(groups))
+
+    def _in_adapters(self) -> Iterator[str]:
+        for name, adapter in self._config.adapters.items():
+            if name not in self._mapped:
+                yield f"No group has a talkgroup on adapter {name}, so its alerts and group calls are refused"
+            if not adapter.fallback_user and not self._names_every_unit(name):
+                yield f"An alert from an unlisted radio on adapter {name} is refused; set fallback_user"
+
+    def _in_users(self) -> Iterator[str]:
+        unheard = [
+            user_id
+            for kind, users in self._census.radios.items()
+            if not self._may(kind, Right.ACTIVATE_EMERGENCY_ALERT)
+            and self._carries_alerts(kind.adapter)
+            and not (self._acts_for_others(kind) and self._profile(kind).allow >= _CANCEL_RIGHTS)
+            for user_id in users
+        ]
+        if unheard:
+            yield (
+                f"The emergency button is refused for {_some(unheard)}; "
+                f"give each a profile that allows {Right.ACTIVATE_EMERGENCY_ALERT}"
+            )
+        for adapter, users in self._census.groupless.items():
+            if adapter in self._mapped:
+                yield (
+                    f"No group with a talkgroup on adapter {adapter} has {_some(users)} among its members, "
+                    "so their alerts and group calls are refused"
+                )
+        if unknown := self._census.unknown_members():
+            yield f"No entry under users names {_some(unknown)}, listed in groups; check the spelling"
+
+    def _in_group(self, group: GroupEntry) -> Iterator[str]:
+        if not group.members and not group.affiliated:
+            yield _NO_MEMBERS
+            return
+        members = self._census.kinds_in(group)
+        present = [kind for kind in members if kind.adapter is None or kind.adapter in group.talkgroups]
+        for adapter in group.talkgroups:
+            if not any(kind.adapter == adapter for kind in present):
+                yield _NO_RADIOS.format(adapter=adapter)
+        # In a peer's group, the peer knows who listens and who may cancel.
+        if domain_of(group.id) == self._config.domain:
+            yield from self._in_hosted_group(group, present)
+
+    def _in_hosted_group(self, group: GroupEntry, members: list[Kind]) -> Iterator[str]:
+        radios = [kind for kind in members if kind.adapter]
+        desks = [kind for kind in members if self._acts_for_others(kind)]
+        alerting = {kind.adapter for kind in radios if self._may_alert(kind, group)}
+        listening = set(filter(self._carries_alerts, group.talkgroups))
+        # An alert is not sent back to the adapter that it came from.
+        if alerting and len(radios) == len(members) and len(alerting | listening) == 1:
+            yield _UNHEARD
+        if self._has_operator:
+            return
+        if alerting and not any(self._may(kind, Right.CANCEL_EMERGENCY_ALERT) for kind in desks):
+            yield _ALERT_STANDS
+        if (
+            group.service is Service.MCPTT
+            and self._config.timers.group_emergency is None
+            and any(self._may(kind, Right.EMERGENCY_GROUP_CALL) for kind in radios)
+            and not any(self._may(kind, Right.CANCEL_GROUP_EMERGENCY) for kind in desks)
+        ):
+            yield _EMERGENCY_STANDS
+
+    def _acts_for_others(self, kind: Kind) -> bool:
+        """Over the air, a radio can at best cancel its own alert, and most cannot."""
+        return kind.adapter is None or not issubclass(
+            self._config.adapters[kind.adapter].plugin, RadioAdapter
+        )
+
+    def _carries_alerts(self, adapter: str | None) -> bool:
+        return adapter is None or Capability.ALERTS in self._config.adapters[adapter].plugin.capabilities
+
+    def _may_alert(self, kind: Kind, group: GroupEntry) -> bool:
+        allowed = self._profile(kind).alert_groups
+        return self._may(kind, Right.ACTIVATE_EMERGENCY_ALERT) and (allowed is None or group.id in allowed)
+
+    def _may(self, kind: Kind, right: Right) -> bool:
+        return right in self._profile(kind).allow
+
+    def _profile(self, kind: Kind) -> Profile:
+        return _NO_RIGHTS if kind.profile is None else self._config.profiles[kind.profile]
+
+    def _names_every_unit(self, adapter: str) -> bool:
+        units = self._config.adapters[adapter].plugin.unit_range
+        return any(user.units == units and user.adapter == adapter for user in self._config.users)
+
+
+def _some(names: Collection[str]) -> str:
+    more = len(names) - _MOST_NAMED
+    return ", ".join(islice(names, _MOST_NAMED)) + (f" and {more:,} more" if more > 0 else "")

@@ -1,0 +1,1 @@
+"""One process of the IWF: its wiring, and the order of start, standby, reload and stop."""

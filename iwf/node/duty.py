@@ -1,0 +1,135 @@
+"""What runs while this node has the state, and what runs while it waits for it."""
+
+from collections.abc import Callable
+from typing import Any
+
+from twisted.internet.task import deferLater
+from twisted.logger import Logger
+
+from iwf.admin import Status
+from iwf.admin.backend import Desk
+from iwf.base.timing import Scheduler, spawn
+from iwf.codecs.frames import FRAME
+from iwf.config import Config
+from iwf.directory import Directory
+from iwf.media.codecs import Codecs
+from iwf.media.ports import PortPool
+from iwf.model.floor import Rank
+from iwf.monitor import Monitor
+from iwf.node.wiring import Parts
+from iwf.peers.gate import Gate
+from iwf.store import ClaimRefused, Retention, Store, StoreError
+
+LAST_ANSWERS = 2.0
+"""Seconds of the drain that are kept for the answers to our last requests."""
+CLAIM_AGAIN = 5.0
+
+
+class Standby:
+    """It answers SIP with 503, so that a proxy turns to the active node at once. No adapter runs."""
+
+    def __init__(self, config: Config, directory: Directory, reactor: Any) -> None:
+        self._scheduler = Scheduler(reactor)
+        self._endpoint = Gate(config, directory, reactor, self._scheduler).endpoint
+        self._ports = PortPool(reactor, config.media.address, config.media.ports)
+
+    async def start(self) -> None:
+        # A media address that is not ours should fail now, and not in the take-over.
+        self._ports.allocate().release()
+        self._endpoint.serving = False
+        self._endpoint.start()
+
+    async def stop(self) -> None:
+        self._scheduler.stop()
+        await self._endpoint.stop()
+        await self._ports.stop()
+
+
+class Duty:
+    """Built on an open store."""
+
+    _log = Logger()
+
+    def __init__(
+        self, config: Config, directory: Directory, reactor: Any, store: Store, codecs: Codecs
+    ) -> None:
+        self._reactor = reactor
+        self._store = store
+        self._scheduler = scheduler = Scheduler(reactor)
+        self._claim_later = scheduler.timer(lambda: spawn(self._claim_again()))
+        self.parts = parts = Parts(config, directory, reactor, scheduler, store, codecs)
+        self.desk = Desk(
+            Status(parts, store), parts.operator, Monitor(parts, store, reactor, scheduler), store
+        )
+
+    async def start(self) -> None:
+        parts = self.parts
+        # A media address that is not ours should fail now, and not in the first call.
+        parts.ports.allocate().release()
+        await self.claim(parts.config)
+        await self.desk.monitor.start()
+        await parts.gate.open(parts.sip_handlers)
+        parts.participant.resume()
+        parts.outbox.resume()
+        parts.remains.resume()
+        parts.hosted.resume()
+        parts.affiliations.resume()
+        parts.joined.resume()
+        Retention(
+            self._store, self._scheduler, lambda: parts.config.history.keep_days, parts.board.onsets
+        ).start()
+        await parts.links.start()
+
+    async def claim(self, config: Config) -> None:
+        """Raises `ClaimRefused`. A database that cannot be reached is no reason not to serve."""
+        self._claim_later.stop()
+        try:
+            await self._store.claim([group.id for group in config.groups])
+        except ClaimRefused:
+            raise
+        except StoreError:
+            self._claim_later.start(CLAIM_AGAIN)
+
+    async def drain(self, deadline: float) -> None:
+        """Let those who are talking finish, and anyone who talks in emergency; then end the calls."""
+        parts = self.parts
+        talking = parts.stations.busy_now()
+
+        def someone_talks() -> bool:
+            floors = [call.floor for call in parts.group_calls.calls]
+            floors += filter(None, (call.voice.floor for call in parts.private_calls.calls))
+            urgent = any(floor.talker and floor.talker.rank is Rank.EMERGENCY for floor in floors)
+            talking[:] = parts.stations.busy_now() if urgent else [each for each in talking if each.busy]
+            return urgent or bool(talking)
+
+        await self._wait_while(someone_talks, deadline - LAST_ANSWERS)
+        self.end_calls()
+        deadline = min(deadline, self._scheduler.now() + LAST_ANSWERS)
+        await self._wait_while(lambda: parts.gate.endpoint.awaits_answers, deadline)
+        parts.remains.look()
+
+    def end_calls(self) -> None:
+        parts = self.parts
+        parts.gate.endpoint.serving = False
+        parts.private_calls.end_all()
+        parts.group_calls.end_all()
+        parts.stations.stop()
+        parts.presence.stop()
+
+    async def stop(self) -> None:
+        """Close every socket and stop every timer, whether or not `start` got to its end."""
+        self._scheduler.stop()
+        await self.parts.links.stop()
+        await self.parts.gate.endpoint.stop()
+        await self.parts.ports.stop()
+        await self.desk.monitor.stop()
+
+    async def _claim_again(self) -> None:
+        try:
+            await self.claim(self.parts.config)
+        except ClaimRefused as error:
+            self._log.error("Two shards serve one group: {reason}", reason=str(error))
+
+    async def _wait_while(self, condition: Callable[[], bool], deadline: float) -> None:
+        while condition() and self._scheduler.now() < deadline:
+            await deferLater(self._reactor, FRAME)

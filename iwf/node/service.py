@@ -1,0 +1,301 @@
+"""The IWF as one process runs it: starting, standing by, reloading and stopping."""
+
+import socket
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import Any, Literal
+
+from attrs import evolve
+from twisted.internet.defer import Deferred
+from twisted.internet.error import CannotListenError
+from twisted.internet.task import deferLater
+from twisted.logger import Logger
+
+from iwf.admin import AdminServer, Status
+from iwf.admin.backend import Desk
+from iwf.base.bulk import bulk_work, sweep
+from iwf.base.clock import date_on
+from iwf.base.timing import spawn
+from iwf.base.turns import Turns
+from iwf.base.workers import InlineWorker, ThreadWorker
+from iwf.calls.takeover import CALLS_FOR_HELP
+from iwf.checks.advice import start_warnings
+from iwf.config import Config, ConfigError
+from iwf.config.changes import Reload
+from iwf.config.state import DatabaseUrl
+from iwf.directory import Directory
+from iwf.media.codecs import Codecs
+from iwf.media.ports import NoPorts
+from iwf.node import reloading
+from iwf.node.duty import Duty, Standby
+from iwf.node.wiring import Parts
+from iwf.sip.transports import Trace
+from iwf.store import ClaimRefused, Store, StoreClosed, StoreError, open_engine
+
+MAX_WAITING_RELOADS = 4
+MOST_FAULTS_KEPT = 100
+HAND_OVER = 0.25
+"""Seconds of drain while a standby waits: it serves nobody until we have gone."""
+LAST_TRY = 6.0
+"""Seconds that a stop waits for a database that is away: enough to give up a dead connection."""
+LINGER = 1.5
+"""Seconds of answering 503 after that, until a proxy has probed us. Silence would cost it a timeout."""
+
+
+class StartError(Exception):
+    """The service cannot start. The message is meant for an operator."""
+
+
+class Service:
+    """`source` reads the configuration again, for a reload.
+
+    Without `threads`, database and codec work runs at once, which suits only a fake clock.
+    """
+
+    _log = Logger()
+
+    store: Store
+
+    def __init__(
+        self,
+        config: Config,
+        reactor: Any,
+        *,
+        source: Callable[[], Config] | None = None,
+        threads: bool = True,
+    ) -> None:
+        self.config = config
+        self.node = config.node or socket.gethostname()
+        self.serving = False
+        self.started = date_on(reactor)
+        self.last_reload: Reload | None = None
+        self.admin: AdminServer | None = None
+        self.codecs = Codecs.threaded(reactor, config.media) if threads else Codecs.inline(config.media)
+        self.failed: Deferred[None] = Deferred()
+        """Fails if a node that has started cannot go on, as when it cannot take over. Stop it then."""
+        self.sip_observers: list[Trace] = []
+        self._reactor = reactor
+        self._threads = threads
+        self._source = source or (lambda: self.config)
+        self._reader = ThreadWorker(reactor, "iwf-reload") if threads else InlineWorker()
+        with bulk_work():
+            self._directory = Directory(config)
+        self._stores: list[Store] = []
+        """The present one, and any that has yet to hand over."""
+        self._duty: Duty | None = None
+        self._standby: Standby | None = None
+        self._stopping = False
+        self._one_change = Turns()
+
+    @property
+    def role(self) -> Literal["active", "standby"]:
+        return "standby" if self._standby else "active"
+
+    @property
+    def desk(self) -> Desk | None:
+        return self._duty.desk if self._duty else None
+
+    @property
+    def parts(self) -> Parts:
+        assert self._duty is not None
+        return self._duty.parts
+
+    @property
+    def status(self) -> Status:
+        assert self._duty is not None
+        return self._duty.desk.status
+
+    async def start(self) -> None:
+        """Returns once it serves or, with PostgreSQL, stands by. Raises `StartError`, having stopped."""
+        shares_state = isinstance(self.config.state, DatabaseUrl)
+        try:
+            with _explained():
+                async with self._one_change:
+                    self._new_store()
+                    if not shares_state:
+                        await self.store.open()
+                    self._open_admin()
+                    await (self._stand_by() if shares_state else self._serve())
+        except StartError:
+            await self.stop()
+            raise
+        if shares_state:
+            Deferred.fromCoroutine(self._take_turns()).addErrback(self.failed.errback)
+        self._warn(await self._reader.run(partial(start_warnings, self.config, self._directory)))
+
+    async def reload(self, actor: str) -> Reload:
+        """Never fails: what is wrong is in the result, and in the log and the history."""
+        attempt = Reload(at=date_on(self._reactor), actor=actor)
+        if len(self._one_change.waiting) >= MAX_WAITING_RELOADS:
+            return evolve(attempt, faults=("too many reloads are waiting",))
+        async with self._one_change:
+            self.last_reload = outcome = await self._reload(attempt)
+        for fault in outcome.faults:
+            self._log.error("The configuration was not reloaded: {fault}", fault=fault)
+        if outcome.needs_restart:
+            self._log.warn("These keys need a restart: {keys}", keys=", ".join(outcome.needs_restart))
+        if self.serving and outcome.faults:
+            self.store.note("reload-failed", actor=actor, reason=outcome.faults[0])
+        elif self.serving:
+            self.store.note("reloaded", actor=actor, changed=outcome.changed, restart=outcome.needs_restart)
+        elif not outcome.faults:
+            self._log.info("The configuration is reloaded")
+        return outcome
+
+    async def stop(self) -> None:
+        """End the calls and store what is owed. Alerts and emergencies stand."""
+        was_serving, self.serving, self._stopping = self.serving, False, True
+        is_stored = was_serving and not self.store.failure
+        has_heir = is_stored and any(node.role == "standby" for node in self.store.nodes)
+        deadline = self._reactor.seconds() + (HAND_OVER if has_heir else self.config.timers.drain)
+        async with self._one_change:
+            if self._duty and was_serving:
+                await self._duty.drain(deadline)
+            if running := self._duty or self._standby:
+                await running.stop()
+        lingering = Deferred.fromCoroutine(self._linger()) if has_heir else None
+        if self._stores and isinstance(self.config.state, DatabaseUrl):
+            await self._last_try()
+        for store in reversed(list(self._stores)):
+            await store.close()
+        if lingering:
+            await lingering
+        if self.admin:
+            await self.admin.stop()
+        self._reader.stop()
+        self.codecs.stop()
+
+    def _new_store(self) -> None:
+        engine = open_engine(self.config, self._reactor, self._threads)
+        self.store = Store(engine, self._reactor, self.config.timers.store)
+        self._stores.append(self.store)
+
+    def _open_admin(self) -> None:
+        if self.config.admin:
+            self.admin = AdminServer(self, self._reactor)
+            self.admin.start()
+
+    async def _stand_by(self) -> None:
+        self._standby = Standby(self.config, self._directory, self._reactor)
+        await self._standby.start()
+
+    async def _linger(self) -> None:
+        standby = Standby(self.config, self._directory, self._reactor)
+        with suppress(CannotListenError, NoPorts):
+            await standby.start()
+            await deferLater(self._reactor, LINGER)
+        await standby.stop()
+
+    async def _serve(self) -> None:
+        with bulk_work():
+            self._duty = Duty(self.config, self._directory, self._reactor, self.store, self.codecs)
+        self.parts.gate.endpoint.transports.observers += self.sip_observers
+        await self._duty.start()
+        self.serving = not self._stopping
+        self._log.info("Serving SIP on {listen}", listen=", ".join(map(str, self.parts.gate.endpoint.bound)))
+
+    async def _check_claims(self, config: Config) -> None:
+        """A standby must not find out only when it is needed. Raises `ClaimRefused`."""
+        try:
+            await self.store.claim([group.id for group in config.groups])
+        except StoreError as error:
+            if isinstance(error, ClaimRefused):
+                raise
+
+    async def _take_turns(self) -> None:
+        with _explained():
+            await self._check_claims(self.config)
+        while not self._stopping:
+            lost: Deferred[None] = Deferred()
+            self.store.on_lost = partial(lost.callback, None)
+            with _explained():
+                with suppress(StoreClosed):
+                    await self.store.open()
+                await self._unless_stopping(self._take_over)
+                await lost
+                self.serving = False
+                await self._unless_stopping(self._step_down)
+
+    async def _unless_stopping(self, step: Callable[[], Awaitable[None]]) -> None:
+        async with self._one_change:
+            if not self._stopping:
+                await step()
+
+    async def _take_over(self) -> None:
+        assert self._standby is not None
+        standby, self._standby = self._standby, None
+        await standby.stop()
+        await self._serve()
+        self.store.note("node-active", node=self.node)
+        self.store.on_bequest = self.parts.takeover.adopt
+        self.parts.takeover.call_again()
+
+    async def _step_down(self) -> None:
+        assert self._duty is not None
+        duty, self._duty = self._duty, None
+        self.store.note("node-deposed", node=self.node, by=self.store.holder)
+        duty.end_calls()
+        await duty.stop()
+        spawn(self._hand_over(self.store))
+        self._new_store()
+        await self._stand_by()
+
+    async def _hand_over(self, store: Store) -> None:
+        with suppress(StoreError):  # Closed first, which it has logged.
+            await store.bequeath(CALLS_FOR_HELP)
+            self._stores.remove(store)
+            await store.close()
+        sweep(after_freezes=1)
+
+    async def _last_try(self) -> None:
+        """What a cut-off node has taken in goes with it, unless the database is back in time."""
+        deadline = self._reactor.seconds() + LAST_TRY
+
+        async def wait_while(condition: Callable[[], object]) -> None:
+            while condition() and self._reactor.seconds() < deadline:
+                await deferLater(self._reactor, 0.05)
+
+        if self._duty:
+            await wait_while(lambda: self.store.failure and not self.store.lost)
+            if self.store.lost:
+                spawn(self._hand_over(self.store))
+        await wait_while(lambda: any(store.lost for store in self._stores))
+
+    async def _reload(self, attempt: Reload) -> Reload:
+        if self._stopping:
+            return evolve(attempt, faults=("the service is stopping",))
+        running = self.config
+        try:
+            prepared = await self._reader.run(lambda: reloading.prepare(running, self._source))
+            if prepared.changed_groups:
+                await (self._duty.claim if self._duty else self._check_claims)(prepared.config)
+        except ConfigError as error:
+            return evolve(attempt, faults=tuple(map(str, error.faults[:MOST_FAULTS_KEPT])))
+        except (reloading.Unfit, ClaimRefused) as error:
+            return evolve(attempt, faults=(str(error),))
+        except Exception:
+            self._log.failure("Reading the configuration failed")
+            return evolve(attempt, faults=("internal error; see the log",))
+        self.config = prepared.config
+        if self._duty:
+            await reloading.apply(self.parts, prepared, self._reactor)
+        else:
+            self._directory.swap(prepared.directory)
+        self._warn(prepared.warnings)
+        return evolve(attempt, changed=prepared.changed, needs_restart=prepared.needs_restart)
+
+    def _warn(self, warnings: list[str]) -> None:
+        for warning in warnings:
+            self._log.warn("{advice}", advice=warning)
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except CannotListenError as error:
+        reason = getattr(error.socketError, "strerror", error.socketError)
+        raise StartError(f"cannot listen on {error.interface} port {error.port}: {reason}") from error
+    except (StoreError, NoPorts) as error:
+        raise StartError(str(error)) from error

@@ -1,0 +1,1 @@
+"""RTP and RTCP packets and their statistics (RFC 3550). No I/O, and nothing of MCPTT."""

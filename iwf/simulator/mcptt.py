@@ -1,0 +1,168 @@
+"""The demo's MCPTT system. It grants whatever it is asked, and speaks real SIP, RTP and floor control."""
+
+from collections import deque
+from collections.abc import Sequence
+from typing import Any
+
+from attrs import evolve
+
+from iwf.base.timing import Scheduler, spawn
+from iwf.codecs.frames import RADIO, Coding, Frame
+from iwf.mcx.headers import BODY_TYPES, accept_contact, contact_params, icsi
+from iwf.mcx.info import Info, read_info
+from iwf.media.codecs import Codecs
+from iwf.media.negotiation import Negotiation
+from iwf.media.pacer import Pacer
+from iwf.media.ports import PortPool
+from iwf.media.speech import Speech
+from iwf.model.floor import FloorMessage, FloorTaken
+from iwf.model.identity import Service
+from iwf.peers.channel import Channel
+from iwf.simulator.ladder import Ladder, short
+from iwf.sip import (
+    Contact,
+    Destination,
+    Dialog,
+    Endpoint,
+    Hop,
+    IncomingRequest,
+    InviteServer,
+    Part,
+    Request,
+    Response,
+    Session,
+    Settings,
+)
+
+LOOPBACK = "127.0.0.1"
+_CONTACT = Contact("dispatch", contact_params(Service.MCPTT, focus=False))
+
+
+class Dispatcher:
+    """The dispatcher's end of one call: a `SessionListener` with ears and a voice."""
+
+    def __init__(self, system: "McpttSystem", invite: InviteServer) -> None:
+        self.heard: deque[bytes] = deque(maxlen=3000)
+        self.floor_messages: list[FloorMessage] = []
+        self.over = False
+        self._system = system
+        ports = system.ports.allocate()
+        self._negotiation = Negotiation(LOOPBACK, ports.rtp.port, ports.floor.port)
+        self._channel = Channel(ports, system.scheduler, system.codecs.settings, system.admits, "dispatch")
+        self._channel.on_message = self._floor_message
+        self._ears = Speech(system.codecs)
+        self._ears.listen(lambda: RADIO, lambda frame: self.heard.append(frame.data))
+        self._channel.on_frame = self._ears.feed
+        self.session = Session(Dialog.answering(system.endpoint.stack, invite, _CONTACT, ()), self)
+        self.session.answer(invite)
+        self.modified(invite)
+
+    def send(self, message: FloorMessage) -> None:
+        self._system.ladder.mcptt(_name(message), to_iwf=True)
+        self._channel.send_message(message)
+
+    def was_last_told(self, kind: type) -> bool:
+        return kind in map(type, self.floor_messages[-1:])
+
+    async def say(self, frames: Sequence[bytes]) -> None:
+        voice = Speech(self._system.codecs)
+        voice.listen(self._channel.wanted, self._channel.send)
+        pacer = Pacer(self._system.scheduler, 60, voice.feed)
+        for frame in frames:
+            pacer.push(Frame(Coding.PCM, frame))
+        pacer.start()
+        await pacer.drain()
+        await voice.finish()
+        self._channel.end_burst()
+
+    async def change(self, info: Info, priority: str = "mcpttp.0") -> Response:
+        parts = [self._negotiation.offer(), info.to_part()]
+        response = await self.session.reinvite(lambda: ([("Resource-Priority", priority)], parts))
+        if response.ok:
+            self._negotiation.accept(response.parts)
+        return response
+
+    def modified(self, incoming: IncomingRequest) -> None:
+        answer = self._negotiation.answer(incoming.request.parts)
+        assert self._negotiation.agreed is not None
+        self._channel.use(self._negotiation.agreed)
+        self.session.respond(incoming, 200, (), [answer])
+
+    def progressed(self, response: Response) -> None:
+        """The IWF answers a re-INVITE at once."""
+
+    def acknowledged(self, ack: Request) -> None:
+        """Our answers are complete without it."""
+
+    def info_received(self, request: Request) -> None:
+        """The dispatcher has every right, so nothing is granted in part."""
+
+    async def refresh(self) -> Response:
+        return await self.change(Info(service=Service.MCPTT))
+
+    def ended(self, reason: str) -> None:
+        self.over = True
+        self._ears.abort()
+        self._channel.close()
+
+    def _floor_message(self, message: FloorMessage) -> None:
+        # Repeats of Floor Idle would only lengthen the ladder.
+        if not self.floor_messages or _name(self.floor_messages[-1]) != _name(message):
+            self._system.ladder.mcptt(_name(message), to_iwf=False)
+            self.floor_messages = [*self.floor_messages[-100:], message]
+
+
+class McpttSystem:
+    """A SIP `Application`."""
+
+    def __init__(self, reactor: Any, codecs: Codecs, media_ports: range, ladder: Ladder) -> None:
+        self.ladder = ladder
+        self.codecs = codecs
+        self.scheduler = Scheduler(reactor)
+        self.ports = PortPool(reactor, LOOPBACK, media_ports)
+        settings = Settings(listen=(Hop("udp", LOOPBACK, 0),), methods=("MESSAGE",), body_types=BODY_TYPES)
+        self.endpoint = Endpoint(reactor, self.scheduler, settings, self)
+        self.iwf: Hop | None = None
+        self.received: list[Info] = []
+        self.dispatcher: Dispatcher | None = None
+        """In the latest call."""
+        self.in_group: dict[str, Dispatcher] = {}
+
+    async def stop(self) -> None:
+        self.scheduler.stop()
+        await self.endpoint.stop()
+        await self.ports.stop()
+
+    async def message(self, function: str, info: Info, *more: Part) -> Response:
+        assert self.iwf is not None
+        headers = [*accept_contact(info.service, both=True), ("P-Asserted-Service", icsi(info.service))]
+        uri = f"sip:{function}@lmr.example.org"
+        destination = Destination(uri=uri, to=uri, from_="sip:server@mcptt.example.org", hops=(self.iwf,))
+        return await self.endpoint.request("MESSAGE", destination, headers, [info.to_part(), *more])
+
+    def admits(self, host: str) -> bool:
+        return host == LOOPBACK
+
+    def may_send_to(self, host: str) -> bool:
+        return host == LOOPBACK
+
+    def routes_domain(self, name: str) -> bool:
+        return True
+
+    def request_received(self, incoming: IncomingRequest) -> None:
+        info = read_info(incoming.request.parts) or Info(service=Service.MCPTT)
+        self.received = [*self.received[-100:], info]
+        if isinstance(incoming, InviteServer):
+            self.dispatcher = Dispatcher(self, incoming)
+            if info.calling_group:
+                self.in_group[info.calling_group] = self.dispatcher
+            return
+        incoming.respond(200)
+        if incoming.request.uri.startswith("sip:controlling@"):
+            confirmation = evolve(info, request_uri=info.calling_user, calling_user=None, alert_received=True)
+            spawn(self.message("participating", evolve(confirmation, alias=None)))
+
+
+def _name(message: FloorMessage) -> str:
+    name = type(message).__name__.replace("Floor", "Floor ")
+    return f"{name} ({short(message.user)})" if isinstance(message, FloorTaken) else name

@@ -1,0 +1,106 @@
+"""Starts the demo's parties on free loopback ports, and clears up after them."""
+
+import secrets
+from contextlib import AsyncExitStack
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from twisted.internet.defer import Deferred
+from twisted.internet.endpoints import TCP4ClientEndpoint
+from twisted.internet.protocol import Factory
+from twisted.internet.threads import deferToThreadPool
+
+from iwf.checks.advice import start_warnings
+from iwf.codecs.wav import write_wav
+from iwf.config import Config, load
+from iwf.media.codecs import Codecs
+from iwf.media.settings import MediaSettings
+from iwf.node.service import Service
+from iwf.simulator.ladder import DemoError, Ladder
+from iwf.simulator.mcptt import LOOPBACK, McpttSystem
+from iwf.simulator.radio import RadioSystem
+from iwf.simulator.repeater import Repeater
+from iwf.simulator.story import Story
+from iwf.simulator.traffic import Traffic
+from iwf.simulator.voices import voice
+from iwf.sip import Hop
+
+# Ports of either range that are taken are skipped.
+_MCPTT_MEDIA = range(31000, 32000)
+_EXAMPLE = '{"type": "alert", "unit": 1004, "talkgroup": 202}'
+_WORDS = (("Engine four on scene.", 440), ("Mayday, mayday!", 880), ("Help is on the way.", 330))
+
+
+async def play(reactor: Any, interrupted: Deferred[None], stay: bool, wav_folder: Path | None) -> None:
+    """Raises `DemoError` unless every step happened."""
+    async with AsyncExitStack() as opened:
+        scratch = Path(opened.enter_context(TemporaryDirectory(prefix="iwf-demo-")))
+        words = await deferToThreadPool(reactor, reactor.getThreadPool(), _voices, scratch)
+        ladder = Ladder(print)
+        codecs = Codecs.threaded(reactor, MediaSettings())
+        opened.callback(codecs.stop)
+        mcptt = McpttSystem(reactor, codecs, _MCPTT_MEDIA, ladder)
+        mcptt.endpoint.start()
+        opened.push_async_callback(mcptt.stop)
+        token = secrets.token_hex(12)
+        config = await deferToThreadPool(
+            reactor, reactor.getThreadPool(), _configure, scratch, mcptt.endpoint.bound[0], token
+        )
+        service = Service(config, reactor)
+        await service.start()
+        opened.push_async_callback(service.stop)
+        endpoint = service.parts.gate.endpoint
+        endpoint.transports.observers.append(lambda message, _, sent: ladder.sip(message, sent))
+        mcptt.iwf, ladder.status = endpoint.bound[0], service.status
+        adapter: Any = service.parts.links["radio"].adapter
+        radio = RadioSystem(ladder)
+        await TCP4ClientEndpoint(reactor, LOOPBACK, adapter.port).connect(Factory.forProtocol(lambda: radio))
+        print(f"The IWF is at {mcptt.iwf}, and a simulated MCPTT system at {mcptt.endpoint.bound[0]}.")
+        for warning in start_warnings(config):
+            print(f"{warning}.")
+
+        story = Story(reactor, ladder, radio, mcptt, service.status, interrupted)
+        for chapter in (story.radio_alert, story.mcptt_alert, story.private_call):
+            await chapter()
+        heard = await story.group_call(words)
+        site: Any = service.parts.links["site"].adapter
+        repeater = Repeater(ladder, (LOOPBACK, site.port))
+        opened.callback(reactor.listenUDP(0, repeater, LOOPBACK).stopListening)
+        await story.dmr_alarm(repeater)
+        print("\nEvery step happened.")
+        if wav_folder:
+            await deferToThreadPool(reactor, reactor.getThreadPool(), _save, heard, wav_folder)
+        if stay:
+            assert service.admin is not None
+            print(f"\nThe console is at http://{LOOPBACK}:{service.admin.port}/")
+            print(f"Sign in as an operator with the token {token}")
+            print("Simulated traffic goes on. Be a radio yourself with:")
+            print(f"  echo '{_EXAMPLE}' | nc {LOOPBACK} {adapter.port}")
+            print("Press Ctrl-C to stop.", flush=True)
+            ladder.fall_silent()
+            await Traffic(reactor, radio, mcptt, words).run(interrupted)
+
+
+def _configure(scratch: Path, next_hop: Hop, token: str) -> Config:
+    """From a real file, so that the console can reload it."""
+    template = Template(files(__package__).joinpath("demo.yaml").read_text())
+    file = scratch / "demo.yaml"
+    file.write_text(template.substitute(next_hop=next_hop, token=token))
+    return load(file)
+
+
+def _voices(scratch: Path) -> list[list[bytes]]:
+    return [voice(text, hertz, scratch) for text, hertz in _WORDS]
+
+
+def _save(heard: dict[str, list[bytes]], folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for side, frames in heard.items():
+            write_wav(folder / f"{side}-heard.wav", frames)
+            print(f"Wrote {folder / f'{side}-heard.wav'}")
+    except OSError as error:
+        raise DemoError(f"the recordings cannot be written: {error}") from error

@@ -1,0 +1,169 @@
+"""What happens in the demo. Each step is checked, on both sides and in the service's own state."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from attrs import evolve
+from twisted.internet.defer import Deferred
+from twisted.internet.task import deferLater
+
+from iwf.adapter import Position
+from iwf.admin import Status
+from iwf.codecs.frames import FRAME
+from iwf.mcx.info import Info
+from iwf.mcx.location import location_part
+from iwf.model.floor import FloorGranted, FloorIdle, FloorRelease, FloorRequest
+from iwf.model.identity import Service
+from iwf.model.signals import Location
+from iwf.simulator.ladder import DemoError, Ladder
+from iwf.simulator.mcptt import Dispatcher, McpttSystem
+from iwf.simulator.radio import RadioSystem
+from iwf.simulator.repeater import Repeater
+
+PATIENCE = 10.0
+FIRE = "sip:fire@lmr.example.org"
+DISPATCH = "sip:dispatch@mcptt.example.org"
+ROADS = "sip:roads@lmr.example.org"
+PLOUGH = "sip:plough1@lmr.example.org"
+ENGINE = 1004
+
+_TO_FIRE = Info(service=Service.MCPTT, request_uri=FIRE, calling_user=DISPATCH, client_id="urn:uuid:demo")
+
+
+class Story:
+    def __init__(
+        self,
+        reactor: Any,
+        ladder: Ladder,
+        radio: RadioSystem,
+        mcptt: McpttSystem,
+        status: Status,
+        interrupted: Deferred[None],
+    ) -> None:
+        self._interrupted = interrupted
+        self._reactor = reactor
+        self._ladder = ladder
+        self._radio = radio
+        self._mcptt = mcptt
+        self._status = status
+
+    async def radio_alert(self) -> None:
+        self._ladder.chapter("1. A firefighter presses the emergency button, and later cancels")
+        await self._ask("alert", talkgroup=202, lat=38.8977, lon=-77.0365)
+        await self._until("the alert reaches the MCPTT system", lambda: self._mcptt.received[-1].alert)
+        await self._until("the alert stands", lambda: self._alert_states() == ["MEA 3"])
+        await self._ask("alert_cancel", talkgroup=202)
+        await self._until("the alert is cleared", lambda: not self._alert_states())
+
+    async def mcptt_alert(self) -> None:
+        self._ladder.chapter("2. An MCPTT user raises an alert in the radios' group, and a radio cancels it")
+        where = location_part(Service.MCPTT, Location(Position(38.8893, -77.0502)))
+        await self._mcptt.message("controlling", evolve(_TO_FIRE, alert=True), where)
+        await self._until(
+            "the talkgroup hears the alert", lambda: self._radio.take(type="alert", user=DISPATCH)
+        )
+        await self._until("the sender gets its confirmation", lambda: self._mcptt.received[-1].alert_received)
+        await self._ask("alert_cancel", talkgroup=101, originator=9001)
+        await self._until(
+            "the MCPTT user is told", lambda: self._mcptt.received[-1].originated_by == DISPATCH
+        )
+        await self._until("the alert is cleared", lambda: not self._alert_states())
+
+    async def private_call(self) -> None:
+        self._ladder.chapter("3. An emergency private call to the dispatcher is downgraded")
+        await self._ask("call", to=9001, emergency=True, alert=True)
+        await self._until("the call is an emergency", lambda: self._call_states() == ["MEPP 2"])
+        await self._ask("emergency_cancel", to=9001, alert=True)
+        await self._until(
+            "the call is normal", lambda: self._call_states() == ["MEPP 1"] and not self._alert_states()
+        )
+        await self._ask("hangup", to=9001)
+        await self._until("the call ends", lambda: self._dispatcher.over)
+
+    async def group_call(self, words: Sequence[Sequence[bytes]]) -> dict[str, list[bytes]]:
+        """Returns what each side heard."""
+        self._ladder.chapter("4. A group call turns into an emergency, and back")
+        await self._radio_talks(words[0], emergency=False)
+        await self._radio_talks(words[1], emergency=True)
+        await self._until("the group is in emergency", lambda: self._call_states() == ["MEG 2"])
+        await self._dispatcher_talks(words[2])
+        await self._dispatcher.change(evolve(_TO_FIRE, emergency=False))
+        await self._until("the talkgroup hears of its end", lambda: self._radio.take(type="emergency_cancel"))
+        await self._until("the call is normal", lambda: self._call_states() == ["MEG 1"])
+        dispatcher = self._dispatcher
+        dispatcher.session.hang_up()
+        dispatcher.ended("we hung up")
+        await self._until("the call ends", lambda: not self._call_states())
+        return {"dispatcher": list(dispatcher.heard), "radio": self._radio.heard}
+
+    async def dmr_alarm(self, repeater: Repeater) -> None:
+        self._ladder.chapter("5. A DMR repeater passes on a radio's alarm, and the dispatcher cancels it")
+        repeater.log_in()
+        await self._until("the repeater is logged in", lambda: repeater.logged_in)
+        repeater.raise_alarm()
+        await self._until(
+            "the dispatcher gets the alert",
+            lambda: any(each.alert and each.calling_user == PLOUGH for each in self._mcptt.received),
+        )
+        await self._until("the radio is acknowledged", lambda: repeater.acknowledged)
+        cancellation = evolve(_TO_FIRE, request_uri=ROADS, alert=False, originated_by=PLOUGH)
+        await self._mcptt.message("controlling", cancellation)
+        await self._until("the alert is cleared", lambda: not self._alert_states())
+
+    @property
+    def _dispatcher(self) -> Dispatcher:
+        if self._mcptt.dispatcher is None:
+            raise DemoError("the dispatcher was not called")
+        return self._mcptt.dispatcher
+
+    async def _radio_talks(self, frames: Sequence[bytes], emergency: bool) -> None:
+        earlier = 0 if self._dispatcher.over else len(self._dispatcher.heard)
+        await self._radio.talk(self._reactor, ENGINE, 101, frames, emergency)
+        await self._result("talk")
+        await self._until(
+            "the dispatcher hears it all", lambda: len(self._dispatcher.heard) >= earlier + len(frames)
+        )
+        self._ladder.radio(f"{len(frames) * FRAME:.1f} s of speech", to_iwf=True)
+        self._ladder.mcptt(f"RTP, {(len(self._dispatcher.heard) - earlier) * FRAME:.1f} s", to_iwf=False)
+        await self._ask("release", talkgroup=101)
+        await self._floor_says(FloorIdle)
+
+    async def _dispatcher_talks(self, frames: Sequence[bytes]) -> None:
+        self._dispatcher.send(FloorRequest())
+        await self._floor_says(FloorGranted)
+        await self._dispatcher.say(frames)
+        await self._until("the radios hear it all", lambda: len(self._radio.heard) >= len(frames))
+        self._ladder.mcptt(f"RTP, {len(frames) * FRAME:.1f} s", to_iwf=True)
+        self._ladder.radio(f"{len(self._radio.heard) * FRAME:.1f} s of speech", to_iwf=False)
+        self._dispatcher.send(FloorRelease())
+        await self._until(
+            "the talkgroup is released", lambda: self._radio.take(type="release", user=DISPATCH)
+        )
+
+    async def _floor_says(self, kind: type) -> None:
+        await self._until(kind.__name__, lambda: self._dispatcher.was_last_told(kind))
+
+    async def _ask(self, kind: str, **fields: object) -> None:
+        self._radio.send(kind, unit=ENGINE, **fields)
+        await self._result(kind)
+
+    async def _result(self, kind: str) -> None:
+        await self._until(f"{kind} succeeds", lambda: self._radio.take(type="result", request=kind, ok=True))
+
+    async def _until(self, step: str, happened: Callable[[], object]) -> None:
+        deadline = self._reactor.seconds() + PATIENCE
+        while not self._interrupted.called and not happened():
+            if self._reactor.seconds() > deadline:
+                raise DemoError(f"this step did not happen: {step}")
+            await deferLater(self._reactor, 0.01)
+        if self._interrupted.called:
+            raise DemoError("the demo was interrupted")
+        # Answers that are on their way belong to this step.
+        await deferLater(self._reactor, 0.02)
+        self._ladder.show_states()
+
+    def _alert_states(self) -> list[str]:
+        return [alert["state"].partition(":")[0] for alert in self._status.alerts()]
+
+    def _call_states(self) -> list[str]:
+        return [call["priority_state"].partition(":")[0] for call in self._status.calls()]
