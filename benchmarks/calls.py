@@ -13,7 +13,7 @@ from benchmarks.stage.stage import Stage
 # Both keep a transaction for up to 64 times T1.
 TIMERS = 33
 RATE = 100
-MOST_AT_ONCE = 15
+MAX_AT_ONCE = 15
 
 
 class Sipp:
@@ -30,7 +30,7 @@ class Sipp:
         self._faults = stage.folder / f"sipp-{port}.faults"
         self._faults.write_text("")
         options += ["-trace_err", "-error_file", self._faults]
-        options += ["-r", RATE, "-l", MOST_AT_ONCE, f"{host}:{target}"] if target else []
+        options += ["-r", RATE, "-l", MAX_AT_ONCE, f"{host}:{target}"] if target else []
         self._process = stage.spawn("sipp", *options, lasting=False)
 
     def messages(self) -> int:

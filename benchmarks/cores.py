@@ -12,11 +12,11 @@ from benchmarks.stage.talkers import Radio, set_up_calls
 from benchmarks.stage.window import measure
 
 CORES_FOR_CODECS = 1.1
-MOST_TALKERS = 200
+MAX_TALKERS = 200
 
 
 def run(stage: Stage) -> Iterator[Figure]:
-    enough = min(math.ceil(CORES_FOR_CODECS * FRAME / codecs.cost_towards_mcptt(1)), MOST_TALKERS)
+    enough = min(math.ceil(CORES_FOR_CODECS * FRAME / codecs.cost_towards_mcptt(1)), MAX_TALKERS)
     numbers = range(1, 1 + stage.pick(enough, enough, 2))
     service = Service(stage, [hosted(number, [number], P25) for number in numbers])
     service.start()

@@ -16,7 +16,7 @@ from fuzz import TARGETS
 
 PACKAGES = ["iwf", "iwf_analog", "iwf_dmr", "iwf_jsonl", "iwf_p25"]
 LONGEST_INPUT = 16384
-MOST_FAULTS = 20
+MAX_FAULTS = 20
 SLOWEST = 2.0
 """Processor seconds for one input, instrumented."""
 
@@ -44,7 +44,7 @@ class Campaign:
         kind = f"{type(error).__name__}-{Path(place.filename).stem}-{place.lineno}"
         # The end of the message tells apart what one line checks.
         kind += "-" + "_".join(re.findall("[a-z]+", str(error)[-200:])[-4:])
-        if kind not in self._faults and len(self._faults) < MOST_FAULTS:
+        if kind not in self._faults and len(self._faults) < MAX_FAULTS:
             self._faults.add(kind)
             (self._folder / f"fault-{kind}").write_bytes(data)
             traceback.print_exception(error)

@@ -8,7 +8,7 @@ from iwf_dmr import DmrAdapter, DmrSettings, control
 from iwf_dmr.bursts import SUPERFRAME, DataType
 from iwf_dmr.control import Csbk
 from iwf_dmr.homebrew import with_repeater_id
-from iwf_dmr.transmission import Transmission
+from iwf_dmr.transmission import DmrTransmission
 from tests.dmr import peers
 
 HUB, PORT, REPEATER = "10.0.0.9", 62031, 310001
@@ -23,7 +23,7 @@ def run(data):
     network, joins = Network(), data[:1] == b"h"
     reactor = network.reactor(HUB)
     far = peers.Hub(reactor, (HUB, PORT)) if joins else peers.Repeater(reactor, (IWF, PORT))
-    stream = Transmission(_KEYING, 1, 7, 1)
+    stream = DmrTransmission(_KEYING, 1, 7, 1)
 
     def link_control(data_type):
         return lambda content: far.send(

@@ -3,7 +3,7 @@
 from tests.support.shared import SHARED
 
 BREAK = b"\xfe\xfd\xfc"
-MOST_STEPS = 40
+MAX_STEPS = 40
 _PAUSES = (0, 0.02, 0.06, 0.18, 0.5, 1, 2.5, 6)
 
 
@@ -14,7 +14,7 @@ def script(*steps, pause=0):
 
 def play(data, network, actions):
     """The first byte of each step picks one of `actions`, and how long to wait after it."""
-    for step in filter(None, data.split(BREAK)[:MOST_STEPS]):
+    for step in filter(None, data.split(BREAK)[:MAX_STEPS]):
         actions[(step[0] & 31) % len(actions)](step[1:])
         network.advance(_PAUSES[step[0] >> 5])
 

@@ -12,7 +12,7 @@ from iwf.adapter import SocketAddress
 from iwf.adapter.testing import Network
 from iwf_jsonl import JsonlAdapter, JsonlSettings
 from iwf_jsonl.codec import TYPES, decode, event_line
-from iwf_jsonl.settings import Limits
+from iwf_jsonl.settings import JsonlLimits
 from tests.jsonl.support import Client
 
 SECRET = "0123456789abcdef"
@@ -20,7 +20,9 @@ WORDS = (
     *(f'"{name}"'.encode() for name in [*TYPES, "auth", "to", "originator", "end_emergency", "manual"]),
     *(b"null", b"true", b"NaN", b"1e999", b"-0", b"4294967296", b"\\ud800", b"\\n", b"[[[[", b"\xef\xbb\xbf"),
 )
-_SETTINGS = JsonlSettings(listen=SocketAddress("tcp", IWF, 7000), secret=SECRET, limits=Limits(line=1024))
+_SETTINGS = JsonlSettings(
+    listen=SocketAddress("tcp", IWF, 7000), secret=SECRET, limits=JsonlLimits(line=1024)
+)
 _AUTH = json.dumps({"type": "auth", "secret": SECRET}).encode() + b"\n"
 
 

@@ -3,9 +3,9 @@
 from fuzz import sip_messages
 from iwf.sip import Headers, Malformed
 from iwf.sip.body import MAX_DEPTH, pack, unpack
-from iwf.sip.limits import Limits
+from iwf.sip.limits import SipLimits
 
-LIMITS = Limits()
+LIMITS = SipLimits()
 WORDS = (
     *sip_messages.WORDS[:3],
     b"--next",

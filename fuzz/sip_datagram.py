@@ -5,7 +5,7 @@ from contextlib import suppress
 from fuzz import sip_messages
 from iwf.mcx.headers import is_focus, names_service
 from iwf.mcx.warnings import warning_codes, warning_text
-from iwf.model.identity import Service
+from iwf.model.identity import McService
 from iwf.sip import Malformed
 from iwf.sip.addresses import Address, Via
 from iwf.sip.parser import parse_datagram
@@ -22,7 +22,7 @@ def run(data):
     with suppress(Malformed):
         assert isinstance(message.parts, list)
     headers = message.headers
-    is_focus(headers), names_service(headers, Service.MCPTT), warning_codes(headers), warning_text(headers)
+    is_focus(headers), names_service(headers, McService.MCPTT), warning_codes(headers), warning_text(headers)
     head = message.wire.partition(b"\r\n\r\n")[0]
     assert head.count(b"\r") == head.count(b"\n") == len(headers.without("Content-Length")) + 1
     try:

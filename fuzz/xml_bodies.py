@@ -12,7 +12,7 @@ from iwf.mcx.location import location_part, read_location
 from iwf.mcx.presence import Presence, read_presence
 from iwf.mcx.profiles import INFO_TYPES, LOCATION_TYPES, PIDF_TYPE, RESOURCE_LIST_TYPE
 from iwf.mcx.resource_list import read_recipients, recipients_part
-from iwf.model.identity import Service
+from iwf.model.identity import McService
 from iwf.model.signals import Location
 from iwf.sip import Part
 
@@ -48,9 +48,9 @@ _USER = "sip:a@example.org"
 def run(data):
     _stable(data, INFO_TYPES[0], read_info, Info.to_part)
     _stable(data, RESOURCE_LIST_TYPE, read_recipients, recipients_part)
-    _stable(data, PIDF_TYPE, read_presence, lambda presence: presence.to_part(Service.MCPTT))
+    _stable(data, PIDF_TYPE, read_presence, lambda presence: presence.to_part(McService.MCPTT))
     if location := read_location([Part(LOCATION_TYPES[0], data)]):
-        for service in Service:
+        for service in McService:
             passed_on = location_part(service, location)
             assert etree.QName(etree.fromstring(passed_on.content)).localname == "location-info"
             again = read_location([passed_on])
@@ -66,13 +66,13 @@ def _stable(data, content_type, read, write):
 
 
 def seeds():
-    info = Info(service=Service.MCPTT, session_type="chat", calling_user=_USER, alert=True, org="Müller")
+    info = Info(service=McService.MCPTT, session_type="chat", calling_user=_USER, alert=True, org="Müller")
     parts = [
         info.to_part(),
-        evolve(info, service=Service.MCVIDEO, alias=_USER, client_id="a", emergency=False).to_part(),
-        location_part(Service.MCPTT, Location(Position(-53.5, 10))),
+        evolve(info, service=McService.MCVIDEO, alias=_USER, client_id="a", emergency=False).to_part(),
+        location_part(McService.MCPTT, Location(Position(-53.5, 10))),
         recipients_part([_USER, "tel:+1"]),
-        Presence(group=_USER, clients={_USER: ("a", "b")}, publication="p").to_part(Service.MCPTT, 0),
+        Presence(group=_USER, clients={_USER: ("a", "b")}, publication="p").to_part(McService.MCPTT, 0),
     ]
     ours = [part.content for part in parts]
     return [*ours, *(each.decode().encode("utf-16") for each in ours), *dialects("*.xml")]

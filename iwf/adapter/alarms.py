@@ -13,7 +13,7 @@ MAX_ALARMS = 10_000
 _Key = tuple[int, int]
 
 
-class Alarms:
+class PendingAlarms:
     """Each is submitted, because only the IWF can tell a repeat from a new alarm after a cancellation."""
 
     def __init__(self, context: Context) -> None:

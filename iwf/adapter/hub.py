@@ -11,7 +11,7 @@ from iwf.base.address import SocketAddress
 from iwf.base.lookup import look_up
 from iwf.base.timing import Scheduler, back_off
 
-MOST_STEPS = 8
+MAX_STEPS = 8
 """Answers that may prolong one login, so that a hub which goes round in circles is given up."""
 
 
@@ -78,7 +78,7 @@ class HubLink(ABC):
         self._steps += 1
         if self.up:
             self._limit.start(self.silence_limit)
-        elif self._socket and self._steps <= MOST_STEPS:
+        elif self._socket and self._steps <= MAX_STEPS:
             self._limit.start(self.step_limit)
 
     def logged_in(self) -> None:

@@ -12,7 +12,7 @@ from iwf.base.timing import Scheduler, Timer
 from iwf.codecs.vocoder import Voice
 
 MAX_STREAMS = 1000
-MOST_TWINS = 64
+MAX_TWINS = 64
 STRAGGLERS = 5.0
 """Seconds for which packets of a stream that has ended are ignored."""
 ECHO = 1.0
@@ -206,7 +206,7 @@ class Inbound:
         # Long enough to outlast one lost packet, which is no reason to change sites.
         is_live = not other.ending and self._scheduler.now() - other.heard_at < 2.5 * self._framing.period
         if is_live and keying.emergency <= other.keying.emergency:
-            if stream_id in other.twins or len(other.twins) < MOST_TWINS:
+            if stream_id in other.twins or len(other.twins) < MAX_TWINS:
                 other.twins[stream_id] += 1
             return False
         self._close(other_id)

@@ -12,8 +12,8 @@ from iwf.adapter.framing import FRAME, Framing, Keying
 from iwf.base.recent import Recent
 from iwf.base.timing import Scheduler, Timer
 
-MOST_WAITING = 8
-MOST_HELD = 1500
+MAX_WAITING = 8
+MAX_HELD = 1500
 """Frames of one burst: 30 s."""
 LONGEST_WAIT = 30.0
 """Seconds that a burst waits for its channel."""
@@ -53,7 +53,7 @@ class _Feed:
     """A burst for which the IWF has more to come."""
 
     burst: Burst
-    channel: "Channel"
+    channel: "RadioChannel"
     watchdog: Timer
 
 
@@ -69,7 +69,7 @@ class Transmitter(Protocol):
     def burst_ended(self, burst: Burst) -> None: ...
 
 
-class Channel:
+class RadioChannel:
     """Sends on an absolute clock. It never sends faster to catch up, and fills a gap with silence."""
 
     def __init__(self, outbound: "Outbound", name: Hashable) -> None:
@@ -91,7 +91,7 @@ class Channel:
         self.bursts.sort(key=lambda burst: (burst is not on_air, not burst.keying.emergency))
         if on_air and not on_air.keying.emergency and any(burst.keying.emergency for burst in self.bursts):
             self._outbound.drop(on_air, "an emergency has taken the channel")
-        while len(self.bursts) > MOST_WAITING:
+        while len(self.bursts) > MAX_WAITING:
             self._outbound.drop(self.bursts.pop(), "too many are waiting for the channel")
         if not self._tick.running and not self._on_air:
             self._step()
@@ -170,7 +170,7 @@ class Outbound:
         self.framing = framing
         self.silence = silence
         self.transmitter = transmitter
-        self.channels: dict[Hashable, Channel] = {}
+        self.channels: dict[Hashable, RadioChannel] = {}
         self._open: dict[Hashable, _Feed] = {}
         self._starved = Recent[Hashable, Keying](scheduler.now, LONGEST_ABSENCE)
 
@@ -195,7 +195,7 @@ class Outbound:
         if (feed := self._open.get(target)) is None:
             return
         feed.watchdog.start(LONGEST_PAUSE)
-        if len(feed.burst.frames) >= MOST_HELD:
+        if len(feed.burst.frames) >= MAX_HELD:
             self.context.discard("frames-dropped", "too much speech is waiting for the channel")
         elif not feed.burst.complete:
             feed.burst.frames.append(frame)
@@ -231,10 +231,10 @@ class Outbound:
         self.release(burst.keying)
         self._starved.put(_target(burst.keying), burst.keying)
 
-    def _new(self, keying: Keying) -> tuple[Burst, Channel]:
+    def _new(self, keying: Keying) -> tuple[Burst, RadioChannel]:
         name = self.transmitter.channel_of(keying)
         if name not in self.channels:
-            self.channels[name] = Channel(self, name)
+            self.channels[name] = RadioChannel(self, name)
         return Burst(keying, since=self.scheduler.now()), self.channels[name]
 
 

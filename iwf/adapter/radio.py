@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, ClassVar, TypeVar
 
-from iwf.adapter.alarms import Alarms
+from iwf.adapter.alarms import PendingAlarms
 from iwf.adapter.base import Adapter, Capability, Context
 from iwf.adapter.events import Alert, Audio, CodedAudio, Event, Release, Result, Talk
 from iwf.adapter.framing import PCM_SILENCE, Framing, Keying, RadioSettings
@@ -44,7 +44,7 @@ class RadioAdapter(Adapter[RadioSettingsT]):
             context, self.scheduler, self.framing, silence, _Sending(self, self._inbound)
         )
         self._unit_calls = UnitCalls(context, self.scheduler, settings.private_hang)
-        self._alarms = Alarms(context)
+        self._alarms = PendingAlarms(context)
         self._passing_emergencies = Recent[Hashable, bool](self.scheduler.now, STRAGGLERS)
         self._caught_up = Recent[Hashable, bool](self.scheduler.now, CATCH_UP_INTERVAL)
         self._quietened = False

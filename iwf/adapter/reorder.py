@@ -7,10 +7,10 @@ from iwf.base.timing import Scheduler
 
 T = TypeVar("T")
 
-MOST_HELD = 16
+MAX_HELD = 16
 LONGEST_GAP = 12
 """In packets. A longer jump is a new count, and is not made up for."""
-REACH = LONGEST_GAP + MOST_HELD
+REACH = LONGEST_GAP + MAX_HELD
 """No network moves a packet further than this from its place."""
 NEW_COUNT = 3
 """So many packets in a row from far behind are a sender that has begun to count anew. Fewer are just late."""
@@ -47,7 +47,7 @@ class Reorder(Generic[T]):
         self._held[number] = packet
         if self._next is None and first:
             self._next = min(self._held)
-        if len(self._held) > MOST_HELD:
+        if len(self._held) > MAX_HELD:
             self._skip_gap()
         self._advance()
         return True

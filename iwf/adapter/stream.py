@@ -12,7 +12,7 @@ from iwf.adapter.reorder import Reorder
 from iwf.base.timing import Scheduler
 from iwf.codecs.vocoder import Voice
 
-MOST_UNSURE = 100
+MAX_UNSURE = 100
 """Frames that wait to be known as clear."""
 
 Frames = Sequence[bytes | None]
@@ -58,7 +58,7 @@ class Stream:
             self._context.count("packets-lost")
             frames = [None] * self._framing.frames_per_packet
         self._unsure.extend(frames)
-        while len(self._unsure) > (MOST_UNSURE if self.keying.encrypted is None else 0):
+        while len(self._unsure) > (MAX_UNSURE if self.keying.encrypted is None else 0):
             self._submit(self._unsure.popleft())
 
     def finish(self) -> None:

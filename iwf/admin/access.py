@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 from twisted.web.http import Request
 
-from iwf.admin.exchange import Caller, Refusal
+from iwf.admin.exchange import ApiCaller, ApiError
 from iwf.config.admin import AdminConfig, Token
 from iwf.config.texts import as_ip
 
@@ -21,25 +21,25 @@ def header(request: Request, name: str) -> str | None:
     return b", ".join(values).decode("latin-1") if values else None
 
 
-def identify(request: Request, tokens: Mapping[str, Token]) -> Caller | None:
+def identify(request: Request, tokens: Mapping[str, Token]) -> ApiCaller | None:
     """None for a stranger. The time that it takes says nothing of any token, not even its length."""
     if not tokens:
-        return Caller(None, "viewer")
+        return ApiCaller(None, "viewer")
     scheme, _, presented = (header(request, "Authorization") or "").partition(" ")
     digest = sha256(presented.strip().encode()).digest()
     matches = [
-        Caller(name, entry.role)
+        ApiCaller(name, entry.role)
         for name, entry in tokens.items()
         if hmac.compare_digest(digest, sha256(entry.token.encode()).digest())
     ]
     return matches[0] if matches and scheme.lower() == "bearer" else None
 
 
-def foreign(request: Request, config: AdminConfig, *, linkable: bool = False) -> Refusal | None:
+def foreign(request: Request, config: AdminConfig, *, linkable: bool = False) -> ApiError | None:
     """Why this may be another site's doing. A `linkable` page may be reached by a link from anywhere."""
     host = header(request, "Host")
     if host is not None and not _is_ours(host, getattr(request.host, "host", ""), config):
-        return Refusal(403, "the Host header is not a name of this service; add it to admin.hosts")
+        return ApiError(403, "the Host header is not a name of this service; add it to admin.hosts")
     if linkable and header(request, "Sec-Fetch-Mode") == "navigate":
         return None
     # A proxy in front may be the one that speaks TLS.
@@ -47,7 +47,7 @@ def foreign(request: Request, config: AdminConfig, *, linkable: bool = False) ->
     origin = header(request, "Origin")
     same_origin = origin is None or origin.lower() in [f"{scheme}://{host}".lower() for scheme in schemes]
     if not same_origin or header(request, "Sec-Fetch-Site") not in (None, "same-origin", "none"):
-        return Refusal(403, "requests from other sites are refused")
+        return ApiError(403, "requests from other sites are refused")
     return None
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable
 from typing import TypeVar
 
-from iwf.admin.backend import Backend, Desk
-from iwf.admin.exchange import RETRY_SOON, Answer, Asked, Refusal, json_answer
+from iwf.admin.backend import ActiveBackend, Backend
+from iwf.admin.exchange import RETRY_SOON, ApiCall, ApiError, ApiResponse, json_answer
 from iwf.admin.readings import desk_of, reload_row
 from iwf.admin.references import alert_id, group_stamp, turned_away_id
 from iwf.model.identity import operator_actor
@@ -18,43 +18,43 @@ class Actions:
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
 
-    async def cancel_alert(self, asked: Asked) -> Answer:
+    async def cancel_alert(self, asked: ApiCall) -> ApiResponse:
         desk = self._desk()
-        alert = _find(desk.status.parts.board.alerts.values(), alert_id, asked.target, "alert")
+        alert = _find(desk.status.parts.emergency_state.alerts.values(), alert_id, asked.target, "alert")
         end_emergency = asked.body.get("end_emergency", False)
         if end_emergency and (changed := _changed_since_seen(desk, alert.key.group, asked)):
             return changed
         return _outcome(await desk.operator.cancel_alert(_name(asked), alert.key, end_emergency))
 
-    async def end_emergency(self, asked: Asked) -> Answer:
+    async def end_emergency(self, asked: ApiCall) -> ApiResponse:
         desk = self._desk()
         groups = desk.status.listing("groups").items
         group = _find(groups, lambda group: group.id, canonical(asked.target), "group")
         changed = _changed_since_seen(desk, group.id, asked)
         return changed or _outcome(await desk.operator.end_emergency(_name(asked), group.id))
 
-    async def end_call(self, asked: Asked) -> Answer:
+    async def end_call(self, asked: ApiCall) -> ApiResponse:
         desk = self._desk()
         _find(desk.status.live_calls(), lambda call: call.id, asked.target, "call")
         return _outcome(await desk.operator.end_call(_name(asked), asked.target))
 
-    async def dismiss(self, asked: Asked) -> Answer:
+    async def dismiss(self, asked: ApiCall) -> ApiResponse:
         desk = self._desk()
-        board = desk.status.parts.board
-        if any(alert_id(alert) == asked.target for alert in board.alerts.values()):
+        emergency_state = desk.status.parts.emergency_state
+        if any(alert_id(alert) == asked.target for alert in emergency_state.alerts.values()):
             return json_answer({"ok": False, "error": "an alert cannot be dismissed; cancel it instead"}, 409)
-        entry = _find(board.turned_away.values(), turned_away_id, asked.target, "alarm to dismiss")
+        entry = _find(emergency_state.turned_away.values(), turned_away_id, asked.target, "alarm to dismiss")
         return _outcome(await desk.operator.dismiss(_name(asked), entry.key))
 
-    async def reload(self, asked: Asked) -> Answer:
+    async def reload(self, asked: ApiCall) -> ApiResponse:
         self._desk()
         reload = await self._backend.reload(operator_actor(_name(asked)))
         return json_answer(reload_row(reload), 409 if reload.faults else 200)
 
-    def _desk(self) -> Desk:
+    def _desk(self) -> ActiveBackend:
         desk = desk_of(self._backend)
         if not self._backend.serving:
-            raise Refusal(503, "the service is starting or stopping", RETRY_SOON)
+            raise ApiError(503, "the service is starting or stopping", RETRY_SOON)
         return desk
 
 
@@ -62,22 +62,25 @@ def _find(items: Iterable[T], identity: Callable[[T], str], wanted: str, kind: s
     for item in items:
         if identity(item) == wanted:
             return item
-    raise Refusal(404, f"there is no such {kind}; it may have gone meanwhile")
+    raise ApiError(404, f"there is no such {kind}; it may have gone meanwhile")
 
 
-def _changed_since_seen(desk: Desk, group: str | None, asked: Asked) -> Answer | None:
+def _changed_since_seen(desk: ActiveBackend, group: str | None, asked: ApiCall) -> ApiResponse | None:
     """An operator who has taken a while to confirm must not end an emergency that began meanwhile."""
-    if group and asked.query.text("stamp") not in (None, group_stamp(desk.status.parts.board.group(group))):
+    if group and asked.query.text("stamp") not in (
+        None,
+        group_stamp(desk.status.parts.emergency_state.group(group)),
+    ):
         return json_answer({"ok": False, "error": "the group's emergency has changed meanwhile"}, 409)
     return None
 
 
-def _name(asked: Asked) -> str:
+def _name(asked: ApiCall) -> str:
     assert asked.caller.name is not None, "only a token makes an operator"
     return asked.caller.name
 
 
-def _outcome(reply: Reply) -> Answer:
+def _outcome(reply: Reply) -> ApiResponse:
     if reply.accepted:
         return json_answer({"ok": True, "note": reply.reason})
     return json_answer({"ok": False, "error": reply.reason or reply.outcome.value}, 409)

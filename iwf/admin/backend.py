@@ -13,7 +13,7 @@ from iwf.store import Store
 
 
 @frozen
-class Desk:
+class ActiveBackend:
     """What there is only while this node has the state."""
 
     status: Status
@@ -35,6 +35,6 @@ class Backend(Protocol):
     def role(self) -> Literal["active", "standby"]: ...
 
     @property
-    def desk(self) -> Desk | None: ...
+    def desk(self) -> ActiveBackend | None: ...
 
     async def reload(self, actor: str) -> Reload: ...

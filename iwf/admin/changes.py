@@ -1,6 +1,6 @@
 """Which lists have changed, found out without building them."""
 
-from iwf.admin.backend import Backend, Desk
+from iwf.admin.backend import ActiveBackend, Backend
 from iwf.admin.readings import LISTS, health_row, node_rows
 
 EVERY_LIST = (*LISTS, "service")
@@ -33,7 +33,7 @@ def touched_by(event: str) -> tuple[str, ...]:
     return _TOUCHED.get(event.partition("-")[0], EVERY_LIST)
 
 
-class Lookout:
+class ChangePoller:
     """For what changes without a line of history: links, delivery, and the progress of calls."""
 
     def __init__(self, backend: Backend) -> None:
@@ -56,14 +56,18 @@ class Lookout:
         }
         return states | self._glance_at(desk) if desk else states
 
-    def _glance_at(self, desk: Desk) -> dict[tuple[str, ...], object]:
-        status, board, outbox = desk.status, desk.status.parts.board, desk.status.parts.outbox
+    def _glance_at(self, desk: ActiveBackend) -> dict[tuple[str, ...], object]:
+        status, emergency_state, outbox = (
+            desk.status,
+            desk.status.parts.emergency_state,
+            desk.status.parts.outbox,
+        )
         states: dict[tuple[str, ...], object] = {
             ("peers",): status.peers(),
             ("adapters",): status.adapters(),
             _CALLS: list(map(status.call_progress, status.live_calls())),
         }
-        if self._looks % (1 + (len(board.alerts) + len(outbox)) // RECORDS_A_LOOK) == 0:
+        if self._looks % (1 + (len(emergency_state.alerts) + len(outbox)) // RECORDS_A_LOOK) == 0:
             # The records are frozen, so one that has not changed compares by identity alone.
-            states[_ALERTS] = (list(board.alerts.values()), list(outbox.owed), outbox.overdue())
+            states[_ALERTS] = (list(emergency_state.alerts.values()), list(outbox.owed), outbox.overdue())
         return states

@@ -7,7 +7,7 @@ from twisted.internet.protocol import ServerFactory, connectionDone
 from twisted.python.failure import Failure
 from twisted.web.http import RESPONSES, HTTPChannel, Request
 
-from iwf.admin.exchange import Answer, Refusal
+from iwf.admin.exchange import ApiError, ApiResponse
 from iwf.base.timing import Scheduler
 
 MAX_CONNECTIONS = 100
@@ -25,13 +25,13 @@ _SAFEGUARDS = {
     "X-Content-Type-Options": "nosniff",
     "X-Frame-Options": "DENY",
 }
-_HEAD_TOO_LARGE = Refusal(431, f"the request line and headers may have {MAX_HEAD} bytes").answer
-_BODY_TOO_LARGE = Refusal(413, f"the body may have {MAX_BODY} bytes").answer
-_MALFORMED = Refusal(400, "this is not valid HTTP").answer
-_OVERDUE = Refusal(504, f"there is no outcome after {ANSWER_LIMIT} s; the work goes on").answer
+_HEAD_TOO_LARGE = ApiError(431, f"the request line and headers may have {MAX_HEAD} bytes").answer
+_BODY_TOO_LARGE = ApiError(413, f"the body may have {MAX_BODY} bytes").answer
+_MALFORMED = ApiError(400, "this is not valid HTTP").answer
+_OVERDUE = ApiError(504, f"there is no outcome after {ANSWER_LIMIT} s; the work goes on").answer
 
 
-def _headers(answer: Answer) -> dict[str, str]:
+def _headers(answer: ApiResponse) -> dict[str, str]:
     return {**_SAFEGUARDS, "Content-Type": answer.content_type, **answer.headers}
 
 
@@ -64,7 +64,7 @@ class ApiRequest(Request):
     def body(self) -> bytes:
         return bytes(self._body)
 
-    def answer(self, answer: Answer) -> None:
+    def answer(self, answer: ApiResponse) -> None:
         """Harmless if the client has gone, or has had an answer."""
         if self._awaited:
             self._set_head(answer)
@@ -72,11 +72,11 @@ class ApiRequest(Request):
             self.write(answer.body)  # type: ignore[no-untyped-call]
             self.finish()  # type: ignore[no-untyped-call]
 
-    def begin_stream(self, head: Answer) -> None:
+    def begin_stream(self, head: ApiResponse) -> None:
         self._connection.deadline.stop()
         self._set_head(head)
 
-    def _set_head(self, answer: Answer) -> None:
+    def _set_head(self, answer: ApiResponse) -> None:
         self._awaited = False
         self.setResponseCode(answer.status)
         for name, value in _headers(answer).items():
@@ -89,7 +89,7 @@ class _Connection(HTTPChannel):
     totalHeadersSize = 2 * MAX_HEAD  # Our own count comes first, and explains itself.
     transport: Any
 
-    def __init__(self, connections: "Connections", scheduler: Scheduler) -> None:
+    def __init__(self, connections: "HttpConnections", scheduler: Scheduler) -> None:
         super().__init__()  # type: ignore[no-untyped-call]
         self.deadline = scheduler.timer(self._time_is_up)
         self.current: ApiRequest | None = None
@@ -153,7 +153,7 @@ class _Connection(HTTPChannel):
         self._connections.rested(self)
         super().requestDone(request)  # type: ignore[no-untyped-call]
 
-    def refuse(self, answer: Answer) -> None:
+    def refuse(self, answer: ApiResponse) -> None:
         """Answer a request that will not be read to its end."""
         if not self._refused:
             headers = _headers(answer) | {"Content-Length": str(len(answer.body)), "Connection": "close"}
@@ -182,7 +182,7 @@ class _Connection(HTTPChannel):
             self.abort()
 
 
-class Connections(ServerFactory[Any]):
+class HttpConnections(ServerFactory[Any]):
     """When all places are taken, the longest idle gives way, so that idlers cannot lock an operator out."""
 
     noisy = False

@@ -6,15 +6,15 @@ from importlib.resources import files
 import yaml
 
 from iwf import __version__
-from iwf.admin.exchange import Answer, Asked, json_answer
+from iwf.admin.exchange import ApiCall, ApiResponse, json_answer
 
 
-async def describe(asked: Asked) -> Answer:
+async def describe(asked: ApiCall) -> ApiResponse:
     return _description()
 
 
 @cache
-def _description() -> Answer:
+def _description() -> ApiResponse:
     text = files("iwf.admin").joinpath("openapi.yaml").read_text("utf-8")
     document = yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
     document["info"]["version"] = __version__

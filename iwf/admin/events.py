@@ -8,11 +8,11 @@ from twisted.web.http import Request
 from zope.interface import implementer
 
 from iwf.admin.backend import Backend
-from iwf.admin.changes import EVERY_LIST, Lookout, touched_by
-from iwf.admin.exchange import Refusal, encode, iso_time
+from iwf.admin.changes import EVERY_LIST, ChangePoller, touched_by
+from iwf.admin.exchange import ApiError, encode, iso_time
 from iwf.admin.readings import note_row
 from iwf.base.timing import Scheduler
-from iwf.config.limits import Limits
+from iwf.config.limits import LimitsConfig
 from iwf.store import Note, Store
 
 MAX_STREAMS = 32
@@ -34,7 +34,7 @@ class _Stream:
     """A reader gets every event or loses its connection, so that it never takes a gap for quiet."""
 
     def __init__(
-        self, request: Request, allowed: Callable[[], bool], scheduler: Scheduler, limits: Limits
+        self, request: Request, allowed: Callable[[], bool], scheduler: Scheduler, limits: LimitsConfig
     ) -> None:
         self._request = request
         self._limits = limits
@@ -80,13 +80,13 @@ class _Stream:
         self.drop()
 
 
-class Events:
+class EventStreams:
     def __init__(self, backend: Backend, scheduler: Scheduler) -> None:
         self._backend = backend
         self._scheduler = scheduler
         self._streams: list[_Stream] = []
         self._store: Store | None = None
-        self._lookout: Lookout | None = None
+        self._poller: ChangePoller | None = None
         self._looks = 0
         self._changed: set[str] = set()
         self._notes: list[Note] = []
@@ -95,12 +95,12 @@ class Events:
 
     def check_room(self) -> None:
         if len(self._streams) >= MAX_STREAMS:
-            raise Refusal(503, f"{MAX_STREAMS} event streams are open already", {"Retry-After": "10"})
+            raise ApiError(503, f"{MAX_STREAMS} event streams are open already", {"Retry-After": "10"})
 
     def open(self, request: Request, allowed: Callable[[], bool]) -> None:
         """`allowed` is asked before each write, since a reload may revoke the token."""
         if not self._streams:
-            self._lookout = Lookout(self._backend)
+            self._poller = ChangePoller(self._backend)
             self._observe_current_store()
             self._looking.start(LOOK_INTERVAL)
         stream = _Stream(request, allowed, self._scheduler, self._backend.config.limits)
@@ -115,7 +115,7 @@ class Events:
             self._observe(None)
             self._writing.stop()
             self._looking.stop()
-            self._lookout, self._changed, self._notes = None, set(), []
+            self._poller, self._changed, self._notes = None, set(), []
 
     def _observe_current_store(self) -> None:
         self._observe(self._backend.desk.store if self._backend.desk else None)
@@ -139,11 +139,11 @@ class Events:
             self._writing.start(COALESCE)
 
     def _look(self) -> None:
-        assert self._lookout is not None
+        assert self._poller is not None
         self._looking.start(LOOK_INTERVAL)
         self._looks += 1
         self._observe_current_store()
-        self._changed |= self._lookout.changed()
+        self._changed |= self._poller.changed()
         if self._changed:
             self._write_soon()
         is_ping_due = self._looks % LOOKS_A_PING == 0

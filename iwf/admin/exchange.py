@@ -54,25 +54,25 @@ def _is_number(text: str) -> bool:
 
 
 @frozen
-class Answer:
+class ApiResponse:
     body: bytes
     status: int = 200
     content_type: str = JSON
     headers: Mapping[str, str] = field(factory=dict)
 
 
-def json_answer(value: object, status: int = 200, headers: Mapping[str, str] | None = None) -> Answer:
-    return Answer(encode(value) + b"\n", status, JSON, headers or {})
+def json_answer(value: object, status: int = 200, headers: Mapping[str, str] | None = None) -> ApiResponse:
+    return ApiResponse(encode(value) + b"\n", status, JSON, headers or {})
 
 
-class Refusal(Exception):
+class ApiError(Exception):
     def __init__(self, status: int, error: str, headers: Mapping[str, str] | None = None) -> None:
         super().__init__(error)
         self.answer = json_answer({"error": error}, status, headers)
 
 
 @frozen
-class Caller:
+class ApiCaller:
     """`name` is that of the token, and None where there are no tokens."""
 
     name: str | None
@@ -86,14 +86,14 @@ class Query:
         try:
             pairs = [(name, value.strip()) for name, value in parse_qsl(query.decode(), errors="strict")]
         except ValueError:
-            raise Refusal(400, "the query is not UTF-8") from None
+            raise ApiError(400, "the query is not UTF-8") from None
         self._values = {name: value for name, value in pairs if value}
         if any(name not in known for name, _ in pairs):
-            raise Refusal(400, f"unknown parameter; this route takes {', '.join(known) or 'none'}")
+            raise ApiError(400, f"unknown parameter; this route takes {', '.join(known) or 'none'}")
         if len(dict(pairs)) < len(pairs):
-            raise Refusal(400, "a parameter is given twice")
+            raise ApiError(400, "a parameter is given twice")
         if any("\0" in value for value in self._values.values()):
-            raise Refusal(400, "a parameter holds a NUL character")
+            raise ApiError(400, "a parameter holds a NUL character")
 
     def text(self, name: str) -> str | None:
         return self._values.get(name)
@@ -105,14 +105,14 @@ class Query:
         if (text := self.text(name)) is None:
             return None
         if not (text.isascii() and text.isdigit() and len(text) <= 18 and int(text) >= least):
-            raise Refusal(400, f"{name} must be a whole number, {least} or more")
+            raise ApiError(400, f"{name} must be a whole number, {least} or more")
         return int(text)
 
     def time(self, name: str) -> float | None:
         try:
             return parse_time(self._values[name]) if name in self._values else None
         except ValueError as error:
-            raise Refusal(400, f"{name} {error}") from None
+            raise ApiError(400, f"{name} {error}") from None
 
     def next_page(self, path: str, **changes: int) -> dict[str, str]:
         """The header of RFC 8288."""
@@ -120,10 +120,10 @@ class Query:
 
 
 @frozen(kw_only=True)
-class Asked:
+class ApiCall:
     """A request that has been let in. `target` is the `{id}` in its path."""
 
-    caller: Caller
+    caller: ApiCaller
     path: str
     target: str
     query: Query

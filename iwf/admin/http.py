@@ -12,7 +12,7 @@ from twisted.protocols.tls import TLSMemoryBIOFactory
 from zope.interface import implementer
 
 from iwf.admin.backend import Backend
-from iwf.admin.connections import Connections
+from iwf.admin.connections import HttpConnections
 from iwf.admin.routes import Api
 from iwf.base.timing import Scheduler, spawn
 from iwf.config.admin import AdminTls
@@ -63,7 +63,7 @@ class AdminServer:
         self._backend = backend
         self._scheduler = Scheduler(reactor)
         self.api = Api(backend, reactor, self._scheduler)
-        self._connections = Connections(lambda request: spawn(self.api.serve(request)), self._scheduler)
+        self._connections = HttpConnections(lambda request: spawn(self.api.serve(request)), self._scheduler)
         self._port: Any = None
 
     @property

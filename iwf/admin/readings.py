@@ -7,8 +7,8 @@ from attrs import asdict
 from twisted.internet.task import deferLater
 
 from iwf import __version__
-from iwf.admin.backend import Backend, Desk
-from iwf.admin.exchange import RETRY_SOON, Answer, Asked, Refusal, Row, encode, iso_time, json_answer
+from iwf.admin.backend import ActiveBackend, Backend
+from iwf.admin.exchange import RETRY_SOON, ApiCall, ApiError, ApiResponse, Row, encode, iso_time, json_answer
 from iwf.admin.references import ladder_url, subject_of
 from iwf.base.clock import date_on
 from iwf.config.changes import Reload
@@ -30,9 +30,9 @@ iwf_serving 0
 """
 
 
-def desk_of(backend: Backend) -> Desk:
+def desk_of(backend: Backend) -> ActiveBackend:
     if backend.desk is None:
-        raise Refusal(503, "this node is starting, or stands by for another", RETRY_SOON)
+        raise ApiError(503, "this node is starting, or stands by for another", RETRY_SOON)
     return backend.desk
 
 
@@ -54,25 +54,25 @@ def note_row(note: Note) -> Row:
     return asdict(note, recurse=False) | {"at": iso_time(note.at), "ladder": ladder_url(subject_of(note))}
 
 
-class Readings:
+class Queries:
     def __init__(self, backend: Backend, reactor: Any) -> None:
         self._backend = backend
         self._reactor = reactor
 
-    def health(self, *, for_stranger: bool) -> Answer:
+    def health(self, *, for_stranger: bool) -> ApiResponse:
         health = health_row(self._backend)
         if for_stranger and health["reason"]:
             # The store's own words name files and hosts.
             health["reason"] = "this node stands by" if health["storing"] else "the state is not being stored"
         return json_answer(health, 200 if health["serving"] else 503)
 
-    async def metrics(self, asked: Asked) -> Answer:
+    async def metrics(self, asked: ApiCall) -> ApiResponse:
         backend = self._backend
         own = node_metrics(backend.node, backend.role, backend.store.nodes)
         work = backend.desk.monitor.metrics(backend.serving) if backend.desk else _IDLE_METRICS
-        return Answer(own + work, content_type=_PROMETHEUS_TEXT)
+        return ApiResponse(own + work, content_type=_PROMETHEUS_TEXT)
 
-    async def service(self, asked: Asked) -> Answer:
+    async def service(self, asked: ApiCall) -> ApiResponse:
         backend = self._backend
         return json_answer(
             {
@@ -92,11 +92,11 @@ class Readings:
             }
         )
 
-    async def live_list(self, asked: Asked) -> Answer:
+    async def live_list(self, asked: ApiCall) -> ApiResponse:
         start, limit = asked.query.number("offset") or 0, asked.query.number("limit", least=1)
         name, only = asked.path.rpartition("/")[2], asked.query.text("only")
         if only not in (None, "active"):
-            raise Refusal(400, "only must be active")
+            raise ApiError(400, "only must be active")
         listing = desk_of(self._backend).status.listing(f"{only} {name}" if only else name)
         total = len(listing.items)
         stop = min(start + limit, total) if limit else total
@@ -106,9 +106,9 @@ class Readings:
                 await deferLater(self._reactor, 0)
             pieces.append(encode(listing.rows(first, min(first + ROWS_A_TURN, stop)))[1:-1])
         link = asked.query.next_page(asked.path, offset=stop) if stop < total else {}
-        return Answer(b"[%s]\n" % b", ".join(pieces), headers={"X-Total-Count": str(total), **link})
+        return ApiResponse(b"[%s]\n" % b", ".join(pieces), headers={"X-Total-Count": str(total), **link})
 
-    async def history(self, asked: Asked) -> Answer:
+    async def history(self, asked: ApiCall) -> ApiResponse:
         query = asked.query
         limit = min(query.number("limit", least=1) or HISTORY_PAGE, LARGEST_HISTORY_PAGE)
         before, after = query.number("before"), query.number("after")
@@ -124,12 +124,12 @@ class Readings:
         try:
             entries = await desk_of(self._backend).store.history(limit + 1, before, where, after=after)
         except StoreError as error:
-            raise Refusal(503, str(error), RETRY_SOON) from error
+            raise ApiError(503, str(error), RETRY_SOON) from error
         cursor = "before" if after is None else "after"
         link = query.next_page(asked.path, **{cursor: entries[limit - 1].id}) if entries[limit:] else {}
         return json_answer([note_row(entry) for entry in entries[:limit]], headers=link)
 
-    async def ladder(self, asked: Asked) -> Answer:
+    async def ladder(self, asked: ApiCall) -> ApiResponse:
         query = asked.query
         subject = Subject(
             user=query.identity("user"),
@@ -142,4 +142,4 @@ class Readings:
         try:
             return json_answer(await desk_of(self._backend).monitor.ladder(subject))
         except StoreError as error:
-            raise Refusal(503, str(error), RETRY_SOON) from error
+            raise ApiError(503, str(error), RETRY_SOON) from error

@@ -6,8 +6,8 @@ from urllib.parse import urlencode
 from attrs import asdict
 
 from iwf.admin.exchange import API
-from iwf.emergency.outbox import Owed
-from iwf.emergency.records import Alert, GroupState, TurnedAway
+from iwf.emergency.outbox import PendingNotification
+from iwf.emergency.records import AlertRecord, GroupState, RefusedAlarm
 from iwf.monitor import Subject
 from iwf.store import Note
 
@@ -17,12 +17,12 @@ AFTERMATH = 35.0
 _ENDINGS = ("alert-cleared", "call-ended")
 
 
-def alert_id(alert: Alert) -> str:
+def alert_id(alert: AlertRecord) -> str:
     """With its start in it, so that whoever confirms the end of one alert cannot end the next."""
     return _digest("alert", *alert.key, float(alert.since))
 
 
-def turned_away_id(entry: TurnedAway) -> str:
+def turned_away_id(entry: RefusedAlarm) -> str:
     return _digest("alarm", entry.key, float(entry.since))
 
 
@@ -30,7 +30,7 @@ def group_stamp(state: GroupState) -> str:
     return _digest("group", float(state.emergency_since), state.in_emergency, state.in_peril)
 
 
-def notification_id(owed: Owed) -> str:
+def notification_id(owed: PendingNotification) -> str:
     return _digest("notification", owed.number, float(owed.since))
 
 

@@ -16,9 +16,20 @@ from iwf.admin.actions import Actions
 from iwf.admin.backend import Backend
 from iwf.admin.connections import ApiRequest
 from iwf.admin.description import describe
-from iwf.admin.events import Events
-from iwf.admin.exchange import API, JSON, RETRY_SOON, Answer, Asked, Caller, Query, Refusal, Row, json_answer
-from iwf.admin.readings import LISTS, Readings
+from iwf.admin.events import EventStreams
+from iwf.admin.exchange import (
+    API,
+    JSON,
+    RETRY_SOON,
+    ApiCall,
+    ApiCaller,
+    ApiError,
+    ApiResponse,
+    Query,
+    Row,
+    json_answer,
+)
+from iwf.admin.readings import LISTS, Queries
 from iwf.base.timing import Scheduler
 from iwf.config.admin import AdminConfig
 
@@ -38,7 +49,7 @@ class Route:
 
     method: str
     path: str
-    handler: Callable[[Asked], Awaitable[Answer]] | None = None
+    handler: Callable[[ApiCall], Awaitable[ApiResponse]] | None = None
     parameters: tuple[str, ...] = ()
     switches: tuple[str, ...] = ()
 
@@ -55,10 +66,10 @@ class Api:
     def __init__(self, backend: Backend, reactor: Any, scheduler: Scheduler) -> None:
         self._backend = backend
         self._scheduler = scheduler
-        self._events = Events(backend, scheduler)
+        self._events = EventStreams(backend, scheduler)
         self._at_work: Counter[str] = Counter()
         self._quiet_until = 0.0
-        self._readings = read = Readings(backend, reactor)
+        self._readings = read = Queries(backend, reactor)
         act = Actions(backend)
         self.routes = (
             CONSOLE,
@@ -81,7 +92,7 @@ class Api:
     async def serve(self, request: ApiRequest) -> None:
         try:
             answer = await self._answer(request)
-        except Refusal as refusal:
+        except ApiError as refusal:
             answer = refusal.answer
         except Exception:
             _log.failure("A request to the API failed")
@@ -95,7 +106,7 @@ class Api:
         assert self._backend.config.admin
         return self._backend.config.admin
 
-    async def _answer(self, request: ApiRequest) -> Answer | None:
+    async def _answer(self, request: ApiRequest) -> ApiResponse | None:
         """None once the request has become an event stream."""
         raw_path, _, query = request.uri.partition(b"?")
         path = raw_path.decode("latin-1").rstrip("/") or "/"
@@ -111,7 +122,7 @@ class Api:
         if caller is None:
             raise self._unauthorised(request)
         route, target = self._route(method, path)
-        asked = Asked(
+        asked = ApiCall(
             caller=caller,
             path=path,
             target=target,
@@ -125,65 +136,65 @@ class Api:
             if (target := route.target_in(path)) is not None:
                 if route.method != method:
                     allowed = "GET, HEAD" if route.method == "GET" else route.method
-                    raise Refusal(405, f"this route takes only {allowed}", {"Allow": allowed})
+                    raise ApiError(405, f"this route takes only {allowed}", {"Allow": allowed})
                 return route, target
-        raise Refusal(404, "no such route")
+        raise ApiError(404, "no such route")
 
-    async def _work(self, route: Route, asked: Asked) -> Answer:
+    async def _work(self, route: Route, asked: ApiCall) -> ApiResponse:
         assert route.handler
         if self._at_work[route.method] >= MAX_AT_WORK:
-            raise Refusal(503, "too many requests are being worked on", RETRY_SOON)
+            raise ApiError(503, "too many requests are being worked on", RETRY_SOON)
         self._at_work[route.method] += 1
         try:
             return await route.handler(asked)
         finally:
             self._at_work[route.method] -= 1
 
-    def _stream(self, request: ApiRequest, caller: Caller) -> Answer | None:
+    def _stream(self, request: ApiRequest, caller: ApiCaller) -> ApiResponse | None:
         self._events.check_room()
         # Without the last header, nginx would hold events back.
-        head = Answer(b"", content_type="text/event-stream", headers={"X-Accel-Buffering": "no"})
+        head = ApiResponse(b"", content_type="text/event-stream", headers={"X-Accel-Buffering": "no"})
         if request.method == b"HEAD":
             return head
         request.begin_stream(head)
         self._events.open(request, lambda: identify(request, self._config.tokens) == caller)
         return None
 
-    def _unauthorised(self, request: ApiRequest) -> Refusal:
+    def _unauthorised(self, request: ApiRequest) -> ApiError:
         if header(request, "Authorization") is None:
-            return Refusal(401, "a token is needed, as Authorization: Bearer TOKEN", CHALLENGE)
+            return ApiError(401, "a token is needed, as Authorization: Bearer TOKEN", CHALLENGE)
         if (now := self._scheduler.now()) >= self._quiet_until:
             self._quiet_until = now + LOG_INTERVAL
             _log.warn("The API refused a token from {client}", client=getattr(request.client, "host", None))
-        return Refusal(401, "the token is not valid", CHALLENGE)
+        return ApiError(401, "the token is not valid", CHALLENGE)
 
 
-def _console(caller: Caller | None) -> Answer:
+def _console(caller: ApiCaller | None) -> ApiResponse:
     """The page holds no data. A stranger gets it too, because it is what asks for the token."""
     page = console.page()
     headers = {"Content-Security-Policy": page.policy}
-    answer = Answer(page.html, 200, "text/html; charset=utf-8", headers)
+    answer = ApiResponse(page.html, 200, "text/html; charset=utf-8", headers)
     return answer if caller else evolve(answer, status=401, headers=headers | CHALLENGE)
 
 
-def _orders(request: ApiRequest, caller: Caller, route: Route) -> Row:
+def _orders(request: ApiRequest, caller: ApiCaller, route: Route) -> Row:
     """The body of an action, from one who may act."""
     if caller.name is None:
-        raise Refusal(403, "without admin.tokens the API is read-only")
+        raise ApiError(403, "without admin.tokens the API is read-only")
     if caller.role != "operator":
-        raise Refusal(403, "this needs a token whose role is operator")
+        raise ApiError(403, "this needs a token whose role is operator")
     # No form can send this type, and no other site's script can without a leave that we never give.
     if (header(request, "Content-Type") or "").partition(";")[0].strip().lower() != JSON:
-        raise Refusal(415, f"the Content-Type must be {JSON}")
+        raise ApiError(415, f"the Content-Type must be {JSON}")
     try:
         body = json.loads(request.body().strip() or b"{}")
     except (ValueError, RecursionError):
         body = None
     if not isinstance(body, Mapping):
-        raise Refusal(400, "the body must be a JSON object")
+        raise ApiError(400, "the body must be a JSON object")
     for name, value in body.items():
         if name not in route.switches:
-            raise Refusal(400, f"unknown field; this route takes {', '.join(route.switches) or 'none'}")
+            raise ApiError(400, f"unknown field; this route takes {', '.join(route.switches) or 'none'}")
         if not isinstance(value, bool):
-            raise Refusal(400, f"{name} must be true or false")
+            raise ApiError(400, f"{name} must be true or false")
     return dict(body)

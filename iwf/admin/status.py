@@ -10,21 +10,21 @@ from iwf.admin.exchange import Row, iso_time
 from iwf.admin.references import AFTERMATH, alert_id, group_stamp, ladder_url, notification_id, turned_away_id
 from iwf.calls.group import GroupCall
 from iwf.calls.private.call import PrivateCall
-from iwf.emergency.outbox import Owed
-from iwf.emergency.records import Alert, Delivery, TurnedAway
+from iwf.emergency.outbox import PendingNotification
+from iwf.emergency.records import AlertRecord, Delivery, RefusedAlarm
 from iwf.floor import Floor
-from iwf.lmr.link import Link
+from iwf.lmr.link import AdapterLink
 from iwf.model.identity import Group, Radio
 from iwf.model.signals import Position, Signal
 from iwf.model.states import AlertState, PriorityState, state_name
 from iwf.monitor import Subject
-from iwf.node.wiring import Parts
+from iwf.node.wiring import Components
 from iwf.peers.peer import Peer
 from iwf.store import Store
 
 
 @frozen
-class Listing:
+class RowSource:
     """What is in a list now, and how one item becomes a row. A page pays only for its own rows."""
 
     items: Sequence[Any]
@@ -35,19 +35,19 @@ class Listing:
 
 
 class Status:
-    def __init__(self, parts: Parts, store: Store) -> None:
+    def __init__(self, parts: Components, store: Store) -> None:
         self.parts = parts
         self._store = store
 
-    def listing(self, name: str) -> Listing:
-        listings: dict[str, Callable[[], Listing]] = {
+    def listing(self, name: str) -> RowSource:
+        listings: dict[str, Callable[[], RowSource]] = {
             "alerts": self._alerts,
             "undelivered": self._undelivered,
             "groups": self._groups,
             "active groups": partial(self._groups, only_active=True),
-            "calls": lambda: Listing(self.live_calls(), self._call),
-            "peers": lambda: Listing(list(self.parts.gate.peers.values()), _peer),
-            "adapters": lambda: Listing(list(self.parts.links.values()), _adapter),
+            "calls": lambda: RowSource(self.live_calls(), self._call),
+            "peers": lambda: RowSource(list(self.parts.gate.peers.values()), _peer),
+            "adapters": lambda: RowSource(list(self.parts.links.values()), _adapter),
         }
         return listings[name]()
 
@@ -79,30 +79,30 @@ class Status:
             return _private_progress(call) | self._talking(call.voice.floor)
         return _group_progress(call) | self._talking(call.floor)
 
-    def _alerts(self) -> Listing:
-        alerts = self.parts.board.alerts.values()
-        return Listing([each for each in alerts if each.state is not AlertState.NO_ALERT], self._alert)
+    def _alerts(self) -> RowSource:
+        alerts = self.parts.emergency_state.alerts.values()
+        return RowSource([each for each in alerts if each.state is not AlertState.NO_ALERT], self._alert)
 
-    def _undelivered(self) -> Listing:
-        board = self.parts.board
-        failed = list(filter(_is_undelivered, board.alerts.values()))
+    def _undelivered(self) -> RowSource:
+        emergency_state = self.parts.emergency_state
+        failed = list(filter(_is_undelivered, emergency_state.alerts.values()))
         overdue = [owed for owed in self.parts.outbox.overdue() if not owed.receipt]
-        return Listing([*failed, *board.turned_away.values(), *overdue], self._trouble)
+        return RowSource([*failed, *emergency_state.turned_away.values(), *overdue], self._trouble)
 
-    def _groups(self, only_active: bool = False) -> Listing:
+    def _groups(self, only_active: bool = False) -> RowSource:
         calls = {call.group.id: call for call in self.parts.group_calls.calls}
         directory = self.parts.directory
-        removed = (id for id in self.parts.board.declared() if not directory.group(id))
+        removed = (id for id in self.parts.emergency_state.declared() if not directory.group(id))
         groups = [*directory.groups, *(Group(id=id, peer=directory.peer_of(id)) for id in removed)]
         if only_active:
-            active = {*calls, *self.parts.board.groups_in_trouble()}
+            active = {*calls, *self.parts.emergency_state.groups_in_trouble()}
             groups = [group for group in groups if group.id in active]
-        return Listing(groups, partial(self._group, calls))
+        return RowSource(groups, partial(self._group, calls))
 
-    def _trouble(self, item: Alert | TurnedAway | Owed) -> Row:
-        if isinstance(item, Alert):
+    def _trouble(self, item: AlertRecord | RefusedAlarm | PendingNotification) -> Row:
+        if isinstance(item, AlertRecord):
             return {"kind": "alert", **self._alert(item), "dismissable": False}
-        return _turned_away(item) if isinstance(item, TurnedAway) else _overdue(item)
+        return _turned_away(item) if isinstance(item, RefusedAlarm) else _overdue(item)
 
     def _call(self, call: PrivateCall | GroupCall) -> Row:
         if isinstance(call, PrivateCall):
@@ -122,7 +122,7 @@ class Status:
             "no_audio": self.parts.stations.why_silent(radio) if radio else None,
         }
 
-    def _alert(self, alert: Alert) -> Row:
+    def _alert(self, alert: AlertRecord) -> Row:
         signal = alert.signal
         return {
             "id": alert_id(alert),
@@ -152,7 +152,7 @@ class Status:
         return numbers.pop() if len(numbers) == 1 else None
 
     def _group(self, calls: dict[str, GroupCall], group: Group) -> Row:
-        state, parts, call = self.parts.board.group(group.id), self.parts, calls.get(group.id)
+        state, parts, call = self.parts.emergency_state.group(group.id), self.parts, calls.get(group.id)
         emergency = call.priority_state if call else _settled(state.emergency)
         peril = call.peril_state if call else _settled(state.imminent_peril)
         talker = call.floor.talker if call else None
@@ -179,7 +179,7 @@ class Status:
         }
 
 
-def _is_undelivered(alert: Alert) -> bool:
+def _is_undelivered(alert: AlertRecord) -> bool:
     has_no_answer = alert.delivery is Delivery.PENDING and alert.state is AlertState.CONFIRM_PENDING
     return has_no_answer or alert.state is AlertState.NO_ALERT or alert.reason is not None
 
@@ -205,7 +205,7 @@ def _group_progress(call: GroupCall) -> Row:
     }
 
 
-def _turned_away(entry: TurnedAway) -> Row:
+def _turned_away(entry: RefusedAlarm) -> Row:
     alarm = entry.alarm
     until = entry.since + AFTERMATH if entry.count == 1 else None
     return {
@@ -224,7 +224,7 @@ def _turned_away(entry: TurnedAway) -> Row:
     }
 
 
-def _overdue(owed: Owed) -> Row:
+def _overdue(owed: PendingNotification) -> Row:
     signal = owed.signal
     return {
         "kind": "notification",
@@ -248,7 +248,7 @@ def _peer(peer: Peer) -> Row:
     }
 
 
-def _adapter(link: Link) -> Row:
+def _adapter(link: AdapterLink) -> Row:
     return {
         "name": link.name,
         "type": link.config.type,

@@ -6,7 +6,7 @@ from functools import partial
 
 from attrs import asdict, frozen
 
-from iwf.affiliation.standing import Owner, Standing
+from iwf.affiliation.publisher import AffiliationPublisher, GroupOwner
 from iwf.base.timing import Scheduler, spawn
 from iwf.config.schema import Config
 from iwf.directory import Directory
@@ -40,7 +40,7 @@ class RadioAffiliations:
         directory: Directory,
         store: Store,
         scheduler: Scheduler,
-        owner: Callable[[str, Group], Owner],
+        owner: Callable[[str, Group], GroupOwner],
     ) -> None:
         self.observers: list[Callable[[Group, User, bool], None]] = []
         """Told when a radio comes (True) or goes."""
@@ -56,7 +56,7 @@ class RadioAffiliations:
         self._withdrawals = store.table("withdrawal", Withdrawal, lambda entry: entry)
         # By group, and then by the identity that stands for them there.
         self._radios: defaultdict[str, dict[str, dict[Radio, None]]] = defaultdict(dict)
-        self._standings: defaultdict[str, dict[tuple[str, str], Standing]] = defaultdict(dict)
+        self._standings: defaultdict[str, dict[tuple[str, str], AffiliationPublisher]] = defaultdict(dict)
         self._probe = scheduler.timer(self._probe_peers)
 
     def resume(self) -> None:
@@ -168,13 +168,13 @@ class RadioAffiliations:
     def _publishes(self, group: Group) -> bool:
         return group.peer is not None and self._config.peers[group.peer].affiliation != "static"
 
-    def _enter(self, user: User, group: Group) -> Standing | None:
+    def _enter(self, user: User, group: Group) -> AffiliationPublisher | None:
         assert user.radio is not None
         identity = self.identity(user, group)
         self._radios[group.id].setdefault(identity, {})[user.radio] = None
         return self._stand(identity, group)
 
-    def _stand(self, identity: str, group: Group, wanted: bool = True) -> Standing | None:
+    def _stand(self, identity: str, group: Group, wanted: bool = True) -> AffiliationPublisher | None:
         if not self._publishes(group):
             return None
         (self._withdrawals.discard if wanted else self._withdrawals.put)(Withdrawal(group.id, identity))
@@ -183,7 +183,9 @@ class RadioAffiliations:
             standing.want(wanted)
         else:
             ended = partial(self._standing_ended, identity, group)
-            standing = Standing(self._owner(identity, group), self._scheduler, self._config.timers, ended)
+            standing = AffiliationPublisher(
+                self._owner(identity, group), self._scheduler, self._config.timers, ended
+            )
             standings[key] = standing
             standing.want(wanted)
         return standing
@@ -223,7 +225,9 @@ class RadioAffiliations:
                 standings[key] = standings.pop(key)
                 spawn(self._probe_peer(standings[key], standings))
 
-    async def _probe_peer(self, sample: Standing, standings: dict[tuple[str, str], Standing]) -> None:
+    async def _probe_peer(
+        self, sample: AffiliationPublisher, standings: dict[tuple[str, str], AffiliationPublisher]
+    ) -> None:
         if not await sample.probe():
             for standing in list(standings.values()):
                 standing.renew()

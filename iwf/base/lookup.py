@@ -15,7 +15,7 @@ RESOLV_CONF = Path("/etc/resolv.conf")
 _TIMEOUTS = (1, 2)
 
 
-class Target(NamedTuple):
+class SrvRecord(NamedTuple):
     """An SRV record (RFC 2782). `host` is empty for the root."""
 
     priority: int
@@ -25,7 +25,7 @@ class Target(NamedTuple):
 
 
 class ServiceAnswer(NamedTuple):
-    targets: list[Target]
+    targets: list[SrvRecord]
     ttl: float
 
 
@@ -63,7 +63,7 @@ async def look_up_service(reactor: Any, name: str) -> ServiceAnswer | None:
         return None
     records = [answer.payload for answer in answers if answer.type == dns.SRV]
     targets = [
-        Target(each.priority, each.weight, each.target.name.decode("ascii", "replace").lower(), each.port)
+        SrvRecord(each.priority, each.weight, each.target.name.decode("ascii", "replace").lower(), each.port)
         for each in records
         if each.port or not each.target.name
     ]

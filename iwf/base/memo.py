@@ -5,7 +5,7 @@ from typing import Any, Generic, TypeVar
 
 T = TypeVar("T")
 
-MOST_TEXTS = 2048
+MAX_TEXTS = 2048
 LONGEST_TEXT = 256
 
 
@@ -16,7 +16,7 @@ class _Memo(dict[str, T]):
     def __missing__(self, text: str) -> T:
         result = self._read(text)
         if len(text) <= LONGEST_TEXT:
-            if len(self) >= MOST_TEXTS:
+            if len(self) >= MAX_TEXTS:
                 self.clear()
             self[text] = result
         return result

@@ -7,8 +7,8 @@ from attrs import frozen
 from iwf.base.timing import Scheduler
 from iwf.config.schema import Timers
 from iwf.directory import Directory
-from iwf.emergency.board import Board
-from iwf.media.codecs import Codecs
+from iwf.emergency.state import EmergencyState
+from iwf.media.codec_pool import CodecPool
 from iwf.model.floor import FloorSettings, Rank, Talker
 from iwf.model.identity import User
 from iwf.store import Store
@@ -19,12 +19,12 @@ MAX_QUEUED_REQUESTS = 8
 @frozen
 class CallContext:
     directory: Directory
-    board: Board
+    emergency_state: EmergencyState
     store: Store
     scheduler: Scheduler
     timers: Timers
     floor: FloorSettings
-    codecs: Codecs
+    codecs: CodecPool
 
 
 def as_talker(user: User, rank: Rank) -> Talker:

@@ -35,18 +35,20 @@ class GroupCall:
     @property
     def priority_state(self) -> PriorityState:
         """MEG."""
-        return self._priority_state(self._context.board.group(self.group.id).emergency, Rank.EMERGENCY)
+        return self._priority_state(
+            self._context.emergency_state.group(self.group.id).emergency, Rank.EMERGENCY
+        )
 
     @property
     def peril_state(self) -> PriorityState:
         """MIG."""
-        state = self._context.board.group(self.group.id)
+        state = self._context.emergency_state.group(self.group.id)
         return self._priority_state(state.imminent_peril, Rank.IMMINENT_PERIL)
 
     @property
     def call_state(self) -> CallState:
         """MEGC, for our radios together."""
-        stored = self._context.board.group(self.group.id).call_state
+        stored = self._context.emergency_state.group(self.group.id).call_state
         asking = (Rank.EMERGENCY, True) in self._asking()
         return CallState.REQUESTED if asking and stored is CallState.CAPABLE else stored
 

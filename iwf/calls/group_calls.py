@@ -3,13 +3,13 @@
 from attrs import evolve
 
 from iwf.calls.context import CallContext, as_talker
-from iwf.calls.controlling.calls import HostedCalls
+from iwf.calls.controlling.calls import ControllingCalls
 from iwf.calls.group import GroupCall
-from iwf.calls.participating.calls import JoinedCalls
-from iwf.emergency.participant import Participant
+from iwf.calls.participating.calls import ParticipatingCalls
+from iwf.emergency.participating import ParticipatingAlerts
 from iwf.floor import Floor
 from iwf.model.floor import Rank, Talker
-from iwf.model.identity import Group, Right, Service, User
+from iwf.model.identity import Group, McService, Right, User
 from iwf.model.signals import ACCEPTED, Cause, Outcome, Position, Reply, Signal, refusal, request_from
 
 ALERT_PATIENCE = 4.0
@@ -20,10 +20,14 @@ class GroupCalls:
     """The rights checked here are the client's (TS 24.379 6.2.8.1). The controller checks again."""
 
     def __init__(
-        self, context: CallContext, participant: Participant, hosted: HostedCalls, joined: JoinedCalls
+        self,
+        context: CallContext,
+        participant: ParticipatingAlerts,
+        hosted: ControllingCalls,
+        joined: ParticipatingCalls,
     ) -> None:
         self._context = context
-        self._board = context.board
+        self._emergency_state = context.emergency_state
         self._participant = participant
         self._hosted = hosted
         self._joined = joined
@@ -41,7 +45,7 @@ class GroupCalls:
         """After a reload. A call goes on unless its group is gone."""
         for call in self.calls:
             group = self._context.directory.group(call.group.id)
-            if group and group.service is Service.MCPTT:
+            if group and group.service is McService.MCPTT:
                 call.group = group
             else:
                 call.end("its group is no longer configured for calls")
@@ -51,7 +55,9 @@ class GroupCalls:
 
     def talker(self, user: User, group: Group, emergency: bool) -> Talker:
         """G.1: a radio in the emergency state makes emergency calls, whether or not it says so."""
-        if user.may(Right.EMERGENCY_GROUP_CALL) and (emergency or self._board.in_emergency_state(user)):
+        if user.may(Right.EMERGENCY_GROUP_CALL) and (
+            emergency or self._emergency_state.in_emergency_state(user)
+        ):
             return as_talker(user, Rank.EMERGENCY)
         if emergency:
             self._refuse(request_from(user, group, emergency=True), "make an emergency group call")
@@ -59,7 +65,7 @@ class GroupCalls:
 
     def rank_of(self, user: User, group: Group) -> Rank:
         """What the controller has granted, which may be less than the radio claimed."""
-        return self._board.group(group.id).rank_of(user.id)
+        return self._emergency_state.group(group.id).rank_of(user.id)
 
     async def declare_emergency(self, user: User, group: Group, talking: bool) -> Reply:
         """For an emergency key-up: start or upgrade the call, unless that is done."""
@@ -97,7 +103,7 @@ class GroupCalls:
         if riding:
             riding.settle(granted)
             riding.landed.answer(reply)
-            granted = await self._board.durable() and granted
+            granted = await self._emergency_state.durable() and granted
         return _with_alert(reply, False if alert and not (riding and granted) else None)
 
     async def cancel_emergency(self, user: User, group: Group, originator: User | None) -> Reply:
@@ -112,19 +118,19 @@ class GroupCalls:
                 asked, alert=False, originated_by=None if originator.id == user.id else originator.id
             )
             riding = self._participant.ride(asked)
-            await self._board.durable()
+            await self._emergency_state.durable()
         reply = await self._ask(user, group, asked)
         cleared = reply.accepted and (not reply.partial or reply.alert is False)
         if riding:
             riding.settle(True if cleared else False if reply.alert else None)
-            cleared = await self._board.durable() and cleared
+            cleared = await self._emergency_state.durable() and cleared
         return _with_alert(reply, True if originator and not (riding and cleared) else None)
 
     async def set_imminent_peril(self, user: User, group: Group, peril: bool) -> Reply:
         asked = request_from(user, group, imminent_peril=peril)
         if not user.may(Right.IMMINENT_PERIL_CALL if peril else Right.CANCEL_IMMINENT_PERIL):
             return self._refuse(asked, "make an imminent peril call" if peril else "end imminent peril")
-        if not peril and not self._board.group(group.id).imminent_peril:
+        if not peril and not self._emergency_state.group(group.id).imminent_peril:
             return ACCEPTED
         reply = await self._ask(user, group, asked)
         outranked = peril and reply.accepted and reply.imminent_peril is False
@@ -134,20 +140,20 @@ class GroupCalls:
         return self._hosted.calls.get(group.id) or self._joined.calls.get(group.id)
 
     async def _ask(self, user: User, group: Group, request: Signal, talking: bool = False) -> Reply:
-        if group.service is not Service.MCPTT:
+        if group.service is not McService.MCPTT:
             reply = refusal(Cause.UNSUPPORTED, "an MCVideo group carries alerts only")
         elif not self._context.directory.is_member(user.id, group.id):
             reply = refusal(Cause.NOT_A_MEMBER)
         else:
             return await (self._joined if group.peer else self._hosted).request(user, group, request, talking)
         if request.calls_for_help:
-            self._board.turn_away_signal(request, reply.reason or "")
+            self._emergency_state.turn_away_signal(request, reply.reason or "")
         return reply
 
     def _refuse(self, request: Signal, what: str) -> Reply:
         reply = refusal(Cause.NOT_AUTHORISED, f"not authorised to {what}")
         if request.calls_for_help:
-            self._board.turn_away_signal(request, reply.reason or "")
+            self._emergency_state.turn_away_signal(request, reply.reason or "")
         return reply
 
 

@@ -6,8 +6,8 @@ from typing import Protocol
 
 from attrs import frozen
 
-from iwf.codecs.frames import Wanted
-from iwf.floor import Floor, Line
+from iwf.codecs.frames import AcceptedCoding
+from iwf.floor import Floor, FloorChannel
 from iwf.model.floor import Rank
 from iwf.model.identity import Group, User
 from iwf.model.signals import Cause, Commencement, Reply, Signal
@@ -42,7 +42,7 @@ class Leg(Protocol):
 
 class GroupLeg(Leg, Protocol):
     @property
-    def likely_format(self) -> Wanted:
+    def likely_format(self) -> AcceptedCoding:
         """What the party will probably take, while its answer is awaited."""
 
     def ask_for_floor(self) -> None:
@@ -58,7 +58,7 @@ class Party(Protocol):
 
     def ringing(self) -> None: ...
 
-    def connected(self, line: Line, floor: ImplicitRequest) -> None:
+    def connected(self, line: FloorChannel, floor: ImplicitRequest) -> None:
         """An offer has had its answer: the first, or that of a change."""
 
     async def request(self, signal: Signal) -> Reply:
@@ -74,7 +74,7 @@ class Party(Protocol):
 
 
 @frozen
-class Claim:
+class PreemptionRequest:
     """An emergency call's need for room, which others must give up. `group` is None if it is private."""
 
     user: str
@@ -93,7 +93,7 @@ class GroupSession:
     broadcast: bool
 
 
-class Reach(Protocol):
+class GroupLegFactory(Protocol):
     """How group calls get legs towards peers."""
 
     def member_leg(self, session: GroupSession, member: User, party: Party) -> GroupLeg: ...

@@ -8,10 +8,10 @@ from iwf.affiliation import RadioAffiliations
 from iwf.calls.context import CallContext
 from iwf.calls.group_calls import GroupCalls
 from iwf.calls.private.calls import PrivateCalls
-from iwf.emergency.controller import LocalController
+from iwf.emergency.controlling import ControllingAlerts
 from iwf.emergency.members import Members
-from iwf.emergency.participant import Participant
-from iwf.emergency.records import AlarmKey, Alert, AlertKey, Delivery
+from iwf.emergency.participating import ParticipatingAlerts
+from iwf.emergency.records import AlarmKey, AlertKey, AlertRecord, Delivery
 from iwf.model.identity import Group, Right, User, operator_actor
 from iwf.model.signals import ACCEPTED, Cause, Outcome, Reply, Signal, refusal, request_from
 
@@ -29,14 +29,14 @@ class Operator:
         self,
         context: CallContext,
         agent: Callable[[Group], str | None],
-        controller: LocalController,
-        participant: Participant,
+        controller: ControllingAlerts,
+        participant: ParticipatingAlerts,
         members: Members,
         affiliations: RadioAffiliations,
         group_calls: GroupCalls,
         private_calls: PrivateCalls,
     ) -> None:
-        self._board = context.board
+        self._emergency_state = context.emergency_state
         self._directory = context.directory
         self._store = context.store
         self._agent = agent
@@ -48,14 +48,14 @@ class Operator:
         self._private_calls = private_calls
 
     async def cancel_alert(self, name: str, key: AlertKey, end_emergency: bool) -> Reply:
-        if not (alert := self._board.alerts.get(key)):
+        if not (alert := self._emergency_state.alerts.get(key)):
             return _NO_ALERT
         work = self._cancel_alert(name, alert, end_emergency)
         return await self._recorded(name, "cancel-alert", work, key.user, key.group, to=key.to)
 
     async def end_emergency(self, name: str, group_id: str) -> Reply:
         """For everyone in it; or else its imminent peril. Alerts stand."""
-        if group_id not in self._board.declared():
+        if group_id not in self._emergency_state.declared():
             return refusal(Cause.ENDED, "the group is in neither emergency nor imminent peril")
         return await self._recorded(
             name, "end-emergency", self._end_emergency(name, group_id), None, group_id
@@ -78,22 +78,22 @@ class Operator:
 
     async def dismiss(self, name: str, alarm: AlarmKey) -> Reply:
         """Someone has seen to an alarm that was turned away."""
-        if alarm not in self._board.turned_away:
+        if alarm not in self._emergency_state.turned_away:
             return refusal(Cause.ENDED, "there is no such alarm")
-        self._board.dismiss(alarm, operator_actor(name))
-        return await self._board.once_stored(ACCEPTED)
+        self._emergency_state.dismiss(alarm, operator_actor(name))
+        return await self._emergency_state.once_stored(ACCEPTED)
 
-    async def _cancel_alert(self, name: str, alert: Alert, end_emergency: bool) -> Reply:
+    async def _cancel_alert(self, name: str, alert: AlertRecord, end_emergency: bool) -> Reply:
         key = alert.key
         if key.to:
             return await self._private_calls.cancel_for_operator(name, key)
         if not (group := self._directory.group(key.group or "")):
-            self._board.clear_alert(key, operator_actor(name))
+            self._emergency_state.clear_alert(key, operator_actor(name))
             if end_emergency:
-                self._board.end_emergency(key.group or "", operator_actor(name))
+                self._emergency_state.end_emergency(key.group or "", operator_actor(name))
             ending = Signal(sender=key.user, group=key.group, service=alert.signal.service, alert=False)
             self._members.follow_up(evolve(ending, emergency=False if end_emergency else None))
-            return await self._board.once_stored(_NOBODY_TOLD)
+            return await self._emergency_state.once_stored(_NOBODY_TOLD)
         originator, agent = self._directory.user(key.user), self._agent(group)
         # Only its own sender can withdraw an alert that is still on its way.
         undelivered = alert.delivery in (Delivery.PENDING, Delivery.REFUSED)
@@ -105,8 +105,8 @@ class Operator:
             reply = await self._participant.cancel_alert(user, group, originator, end_emergency)
         if not reply.accepted:
             return reply
-        still_in_emergency = self._board.group(group.id).emergency
-        if group.peer and key not in self._board.alerts:
+        still_in_emergency = self._emergency_state.group(group.id).emergency
+        if group.peer and key not in self._emergency_state.alerts:
             ended = False if reply.emergency is False and not still_in_emergency else None
             self._tell_radios(
                 group, request_from(user, group, alert=False, emergency=ended, originated_by=key.user)
@@ -118,16 +118,16 @@ class Operator:
     async def _end_emergency(self, name: str, group_id: str) -> Reply:
         if not (group := self._directory.group(group_id)):
             ending = Signal(sender=group_id, group=group_id, emergency=False, operator=name)
-            in_peril = self._board.group(group_id).imminent_peril
-            self._board.apply(evolve(ending, imminent_peril=False))
+            in_peril = self._emergency_state.group(group_id).imminent_peril
+            self._emergency_state.apply(evolve(ending, imminent_peril=False))
             self._members.follow_up(
                 evolve(ending, emergency=None, imminent_peril=False) if in_peril else ending
             )
-            return await self._board.once_stored(_NOBODY_TOLD)
+            return await self._emergency_state.once_stored(_NOBODY_TOLD)
         if not (identity := self._agent(group) or self._any_radio(group)):
             return _nobody_to_act_as(group)
         user = self._empowered(name, identity)
-        if self._board.group(group.id).emergency:
+        if self._emergency_state.group(group.id).emergency:
             ending = request_from(user, group, emergency=False)
         else:
             ending = request_from(user, group, imminent_peril=False)
@@ -135,13 +135,13 @@ class Operator:
             reply = await self._submit_end(user, group, ending)
         if not reply.accepted:
             return reply
-        state = self._board.group(group.id)
+        state = self._emergency_state.group(group.id)
         if state.emergency:
             return refusal(Cause.EMERGENCY_STANDS, "someone has declared an emergency meanwhile")
         if group.peer:
             self._tell_radios(group, ending)
         left = ["imminent peril still stands"] if state.imminent_peril else []
-        if standing := len(self._board.outstanding(group.id)):
+        if standing := len(self._emergency_state.outstanding(group.id)):
             left.append(f"alerts that still stand: {standing}")
         return Reply(Outcome.ACCEPTED, detail="; ".join(left) or None)
 
@@ -158,8 +158,8 @@ class Operator:
 
     def _any_radio(self, group: Group) -> str | None:
         """Preferably one that the group's controller would allow, and then one that called for help."""
-        state = self._board.group(group.id)
-        alerted = (alert.signal.sender for alert in self._board.outstanding(group.id))
+        state = self._emergency_state.group(group.id)
+        alerted = (alert.signal.sender for alert in self._emergency_state.outstanding(group.id))
         known = (*state.in_emergency, *state.in_peril, *alerted, *self._affiliations.identities(group))
         ours = [self._directory.user(each) for each in known if self._directory.is_local(each)]
         best = max(ours, key=lambda user: user.may(Right.CANCEL_GROUP_EMERGENCY), default=None)

@@ -7,14 +7,14 @@ from attrs import evolve
 from iwf.affiliation import RadioAffiliations
 from iwf.base.timing import spawn
 from iwf.calls.context import CallContext
-from iwf.calls.controlling.calls import HostedCalls
-from iwf.calls.participating.calls import JoinedCalls
+from iwf.calls.controlling.calls import ControllingCalls
+from iwf.calls.participating.calls import ParticipatingCalls
 from iwf.calls.private.calls import PrivateCalls
-from iwf.emergency.controller import LocalController
+from iwf.emergency.controlling import ControllingAlerts
 from iwf.emergency.members import Members
-from iwf.emergency.participant import Participant
-from iwf.emergency.records import Alert, GroupState, TurnedAway
-from iwf.model.identity import Group, Service
+from iwf.emergency.participating import ParticipatingAlerts
+from iwf.emergency.records import AlertRecord, GroupState, RefusedAlarm
+from iwf.model.identity import Group, McService
 from iwf.model.signals import Cause, Signal, request_from
 from iwf.store import Row, records
 
@@ -26,15 +26,15 @@ class Takeover:
     def __init__(
         self,
         context: CallContext,
-        controller: LocalController,
-        participant: Participant,
+        controller: ControllingAlerts,
+        participant: ParticipatingAlerts,
         members: Members,
         affiliations: RadioAffiliations,
-        hosted: HostedCalls,
-        joined: JoinedCalls,
+        hosted: ControllingCalls,
+        joined: ParticipatingCalls,
         private_calls: PrivateCalls,
     ) -> None:
-        self._board = context.board
+        self._emergency_state = context.emergency_state
         self._directory = context.directory
         self._controller = controller
         self._participant = participant
@@ -47,26 +47,26 @@ class Takeover:
     def call_again(self) -> None:
         """Calls are not carried over, so each group that is in emergency gets a new one."""
         for group in self._directory.groups:
-            if self._board.group(group.id).emergency:
+            if self._emergency_state.group(group.id).emergency:
                 self._call(group)
 
     def adopt(self, rows: Sequence[Row]) -> None:
         """What a cut-off node took in is raised here. Nothing is cleared: the worst is a duplicate."""
-        for alert in records(rows, "alert", Alert):
-            if alert.key not in self._board.alerts or (alert.radios and not alert.to):
+        for alert in records(rows, "alert", AlertRecord):
+            if alert.key not in self._emergency_state.alerts or (alert.radios and not alert.to):
                 self._adopt_alert(alert)
         for state in records(rows, "group", GroupState):
             if group := self._directory.group(state.group):
                 self._adopt_priority(group, state)
-        for entry in records(rows, "turned-away", TurnedAway):
-            self._board.turn_away(entry.alarm, entry.reason, entry.position, entry.peer)
+        for entry in records(rows, "turned-away", RefusedAlarm):
+            self._emergency_state.turn_away(entry.alarm, entry.reason, entry.position, entry.peer)
 
-    def _adopt_alert(self, alert: Alert) -> None:
+    def _adopt_alert(self, alert: AlertRecord) -> None:
         signal = evolve(alert.signal, emergency=None, imminent_peril=None)
         if alert.to:
             spawn(self._private_calls.notified(signal, self._directory.user(alert.to)))
         elif not (group := self._directory.group(signal.group or "")):
-            self._board.turn_away_signal(signal, Cause.UNKNOWN_GROUP.value)
+            self._emergency_state.turn_away_signal(signal, Cause.UNKNOWN_GROUP.value)
         elif alert.radios:
             for radio in alert.radios:
                 user = evolve(self._directory.user(signal.sender), radio=radio)
@@ -75,13 +75,13 @@ class Takeover:
             self._announce(group, signal)
 
     def _adopt_priority(self, group: Group, theirs: GroupState) -> None:
-        ours = self._board.group(group.id)
+        ours = self._emergency_state.group(group.id)
         news = Signal(sender=group.id, group=group.id, service=group.service)
         for user in theirs.in_emergency:
             if user not in ours.in_emergency:
                 self._announce(group, evolve(news, sender=user, emergency=True))
         for user in theirs.in_peril:
-            if user not in ours.in_peril and not self._board.group(group.id).emergency:
+            if user not in ours.in_peril and not self._emergency_state.group(group.id).emergency:
                 self._announce(group, evolve(news, sender=user, imminent_peril=True))
         if theirs.emergency and not ours.emergency:
             self._call(group)
@@ -90,17 +90,17 @@ class Takeover:
         if group.peer is None:
             self._controller.announce(group, news, but=[news.sender])
         else:
-            self._board.apply(news)
+            self._emergency_state.apply(news)
             self._members.notify(group, news)
 
     def _call(self, group: Group) -> None:
-        if group.service is not Service.MCPTT:
+        if group.service is not McService.MCPTT:
             return
         if group.peer is None:
             self._hosted.call_again(group)
             return
         # We stand by our own radio's emergency. Whether anyone else's lasts is for the controller to say.
-        ours = list(filter(self._directory.is_local, self._board.group(group.id).in_emergency))
+        ours = list(filter(self._directory.is_local, self._emergency_state.group(group.id).in_emergency))
         for identity in (ours or self._affiliations.identities(group))[:1]:
             user = self._directory.user(identity)
             request = request_from(user, group, emergency=True if ours else None)

@@ -11,7 +11,7 @@ from iwf.config.texts import as_ip
 from iwf.config.tls_checks import certificate_warnings
 from iwf.directory import Directory
 from iwf.media import vocoders
-from iwf.media.codecs import missing_packages
+from iwf.media.codec_pool import missing_packages
 
 
 @bulk_work()

@@ -5,13 +5,13 @@ from collections.abc import Collection, Iterator
 from itertools import islice
 
 from iwf.adapter import Capability, RadioAdapter
-from iwf.checks.census import Census, Kind
+from iwf.checks.census import GroupMembership, UserKind
 from iwf.config.schema import Config, GroupEntry, Profile
 from iwf.config.user_index import UserIndex
-from iwf.model.identity import Right, Service
+from iwf.model.identity import McService, Right
 from iwf.model.ids import domain_of
 
-_MOST_NAMED = 3
+_MAX_NAMED = 3
 _NO_RIGHTS = Profile()
 _CANCEL_RIGHTS = {Right.CANCEL_EMERGENCY_ALERT, Right.CANCEL_GROUP_EMERGENCY}
 _WAYS_TO_CANCEL = "give {} to a member who is a peer's user or on a jsonl adapter, or add an operator token"
@@ -40,7 +40,7 @@ def traps(config: Config, index: UserIndex) -> list[str]:
 class _Traps:
     def __init__(self, config: Config, index: UserIndex) -> None:
         self._config = config
-        self._census = Census(config, index)
+        self._census = GroupMembership(config, index)
         self._has_operator = bool(
             config.admin and any(each.role == "operator" for each in config.admin.tokens.values())
         )
@@ -99,7 +99,7 @@ class _Traps:
         if domain_of(group.id) == self._config.domain:
             yield from self._in_hosted_group(group, present)
 
-    def _in_hosted_group(self, group: GroupEntry, members: list[Kind]) -> Iterator[str]:
+    def _in_hosted_group(self, group: GroupEntry, members: list[UserKind]) -> Iterator[str]:
         radios = [kind for kind in members if kind.adapter]
         desks = [kind for kind in members if self._acts_for_others(kind)]
         alerting = {kind.adapter for kind in radios if self._may_alert(kind, group)}
@@ -112,14 +112,14 @@ class _Traps:
         if alerting and not any(self._may(kind, Right.CANCEL_EMERGENCY_ALERT) for kind in desks):
             yield _ALERT_STANDS
         if (
-            group.service is Service.MCPTT
+            group.service is McService.MCPTT
             and self._config.timers.group_emergency is None
             and any(self._may(kind, Right.EMERGENCY_GROUP_CALL) for kind in radios)
             and not any(self._may(kind, Right.CANCEL_GROUP_EMERGENCY) for kind in desks)
         ):
             yield _EMERGENCY_STANDS
 
-    def _acts_for_others(self, kind: Kind) -> bool:
+    def _acts_for_others(self, kind: UserKind) -> bool:
         """Over the air, a radio can at best cancel its own alert, and most cannot."""
         return kind.adapter is None or not issubclass(
             self._config.adapters[kind.adapter].plugin, RadioAdapter
@@ -128,14 +128,14 @@ class _Traps:
     def _carries_alerts(self, adapter: str | None) -> bool:
         return adapter is None or Capability.ALERTS in self._config.adapters[adapter].plugin.capabilities
 
-    def _may_alert(self, kind: Kind, group: GroupEntry) -> bool:
+    def _may_alert(self, kind: UserKind, group: GroupEntry) -> bool:
         allowed = self._profile(kind).alert_groups
         return self._may(kind, Right.ACTIVATE_EMERGENCY_ALERT) and (allowed is None or group.id in allowed)
 
-    def _may(self, kind: Kind, right: Right) -> bool:
+    def _may(self, kind: UserKind, right: Right) -> bool:
         return right in self._profile(kind).allow
 
-    def _profile(self, kind: Kind) -> Profile:
+    def _profile(self, kind: UserKind) -> Profile:
         return _NO_RIGHTS if kind.profile is None else self._config.profiles[kind.profile]
 
     def _names_every_unit(self, adapter: str) -> bool:
@@ -144,5 +144,5 @@ class _Traps:
 
 
 def _some(names: Collection[str]) -> str:
-    more = len(names) - _MOST_NAMED
-    return ", ".join(islice(names, _MOST_NAMED)) + (f" and {more:,} more" if more > 0 else "")
+    more = len(names) - _MAX_NAMED
+    return ", ".join(islice(names, _MAX_NAMED)) + (f" and {more:,} more" if more > 0 else "")

@@ -7,12 +7,12 @@ from urllib.parse import quote
 from attrs import field, frozen
 
 from iwf.admin.exchange import Row
-from iwf.cli.client import Client
+from iwf.cli.client import ApiClient
 from iwf.cli.command import CommandError
 from iwf.cli.terminal import inert
 from iwf.model.ids import canonical
 
-MOST_NAMED = 10
+MAX_NAMED = 10
 
 
 @frozen
@@ -27,7 +27,7 @@ class _Action:
 def cancel(options: argparse.Namespace) -> None:
     of_alert = options.user is not None or options.unit is not None
     _check_arguments(options, of_alert)
-    client = Client(options, acting=True)
+    client = ApiClient(options, acting=True)
     you = client.service["you"]
     if you["role"] != "operator":
         raise CommandError("this needs an operator's token in admin.tokens", 2)
@@ -53,7 +53,7 @@ def _check_arguments(options: argparse.Namespace, of_alert: bool) -> None:
         raise CommandError("say what to cancel: --user, --unit, --call, or --group with --end-emergency", 2)
 
 
-def _alert(client: Client, options: argparse.Namespace) -> _Action:
+def _alert(client: ApiClient, options: argparse.Namespace) -> _Action:
     refused = [row for row in client.get("undelivered") if row["kind"] == "alert"]
     wanted = {
         "user": options.user and canonical(options.user),
@@ -82,14 +82,14 @@ def _alert(client: Client, options: argparse.Namespace) -> _Action:
     return _Action(what, f"{path}?stamp={group['stamp']}", {"end_emergency": True})
 
 
-def _emergency(client: Client, options: argparse.Namespace) -> _Action:
+def _emergency(client: ApiClient, options: argparse.Namespace) -> _Action:
     group = _group(client, _group_id(client, options.group))
     peril_alone = group["imminent_peril"] and not group["emergency"]
     what = f"end the {'imminent peril' if peril_alone else 'emergency'} of {group['id']}{_for_whom(group)}"
     return _Action(what, f"groups/{quote(group['id'], safe='')}/end-emergency?stamp={group['stamp']}")
 
 
-def _group(client: Client, identity: str) -> Row:
+def _group(client: ApiClient, identity: str) -> Row:
     group: Row | None = next((row for row in client.get("groups") if row["id"] == identity), None)
     if not group:
         raise CommandError(f"there is no group {inert(identity)}")
@@ -98,11 +98,11 @@ def _group(client: Client, identity: str) -> Row:
 
 def _for_whom(group: Row) -> str:
     users = group["in_emergency"] or group["in_peril"]
-    more = f" and {len(users) - MOST_NAMED} more" if len(users) > MOST_NAMED else ""
-    return f" for {', '.join(users[:MOST_NAMED])}{more}" if users else ""
+    more = f" and {len(users) - MAX_NAMED} more" if len(users) > MAX_NAMED else ""
+    return f" for {', '.join(users[:MAX_NAMED])}{more}" if users else ""
 
 
-def _call(client: Client, options: argparse.Namespace) -> _Action:
+def _call(client: ApiClient, options: argparse.Namespace) -> _Action:
     call = next((row for row in client.get("calls") if row["id"] == options.call), None)
     if not call:
         raise CommandError("there is no such call; `iwf status` lists them")
@@ -112,7 +112,7 @@ def _call(client: Client, options: argparse.Namespace) -> _Action:
     return _Action(f"end the call {parties}", f"calls/{call['id']}/end")
 
 
-def _group_id(client: Client, given: str) -> str:
+def _group_id(client: ApiClient, given: str) -> str:
     """An ID, or the number of a talkgroup."""
     if not (given.isascii() and given.isdigit()):
         return canonical(given)

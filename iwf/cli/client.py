@@ -32,13 +32,13 @@ class NoService(CommandError):
 
 
 @frozen
-class Response:
+class HttpReply:
     status: int
     value: Any
     has_more: bool
 
 
-class Client:
+class ApiClient:
     """`acting` says that the command needs an operator."""
 
     def __init__(self, options: argparse.Namespace, *, acting: bool = False) -> None:
@@ -54,7 +54,7 @@ class Client:
     def get(self, name: str) -> Any:
         return self._request("GET", f"{API}/{name}").value
 
-    def post(self, name: str, body: Row) -> Response:
+    def post(self, name: str, body: Row) -> HttpReply:
         """Its status is 200 or 409."""
         return self._request("POST", f"{API}/{name}", json.dumps(body), expected=(200, 409))
 
@@ -86,7 +86,7 @@ class Client:
 
     def _request(
         self, method: str, path: str, body: str | None = None, expected: Collection[int] = (200,)
-    ) -> Response:
+    ) -> HttpReply:
         headers = {"Content-Type": JSON} if body else {}
         headers |= {"Authorization": f"Bearer {self._token}"} if self._token else {}
         connection = HTTPConnection(self._host, self.address.port)
@@ -95,7 +95,7 @@ class Client:
             connection.sock.settimeout(ANSWER_LIMIT + CONNECT_WAIT if body else READ_WAIT)
             connection.request(method, path, body, headers)
             answer = connection.getresponse()
-            response = Response(answer.status, json.load(answer), "Link" in answer.headers)
+            response = HttpReply(answer.status, json.load(answer), "Link" in answer.headers)
         except (OSError, HTTPException, ValueError) as error:
             doubt = "; it may have acted all the same" if body else ""
             raise CommandError(f"no proper answer from {self.address} ({inert(error)}){doubt}") from error
@@ -165,7 +165,7 @@ def _tls_context(tls: AdminTls | None, authority: Path | None) -> ssl.SSLContext
     return context
 
 
-def _complaint(response: Response) -> str:
+def _complaint(response: HttpReply) -> str:
     error = response.value.get("error") if isinstance(response.value, dict) else None
     hint = f"; if it has changed in the file, set {TOKEN_VARIABLE} to the one in force"
     return inert(error or f"the answer has the status {response.status}") + hint * (response.status == 401)

@@ -11,7 +11,7 @@ from attrs import asdict
 
 from iwf.admin.exchange import Row, parse_time
 from iwf.admin.readings import note_row
-from iwf.cli.client import Client, NoService
+from iwf.cli.client import ApiClient, NoService
 from iwf.cli.command import CommandError
 from iwf.cli.exports import WRITERS
 from iwf.config.excerpt import excerpt
@@ -55,7 +55,7 @@ def export(options: argparse.Namespace) -> None:
 def _entries(options: argparse.Namespace, where: HistoryFilter) -> Iterator[Row]:
     """From the service if it runs, since its users may have no right to read the state itself."""
     try:
-        client = Client(options)
+        client = ApiClient(options)
     except NoService:
         client = None
     if client and client.service["role"] == "active":

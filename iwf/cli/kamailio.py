@@ -10,7 +10,7 @@ from iwf.config.signalling import SipAddress
 from iwf.directory.shards import Claims, Numbered
 from iwf.sip.addresses import host_port
 
-MOST_IDS = 750_000
+MAX_IDS = 750_000
 """With room for the nodes, below the example's `max_result_rows`."""
 
 _DIALPLAN_VERSION = 2

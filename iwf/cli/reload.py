@@ -10,7 +10,7 @@ from pathlib import Path
 
 from iwf.admin.connections import ANSWER_LIMIT
 from iwf.admin.exchange import Row
-from iwf.cli.client import Client
+from iwf.cli.client import ApiClient
 from iwf.cli.command import CommandError
 from iwf.cli.terminal import cell
 from iwf.config import load
@@ -22,7 +22,7 @@ _LISTENING = "0A"
 
 def reload(options: argparse.Namespace) -> None:
     load(options.config)
-    client = Client(options, acting=True)
+    client = ApiClient(options, acting=True)
     outcome = client.post("reload", {}).value if client.service["tokens"] else _by_signal(client)
     if outcome["faults"]:
         print(*map(cell, outcome["faults"]), sep="\n", file=sys.stderr)
@@ -40,7 +40,7 @@ def reload(options: argparse.Namespace) -> None:
         raise CommandError(f"the configuration is in force, but the adapter {cell('; '.join(failed))}")
 
 
-def _by_signal(client: Client) -> Row:
+def _by_signal(client: ApiClient) -> Row:
     """Without tokens the API only reads, and the kernel decides who may reload."""
     before = client.service
     pid = before["pid"]

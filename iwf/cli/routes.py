@@ -11,13 +11,13 @@ from pathlib import Path
 from attrs import evolve
 
 from iwf.cli.command import CommandError, Commands
-from iwf.cli.kamailio import MOST_IDS, Shard, files
+from iwf.cli.kamailio import MAX_IDS, Shard, files
 from iwf.config import load
-from iwf.config.scalars import Unfit
+from iwf.config.scalars import InvalidValue
 from iwf.config.signalling import SipAddress
 from iwf.directory.shards import Claims, conflicts
 
-MOST_CONFLICTS_SHOWN = 20
+MAX_CONFLICTS_SHOWN = 20
 
 
 def add_commands(commands: Commands) -> None:
@@ -74,7 +74,7 @@ def _add_node(shards: Mapping[tuple[str, str], Shard], text: str) -> None:
         raise CommandError(f"--node {text} must name the shard of exactly one of the configurations", 2)
     try:
         _join(named[0], SipAddress.parse(address), f"--node {text}")
-    except Unfit as error:
+    except InvalidValue as error:
         raise CommandError(f"--node {text} {error}", 2) from error
 
 
@@ -86,7 +86,7 @@ def _join(shard: Shard, node: SipAddress, source: str) -> None:
 
 
 def _check(shards: Sequence[Shard]) -> None:
-    found = set(islice(conflicts({shard.name: shard.claims for shard in shards}), MOST_CONFLICTS_SHOWN))
+    found = set(islice(conflicts({shard.name: shard.claims for shard in shards}), MAX_CONFLICTS_SHOWN))
     faults = [f"{identity} is claimed by {one} and by {other}" for identity, one, other in sorted(found)]
     owners: dict[object, str] = {}
     for shard in shards:
@@ -95,8 +95,8 @@ def _check(shards: Sequence[Shard]) -> None:
         for node in shard.nodes:
             if (owner := owners.setdefault((node.host, node.port), shard.name)) != shard.name:
                 faults.append(f"{node} is a node of {owner} and of {shard.name}")
-    if sum(len(shard.claims.exact) for shard in shards) > MOST_IDS:
-        faults.append(f"Kamailio takes at most {MOST_IDS} single IDs; write some of them as ranges")
+    if sum(len(shard.claims.exact) for shard in shards) > MAX_IDS:
+        faults.append(f"Kamailio takes at most {MAX_IDS} single IDs; write some of them as ranges")
     if faults:
         raise CommandError("\n  ".join(["nothing is written:", *faults]), 2)
 

@@ -12,7 +12,7 @@ from rich.text import Text
 
 from iwf.admin.exchange import Row
 from iwf.admin.readings import LISTS
-from iwf.cli.client import Client
+from iwf.cli.client import ApiClient
 from iwf.cli.terminal import cell
 
 _ALARMING = "bold red"
@@ -20,7 +20,7 @@ _UNBOUNDED = 100_000
 
 
 def show(options: argparse.Namespace) -> None:
-    client = Client(options)
+    client = ApiClient(options)
     service = client.service
     lists = {name: client.get(name) for name in LISTS} if service["role"] == "active" else {}
     if options.json:

@@ -11,7 +11,7 @@ NO_REQUEST = 15
 
 _BITS = dict(enumerate((132, 177, 253, 285, 317, 365, 397, 461, 477))) | {SID: 40, LOST: 0, NO_DATA: 0}
 # A second of speech: four times what we offer to take.
-_MOST_FRAMES = 50
+_MAX_FRAMES = 50
 
 
 @frozen
@@ -50,7 +50,7 @@ def read_payload(payload: bytes, octet_aligned: bool) -> AmrPayload:
     request = reader.take(4)
     entries: list[int] = []
     while not entries or entries[-1] & 0x20:
-        if len(entries) == _MOST_FRAMES:
+        if len(entries) == _MAX_FRAMES:
             raise MalformedPacket("too many frames")
         entries.append(reader.take(6))
     frames = []

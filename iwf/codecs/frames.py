@@ -71,7 +71,7 @@ class Frame:
 
 
 @frozen
-class Wanted:
+class AcceptedCoding:
     """A coding and, for AMR-WB, the modes allowed (None allows all)."""
 
     coding: Coding
@@ -87,4 +87,4 @@ class Wanted:
         return self.modes is None or frame.mode in self.modes
 
 
-RADIO = Wanted(Coding.PCM)
+RADIO = AcceptedCoding(Coding.PCM)

@@ -8,7 +8,7 @@ from typing import Any
 from iwf.adapter import ENTRY_POINT_GROUP, Adapter
 from iwf.config import records
 from iwf.config.document import Node
-from iwf.config.faults import Place
+from iwf.config.faults import FileLocation
 from iwf.config.reader import Reader, Values
 from iwf.config.schema import AdapterConfig, Plugin
 
@@ -21,7 +21,7 @@ class AdapterReader:
         self._reader = reader
         self._plugins = plugins
 
-    def __call__(self, node: Node, place: Place) -> AdapterConfig | None:
+    def __call__(self, node: Node, place: FileLocation) -> AdapterConfig | None:
         entries = self._reader.entries(node, place)
         common = [key for key in records.fields_of(AdapterConfig) if key not in _NOT_KEYS]
         values: Values = {}
@@ -36,7 +36,7 @@ class AdapterReader:
         )
         return config
 
-    def _plugin(self, name: str, place: Place) -> Plugin | None:
+    def _plugin(self, name: str, place: FileLocation) -> Plugin | None:
         installed = entry_points(group=ENTRY_POINT_GROUP)
         names = sorted(installed.names if self._plugins is None else self._plugins)
         if name not in names:

@@ -12,7 +12,7 @@ from cryptography.hazmat.primitives.asymmetric.types import PrivateKeyTypes
 from cryptography.hazmat.primitives.serialization import load_pem_private_key
 
 from iwf.base.address import SocketAddress
-from iwf.config.faults import Place
+from iwf.config.faults import FileLocation
 from iwf.config.texts import Host, as_ip
 
 Role = Literal["viewer", "operator"]
@@ -64,7 +64,7 @@ class AdminConfig:
     tls: AdminTls | None = None
 
 
-def check_admin(admin: AdminConfig, place: Place) -> None:
+def check_admin(admin: AdminConfig, place: FileLocation) -> None:
     if admin.listen:
         address = as_ip(admin.listen.host)
         if admin.listen.transport != "tcp" or address is None:
@@ -76,8 +76,8 @@ def check_admin(admin: AdminConfig, place: Place) -> None:
         _check_tls(admin.tls, place["tls"])
 
 
-def _check_tokens(tokens: Mapping[str, Token], place: Place) -> None:
-    """No message here may quote a token, which `Place.shown` would."""
+def _check_tokens(tokens: Mapping[str, Token], place: FileLocation) -> None:
+    """No message here may quote a token, which `FileLocation.shown` would."""
     owners: dict[str, str] = {}
     for name, entry in tokens.items():
         here = place[name]["token"]
@@ -91,7 +91,7 @@ def _check_tokens(tokens: Mapping[str, Token], place: Place) -> None:
             here.fault(f"is the same as {place[owners[entry.token]]['token'].key}; give each name its own")
 
 
-def _check_tls(tls: AdminTls, place: Place) -> None:
+def _check_tls(tls: AdminTls, place: FileLocation) -> None:
     public_keys = []
     for key, read in (("certificate", lambda: tls.chain()[0]), ("key", tls.private_key)):
         try:

@@ -12,7 +12,7 @@ from attrs import define
 from iwf.config.files import Unreadable
 
 _DEEPEST = 32
-_MOST_REPEATED_VALUES = 2_000_000
+_MAX_REPEATED_VALUES = 2_000_000
 _NULLS = frozenset(("", "~", "null", "Null", "NULL"))
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
@@ -179,8 +179,8 @@ class _Composer:
         node, size = self._anchors[anchor]
         self._values += size
         self._repeated += size
-        if self._repeated > _MOST_REPEATED_VALUES:
-            raise Unreadable(line, f"aliases repeat more than {_MOST_REPEATED_VALUES} values")
+        if self._repeated > _MAX_REPEATED_VALUES:
+            raise Unreadable(line, f"aliases repeat more than {_MAX_REPEATED_VALUES} values")
         return node
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from iwf.config.defaults import derived_defaults
 from iwf.config.document import parse
 from iwf.config.environment import Environment
-from iwf.config.faults import Fault, Place
+from iwf.config.faults import Fault, FileLocation
 from iwf.config.files import Unreadable, read_text
 from iwf.config.loader import load
 from iwf.config.reader import Reader, Values
@@ -22,7 +22,7 @@ def excerpt(path: Path, *keys: str) -> Values:
     with suppress(Unreadable):
         document, _ = parse(read_text(path))
         faults: list[Fault] = []
-        place, folder = Place(str(path), faults), path.absolute().parent
+        place, folder = FileLocation(str(path), faults), path.absolute().parent
         values: Values = {}
         reader = Reader(Environment(os.environ), folder)
         reader.derived.update(derived_defaults(folder, values))

@@ -7,10 +7,10 @@ from itertools import islice
 
 from attrs import evolve, frozen
 
-_MOST_CHOICES_LISTED = 14
-_MOST_CHOICES_COMPARED = 500
+_MAX_CHOICES_LISTED = 14
+_MAX_CHOICES_COMPARED = 500
 _LONGEST_QUOTE = 80
-_MOST_FAULTS = 1000
+_MAX_FAULTS = 1000
 _CREDENTIALS = re.compile(r"(?<=://).*@|(?<=password=).*", re.DOTALL)
 
 
@@ -33,7 +33,7 @@ class ConfigError(Exception):
         super().__init__("\n".join(map(str, self.faults)))
 
 
-class Place:
+class FileLocation:
     """Where a value stands in the file. Indexed like the value itself: `place["users"][3]["unit"]`.
 
     Messages quote `shown` and never the value, so that nothing from the environment is printed.
@@ -56,15 +56,20 @@ class Place:
     )
 
     def __init__(
-        self, file: str, faults: list[Fault], line: int = 1, name: str = "", parent: "Place | None" = None
+        self,
+        file: str,
+        faults: list[Fault],
+        line: int = 1,
+        name: str = "",
+        parent: "FileLocation | None" = None,
     ) -> None:
         self.file = file
         self._faults = faults
         self._name = name
         self._parent = parent
-        self._children: dict[str | int, Place] = {}
+        self._children: dict[str | int, FileLocation] = {}
         self._row: bool = parent._row if parent else False
-        self.find: Callable[[int], Place | None] | None = None
+        self.find: Callable[[int], FileLocation | None] | None = None
         """Gives the place of a list's entry that was read without one."""
         self.line = line
         self.secret: bool = parent.secret if parent else False
@@ -73,27 +78,27 @@ class Place:
         self.from_environment = False
         self.unreadable = False
 
-    def enter(self, index: str | int, line: int, name: str | None = None) -> "Place":
+    def enter(self, index: str | int, line: int, name: str | None = None) -> "FileLocation":
         """Record where a part of this value stands."""
         return self.adopt(index, self.part(index, line, name))
 
-    def adopt(self, index: str | int, part: "Place") -> "Place":
+    def adopt(self, index: str | int, part: "FileLocation") -> "FileLocation":
         self._children[index] = part
         return part
 
-    def part(self, index: str | int, line: int, name: str | None = None) -> "Place":
+    def part(self, index: str | int, line: int, name: str | None = None) -> "FileLocation":
         """A place within this one, which is not recorded."""
         if name is None:
             name = f"[{index}]" if isinstance(index, int) else f".{shorten(index)}"
-        return Place(self.file, self._faults, line, name, self)
+        return FileLocation(self.file, self._faults, line, name, self)
 
-    def row(self, file: str, number: int) -> "Place":
+    def row(self, file: str, number: int) -> "FileLocation":
         """A row of a fleet list, whose faults join ours."""
-        place = Place(file, self._faults, number)
+        place = FileLocation(file, self._faults, number)
         place._row = True
         return place
 
-    def __getitem__(self, index: str | int) -> "Place":
+    def __getitem__(self, index: str | int) -> "FileLocation":
         if index in self._children:
             return self._children[index]
         if self.find and isinstance(index, int) and (found := self.find(index)):
@@ -103,7 +108,7 @@ class Place:
     def __contains__(self, index: str | int) -> bool:
         return index in self._children
 
-    def parts(self) -> list["Place"]:
+    def parts(self) -> list["FileLocation"]:
         return list(self._children.values())
 
     def release(self) -> None:
@@ -123,7 +128,7 @@ class Place:
             return "the value"
         return repr(shorten(_CREDENTIALS.sub("...", self.written)))
 
-    def seen_from(self, other: "Place") -> str:
+    def seen_from(self, other: "FileLocation") -> str:
         """Where this is, for a fault at `other`."""
         if self._row:
             return f"row {self.line} of {self.file}"
@@ -136,14 +141,14 @@ class Place:
 
     def fault(self, problem: str) -> None:
         """Report a fault, unless it would only follow from one already reported here or further out."""
-        place: Place | None = self
+        place: FileLocation | None = self
         while place:
             if place.unreadable:
                 return
             place = place._parent
         fault = Fault(self.file, self.line, self.key or ("row" if self._row else "file"), problem)
         self._faults.append(fault)
-        if len(self._faults) >= _MOST_FAULTS:
+        if len(self._faults) >= _MAX_FAULTS:
             raise ConfigError(
                 [*self._faults, evolve(fault, problem="checking stopped here; more faults may follow")]
             )
@@ -165,9 +170,9 @@ def shorten(text: str) -> str:
 
 def suggestion(word: str, choices: Iterable[str], listing: bool = True) -> str:
     """The end of a message: the choice that was probably meant, or else all of them if they are few."""
-    known = list(islice(choices, _MOST_CHOICES_COMPARED))
+    known = list(islice(choices, _MAX_CHOICES_COMPARED))
     if close := get_close_matches(shorten(word).lower(), known, n=1, cutoff=0.7):
         return f"; did you mean {shorten(close[0])}?"
-    if listing and 0 < len(known) <= _MOST_CHOICES_LISTED:
+    if listing and 0 < len(known) <= _MAX_CHOICES_LISTED:
         return f"; choose from {', '.join(map(shorten, known))}"
     return ""

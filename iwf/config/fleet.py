@@ -9,7 +9,7 @@ from typing import Any
 
 from iwf.config import columns
 from iwf.config.document import Pairs
-from iwf.config.faults import Place
+from iwf.config.faults import FileLocation
 from iwf.config.files import Unreadable, read_bytes
 from iwf.config.reader import Reader, is_null
 from iwf.config.scalars import whole_number
@@ -25,7 +25,7 @@ _TOO_WIDE = "has more cells than the header; put quotes around a value that hold
 
 
 class Fleet:
-    def __init__(self, reader: Reader, node: Pairs, place: Place) -> None:
+    def __init__(self, reader: Reader, node: Pairs, place: FileLocation) -> None:
         self._reader = reader
         self._place = place
         entries = reader.entries(node, place)
@@ -61,7 +61,7 @@ class Fleet:
         except Unreadable as error:
             self._fault(error.line, error.key, str(error))
 
-    def reread(self, node: Any, number: int) -> tuple[UserEntry, Place]:
+    def reread(self, node: Any, number: int) -> tuple[UserEntry, FileLocation]:
         here = self._place.row(self._name, number)
         user = self._reader.read(UserEntry, Pairs(node.keys, node.nodes, [number] * len(node.keys)), here)
         if here["unit"].unreadable and UNIT in (user.id or ""):

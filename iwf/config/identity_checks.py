@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator
 from functools import cached_property
 
-from iwf.config.faults import Place
+from iwf.config.faults import FileLocation
 from iwf.config.schema import Config, GroupEntry, UserEntry
 from iwf.config.user_index import UserIndex
 from iwf.model.ids import domain_of
@@ -11,15 +11,15 @@ from iwf.model.ids import domain_of
 _HIGHEST_FLOOR_PRIORITY = 255
 
 
-def check_identities(config: Config, place: Place) -> None:
+def check_identities(config: Config, place: FileLocation) -> None:
     _Identities(config, place).check()
 
 
 class _Identities:
-    def __init__(self, config: Config, place: Place) -> None:
+    def __init__(self, config: Config, place: FileLocation) -> None:
         self._config = config
         self._place = place
-        self._domains: dict[str, Place] = {config.domain: place["domain"]} if config.domain else {}
+        self._domains: dict[str, FileLocation] = {config.domain: place["domain"]} if config.domain else {}
         self._our_ending = f"@{config.domain}"
         self._users, self._groups = place["users"], place["groups"]
         self._ids: dict[str, int] = {}
@@ -54,7 +54,7 @@ class _Identities:
             self._check_group(group, index)
         self._check_profiles()
 
-    def _claim_domains(self, domains: tuple[str, ...], place: Place) -> None:
+    def _claim_domains(self, domains: tuple[str, ...], place: FileLocation) -> None:
         if not domains and place.sound:
             place.fault("needs at least one domain")
         for index, domain in enumerate(domains):
@@ -63,7 +63,7 @@ class _Identities:
             if first is not here:
                 here.fault(f"{here.shown} is already claimed by {first.seen_from(here)}")
 
-    def _check_stand_in(self, user_id: str, place: Place) -> None:
+    def _check_stand_in(self, user_id: str, place: FileLocation) -> None:
         if self._is_foreign(user_id):
             place.fault(f"{place.shown} speaks for radios, so it must be in our own domain")
         elif user_id not in self._ids and not self._index.named(user_id) and _ids_sound(self._users):
@@ -130,7 +130,7 @@ class _Identities:
             here = self._entry(index)["id"]
             here.fault(f"{here.shown} is already the ID of {self._entry(first).seen_from(here)}")
 
-    def _entry(self, index: int) -> Place:
+    def _entry(self, index: int) -> FileLocation:
         users = len(self._config.users)
         return self._users[index] if index < users else self._groups[index - users]
 
@@ -138,12 +138,12 @@ class _Identities:
         open_ended = "*" in name.rpartition("@")[2]
         return domain_of(name) not in self._domains and not open_ended and self._domains_complete
 
-    def _report_homeless(self, name: str, place: Place) -> None:
+    def _report_homeless(self, name: str, place: FileLocation) -> None:
         known = (claim.written for claim in self._domains.values() if claim.written)
         hint = place.suggest(domain_of(name) or "", known)
         place.fault(f"{place.shown} is neither in our domain nor in a peer's{hint}")
 
-    def _check_name(self, name: str, section: str, known: Collection[str], place: Place) -> None:
+    def _check_name(self, name: str, section: str, known: Collection[str], place: FileLocation) -> None:
         if self._is_undefined(name, section):
             place.fault(f"{place.shown} is not defined under {section}{place.suggest(name, known)}")
 
@@ -161,5 +161,5 @@ class _Identities:
         return (written for entry in entries if (written := entry["id"].written))
 
 
-def _ids_sound(section: Place) -> bool:
+def _ids_sound(section: FileLocation) -> bool:
     return not any(entry.unreadable or entry["id"].unreadable for entry in section.parts())

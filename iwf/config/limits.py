@@ -2,7 +2,7 @@
 
 from attrs import frozen
 
-from iwf.config.faults import Place
+from iwf.config.faults import FileLocation
 from iwf.sip import limits
 
 _DAY = 86400
@@ -28,13 +28,13 @@ _RANGES = {
 
 
 @frozen(kw_only=True)
-class Limits(limits.Limits):
+class LimitsConfig(limits.SipLimits):
     calls: int = 10_000
     event_backlog: int = 1 << 20
     event_stall: float = 10
 
 
-def check_limits(values: Limits, place: Place) -> None:
+def check_limits(values: LimitsConfig, place: FileLocation) -> None:
     for key, (least, most) in _RANGES.items():
         if not least <= getattr(values, key) <= most:
             place[key].fault(f"{place[key].shown} must be from {least} to {most}")

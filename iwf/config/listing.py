@@ -6,18 +6,18 @@ from typing import Any
 
 from iwf.base.bulk import free_gradually
 from iwf.config.document import Items, Node, Pairs
-from iwf.config.faults import Place
+from iwf.config.faults import FileLocation
 from iwf.config.fleet import Fleet
 from iwf.config.reader import Reader, as_items
 from iwf.config.schema import UserEntry
 from iwf.config.shortcut import shortcut
 
-Reread = Callable[[Node, int], tuple[Any, Place]]
+Reread = Callable[[Node, int], tuple[Any, FileLocation]]
 """Reads a node in full, given its position in its source."""
 
 
-class Listing:
-    """Reads one such list. An entry gets a `Place` only when it has a fault, or a check asks for it."""
+class ListReader:
+    """Reads one such list. An entry gets a `FileLocation` only for a fault, or when a check asks."""
 
     def __init__(self, kind: type, reader: Reader) -> None:
         self._kind = kind
@@ -30,14 +30,14 @@ class Listing:
         self._sources: list[Reread] = []
         self._left_out = 0
 
-    def __call__(self, node: Node, place: Place) -> tuple[Any, ...]:
+    def __call__(self, node: Node, place: FileLocation) -> tuple[Any, ...]:
         items = as_items(node, place)
         self._written = items.nodes
 
-        def locate(position: int) -> Place:
+        def locate(position: int) -> FileLocation:
             return place.part(position, items.lines[position], None if isinstance(node, Items) else "")
 
-        def reread(entry: Node, position: int) -> tuple[Any, Place]:
+        def reread(entry: Node, position: int) -> tuple[Any, FileLocation]:
             here = locate(position)
             return self._reader.read(self._kind, entry, here), here
 
@@ -54,7 +54,7 @@ class Listing:
         free_gradually(self._nodes)
         self._sources.clear()
 
-    def _include(self, entry: Pairs, here: Place, place: Place) -> None:
+    def _include(self, entry: Pairs, here: FileLocation, place: FileLocation) -> None:
         fleet = Fleet(self._reader, entry, here)
         reread = fleet.reread
         for number, row in fleet.rows():
@@ -63,7 +63,7 @@ class Listing:
             here.unreadable = True
             self._leave_out(here, place)
 
-    def _add(self, node: Node, position: int, reread: Reread, place: Place) -> None:
+    def _add(self, node: Node, position: int, reread: Reread, place: FileLocation) -> None:
         try:
             value = self._shortcut(node)
         except Exception:
@@ -77,12 +77,12 @@ class Listing:
         self._positions.append(position)
         self._sources.append(reread)
 
-    def _leave_out(self, here: Place, place: Place) -> None:
+    def _leave_out(self, here: FileLocation, place: FileLocation) -> None:
         # Filed under another index, as places must line up with the values that remain.
         self._left_out += 1
         place.adopt(-self._left_out, here)
 
-    def _find(self, index: int) -> Place | None:
+    def _find(self, index: int) -> FileLocation | None:
         if not 0 <= index < len(self._nodes):
             return None
         return self._sources[index](self._nodes[index], self._positions[index])[1]

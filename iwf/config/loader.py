@@ -11,10 +11,10 @@ from iwf.config.adapters import AdapterReader
 from iwf.config.defaults import derived_defaults
 from iwf.config.document import Node, parse
 from iwf.config.environment import Environment
-from iwf.config.faults import ConfigError, Fault, Place, shorten
+from iwf.config.faults import ConfigError, Fault, FileLocation, shorten
 from iwf.config.files import Unreadable, read_text
 from iwf.config.identity_checks import check_identities
-from iwf.config.listing import Listing
+from iwf.config.listing import ListReader
 from iwf.config.network_checks import check_network
 from iwf.config.reader import Reader, Values
 from iwf.config.schema import AdapterConfig, Config, GroupEntry, Plugin, UserEntry
@@ -52,11 +52,11 @@ def _configure(
     document: Node, line: int, path: str | os.PathLike[str], plugins: Mapping[str, Plugin] | None
 ) -> Config:
     faults: list[Fault] = []
-    place = Place(os.fspath(path), faults, line)
+    place = FileLocation(os.fspath(path), faults, line)
     top: Values = {}
     reader = Reader(Environment(os.environ), Path(path).absolute().parent)
     reader.derived.update(derived_defaults(reader.folder, top))
-    users, groups = Listing(UserEntry, reader), Listing(GroupEntry, reader)
+    users, groups = ListReader(UserEntry, reader), ListReader(GroupEntry, reader)
     reader.special[AdapterConfig] = AdapterReader(reader, plugins)
     reader.special[tuple[UserEntry, ...]] = users
     reader.special[tuple[GroupEntry, ...]] = groups

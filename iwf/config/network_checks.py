@@ -3,7 +3,7 @@
 import attrs
 
 from iwf.config.admin import check_admin
-from iwf.config.faults import Place
+from iwf.config.faults import FileLocation
 from iwf.config.limits import check_limits
 from iwf.config.schema import Config, Timers
 from iwf.config.signalling import PeerConfig, SipConfig
@@ -15,7 +15,7 @@ _SHORTEST_SESSION = 90  # RFC 4028 section 4
 _LONGEST_TIMER = 366 * 86400
 
 
-def check_network(config: Config, place: Place) -> None:
+def check_network(config: Config, place: FileLocation) -> None:
     _check_sip(config.sip, place["sip"])
     check_own_tls(config.sip, place["sip"])
     check_limits(config.limits, place["limits"])
@@ -35,7 +35,7 @@ def check_network(config: Config, place: Place) -> None:
             )
 
 
-def _check_sip(sip: SipConfig, place: Place) -> None:
+def _check_sip(sip: SipConfig, place: FileLocation) -> None:
     if not sip.listen and place["listen"].sound:
         place["listen"].fault("needs at least one address, like udp://127.0.0.1:5060")
     seen = set()
@@ -51,14 +51,14 @@ def _check_sip(sip: SipConfig, place: Place) -> None:
         seen.add(listen)
 
 
-def _check_media_ports(ports: range, place: Place) -> None:
+def _check_media_ports(ports: range, place: FileLocation) -> None:
     if ports.start < 1 or ports.stop > 65536:
         place.fault(f"{place.shown} must lie within 1-65535")
     elif ports.stop - (ports.start + ports.start % 2) < _PORTS_A_LEG:
         place.fault(f"{place.shown} is too small; each call leg takes {_PORTS_A_LEG} ports, from an even one")
 
 
-def _check_timers(timers: Timers, place: Place) -> None:
+def _check_timers(timers: Timers, place: FileLocation) -> None:
     for name, seconds in attrs.asdict(timers, filter=lambda _, value: value is not None).items():
         if isinstance(seconds, int | float) and not 0 < seconds <= _LONGEST_TIMER:
             place[name].reject(f"{place[name].shown} must be more than 0 seconds, and at most a year")
@@ -66,7 +66,7 @@ def _check_timers(timers: Timers, place: Place) -> None:
         place["session_expires"].fault(f"must be at least {_SHORTEST_SESSION} seconds (RFC 4028)")
 
 
-def _check_next_hops(peer: PeerConfig, place: Place, transports: frozenset[str]) -> None:
+def _check_next_hops(peer: PeerConfig, place: FileLocation, transports: frozenset[str]) -> None:
     if not peer.next_hop and place.sound:
         place.fault("needs at least one address, like udp://192.0.2.7:5060")
     for index, hop in enumerate(peer.next_hop):

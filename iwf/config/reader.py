@@ -9,8 +9,8 @@ from typing import Any, Union, get_args, get_origin
 from iwf.config import records
 from iwf.config.document import Items, Node, Null, Pairs
 from iwf.config.environment import Environment
-from iwf.config.faults import Place, suggestion
-from iwf.config.scalars import Unfit, converter
+from iwf.config.faults import FileLocation, suggestion
+from iwf.config.scalars import InvalidValue, converter
 
 Values = dict[str, Any]
 Entries = dict[str, Node]
@@ -31,12 +31,12 @@ class Reader:
     def __init__(self, environment: Environment, folder: Path) -> None:
         self.environment = environment
         self.folder = folder
-        self.special: dict[Any, Callable[[Node, Place], Any]] = {}
+        self.special: dict[Any, Callable[[Node, FileLocation], Any]] = {}
         """Types with a reader of their own."""
         self.derived: dict[tuple[type, str], Callable[[Values], Any]] = {}
         """Defaults that follow from the values read before them in the same record."""
 
-    def read(self, kind: Any, node: Node, place: Place) -> Any:
+    def read(self, kind: Any, node: Node, place: FileLocation) -> Any:
         if kind in self.special:
             return self.special[kind](node, place)
         origin, arguments = get_origin(kind), get_args(kind)
@@ -54,7 +54,7 @@ class Reader:
             return self.record(kind, self.entries(node, place), place)
         return self._scalar([kind], node, place)
 
-    def entries(self, node: Node, place: Place) -> Entries:
+    def entries(self, node: Node, place: FileLocation) -> Entries:
         if not isinstance(node, Pairs):
             if not is_null(node):
                 place.reject(f"expected keys with values (key: value), but found {_shape(node)}")
@@ -71,7 +71,7 @@ class Reader:
         self,
         kind: type,
         entries: Entries,
-        place: Place,
+        place: FileLocation,
         others: Collection[str] = (),
         values: Values | None = None,
     ) -> Any:
@@ -85,7 +85,9 @@ class Reader:
         self.fill(values, kind, fields, entries, place)
         return self.build(kind, values, place)
 
-    def fill(self, values: Values, kind: type, keys: Collection[str], entries: Entries, place: Place) -> None:
+    def fill(
+        self, values: Values, kind: type, keys: Collection[str], entries: Entries, place: FileLocation
+    ) -> None:
         for key in keys:
             field = records.fields_of(kind)[key]
             if key in entries and not is_null(entries[key]):
@@ -99,7 +101,7 @@ class Reader:
             if not place[key].unreadable:
                 values[key] = value
 
-    def build(self, kind: type, values: Values, place: Place) -> Any:
+    def build(self, kind: type, values: Values, place: FileLocation) -> Any:
         failure = None
         if place.sound:
             try:
@@ -115,14 +117,16 @@ class Reader:
             place.reject(self.environment.conceal(failure))
         return draft
 
-    def _is_stray(self, key: str, node: Node, kind: Any, place: Place, known: Collection[str] = ()) -> bool:
+    def _is_stray(
+        self, key: str, node: Node, kind: Any, place: FileLocation, known: Collection[str] = ()
+    ) -> bool:
         """Reports what YAML makes of `{password: half,other}` or `{token:secret}`: a key without a value."""
         stray = is_null(node) and records.has_secrets(kind)
         if stray:
             place.part(key, place[key].line, "").fault(_STRAY_WORD + suggestion(key, known, listing=False))
         return stray
 
-    def _absent(self, kind: type, key: str, values: Values, place: Place) -> Any:
+    def _absent(self, kind: type, key: str, values: Values, place: FileLocation) -> Any:
         wanted = records.fields_of(kind)[key].kind
         if derive := self.derived.get((kind, key)):
             try:
@@ -135,7 +139,7 @@ class Reader:
             place.reject("missing; this key needs a value")
         return None
 
-    def _mapping(self, key_kind: Any, kind: Any, node: Node, place: Place) -> dict[Any, Any]:
+    def _mapping(self, key_kind: Any, kind: Any, node: Node, place: FileLocation) -> dict[Any, Any]:
         mapping = {}
         for name, child in self.entries(node, place).items():
             if self._is_stray(name, child, kind, place):
@@ -150,7 +154,7 @@ class Reader:
                 mapping[key] = value
         return mapping
 
-    def _collection(self, origin: type, kinds: tuple[Any, ...], node: Node, place: Place) -> Any:
+    def _collection(self, origin: type, kinds: tuple[Any, ...], node: Node, place: FileLocation) -> Any:
         items = as_items(node, place)
         nodes = items.nodes
         fixed = origin is tuple and kinds[-1] is not ...
@@ -169,7 +173,7 @@ class Reader:
                 values.append(value)
         return origin(values) if origin in (list, set, frozenset) else tuple(values)
 
-    def _scalar(self, kinds: list[Any], node: Node, place: Place) -> Any:
+    def _scalar(self, kinds: list[Any], node: Node, place: FileLocation) -> Any:
         if not isinstance(node, str) or is_null(node):
             place.reject(f"expected a single value, but found {_shape(node)}")
             return None
@@ -185,7 +189,7 @@ class Reader:
         place.value = self._convert(kinds, text, place)
         return place.value
 
-    def _convert(self, kinds: list[Any], text: str, place: Place) -> Any:
+    def _convert(self, kinds: list[Any], text: str, place: FileLocation) -> Any:
         try:
             return converter(kinds[0], self.folder)(text)
         except Exception as error:
@@ -195,8 +199,8 @@ class Reader:
             self._refuse(place, error)
         return None
 
-    def _refuse(self, place: Place, error: Exception) -> None:
-        if isinstance(error, Unfit):
+    def _refuse(self, place: FileLocation, error: Exception) -> None:
+        if isinstance(error, InvalidValue):
             place.reject(error.about(place))
         elif any(part.from_environment for part in (place, *place.parts())):
             place.reject(f"{place.shown} is not valid here; check what the environment holds")
@@ -208,7 +212,7 @@ def is_null(node: Node) -> bool:
     return isinstance(node, Null)
 
 
-def as_items(node: Node, place: Place) -> Items:
+def as_items(node: Node, place: FileLocation) -> Items:
     """A single value counts as a list of one."""
     return node if isinstance(node, Items) else Items([node], [place.line])
 

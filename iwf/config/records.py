@@ -8,7 +8,7 @@ import attrs
 
 
 @attrs.frozen
-class Field:
+class RecordField:
     attribute: "attrs.Attribute[Any]"
     kind: Any
 
@@ -32,11 +32,11 @@ def has_secrets(kind: Any) -> bool:
 
 
 @lru_cache(maxsize=256)
-def fields_of(kind: type) -> Mapping[str, Field]:
+def fields_of(kind: type) -> Mapping[str, RecordField]:
     """By YAML key."""
     hints = get_type_hints(kind, include_extras=True)
     return {
-        attribute.alias: Field(attribute, hints.get(attribute.name, attribute.type or str))
+        attribute.alias: RecordField(attribute, hints.get(attribute.name, attribute.type or str))
         for attribute in attrs.fields(kind)
         if attribute.init
     }
@@ -70,7 +70,7 @@ def message_of(error: Exception) -> str:
     return " ".join(text.split()) or type(error).__name__
 
 
-def _stand_in(field: Field) -> Any:
+def _stand_in(field: RecordField) -> Any:
     default: Any = field.attribute.default
     if hasattr(default, "factory"):
         return None if default.takes_self else default.factory()

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, get_args, get_origin
 
 from iwf.base.address import SocketAddress
-from iwf.config.faults import Place
+from iwf.config.faults import FileLocation
 
 _WHOLE = re.compile(r"[+-]?(0|[1-9][0-9]{0,19}|0[xX][0-9a-fA-F]{1,16})")
 _DECIMAL = re.compile(r"[+-]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
@@ -25,21 +25,21 @@ _MISWRITTEN_NUMBERS = (
 _TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
-class Unfit(ValueError):
+class InvalidValue(ValueError):
     """The message continues a sentence that starts with the value, and never holds the value itself."""
 
-    def about(self, place: Place) -> str:
+    def about(self, place: FileLocation) -> str:
         return f"{place.shown} {self}"
 
 
-class UnfitSecret(Unfit):
+class InvalidSecret(InvalidValue):
     """Quotes not even the file's text, which may hold a password."""
 
-    def about(self, place: Place) -> str:
+    def about(self, place: FileLocation) -> str:
         return str(self)
 
 
-class Unknown(Unfit):
+class UnknownChoice(InvalidValue):
     """Is none of the choices."""
 
     def __init__(self, text: str, choices: Collection[str]) -> None:
@@ -47,7 +47,7 @@ class Unknown(Unfit):
         self._text = text
         self._choices = choices
 
-    def about(self, place: Place) -> str:
+    def about(self, place: FileLocation) -> str:
         return super().about(place) + place.suggest(self._text, self._choices)
 
 
@@ -81,10 +81,10 @@ def _parsed(kind: Any, text: str) -> object:
         try:
             return SocketAddress.parse(text) if kind is SocketAddress else kind(text)
         except ValueError:
-            raise Unfit(f"is not {_ADDRESSES[kind]}") from None
+            raise InvalidValue(f"is not {_ADDRESSES[kind]}") from None
     if hasattr(kind, "parse"):
         return kind.parse(text)
-    raise Unfit(f"cannot be read, because a file cannot give a value of the type {kind}")
+    raise InvalidValue(f"cannot be read, because a file cannot give a value of the type {kind}")
 
 
 def whole_number(text: str) -> int:
@@ -92,19 +92,19 @@ def whole_number(text: str) -> int:
         return int(text, 0)
     for pattern, complaint in _MISWRITTEN_NUMBERS:
         if re.fullmatch(pattern, text):
-            raise Unfit(complaint)
-    raise Unfit("is not a whole number; write it in digits, like 1004")
+            raise InvalidValue(complaint)
+    raise InvalidValue("is not a whole number; write it in digits, like 1004")
 
 
 def _number(text: str) -> float:
     if not _DECIMAL.fullmatch(text) or not math.isfinite(float(text)):
-        raise Unfit("is not a number; write it like 10 or 0.5, without a unit")
+        raise InvalidValue("is not a number; write it like 10 or 0.5, without a unit")
     return float(text)
 
 
 def _truth(text: str) -> bool:
     if text.lower() not in _TRUTHS:
-        raise Unfit("is neither true nor false")
+        raise InvalidValue("is neither true nor false")
     return _TRUTHS[text.lower()]
 
 
@@ -112,28 +112,28 @@ def _range(text: str) -> range:
     ends = [end.strip() for end in re.split("[-\u2013]", text)]
     if len(ends) > 2 or not all(map(_WHOLE.fullmatch, ends)):
         if re.fullmatch(_DATE, text):
-            raise Unfit(_IS_DATE)
-        raise Unfit("is not a range; write it like 2000-2999, without leading zeros")
+            raise InvalidValue(_IS_DATE)
+        raise InvalidValue("is not a range; write it like 2000-2999, without leading zeros")
     first, last = int(ends[0], 0), int(ends[-1], 0)
     if first > last:
-        raise Unfit("runs backwards; put the lower number first")
+        raise InvalidValue("runs backwards; put the lower number first")
     return range(first, last + 1)
 
 
 def _path(folder: Path, text: str) -> Path:
     if re.search(r"://|^postgres(ql)?:|\b(host|dbname|password) *=", text, re.IGNORECASE):
-        raise UnfitSecret("give the path of a file, not a URL")
+        raise InvalidSecret("give the path of a file, not a URL")
     if not text or not text.isprintable():
-        raise Unfit("is not the path of a file")
+        raise InvalidValue("is not the path of a file")
     try:
         return folder / Path(text).expanduser()
     except RuntimeError:
-        raise Unfit("starts with a home directory that does not exist") from None
+        raise InvalidValue("starts with a home directory that does not exist") from None
 
 
 def _choice(options: Mapping[str, object], text: str) -> object:
     if text not in options:
-        raise Unknown(text, options)
+        raise UnknownChoice(text, options)
     return options[text]
 
 

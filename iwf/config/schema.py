@@ -10,14 +10,14 @@ from attrs.validators import ge, le, optional
 from iwf.adapter import Adapter
 from iwf.config.admin import AdminConfig
 from iwf.config.history import HistoryConfig
-from iwf.config.limits import Limits
+from iwf.config.limits import LimitsConfig
 from iwf.config.monitoring import TraceConfig
 from iwf.config.signalling import PeerConfig, SipConfig
 from iwf.config.state import DatabaseUrl
 from iwf.config.texts import Domain, Encoding, Id, IdPattern, IpAddress, Line, Name, ResourcePriority, UserId
 from iwf.media.settings import MediaSettings
 from iwf.model.floor import FloorSettings
-from iwf.model.identity import Right, Service
+from iwf.model.identity import McService, Right
 
 Plugin = type[Adapter[Any]]
 
@@ -109,7 +109,7 @@ class FleetEntry:
 @frozen(kw_only=True)
 class GroupEntry:
     id: Id
-    service: Service = Service.MCPTT
+    service: McService = McService.MCPTT
     talkgroups: Mapping[str, int] = field(factory=dict)
     members: tuple[IdPattern, ...] = ()
     affiliated: tuple[Id, ...] = ()
@@ -128,7 +128,7 @@ class Config:
     admin: AdminConfig | None = None
     history: HistoryConfig = field(factory=HistoryConfig)
     trace: TraceConfig = field(factory=TraceConfig)
-    limits: Limits = field(factory=Limits)
+    limits: LimitsConfig = field(factory=LimitsConfig)
     priorities: Priorities = Priorities()
     timers: Timers = Timers()
     floor: FloorSettings = field(factory=FloorSettings)

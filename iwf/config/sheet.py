@@ -12,7 +12,7 @@ Row = tuple[int, list[str]]
 """The number that a spreadsheet shows beside a row, and its cells."""
 
 _SEPARATORS = ",;\t|"
-_MOST_ROWS_ABOVE_HEADER = 50
+_MAX_ROWS_ABOVE_HEADER = 50
 _SEPARATOR_LINE = re.compile(r'"?sep=([^\r\n"])"?[,;\t ]*(\r\n|\r|\n)', re.IGNORECASE)
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
@@ -43,7 +43,7 @@ class Sheet:
         top: list[list[str]] = []
         # With the wrong separator, the quotes make no sense.
         with suppress(Unreadable):
-            top.extend(cells for _, cells in islice(self._rows(separator), _MOST_ROWS_ABOVE_HEADER))
+            top.extend(cells for _, cells in islice(self._rows(separator), _MAX_ROWS_ABOVE_HEADER))
         scores = [*map(score, top), 0]
         for index, cells in enumerate(top):
             is_title = sum(map(bool, cells)) == 1 and scores[index + 1]

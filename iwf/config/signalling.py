@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 from attrs import field, frozen
 
-from iwf.config.scalars import Unfit
+from iwf.config.scalars import InvalidValue
 from iwf.config.texts import Domain, Host, Id, as_ip
 from iwf.mcx.floor import OptionalField
 from iwf.mcx.info import ValueKind
@@ -25,7 +25,7 @@ class SipAddress:
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        problem = Unfit("is not an address; write it like udp://127.0.0.1:5060 or tls://[::1]:5061")
+        problem = InvalidValue("is not an address; write it like udp://127.0.0.1:5060 or tls://[::1]:5061")
         try:
             url = urlsplit(text)
             host, port = url.hostname, url.port

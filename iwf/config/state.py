@@ -5,8 +5,8 @@ from typing import Self
 
 from attrs import field, frozen
 
-from iwf.config.faults import Place
-from iwf.config.scalars import UnfitSecret
+from iwf.config.faults import FileLocation
+from iwf.config.scalars import InvalidSecret
 
 # libpq's grammar, but stricter: there, a bare / or @ in a password makes the rest of it a host or a
 # database name, which error messages then quote.
@@ -30,9 +30,9 @@ class DatabaseUrl:
     @classmethod
     def parse(cls, text: str) -> Self:
         if not text.startswith(("postgresql://", "postgres://")):
-            raise UnfitSecret("give the path of a SQLite file, or a URL like postgresql://iwf@db/iwf")
+            raise InvalidSecret("give the path of a SQLite file, or a URL like postgresql://iwf@db/iwf")
         if _BAD_CHARACTER.search(text) or not _URL.fullmatch(text):
-            raise UnfitSecret(
+            raise InvalidSecret(
                 "write the URL like postgresql://user:password@db1:5432,db2:5432/iwf,"
                 " with any space or % @ / & = in the password percent-encoded"
             )
@@ -50,6 +50,6 @@ class DatabaseUrl:
         return f"{parts['scheme']}{user}{parts['database']}?{query}".removesuffix("?")
 
 
-def check_shard(state: object, shard: str | None, place: Place) -> None:
+def check_shard(state: object, shard: str | None, place: FileLocation) -> None:
     if shard is not None and not isinstance(state, DatabaseUrl) and place["state"].sound:
         place["shard"].fault("shards share a database, so state must be a postgresql:// URL")

@@ -4,7 +4,7 @@ import re
 from ipaddress import IPv4Address, IPv6Address, ip_address
 from typing import Annotated
 
-from iwf.config.scalars import Unfit
+from iwf.config.scalars import InvalidValue
 from iwf.model.ids import canonical
 
 UNIT = "{unit}"
@@ -38,20 +38,20 @@ def _checked_uri(text: str) -> str:
     if _ORDINARY_ID.fullmatch(text):
         return text
     if len(text) > _LONGEST_ID:
-        raise Unfit(f"is longer than {_LONGEST_ID} characters")
+        raise InvalidValue(f"is longer than {_LONGEST_ID} characters")
     if not _URI.fullmatch(text):
-        raise Unfit(
+        raise InvalidValue(
             "is not a URI; write it like sip:name@example.org,"
             " in ASCII and without spaces, quotes or angle brackets"
         )
     if text.lower().startswith(("sip:", "sips:")) and not _SIP_URI.fullmatch(canonical(text)):
-        raise Unfit("is not a SIP URI; write it like sip:name@example.org")
+        raise InvalidValue("is not a SIP URI; write it like sip:name@example.org")
     return canonical(text)
 
 
 def _id(text: str) -> str:
     if "*" in text or UNIT in text:
-        raise Unfit("must be one ID, not a pattern")
+        raise InvalidValue("must be one ID, not a pattern")
     return _checked_uri(text.strip())
 
 
@@ -64,7 +64,7 @@ def _user_id(text: str) -> str:
     if UNIT not in text:
         return _pattern(text)
     if "*" in text or text.count(UNIT) > 1 or UNIT not in text.rpartition("@")[0].partition(":")[2]:
-        raise Unfit("must have {unit} once, before the @, and no * beside it")
+        raise InvalidValue("must have {unit} once, before the @, and no * beside it")
     _checked_uri(text.strip().replace(UNIT, "0"))
     return canonical(text.strip())
 
@@ -72,7 +72,7 @@ def _user_id(text: str) -> str:
 def _domain(text: str) -> str:
     name = text.strip().lower()
     if len(name) > _LONGEST_ID or not _HOST_NAME.fullmatch(name):
-        raise Unfit("is not a domain; write it like lmr.example.org")
+        raise InvalidValue("is not a domain; write it like lmr.example.org")
     return name
 
 
@@ -82,30 +82,32 @@ def _host(text: str) -> str:
         return _ip_address(text)
     try:
         return _domain(text)
-    except Unfit:
-        raise Unfit("is not a host name or an IP address; write it without a scheme or a port") from None
+    except InvalidValue:
+        raise InvalidValue(
+            "is not a host name or an IP address; write it without a scheme or a port"
+        ) from None
 
 
 def _ip_address(text: str) -> str:
     address = as_ip(text.strip().strip("[]"))
     if address is None or "%" in text:
-        raise Unfit("is not an IP address; write it like 192.0.2.7")
+        raise InvalidValue("is not an IP address; write it like 192.0.2.7")
     if address.is_unspecified:
-        raise Unfit("is a wildcard; give the address at which peers reach us")
+        raise InvalidValue("is a wildcard; give the address at which peers reach us")
     return str(address)
 
 
 def _resource_priority(text: str) -> str:
     if not re.fullmatch(rf"{_TOKEN_WITHOUT_DOT}\.{_TOKEN_WITHOUT_DOT}", text):
-        raise Unfit("is not a Resource-Priority value; write namespace.priority, like mcpttp.15")
+        raise InvalidValue("is not a Resource-Priority value; write namespace.priority, like mcpttp.15")
     if re.match(r"mcptt[pq]\.(?!([0-9]|1[0-5])$)", text.lower()):
-        raise Unfit("is outside its namespace, whose priorities are 0 to 15")
+        raise InvalidValue("is outside its namespace, whose priorities are 0 to 15")
     return text
 
 
 def _name(text: str) -> str:
     if not re.fullmatch("[A-Za-z0-9][A-Za-z0-9._-]{0,62}", text.strip()):
-        raise Unfit("is not a name; use up to 63 letters, digits, dots, hyphens and underscores")
+        raise InvalidValue("is not a name; use up to 63 letters, digits, dots, hyphens and underscores")
     return text.strip()
 
 
@@ -113,14 +115,14 @@ def _encoding(text: str) -> str:
     try:
         b"text".decode(text.strip(), "replace")
     except (LookupError, ValueError):
-        raise Unfit("is not an encoding; write it like windows-1252") from None
+        raise InvalidValue("is not an encoding; write it like windows-1252") from None
     return text.strip()
 
 
 def _line(text: str) -> str:
     # Lone surrogates stand for bytes in the environment that are not UTF-8.
     if re.search("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", text.strip()):
-        raise Unfit("must be one line of text, without control characters")
+        raise InvalidValue("must be one line of text, without control characters")
     return re.sub("[\u00a0\u2007\u202f]", " ", text.strip())
 
 

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import TypeVar
 
-from iwf.config.faults import Place
+from iwf.config.faults import FileLocation
 from iwf.config.signalling import PeerConfig, SipConfig
 from iwf.sip.tls import Identity, UnusableFile, read_certificates, read_key
 
@@ -14,7 +14,7 @@ NOTICE = timedelta(days=30)
 T = TypeVar("T")
 
 
-def check_own_tls(sip: SipConfig, place: Place) -> None:
+def check_own_tls(sip: SipConfig, place: FileLocation) -> None:
     listens = any(address.transport == "tls" for address in sip.listen)
     here = place["tls"]
     if sip.tls is None:
@@ -29,7 +29,7 @@ def check_own_tls(sip: SipConfig, place: Place) -> None:
             _read(lambda _: Identity(chain, key), sip.tls.key, here["key"])
 
 
-def check_peer_tls(peer: PeerConfig, place: Place) -> None:
+def check_peer_tls(peer: PeerConfig, place: FileLocation) -> None:
     secure = [hop.transport == "tls" for hop in peer.next_hop]
     if any(secure) and not all(secure):
         place["next_hop"].fault("mixes tls:// with other transports, so a failover would drop the protection")
@@ -60,7 +60,7 @@ def certificate_warnings(sip: SipConfig, now: float) -> Iterator[str]:
             yield f"sip.tls.certificate expires on {last:%Y-%m-%d}"
 
 
-def _read(read: Callable[[Path], T], file: Path, place: Place) -> T | None:
+def _read(read: Callable[[Path], T], file: Path, place: FileLocation) -> T | None:
     try:
         return read(file)
     except UnusableFile as error:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 from attrs import frozen
 
-from iwf.config.faults import Place
+from iwf.config.faults import FileLocation
 from iwf.config.schema import Config, UserEntry
 from iwf.config.texts import UNIT
 from iwf.model.ids import domain_of
@@ -23,13 +23,13 @@ class _Claim:
     index: int
 
 
-def check_units(config: Config, place: Place) -> None:
+def check_units(config: Config, place: FileLocation) -> None:
     _Units(config, place).check()
     _check_talkgroups(config, place["groups"])
 
 
 class _Units:
-    def __init__(self, config: Config, place: Place) -> None:
+    def __init__(self, config: Config, place: FileLocation) -> None:
         self._config = config
         self._users = place["users"]
         self._adapters_sound = place["adapters"].sound
@@ -101,7 +101,7 @@ class _Units:
         place = self._place(index)
         place.fault(f"{place.shown} {problem}")
 
-    def _place(self, index: int) -> Place:
+    def _place(self, index: int) -> FileLocation:
         return self._users[index]["unit" if self._config.users[index].units is None else "units"]
 
 
@@ -130,7 +130,7 @@ def _overlaps(claims: Iterable[_Claim]) -> Iterator[tuple[_Claim, _Claim]]:
             furthest = claim
 
 
-def _check_talkgroups(config: Config, place: Place) -> None:
+def _check_talkgroups(config: Config, place: FileLocation) -> None:
     mapped: dict[tuple[str, int], int] = {}
     for index, group in enumerate(config.groups):
         for name, number in group.talkgroups.items():

@@ -7,11 +7,11 @@ from attrs import evolve, frozen
 from twisted.internet.defer import Deferred
 
 from iwf.base.timing import Scheduler, spawn
-from iwf.emergency.board import Board
-from iwf.emergency.controller import Controller
+from iwf.emergency.controlling import Controller
 from iwf.emergency.records import AlertKey, Delivery
+from iwf.emergency.state import EmergencyState
 from iwf.model.identity import Group
-from iwf.model.signals import Cause, Outcome, Receipt, Reply, Signal, refusal
+from iwf.model.signals import Cause, Confirmation, Outcome, Reply, Signal, refusal
 from iwf.model.states import AlertState
 from iwf.model.waiters import Waiters
 
@@ -36,7 +36,12 @@ class Cancellation:
     """
 
     def __init__(
-        self, request: Signal, group: Group, board: Board, scheduler: Scheduler, sequels: Sequels
+        self,
+        request: Signal,
+        group: Group,
+        emergency_state: EmergencyState,
+        scheduler: Scheduler,
+        sequels: Sequels,
     ) -> None:
         self.request = request
         self.group = group
@@ -49,8 +54,8 @@ class Cancellation:
         """Sent, and neither answered nor confirmed: it may yet reach the controller."""
         self.undone = False
         """The alert has been sent again since, though the radio has not raised it anew."""
-        self._board = board
-        self._group_before = board.group(group.id)
+        self._emergency_state = emergency_state
+        self._group_before = emergency_state.group(group.id)
         self._sequels = sequels
         self._deadline = scheduler.timer(self._expire)
 
@@ -59,10 +64,10 @@ class Cancellation:
         return self._deadline.running
 
     def start(self, controller: Controller, patience: float) -> None:
-        self._board.doubt(self.key)
-        if self._is_own and (alert := self._board.alerts.get(self.key)):
+        self._emergency_state.doubt(self.key)
+        if self._is_own and (alert := self._emergency_state.alerts.get(self.key)):
             delivery = Delivery.DOUBTFUL if alert.state is AlertState.INITIATED else alert.delivery
-            self._board.update(evolve(alert, state=AlertState.CANCEL_PENDING, delivery=delivery))
+            self._emergency_state.update(evolve(alert, state=AlertState.CANCEL_PENDING, delivery=delivery))
         self._deadline.start(patience)
         spawn(self._send(controller))
 
@@ -76,7 +81,7 @@ class Cancellation:
         self.open = False
         self._deadline.stop()
 
-    def confirm(self, receipt: Receipt) -> None:
+    def confirm(self, receipt: Confirmation) -> None:
         self._arrived(may_have_cleared=receipt.alert is False)
         self._settle(Reply(Outcome.ACCEPTED, alert=receipt.alert, emergency=receipt.emergency))
 
@@ -84,9 +89,11 @@ class Cancellation:
         """A confirmation says that the alert stands, but it may answer the alert rather than this request."""
         if self.waiting and not self.superseded:
             self._deadline.start(GRACE)
-            alert = self._board.alerts.get(self.key)
+            alert = self._emergency_state.alerts.get(self.key)
             if self._is_own and alert and alert.state is AlertState.CANCEL_PENDING:
-                self._board.update(evolve(alert, state=AlertState.INITIATED, delivery=Delivery.DOUBTFUL))
+                self._emergency_state.update(
+                    evolve(alert, state=AlertState.INITIATED, delivery=Delivery.DOUBTFUL)
+                )
 
     @property
     def _is_own(self) -> bool:
@@ -94,7 +101,7 @@ class Cancellation:
 
     async def _send(self, controller: Controller) -> None:
         # After a crash we must know that the controller may have cleared the alert.
-        await self._board.durable()
+        await self._emergency_state.durable()
         if self.superseded:
             self.close()
             return
@@ -131,13 +138,13 @@ class Cancellation:
         late = not self.waiting
         self.close()
         if reply.accepted and reply.emergency is False and self.request.emergency is False:
-            self._board.end_emergency_as_of(self._group_before, self.request.actor)
+            self._emergency_state.end_emergency_as_of(self._group_before, self.request.actor)
         if self.superseded:
             return
         if not reply.accepted or reply.alert is not False:
             self._answer(reply if late else self._fail(reply))
             return
-        alert = self._board.alerts.get(self.key)
+        alert = self._emergency_state.alerts.get(self.key)
         if alert and not self._is_own and alert.delivery is Delivery.PENDING:
             # Another radio's alert crossed this request, so the controller may have had either last.
             self._sequels.originate(self.key)
@@ -149,7 +156,7 @@ class Cancellation:
             return
         if alert and (late or (self._is_own and alert.state is AlertState.INITIATED)):
             self._sequels.cleared_late(self.group, evolve(self.request, emergency=None, client_id=None))
-        self._board.clear_alert(self.key, self.request.actor)
+        self._emergency_state.clear_alert(self.key, self.request.actor)
         self._answer(reply)
 
     async def _cancel_again(self) -> None:
@@ -158,25 +165,27 @@ class Cancellation:
     def _fail(self, reply: Reply) -> Reply:
         """The controller did not say that the alert is cleared, so it stands if it may have it."""
         failure = evolve(reply, outcome=Outcome.REFUSED, cause=reply.cause or Cause.ALERT_STANDS)
-        alert = self._board.alerts.get(self.key)
+        alert = self._emergency_state.alerts.get(self.key)
         # A confirmation that keeps the alert may be an earlier request's.
         may_have_cleared = reply.outcome is not Outcome.REFUSED
         if not self._is_own or not alert or alert.state is not AlertState.CANCEL_PENDING:
             if may_have_cleared:
-                self._board.spare(self.key)
+                self._emergency_state.spare(self.key)
             return failure
         if alert.delivery is Delivery.REFUSED:
-            self._board.clear_alert(self.key, self.request.actor)
+            self._emergency_state.clear_alert(self.key, self.request.actor)
             return Reply(Outcome.ACCEPTED, alert=False)
         if alert.delivery is Delivery.PENDING and reply.alert:
-            self._board.update(evolve(alert, state=AlertState.NO_ALERT))
+            self._emergency_state.update(evolve(alert, state=AlertState.NO_ALERT))
             self._sequels.originate(self.key)
         else:
             # Even an alert that got no answer may have arrived.
-            self._board.update(evolve(alert, state=AlertState.INITIATED, delivery=Delivery.DOUBTFUL))
+            self._emergency_state.update(
+                evolve(alert, state=AlertState.INITIATED, delivery=Delivery.DOUBTFUL)
+            )
             if may_have_cleared or alert.delivery is Delivery.PENDING:
-                self._board.spare(self.key)
+                self._emergency_state.spare(self.key)
         return failure
 
     def _answer(self, reply: Reply) -> None:
-        Deferred.fromCoroutine(self._board.once_stored(reply)).addCallback(self.waiters.answer)
+        Deferred.fromCoroutine(self._emergency_state.once_stored(reply)).addCallback(self.waiters.answer)

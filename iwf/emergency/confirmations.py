@@ -2,15 +2,15 @@
 
 from iwf.base.recent import Recent
 from iwf.base.timing import Scheduler
-from iwf.emergency.board import MAX_ALERTS
 from iwf.emergency.cancellation import Cancellation
 from iwf.emergency.records import AlertKey
-from iwf.model.identity import Group, Service
-from iwf.model.signals import Receipt, Signal
+from iwf.emergency.state import MAX_ALERTS
+from iwf.model.identity import Group, McService
+from iwf.model.signals import Confirmation, Signal
 
 MAX_WAITING_PER_CLIENT = 16
 
-_Line = tuple[str | None, Service, str | None]
+_Line = tuple[str | None, McService, str | None]
 
 
 class Confirmations:
@@ -50,7 +50,7 @@ class Confirmations:
         for cancellation in self._of(key):
             cancellation.undone = True
 
-    def received(self, peer: str, receipt: Receipt) -> bool:
+    def received(self, peer: str, receipt: Confirmation) -> bool:
         """Whether a cancellation accounts for it."""
         name = (peer, receipt.service, receipt.client_id)
         line = [each for each in self._lines.get(name, ()) if each.open]

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from iwf.base.timing import Scheduler, Timer
-from iwf.emergency.board import Board
 from iwf.emergency.records import AlertKey, Delivery
+from iwf.emergency.state import EmergencyState
 from iwf.model.states import AlertState
 
 
@@ -12,16 +12,20 @@ class Doubts:
     """Sends such an alert again, after `patience` seconds in which a confirmation may still settle it."""
 
     def __init__(
-        self, board: Board, scheduler: Scheduler, patience: float, originate: Callable[[AlertKey], None]
+        self,
+        emergency_state: EmergencyState,
+        scheduler: Scheduler,
+        patience: float,
+        originate: Callable[[AlertKey], None],
     ) -> None:
-        self._board = board
+        self._emergency_state = emergency_state
         self._scheduler = scheduler
         self._patience = patience
         self._originate = originate
         self._timers: dict[AlertKey, Timer] = {}
 
     def arise(self, key: AlertKey) -> None:
-        alert = self._board.alerts.get(key)
+        alert = self._emergency_state.alerts.get(key)
         if not alert or not alert.radios or alert.state is AlertState.CANCEL_PENDING:
             return
         if alert.delivery is Delivery.PENDING:
@@ -37,7 +41,7 @@ class Doubts:
 
     def _resolve(self, key: AlertKey) -> None:
         del self._timers[key]
-        alert = self._board.alerts.get(key)
+        alert = self._emergency_state.alerts.get(key)
         if alert and alert.state is AlertState.CANCEL_PENDING:
             self._wait(key)
         elif alert and alert.delivery is Delivery.DOUBTFUL:

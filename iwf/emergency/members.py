@@ -5,9 +5,9 @@ from collections.abc import Collection
 from attrs import evolve
 
 from iwf.affiliation import Roster
-from iwf.emergency.board import Board
 from iwf.emergency.outbox import Member, Outbox
 from iwf.emergency.priority import standing_priority
+from iwf.emergency.state import EmergencyState
 from iwf.model.identity import Group
 from iwf.model.signals import Signal
 
@@ -15,8 +15,8 @@ from iwf.model.signals import Signal
 class Members:
     """A group's talkgroups and, where it is homed here, its affiliated users."""
 
-    def __init__(self, roster: Roster, board: Board, outbox: Outbox) -> None:
-        self._board = board
+    def __init__(self, roster: Roster, emergency_state: EmergencyState, outbox: Outbox) -> None:
+        self._emergency_state = emergency_state
         self._roster = roster
         self._outbox = outbox
 
@@ -28,10 +28,10 @@ class Members:
 
     def catch_up(self, group: Group, member: Member, *, with_priority: bool) -> None:
         """12.1.3.4: a member who affiliates late hears of the alerts of others, and of the group's state."""
-        for alert in self._board.outstanding(group.id, pending_too=group.peer is None):
+        for alert in self._emergency_state.outstanding(group.id, pending_too=group.peer is None):
             if member != alert.signal.sender and member not in alert.radios:
                 self._outbox.post(member, _alert_alone(alert.signal))
-        standing = standing_priority(group, self._board.group(group.id))
+        standing = standing_priority(group, self._emergency_state.group(group.id))
         if with_priority and standing and member != standing.sender:
             self._outbox.post(member, standing)
 
@@ -40,7 +40,7 @@ class Members:
         owed = {(each.member, each.signal.sender) for each in self._outbox.owed if each.signal.alert}
         for group in groups:
             for talkgroup in (each for each in group.talkgroups if each.adapter == adapter):
-                for alert in self._board.outstanding(group.id):
+                for alert in self._emergency_state.outstanding(group.id):
                     if not _is_echo(alert.signal, adapter) and (talkgroup, alert.signal.sender) not in owed:
                         self._outbox.post(talkgroup, _alert_alone(alert.signal))
 

@@ -8,10 +8,10 @@ from attrs import evolve
 from iwf.base.recent import Recent
 from iwf.base.timing import Scheduler
 from iwf.directory import Directory
-from iwf.emergency.board import MAX_ALERTS, Board
 from iwf.emergency.duplicates import Duplicates
 from iwf.emergency.members import Members
 from iwf.emergency.records import AlertKey, Delivery
+from iwf.emergency.state import MAX_ALERTS, EmergencyState
 from iwf.model.identity import Group, User
 from iwf.model.signals import Signal
 from iwf.model.states import AlertState
@@ -23,14 +23,14 @@ class Notifications:
     def __init__(
         self,
         directory: Directory,
-        board: Board,
+        emergency_state: EmergencyState,
         members: Members,
         scheduler: Scheduler,
         window: float,
         raised: Callable[[AlertKey], None],
     ) -> None:
         self._directory = directory
-        self._board = board
+        self._emergency_state = emergency_state
         self._members = members
         self._raised = raised
         self._duplicates = Duplicates(scheduler, window)
@@ -52,7 +52,7 @@ class Notifications:
 
     def take(self, group: Group, signal: Signal, recipient: str) -> None:
         key = AlertKey(signal.originator, group.id)
-        has_alert, state = key in self._board.alerts, self._board.group(group.id)
+        has_alert, state = key in self._emergency_state.alerts, self._emergency_state.group(group.id)
         if not (news := self._duplicates.news_in(signal, recipient, has_alert, state)):
             return
         news = self._with_what_we_know(news)
@@ -63,17 +63,19 @@ class Notifications:
         elif news.alert and not has_alert:
             # A crash or an old cancellation has taken it from us, and the controller still has it.
             news = evolve(news, radio=None)
-            self._board.raise_alert(evolve(news, emergency=None), AlertState.INITIATED, Delivery.ACCEPTED)
+            self._emergency_state.raise_alert(
+                evolve(news, emergency=None), AlertState.INITIATED, Delivery.ACCEPTED
+            )
         elif news.alert is False and self._is_outdated(news):
-            self._board.spare(key)
+            self._emergency_state.spare(key)
             news = evolve(news, alert=None, originated_by=None)
         if news.has_indicators:
-            self._board.apply(news)
+            self._emergency_state.apply(news)
             self._members.notify(group, news)
 
     def _is_outdated(self, cancellation: Signal) -> bool:
         """Whether a radio's alert stands all the same, so that nobody should hear that it is over."""
-        alert = self._board.alerts.get(AlertKey(cancellation.originator, cancellation.group))
+        alert = self._emergency_state.alerts.get(AlertKey(cancellation.originator, cancellation.group))
         if not alert or not alert.radios or alert.state is AlertState.CANCEL_PENDING:
             return False
         is_own = cancellation.originator == cancellation.sender
@@ -82,7 +84,7 @@ class Notifications:
     def _with_what_we_know(self, news: Signal) -> Signal:
         """With `radio`, the talkgroup is taken to have had the news on the air."""
         sender = self._directory.user(news.sender)
-        alert = self._board.alerts.get(AlertKey(news.sender, news.group))
+        alert = self._emergency_state.alerts.get(AlertKey(news.sender, news.group))
         radio = sender.radio or (alert.signal.radio if alert else None)
         is_hearsay = alert and not alert.radios and news.alert is False
         acting = (it.operator for group, it in self._operators if (group, it.id) == (news.group, sender.id))

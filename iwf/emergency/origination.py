@@ -6,9 +6,9 @@ from attrs import evolve
 
 from iwf.base.timing import Scheduler, back_off, spawn
 from iwf.config.schema import Timers
-from iwf.emergency.board import Board
-from iwf.emergency.controller import Controller
+from iwf.emergency.controlling import Controller
 from iwf.emergency.records import AlertKey, Delivery
+from iwf.emergency.state import EmergencyState
 from iwf.model.identity import Group
 from iwf.model.signals import ACCEPTED, Cause, Outcome, Reply, refusal
 from iwf.model.states import AlertState
@@ -26,7 +26,7 @@ class Origination:
         key: AlertKey,
         group: Group,
         controller: Controller,
-        board: Board,
+        emergency_state: EmergencyState,
         scheduler: Scheduler,
         timers: Timers,
         finished: Callable[[], object],
@@ -37,7 +37,7 @@ class Origination:
         self._key = key
         self._group = group
         self._controller = controller
-        self._board = board
+        self._emergency_state = emergency_state
         self._timers = timers
         self._finished = finished
         self._retry = scheduler.timer(self.send)
@@ -68,12 +68,12 @@ class Origination:
             self.waiters.answer(refusal(Cause.CANCELLED))
 
     async def _attempt(self) -> None:
-        if self._key not in self._board.alerts:
+        if self._key not in self._emergency_state.alerts:
             await self._conclude(refusal(Cause.CANCELLED))
             return
         self.in_flight, self._outdated = True, False
         self._record(AlertState.CONFIRM_PENDING, Delivery.PENDING, self._last_failure)
-        request = self._board.alerts[self._key].signal
+        request = self._emergency_state.alerts[self._key].signal
         reply = await self._controller.submit(self._group, request, lambda: not self._withdrawn)
         self.in_flight = False
         self.landed.answer(reply)
@@ -82,7 +82,7 @@ class Origination:
             reply = ACCEPTED
         if self._withdrawn:
             await self._conclude_withdrawn(reply)
-        elif self._key not in self._board.alerts:
+        elif self._key not in self._emergency_state.alerts:
             await self._conclude(refusal(Cause.CANCELLED))
         elif reply.outcome is Outcome.UNAVAILABLE:
             self._last_failure = reply.reason
@@ -99,19 +99,19 @@ class Origination:
             await self._conclude(reply)
 
     def _record(self, state: AlertState, delivery: Delivery, reason: str | None = None) -> None:
-        alert = self._board.alerts[self._key]
+        alert = self._emergency_state.alerts[self._key]
         if alert.state is AlertState.INITIATED:
             state = alert.state
-        self._board.update(evolve(alert, state=state, delivery=delivery, reason=reason))
+        self._emergency_state.update(evolve(alert, state=state, delivery=delivery, reason=reason))
 
     async def _conclude(self, reply: Reply) -> None:
         self._finished()
-        self.waiters.answer(await self._board.once_stored(reply))
+        self.waiters.answer(await self._emergency_state.once_stored(reply))
 
     async def _conclude_withdrawn(self, reply: Reply) -> None:
-        alert = self._board.alerts.get(self._key)
+        alert = self._emergency_state.alerts.get(self._key)
         if reply.accepted and alert and alert.state is AlertState.CANCEL_PENDING:
-            self._board.update(evolve(alert, delivery=Delivery.DOUBTFUL))
+            self._emergency_state.update(evolve(alert, delivery=Delivery.DOUBTFUL))
         self.waiters.answer(
-            await self._board.once_stored(reply if reply.accepted else refusal(Cause.CANCELLED))
+            await self._emergency_state.once_stored(reply if reply.accepted else refusal(Cause.CANCELLED))
         )

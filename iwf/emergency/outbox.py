@@ -7,43 +7,43 @@ from functools import partial
 from attrs import define, evolve
 from twisted.logger import Logger
 
+from iwf.base.batching import FairBatcher
 from iwf.base.timing import Scheduler, Timer, back_off
 from iwf.config.schema import Timers
-from iwf.emergency.board import Board
-from iwf.emergency.ledger import Ledger, Member, Owed
+from iwf.emergency.outbox_store import Member, OutboxStore, PendingNotification
 from iwf.emergency.records import AlertKey
-from iwf.emergency.slices import Slices
-from iwf.emergency.subjects import last_words, subjects_of
-from iwf.model.signals import Cause, Outcome, Receipt, Reply, Signal
+from iwf.emergency.state import EmergencyState
+from iwf.emergency.subjects import subjects_of, unsuperseded
+from iwf.model.signals import Cause, Confirmation, Outcome, Reply, Signal
 from iwf.store import Store
 
-__all__ = ["Member", "Outbox", "Owed"]
+__all__ = ["Member", "Outbox", "PendingNotification"]
 
 MAX_OWED = 200_000
 MAX_OWED_PER_SUBJECT = 16
 
-Courier = Callable[[Owed, Callable[[Reply], None]], None]
+Send = Callable[[PendingNotification, Callable[[Reply], None]], None]
 """Takes it to the member, and reports the reply: at once, or later."""
 
 _log = Logger()
 
 
-def _subjects(owed: Owed) -> list[Hashable]:
+def _subjects(owed: PendingNotification) -> list[Hashable]:
     return subjects_of(owed.member, owed.signal, owed.receipt is not None)
 
 
 @define(eq=False)
-class Parcel:
-    """One `Owed` on its way."""
+class DeliveryAttempt:
+    """One `PendingNotification` on its way."""
 
-    owed: Owed
+    owed: PendingNotification
     subjects: list[Hashable]
     alert: AlertKey | None
     posted: float
     busy: bool = False
     in_line: bool = False
     awaits_disk: bool = False
-    held_behind: Sequence["Parcel"] = ()
+    held_behind: Sequence["DeliveryAttempt"] = ()
     went_by_call: bool = False
     failures: int = 0
     retry: Timer | None = None
@@ -55,33 +55,33 @@ class Outbox:
     def __init__(
         self,
         store: Store,
-        board: Board,
+        emergency_state: EmergencyState,
         scheduler: Scheduler,
         timers: Timers,
-        courier: Courier,
+        send: Send,
     ) -> None:
         self._store = store
-        self._board = board
+        self._emergency_state = emergency_state
         self._scheduler = scheduler
         self._timers = timers
-        self._courier = courier
-        self._ledger = Ledger(store)
-        self._slices = Slices(scheduler, self._leave_line)
-        self._parcels: dict[int, Parcel] = {}
-        self._overtaken: dict[int, Parcel] = {}
-        self._queues: dict[Hashable, list[Parcel]] = {}
+        self._send_one = send
+        self._ledger = OutboxStore(store)
+        self._slices = FairBatcher(scheduler, self._leave_line)
+        self._parcels: dict[int, DeliveryAttempt] = {}
+        self._overtaken: dict[int, DeliveryAttempt] = {}
+        self._queues: dict[Hashable, list[DeliveryAttempt]] = {}
         self._untold: Counter[AlertKey | None] = Counter()
         for owed in list(self._ledger):
-            self._enqueue(Parcel(owed, _subjects(owed), owed.alert, scheduler.moment_of(owed.since)))
+            self._enqueue(DeliveryAttempt(owed, _subjects(owed), owed.alert, scheduler.moment_of(owed.since)))
 
     def __len__(self) -> int:
         return len(self._parcels)
 
     @property
-    def owed(self) -> Collection[Owed]:
+    def owed(self) -> Collection[PendingNotification]:
         return [parcel.owed for parcel in self._parcels.values()]
 
-    def overdue(self) -> list[Owed]:
+    def overdue(self) -> list[PendingNotification]:
         """What has failed at least once."""
         return [parcel.owed for parcel in self._parcels.values() if parcel.failures]
 
@@ -103,18 +103,18 @@ class Outbox:
         for parcel in self._hold(members, signal, None):
             self.release(parcel)
 
-    def hold(self, member: Member, signal: Signal, receipt: Receipt | None = None) -> Parcel:
+    def hold(self, member: Member, signal: Signal, receipt: Confirmation | None = None) -> DeliveryAttempt:
         """Store it and give it its place in the order, but send nothing until `release`."""
         [parcel] = self._hold([member], signal, receipt)
         queues = (self._queues.get(subject, []) for subject in parcel.subjects)
         parcel.held_behind = [each for queue in queues for each in queue if each is not parcel]
         return parcel
 
-    def release(self, parcel: Parcel) -> None:
+    def release(self, parcel: DeliveryAttempt) -> None:
         parcel.busy = False
         self._dispatch(parcel)
 
-    def settle(self, parcel: Parcel, delivered: bool) -> None:
+    def settle(self, parcel: DeliveryAttempt, delivered: bool) -> None:
         """A call has carried the same news, or failed to.
 
         Older word that goes by notification may arrive after it, and must not be the last.
@@ -125,7 +125,7 @@ class Outbox:
         else:
             self.release(parcel)
 
-    def has(self, owed: Owed) -> bool:
+    def has(self, owed: PendingNotification) -> bool:
         return owed.number in self._parcels
 
     def would_outlive(self, member: Member, ending: Signal) -> bool:
@@ -159,7 +159,7 @@ class Outbox:
                 if signal.alert is not None and is_last[0]:
                     self.post(owed.member, evolve(signal, emergency=None))
 
-    def drop(self, parcel: Parcel) -> None:
+    def drop(self, parcel: DeliveryAttempt) -> None:
         if self._parcels.pop(parcel.owed.number, None) is None:
             return
         self._overtaken.pop(parcel.owed.number, None)
@@ -184,22 +184,25 @@ class Outbox:
         for successor in successors:
             self._dispatch(successor)
 
-    def _hold(self, members: Sequence[Member], signal: Signal, receipt: Receipt | None) -> list[Parcel]:
+    def _hold(
+        self, members: Sequence[Member], signal: Signal, receipt: Confirmation | None
+    ) -> list[DeliveryAttempt]:
         if not (added := self._ledger.add(members, signal, receipt, self._scheduler.date())):
             return []
         # Help does not wait for the disk. Its end does, or a crash would bring back what members saw end.
         alert, awaits_disk = added[0].alert, not signal.calls_for_help and not receipt
         now = self._scheduler.now()
         parcels = [
-            Parcel(owed, _subjects(owed), alert, now, busy=True, awaits_disk=awaits_disk) for owed in added
+            DeliveryAttempt(owed, _subjects(owed), alert, now, busy=True, awaits_disk=awaits_disk)
+            for owed in added
         ]
         for parcel in parcels:
             self._enqueue(parcel)
         if awaits_disk:
-            self._board.durable().addCallback(lambda _: self._disk_has_answered(parcels))
+            self._emergency_state.durable().addCallback(lambda _: self._disk_has_answered(parcels))
         return parcels
 
-    def _enqueue(self, parcel: Parcel) -> None:
+    def _enqueue(self, parcel: DeliveryAttempt) -> None:
         self._parcels[parcel.owed.number] = parcel
         self._count(parcel.alert, 1)
         queues = []
@@ -221,22 +224,22 @@ class Outbox:
         if not self._untold[key]:
             del self._untold[key]
 
-    def _drop_outdated(self, queue: list[Parcel]) -> None:
+    def _drop_outdated(self, queue: list[DeliveryAttempt]) -> None:
         outdated = (parcel for parcel in queue if not parcel.busy and not self._last_words(parcel))
         if parcel := next(outdated, None):
             self._give_up(parcel, "overtaken by later notifications")
 
-    def _last_words(self, parcel: Parcel) -> list[bool]:
+    def _last_words(self, parcel: DeliveryAttempt) -> list[bool]:
         queues = [self._queues[subject] for subject in parcel.subjects]
         later = (each.owed.signal for queue in queues for each in queue[queue.index(parcel) + 1 :])
-        return last_words(parcel.owed.signal, later)
+        return unsuperseded(parcel.owed.signal, later)
 
-    def _disk_has_answered(self, parcels: list[Parcel]) -> None:
+    def _disk_has_answered(self, parcels: list[DeliveryAttempt]) -> None:
         for parcel in parcels:
             parcel.awaits_disk = False
             self._dispatch(parcel)
 
-    def _dispatch(self, parcel: Parcel) -> None:
+    def _dispatch(self, parcel: DeliveryAttempt) -> None:
         if parcel.busy or parcel.in_line or parcel.awaits_disk or (parcel.retry and parcel.retry.running):
             return
         if parcel.owed.number not in self._parcels or not self._is_first(parcel):
@@ -247,27 +250,27 @@ class Outbox:
         else:
             self._deliver(parcel)
 
-    def _is_first(self, parcel: Parcel) -> bool:
+    def _is_first(self, parcel: DeliveryAttempt) -> bool:
         for subject in parcel.subjects:
             queue = self._queues.get(subject)
             if not queue or queue[0] is not parcel:
                 return False
         return True
 
-    def _leave_line(self, parcel: Parcel) -> None:
+    def _leave_line(self, parcel: DeliveryAttempt) -> None:
         parcel.in_line = False
         if parcel.owed.number in self._parcels:
             self._deliver(parcel)
 
-    def _deliver(self, parcel: Parcel) -> None:
+    def _deliver(self, parcel: DeliveryAttempt) -> None:
         parcel.busy = True
         try:
-            self._courier(parcel.owed, partial(self._answered, parcel))
+            self._send_one(parcel.owed, partial(self._answered, parcel))
         except Exception:
             # The other members must still be told.
             _log.failure("A notification could not be sent")
 
-    def _answered(self, parcel: Parcel, reply: Reply) -> None:
+    def _answered(self, parcel: DeliveryAttempt, reply: Reply) -> None:
         parcel.busy = False
         if reply.accepted or parcel.owed.number not in self._parcels:
             self.drop(parcel)
@@ -278,7 +281,7 @@ class Outbox:
             parcel.retry = self._scheduler.timer(lambda: self._dispatch(parcel))
             parcel.retry.start(back_off(parcel.failures, self._timers.retry_first, self._timers.retry_max))
 
-    def _has_expired(self, parcel: Parcel, reply: Reply) -> bool:
+    def _has_expired(self, parcel: DeliveryAttempt, reply: Reply) -> bool:
         """Word of an emergency that stands never does. Word of its end outlasts a peer's outage."""
         if self._scheduler.now() - parcel.posted < self._timers.notification or self._is_standing_call(
             parcel
@@ -286,13 +289,13 @@ class Outbox:
             return False
         return bool(parcel.owed.receipt) or not self._last_words(parcel) or reply.cause is Cause.AWAY
 
-    def _is_standing_call(self, parcel: Parcel) -> bool:
+    def _is_standing_call(self, parcel: DeliveryAttempt) -> bool:
         return not parcel.owed.receipt and any(self._last_words(parcel))
 
-    def _give_up(self, parcel: Parcel, reason: str | None) -> None:
+    def _give_up(self, parcel: DeliveryAttempt, reason: str | None) -> None:
         signal = parcel.owed.signal
         if self._is_standing_call(parcel):
-            self._board.turn_away_signal(signal, f"{parcel.owed.member} was not told: {reason}")
+            self._emergency_state.turn_away_signal(signal, f"{parcel.owed.member} was not told: {reason}")
         self._store.note(
             "confirmation-failed" if parcel.owed.receipt else "notification-failed",
             user=signal.originator,

@@ -28,7 +28,7 @@ class Delivery(StrEnum):
 
 
 @frozen(kw_only=True)
-class Alert:
+class AlertRecord:
     """One user's alert in one group, or towards the user `to` in a private call.
 
     A radio's emergency state (TS 24.379 G.1) is set for as long as it has a group alert on record, even
@@ -96,7 +96,7 @@ AlarmKey = Alarm | tuple[Alarm, str]
 
 
 @frozen(kw_only=True)
-class TurnedAway:
+class RefusedAlarm:
     """An alarm that became no alert. Operators see it, because nobody else did."""
 
     alarm: Alarm

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable
 
-from iwf.emergency.ledger import Member
+from iwf.emergency.outbox_store import Member
 from iwf.model.signals import Signal
 
 
@@ -15,7 +15,7 @@ def subjects_of(member: Member, signal: Signal, is_receipt: bool = False) -> lis
     return subjects
 
 
-def last_words(signal: Signal, later: Iterable[Signal]) -> list[bool]:
+def unsuperseded(signal: Signal, later: Iterable[Signal]) -> list[bool]:
     """The values of those of its indicators that no later signal overtakes."""
     alert, emergency, peril = signal.alert, signal.emergency, signal.imminent_peril
     for each in later:

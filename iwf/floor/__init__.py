@@ -1,19 +1,19 @@
 """Floor control (TS 24.380, as TS 29.380 uses it)."""
 
-from iwf.floor.connection import Connection, TalkerOf
+from iwf.floor.connection import FloorConnection, TalkerOf
 from iwf.floor.controlled import ControlledFloor
 from iwf.floor.open import OpenFloor
 from iwf.floor.remote import RemoteFloor
-from iwf.floor.roles import Floor, Line, Place, Seat
+from iwf.floor.roles import Floor, FloorChannel, FloorHandle, LmrParticipant
 
 __all__ = [
-    "Connection",
     "ControlledFloor",
     "Floor",
-    "Line",
+    "FloorChannel",
+    "FloorConnection",
+    "FloorHandle",
+    "LmrParticipant",
     "OpenFloor",
-    "Place",
     "RemoteFloor",
-    "Seat",
     "TalkerOf",
 ]

@@ -3,45 +3,45 @@
 from collections.abc import Callable, Iterable
 
 from iwf.codecs.frames import Frame
-from iwf.floor.roles import Line, Listener
-from iwf.floor.turns import Turns
-from iwf.media.codecs import Codecs
-from iwf.media.speech import Speech
+from iwf.floor.events import EventQueue
+from iwf.floor.roles import FloorChannel, FloorListener
+from iwf.media.codec_pool import CodecPool
+from iwf.media.distributor import BurstDistributor
 from iwf.model.floor import Rank, Talker
 
 LONGEST_FINISH = 1.0
 """Seconds that the codecs get to deliver the end of a burst."""
 
 
-class Burst:
+class TalkBurst:
     """`source` is the member that talks, which never hears itself."""
 
     def __init__(
         self,
-        turns: Turns,
-        codecs: Codecs,
+        turns: EventQueue,
+        codecs: CodecPool,
         talker: Talker | None,
         source: object,
-        listeners: Iterable[Listener],
+        listeners: Iterable[FloorListener],
     ) -> None:
         self.talker = talker
         self.source = source
         self._turns = turns
-        self._speech = Speech(codecs)
+        self._speech = BurstDistributor(codecs)
         self._speech.urgent = _is_urgent(talker)
-        self._listeners: dict[Listener, None] = {}
+        self._listeners: dict[FloorListener, None] = {}
         self._open = True
         self._then: Callable[[], None] | None = None
         self._overdue = turns.timer(self.abort)
         for listener in listeners:
             self.add(listener)
 
-    def add(self, listener: Listener) -> None:
+    def add(self, listener: FloorListener) -> None:
         if listener is not self.source:
             self._listeners[listener] = None
             listener.taken(self.talker, self._speech)
 
-    def remove(self, listener: Listener) -> None:
+    def remove(self, listener: FloorListener) -> None:
         if listener in self._listeners:
             del self._listeners[listener]
             listener.idle(self._speech)
@@ -84,21 +84,21 @@ def _is_urgent(talker: Talker | None) -> bool:
     return talker is not None and talker.rank > Rank.NORMAL
 
 
-class Outlet:
+class BurstSink:
     """The listener that sends speech down a line, one burst at a time."""
 
-    def __init__(self, line: Line) -> None:
+    def __init__(self, line: FloorChannel) -> None:
         self.line = line
-        self._speech: Speech | None = None
+        self._speech: BurstDistributor | None = None
         self._stop: Callable[[], object] = lambda: None
 
-    def taken(self, talker: Talker | None, speech: Speech) -> None:
+    def taken(self, talker: Talker | None, speech: BurstDistributor) -> None:
         if speech is not self._speech:
             self.stop()
             self._speech = speech
             self._stop = speech.listen(self.line.wanted, self.line.send)
 
-    def idle(self, speech: Speech) -> None:
+    def idle(self, speech: BurstDistributor) -> None:
         if speech is self._speech:
             self.stop()
 

@@ -4,11 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 from iwf.codecs.frames import Frame
-from iwf.floor.arbiter import Arbiter
-from iwf.floor.burst import Outlet
-from iwf.floor.roles import Line, Listener
-from iwf.floor.seating import SeatedFloor
-from iwf.media.speech import Speech
+from iwf.floor.burst import BurstSink
+from iwf.floor.general import GeneralFloorControl
+from iwf.floor.roles import FloorChannel, FloorListener
+from iwf.floor.seating import BaseFloor
+from iwf.media.distributor import BurstDistributor
 from iwf.model.floor import FloorMessage, Talker
 from iwf.model.signals import Cause
 
@@ -16,13 +16,18 @@ TalkerOf = Callable[[str | None], Talker]
 """From a request's User ID field: who talks, at what rank, and with what priority at most."""
 
 
-class Connection(ABC):
+class FloorConnection(ABC):
     """Call control uses `request`, `leave` and `listen_only`. The rest is for the floor."""
 
     answers_revoke: bool
 
     def __init__(
-        self, floor: SeatedFloor, arbiter: Arbiter, line: Line, talker_of: TalkerOf, listen_only: bool
+        self,
+        floor: BaseFloor,
+        arbiter: GeneralFloorControl,
+        line: FloorChannel,
+        talker_of: TalkerOf,
+        listen_only: bool,
     ) -> None:
         self.listen_only = listen_only
         self._floor = floor
@@ -30,7 +35,7 @@ class Connection(ABC):
         self._arbiter = arbiter
         self._line = line
         self._talker_of = talker_of
-        self._outlet = Outlet(line)
+        self._outlet = BurstSink(line)
         self._connected = False
 
     def request(self) -> None:
@@ -56,17 +61,17 @@ class Connection(ABC):
         self.turn_over()
 
     @property
-    def source(self) -> Listener:
+    def source(self) -> FloorListener:
         return self
 
     @property
     def queueing(self) -> bool:
         return self._line.floor_control and self._line.queueing
 
-    def taken(self, talker: Talker | None, speech: Speech) -> None:
+    def taken(self, talker: Talker | None, speech: BurstDistributor) -> None:
         self._outlet.taken(talker, speech)
 
-    def idle(self, speech: Speech) -> None:
+    def idle(self, speech: BurstDistributor) -> None:
         self._outlet.idle(speech)
 
     @abstractmethod

@@ -3,8 +3,8 @@
 from typing import Protocol
 
 from iwf.codecs.frames import Frame
-from iwf.floor.roles import Listener
-from iwf.floor.seating import LocalPlace
+from iwf.floor.roles import FloorListener
+from iwf.floor.seating import LocalHandle
 from iwf.model.floor import Talker
 from iwf.model.signals import Cause
 
@@ -20,7 +20,7 @@ class Member(Protocol):
     def queueing(self) -> bool: ...
 
     @property
-    def source(self) -> Listener:
+    def source(self) -> FloorListener:
         """The listener that must not hear this member's speech."""
 
     def granted(self, talker: Talker, *, waited: bool) -> None: ...
@@ -37,7 +37,7 @@ class Member(Protocol):
     def turn_over(self) -> None: ...
 
 
-class Remote(Member, Listener, Protocol):
+class RemoteMember(Member, FloorListener, Protocol):
     """A member on a line."""
 
     def floor_idle(self) -> None: ...
@@ -52,7 +52,7 @@ class LocalMember:
     answers_revoke = False
     queueing = False
 
-    def __init__(self, place: LocalPlace) -> None:
+    def __init__(self, place: LocalHandle) -> None:
         self.source = place
 
     def granted(self, talker: Talker, *, waited: bool) -> None:

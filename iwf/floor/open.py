@@ -4,56 +4,56 @@ from collections.abc import Callable
 
 from iwf.base.timing import Scheduler
 from iwf.codecs.frames import Frame
-from iwf.floor.burst import Burst, Outlet
-from iwf.floor.reception import Reception
-from iwf.floor.roles import Line
-from iwf.floor.seating import LocalPlace, SeatedFloor
-from iwf.media.codecs import Codecs
+from iwf.floor.burst import BurstSink, TalkBurst
+from iwf.floor.reception import BurstReceiver
+from iwf.floor.roles import FloorChannel
+from iwf.floor.seating import BaseFloor, LocalHandle
+from iwf.media.codec_pool import CodecPool
 from iwf.model.floor import FloorSettings, Talker
 
 
-class OpenFloor(SeatedFloor):
+class OpenFloor(BaseFloor):
     """For two members: a seat and a line, or two seats. `talker` is whoever began last."""
 
     def __init__(
         self,
         scheduler: Scheduler,
         settings: FloorSettings,
-        codecs: Codecs,
+        codecs: CodecPool,
         *,
         changed: Callable[[Talker | None], None] = lambda talker: None,
         idle_too_long: Callable[[], None] = lambda: None,
     ) -> None:
         super().__init__(scheduler, settings, codecs, changed=changed, idle_too_long=idle_too_long)
-        self._talking: dict[LocalPlace, Burst] = {}
-        self._attached: tuple[Outlet, Reception] | None = None
+        self._talking: dict[LocalHandle, TalkBurst] = {}
+        self._attached: tuple[BurstSink, BurstReceiver] | None = None
 
-    def attach(self, line: Line, talker: Talker | None = None) -> None:
+    def attach(self, line: FloorChannel, talker: Talker | None = None) -> None:
         """Use this line from now on. `talker` is who is at its other end."""
         self.run(lambda: self._attach(line, talker))
 
-    def detach(self, line: Line) -> None:
+    def detach(self, line: FloorChannel) -> None:
         self.run(lambda: self._let_go() if self._attached and self._attached[0].line is line else None)
 
-    def requested(self, place: LocalPlace, talker: Talker) -> None:
+    def requested(self, place: LocalHandle, talker: Talker) -> None:
         if place in self._talking:
             self.rename(self._talking[place], talker)
         else:
             self._talking[place] = self.begin(talker, place, self._attached[:1] if self._attached else ())
         place.granted()
 
-    def fed(self, place: LocalPlace, frame: Frame) -> None:
+    def fed(self, place: LocalHandle, frame: Frame) -> None:
         if burst := self._talking.get(place):
             burst.feed(frame)
 
-    def released(self, place: LocalPlace) -> None:
+    def released(self, place: LocalHandle) -> None:
         if burst := self._talking.pop(place, None):
             self.finish(burst)
 
-    def _attach(self, line: Line, talker: Talker | None) -> None:
+    def _attach(self, line: FloorChannel, talker: Talker | None) -> None:
         self._let_go()
-        outlet = Outlet(line)
-        self._attached = outlet, Reception(self, line, talker)
+        outlet = BurstSink(line)
+        self._attached = outlet, BurstReceiver(self, line, talker)
         line.on_frame = lambda frame: self.run(lambda: self._heard(frame))
         for burst in self._talking.values():
             burst.add(outlet)

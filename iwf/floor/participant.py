@@ -1,13 +1,13 @@
-"""The floor participant's machine for asking and talking (TS 24.380 6.2.4). `Reception` listens."""
+"""The floor participant's machine for asking and talking (TS 24.380 6.2.4). `BurstReceiver` listens."""
 
 import math
 from enum import Enum, auto
 from typing import Protocol
 
 from iwf.floor import wording
-from iwf.floor.roles import Line
-from iwf.floor.seating import SeatedFloor
-from iwf.floor.turns import Repeater
+from iwf.floor.events import RepeatTimer
+from iwf.floor.roles import FloorChannel
+from iwf.floor.seating import BaseFloor
 from iwf.model.floor import (
     NOT_QUEUED,
     FloorDeny,
@@ -27,7 +27,7 @@ from iwf.model.floor import (
 from iwf.model.signals import Cause
 
 
-class State(Enum):
+class ParticipantState(Enum):
     NO_PERMISSION = auto()
     PENDING_REQUEST = auto()
     QUEUED = auto()
@@ -45,45 +45,45 @@ class Requester(Protocol):
     def lost(self, cause: Cause) -> None: ...
 
 
-class Participant:
+class FloorParticipant:
     """An INVITE may ask, and be granted, before a talker has claimed the request."""
 
-    def __init__(self, floor: SeatedFloor, line: Line, requester: Requester) -> None:
-        self.state = State.NO_PERMISSION
+    def __init__(self, floor: BaseFloor, line: FloorChannel, requester: Requester) -> None:
+        self.state = ParticipantState.NO_PERMISSION
         self._floor = floor
         self._settings = floor.settings
         self._line = line
         self._requester = requester
         self._talker: Talker | None = None
         self._named: str | None = None
-        self._t100 = Repeater(floor.turns, self._send_release, self._released)
-        self._t101 = Repeater(floor.turns, self._send_request, self._unanswered)
-        self._t104 = Repeater(floor.turns, self._ask_position, lambda: self._give_up(Cause.NO_GRANT))
+        self._t100 = RepeatTimer(floor.turns, self._send_release, self._released)
+        self._t101 = RepeatTimer(floor.turns, self._send_request, self._unanswered)
+        self._t104 = RepeatTimer(floor.turns, self._ask_position, lambda: self._give_up(Cause.NO_GRANT))
         self._t132 = floor.turns.timer(lambda: self._give_up(Cause.SILENT))
 
     def invited(self, *, granted: bool) -> None:
         """Our INVITE carried an implicit request, and its answer may have carried the grant."""
-        if self.state is State.HAS_PERMISSION:
+        if self.state is ParticipantState.HAS_PERMISSION:
             return
         if granted:
             self._granted(FloorGranted())
         else:
-            self._enter(State.PENDING_REQUEST)
+            self._enter(ParticipantState.PENDING_REQUEST)
             self._t101.start(self._settings.t101, self._tries(), sent=True)
 
     def request(self, talker: Talker) -> None:
         earlier, self._talker = self._talker, talker
-        if self.state is State.HAS_PERMISSION:
+        if self.state is ParticipantState.HAS_PERMISSION:
             if earlier is None:
                 self._t132.stop()
                 self._named = talker.user
             elif earlier != talker:
                 self._t101.start(self._settings.t101, self._settings.c101)
             self._requester.permitted()
-        elif self.state is State.NO_PERMISSION or earlier not in (None, talker):
-            if self.state is not State.PENDING_RELEASE:
+        elif self.state is ParticipantState.NO_PERMISSION or earlier not in (None, talker):
+            if self.state is not ParticipantState.PENDING_RELEASE:
                 self._ask()
-        elif self.state is State.PENDING_REQUEST and earlier is None:
+        elif self.state is ParticipantState.PENDING_REQUEST and earlier is None:
             self._t101.start(self._settings.t101, self._tries(), sent=True)
 
     def spoke(self) -> None:
@@ -92,52 +92,56 @@ class Participant:
     def release(self) -> None:
         self._talker = None
         if not self._line.floor_control:
-            self._enter(State.NO_PERMISSION)
-        elif self.state not in (State.NO_PERMISSION, State.PENDING_RELEASE):
-            self._enter(State.PENDING_RELEASE)
+            self._enter(ParticipantState.NO_PERMISSION)
+        elif self.state not in (ParticipantState.NO_PERMISSION, ParticipantState.PENDING_RELEASE):
+            self._enter(ParticipantState.PENDING_RELEASE)
             self._t100.start(self._settings.t100, self._settings.c100)
 
     def stop(self) -> None:
         """The line is no longer used, so there will be one Floor Release at most."""
         self.release()
-        self._enter(State.NO_PERMISSION)
+        self._enter(ParticipantState.NO_PERMISSION)
 
     def is_ours(self, taken: FloorTaken) -> bool:
         """Some servers announce a talker to its own leg as well."""
-        return self.state is not State.NO_PERMISSION and taken.user is not None and taken.user == self._named
+        return (
+            self.state is not ParticipantState.NO_PERMISSION
+            and taken.user is not None
+            and taken.user == self._named
+        )
 
     def receive(self, message: FloorMessage) -> None:
         match self.state, message:
-            case State.PENDING_REQUEST | State.QUEUED, FloorGranted():
+            case ParticipantState.PENDING_REQUEST | ParticipantState.QUEUED, FloorGranted():
                 self._granted(message)
-            case State.PENDING_REQUEST | State.QUEUED, FloorDeny():
+            case ParticipantState.PENDING_REQUEST | ParticipantState.QUEUED, FloorDeny():
                 self._refused(wording.why_denied(message.cause))
-            case State.PENDING_REQUEST, FloorTaken() if not self._may_be_waiting():
+            case ParticipantState.PENDING_REQUEST, FloorTaken() if not self._may_be_waiting():
                 self._refused(Cause.FLOOR_TAKEN)
-            case State.PENDING_REQUEST | State.QUEUED, QueuePositionInfo():
+            case ParticipantState.PENDING_REQUEST | ParticipantState.QUEUED, QueuePositionInfo():
                 self._placed(message.position)
-            case State.QUEUED, FloorIdle():
+            case ParticipantState.QUEUED, FloorIdle():
                 self._dropped_from_queue()
-            case State.QUEUED, FloorTaken():
+            case ParticipantState.QUEUED, FloorTaken():
                 self._t104.start(self._settings.t104, self._settings.c104)
-            case State.HAS_PERMISSION, FloorGranted():
+            case ParticipantState.HAS_PERMISSION, FloorGranted():
                 self._t101.stop()
                 self._use_ssrc(message)
-            case State.HAS_PERMISSION, FloorRevoke():
+            case ParticipantState.HAS_PERMISSION, FloorRevoke():
                 self._give_up(wording.why_revoked(message.cause))
-            case State.PENDING_RELEASE, FloorIdle() | FloorTaken():
+            case ParticipantState.PENDING_RELEASE, FloorIdle() | FloorTaken():
                 self._released()
-            case State.NO_PERMISSION, FloorGranted() | FloorRevoke() | QueuePositionInfo():
+            case ParticipantState.NO_PERMISSION, FloorGranted() | FloorRevoke() | QueuePositionInfo():
                 self._decline(message)
 
-    def _enter(self, state: State) -> None:
+    def _enter(self, state: ParticipantState) -> None:
         self.state = state
         for timer in self._t100, self._t101, self._t104, self._t132:
             timer.stop()
 
     def _ask(self) -> None:
         if self._line.floor_control:
-            self._enter(State.PENDING_REQUEST)
+            self._enter(ParticipantState.PENDING_REQUEST)
             self._t101.start(self._settings.t101, self._tries())
         else:
             self._granted(FloorGranted())
@@ -155,8 +159,8 @@ class Participant:
         return self._settings.c101 + extra
 
     def _granted(self, message: FloorGranted) -> None:
-        to_take_up = self.state is State.QUEUED or self._talker is None
-        self._enter(State.HAS_PERMISSION)
+        to_take_up = self.state is ParticipantState.QUEUED or self._talker is None
+        self._enter(ParticipantState.HAS_PERMISSION)
         self._use_ssrc(message)
         if to_take_up:
             self._t132.start(self._settings.t132)
@@ -170,9 +174,9 @@ class Participant:
 
     def _placed(self, position: int | None) -> None:
         if position != NOT_QUEUED:
-            self._enter(State.QUEUED)
+            self._enter(ParticipantState.QUEUED)
             self._requester.waiting()
-        elif self.state is State.QUEUED:
+        elif self.state is ParticipantState.QUEUED:
             self._dropped_from_queue()
 
     def _dropped_from_queue(self) -> None:
@@ -182,12 +186,12 @@ class Participant:
             self._refused(Cause.NO_GRANT)
 
     def _refused(self, cause: Cause) -> None:
-        self._enter(State.NO_PERMISSION)
+        self._enter(ParticipantState.NO_PERMISSION)
         self._talker = None
         self._requester.lost(cause)
 
     def _unanswered(self) -> None:
-        if self.state is State.PENDING_REQUEST:
+        if self.state is ParticipantState.PENDING_REQUEST:
             self._refused(Cause.NO_GRANT)
 
     def _give_up(self, cause: Cause) -> None:
@@ -195,7 +199,7 @@ class Participant:
         self.release()
 
     def _released(self) -> None:
-        self._enter(State.NO_PERMISSION)
+        self._enter(ParticipantState.NO_PERMISSION)
         if self._talker:
             self._ask()
 

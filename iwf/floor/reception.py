@@ -1,20 +1,20 @@
 """The bursts that come down a line whose floor we do not control (TS 24.380 6.2.4.3)."""
 
 from iwf.codecs.frames import Frame
-from iwf.floor.burst import Burst
-from iwf.floor.roles import Line
-from iwf.floor.seating import SeatedFloor
+from iwf.floor.burst import TalkBurst
+from iwf.floor.roles import FloorChannel
+from iwf.floor.seating import BaseFloor
 from iwf.model.floor import Talker
 
 
-class Reception:
+class BurstReceiver:
     """`usual` is who talks when no Floor Taken says so."""
 
-    def __init__(self, floor: SeatedFloor, line: Line, usual: Talker | None = None) -> None:
+    def __init__(self, floor: BaseFloor, line: FloorChannel, usual: Talker | None = None) -> None:
         self._floor = floor
         self._line = line
         self._usual = usual
-        self._burst: Burst | None = None
+        self._burst: TalkBurst | None = None
         self._t103 = floor.turns.timer(self.end)
         self._grace = floor.turns.timer(self.end)
 

@@ -7,44 +7,44 @@ from attrs import define
 from iwf.base.timing import Scheduler
 from iwf.codecs.frames import Frame
 from iwf.floor import wording
-from iwf.floor.burst import Burst
-from iwf.floor.roles import Line
-from iwf.floor.seating import LocalPlace, SeatedFloor
+from iwf.floor.burst import TalkBurst
+from iwf.floor.roles import FloorChannel
+from iwf.floor.seating import BaseFloor, LocalHandle
 from iwf.floor.upstream import Upstream
-from iwf.media.codecs import Codecs
+from iwf.media.codec_pool import CodecPool
 from iwf.model.floor import FloorSettings, Source, Talker
 from iwf.model.signals import Cause
 
 
 @define
-class Claim:
+class UpstreamRequest:
     """The one local request that goes upstream."""
 
-    place: LocalPlace
+    place: LocalHandle
     talker: Talker
-    burst: Burst | None = None
+    burst: TalkBurst | None = None
     was_granted: bool = False
 
 
-class RemoteFloor(SeatedFloor):
+class RemoteFloor(BaseFloor):
     """Filters the seats' requests down to one, and is the `Requester` of that one."""
 
     def __init__(
         self,
         scheduler: Scheduler,
         settings: FloorSettings,
-        codecs: Codecs,
+        codecs: CodecPool,
         *,
         changed: Callable[[Talker | None], None] = lambda talker: None,
         idle_too_long: Callable[[], None] = lambda: None,
     ) -> None:
         super().__init__(scheduler, settings, codecs, changed=changed, idle_too_long=idle_too_long)
         self._upstream: Upstream | None = None
-        self._ignored: dict[Line, None] = {}
-        self._claim: Claim | None = None
+        self._ignored: dict[FloorChannel, None] = {}
+        self._claim: UpstreamRequest | None = None
         self._draining = False
 
-    def attach(self, line: Line, *, requested: bool = False, granted: bool = False) -> None:
+    def attach(self, line: FloorChannel, *, requested: bool = False, granted: bool = False) -> None:
         """Use this line from now on, and ignore the one used before.
 
         `requested` says that our INVITE or re-INVITE asked for the floor, and `granted` that its answer
@@ -52,21 +52,21 @@ class RemoteFloor(SeatedFloor):
         """
         self.run(lambda: self._attach(line, requested, granted))
 
-    def ignore(self, line: Line) -> None:
+    def ignore(self, line: FloorChannel) -> None:
         """Answer what asks for a Floor Ack on this line, and drop all else."""
         self.run(lambda: self._ignore(line))
 
-    def detach(self, line: Line) -> None:
+    def detach(self, line: FloorChannel) -> None:
         """Forget a line, whether used or ignored. A local request waits for the next `attach`."""
         self.run(lambda: self._detach(line))
 
-    def requested(self, place: LocalPlace, talker: Talker) -> None:
+    def requested(self, place: LocalHandle, talker: Talker) -> None:
         if self._claim and self._claim.burst and self._claim.talker.user != talker.user:
             # Another radio of the same seat. A server may not change the name in mid-burst.
             self.released(place)
         claim = self._claim
         if claim is None:
-            self._claim = Claim(place, talker)
+            self._claim = UpstreamRequest(place, talker)
         elif claim.place is place:
             claim.talker = talker
         elif talker.rank > claim.talker.rank:
@@ -74,19 +74,19 @@ class RemoteFloor(SeatedFloor):
                 self._upstream.outlet.stop()
                 self._upstream.participant.release()
             self._dismiss(claim, Cause.PRE_EMPTED)
-            self._claim = Claim(place, talker)
+            self._claim = UpstreamRequest(place, talker)
         else:
             place.denied(Cause.FLOOR_TAKEN)
             return
         self._forward()
 
-    def fed(self, place: LocalPlace, frame: Frame) -> None:
+    def fed(self, place: LocalHandle, frame: Frame) -> None:
         claim = self._claim
         if claim and claim.place is place and claim.burst and self._upstream:
             self._upstream.participant.spoke()
             claim.burst.feed(frame)
 
-    def released(self, place: LocalPlace) -> None:
+    def released(self, place: LocalHandle) -> None:
         claim = self._claim
         if claim is None or claim.place is not place:
             return
@@ -121,7 +121,7 @@ class RemoteFloor(SeatedFloor):
         if self._claim and not self._draining:
             self._dismiss(self._claim, cause)
 
-    def _dismiss(self, claim: Claim, cause: Cause) -> None:
+    def _dismiss(self, claim: UpstreamRequest, cause: Cause) -> None:
         self._claim = None
         if claim.burst:
             self.finish(claim.burst)
@@ -140,7 +140,7 @@ class RemoteFloor(SeatedFloor):
             upstream.participant.release()
         self._forward()
 
-    def _attach(self, line: Line, requested: bool, granted: bool) -> None:
+    def _attach(self, line: FloorChannel, requested: bool, granted: bool) -> None:
         if self._upstream and self._upstream.line is not line:
             self._ignore(self._upstream.line)
         if self._upstream is None:
@@ -151,12 +151,12 @@ class RemoteFloor(SeatedFloor):
         self._forward()
         self._upstream.listen()
 
-    def _ignore(self, line: Line) -> None:
+    def _ignore(self, line: FloorChannel) -> None:
         self._detach(line)
         self._ignored[line] = None
         line.on_message = lambda message: wording.acknowledge(line, message, Source.PARTICIPANT)
 
-    def _detach(self, line: Line) -> None:
+    def _detach(self, line: FloorChannel) -> None:
         if line in self._ignored:
             del self._ignored[line]
             line.on_message = None

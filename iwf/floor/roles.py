@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from typing import Protocol
 
-from iwf.codecs.frames import Frame, Wanted
-from iwf.media.speech import Speech
+from iwf.codecs.frames import AcceptedCoding, Frame
+from iwf.media.distributor import BurstDistributor
 from iwf.model.floor import FloorMessage, Rank, Talker
 from iwf.model.signals import Cause
 
 
-class Line(Protocol):
+class FloorChannel(Protocol):
     """The media of one SIP leg."""
 
     on_message: Callable[[FloorMessage], None] | None
@@ -38,22 +38,22 @@ class Line(Protocol):
 
     def end_burst(self) -> None: ...
 
-    def wanted(self) -> Wanted: ...
+    def wanted(self) -> AcceptedCoding: ...
 
     def flush(self) -> list[Frame]:
         """Give up on missing packets, and return the frames that were waiting for them."""
 
 
-class Listener(Protocol):
-    def taken(self, talker: Talker | None, speech: Speech) -> None:
+class FloorListener(Protocol):
+    def taken(self, talker: Talker | None, speech: BurstDistributor) -> None:
         """Someone else talks; None if nobody has said who. Repeated when more becomes known."""
 
-    def idle(self, speech: Speech) -> None:
+    def idle(self, speech: BurstDistributor) -> None:
         """All of that speech has been delivered. The next burst may have begun already."""
 
 
-class Seat(Listener, Protocol):
-    """A local member. It may use its `Place` from inside any of these calls."""
+class LmrParticipant(FloorListener, Protocol):
+    """A local member. It may use its `FloorHandle` from inside any of these calls."""
 
     def granted(self) -> None: ...
 
@@ -69,7 +69,7 @@ class Seat(Listener, Protocol):
         """The floor has closed."""
 
 
-class Place(Protocol):
+class FloorHandle(Protocol):
     """A seat's handle on a floor."""
 
     def request(self, talker: Talker) -> None:
@@ -92,7 +92,7 @@ class Floor(Protocol):
     @property
     def talker(self) -> Talker | None: ...
 
-    def seat(self, seat: Seat) -> Place: ...
+    def seat(self, seat: LmrParticipant) -> FloorHandle: ...
 
     def set_kind(self, rank: Rank, broadcast: bool = False) -> None: ...
 

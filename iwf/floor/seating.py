@@ -7,25 +7,25 @@ from twisted.logger import Logger
 
 from iwf.base.timing import Scheduler
 from iwf.codecs.frames import Frame
-from iwf.floor.burst import Burst
-from iwf.floor.roles import Listener, Seat
-from iwf.floor.turns import Turns
-from iwf.media.codecs import Codecs
-from iwf.media.speech import Speech
+from iwf.floor.burst import TalkBurst
+from iwf.floor.events import EventQueue
+from iwf.floor.roles import FloorListener, LmrParticipant
+from iwf.media.codec_pool import CodecPool
+from iwf.media.distributor import BurstDistributor
 from iwf.model.floor import FloorSettings, Rank, Talker
 from iwf.model.signals import Cause
 
 _log = Logger()
 
 
-class SeatedFloor(ABC):
+class BaseFloor(ABC):
     """A `Floor`, but for the rule by which a seat gets to talk."""
 
     def __init__(
         self,
         scheduler: Scheduler,
         settings: FloorSettings,
-        codecs: Codecs,
+        codecs: CodecPool,
         *,
         changed: Callable[[Talker | None], None] = lambda talker: None,
         idle_too_long: Callable[[], None] = lambda: None,
@@ -33,19 +33,19 @@ class SeatedFloor(ABC):
         self.changed = changed
         self.idle_too_long = idle_too_long
         self.settings = settings
-        self.turns = Turns(scheduler)
+        self.turns = EventQueue(scheduler)
         self.talker: Talker | None = None
         self.rank = Rank.NORMAL
         self.broadcast = False
         self.closed = False
         self._codecs = codecs
-        self._places: dict[LocalPlace, None] = {}
-        self._bursts: dict[Burst, None] = {}
+        self._places: dict[LocalHandle, None] = {}
+        self._bursts: dict[TalkBurst, None] = {}
         self._t4 = self.turns.timer(lambda: self.idle_too_long())
         self._t4.start(settings.t4)
 
-    def seat(self, seat: Seat) -> "LocalPlace":
-        place = LocalPlace(self, seat)
+    def seat(self, seat: LmrParticipant) -> "LocalHandle":
+        place = LocalHandle(self, seat)
         self.run(lambda: self._seated(place))
         return place
 
@@ -63,18 +63,18 @@ class SeatedFloor(ABC):
         """Handle an event in its turn, unless the floor has closed by then."""
         self.turns.run(lambda: otherwise() if self.closed else event())
 
-    def begin(self, talker: Talker | None, source: object, others: Iterable[Listener] = ()) -> Burst:
+    def begin(self, talker: Talker | None, source: object, others: Iterable[FloorListener] = ()) -> TalkBurst:
         """Start a burst that the seats and `others` hear."""
-        burst = Burst(self.turns, self._codecs, talker, source, [*others, *self._places])
+        burst = TalkBurst(self.turns, self._codecs, talker, source, [*others, *self._places])
         self._bursts[burst] = None
         self._review()
         return burst
 
-    def rename(self, burst: Burst, talker: Talker | None) -> None:
+    def rename(self, burst: TalkBurst, talker: Talker | None) -> None:
         burst.rename(talker)
         self._review()
 
-    def finish(self, burst: Burst, then: Callable[[], None] = lambda: None) -> None:
+    def finish(self, burst: TalkBurst, then: Callable[[], None] = lambda: None) -> None:
         """End a burst. `then` follows once the listeners have all of it."""
 
         def over() -> None:
@@ -86,15 +86,15 @@ class SeatedFloor(ABC):
         burst.finish(over)
 
     @abstractmethod
-    def requested(self, place: "LocalPlace", talker: Talker) -> None: ...
+    def requested(self, place: "LocalHandle", talker: Talker) -> None: ...
 
     @abstractmethod
-    def fed(self, place: "LocalPlace", frame: Frame) -> None: ...
+    def fed(self, place: "LocalHandle", frame: Frame) -> None: ...
 
     @abstractmethod
-    def released(self, place: "LocalPlace") -> None: ...
+    def released(self, place: "LocalHandle") -> None: ...
 
-    def left(self, place: "LocalPlace") -> None:
+    def left(self, place: "LocalHandle") -> None:
         self.released(place)
         self._places.pop(place, None)
         for burst in self._bursts:
@@ -104,7 +104,7 @@ class SeatedFloor(ABC):
     def _let_go(self) -> None:
         """Play what the lines still hold, and stop listening to them."""
 
-    def _seated(self, place: "LocalPlace") -> None:
+    def _seated(self, place: "LocalHandle") -> None:
         self._places[place] = None
         for burst in self._bursts:
             burst.add(place)
@@ -132,12 +132,12 @@ class SeatedFloor(ABC):
         self._places.clear()
 
 
-class LocalPlace:
-    """A `Place` to its seat, and that seat to the floor. After `leave`, the seat is told nothing more."""
+class LocalHandle:
+    """A `FloorHandle` to its seat, and that seat to the floor. After `leave`, it is told nothing more."""
 
-    def __init__(self, floor: SeatedFloor, seat: Seat) -> None:
+    def __init__(self, floor: BaseFloor, seat: LmrParticipant) -> None:
         self._floor = floor
-        self._seat: Seat | None = seat
+        self._seat: LmrParticipant | None = seat
 
     def request(self, talker: Talker) -> None:
         if self._seat is not None:
@@ -165,16 +165,16 @@ class LocalPlace:
     def revoked(self, cause: Cause) -> None:
         self._tell(lambda seat: seat.revoked(cause))
 
-    def taken(self, talker: Talker | None, speech: Speech) -> None:
+    def taken(self, talker: Talker | None, speech: BurstDistributor) -> None:
         self._tell(lambda seat: seat.taken(talker, speech))
 
-    def idle(self, speech: Speech) -> None:
+    def idle(self, speech: BurstDistributor) -> None:
         self._tell(lambda seat: seat.idle(speech))
 
     def ended(self) -> None:
         self._tell(lambda seat: seat.ended())
 
-    def _tell(self, news: Callable[[Seat], None]) -> None:
+    def _tell(self, news: Callable[[LmrParticipant], None]) -> None:
         if self._seat is not None:
             try:
                 news(self._seat)

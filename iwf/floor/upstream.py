@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 from iwf.codecs.frames import Frame
 from iwf.floor import wording
-from iwf.floor.burst import Outlet
-from iwf.floor.participant import Participant, Requester, State
-from iwf.floor.reception import Reception
-from iwf.floor.roles import Line
-from iwf.floor.seating import SeatedFloor
+from iwf.floor.burst import BurstSink
+from iwf.floor.participant import FloorParticipant, ParticipantState, Requester
+from iwf.floor.reception import BurstReceiver
+from iwf.floor.roles import FloorChannel
+from iwf.floor.seating import BaseFloor
 from iwf.model.floor import FloorIdle, FloorMessage, FloorTaken, Source, Talker
 
 # Further back than this, a sequence number more likely means that the server has started counting anew.
@@ -18,11 +18,11 @@ _REORDERING = 16
 class Upstream:
     """Hands what comes down the line to the participant machine and to the reception."""
 
-    def __init__(self, floor: SeatedFloor, line: Line, requester: Requester) -> None:
+    def __init__(self, floor: BaseFloor, line: FloorChannel, requester: Requester) -> None:
         self.line = line
-        self.participant = Participant(floor, line, requester)
-        self.reception = Reception(floor, line)
-        self.outlet = Outlet(line)
+        self.participant = FloorParticipant(floor, line, requester)
+        self.reception = BurstReceiver(floor, line)
+        self.outlet = BurstSink(line)
         self._floor = floor
         self._sequence: int | None = None
         self._open = True
@@ -42,7 +42,7 @@ class Upstream:
         self._floor.run(lambda: event() if self._open else None)
 
     def _frame(self, frame: Frame) -> None:
-        if self.participant.state is not State.HAS_PERMISSION:
+        if self.participant.state is not ParticipantState.HAS_PERMISSION:
             self.reception.frame(frame)
 
     def _message(self, message: FloorMessage) -> None:
@@ -54,7 +54,9 @@ class Upstream:
         self.participant.receive(message)
         if isinstance(message, FloorIdle):
             self.reception.idle()
-        elif isinstance(message, FloorTaken) and self.participant.state is not State.HAS_PERMISSION:
+        elif (
+            isinstance(message, FloorTaken) and self.participant.state is not ParticipantState.HAS_PERMISSION
+        ):
             self.reception.taken(self._talker_in(message))
 
     def _overtaken(self, sequence: int | None) -> bool:

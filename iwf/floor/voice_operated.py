@@ -1,22 +1,27 @@
 """A line without floor control, on a floor that has it."""
 
 from iwf.codecs.frames import Frame
-from iwf.floor.arbiter import Arbiter
-from iwf.floor.connection import Connection, TalkerOf
-from iwf.floor.roles import Line
-from iwf.floor.seating import SeatedFloor
+from iwf.floor.connection import FloorConnection, TalkerOf
+from iwf.floor.general import GeneralFloorControl
+from iwf.floor.roles import FloorChannel
+from iwf.floor.seating import BaseFloor
 from iwf.media.pacer import Pacer
 from iwf.model.floor import FloorMessage, Talker
 from iwf.model.signals import Cause
 
 
-class VoiceOperated(Connection):
+class VoiceOperated(FloorConnection):
     """Speech is its request, and T1 its release. It cannot be told anything, so it is cut off unawares."""
 
     answers_revoke = False
 
     def __init__(
-        self, floor: SeatedFloor, arbiter: Arbiter, line: Line, talker_of: TalkerOf, listen_only: bool
+        self,
+        floor: BaseFloor,
+        arbiter: GeneralFloorControl,
+        line: FloorChannel,
+        talker_of: TalkerOf,
+        listen_only: bool,
     ) -> None:
         super().__init__(floor, arbiter, line, talker_of, listen_only)
         self._asking = False

@@ -1,6 +1,6 @@
 """Core values as floor messages put them, and back."""
 
-from iwf.floor.roles import Line
+from iwf.floor.roles import FloorChannel
 from iwf.model.floor import DenyCause, FloorAck, FloorMessage, Indicator, Rank, RevokeCause, Source
 from iwf.model.signals import Cause
 
@@ -40,6 +40,6 @@ def rank_in(bits: Indicator) -> Rank:
     return next((rank for rank, bit in _RANK_BITS.items() if bit in bits), Rank.NORMAL)
 
 
-def acknowledge(line: Line, message: FloorMessage, source: Source) -> None:
+def acknowledge(line: FloorChannel, message: FloorMessage, source: Source) -> None:
     if message.wants_ack:
         line.send_message(FloorAck(source=source, acknowledged=message.subtype, track=message.track))

@@ -11,7 +11,7 @@ LOG_INTERVAL = 10.0
 LONGEST_DETAIL = 200
 
 
-class Counters:
+class AdapterCounters:
     def __init__(self, adapter: str, log: Logger, scheduler: Scheduler) -> None:
         self.values: Counter[str] = Counter()
         self._adapter = adapter

@@ -18,9 +18,9 @@ from iwf.affiliation import RadioAffiliations
 from iwf.base.timing import spawn
 from iwf.calls.group_calls import GroupCalls
 from iwf.directory import Directory
-from iwf.emergency.board import Board
 from iwf.emergency.members import Members
-from iwf.emergency.participant import Participant
+from iwf.emergency.participating import ParticipatingAlerts
+from iwf.emergency.state import EmergencyState
 from iwf.floor import Floor
 from iwf.lmr.originator import originator_of
 from iwf.lmr.station import Demoted, Station
@@ -34,15 +34,15 @@ class GroupRequests:
     def __init__(
         self,
         directory: Directory,
-        board: Board,
-        participant: Participant,
+        emergency_state: EmergencyState,
+        participant: ParticipatingAlerts,
         members: Members,
         affiliations: RadioAffiliations,
         calls: GroupCalls,
         stations: Stations,
     ) -> None:
         self._directory = directory
-        self._board = board
+        self._emergency_state = emergency_state
         self._participant = participant
         self._members = members
         self._affiliations = affiliations
@@ -108,7 +108,7 @@ class GroupRequests:
         # A reload may have renamed the radio, or moved the talkgroup, since it raised its alert.
         filed = [
             (self._directory.group(alert.key.group), evolve(originator, id=alert.key.user))
-            for alert in self._board.alerts_of(originator.radio)
+            for alert in self._emergency_state.alerts_of(originator.radio)
             if alert.key.group and (alert.key.group == group.id or alert.talkgroup == talkgroup.number)
         ]
         for its_group, its_user in filed or [(group, originator)]:

@@ -7,12 +7,12 @@ from twisted.internet.defer import Deferred, succeed
 from iwf.base.timing import Scheduler
 from iwf.codecs.frames import Frame
 from iwf.floor import Floor
-from iwf.media.metronome import Metronome
+from iwf.media.frame_clock import FrameClock
 from iwf.media.pacer import Pacer
 from iwf.model.floor import Talker
 from iwf.model.signals import Reply
 
-MOST_ASKING = 16
+MAX_ASKING = 16
 
 
 class KeyUp:
@@ -23,7 +23,7 @@ class KeyUp:
         talker: Talker,
         unit: int | None,
         scheduler: Scheduler,
-        metronome: Metronome,
+        frame_clock: FrameClock,
         hold: float,
         *,
         play: Callable[[Frame], None],
@@ -40,7 +40,7 @@ class KeyUp:
         self.asked = False
         self.playing = False
         self.draining = False
-        self.held = Pacer(metronome, hold, play)
+        self.held = Pacer(frame_clock, hold, play)
         self.silence = scheduler.timer(lambda: silent(self))
         self.patience = scheduler.timer(lambda: overdue(self))
         self.reply: Reply | None = None
@@ -52,7 +52,7 @@ class KeyUp:
 
     @property
     def pestered(self) -> bool:
-        return len(self._asking) >= MOST_ASKING
+        return len(self._asking) >= MAX_ASKING
 
     def outcome(self) -> Deferred[Reply]:
         if self.reply:

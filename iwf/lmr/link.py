@@ -12,8 +12,8 @@ from iwf.adapter import Adapter, Audio, Capability, CodedAudio, Event, Release, 
 from iwf.base.timing import Scheduler, back_off, spawn
 from iwf.config.schema import AdapterConfig, Timers
 from iwf.directory import Directory
-from iwf.lmr.counters import Counters
-from iwf.lmr.traffic import Observer, Traffic
+from iwf.lmr.counters import AdapterCounters
+from iwf.lmr.traffic import Observer, RadioTraffic
 
 PATIENCE = 10.0
 """Seconds that an adapter gets to start or to stop."""
@@ -28,7 +28,7 @@ _Target = tuple[int | None, int | None]
 Handler = Callable[[str, Event], Result | Coroutine[Any, Any, Result]]
 
 
-class Link:
+class AdapterLink:
     """The `iwf.adapter.Context` of one adapter, and the service's only way into that adapter."""
 
     def __init__(
@@ -40,7 +40,7 @@ class Link:
         scheduler: Scheduler,
         timers: Timers,
         handle: Handler,
-        changed: Callable[["Link"], None],
+        changed: Callable[["AdapterLink"], None],
         observers: Sequence[Observer] = (),
     ) -> None:
         self.name = name
@@ -52,7 +52,7 @@ class Link:
         self.reason: str | None = "not started"
         self.start_failure: str | None = None
         self.errors = 0
-        self.counters = Counters(name, self.log, scheduler)
+        self.counters = AdapterCounters(name, self.log, scheduler)
         self._observers = observers
         self._directory = directory
         self._scheduler = scheduler
@@ -108,7 +108,7 @@ class Link:
         if not self.up or not self.adapter:
             return False
         if not isinstance(event, _SPEECH):
-            self._show(Traffic(self.name, event, inbound=False))
+            self._show(RadioTraffic(self.name, event, inbound=False))
             self._follow_talks(event)
         elif self._cut_off and (talk := self._cut_off.get((event.talkgroup, event.to))):
             self.deliver(talk)
@@ -125,7 +125,7 @@ class Link:
     def submit(self, event: Event) -> Deferred[Result]:
         is_signalling = isinstance(event, Event) and not isinstance(event, _SPEECH)
         if is_signalling:
-            self._show(Traffic(self.name, event, inbound=True))
+            self._show(RadioTraffic(self.name, event, inbound=True))
         # An adapter may answer from inside `deliver`, while a procedure is half-way through.
         if self._delivering:
             turn: Deferred[None] = Deferred()
@@ -191,12 +191,12 @@ class Link:
             if isinstance(event, Talk):
                 self._talks[target] = event
 
-    def _show(self, traffic: Traffic) -> None:
+    def _show(self, traffic: RadioTraffic) -> None:
         for observer in self._observers:
             observer(traffic)
 
     def _show_result(self, result: Result, event: Event) -> Result:
-        self._show(Traffic(self.name, event, inbound=True, result=result))
+        self._show(RadioTraffic(self.name, event, inbound=True, result=result))
         return result
 
     def _unhandled(self, failure: Failure | None = None) -> Result:

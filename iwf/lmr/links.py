@@ -10,13 +10,13 @@ from iwf.base.timing import Scheduler
 from iwf.config.schema import AdapterConfig, Config
 from iwf.directory import Directory
 from iwf.lmr.events import events_for
-from iwf.lmr.link import Handler, Link
+from iwf.lmr.link import AdapterLink, Handler
 from iwf.lmr.traffic import Observer
 from iwf.model.identity import Radio, Talkgroup
 from iwf.model.signals import ACCEPTED, Cause, Outcome, Reply, Signal, refusal
 
 
-class Links(Mapping[str, Link]):
+class AdapterLinks(Mapping[str, AdapterLink]):
     def __init__(
         self,
         config: Config,
@@ -24,20 +24,22 @@ class Links(Mapping[str, Link]):
         reactor: Any,
         scheduler: Scheduler,
         handle: Handler,
-        changed: Callable[[Link], None],
+        changed: Callable[[AdapterLink], None],
     ) -> None:
-        def new_link(name: str, adapter: AdapterConfig) -> Link:
-            return Link(name, adapter, directory, reactor, scheduler, timers, handle, changed, self.observers)
+        def new_link(name: str, adapter: AdapterConfig) -> AdapterLink:
+            return AdapterLink(
+                name, adapter, directory, reactor, scheduler, timers, handle, changed, self.observers
+            )
 
         timers = config.timers
         self.observers: list[Observer] = []
         self._directory = directory
         self._new_link = new_link
         self._links = {name: new_link(name, adapter) for name, adapter in config.adapters.items()}
-        self._to_stop: list[Link] = []
+        self._to_stop: list[AdapterLink] = []
         self._to_start = list(self._links.values())
 
-    def __getitem__(self, name: str) -> Link:
+    def __getitem__(self, name: str) -> AdapterLink:
         return self._links[name]
 
     def __iter__(self) -> Iterator[str]:

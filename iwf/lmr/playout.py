@@ -5,23 +5,23 @@ from collections.abc import Callable
 
 from iwf.adapter import Audio, CodedAudio, Event, Release, Talk, Voice
 from iwf.base.timing import Scheduler
-from iwf.codecs.frames import RADIO, Coding, Frame, Wanted
+from iwf.codecs.frames import RADIO, AcceptedCoding, Coding, Frame
 from iwf.lmr.events import Heading
+from iwf.media.distributor import BurstDistributor
 from iwf.media.lane import GATHERING
 from iwf.media.pacer import Pacer
-from iwf.media.speech import Speech
 from iwf.model.floor import Rank, Talker
 
-MOST_WAITING = 8
+MAX_WAITING = 8
 LEEWAY = 1.5 * GATHERING
 """The unevenness that the codecs may cause is left for the adapter to smooth, which takes no timer."""
 
 
-class Transmission:
+class PlayoutBurst:
     """One burst, held until the radio system has keyed up for it."""
 
     def __init__(
-        self, speech: Speech, wanted: Wanted, heading: Heading, emergency: bool, held: Pacer
+        self, speech: BurstDistributor, wanted: AcceptedCoding, heading: Heading, emergency: bool, held: Pacer
     ) -> None:
         self.speech = speech
         self.heading = heading
@@ -67,30 +67,30 @@ class Playout:
         self._lead_in = lead_in
         self._note = note
         self._voice = voice
-        self._wanted = Wanted(Coding(voice)) if voice else RADIO
-        self._on_air: Transmission | None = None
-        self._waiting: deque[Transmission] = deque()
+        self._wanted = AcceptedCoding(Coding(voice)) if voice else RADIO
+        self._on_air: PlayoutBurst | None = None
+        self._waiting: deque[PlayoutBurst] = deque()
         self._keying_up = scheduler.timer(self._play)
 
     @property
     def busy(self) -> bool:
         return self._on_air is not None
 
-    def taken(self, talker: Talker | None, speech: Speech) -> None:
+    def taken(self, talker: Talker | None, speech: BurstDistributor) -> None:
         heading = self._heading(talker)
         emergency = talker is not None and talker.rank is Rank.EMERGENCY
         known = self._find(speech)
         if known is None:
             self._make_room()
             held = Pacer(self._scheduler, self._hold, self._send, LEEWAY)
-            self._waiting.append(Transmission(speech, self._wanted, heading, emergency, held))
+            self._waiting.append(PlayoutBurst(speech, self._wanted, heading, emergency, held))
             self._next()
         elif (known.heading, known.emergency) != (heading, emergency):
             known.heading, known.emergency = heading, emergency
             if known is self._on_air:
                 self._announce(known)
 
-    def idle(self, speech: Speech) -> None:
+    def idle(self, speech: BurstDistributor) -> None:
         if transmission := self._find(speech):
             transmission.stop_listening()
             if transmission is self._on_air:
@@ -109,14 +109,14 @@ class Playout:
         if self._on_air:
             self._release(self._on_air)
 
-    def _all(self) -> list[Transmission]:
+    def _all(self) -> list[PlayoutBurst]:
         return [self._on_air, *self._waiting] if self._on_air else []
 
-    def _find(self, speech: Speech) -> Transmission | None:
+    def _find(self, speech: BurstDistributor) -> PlayoutBurst | None:
         return next((known for known in self._all() if known.speech is speech and not known.complete), None)
 
     def _make_room(self) -> None:
-        if len(self._waiting) >= MOST_WAITING:
+        if len(self._waiting) >= MAX_WAITING:
             oldest = min(self._waiting, key=lambda waiting: waiting.emergency)
             self._waiting.remove(oldest)
             oldest.discard()
@@ -131,7 +131,7 @@ class Playout:
             else:
                 self._play()
 
-    def _announce(self, transmission: Transmission) -> None:
+    def _announce(self, transmission: PlayoutBurst) -> None:
         taken = self._deliver(Talk(**transmission.heading, emergency=transmission.emergency))
         transmission.announced = transmission.announced or taken
 
@@ -153,11 +153,11 @@ class Playout:
             return Audio(**heading, pcm=frame.data)
         return CodedAudio(**heading, frame=frame.data if frame.is_speech else self._voice.silence)
 
-    def _release_when_drained(self, transmission: Transmission) -> None:
+    def _release_when_drained(self, transmission: PlayoutBurst) -> None:
         if transmission.complete and not self._keying_up.running:
             transmission.held.drain().addCallback(lambda _: self._release(transmission))
 
-    def _release(self, transmission: Transmission) -> None:
+    def _release(self, transmission: PlayoutBurst) -> None:
         if transmission is self._on_air:
             self._on_air = None
             self._keying_up.stop()

@@ -11,7 +11,7 @@ from iwf.calls.private.call import PrivateParty
 from iwf.codecs.frames import FRAME
 from iwf.floor import Floor
 from iwf.lmr.events import Heading, events_for, heading
-from iwf.lmr.link import Link
+from iwf.lmr.link import AdapterLink
 from iwf.lmr.stations import Stations
 from iwf.model.floor import Rank
 from iwf.model.identity import Right
@@ -19,7 +19,9 @@ from iwf.model.signals import ACCEPTED, Cause, Commencement, Reply, Signal, refu
 
 
 class RadioLeg:
-    def __init__(self, party: PrivateParty, link: Link, stations: Stations, context: CallContext) -> None:
+    def __init__(
+        self, party: PrivateParty, link: AdapterLink, stations: Stations, context: CallContext
+    ) -> None:
         assert party.user.radio is not None
         self._party = party
         self._radio = party.user.radio

@@ -6,8 +6,8 @@ from iwf.adapter import AlertCancel, Answer, Call, Emergency, EmergencyCancel, E
 from iwf.calls.private.call import PrivateParty
 from iwf.calls.private.calls import LegFactory, PrivateCalls
 from iwf.directory import Directory
-from iwf.emergency.board import Board
 from iwf.emergency.records import AlertKey
+from iwf.emergency.state import EmergencyState
 from iwf.lmr.originator import originator_of
 from iwf.lmr.private_leg import RadioLeg
 from iwf.model.identity import Right, User
@@ -18,10 +18,14 @@ _NO_CALL = refusal(Cause.ENDED, "there is no such call")
 
 class PrivateRequests:
     def __init__(
-        self, directory: Directory, board: Board, calls: PrivateCalls, radio_leg: LegFactory
+        self,
+        directory: Directory,
+        emergency_state: EmergencyState,
+        calls: PrivateCalls,
+        radio_leg: LegFactory,
     ) -> None:
         self._directory = directory
-        self._board = board
+        self._emergency_state = emergency_state
         self._calls = calls
         self._radio_leg = radio_leg
 
@@ -67,7 +71,7 @@ class PrivateRequests:
 
     async def _call(self, user: User, other: User, party: PrivateParty | None, event: Call) -> Reply:
         # TS 24.379 G.1: the calls of a user in the emergency state are emergency calls.
-        by_state = user.may(Right.EMERGENCY_PRIVATE_CALL) and self._board.in_emergency_state(user)
+        by_state = user.may(Right.EMERGENCY_PRIVATE_CALL) and self._emergency_state.in_emergency_state(user)
         if event.emergency or event.alert or by_state:
             signal = _emergency(user, event)
             if party and (party.call.answered or party.asking):
@@ -83,7 +87,7 @@ class PrivateRequests:
         signal = _emergency(user, event)
         if party:
             return await party.request(signal)
-        self._board.turn_away_signal(signal, _NO_CALL.reason or "", to=other.id)
+        self._emergency_state.turn_away_signal(signal, _NO_CALL.reason or "", to=other.id)
         return _NO_CALL
 
     async def _cancel(
@@ -115,7 +119,11 @@ class PrivateRequests:
     def _who_alerted(self, user: User, other: User) -> User:
         """The call's alert is the radio's own, unless only the other party has one."""
         own, others = AlertKey(user.id, None, other.id), AlertKey(other.id, None, user.id)
-        return other if own not in self._board.alerts and others in self._board.alerts else user
+        return (
+            other
+            if own not in self._emergency_state.alerts and others in self._emergency_state.alerts
+            else user
+        )
 
 
 def _emergency(user: User, event: Call | Emergency) -> Signal:

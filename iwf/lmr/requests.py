@@ -23,9 +23,9 @@ from iwf.adapter import (
 )
 from iwf.base.timing import spawn
 from iwf.directory import Directory
-from iwf.emergency.board import Board
-from iwf.emergency.participant import Participant
+from iwf.emergency.participating import ParticipatingAlerts
 from iwf.emergency.records import Alarm
+from iwf.emergency.state import EmergencyState
 from iwf.lmr.events import result_of
 from iwf.lmr.group_requests import GroupRequests
 from iwf.lmr.private_requests import PrivateRequests
@@ -42,18 +42,18 @@ class RadioRequests:
     def __init__(
         self,
         directory: Directory,
-        board: Board,
+        emergency_state: EmergencyState,
         groups: GroupRequests,
         private: PrivateRequests,
         stations: Stations,
-        participant: Participant,
+        participant: ParticipatingAlerts,
         positions: Recent[Radio, Position],
     ) -> None:
         self._participant = participant
         self._positions = positions
         self._stations = stations
         self._directory = directory
-        self._board = board
+        self._emergency_state = emergency_state
         self._groups = groups
         self._private = private
 
@@ -128,7 +128,7 @@ class RadioRequests:
                 radio=radio,
                 talkgroup=event.talkgroup,
             )
-            self._board.turn_away(alarm, reply.reason or "", getattr(event, "position", None))
+            self._emergency_state.turn_away(alarm, reply.reason or "", getattr(event, "position", None))
         return reply
 
 

@@ -9,17 +9,17 @@ from twisted.logger import Logger
 from iwf.adapter import Event, Revoke, Voice
 from iwf.base.timing import Scheduler, spawn
 from iwf.codecs.frames import SILENCE, Coding, Frame
-from iwf.floor import Floor, Place
+from iwf.floor import Floor, FloorHandle
 from iwf.lmr.events import Heading
 from iwf.lmr.key_up import KeyUp
 from iwf.lmr.playout import Playout
-from iwf.media.metronome import Metronome
+from iwf.media.distributor import BurstDistributor
+from iwf.media.frame_clock import FrameClock
 from iwf.media.settings import MediaSettings
-from iwf.media.speech import Speech
 from iwf.model.floor import FloorSettings, Rank, Talker
 from iwf.model.signals import ACCEPTED, Cause, Reply, refusal
 
-MOST_KEY_UPS = 8
+MAX_KEY_UPS = 8
 
 
 class Demoted(NamedTuple):
@@ -35,7 +35,7 @@ _log = Logger()
 
 
 class Station:
-    """A `Seat`. Key-ups go to the floor one at a time, in order; what the floor says is about the first.
+    """An `LmrParticipant`. Key-ups go to the floor one at a time; what the floor says is about the first.
 
     A radio cannot be silenced. One that has lost the floor has no key-up here, so its audio goes nowhere.
     """
@@ -50,20 +50,20 @@ class Station:
         *,
         lead_in: float = 0,
         voice: Voice | None = None,
-        metronome: Metronome | None = None,
+        frame_clock: FrameClock | None = None,
         note: Callable[..., None] = lambda event, **detail: None,
     ) -> None:
         self.floor: Floor | None = None
         self._deliver = deliver
         self._heading = heading
         self._scheduler = scheduler
-        self._metronome = metronome or Metronome(scheduler)
+        self._frame_clock = frame_clock or FrameClock(scheduler)
         self._settings = settings
         self._hold = media.hold
         self._note = note
         self._voice = voice
         self._playout = Playout(deliver, heading, scheduler, media.hold, lead_in, note, voice)
-        self._place: Place | None = None
+        self._place: FloorHandle | None = None
         self._key_ups: list[KeyUp] = []
         self._closed = False
 
@@ -88,7 +88,7 @@ class Station:
         if key_up is None:
             if any(other.keyed and other.claimed.rank >= talker.rank for other in self._key_ups):
                 return self._refuse(talker, unit, Cause.FLOOR_TAKEN)
-            if sum(other.claimed.rank >= talker.rank for other in self._key_ups) >= MOST_KEY_UPS:
+            if sum(other.claimed.rank >= talker.rank for other in self._key_ups) >= MAX_KEY_UPS:
                 return self._refuse(talker, unit, Cause.NO_RESOURCES)
             key_up = self._key_up(talker, unit)
             # Not awaited, so that the reply comes in time even if the set-up hangs.
@@ -164,10 +164,10 @@ class Station:
     def revoked(self, cause: Cause) -> None:
         self.denied(cause)
 
-    def taken(self, talker: Talker | None, speech: Speech) -> None:
+    def taken(self, talker: Talker | None, speech: BurstDistributor) -> None:
         self._playout.taken(talker, speech)
 
-    def idle(self, speech: Speech) -> None:
+    def idle(self, speech: BurstDistributor) -> None:
         self._playout.idle(speech)
 
     def ended(self) -> None:
@@ -194,7 +194,7 @@ class Station:
             talker,
             unit,
             self._scheduler,
-            self._metronome,
+            self._frame_clock,
             self._hold,
             play=self._feed,
             silent=self._fell_silent,

@@ -11,10 +11,10 @@ from iwf.config.schema import Config
 from iwf.directory import Directory
 from iwf.floor import Floor
 from iwf.lmr.events import Heading, heading
-from iwf.lmr.links import Links
+from iwf.lmr.links import AdapterLinks
 from iwf.lmr.station import Prepare, Station
 from iwf.media import vocoders
-from iwf.media.metronome import Metronome
+from iwf.media.frame_clock import FrameClock
 from iwf.model.floor import Talker
 from iwf.model.identity import Group, Radio, Talkgroup
 from iwf.model.signals import Reply, Signal
@@ -30,14 +30,14 @@ class Stations:
     """The calls' `Talkgroups`. It also knows where each radio is talking, for audio that names no target."""
 
     def __init__(
-        self, config: Config, directory: Directory, links: Links, store: Store, scheduler: Scheduler
+        self, config: Config, directory: Directory, links: AdapterLinks, store: Store, scheduler: Scheduler
     ) -> None:
         self._config = config
         self._directory = directory
         self._links = links
         self._store = store
         self._scheduler = scheduler
-        self._metronome = Metronome(scheduler)
+        self._frame_clock = FrameClock(scheduler)
         self._talkgroups: dict[Talkgroup, Station] = {}
         self._open: dict[Station, None] = {}
         self._made_for: dict[Talkgroup, object] = {}
@@ -64,7 +64,7 @@ class Stations:
             self._config.media,
             lead_in=link.config.plugin.lead_in if link.config.lead_in is None else link.config.lead_in,
             voice=link.config.plugin.voice,
-            metronome=self._metronome,
+            frame_clock=self._frame_clock,
             note=partial(self._store.note, group=group, adapter=target.adapter),
         )
         self._open[station] = None

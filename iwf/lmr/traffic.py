@@ -8,7 +8,7 @@ from iwf.adapter import Event, Result
 
 
 @frozen
-class Traffic:
+class RadioTraffic:
     """Never speech. A radio's request is shown when it comes, and once more with its `result`."""
 
     adapter: str
@@ -17,4 +17,4 @@ class Traffic:
     result: Result | None = None
 
 
-Observer = Callable[[Traffic], None]
+Observer = Callable[[RadioTraffic], None]

@@ -12,12 +12,12 @@ from xml.etree import ElementTree
 from lxml import etree
 
 from iwf.base.memo import memoised
-from iwf.sip.limits import Limits
+from iwf.sip.limits import SipLimits
 
 Element = ElementTree.Element
 
 MAX_SIZE = 1 << 20
-DEFAULT_DEPTH = Limits().xml_depth
+DEFAULT_DEPTH = SipLimits().xml_depth
 
 _HEAD = b'<?xml version="1.0" encoding="UTF-8"?>\r\n'
 _DAMAGE = "\N{REPLACEMENT CHARACTER}"

@@ -30,7 +30,7 @@ _APP = 204
 _NAME = b"MCPT"
 
 # In the order in which they are sent.
-_FIELDS: dict[type[FloorMessage], tuple[f.Field, ...]] = {
+_FIELDS: dict[type[FloorMessage], tuple[f.FloorField, ...]] = {
     FloorRequest: (f.PRIORITY, f.USER, f.TRACK, f.INDICATOR, f.ALIAS),
     FloorGranted: (f.DURATION, f.SSRC, f.PRIORITY, f.TRACK, f.INDICATOR),
     FloorTaken: (f.GRANTED_PARTY, f.PERMISSION, f.SEQUENCE, f.TRACK, f.INDICATOR, f.SSRC, f.ALIAS),
@@ -52,7 +52,7 @@ OptionalField = Literal["alias", "indicator"]
 _OPTIONAL = {"alias": f.ALIAS, "indicator": f.INDICATOR}
 
 
-class Received(NamedTuple):
+class ReceivedFloorMessage(NamedTuple):
     ssrc: int
     message: FloorMessage
 
@@ -65,7 +65,7 @@ def encode(message: FloorMessage, ssrc: int, omit: Collection[OptionalField] = (
     return _HEADER.pack(first, _APP, (_HEADER.size + len(body)) // 4 - 1, ssrc, _NAME) + body
 
 
-def decode(datagram: bytes) -> list[Received]:
+def decode(datagram: bytes) -> list[ReceivedFloorMessage]:
     """Every floor message in a datagram. Whatever else it holds is skipped."""
     found = []
     at = 0
@@ -76,7 +76,7 @@ def decode(datagram: bytes) -> list[Received]:
             break
         ours = packet_type == _APP and name == _NAME and end >= at + _HEADER.size
         if ours and (message := _message(first, datagram[at + _HEADER.size : end])):
-            found.append(Received(ssrc, message))
+            found.append(ReceivedFloorMessage(ssrc, message))
         at = end
     return found
 

@@ -19,7 +19,7 @@ _OLD_IDS = {
 
 
 @frozen
-class Field:
+class FloorField:
     """`read` gives one value for each of `attributes` and raises if it cannot; `write` takes the same."""
 
     id: int
@@ -55,10 +55,12 @@ def split(body: bytes) -> Iterator[tuple[int, bytes]]:
         at = end + -end % 4
 
 
-def _number(field_id: int, name: str, layout: str, spare: int = 0, kind: Callable[[int], Any] = int) -> Field:
+def _number(
+    field_id: int, name: str, layout: str, spare: int = 0, kind: Callable[[int], Any] = int
+) -> FloorField:
     packing = struct.Struct(layout)
     largest = 256**packing.size - 1
-    return Field(
+    return FloorField(
         field_id,
         (name,),
         lambda value: (kind(packing.unpack_from(value)[0]),),
@@ -66,8 +68,8 @@ def _number(field_id: int, name: str, layout: str, spare: int = 0, kind: Callabl
     )
 
 
-def _uri(field_id: int, name: str) -> Field:
-    return Field(field_id, (name,), _read_uri, lambda uri: uri.encode(errors="replace"))
+def _uri(field_id: int, name: str) -> FloorField:
+    return FloorField(field_id, (name,), _read_uri, lambda uri: uri.encode(errors="replace"))
 
 
 def _read_uri(value: bytes) -> tuple[str | None]:
@@ -99,14 +101,14 @@ def _write_queue_info(position: int, priority: int | None) -> bytes:
 
 PRIORITY = _number(0, "priority", "B", spare=1)
 DURATION = _number(1, "duration", "!H")
-REJECT_CAUSE = Field(2, ("cause", "text"), _read_cause, _write_cause)
-QUEUE_INFO = Field(3, ("position", "priority"), struct.Struct("BB").unpack_from, _write_queue_info)
+REJECT_CAUSE = FloorField(2, ("cause", "text"), _read_cause, _write_cause)
+QUEUE_INFO = FloorField(3, ("position", "priority"), struct.Struct("BB").unpack_from, _write_queue_info)
 GRANTED_PARTY = _uri(4, "user")
 PERMISSION = _number(5, "may_request", "!H", kind=bool)
 USER = _uri(6, "user")
 SEQUENCE = _number(8, "sequence", "!H")
 SOURCE = _number(10, "source", "!H")
-TRACK = Field(11, ("track",), _read_track, bytes)
+TRACK = FloorField(11, ("track",), _read_track, bytes)
 # Some senders leave the acknowledgement bit set.
 MESSAGE_TYPE = _number(12, "acknowledged", "B", spare=1, kind=lambda subtype: subtype & 0x0F)
 INDICATOR = _number(13, "indicator", "!H", kind=Indicator)

@@ -5,7 +5,7 @@ from functools import cache
 from urllib.parse import quote, unquote
 
 from iwf.mcx.profiles import FILTER_TYPE, INFO_TYPES, LOCATION_TYPES, PIDF_TYPE, PROFILES, RESOURCE_LIST_TYPE
-from iwf.model.identity import Service
+from iwf.model.identity import McService
 from iwf.sip import Headers
 
 __all__ = [
@@ -27,29 +27,29 @@ _QUOTED_OR_URI = re.compile(r'"(?:[^"\\]|\\.)*"?|<[^>]*>?')
 _ISFOCUS = re.compile(r";\s*isfocus\s*(?:[;,]|$)", re.IGNORECASE)
 
 
-def icsi(service: Service) -> str:
+def icsi(service: McService) -> str:
     """The service's identifier as P-Asserted-Service and P-Preferred-Service carry it."""
     return PROFILES[service].icsi
 
 
 @cache
-def _tags(service: Service) -> tuple[str, str]:
+def _tags(service: McService) -> tuple[str, str]:
     return f";+{PROFILES[service].feature_tag}", f';+g.3gpp.icsi-ref="{quote(icsi(service))}"'
 
 
-def accept_contact(service: Service, *, both: bool) -> list[tuple[str, str]]:
+def accept_contact(service: McService, *, both: bool) -> list[tuple[str, str]]:
     """The line for the ICSI, after one for the service's feature tag if `both`."""
     feature_tag, icsi_tag = _tags(service)
     tags = [feature_tag, icsi_tag] if both else [icsi_tag]
     return [("Accept-Contact", f"*{tag};require;explicit") for tag in tags]
 
 
-def contact_params(service: Service, *, focus: bool) -> str:
+def contact_params(service: McService, *, focus: bool) -> str:
     """What follows the `>` of our Contact."""
     return "".join(_tags(service)) + (";isfocus" if focus else "")
 
 
-def names_service(headers: Headers, service: Service) -> bool:
+def names_service(headers: Headers, service: McService) -> bool:
     """Whether Accept-Contact has the ICSI, however it is escaped, quoted or run together with others."""
     return any(icsi(service) in unquote(value).lower() for value in headers.values("Accept-Contact"))
 

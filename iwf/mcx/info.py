@@ -11,7 +11,7 @@ from attrs import frozen
 from iwf.mcx import documents
 from iwf.mcx.documents import Element, EncryptedBody, UnreadableBody, local_name
 from iwf.mcx.profiles import PROFILES
-from iwf.model.identity import Service
+from iwf.model.identity import McService
 from iwf.model.ids import canonical, is_well_formed
 from iwf.sip import Part
 from iwf.sip.body import BROKEN
@@ -21,10 +21,10 @@ __all__ = [
     "Info",
     "UnreadableBody",
     "ValueKind",
-    "glimpse",
     "is_info_element",
     "may_have_indicators",
     "read_info",
+    "read_leniently",
 ]
 
 ValueKind = Literal["booleans", "strings", "uris"]
@@ -93,7 +93,7 @@ _BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
 class Info:
     """The parameters that we use. None means absent, which is not the same as False."""
 
-    service: Service
+    service: McService
     session_type: str | None = None
     request_uri: str | None = None
     calling_user: str | None = None
@@ -163,15 +163,15 @@ def read_info(parts: Iterable[Part]) -> Info | None:
     return info
 
 
-def glimpse(parts: Iterable[Part]) -> Info:
+def read_leniently(parts: Iterable[Part]) -> Info:
     """What can be seen of a request that is being refused. An indicator that cannot be read may be true."""
     try:
         part = _find_part(list(parts))
         fields, faults = _read_fields(part) if part else ({}, [])
     except UnreadableBody:
-        return Info(service=Service.MCPTT, alert=True)
+        return Info(service=McService.MCPTT, alert=True)
     doubtful: dict[str, Any] = {param.field: True for param, _ in faults if param.field in _INDICATORS}
-    return Info(service=Service.MCPTT, **fields | doubtful)
+    return Info(service=McService.MCPTT, **fields | doubtful)
 
 
 def is_info_element(element: Element) -> bool:

@@ -8,8 +8,8 @@ from twisted.logger import Logger
 from iwf.mcx import coordinates, documents, report_shape
 from iwf.mcx.documents import Element, UnreadableBody, descendants, local_name
 from iwf.mcx.info import is_info_element
-from iwf.mcx.profiles import LOCATION_TYPES, PROFILES, Profile
-from iwf.model.identity import Service
+from iwf.mcx.profiles import LOCATION_TYPES, PROFILES, ServiceProfile
+from iwf.model.identity import McService
 from iwf.model.signals import Location, Position
 from iwf.sip import Part
 
@@ -21,7 +21,7 @@ _DISGUISE = re.compile(rb"<!|(?s:.)<\?|[\r\n]--")
 _log = Logger()
 
 
-def location_part(service: Service, location: Location | None) -> Part:
+def location_part(service: McService, location: Location | None) -> Part:
     """The sender's own report if there is one for this service, or else an emergency report of ours."""
     profile = PROFILES[service]
     location = location or Location()
@@ -39,7 +39,7 @@ def location_part(service: Service, location: Location | None) -> Part:
     return Part(profile.location_type, documents.written(profile.location_namespace, "location-info", report))
 
 
-def _is_of_another_service(report: bytes, profile: Profile) -> bool:
+def _is_of_another_service(report: bytes, profile: ServiceProfile) -> bool:
     return any(other.location_namespace.encode() in report for other in PROFILES.values() if other != profile)
 
 

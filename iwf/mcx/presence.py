@@ -9,7 +9,7 @@ from lxml import etree
 from iwf.mcx import documents
 from iwf.mcx.documents import EncryptedBody, UnreadableBody, descendants, local_name
 from iwf.mcx.profiles import FILTER_TYPE, PIDF_TYPE, PROFILES
-from iwf.model.identity import Service
+from iwf.model.identity import McService
 from iwf.model.ids import canonical
 from iwf.sip import Part
 
@@ -26,7 +26,7 @@ class Presence:
     clients: Mapping[str, tuple[str, ...]] = field(factory=dict)
     publication: str | None = None
 
-    def to_part(self, service: Service, expires: float | None = None) -> Part:
+    def to_part(self, service: McService, expires: float | None = None) -> Part:
         """A NOTIFY says when each affiliation `expires`; a PUBLISH does not."""
         namespace = PROFILES[service].presence_namespace
         root = etree.Element(f"{{{_PIDF}}}presence", nsmap={None: _PIDF, f"{service}PI10": namespace})

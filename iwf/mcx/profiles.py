@@ -2,11 +2,11 @@
 
 from attrs import frozen
 
-from iwf.model.identity import Service
+from iwf.model.identity import McService
 
 
 @frozen(kw_only=True)
-class Profile:
+class ServiceProfile:
     prefix: str
     icsi: str
     feature_tag: str
@@ -18,7 +18,7 @@ class Profile:
 
 
 PROFILES = {
-    Service.MCPTT: Profile(
+    McService.MCPTT: ServiceProfile(
         prefix="mcptt",
         icsi="urn:urn-7:3gpp-service.ims.icsi.mcptt",
         feature_tag="g.3gpp.mcptt",
@@ -28,7 +28,7 @@ PROFILES = {
         location_namespace="urn:3gpp:ns:mcpttLocationInfo:1.0",
         presence_namespace="urn:3gpp:ns:mcpttPresInfo:1.0",
     ),
-    Service.MCVIDEO: Profile(
+    McService.MCVIDEO: ServiceProfile(
         prefix="mcvideo",
         icsi="urn:urn-7:3gpp-service.ims.icsi.mcvideo",
         feature_tag="g.3gpp.mcvideo",

@@ -4,7 +4,7 @@ from iwf.codecs.amr_payload import NO_REQUEST, AmrPayload, read_payload
 from iwf.codecs.frames import FRAME, MODES, NO_DATA, SAMPLES, SID, Coding, Frame
 from iwf.codecs.narrowband import SILENT_OCTET
 from iwf.media.formats import SpeechFormat
-from iwf.media.jitter import Released
+from iwf.media.jitter import OrderedPacket
 from iwf.rtp.packet import TIMESTAMPS, RtpPacket, ahead
 
 # In frames: enough for DTX with one SID lost. Filling a longer gap would only delay what follows it.
@@ -30,13 +30,13 @@ class Depacketizer:
         if self._coding is Coding.AMR_WB:
             self._checked = payload, read_payload(payload, self._format.octet_aligned)
 
-    def skip(self, released: Released) -> None:
+    def skip(self, released: OrderedPacket) -> None:
         """Pass over a packet that has a place in the sequence but holds no speech."""
         if released.missing is None:
             self._expected = None
         self._missing += released.missing or 0
 
-    def take(self, released: Released) -> list[Frame]:
+    def take(self, released: OrderedPacket) -> list[Frame]:
         self.skip(released)
         packet = released.packet
         follows = packet.timestamp == self._expected

@@ -6,15 +6,15 @@ from typing import NamedTuple
 from iwf.media.counters import MediaCounters
 from iwf.rtp.packet import SEQUENCES, TIMESTAMPS, RtpPacket, ahead
 
-_MOST_HELD = 64
+_MAX_HELD = 64
 # A sequence number further off than this means that the sender started afresh (RFC 3550 A.1).
-_MOST_DROPOUT = 3000
-_MOST_MISORDER = 100
+_MAX_DROPOUT = 3000
+_MAX_MISORDER = 100
 # In seconds: how long after its successor a packet can still turn up.
 _STRAGGLING = 0.5
 
 
-class Released(NamedTuple):
+class OrderedPacket(NamedTuple):
     """`missing` counts the packets given up just before this one. It is None for a stream's first."""
 
     packet: RtpPacket
@@ -38,10 +38,10 @@ class JitterBuffer:
     def deadline(self) -> float | None:
         return min(arrived for _, arrived in self._held) + self._wait if self._held else None
 
-    def push(self, packet: RtpPacket, now: float) -> list[Released]:
+    def push(self, packet: RtpPacket, now: float) -> list[OrderedPacket]:
         if self._simply_follows(packet):
             self._heard, self._last = now, packet
-            return [Released(packet, 0)]
+            return [OrderedPacket(packet, 0)]
         released = []
         if self._is_straggler(packet, now):
             self._counters.packets_late += 1
@@ -59,15 +59,15 @@ class JitterBuffer:
         self._held.sort(key=lambda held: ahead(held[0].sequence, packet.sequence, SEQUENCES))
         return released + self.expire(now)
 
-    def expire(self, now: float) -> list[Released]:
+    def expire(self, now: float) -> list[OrderedPacket]:
         released = []
         while (deadline := self.deadline) is not None and (
-            self._is_next(self._held[0][0]) or now >= deadline or len(self._held) > _MOST_HELD
+            self._is_next(self._held[0][0]) or now >= deadline or len(self._held) > _MAX_HELD
         ):
             released.append(self._release())
         return released
 
-    def flush(self) -> list[Released]:
+    def flush(self) -> list[OrderedPacket]:
         return [self._release() for _ in range(len(self._held))]
 
     def _simply_follows(self, packet: RtpPacket) -> bool:
@@ -84,7 +84,7 @@ class JitterBuffer:
         if packet.ssrc != self.ssrc:
             return True
         step = ahead(packet.sequence, (self._last or self._held[0][0]).sequence, SEQUENCES)
-        if not -_MOST_MISORDER <= step <= _MOST_DROPOUT:
+        if not -_MAX_MISORDER <= step <= _MAX_DROPOUT:
             return True
         if step > 0 or self._last is None:
             return False
@@ -103,9 +103,9 @@ class JitterBuffer:
             return packet.marker
         return ahead(packet.sequence, self._last.sequence, SEQUENCES) == 1
 
-    def _release(self) -> Released:
+    def _release(self) -> OrderedPacket:
         packet, _ = self._held.pop(0)
         missing = None if self._last is None else (packet.sequence - self._last.sequence - 1) % SEQUENCES
         self._counters.packets_lost += missing or 0
         self._last = packet
-        return Released(packet, missing)
+        return OrderedPacket(packet, missing)

@@ -15,16 +15,16 @@ from iwf.codecs.frames import FRAME
 
 GATHERING = FRAME / 2
 """The longest that a patient job waits for company."""
-MOST_FRAMES = 200
+MAX_FRAMES = 200
 """In one trip. Nothing comes back before its end."""
-MOST_FRAMES_IF_URGENT = 40
+MAX_FRAMES_IF_URGENT = 40
 URGENCY_LASTS = 1.0
 """Seconds for which an urgent talker keeps the trips short."""
 
 _log = Logger()
 
 
-class Job(NamedTuple):
+class CodecJob(NamedTuple):
     """`work` runs on the thread. `done` gets its result or its exception, on the reactor."""
 
     work: Callable[[], object]
@@ -32,19 +32,19 @@ class Job(NamedTuple):
     frames: int = 1
 
 
-class Lane:
+class CodecWorker:
     """Jobs leave at the end of the reactor's turn or, without a clock, at once."""
 
     def __init__(self, worker: Worker, clock: IReactorTime | None = None) -> None:
         self._worker = worker
         self._scheduler = Scheduler(clock) if clock else None
         self._departure = self._scheduler.timer(self._depart) if self._scheduler else None
-        self._urgent: deque[Job] = deque()
-        self._ordinary: deque[Job] = deque()
+        self._urgent: deque[CodecJob] = deque()
+        self._ordinary: deque[CodecJob] = deque()
         self._away = self._hurried = False
         self._left_at = self._urgent_at = -math.inf
 
-    def submit(self, job: Job, *, urgent: bool = False, patient: bool = False) -> None:
+    def submit(self, job: CodecJob, *, urgent: bool = False, patient: bool = False) -> None:
         """A `patient` job waits only if the thread has just been used, so never for a lone talker."""
         (self._urgent if urgent else self._ordinary).append(job)
         if not self._hurried:
@@ -72,14 +72,14 @@ class Lane:
         self._left_at = now = self._scheduler.now() if self._scheduler else 0
         if self._urgent:
             self._urgent_at = now
-        jobs, room = [], MOST_FRAMES_IF_URGENT if now - self._urgent_at < URGENCY_LASTS else MOST_FRAMES
+        jobs, room = [], MAX_FRAMES_IF_URGENT if now - self._urgent_at < URGENCY_LASTS else MAX_FRAMES
         while room > 0 and (queue := self._urgent or self._ordinary):
             jobs.append(queue.popleft())
             room -= jobs[-1].frames
         self._away, self._hurried = True, bool(self._urgent or self._ordinary)
         self._worker.run(lambda: [_attempt(job.work) for job in jobs]).addBoth(self._back, jobs)
 
-    def _back(self, results: Sequence[object] | Failure, jobs: list[Job]) -> None:
+    def _back(self, results: Sequence[object] | Failure, jobs: list[CodecJob]) -> None:
         if isinstance(results, Failure):
             results = [results.value] * len(jobs)
         for job, result in zip(jobs, results, strict=True):

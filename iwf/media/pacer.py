@@ -8,30 +8,30 @@ from twisted.logger import Logger
 
 from iwf.base.timing import Scheduler
 from iwf.codecs.frames import FRAME, Frame
-from iwf.media.metronome import Metronome
+from iwf.media.frame_clock import FrameClock
 
 # What falls due while the reactor is busy is played at once, unless that would be a larger burst than this.
-_MOST_CATCHING_UP = 10 * FRAME
+_MAX_CATCHING_UP = 10 * FRAME
 _ROUNDING = 1e-5
 
 
 class Pacer:
     """Starts out paused. `dropped` counts the frames for which there was no room.
 
-    Pacers that are given one `Metronome` play together. A live frame passes if it is only `leeway` early.
+    Pacers that are given one `FrameClock` play together. A live frame passes if it is only `leeway` early.
     """
 
     _log = Logger()
 
     def __init__(
         self,
-        clock: Scheduler | Metronome,
+        clock: Scheduler | FrameClock,
         limit_seconds: float,
         sink: Callable[[Frame], None],
         leeway: float = 0,
     ) -> None:
         self.dropped = 0
-        self._metronome = clock if isinstance(clock, Metronome) else Metronome(clock)
+        self._frame_clock = clock if isinstance(clock, FrameClock) else FrameClock(clock)
         self._now = clock.now
         self._limit = max(1, round(limit_seconds / FRAME))
         self._sink = sink
@@ -55,12 +55,12 @@ class Pacer:
 
     def start(self) -> None:
         self._playing = True
-        self._metronome.join(self._on_beat)
+        self._frame_clock.join(self._on_beat)
         self._resume()
 
     def pause(self) -> None:
         self._playing = self._waiting = False
-        self._metronome.leave(self._on_beat)
+        self._frame_clock.leave(self._on_beat)
 
     def drain(self) -> Deferred[None]:
         """Fires when nothing is held any more, whether it was played or cleared."""
@@ -73,7 +73,7 @@ class Pacer:
     def clear(self) -> None:
         self._held.clear()
         self._waiting = False
-        self._metronome.cancel(self._on_beat)
+        self._frame_clock.cancel(self._on_beat)
         self._tell_if_drained()
 
     def _anchor_at(self, time: float) -> None:
@@ -84,13 +84,13 @@ class Pacer:
         if not self._playing or not self._held or self._waiting or self._in_sink:
             return
         if self._due - self._now() <= _ROUNDING:
-            self._anchor_at(self._metronome.next_beat())
+            self._anchor_at(self._frame_clock.next_beat())
         self._play_until(self._now() + leeway)
 
     def _on_beat(self) -> None:
         self._waiting, now = False, self._now()
-        if now - self._due > _MOST_CATCHING_UP:
-            self._anchor_at(self._metronome.next_beat())
+        if now - self._due > _MAX_CATCHING_UP:
+            self._anchor_at(self._frame_clock.next_beat())
         self._play_until(max(now, self._due))
 
     def _play_until(self, time: float) -> None:
@@ -107,7 +107,7 @@ class Pacer:
             self._tell_if_drained()
         elif self._playing:
             self._waiting = True
-            self._metronome.call(self._on_beat, self._due)
+            self._frame_clock.call(self._on_beat, self._due)
 
     def _tell_if_drained(self) -> None:
         while self._draining and not self._held:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from iwf.codecs.amr_payload import is_sound, write_payload
-from iwf.codecs.frames import NO_DATA, SAMPLES, Coding, Frame, Wanted
+from iwf.codecs.frames import NO_DATA, SAMPLES, AcceptedCoding, Coding, Frame
 from iwf.media.formats import SpeechFormat
 
 
@@ -14,7 +14,7 @@ class Packing:
     def __init__(self, format: SpeechFormat) -> None:
         self.frame: Frame | None = None
         self.payload: bytes | None = None
-        self._wanted = Wanted(Coding(format.codec), format.modes)
+        self._wanted = AcceptedCoding(Coding(format.codec), format.modes)
         self._is_amr = self._wanted.coding is Coding.AMR_WB
         self._octet_aligned = format.octet_aligned
 

@@ -4,17 +4,17 @@ from collections import deque
 from collections.abc import Callable, Set
 
 from iwf.base.timing import Scheduler
-from iwf.codecs.frames import MODES, Coding, Frame, Wanted
+from iwf.codecs.frames import MODES, AcceptedCoding, Coding, Frame
 from iwf.media.counters import MediaCounters
 from iwf.media.depacketizer import Depacketizer
 from iwf.media.formats import SpeechFormat
-from iwf.media.jitter import JitterBuffer, Released
+from iwf.media.jitter import JitterBuffer, OrderedPacket
 from iwf.rtp.packet import RtpPacket
 from iwf.rtp.rtcp import ReportBlock
-from iwf.rtp.statistics import ArrivalJitter, Reception
+from iwf.rtp.statistics import ArrivalJitter, ReceptionStatistics
 
 
-class Receiver:
+class RtpReceiver:
     """For one format. A re-INVITE that changes it makes a new receiver."""
 
     def __init__(
@@ -35,7 +35,7 @@ class Receiver:
         self._depacketizer = Depacketizer(format)
         self._timer = scheduler.timer(self._give_up_waiting)
         self._jitter = ArrivalJitter()
-        self._reception: Reception | None = None
+        self._reception: ReceptionStatistics | None = None
         self._ready: deque[Frame] = deque()
         self._clock_rate = format.clock_rate
         self._requested_mode: int | None = None
@@ -79,10 +79,10 @@ class Receiver:
     def _give_up_waiting(self) -> None:
         self._hand_over(self._buffer.expire(self._buffer.deadline or 0))
 
-    def _hand_over(self, packets: list[Released], to_the_end: bool = False) -> None:
+    def _hand_over(self, packets: list[OrderedPacket], to_the_end: bool = False) -> None:
         for released in packets:
             if released.missing is None or self._reception is None:
-                self._reception = Reception(released.packet)
+                self._reception = ReceptionStatistics(released.packet)
             self._reception.count(released.packet)
             if self._claims_speech(released.packet):
                 self._ready += self._depacketizer.take(released)
@@ -102,8 +102,8 @@ class Receiver:
             self._deliver(self._ready.popleft())
 
 
-def _wanted(format: SpeechFormat, highest: int | None) -> Wanted:
+def _wanted(format: SpeechFormat, highest: int | None) -> AcceptedCoding:
     modes = format.modes
     if highest is not None:
         modes = frozenset(mode for mode in modes or MODES if mode <= highest)
-    return Wanted(Coding(format.codec), None if modes == MODES else modes)
+    return AcceptedCoding(Coding(format.codec), None if modes == MODES else modes)

@@ -7,20 +7,20 @@ from attrs import evolve
 
 from iwf.base.timing import Scheduler
 from iwf.media.counters import MediaCounters
-from iwf.media.sender import Sender
+from iwf.media.sender import RtpSender
 from iwf.rtp.packet import ahead
 from iwf.rtp.rtcp import Report, ReportBlock, ntp_time, short_time, write_compound
 
 _SHORT_SECOND = 1 << 16
 
 
-class Reporter:
+class RtcpReporter:
     def __init__(
         self,
         scheduler: Scheduler,
         interval: float,
         cname: str,
-        sender: Sender,
+        sender: RtpSender,
         reception: Callable[[], ReportBlock | None],
         transmit: Callable[[bytes], None],
         counters: MediaCounters,

@@ -16,7 +16,7 @@ _LONGEST_PAUSE = 0.5
 _GRACE_FOR_A_FULL_PACKET = 0.1
 
 
-class Sender:
+class RtpSender:
     """Sends nothing until it has a format and a `latch`."""
 
     def __init__(

@@ -7,19 +7,19 @@ from random import Random, SystemRandom
 from twisted.logger import Logger
 
 from iwf.base.timing import Scheduler
-from iwf.codecs.frames import Coding, Frame, Wanted
+from iwf.codecs.frames import AcceptedCoding, Coding, Frame
 from iwf.media.counters import MediaCounters
 from iwf.media.latch import Latch
 from iwf.media.negotiation import Agreement
 from iwf.media.ports import Address, MediaPorts, MediaSocket
-from iwf.media.receiver import Receiver
-from iwf.media.reporter import Reporter
-from iwf.media.sender import Sender
+from iwf.media.receiver import RtpReceiver
+from iwf.media.reporter import RtcpReporter
+from iwf.media.sender import RtpSender
 from iwf.media.settings import MediaSettings
 from iwf.rtp.packet import MalformedPacket, RtpPacket
 from iwf.rtp.rtcp import read_reports
 
-_MANDATORY = Wanted(Coding.AMR_WB)
+_MANDATORY = AcceptedCoding(Coding.AMR_WB)
 
 _log = Logger()
 
@@ -58,11 +58,11 @@ class RtpSession:
         self._trusts = trusts
         self._closed = self._delivery_failed = False
         self._latches: dict[MediaSocket, Latch] = {}
-        self._receiver: Receiver | None = None
+        self._receiver: RtpReceiver | None = None
         random = random or SystemRandom()
-        self._sender = Sender(scheduler, settings.frames_per_packet, counters, random)
+        self._sender = RtpSender(scheduler, settings.frames_per_packet, counters, random)
         self.send = self._sender.send
-        self._reporter = Reporter(
+        self._reporter = RtcpReporter(
             scheduler,
             settings.report_interval,
             cname,
@@ -97,13 +97,13 @@ class RtpSession:
         self._reporter.start()
         former, types = self._receiver, {agreement.payload_type, agreement.own_payload_type}
         if former is None or (former.format, former.payload_types) != (agreement.format, types):
-            self._receiver = Receiver(
+            self._receiver = RtpReceiver(
                 self._scheduler, self._settings.jitter, agreement.format, types, self._deliver, self.counters
             )
             if former is not None:
                 former.flush()
 
-    def wanted(self) -> Wanted:
+    def wanted(self) -> AcceptedCoding:
         """What `send` takes now. Before any agreement, that is the codec which MCPTT makes mandatory."""
         return self._receiver.wanted if self._receiver else _MANDATORY
 

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from iwf.codecs.amr_wb import AmrWbDecoder, AmrWbEncoder, CodecMissing
-from iwf.codecs.frames import MODES, SAMPLES, Coding, Frame, Wanted
+from iwf.codecs.frames import MODES, SAMPLES, AcceptedCoding, Coding, Frame
 from iwf.codecs.narrowband import NarrowbandDecoder, NarrowbandEncoder
 from iwf.codecs.samples import DOWN, UP, Resampler, Samples
 from iwf.codecs.vocoder import Vocoder, Voice
@@ -27,14 +27,14 @@ class Encoder(Protocol):
     def close(self) -> None: ...
 
 
-class Target(NamedTuple):
+class EncoderTarget(NamedTuple):
     """What one encoder makes. Listeners whose wishes come to the same target share it."""
 
     coding: Coding
     mode: int | None = None
 
     @classmethod
-    def choose(cls, wanted: Wanted, preferred_mode: int) -> "Target":
+    def choose(cls, wanted: AcceptedCoding, preferred_mode: int) -> "EncoderTarget":
         if wanted.coding is not Coding.AMR_WB:
             return cls(wanted.coding)
         allowed = wanted.modes or MODES
@@ -42,7 +42,7 @@ class Target(NamedTuple):
         return cls(wanted.coding, max(no_faster, default=min(allowed)))
 
 
-class Tally:
+class CodecCounts:
     """The counts of one thread. Only a coder's closing may be noted by another."""
 
     def __init__(self) -> None:
@@ -56,14 +56,14 @@ class Transcoder:
     A vocoder that is absent or at fault yields silence, and leaves the reason in `complaints`.
     """
 
-    def __init__(self, dtx: bool, tally: Tally, vocoders: Mapping[Voice, type[Vocoder]]) -> None:
+    def __init__(self, dtx: bool, tally: CodecCounts, vocoders: Mapping[Voice, type[Vocoder]]) -> None:
         self.missing: CodecMissing | None = None
         self.complaints: dict[Voice, str] = {}
         self._vocoders = vocoders
         self._dtx = dtx
         self._tally = tally
         self._decoders: dict[Coding, Decoder] = {}
-        self._encoders: dict[Target, Encoder] = {}
+        self._encoders: dict[EncoderTarget, Encoder] = {}
         self._resampler: Resampler | None = None
         self._wide = False
 
@@ -72,8 +72,8 @@ class Transcoder:
         return any(isinstance(coder, VoiceCoder) for coder in self._coders())
 
     def convert(
-        self, frame: Frame, targets: Set[Target], lead_in: Sequence[Frame] = ()
-    ) -> dict[Target, Frame]:
+        self, frame: Frame, targets: Set[EncoderTarget], lead_in: Sequence[Frame] = ()
+    ) -> dict[EncoderTarget, Frame]:
         """`lead_in` is what came just before and was not decoded. It settles the decoder."""
         try:
             for earlier in lead_in:
@@ -86,7 +86,7 @@ class Transcoder:
             self._wide, self._resampler = not self._wide, None
         return self._encode(samples, targets)
 
-    def tail(self, targets: Set[Target]) -> list[dict[Target, Frame]]:
+    def tail(self, targets: Set[EncoderTarget]) -> list[dict[EncoderTarget, Frame]]:
         """The frames that bring out the speech which filters and encoders still hold."""
         delays = {target: self._delay(target) for target in targets if target in self._encoders}
         silence = np.zeros(2 * SAMPLES if self._wide else SAMPLES, np.int16)
@@ -103,7 +103,7 @@ class Transcoder:
     def _coders(self) -> list[Decoder | Encoder]:
         return [*self._decoders.values(), *self._encoders.values()]
 
-    def _delay(self, target: Target) -> int:
+    def _delay(self, target: EncoderTarget) -> int:
         encoder = self._encoders[target]
         filtered = 1 if self._wide or target.coding is _WIDE else 0
         return filtered + (encoder.delay if isinstance(encoder, VoiceCoder) else 0)
@@ -123,7 +123,7 @@ class Transcoder:
         self._tally.decoded += 1
         return self._decoders[frame.coding].decode(frame)
 
-    def _encode(self, samples: Samples, targets: Set[Target]) -> dict[Target, Frame]:
+    def _encode(self, samples: Samples, targets: Set[EncoderTarget]) -> dict[EncoderTarget, Frame]:
         if targets != self._encoders.keys():
             self._keep_encoders_for(targets)
         frames, resampled = {}, None
@@ -140,7 +140,7 @@ class Transcoder:
         self._tally.encoded += len(frames)
         return frames
 
-    def _keep_encoders_for(self, targets: Set[Target]) -> None:
+    def _keep_encoders_for(self, targets: Set[EncoderTarget]) -> None:
         spare = {target: self._encoders.pop(target) for target in self._encoders.keys() - targets}
         for target in targets - self._encoders.keys():
             # A listener that changes mode keeps its encoder, because a fresh one would click.
@@ -150,7 +150,7 @@ class Transcoder:
                 self._open_encoder(target)
         self._close(list(spare.values()))
 
-    def _open_encoder(self, target: Target) -> None:
+    def _open_encoder(self, target: EncoderTarget) -> None:
         try:
             if target.coding is Coding.AMR_WB:
                 self._encoders[target] = AmrWbEncoder(self._dtx)

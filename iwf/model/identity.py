@@ -5,7 +5,7 @@ from enum import StrEnum
 from attrs import frozen
 
 
-class Service(StrEnum):
+class McService(StrEnum):
     MCPTT = "mcptt"
     MCVIDEO = "mcvideo"
 
@@ -78,7 +78,7 @@ class Group:
 
     id: str
     peer: str | None
-    service: Service = Service.MCPTT
+    service: McService = McService.MCPTT
     talkgroups: tuple[Talkgroup, ...] = ()
     always_affiliated: tuple[str, ...] = ()
     chat: bool = False

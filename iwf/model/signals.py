@@ -10,7 +10,7 @@ from uuid import NAMESPACE_URL, uuid5
 from attrs import field, frozen
 from attrs.validators import ge, le
 
-from iwf.model.identity import Group, Radio, Service, User, operator_actor
+from iwf.model.identity import Group, McService, Radio, User, operator_actor
 
 
 @frozen
@@ -35,7 +35,7 @@ class Signal:
 
     sender: str
     group: str | None = None
-    service: Service = Service.MCPTT
+    service: McService = McService.MCPTT
     alert: bool | None = None
     emergency: bool | None = None
     imminent_peril: bool | None = None
@@ -85,7 +85,7 @@ def request_from(
     return Signal(
         sender=user.id,
         group=group.id if group else None,
-        service=group.service if group else Service.MCPTT,
+        service=group.service if group else McService.MCPTT,
         alert=alert,
         emergency=emergency,
         imminent_peril=imminent_peril,
@@ -105,10 +105,10 @@ def client_id_of(user_id: str) -> str:
 
 
 @frozen(kw_only=True)
-class Receipt:
+class Confirmation:
     """The controller's confirmation of a request (TS 24.379 6.3.3.1.20), with the resulting states."""
 
-    service: Service
+    service: McService
     client_id: str | None
     group: str | None = None
     alert: bool | None = None

@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 
-from iwf.model.identity import Service
+from iwf.model.identity import McService
 
 
 class AlertState(IntEnum):
@@ -47,9 +47,9 @@ _NAMES = {
     "MEGC": ("emergency-gc-capable", "emergency-call-requested", "emergency-call-granted"),
     "MEPC": ("emergency-pc-capable", "emergency-pc-requested", "emergency-pc-granted"),
 }
-_PREFIX = {Service.MCPTT: "M", Service.MCVIDEO: "MV"}
+_PREFIX = {McService.MCPTT: "M", McService.MCVIDEO: "MV"}
 
 
-def state_name(machine: str, state: IntEnum, service: Service = Service.MCPTT) -> str:
+def state_name(machine: str, state: IntEnum, service: McService = McService.MCPTT) -> str:
     """For example `MEA 1: no-alert`. `machine` is the MCPTT name, whatever the service."""
     return f"{_PREFIX[service]}{machine[1:]} {state.value}: {_NAMES[machine][state - 1]}"

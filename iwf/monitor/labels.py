@@ -7,7 +7,7 @@ from enum import Enum
 from attrs import asdict, fields
 
 from iwf.adapter import Event
-from iwf.lmr.traffic import Traffic
+from iwf.lmr.traffic import RadioTraffic
 from iwf.model.floor import (
     DenyCause,
     FloorDeny,
@@ -18,8 +18,8 @@ from iwf.model.floor import (
     QueuePositionInfo,
     RevokeCause,
 )
-from iwf.monitor.facts import NO_INFO, alert_in
-from iwf.monitor.gist import Gist
+from iwf.monitor.parties import NO_INFO, alert_in
+from iwf.monitor.sip_summary import SipSummary
 from iwf.monitor.trace import FloorRecord, RadioRecord, Record, SipRecord
 from iwf.monitor.wire import masked
 from iwf.store import Note
@@ -41,11 +41,11 @@ def printable(text: str) -> str:
     return _UNPRINTABLE.sub("\ufffd", re.sub("[\ud800-\udfff]", "\ufffd", text))
 
 
-def sip_label(gist: Gist) -> str:
-    if gist.status is not None:
-        return f"{gist.status} {gist.reason}".strip()
-    info = gist.info or NO_INFO
-    words = ["re-INVITE" if gist.method == "INVITE" and gist.in_dialog else gist.method]
+def sip_label(sip_summary: SipSummary) -> str:
+    if sip_summary.status is not None:
+        return f"{sip_summary.status} {sip_summary.reason}".strip()
+    info = sip_summary.info or NO_INFO
+    words = ["re-INVITE" if sip_summary.method == "INVITE" and sip_summary.in_dialog else sip_summary.method]
     if info.alert_received:
         words.append("confirmation")
     indicators = {"emergency": info.emergency, "alert": alert_in(info), "imminent-peril": info.imminent_peril}
@@ -71,7 +71,7 @@ def floor_label(message: FloorMessage) -> str:
     return " ".join(words)
 
 
-def radio_label(traffic: Traffic) -> str:
+def radio_label(traffic: RadioTraffic) -> str:
     event, result = traffic.event, traffic.result
     if result:
         outcome = "ok" if result.ok else f"refused: {result.reason}"

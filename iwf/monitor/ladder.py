@@ -13,7 +13,7 @@ from iwf.monitor.relevance import LEAD, Relevance
 from iwf.monitor.steps import MAX_STEPS, Steps
 from iwf.monitor.threads import Threads
 from iwf.monitor.trace import Record, Trace
-from iwf.node.wiring import Parts
+from iwf.node.wiring import Components
 from iwf.store import Entry, HistoryFilter, Note, Store, StoreError
 
 T = TypeVar("T")
@@ -27,7 +27,7 @@ class Ladder:
         self,
         subject: Subject,
         trace: Trace,
-        parts: Parts,
+        parts: Components,
         store: Store,
         reactor: Any,
         stopwatch: Callable[[], float] = time.perf_counter,

@@ -12,8 +12,8 @@ from iwf.model.floor import Rank
 from iwf.monitor.counts import Counts
 from iwf.monitor.hep import HepSender
 from iwf.monitor.trace import Trace
-from iwf.node.wiring import Parts
-from iwf.peers.taps import RtpTotals
+from iwf.node.wiring import Components
+from iwf.peers.observers import RtpTotals
 from iwf.store import Store
 
 Values = Mapping[tuple[str, ...], float]
@@ -22,10 +22,10 @@ _DIRECTIONS = {True: "sent", False: "received"}
 
 
 @define(eq=False)
-class Readings:
+class MetricsCollector:
     """A Prometheus collector. No label takes its values from the network."""
 
-    parts: Parts
+    parts: Components
     store: Store
     counts: Counts
     trace: Trace
@@ -58,8 +58,8 @@ class Readings:
         yield _counters("hep_packets", "Packets for the HEP collector.", ["result"], hep)
 
     def _emergencies(self) -> Iterator[Metric]:
-        board, outbox = self.parts.board, self.parts.outbox
-        alerts = board.alerts.values()
+        emergency_state, outbox = self.parts.emergency_state, self.parts.outbox
+        alerts = emergency_state.alerts.values()
         deliveries = Counter(alert.delivery for alert in alerts)
         by_delivery = _by_name({each.value: deliveries[each] for each in Delivery})
         yield _gauges(
@@ -73,8 +73,10 @@ class Readings:
         yield _gauge("alerts_undelivered", "Alerts that their controller has not accepted.", len(undelivered))
         age = self._age(min(undelivered, default=None))
         yield _gauge("oldest_undelivered_alert_age_seconds", "Age of the oldest undelivered alert.", age)
-        yield _gauge("alarms_turned_away", "Calls for help that reached nobody.", len(board.turned_away))
-        states = [board.group(group) for group in board.declared()]
+        yield _gauge(
+            "alarms_turned_away", "Calls for help that reached nobody.", len(emergency_state.turned_away)
+        )
+        states = [emergency_state.group(group) for group in emergency_state.declared()]
         yield _gauge("groups_in_emergency", "Groups in emergency.", sum(each.emergency for each in states))
         in_peril = sum(each.imminent_peril for each in states)
         yield _gauge("groups_in_imminent_peril", "Groups in imminent peril.", in_peril)
@@ -85,7 +87,7 @@ class Readings:
         parts = self.parts
         calls = Counter({(kind, flag): 0 for kind in ("group", "private") for flag in ("false", "true")})
         for call in parts.group_calls.calls:
-            calls["group", _flag(parts.board.group(call.group.id).rank is Rank.EMERGENCY)] += 1
+            calls["group", _flag(parts.emergency_state.group(call.group.id).rank is Rank.EMERGENCY)] += 1
         calls.update(("private", _flag(call.emergency)) for call in parts.private_calls.calls)
         yield _gauges("calls", "Calls in progress.", ["kind", "emergency"], dict(calls.items()))
         yield _gauge("media_ports_in_use", "Ports that call legs hold, four each.", 4 * parts.ports.in_use)

@@ -8,20 +8,20 @@ from prometheus_client import CollectorRegistry, ProcessCollector, disable_creat
 from twisted.internet.task import deferLater
 from twisted.logger import Logger
 
+from iwf.base.semaphore import Semaphore
 from iwf.base.timing import Scheduler
-from iwf.base.turns import Turns
-from iwf.lmr.traffic import Traffic
+from iwf.lmr.traffic import RadioTraffic
 from iwf.model.floor import FloorMessage
 from iwf.monitor.counts import Counts
 from iwf.monitor.episode import Subject
 from iwf.monitor.hep import HepSender
 from iwf.monitor.ladder import Ladder
-from iwf.monitor.metrics import Readings
+from iwf.monitor.metrics import MetricsCollector
 from iwf.monitor.timings import AlertDelivery, FloorAccess, ReactorLag
 from iwf.monitor.trace import Trace
 from iwf.monitor.wire import wire_of
-from iwf.node.wiring import Parts
-from iwf.peers.taps import LegName
+from iwf.node.wiring import Components
+from iwf.peers.observers import LegName
 from iwf.sip import Malformed, Request, Response
 from iwf.sip.transports import Path
 from iwf.store import Note, Store
@@ -32,7 +32,7 @@ MAX_KNOWN_HOSTS = 1000
 class Monitor:
     _log = Logger()
 
-    def __init__(self, parts: Parts, store: Store, reactor: Any, scheduler: Scheduler) -> None:
+    def __init__(self, parts: Components, store: Store, reactor: Any, scheduler: Scheduler) -> None:
         config, self._endpoint = parts.config.trace, parts.gate.endpoint
         self._parts = parts
         self._store = store
@@ -47,15 +47,15 @@ class Monitor:
         self._attached: list[tuple[list[Any], Callable[..., None]]] = []
         self._has_failed = False
         # One at a time, so that many consoles together take no more of each reactor turn than one does.
-        self._drawing = Turns()
+        self._drawing = Semaphore()
 
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self._registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
-        self._delivery = AlertDelivery(registry, parts.board, scheduler.now)
+        self._delivery = AlertDelivery(registry, parts.emergency_state, scheduler.now)
         self._access = FloorAccess(registry, scheduler.now)
         self._lag = ReactorLag(registry, scheduler)
-        self._readings = Readings(
+        self._readings = MetricsCollector(
             parts,
             store,
             self._counts,
@@ -145,7 +145,7 @@ class Monitor:
         self._trace.floor(leg, message, sent)
         self._access.floor(leg, message, sent)
 
-    def _radio(self, traffic: Traffic) -> None:
+    def _radio(self, traffic: RadioTraffic) -> None:
         self._trace.radio(traffic)
         self._delivery.radio(traffic)
         self._access.radio(traffic)

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 from prometheus_client import CollectorRegistry, Gauge, generate_latest
 
-from iwf.store import Node
+from iwf.store import ClusterNode
 
 
-def node_metrics(name: str, role: str, nodes: Sequence[Node]) -> bytes:
+def node_metrics(name: str, role: str, nodes: Sequence[ClusterNode]) -> bytes:
     registry = CollectorRegistry()
     own = Gauge("iwf_node_role", "1 for this node's role.", ["node", "role"], registry=registry)
     for each in ("active", "standby"):

@@ -5,7 +5,7 @@ from enum import Enum, auto
 
 from iwf.adapter import Locate
 from iwf.monitor.episode import SLACK, Episode, Subject
-from iwf.monitor.facts import Facts
+from iwf.monitor.parties import Parties
 from iwf.monitor.threads import Thread
 from iwf.monitor.trace import RadioRecord
 from iwf.store import Note
@@ -36,13 +36,13 @@ class Relevance:
     def choose(self, threads: list[Thread]) -> Iterator[None]:
         """Marks the threads, and yields after each."""
         for thread in threads:
-            facts = thread.facts
+            parties = thread.parties
             if (
-                facts.emergency is not None
-                and self._is_here(facts)
+                parties.emergency is not None
+                and self._is_here(parties)
                 and self._phase(thread) is not Phase.OUTSIDE
             ):
-                self._riders.add(facts.originator)
+                self._riders.add(parties.originator)
             yield
         for thread in threads:
             thread.chosen = self._is_central(thread)
@@ -64,23 +64,23 @@ class Relevance:
         return Phase.DURING if position <= episode.last else Phase.AFTER
 
     def _is_central(self, thread: Thread) -> bool:
-        phase, facts, is_call = self._phase(thread), thread.facts, bool(self._subject.call)
+        phase, parties, is_call = self._phase(thread), thread.parties, bool(self._subject.call)
         if phase is Phase.OUTSIDE or not (self._concerns_call if is_call else self._concerns)(thread):
             return False
         if phase is Phase.DURING:
             return True
         if self._episode is None:
-            return thread.inbound or facts.may_start_call
-        begins = (thread.inbound and facts.calls_for_help) or (is_call and facts.may_start_call)
+            return thread.inbound or parties.may_start_call
+        begins = (thread.inbound and parties.calls_for_help) or (is_call and parties.may_start_call)
         if phase is Phase.BEFORE:
             return begins
         if begins:
             return False
-        if not is_call and facts.originator:
+        if not is_call and parties.originator:
             return True  # Members may be told of a cancellation long after it.
         if is_call or self._subject.to:
-            return self._is_aftermath(thread) and not (thread.context or facts.may_start_call)
-        return self._is_aftermath(thread) and facts.emergency is False
+            return self._is_aftermath(thread) and not (thread.context or parties.may_start_call)
+        return self._is_aftermath(thread) and parties.emergency is False
 
     def _goes_along(self, thread: Thread) -> bool:
         """The rest of a dialog or call that has carried something central."""
@@ -88,49 +88,49 @@ class Relevance:
             return False
         if self._subject.call or self._episode is None:
             return True
-        if self._is_anothers_alert(thread.facts):
+        if self._is_anothers_alert(thread.parties):
             return False
         phase = self._phase(thread)
         if phase is Phase.DURING or (phase is Phase.AFTER and self._is_aftermath(thread)):
-            return not (phase is Phase.AFTER and thread.facts.calls_for_help)
+            return not (phase is Phase.AFTER and thread.parties.calls_for_help)
         opening, method = thread.opening, thread.request and thread.request.method
         return method == "BYE" or (isinstance(opening, Note) and opening.event == "call-ended")
 
     def _concerns(self, thread: Thread) -> bool:
-        facts, user = thread.facts, self._subject.user
+        parties, user = thread.parties, self._subject.user
         if user is None:
-            return self._is_here(facts)
+            return self._is_here(parties)
         if isinstance(thread.opening, RadioRecord) and isinstance(thread.opening.traffic.event, Locate):
-            return facts.sender == user
-        if not self._is_here(facts) or self._is_anothers_alert(facts):
+            return parties.sender == user
+        if not self._is_here(parties) or self._is_anothers_alert(parties):
             return False
-        if self._subject.to or user in (facts.sender, facts.originator, facts.other):
+        if self._subject.to or user in (parties.sender, parties.originator, parties.other):
             return True
-        return self._subject.group is not None and facts.emergency is False
+        return self._subject.group is not None and parties.emergency is False
 
     def _concerns_call(self, thread: Thread) -> bool:
-        facts, opening = thread.facts, thread.opening
+        parties, opening = thread.parties, thread.opening
         if isinstance(opening, Note) and thread.context:
             return bool(opening.detail["call"] == self._subject.call)
-        if self._episode is None or facts.affiliation or not self._is_here(facts):
+        if self._episode is None or parties.affiliation or not self._is_here(parties):
             return False
-        return facts.originator is None or facts.originator in self._riders
+        return parties.originator is None or parties.originator in self._riders
 
-    def _is_here(self, facts: Facts) -> bool:
+    def _is_here(self, parties: Parties) -> bool:
         subject = self._subject
         if subject.group:
-            return facts.group == subject.group
+            return parties.group == subject.group
         if subject.to:
             # A radio that has but one call need not name the other party.
             pair = (subject.user, subject.to)
-            return facts.group is None and facts.sender in pair and facts.other in (*pair, None)
+            return parties.group is None and parties.sender in pair and parties.other in (*pair, None)
         return not subject.call
 
-    def _is_anothers_alert(self, facts: Facts) -> bool:
-        if facts.originator in (None, self._subject.user):
+    def _is_anothers_alert(self, parties: Parties) -> bool:
+        if parties.originator in (None, self._subject.user):
             return False
         # A radio that ends a private emergency "with its alert" may mean the other party's.
-        return not (self._subject.to and facts.emergency is False)
+        return not (self._subject.to and parties.emergency is False)
 
     def _is_aftermath(self, thread: Thread) -> bool:
         return self._episode is not None and thread.opening.at <= self._episode.ended + AFTERMATH

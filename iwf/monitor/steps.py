@@ -24,7 +24,7 @@ MEMBERS_LISTED = 200
 _KINDS = ("radio", "iwf", "peer")
 
 
-class Lane(NamedTuple):
+class LadderLane(NamedTuple):
     kind: str
     label: str
 
@@ -33,7 +33,7 @@ class Lane(NamedTuple):
         return "iwf" if self.kind == "iwf" else f"{self.kind}:{self.label}"
 
 
-IWF = Lane("iwf", "IWF")
+IWF = LadderLane("iwf", "IWF")
 
 
 @define(eq=False)
@@ -42,7 +42,7 @@ class Step:
 
     record: Record
     kind: str
-    far: Lane
+    far: LadderLane
     sent: bool
     label: str
     until: float
@@ -102,18 +102,18 @@ class Steps:
                 kind, far, sent = "sip", self._peer(record, thread), record.sent
                 label = self._sip_label(record, thread)
             case FloorRecord():
-                kind, far, sent = "floor", Lane("peer", record.leg.peer), record.sent
+                kind, far, sent = "floor", LadderLane("peer", record.leg.peer), record.sent
                 label = self._floor_label(record)
             case RadioRecord(traffic=traffic):
-                kind, far = "radio", Lane("radio", traffic.adapter)
+                kind, far = "radio", LadderLane("radio", traffic.adapter)
                 sent, label = bool(traffic.result) or not traffic.inbound, labels.radio_label(traffic)
             case Note():
                 kind, far, sent, label = "state", IWF, True, labels.note_label(record, self._whose)
         return Step(record, kind, far, sent, label, record.at)
 
     def _sip_label(self, record: SipRecord, thread: Thread) -> str:
-        assert record.gist is not None
-        label, key = labels.sip_label(record.gist), (record.wire, record.sent, record.remote)
+        assert record.sip_summary is not None
+        label, key = labels.sip_label(record.sip_summary), (record.wire, record.sent, record.remote)
         if key in self._sip_seen:
             return f"{label} [retransmission]"
         self._sip_seen.add(key)
@@ -129,18 +129,18 @@ class Steps:
                 return f"{label} [retransmission]"
         return label
 
-    def _peer(self, record: SipRecord, thread: Thread) -> Lane:
+    def _peer(self, record: SipRecord, thread: Thread) -> LadderLane:
         if thread.leg:
-            return Lane("peer", thread.leg.peer)
-        host, facts = record.remote.host, thread.facts
+            return LadderLane("peer", thread.leg.peer)
+        host, parties = record.remote.host, thread.parties
         if host not in self._peers_at:
             self._peers_at[host] = [peer.name for peer in self._peers.at(host)]
         names = self._peers_at[host]
         if len(names) == 1:
-            return Lane("peer", names[0])
+            return LadderLane("peer", names[0])
         # Several peers may sit behind one proxy, and a next hop need not be trusted to speak.
-        homes = (self._peers.home_of(each) for each in (facts.group, thread.member, facts.sender) if each)
-        return Lane("peer", next((peer.name for peer in homes if peer), host))
+        homes = (self._peers.home_of(each) for each in (parties.group, thread.member, parties.sender) if each)
+        return LadderLane("peer", next((peer.name for peer in homes if peer), host))
 
     def _row(self, step: Step) -> dict[str, Any]:
         label, detail, members = step.label, labels.detail_of(step.record), list(step.members)
@@ -156,7 +156,9 @@ class Steps:
         return _row(step.record.at, step.kind, *ends, label, detail)
 
 
-def _row(at: float, kind: str, source: Lane, target: Lane, label: str, detail: str | None) -> dict[str, Any]:
+def _row(
+    at: float, kind: str, source: LadderLane, target: LadderLane, label: str, detail: str | None
+) -> dict[str, Any]:
     return {
         "at": datetime.fromtimestamp(at, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z"),
         "kind": kind,

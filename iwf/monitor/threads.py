@@ -6,11 +6,11 @@ from attrs import define, evolve, field
 
 from iwf.adapter import Release
 from iwf.directory import Directory
-from iwf.monitor import facts
-from iwf.monitor.facts import Facts
-from iwf.monitor.gist import Gist, gist_of
+from iwf.monitor import parties
+from iwf.monitor.parties import Parties
+from iwf.monitor.sip_summary import SipSummary, gist_of
 from iwf.monitor.trace import FloorRecord, RadioRecord, Record, SipRecord, Trace
-from iwf.peers.taps import LegName
+from iwf.peers.observers import LegName
 from iwf.store import Note
 
 MAX_UNCONFIRMED = 16
@@ -22,12 +22,12 @@ class Thread:
 
     position: int
     opening: Record
-    facts: Facts
+    parties: Parties
     inbound: bool
     context: Hashable = None
     member: str | None = None
     leg: LegName | None = None
-    request: Gist | None = None
+    request: SipSummary | None = None
     refused: bool = False
     chosen: bool = field(default=False, init=False)
 
@@ -43,8 +43,8 @@ class Threads:
         self._group = group
         self._requests: dict[Hashable, Thread] = {}
         self._unconfirmed: dict[str, list[Thread]] = {}
-        self._talking: dict[Hashable, Facts] = {}
-        self._on_legs: dict[tuple[str, bool], Facts] = {}
+        self._talking: dict[Hashable, Parties] = {}
+        self._on_legs: dict[tuple[str, bool], Parties] = {}
 
     def add(self, position: int, record: Record) -> None:
         thread: Thread | None
@@ -57,29 +57,35 @@ class Threads:
                 thread = self._radio(position, record)
             case Note():
                 call = record.detail.get("call")
-                thread = Thread(position, record, facts.of_note(record), True, call and ("call", str(call)))
+                thread = Thread(position, record, parties.of_note(record), True, call and ("call", str(call)))
         if thread:
             if thread.opening is record:
                 self.threads.append(thread)
             self.records.append((record, thread))
 
     def _sip(self, position: int, record: SipRecord) -> Thread | None:
-        gist = record.gist = record.gist or gist_of(record.wire)
-        if gist is None:
+        sip_summary = record.sip_summary = record.sip_summary or gist_of(record.wire)
+        if sip_summary is None:
             return None
         # ACK and CANCEL have the number of their INVITE.
-        key = (gist.call_id, gist.number, record.sent == (gist.status is None))
+        key = (sip_summary.call_id, sip_summary.number, record.sent == (sip_summary.status is None))
         if thread := self._requests.get(key):
-            thread.refused = thread.refused or (gist.status or 0) >= 300
+            thread.refused = thread.refused or (sip_summary.status or 0) >= 300
             return thread
-        if gist.status is not None:
+        if sip_summary.status is not None:
             return None
-        leg = self._trace.legs.get(gist.call_id)
-        known = facts.of_request(gist, record.sent, leg, self._directory, self._group)
-        member = leg.user if leg else known.sender if gist.target == known.group else gist.target
-        thread = Thread(position, record, known, not record.sent, gist.call_id, member, leg, gist)
-        if gist.method == "MESSAGE" and gist.info and gist.info.client_id:
-            self._pair_confirmation(thread, gist.info.client_id.lower(), bool(gist.info.alert_received))
+        leg = self._trace.legs.get(sip_summary.call_id)
+        known = parties.of_request(sip_summary, record.sent, leg, self._directory, self._group)
+        member = (
+            leg.user if leg else known.sender if sip_summary.target == known.group else sip_summary.target
+        )
+        thread = Thread(
+            position, record, known, not record.sent, sip_summary.call_id, member, leg, sip_summary
+        )
+        if sip_summary.method == "MESSAGE" and sip_summary.info and sip_summary.info.client_id:
+            self._pair_confirmation(
+                thread, sip_summary.info.client_id.lower(), bool(sip_summary.info.alert_received)
+            )
         self._requests[key] = thread
         return thread
 
@@ -89,31 +95,34 @@ class Threads:
         if not confirms:
             waiting[:] = [*waiting[1 - MAX_UNCONFIRMED :], thread]
             return
-        told = thread.facts
+        told = thread.parties
         fitting = [
             each
             for each in waiting
-            if each.inbound != thread.inbound and not each.refused and told.group in (None, each.facts.group)
+            if each.inbound != thread.inbound
+            and not each.refused
+            and told.group in (None, each.parties.group)
         ]
         if fitting:
             best = max(
-                fitting, key=lambda each: (each.facts.sender == told.sender, each.facts.alert == told.alert)
+                fitting,
+                key=lambda each: (each.parties.sender == told.sender, each.parties.alert == told.alert),
             )
             waiting.remove(best)
             # It belongs wherever its request does, however late it comes.
-            thread.facts, thread.position, thread.inbound = best.facts, best.position, best.inbound
+            thread.parties, thread.position, thread.inbound = best.parties, best.position, best.inbound
 
     def _floor(self, position: int, record: FloorRecord) -> Thread:
         leg, key = record.leg, (record.leg.call_id, record.sent)
         if key not in self._on_legs:
-            self._on_legs[key] = facts.of_leg(leg, record.sent, self._directory)
+            self._on_legs[key] = parties.of_leg(leg, record.sent, self._directory)
         return Thread(position, record, self._on_legs[key], not record.sent, leg.call_id, leg.user, leg)
 
     def _radio(self, position: int, record: RadioRecord) -> Thread | None:
         traffic, event = record.traffic, record.traffic.event
         if traffic.result:
             return self._requests.get(id(event))
-        known = facts.of_radio(traffic, self._directory)
+        known = parties.of_radio(traffic, self._directory)
         unit = (traffic.adapter, event.unit, traffic.inbound)
         if known.may_start_call:
             self._talking[unit] = known

@@ -9,11 +9,11 @@ from prometheus_client import CollectorRegistry, Counter, Histogram
 from iwf.adapter import Alert, Call, Emergency, Release, Revoke, Talk
 from iwf.base.recent import Recent
 from iwf.base.timing import Scheduler
-from iwf.emergency.board import Board
 from iwf.emergency.records import AlertKey
-from iwf.lmr.traffic import Traffic
+from iwf.emergency.state import EmergencyState
+from iwf.lmr.traffic import RadioTraffic
 from iwf.model.floor import FloorDeny, FloorGranted, FloorMessage, FloorRelease, FloorRequest
-from iwf.peers.taps import LegName
+from iwf.peers.observers import LegName
 from iwf.sip import Request
 from iwf.store import Note
 
@@ -42,7 +42,9 @@ class _Raised(NamedTuple):
 class AlertDelivery:
     """From an alert's being recorded until the first recipient on each side has it."""
 
-    def __init__(self, registry: CollectorRegistry, board: Board, now: Callable[[], float]) -> None:
+    def __init__(
+        self, registry: CollectorRegistry, emergency_state: EmergencyState, now: Callable[[], float]
+    ) -> None:
         self._seconds = Histogram(
             "iwf_alert_delivery_seconds",
             "From the arrival of an alert until the first recipient on one side has it.",
@@ -55,7 +57,7 @@ class AlertDelivery:
                 self._seconds.labels(origin, destination)
         self._now = now
         # These follow the board, which bounds them.
-        self._standing = set(board.alerts)
+        self._standing = set(emergency_state.alerts)
         self._awaited: dict[str, dict[str, dict[str | None, _Raised]]] = {side: {} for side in SIDES}
         """By destination, user and group."""
 
@@ -86,7 +88,7 @@ class AlertDelivery:
             group = said.get("calling-group-id") or said.get("request-uri")
             self._delivered(MCPTT, user, None if said.get("session-type") == "private" else group)
 
-    def radio(self, traffic: Traffic) -> None:
+    def radio(self, traffic: RadioTraffic) -> None:
         event = traffic.event
         if traffic.inbound or event.user not in self._awaited[RADIO]:
             return
@@ -130,7 +132,7 @@ class FloorAccess:
         self._asked: Recent[Hashable, float] = Recent(now, LONGEST_FLOOR_WAIT)
         self._talking: Recent[Hashable, bool] = Recent(now, LONGEST_BURST)
 
-    def radio(self, traffic: Traffic) -> None:
+    def radio(self, traffic: RadioTraffic) -> None:
         event, key = traffic.event, (traffic.adapter, traffic.event.unit)
         if isinstance(event, Release if traffic.inbound else Revoke):
             self._talking.pop(key)

@@ -7,10 +7,10 @@ from collections.abc import Callable
 from attrs import define
 
 from iwf.base.recent import Recent
-from iwf.lmr.traffic import Traffic
+from iwf.lmr.traffic import RadioTraffic
 from iwf.model.floor import FloorMessage
-from iwf.monitor.gist import Gist
-from iwf.peers.taps import LegName
+from iwf.monitor.sip_summary import SipSummary
+from iwf.peers.observers import LegName
 from iwf.sip import Hop
 from iwf.store import Note
 
@@ -30,7 +30,7 @@ class SipRecord:
     wire: bytes
     sent: bool
     remote: Hop
-    gist: Gist | None = None
+    sip_summary: SipSummary | None = None
     """Filled in when a ladder first needs it."""
 
 
@@ -45,7 +45,7 @@ class FloorRecord:
 @define(eq=False)
 class RadioRecord:
     at: float
-    traffic: Traffic
+    traffic: RadioTraffic
 
 
 Record = SipRecord | FloorRecord | RadioRecord | Note
@@ -77,7 +77,7 @@ class Trace:
         texts = 0 if sent else _length(message, "user", "alias", "text", "track")
         self._add(FloorRecord(self._now(), leg, message, sent), _FLOOR_SIZE + texts)
 
-    def radio(self, traffic: Traffic) -> None:
+    def radio(self, traffic: RadioTraffic) -> None:
         texts = _length(traffic.event, "user", "group", "org", "alias") + _length(traffic.result, "reason")
         self._add(RadioRecord(self._now(), traffic), _RADIO_SIZE + texts)
 

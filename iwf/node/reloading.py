@@ -12,19 +12,19 @@ from iwf.config import Config
 from iwf.config.changes import applicable, changed_groups, differences, left_for_restart, moves_homes, sharing
 from iwf.directory import Directory
 from iwf.model.identity import Group
-from iwf.node.wiring import Parts
+from iwf.node.wiring import Components
 
 FREEZES_WITHOUT_CALLS = 5
 FREEZES_AT_MOST = 50
 """The reload of a large fleet makes one. A sweep is long enough to be heard in a call."""
 
 
-class Unfit(Exception):
+class ReloadRefused(Exception):
     """The file is sound, but none of it can be applied to the running service."""
 
 
 @frozen
-class Prepared:
+class PreparedReload:
     """All the slow work of a reload. Making one changes nothing, so it may be done in a thread."""
 
     config: Config
@@ -36,7 +36,7 @@ class Prepared:
 
 
 @bulk_work()
-def prepare(running: Config, source: Callable[[], Config]) -> Prepared:
+def prepare(running: Config, source: Callable[[], Config]) -> PreparedReload:
     wanted = source()
     as_read = [*wanted.users, *wanted.groups]
     wanted = sharing(running, wanted)
@@ -44,15 +44,17 @@ def prepare(running: Config, source: Callable[[], Config]) -> Prepared:
     config = applicable(running, wanted)
     needs_restart = left_for_restart(config, wanted)
     if moves_homes(running, wanted):
-        raise Unfit(
+        raise ReloadRefused(
             f"{', '.join(needs_restart)}: changing our domain, the peers or their domains needs a restart"
         )
     changed, groups = tuple(differences(running, config)), changed_groups(running, config)
     directory = Directory(config)
-    return Prepared(config, directory, changed, needs_restart, groups, start_warnings(config, directory))
+    return PreparedReload(
+        config, directory, changed, needs_restart, groups, start_warnings(config, directory)
+    )
 
 
-async def apply(parts: Parts, prepared: Prepared, clock: IReactorTime) -> None:
+async def apply(parts: Components, prepared: PreparedReload, clock: IReactorTime) -> None:
     """Requests see the old configuration or the new, never a mix. Adapters and peers then catch up."""
     directory, earlier, changed = parts.directory, prepared.directory, prepared.changed_groups
     directory.swap(earlier)
@@ -79,7 +81,7 @@ async def apply(parts: Parts, prepared: Prepared, clock: IReactorTime) -> None:
     sweep(FREEZES_AT_MOST if parts.has_calls else FREEZES_WITHOUT_CALLS)
 
 
-def _tell_new_talkgroups(parts: Parts, earlier: Directory, group: Group) -> None:
+def _tell_new_talkgroups(parts: Components, earlier: Directory, group: Group) -> None:
     before = earlier.group(group.id)
     for talkgroup in group.talkgroups:
         if not before or talkgroup not in before.talkgroups:

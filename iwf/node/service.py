@@ -13,11 +13,11 @@ from twisted.internet.task import deferLater
 from twisted.logger import Logger
 
 from iwf.admin import AdminServer, Status
-from iwf.admin.backend import Desk
+from iwf.admin.backend import ActiveBackend
 from iwf.base.bulk import bulk_work, sweep
 from iwf.base.clock import date_on
+from iwf.base.semaphore import Semaphore
 from iwf.base.timing import spawn
-from iwf.base.turns import Turns
 from iwf.base.workers import InlineWorker, ThreadWorker
 from iwf.calls.takeover import CALLS_FOR_HELP
 from iwf.checks.advice import start_warnings
@@ -25,16 +25,16 @@ from iwf.config import Config, ConfigError
 from iwf.config.changes import Reload
 from iwf.config.state import DatabaseUrl
 from iwf.directory import Directory
-from iwf.media.codecs import Codecs
+from iwf.media.codec_pool import CodecPool
 from iwf.media.ports import NoPorts
 from iwf.node import reloading
-from iwf.node.duty import Duty, Standby
-from iwf.node.wiring import Parts
+from iwf.node.roles import ActiveNode, StandbyNode
+from iwf.node.wiring import Components
 from iwf.sip.transports import Trace
 from iwf.store import ClaimRefused, Store, StoreClosed, StoreError, open_engine
 
 MAX_WAITING_RELOADS = 4
-MOST_FAULTS_KEPT = 100
+MAX_FAULTS_KEPT = 100
 HAND_OVER = 0.25
 """Seconds of drain while a standby waits: it serves nobody until we have gone."""
 LAST_TRY = 6.0
@@ -71,7 +71,7 @@ class Service:
         self.started = date_on(reactor)
         self.last_reload: Reload | None = None
         self.admin: AdminServer | None = None
-        self.codecs = Codecs.threaded(reactor, config.media) if threads else Codecs.inline(config.media)
+        self.codecs = CodecPool.threaded(reactor, config.media) if threads else CodecPool.inline(config.media)
         self.failed: Deferred[None] = Deferred()
         """Fails if a node that has started cannot go on, as when it cannot take over. Stop it then."""
         self.sip_observers: list[Trace] = []
@@ -83,21 +83,21 @@ class Service:
             self._directory = Directory(config)
         self._stores: list[Store] = []
         """The present one, and any that has yet to hand over."""
-        self._duty: Duty | None = None
-        self._standby: Standby | None = None
+        self._duty: ActiveNode | None = None
+        self._standby: StandbyNode | None = None
         self._stopping = False
-        self._one_change = Turns()
+        self._one_change = Semaphore()
 
     @property
     def role(self) -> Literal["active", "standby"]:
         return "standby" if self._standby else "active"
 
     @property
-    def desk(self) -> Desk | None:
+    def desk(self) -> ActiveBackend | None:
         return self._duty.desk if self._duty else None
 
     @property
-    def parts(self) -> Parts:
+    def parts(self) -> Components:
         assert self._duty is not None
         return self._duty.parts
 
@@ -177,11 +177,11 @@ class Service:
             self.admin.start()
 
     async def _stand_by(self) -> None:
-        self._standby = Standby(self.config, self._directory, self._reactor)
+        self._standby = StandbyNode(self.config, self._directory, self._reactor)
         await self._standby.start()
 
     async def _linger(self) -> None:
-        standby = Standby(self.config, self._directory, self._reactor)
+        standby = StandbyNode(self.config, self._directory, self._reactor)
         with suppress(CannotListenError, NoPorts):
             await standby.start()
             await deferLater(self._reactor, LINGER)
@@ -189,7 +189,7 @@ class Service:
 
     async def _serve(self) -> None:
         with bulk_work():
-            self._duty = Duty(self.config, self._directory, self._reactor, self.store, self.codecs)
+            self._duty = ActiveNode(self.config, self._directory, self._reactor, self.store, self.codecs)
         self.parts.gate.endpoint.transports.observers += self.sip_observers
         await self._duty.start()
         self.serving = not self._stopping
@@ -271,8 +271,8 @@ class Service:
             if prepared.changed_groups:
                 await (self._duty.claim if self._duty else self._check_claims)(prepared.config)
         except ConfigError as error:
-            return evolve(attempt, faults=tuple(map(str, error.faults[:MOST_FAULTS_KEPT])))
-        except (reloading.Unfit, ClaimRefused) as error:
+            return evolve(attempt, faults=tuple(map(str, error.faults[:MAX_FAULTS_KEPT])))
+        except (reloading.ReloadRefused, ClaimRefused) as error:
             return evolve(attempt, faults=(str(error),))
         except Exception:
             self._log.failure("Reading the configuration failed")

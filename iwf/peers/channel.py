@@ -15,12 +15,12 @@ from iwf.media.session import RtpSession, mark
 from iwf.media.settings import MediaSettings
 from iwf.model.floor import FloorMessage
 
-MOST_KEPT = 16
+MAX_KEPT = 16
 """Messages that may wait for the SDP answer, or for a floor to take the line."""
-MOST_EARLY_HOSTS = 8
+MAX_EARLY_HOSTS = 8
 
 
-class Channel:
+class LegChannel:
     """A `Line`. `trusts` says whether a host other than the negotiated one may send to it."""
 
     def __init__(
@@ -48,7 +48,7 @@ class Channel:
         self._on_message: Callable[[FloorMessage], None] | None = None
         # Until the answer has come there is no telling who may send, so each host has its own room.
         self._unchecked: dict[str, deque[tuple[bytes, Address]]] = {}
-        self._kept: deque[FloorMessage] = deque(maxlen=MOST_KEPT)
+        self._kept: deque[FloorMessage] = deque(maxlen=MAX_KEPT)
         self._latch: Latch | None = None
         self._header_ssrc = secrets.randbits(32)
         self._flushed: list[Frame] | None = None
@@ -157,13 +157,13 @@ class Channel:
         host, rooms = source[0], self._unchecked
         if not decode(datagram):
             return
-        if host not in rooms and len(rooms) == MOST_EARLY_HOSTS:
+        if host not in rooms and len(rooms) == MAX_EARLY_HOSTS:
             stranger = next((each for each in reversed(rooms) if not self._trusts(each)), None)
             if stranger is None or not self._trusts(host):
                 self.counters.wrong_source += 1
                 return
             del rooms[stranger]
-        rooms.setdefault(host, deque(maxlen=MOST_KEPT)).append((datagram, source))
+        rooms.setdefault(host, deque(maxlen=MAX_KEPT)).append((datagram, source))
 
     def _hand_over(self) -> None:
         while self._kept and self._on_message:

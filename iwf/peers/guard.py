@@ -5,11 +5,11 @@ from collections.abc import Awaitable, Callable
 from twisted.logger import Logger
 
 from iwf.base.timing import spawn
-from iwf.mcx.info import EncryptedBody, Info, UnreadableBody, glimpse, read_info
+from iwf.mcx.info import EncryptedBody, Info, UnreadableBody, read_info, read_leniently
 from iwf.mcx.presence import read_presence
-from iwf.peers.arrival import Arrival
 from iwf.peers.bodies import LONGEST_TEXT
 from iwf.peers.replies import warning_for
+from iwf.peers.request import PeerRequest
 from iwf.sip import Header, IncomingRequest, Malformed, Request
 from iwf.sip.body import salvage
 from iwf.sip.syntax import split_params
@@ -21,7 +21,7 @@ _log = Logger(namespace="iwf.peers")
 
 def guarded(
     incoming: IncomingRequest,
-    handle: Callable[[Arrival], Awaitable[None]],
+    handle: Callable[[PeerRequest], Awaitable[None]],
     turned_away: Callable[[Info, str], None],
 ) -> None:
     """A body that cannot be read is refused, and never taken for one that is absent.
@@ -31,7 +31,7 @@ def guarded(
 
     async def run() -> None:
         try:
-            await handle(Arrival(incoming))
+            await handle(PeerRequest(incoming))
         except (UnreadableBody, Malformed) as error:
             incoming.respond(*_refusal(incoming, error))
             note_refusal(incoming.request, str(error), turned_away)
@@ -55,9 +55,9 @@ def possible_call_for_help(request: Request) -> Info | None:
     if request.method not in _MAY_CALL_FOR_HELP:
         return None
     try:
-        seen = glimpse(request.parts)
+        seen = read_leniently(request.parts)
     except Malformed:
-        seen = glimpse(salvage(request.headers, request.body, request.limits))
+        seen = read_leniently(salvage(request.headers, request.body, request.limits))
     return seen if seen.calls_for_help and not seen.alert_received else None
 
 

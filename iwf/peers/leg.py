@@ -5,23 +5,23 @@ from contextlib import suppress
 
 from attrs import evolve
 
-from iwf.calls.legs import Claim, ImplicitRequest, Party
-from iwf.codecs.frames import Wanted
+from iwf.calls.legs import ImplicitRequest, Party, PreemptionRequest
+from iwf.codecs.frames import AcceptedCoding
 from iwf.mcx.headers import INFO_PACKAGE
 from iwf.mcx.info import Info, UnreadableBody, read_info
 from iwf.media.negotiation import NotAcceptable, has_sdp
 from iwf.media.ports import NoPorts
 from iwf.model.floor import Rank
-from iwf.model.identity import Service
+from iwf.model.identity import McService
 from iwf.model.signals import Cause, Commencement, Outcome, Reply, Signal, refusal
-from iwf.peers.arrival import Arrival
 from iwf.peers.bodies import in_a_call, is_valid_request, signal_of
 from iwf.peers.guard import guarded
 from iwf.peers.leg_media import LegMedia, MediaPlane
-from iwf.peers.messenger import conclude
+from iwf.peers.message_client import conclude
+from iwf.peers.observers import LegName
 from iwf.peers.replies import PARTIAL_GRANT, indicators, refusal_of, warning_for
-from iwf.peers.role import Role, claims_emergency_priority, rank_after
-from iwf.peers.taps import LegName
+from iwf.peers.request import PeerRequest
+from iwf.peers.role import LegRole, claims_emergency_priority, rank_after
 from iwf.sip import Content, Dialog, Header, IncomingRequest, InviteServer, Part, Request, Response, Session
 from iwf.sip.dialog import Stack
 
@@ -37,7 +37,7 @@ class SipLeg:
 
     def __init__(
         self,
-        role: Role,
+        role: LegRole,
         party: Party,
         stack: Stack,
         plane: MediaPlane,
@@ -50,14 +50,14 @@ class SipLeg:
         self._plane = plane
         self._session: Session | None = None
         self._media: LegMedia | None = None
-        self._first: Arrival | None = None
+        self._first: PeerRequest | None = None
         self._early_answer: Sequence[Part] = ()
         self._asks_floor = self._answer_comes_in_ack = self._released = False
         self._info_due: list[Part] = []
         self._signalled = Rank.NORMAL
 
     @property
-    def likely_format(self) -> Wanted:
+    def likely_format(self) -> AcceptedCoding:
         return self._plane.likely_format(self._role.peer)
 
     @property
@@ -65,7 +65,7 @@ class SipLeg:
         """What we remember of a peer's group may be stale, so there we go by what this dialog has said."""
         return self._signalled if self._role.told_by_controller else self._party.rank
 
-    def take(self, arrival: Arrival, media: LegMedia) -> None:
+    def take(self, arrival: PeerRequest, media: LegMedia) -> None:
         """Become the leg of a peer's INVITE, which `conclude` then answers."""
         assert isinstance(arrival.incoming, InviteServer)
         role, self._first, self._media = self._role, arrival, media
@@ -175,9 +175,9 @@ class SipLeg:
         sender = (seen.calling_user or role.group or "") if role.told_by_controller else role.user.id
         self._turned_away(signal_of(seen, [], sender, role.group), reason)
 
-    def _claim(self, signal: Signal) -> Claim | None:
+    def _claim(self, signal: Signal) -> PreemptionRequest | None:
         is_emergency = rank_after(signal, self._rank) is Rank.EMERGENCY
-        return Claim(signal.sender, self._role.group) if is_emergency else None
+        return PreemptionRequest(signal.sender, self._role.group) if is_emergency else None
 
     def _connected(self, floor: ImplicitRequest) -> None:
         if self._media and self._media.channel:
@@ -209,7 +209,7 @@ class SipLeg:
         self._connected(floor)
         return reply
 
-    async def _modified(self, arrival: Arrival) -> None:
+    async def _modified(self, arrival: PeerRequest) -> None:
         assert self._media is not None
         role = self._role
         signal = in_a_call(arrival.signal(role.group), first=False)
@@ -229,7 +229,7 @@ class SipLeg:
         if not self._released:
             self._answer(arrival, reply, (), takes_request=signal.calls_for_help)
 
-    def _objection(self, arrival: Arrival, signal: Signal) -> Reply | None:
+    def _objection(self, arrival: PeerRequest, signal: Signal) -> Reply | None:
         assert self._media is not None
         if not self._role.told_by_controller and not is_valid_request(signal):
             return refusal(Cause.INVALID_INDICATORS)
@@ -245,7 +245,9 @@ class SipLeg:
             return refusal(Cause.NOT_AUTHORISED, reason, emergency=self._party.rank is Rank.EMERGENCY or None)
         return None
 
-    def _answer(self, arrival: Arrival, reply: Reply, headers: Sequence[Header], takes_request: bool) -> None:
+    def _answer(
+        self, arrival: PeerRequest, reply: Reply, headers: Sequence[Header], takes_request: bool
+    ) -> None:
         assert self._media and self._session
         incoming, focus = arrival.incoming, self._role.focus
         if incoming.answered or not reply.accepted:
@@ -259,7 +261,7 @@ class SipLeg:
             parts = [sdp]
         elif incoming.request.method == "INVITE":
             parts, self._answer_comes_in_ack = [self._media.offer()], True
-        said = indicators(Service.MCPTT, reply, self._role.peer.bare_values)
+        said = indicators(McService.MCPTT, reply, self._role.peer.bare_values)
         if reply.partial:
             headers = [warning_for(incoming, PARTIAL_GRANT), *headers]
             self._info_due = said
@@ -272,11 +274,11 @@ class SipLeg:
         if incoming.request.method == "UPDATE" and self._info_due:
             self.acknowledged(incoming.request)
 
-    def _refuse(self, arrival: Arrival, reply: Reply) -> None:
+    def _refuse(self, arrival: PeerRequest, reply: Reply) -> None:
         assert self._session is not None
         if not arrival.incoming.answered:
             status, headers, parts = refusal_of(
-                reply, Service.MCPTT, arrival.incoming, self._role.peer.bare_values
+                reply, McService.MCPTT, arrival.incoming, self._role.peer.bare_values
             )
             self._session.respond(arrival.incoming, status, headers, parts)
             arrival.log(status, reply.reason)

@@ -7,16 +7,16 @@ from ipaddress import ip_address
 from attrs import field, frozen
 
 from iwf.base.timing import Scheduler
-from iwf.calls.legs import Claim, ImplicitRequest
-from iwf.codecs.frames import Coding, Wanted
+from iwf.calls.legs import ImplicitRequest, PreemptionRequest
+from iwf.codecs.frames import AcceptedCoding, Coding
 from iwf.config.schema import MediaConfig
 from iwf.media.formats import Codec
 from iwf.media.negotiation import DISCARD, Negotiation
 from iwf.media.ports import PortPool
 from iwf.model.floor import FloorMessage
-from iwf.peers.channel import Channel
+from iwf.peers.channel import LegChannel
+from iwf.peers.observers import LegName, LegObservers
 from iwf.peers.peer import Peer, Peers
-from iwf.peers.taps import LegName, Taps
 from iwf.sip import Part
 
 
@@ -30,13 +30,13 @@ class MediaPlane:
     peers: Peers
     scheduler: Scheduler
     cname: str
-    displace: Callable[[Claim], bool]
-    last_answers: dict[str, Wanted] = field(factory=dict)
+    displace: Callable[[PreemptionRequest], bool]
+    last_answers: dict[str, AcceptedCoding] = field(factory=dict)
     """By peer: the format that it last chose from our offer."""
-    taps: Taps = field(factory=Taps)
+    taps: LegObservers = field(factory=LegObservers)
 
-    def likely_format(self, peer: Peer) -> Wanted:
-        return self.last_answers.get(peer.name) or Wanted(Coding(self.codecs[0]))
+    def likely_format(self, peer: Peer) -> AcceptedCoding:
+        return self.last_answers.get(peer.name) or AcceptedCoding(Coding(self.codecs[0]))
 
     def is_off_limits(self, peer: Peer, host: str) -> bool:
         """A peer may name a media gateway that we know nothing of, but may not aim us at another's call."""
@@ -58,11 +58,11 @@ class LegMedia:
         plane: MediaPlane,
         peer: Peer,
         floor_priority: int,
-        claim: Claim | None = None,
+        claim: PreemptionRequest | None = None,
         *,
         parked: bool = False,
     ) -> None:
-        self.channel: Channel | None = None
+        self.channel: LegChannel | None = None
         self._negotiation = Negotiation(
             plane.settings.address, DISCARD, DISCARD, plane.codecs, partial(plane.is_off_limits, peer)
         )
@@ -83,13 +83,13 @@ class LegMedia:
         for observer in self._plane.taps.legs:
             observer(name)
 
-    def unpark(self, claim: Claim | None) -> None:
+    def unpark(self, claim: PreemptionRequest | None) -> None:
         """The next offer or answer has real ports. Raises `NoPorts`."""
         if self.channel is None:
             plane = self._plane
             ports = plane.pool.allocate(partial(plane.displace, claim) if claim else None)
             omit = self._peer.config.dialect.omit_floor_fields
-            self.channel = Channel(
+            self.channel = LegChannel(
                 ports, plane.scheduler, plane.settings, self._peer.trusts, plane.cname, omit
             )
             self.channel.tap = self._show

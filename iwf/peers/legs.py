@@ -7,14 +7,14 @@ from iwf.model.identity import Group, User
 from iwf.peers.leg import SipLeg
 from iwf.peers.leg_media import MediaPlane
 from iwf.peers.peer import Peers
-from iwf.peers.role import Role
+from iwf.peers.role import LegRole
 from iwf.sip import Uri
 from iwf.sip.dialog import Stack
 from iwf.sip.syntax import unique
 
 
-class Legs:
-    """The group calls' `Reach`. Each remote ID has a peer, as the configuration's checks ensure."""
+class LegFactory:
+    """The group calls' `Reachability`. Each remote ID has a peer, as the configuration's checks ensure."""
 
     def __init__(self, config: Config, peers: Peers, stack: Stack, plane: MediaPlane) -> None:
         self.plane = plane
@@ -47,7 +47,7 @@ class Legs:
     ) -> SipLeg:
         peer = self._peers.home_of(homed_at_peer)
         assert peer is not None
-        role = Role(
+        role = LegRole(
             peer=peer,
             focus=focus,
             user=user,

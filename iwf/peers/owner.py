@@ -4,16 +4,16 @@ from functools import partial
 
 from attrs import frozen
 
-from iwf.affiliation.standing import Watcher
+from iwf.affiliation.publisher import AffiliationObserver
+from iwf.base.semaphore import Semaphore
 from iwf.base.timing import spawn
-from iwf.base.turns import Turns
 from iwf.mcx.headers import contact_params
 from iwf.mcx.info import Info, UnreadableBody
 from iwf.mcx.presence import Presence, filter_part, read_presence
 from iwf.mcx.profiles import PIDF_TYPE
 from iwf.model.identity import Group
 from iwf.model.signals import Cause, Outcome, Reply, Signal, client_id_of
-from iwf.peers.messenger import conclude
+from iwf.peers.message_client import conclude
 from iwf.peers.peer import Peer
 from iwf.sip import Contact, Dialog, Request, Response, Subscriber
 from iwf.sip.dialog import Stack
@@ -25,19 +25,19 @@ PUBLISHING_AT_ONCE = 64
 
 
 @frozen
-class Publishing:
+class PublishContext:
     """What all affiliations towards one peer share."""
 
     peer: Peer
     stack: Stack
     contact_user: str
-    turns: Turns
+    turns: Semaphore
 
 
 class RemoteOwner:
-    """An `Owner`, for one identity in one group."""
+    """An `ConnectionOwner`, for one identity in one group."""
 
-    def __init__(self, identity: str, group: Group, publishing: Publishing) -> None:
+    def __init__(self, identity: str, group: Group, publishing: PublishContext) -> None:
         self._identity = identity
         self._group = group
         self._publishing = publishing
@@ -61,7 +61,7 @@ class RemoteOwner:
             response = await dialog.send("PUBLISH", headers, [self._info(), presence.to_part(group.service)])
         return self._conclude("PUBLISH", dialog.call_id, response)
 
-    async def watch(self, watcher: Watcher) -> Reply:
+    async def watch(self, watcher: AffiliationObserver) -> Reply:
         group, shared = self._group, self._publishing
         destination, headers = shared.peer.to_owner(group.service)
         refreshing = self._subscription is not None
@@ -91,7 +91,7 @@ class RemoteOwner:
         if subscription:
             spawn(subscription[0].subscribe(0, ()))
 
-    def _notified(self, notify: Request, watcher: Watcher) -> None:
+    def _notified(self, notify: Request, watcher: AffiliationObserver) -> None:
         # RFC 6665 4.1.3: this outranks the 200's Expires.
         state = split_params(notify.headers.get("Subscription-State") or "")[1]
         self._granted["SUBSCRIBE"] = number(state.get("expires")) or self._granted["SUBSCRIBE"]
@@ -102,7 +102,7 @@ class RemoteOwner:
         if presence and presence.group == self._group.id:
             watcher.told(client_id_of(self._identity) in presence.clients.get(self._identity, ()))
 
-    def _lost(self, watcher: Watcher) -> None:
+    def _lost(self, watcher: AffiliationObserver) -> None:
         self._subscription = None
         watcher.lost()
 

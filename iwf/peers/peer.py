@@ -10,12 +10,12 @@ from iwf.config.signalling import PeerConfig, SipConfig
 from iwf.directory import Directory
 from iwf.mcx.headers import accept_contact, icsi
 from iwf.mcx.info import Info, ValueKind
-from iwf.model.identity import Service
+from iwf.model.identity import McService
 from iwf.model.signals import Signal
-from iwf.peers.arrival import sender_by_headers
 from iwf.peers.bodies import signal_of
 from iwf.peers.guard import note_refusal
-from iwf.peers.reach import HopState, Reach
+from iwf.peers.reach import HopState, Reachability
+from iwf.peers.request import sender_by_headers
 from iwf.sip import Destination, Endpoint, Header, IncomingRequest, Part, Trunk
 from iwf.sip.health import Health
 from iwf.sip.locator import as_literal
@@ -50,7 +50,7 @@ class Peer:
         )
         self._literal_hops = {as_literal(hop.host) for hop in self.hops}
         self._is_listed = memoised(self._is_in_trusted_network)
-        self._reach = Reach(name, self.hops, endpoint.locator, scheduler, lambda: returned(name))
+        self._reach = Reachability(name, self.hops, endpoint.locator, scheduler, lambda: returned(name))
         endpoint.add_trunk(self.hops)
 
     @property
@@ -86,7 +86,7 @@ class Peer:
     def may_send_to(self, host: str) -> bool:
         return self.trusts(host) or self._is_next_hop(host)
 
-    def to_controller(self, user: str, service: Service, *, both_tags: bool) -> Addressing:
+    def to_controller(self, user: str, service: McService, *, both_tags: bool) -> Addressing:
         """For one of our users: as its participating function or, in client mode, as its client."""
         headers = accept_contact(service, both=both_tags)
         if self.as_client:
@@ -96,12 +96,12 @@ class Peer:
             self._own.participating, service
         )
 
-    def to_participating(self, service: Service) -> Addressing:
+    def to_participating(self, service: McService) -> Addressing:
         """As a controlling function (TS 24.379 6.3.3.1.2 and 6.3.3.1.11)."""
         headers = accept_contact(service, both=True) + _asserted(self._own.controlling, service)
         return self._destination(self.config.participating, self._own.controlling), headers
 
-    def to_owner(self, service: Service) -> Addressing:
+    def to_owner(self, service: McService) -> Addressing:
         """Affiliation is between servers, whatever the mode."""
         destination = self._destination(self.config.controlling, self._own.participating)
         return destination, _asserted(self._own.participating, service)
@@ -128,7 +128,7 @@ def _expectation(config: PeerConfig) -> Expectation | None:
     return Expectation(read_certificates(config.tls.ca), config.tls.names or dict.fromkeys(hosts))
 
 
-def _asserted(identity: str, service: Service) -> list[Header]:
+def _asserted(identity: str, service: McService) -> list[Header]:
     return [("P-Asserted-Service", icsi(service)), ("P-Asserted-Identity", f"<{identity}>")]
 
 

@@ -9,8 +9,8 @@ from iwf.mcx.headers import contact_params
 from iwf.mcx.presence import Presence, read_presence
 from iwf.model.identity import Group
 from iwf.model.signals import NOT_STORED, Cause, refusal
-from iwf.peers.arrival import Arrival
 from iwf.peers.peer import Peers
+from iwf.peers.request import PeerRequest
 from iwf.sip import Contact, Dialog, Notifier, Part, Uri
 from iwf.sip.dialog import Stack
 from iwf.sip.subscription import FOREVER, event_of
@@ -36,7 +36,7 @@ class PresenceServer:
         self._due: dict[tuple[str, str], None] = {}
         roster.observers.append(self._changed)
 
-    async def handle(self, arrival: Arrival) -> None:
+    async def handle(self, arrival: PeerRequest) -> None:
         incoming, user = arrival.incoming, arrival.sender
         group = self._directory.group(arrival.info.request_uri or arrival.uri)
         expires = number(arrival.request.headers.get("Expires"))
@@ -60,7 +60,7 @@ class PresenceServer:
         for notifier in [notifier for notifiers in self._notifiers.values() for notifier in notifiers]:
             notifier.terminate("deactivated")
 
-    async def _publish(self, arrival: Arrival, group: Group, expires: int) -> None:
+    async def _publish(self, arrival: PeerRequest, group: Group, expires: int) -> None:
         user, presence = arrival.sender, read_presence(arrival.request.parts)
         if presence is None and expires:
             if not self._roster.includes(user, group):
@@ -85,7 +85,7 @@ class PresenceServer:
             self._publications[group.id, user] = presence.publication[:LONGEST_PUBLICATION_ID]
         self._notify(group, user)
 
-    def _subscribe(self, arrival: Arrival, group: Group) -> None:
+    def _subscribe(self, arrival: PeerRequest, group: Group) -> None:
         user, key = arrival.sender, (group.id, arrival.sender)
         peer = self._peers.home_of(user)
         assert peer is not None

@@ -23,7 +23,7 @@ class HopState:
     reason: str | None = None
 
 
-class Reach:
+class Reachability:
     """Logs each change, and calls `returned` when a peer that no hop led to answers again."""
 
     _log = Logger(namespace="iwf.peers")

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from iwf.mcx.info import Info, UnreadableBody, ValueKind, read_info
 from iwf.mcx.warnings import warning, warning_codes, warning_text
-from iwf.model.identity import Service
+from iwf.model.identity import McService
 from iwf.model.signals import ACCEPTED, Cause, Outcome, Reply
 from iwf.sip import Header, IncomingRequest, Malformed, Part, Response
 from iwf.sip.addresses import host_port
@@ -33,7 +33,7 @@ _STATUS_AND_WARNING = {
 _CAUSES = {code: cause for cause, (_, code) in _STATUS_AND_WARNING.items() if code}
 
 
-def indicators(service: Service, reply: Reply, bare: Collection[ValueKind]) -> list[Part]:
+def indicators(service: McService, reply: Reply, bare: Collection[ValueKind]) -> list[Part]:
     """The body that carries a reply's indicators, if it has any."""
     if (reply.alert, reply.emergency, reply.imminent_peril) == (None, None, None):
         return []
@@ -44,7 +44,7 @@ def indicators(service: Service, reply: Reply, bare: Collection[ValueKind]) -> l
 
 
 def refusal_of(
-    reply: Reply, service: Service, incoming: IncomingRequest, bare: Collection[ValueKind]
+    reply: Reply, service: McService, incoming: IncomingRequest, bare: Collection[ValueKind]
 ) -> tuple[int, list[Header], list[Part]]:
     status, code = _STATUS_AND_WARNING.get(reply.cause or Cause.REMOTE, (480, None))
     headers = explanation(incoming, status, code)
@@ -70,9 +70,9 @@ def reply_of(response: Response) -> Reply:
     if response.ok and not response.body and "Warning" not in response.headers:
         return ACCEPTED
     try:
-        info = read_info(response.parts) or Info(service=Service.MCPTT)
+        info = read_info(response.parts) or Info(service=McService.MCPTT)
     except (Malformed, UnreadableBody):
-        info = Info(service=Service.MCPTT)
+        info = Info(service=McService.MCPTT)
     codes = warning_codes(response.headers)
     said = {"alert": info.alert, "emergency": info.emergency, "imminent_peril": info.imminent_peril}
     if response.ok:

@@ -6,7 +6,7 @@ from iwf.config.schema import Priorities
 from iwf.mcx.headers import contact_params
 from iwf.mcx.info import Info
 from iwf.model.floor import Rank
-from iwf.model.identity import Service, User
+from iwf.model.identity import McService, User
 from iwf.model.signals import Signal
 from iwf.peers.bodies import parts_of
 from iwf.peers.peer import Addressing, Peer
@@ -14,7 +14,7 @@ from iwf.sip import Contact, Header, Part, Request
 
 
 @frozen(kw_only=True)
-class Role:
+class LegRole:
     """`focus` says that we control the call. `user` is the party on this leg: a peer's user, or, where a peer
     controls a group call, our own. `local` is our party to a private call.
     """
@@ -31,7 +31,7 @@ class Role:
 
     @property
     def contact(self) -> Contact:
-        return Contact(self.contact_user, contact_params(Service.MCPTT, focus=self.focus))
+        return Contact(self.contact_user, contact_params(McService.MCPTT, focus=self.focus))
 
     @property
     def told_by_controller(self) -> bool:
@@ -40,8 +40,8 @@ class Role:
 
     def addressing(self) -> Addressing:
         if self.focus:
-            return self.peer.to_participating(Service.MCPTT)
-        return self.peer.to_controller(self.user.id, Service.MCPTT, both_tags=True)
+            return self.peer.to_participating(McService.MCPTT)
+        return self.peer.to_controller(self.user.id, McService.MCPTT, both_tags=True)
 
     def priority(self, rank: Rank) -> Header:
         """TS 29.379 6.6.3.1.12."""
@@ -52,7 +52,7 @@ class Role:
         """TS 24.379 6.3.3.1.17: beside `emergency` true, `alert` is never absent."""
         as_client = self.told_by_controller and self.peer.as_client
         info = Info(
-            service=Service.MCPTT,
+            service=McService.MCPTT,
             session_type="private" if self.group is None else "chat" if self.chat else "prearranged",
             request_uri=self.group if self.told_by_controller else self.user.id,
             calling_user=None if as_client else signal.sender,

@@ -13,7 +13,7 @@ _LONGEST_ITEM = 255
 _HEADER = struct.Struct("!BBH")
 _SENDER = struct.Struct("!QIII")
 _BLOCK = struct.Struct("!IB3sIIII")
-_MOST_LOST = (1 << 23) - 1
+_MAX_LOST = (1 << 23) - 1
 _NTP_EPOCH_TO_UNIX = 2_208_988_800
 
 
@@ -78,7 +78,7 @@ def _packet(kind: int, count: int, body: bytes) -> bytes:
 
 def _write_block(block: ReportBlock) -> bytes:
     ssrc, fraction_lost, lost, *rest = astuple(block)
-    lost = max(-_MOST_LOST - 1, min(lost, _MOST_LOST))
+    lost = max(-_MAX_LOST - 1, min(lost, _MAX_LOST))
     return _BLOCK.pack(ssrc, fraction_lost, lost.to_bytes(3, signed=True), *rest)
 
 

@@ -4,7 +4,7 @@ from iwf.rtp.packet import SEQUENCES, TIMESTAMPS, RtpPacket, ahead
 from iwf.rtp.rtcp import ReportBlock
 
 
-class Reception:
+class ReceptionStatistics:
     """From a stream's first packet until its sender starts afresh."""
 
     def __init__(self, first: RtpPacket) -> None:

@@ -18,7 +18,7 @@ def short(identity: str | None) -> str:
     return (identity or "").removeprefix("sip:").partition("@")[0]
 
 
-class Ladder:
+class PrintedLadder:
     def __init__(self, write: Callable[[str], None]) -> None:
         self.status: Status | None = None
         self._write = write

@@ -10,15 +10,15 @@ from iwf.base.timing import Scheduler, spawn
 from iwf.codecs.frames import RADIO, Coding, Frame
 from iwf.mcx.headers import BODY_TYPES, accept_contact, contact_params, icsi
 from iwf.mcx.info import Info, read_info
-from iwf.media.codecs import Codecs
+from iwf.media.codec_pool import CodecPool
+from iwf.media.distributor import BurstDistributor
 from iwf.media.negotiation import Negotiation
 from iwf.media.pacer import Pacer
 from iwf.media.ports import PortPool
-from iwf.media.speech import Speech
 from iwf.model.floor import FloorMessage, FloorTaken
-from iwf.model.identity import Service
-from iwf.peers.channel import Channel
-from iwf.simulator.ladder import Ladder, short
+from iwf.model.identity import McService
+from iwf.peers.channel import LegChannel
+from iwf.simulator.ladder import PrintedLadder, short
 from iwf.sip import (
     Contact,
     Destination,
@@ -35,7 +35,7 @@ from iwf.sip import (
 )
 
 LOOPBACK = "127.0.0.1"
-_CONTACT = Contact("dispatch", contact_params(Service.MCPTT, focus=False))
+_CONTACT = Contact("dispatch", contact_params(McService.MCPTT, focus=False))
 
 
 class Dispatcher:
@@ -48,9 +48,9 @@ class Dispatcher:
         self._system = system
         ports = system.ports.allocate()
         self._negotiation = Negotiation(LOOPBACK, ports.rtp.port, ports.floor.port)
-        self._channel = Channel(ports, system.scheduler, system.codecs.settings, system.admits, "dispatch")
+        self._channel = LegChannel(ports, system.scheduler, system.codecs.settings, system.admits, "dispatch")
         self._channel.on_message = self._floor_message
-        self._ears = Speech(system.codecs)
+        self._ears = BurstDistributor(system.codecs)
         self._ears.listen(lambda: RADIO, lambda frame: self.heard.append(frame.data))
         self._channel.on_frame = self._ears.feed
         self.session = Session(Dialog.answering(system.endpoint.stack, invite, _CONTACT, ()), self)
@@ -65,7 +65,7 @@ class Dispatcher:
         return kind in map(type, self.floor_messages[-1:])
 
     async def say(self, frames: Sequence[bytes]) -> None:
-        voice = Speech(self._system.codecs)
+        voice = BurstDistributor(self._system.codecs)
         voice.listen(self._channel.wanted, self._channel.send)
         pacer = Pacer(self._system.scheduler, 60, voice.feed)
         for frame in frames:
@@ -98,7 +98,7 @@ class Dispatcher:
         """The dispatcher has every right, so nothing is granted in part."""
 
     async def refresh(self) -> Response:
-        return await self.change(Info(service=Service.MCPTT))
+        return await self.change(Info(service=McService.MCPTT))
 
     def ended(self, reason: str) -> None:
         self.over = True
@@ -115,7 +115,7 @@ class Dispatcher:
 class McpttSystem:
     """A SIP `Application`."""
 
-    def __init__(self, reactor: Any, codecs: Codecs, media_ports: range, ladder: Ladder) -> None:
+    def __init__(self, reactor: Any, codecs: CodecPool, media_ports: range, ladder: PrintedLadder) -> None:
         self.ladder = ladder
         self.codecs = codecs
         self.scheduler = Scheduler(reactor)
@@ -150,7 +150,7 @@ class McpttSystem:
         return True
 
     def request_received(self, incoming: IncomingRequest) -> None:
-        info = read_info(incoming.request.parts) or Info(service=Service.MCPTT)
+        info = read_info(incoming.request.parts) or Info(service=McService.MCPTT)
         self.received = [*self.received[-100:], info]
         if isinstance(incoming, InviteServer):
             self.dispatcher = Dispatcher(self, incoming)

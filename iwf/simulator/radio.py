@@ -9,13 +9,13 @@ from twisted.internet.task import deferLater
 from twisted.protocols.basic import LineOnlyReceiver
 
 from iwf.codecs.frames import FRAME
-from iwf.simulator.ladder import Ladder, short
+from iwf.simulator.ladder import PrintedLadder, short
 
 
 class RadioSystem(LineOnlyReceiver):
     delimiter = b"\n"
 
-    def __init__(self, ladder: Ladder) -> None:
+    def __init__(self, ladder: PrintedLadder) -> None:
         self.events: list[dict[str, Any]] = []
         self.heard: list[bytes] = []
         self._ladder = ladder

@@ -4,7 +4,7 @@ from hashlib import sha256
 
 from twisted.internet.protocol import DatagramProtocol
 
-from iwf.simulator.ladder import Ladder
+from iwf.simulator.ladder import PrintedLadder
 
 PASSWORD = "demo"
 UNIT = 5001
@@ -20,8 +20,8 @@ _ALARM = bytes.fromhex(
 _PRIVATE_CONTROL_BLOCK = 0x63
 
 
-class Repeater(DatagramProtocol):
-    def __init__(self, ladder: Ladder, server: tuple[str, int]) -> None:
+class SimulatedRepeater(DatagramProtocol):
+    def __init__(self, ladder: PrintedLadder, server: tuple[str, int]) -> None:
         self.logged_in = self.acknowledged = False
         self._ladder = ladder
         self._server = server

@@ -13,7 +13,7 @@ from iwf.adapter import Position
 from iwf.mcx.info import Info
 from iwf.mcx.location import location_part
 from iwf.model.floor import FloorGranted, FloorRelease, FloorRequest
-from iwf.model.identity import Service
+from iwf.model.identity import McService
 from iwf.model.signals import Location
 from iwf.simulator.mcptt import McpttSystem
 from iwf.simulator.radio import RadioSystem
@@ -36,7 +36,7 @@ _SERGEANT, _DISPATCH, _STRAY_RADIO = 3005, 9001, 7731
 _TOWN = Position(38.8977, -77.0365)
 
 
-class Traffic:
+class BackgroundTraffic:
     def __init__(
         self, reactor: Any, radio: RadioSystem, mcptt: McpttSystem, words: Sequence[Sequence[bytes]]
     ) -> None:
@@ -107,13 +107,13 @@ class Traffic:
 
     async def _mcptt_alert(self, dice: Random) -> None:
         alert = Info(
-            service=Service.MCPTT,
+            service=McService.MCPTT,
             request_uri=_EMS.group,
             calling_user=_NURSE,
             client_id="urn:uuid:nurse",
             alert=True,
         )
-        where = location_part(Service.MCPTT, Location(Position(**_somewhere(dice))))
+        where = location_part(McService.MCPTT, Location(Position(**_somewhere(dice))))
         await self._mcptt.message("controlling", alert, where)
         await self._wait(dice.uniform(40, 80))
         await self._mcptt.message("controlling", evolve(alert, alert=False))

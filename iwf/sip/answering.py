@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from iwf.sip.body import Part
 from iwf.sip.dialog import Stack
 from iwf.sip.headers import Header
-from iwf.sip.repeater import Repeater
+from iwf.sip.repeater import Retransmitter
 from iwf.sip.sdp import has_sdp
 from iwf.sip.server import IncomingRequest, InviteServer
 
@@ -22,7 +22,7 @@ class Answering:
         self.awaits_ack = False
         self._settings = stack.settings
         self._no_ack = no_ack
-        self._repeater = Repeater(stack.scheduler, invite.send_again)
+        self._repeater = Retransmitter(stack.scheduler, invite.send_again)
         self._limit = stack.scheduler.timer(self._time_is_up)
         self._rseq = secrets.randbelow(2**30)
         self._awaits_prack = False

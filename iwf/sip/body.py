@@ -10,7 +10,7 @@ from itertools import islice
 from attrs import field, frozen
 
 from iwf.sip.headers import Header, Headers, serialise
-from iwf.sip.limits import Limits
+from iwf.sip.limits import SipLimits
 from iwf.sip.syntax import Malformed, split_params, unique, unquoted
 
 MAX_DEPTH = 4
@@ -28,7 +28,7 @@ class Part:
     content_type: str
     content: bytes
     headers: tuple[Header, ...] = ()
-    xml_depth: int = field(default=Limits().xml_depth, eq=False, repr=False)
+    xml_depth: int = field(default=SipLimits().xml_depth, eq=False, repr=False)
     """How many levels its reader may take, by the limits under which it arrived."""
 
 
@@ -46,7 +46,7 @@ def pack(parts: Sequence[Part]) -> tuple[list[Header], bytes]:
     return [("Content-Type", f"multipart/mixed;boundary={boundary}")], body + delimiter + b"--\r\n"
 
 
-def unpack(headers: Headers, body: bytes, limits: Limits) -> list[Part]:
+def unpack(headers: Headers, body: bytes, limits: SipLimits) -> list[Part]:
     """Every part, with nested multiparts flattened. Raises `Malformed`.
 
     A broken part costs no other: it comes as it is, with the type `BROKEN`.
@@ -58,7 +58,7 @@ def unpack(headers: Headers, body: bytes, limits: Limits) -> list[Part]:
     return [part for part in parts if part]
 
 
-def salvage(headers: Headers, body: bytes, limits: Limits) -> list[Part]:
+def salvage(headers: Headers, body: bytes, limits: SipLimits) -> list[Part]:
     """The first parts of a body that `unpack` refuses, and a `BROKEN` one that stands for the rest."""
     parts: list[Part] = []
     with suppress(Malformed):
@@ -66,7 +66,7 @@ def salvage(headers: Headers, body: bytes, limits: Limits) -> list[Part]:
     return [*parts, Part(BROKEN, b"")]
 
 
-def _parts(headers: Headers, content: bytes, depth: int, limits: Limits) -> Iterator[Part | None]:
+def _parts(headers: Headers, content: bytes, depth: int, limits: SipLimits) -> Iterator[Part | None]:
     """None stands for a nested multipart, which counts towards the limit even if it is empty."""
     content_type, params = split_params(headers.get("Content-Type") or "text/plain")
     if not content_type.startswith("multipart/"):

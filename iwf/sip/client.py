@@ -23,7 +23,7 @@ def never() -> bool:
     return False
 
 
-class State(Enum):
+class ClientState(Enum):
     TRYING = auto()
     PROCEEDING = auto()
     ACCEPTED = auto()
@@ -70,7 +70,7 @@ class ClientTransaction:
         self.request = request
         self.path = path
         self.trunk = trunk
-        self.state = State.TRYING
+        self.state = ClientState.TRYING
         self.wanted: Callable[[], bool] = always
         """While this is false the request does not leave, or not again, though an answer still counts."""
         self._layer = layer
@@ -86,7 +86,7 @@ class ClientTransaction:
 
     @property
     def waiting(self) -> bool:
-        return self.state in (State.TRYING, State.PROCEEDING)
+        return self.state in (ClientState.TRYING, ClientState.PROCEEDING)
 
     def receive(self, response: Response) -> None:
         raise NotImplementedError
@@ -128,12 +128,12 @@ class ClientTransaction:
             self._layer.scheduler.soon(lambda: self._give_up(503, "overtaken") if self.waiting else None)
         return False
 
-    def _enter(self, state: State) -> None:
+    def _enter(self, state: ClientState) -> None:
         self.state = state
         self._layer.transports.forget(self.path, self._transport_failed)
 
     def _terminate(self, last_word: Response | None) -> None:
-        self._enter(State.TERMINATED)
+        self._enter(ClientState.TERMINATED)
         self._timer.close()
         del self._layer.table[self._key]
         self._layer.occupancy.add(self.trunk.hosts, -1)
@@ -159,12 +159,12 @@ class NonInviteClient(ClientTransaction):
         if response.final:
             self._terminate(response)
         else:
-            self._enter(State.PROCEEDING)
+            self._enter(ClientState.PROCEEDING)
             self._report(response)
 
     def _next_interval(self) -> float:
         longest = self._layer.settings.t2
-        return longest if self.state is State.PROCEEDING else min(2 * self._interval, longest)
+        return longest if self.state is ClientState.PROCEEDING else min(2 * self._interval, longest)
 
 
 class InviteClient(ClientTransaction):
@@ -172,20 +172,20 @@ class InviteClient(ClientTransaction):
 
     def receive(self, response: Response) -> None:
         match self.state, response.status // 100:
-            case State.TRYING, 1:
+            case ClientState.TRYING, 1:
                 self._proceed()
-            case State.PROCEEDING, 1:
+            case ClientState.PROCEEDING, 1:
                 pass
-            case State.TRYING | State.PROCEEDING, 2:
-                self._enter(State.ACCEPTED)
+            case ClientState.TRYING | ClientState.PROCEEDING, 2:
+                self._enter(ClientState.ACCEPTED)
                 self._give_up_in(self._layer.settings.timeout)
-            case State.ACCEPTED, 2:
+            case ClientState.ACCEPTED, 2:
                 pass
-            case State.TRYING | State.PROCEEDING, _:
-                self._enter(State.COMPLETED)
+            case ClientState.TRYING | ClientState.PROCEEDING, _:
+                self._enter(ClientState.COMPLETED)
                 self._give_up_in(0 if self.path.reliable else TIMER_D)
                 self._acknowledge(response)
-            case State.COMPLETED, kind if kind > 2:
+            case ClientState.COMPLETED, kind if kind > 2:
                 self._acknowledge(response)
                 return
             case _:
@@ -196,21 +196,21 @@ class InviteClient(ClientTransaction):
         """9.1: a CANCEL waits for a provisional response."""
         if not self._cancelled:
             self._cancelled = True
-            if self.state is State.PROCEEDING:
+            if self.state is ClientState.PROCEEDING:
                 self._send_cancel()
 
     def _next_interval(self) -> float:
         return 2 * self._interval
 
     def _proceed(self) -> None:
-        self._enter(State.PROCEEDING)
+        self._enter(ClientState.PROCEEDING)
         settings = self._layer.settings
         self._give_up_in(settings.timeout if self.request.to.tag else settings.longest_ring)
         if self._cancelled:
             self._send_cancel()
 
     def _time_is_up(self) -> None:
-        if self.state is State.PROCEEDING and not self._cancelled:
+        if self.state is ClientState.PROCEEDING and not self._cancelled:
             self.cancel()
             self._report(Response.made_up(408, f"no final answer from {self.path.remote}"))
         else:

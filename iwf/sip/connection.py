@@ -10,7 +10,7 @@ from twisted.python.failure import Failure
 from zope.interface import implementer
 
 from iwf.base.timing import Scheduler
-from iwf.sip.limits import Limits, Refusals
+from iwf.sip.limits import Refusals, SipLimits
 from iwf.sip.message import Request, Response
 from iwf.sip.parser import KeepAlive, StreamParser
 from iwf.sip.path import Path
@@ -22,25 +22,25 @@ StillDue = Callable[[], bool]
 """Is asked about a message that has had to wait, just before it would leave."""
 
 
-class Owner(Protocol):
+class ConnectionOwner(Protocol):
     scheduler: Scheduler
-    limits: Limits
+    limits: SipLimits
     refusals: Refusals
     received: Callable[[Request | Response | Malformed, Path], None]
 
-    def opened(self, connection: "Connection") -> None:
+    def opened(self, connection: "SipConnection") -> None:
         """Any handshake is over. The owner now calls `welcome` or `refuse`, or leaves it to its deadline."""
 
-    def closed(self, connection: "Connection") -> None: ...
+    def closed(self, connection: "SipConnection") -> None: ...
 
 
 @implementer(IPushProducer, IHandshakeListener)
-class Connection(protocol.Protocol):
+class SipConnection(protocol.Protocol):
     """Takes data at any time, and holds it until the connection is made and its far end has been judged."""
 
     transport: Any
 
-    def __init__(self, owner: Owner, path: Path) -> None:
+    def __init__(self, owner: ConnectionOwner, path: Path) -> None:
         self.path = path
         self.watchers: dict[Failed, None] = {}
         """Called if the connection ends: the senders of requests that have had no response."""

@@ -11,7 +11,7 @@ from iwf.sip.addresses import BY_SRV, DEFAULT_PORTS, Address, Contact, Hop, Tran
 from iwf.sip.body import Part
 from iwf.sip.headers import Header
 from iwf.sip.message import Message, Request, Response
-from iwf.sip.outgoing import Sender
+from iwf.sip.outgoing import OutgoingContext
 from iwf.sip.server import IncomingRequest
 from iwf.sip.settings import Settings
 from iwf.sip.syntax import unique
@@ -37,7 +37,7 @@ class Usage(Protocol):
 class Stack:
     """What the users of dialogs share. `usages` is by Call-ID and our own tag."""
 
-    sender: Sender
+    sender: OutgoingContext
     scheduler: Scheduler
     settings: Settings
     routes_domain: Callable[[str], bool]

@@ -17,7 +17,7 @@ from iwf.sip.limits import Refusals
 from iwf.sip.load import Load
 from iwf.sip.locator import Locator
 from iwf.sip.message import Request, Response
-from iwf.sip.outgoing import Sender
+from iwf.sip.outgoing import OutgoingContext
 from iwf.sip.parser import Unacceptable
 from iwf.sip.server import IncomingRequest, InviteServer, ServerTransactions
 from iwf.sip.session_timer import SMALLEST_INTERVAL, is_too_brief
@@ -74,7 +74,7 @@ class Endpoint:
         usages: dict[tuple[str, str | None], Usage] = {}
         subscriptions: set[tuple[str, str | None]] = set()
         self._load = Load(settings.limits, scheduler, refusals, is_urgent, usages, subscriptions)
-        sender = Sender(self._clients, self.locator, self._load)
+        sender = OutgoingContext(self._clients, self.locator, self._load)
         anyone = Trunk((), application, Health(scheduler))
         self.stack = Stack(
             sender, scheduler, settings, application.routes_domain, usages, subscriptions, anyone

@@ -12,7 +12,7 @@ MAX_ADDRESSES = 1000
 
 
 @define
-class Standing:
+class AddressHealth:
     """`news` is when we last learnt of the address, or had a request on its way to find out."""
 
     up: bool | None = None
@@ -28,14 +28,14 @@ class Health:
         self.probed: Collection[Hop] = ()
         """The addresses whose return a probe will notice, so that no request need try them first."""
         self._scheduler = scheduler
-        self._standings: dict[Hop, Standing] = {}
+        self._standings: dict[Hop, AddressHealth] = {}
 
-    def of(self, remote: Hop) -> Standing:
+    def of(self, remote: Hop) -> AddressHealth:
         if not (standing := self._standings.get(remote)):
             if len(self._standings) >= MAX_ADDRESSES:
                 unprobed = (each for each in self._standings if each not in self.probed)
                 del self._standings[next(unprobed, next(iter(self._standings)))]
-            standing = self._standings[remote] = Standing(news=self._scheduler.now())
+            standing = self._standings[remote] = AddressHealth(news=self._scheduler.now())
         return standing
 
     def is_shunned(self, remote: Hop) -> bool:

@@ -13,7 +13,7 @@ LOG_INTERVAL = 10.0
 
 
 @frozen(kw_only=True)
-class Limits:
+class SipLimits:
     """Sizes are bytes, and times are seconds."""
 
     message_size: int = 256 * 1024

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sized
 
 from iwf.base.timing import Scheduler
 from iwf.sip.addresses import Hop
-from iwf.sip.limits import Limits, Refusals
+from iwf.sip.limits import Refusals, SipLimits
 from iwf.sip.message import Request
 
 # The share of a table that may be full when a request is still taken. An urgent one may fill it.
@@ -70,7 +70,7 @@ class Load:
 
     def __init__(
         self,
-        limits: Limits,
+        limits: SipLimits,
         scheduler: Scheduler,
         refusals: Refusals,
         is_urgent: Callable[[Request], bool],

@@ -10,7 +10,7 @@ from typing import Any, Generic, TypeVar
 
 from twisted.internet.defer import Deferred, gatherResults, succeed
 
-from iwf.base.lookup import Target, look_up, look_up_service
+from iwf.base.lookup import SrvRecord, look_up, look_up_service
 from iwf.base.timing import Scheduler, spawn
 from iwf.sip.addresses import BY_SRV, DEFAULT_PORTS, Hop
 
@@ -97,7 +97,7 @@ class Locator:
     def _host(self, host: str) -> _Name[str]:
         return self._name(host, lambda name: look_up(self._reactor, host).addCallback(self._found, name))
 
-    def _service(self, hop: Hop) -> _Name[Target]:
+    def _service(self, hop: Hop) -> _Name[SrvRecord]:
         service = _SERVICES[hop.transport] + hop.host
         return self._name(service, lambda name: spawn(self._find_service(service, hop, name)))
 
@@ -119,10 +119,10 @@ class Locator:
         name.next_lookup = self._scheduler.now() + (FRESH_FOR if addresses else MISSING_FOR)
         name.release()
 
-    async def _find_service(self, service: str, hop: Hop, name: _Name[Target]) -> None:
+    async def _find_service(self, service: str, hop: Hop, name: _Name[SrvRecord]) -> None:
         """New targets take over only once one of them has an address, so there is never a gap."""
         answer = await look_up_service(self._reactor, service)
-        itself = [Target(0, 0, hop.host, DEFAULT_PORTS[hop.transport])]
+        itself = [SrvRecord(0, 0, hop.host, DEFAULT_PORTS[hop.transport])]
         if answer is None:
             targets, ttl = name.found or itself, SHORTEST_TTL
         elif answer.targets:
@@ -149,10 +149,10 @@ def as_literal(host: str) -> str | None:
         return None
 
 
-def _drawn(targets: Iterable[Target]) -> list[Target]:
+def _drawn(targets: Iterable[SrvRecord]) -> list[SrvRecord]:
     """RFC 2782. Each gets a waiting time, and its chance of the shortest is its share of the weights."""
 
-    def wait(target: Target) -> float:
+    def wait(target: SrvRecord) -> float:
         return random.expovariate(target.weight or 0.001)
 
     ranks = groupby(targets, lambda target: target.priority)

@@ -8,7 +8,7 @@ from iwf.base.memo import lazy, memoised
 from iwf.sip.addresses import Address, Hop, Via, split_address
 from iwf.sip.body import Part, pack, unpack
 from iwf.sip.headers import Header, Headers, encode_lines
-from iwf.sip.limits import Limits
+from iwf.sip.limits import SipLimits
 from iwf.sip.syntax import TOKEN, Malformed
 
 REASONS = {
@@ -72,7 +72,7 @@ class Message:
     """Immutable. A header is parsed when it is first asked for, and may then raise `Malformed`."""
 
     start_line: str
-    limits = Limits()
+    limits = SipLimits()
     size = 0
     """In bytes, if it was received."""
 

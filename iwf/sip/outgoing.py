@@ -8,7 +8,7 @@ from twisted.internet.defer import Deferred
 
 from iwf.base.timing import spawn
 from iwf.sip.addresses import Contact, Hop, Via
-from iwf.sip.client import ClientTransaction, ClientTransactions, State, always
+from iwf.sip.client import ClientState, ClientTransaction, ClientTransactions, always
 from iwf.sip.load import Load
 from iwf.sip.locator import Locator, as_literal
 from iwf.sip.message import Request, Response
@@ -22,7 +22,7 @@ _UNREACHABLE = Response.made_up(503, "no next hop can be reached")
 
 
 @frozen
-class Sender:
+class OutgoingContext:
     """What every outgoing request needs."""
 
     clients: ClientTransactions
@@ -86,7 +86,7 @@ class Paths:
     Addresses that are down come after the others, and names that had no address come last of all.
     """
 
-    def __init__(self, sender: Sender, trunk: Trunk, hops: Iterable[Hop]) -> None:
+    def __init__(self, sender: OutgoingContext, trunk: Trunk, hops: Iterable[Hop]) -> None:
         self._sender = sender
         self._trunk = trunk
         self._hops = list(dict.fromkeys(hops))
@@ -140,7 +140,7 @@ class Outgoing:
 
     def __init__(
         self,
-        sender: Sender,
+        sender: OutgoingContext,
         request: Request,
         trunk: Trunk,
         hops: Iterable[Hop],
@@ -169,7 +169,7 @@ class Outgoing:
 
     @property
     def _proceeding(self) -> bool:
-        return bool(self._attempts) and any(each.state is State.PROCEEDING for each in self._attempts)
+        return bool(self._attempts) and any(each.state is ClientState.PROCEEDING for each in self._attempts)
 
     def _try_next(self) -> None:
         self._searching = True

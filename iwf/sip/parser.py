@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from enum import Enum
 
 from iwf.sip.headers import Headers
-from iwf.sip.limits import Limits
+from iwf.sip.limits import SipLimits
 from iwf.sip.message import Request, Response
 from iwf.sip.syntax import TOKEN, Malformed, number
 
-DEFAULT_LIMITS = Limits()
+DEFAULT_LIMITS = SipLimits()
 # Enough for the headers that a response repeats.
 _LINES_OF_A_REFUSAL = 64
 
@@ -36,7 +36,7 @@ class KeepAlive(Enum):
 
 
 class _Head:
-    def __init__(self, data: bytes, limits: Limits) -> None:
+    def __init__(self, data: bytes, limits: SipLimits) -> None:
         self._limits = limits
         self._size = len(data)
         line, _, section = data.partition(b"\n")
@@ -87,7 +87,7 @@ class _Head:
         return message
 
 
-def parse_datagram(data: bytes, limits: Limits = DEFAULT_LIMITS) -> Request | Response:
+def parse_datagram(data: bytes, limits: SipLimits = DEFAULT_LIMITS) -> Request | Response:
     """RFC 3261 18.3. Raises `Malformed`."""
     section, *rest = _EMPTY_LINE.split(data.lstrip(b"\r\n"), 1)
     section, body = (section.removesuffix(b"\r"), rest[0]) if rest else (section, b"")
@@ -102,7 +102,7 @@ def parse_datagram(data: bytes, limits: Limits = DEFAULT_LIMITS) -> Request | Re
 class StreamParser:
     """Cuts a stream into messages, wherever its segments happen to end."""
 
-    def __init__(self, limits: Limits = DEFAULT_LIMITS) -> None:
+    def __init__(self, limits: SipLimits = DEFAULT_LIMITS) -> None:
         self._limits = limits
         self._buffer = bytearray()
         self._searched = 0

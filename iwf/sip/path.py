@@ -10,7 +10,7 @@ from iwf.sip.tls import Expectation
 
 
 @define(eq=False)
-class Listener:
+class BoundSocket:
     """One bound socket. `advertised` is how Via and Contact name it."""
 
     bound: Hop
@@ -23,7 +23,7 @@ class Listener:
 class Path(NamedTuple):
     """One way between us and an IP address. The other fields are for TLS."""
 
-    listener: Listener
+    listener: BoundSocket
     remote: Hop
     expects: Expectation | None = None
     """What the far end must prove before we send. Without it, we open no TLS connection."""

@@ -12,7 +12,7 @@ from twisted.python.failure import Failure
 
 from iwf.base.timing import Scheduler
 from iwf.sip.addresses import Hop
-from iwf.sip.connection import Connection
+from iwf.sip.connection import SipConnection
 from iwf.sip.limits import Refusals
 from iwf.sip.message import Request, Response
 from iwf.sip.path import Path
@@ -43,11 +43,11 @@ class Pool:
         self._settings = settings
         self._admits = admits
         self._expectations: list[Expectation] = []
-        self._by_way: dict[tuple[Hop, Expectation | None], Connection] = {}
+        self._by_way: dict[tuple[Hop, Expectation | None], SipConnection] = {}
         # These hold more than the above when a peer connects from the port that we have connected to.
-        self._peers: dict[Connection, None] = {}
-        self._strangers: dict[Connection, None] = {}
-        self._leaving: dict[Connection, None] = {}
+        self._peers: dict[SipConnection, None] = {}
+        self._strangers: dict[SipConnection, None] = {}
+        self._leaving: dict[SipConnection, None] = {}
         self._all_closed: Deferred[None] | None = None
 
     def expect(self, expectation: Expectation) -> None:
@@ -55,7 +55,7 @@ class Pool:
         self._settings.identity.learn(expectation)
         self._expectations.append(expectation)
 
-    def find(self, path: Path) -> Connection | None:
+    def find(self, path: Path) -> SipConnection | None:
         """A TLS connection that the far end opened takes our requests only if it proved itself (RFC 5923)."""
         connection = self._by_way.get((path.remote, path.expects))
         if connection is None and path.expects:
@@ -68,7 +68,7 @@ class Pool:
         connection = self._add(path, self._peers if self._admits(path) else self._strangers)
         return connection and self._protocol(connection, as_client=False)
 
-    def dial(self, path: Path) -> Connection | None:
+    def dial(self, path: Path) -> SipConnection | None:
         if path.remote.transport == "tls" and not path.expects:
             return None
         if connection := self._add(path, self._peers):
@@ -91,7 +91,7 @@ class Pool:
         for connection in self._all:
             connection.abort()
 
-    def opened(self, connection: Connection) -> None:
+    def opened(self, connection: SipConnection) -> None:
         objections = self._judge(connection) if connection.path.remote.transport == "tls" else {}
         path = connection.path
         if path.expects and (objection := objections[path.expects]):
@@ -104,24 +104,24 @@ class Pool:
             problems = dict.fromkeys(filter(None, objections.values()))
             self.refusals.note("certificate", path.remote, "; ".join(problems))
 
-    def closed(self, connection: Connection) -> None:
+    def closed(self, connection: SipConnection) -> None:
         self._remove(connection)
         if self._all_closed and not self._all:
             closed, self._all_closed = self._all_closed, None
             closed.callback(None)
 
     @property
-    def _all(self) -> list[Connection]:
+    def _all(self) -> list[SipConnection]:
         return [*self._peers, *self._strangers, *self._leaving]
 
-    def _judge(self, connection: Connection) -> dict[Expectation, str | None]:
+    def _judge(self, connection: SipConnection) -> dict[Expectation, str | None]:
         chain = chain_of(connection.transport.getHandle())
         objections = {each: each.objection(chain) for each in self._expectations}
         proofs = frozenset(each for each, objection in objections.items() if objection is None)
         connection.path = connection.path._replace(proofs=proofs)
         return objections
 
-    def _add(self, path: Path, kind: dict[Connection, None]) -> Connection | None:
+    def _add(self, path: Path, kind: dict[SipConnection, None]) -> SipConnection | None:
         limit, is_stranger = self.limits.connections, kind is self._strangers
         is_full = len(self._peers) + len(self._strangers) >= limit
         if is_full or (is_stranger and len(self._strangers) >= limit * STRANGERS_SHARE):
@@ -129,11 +129,11 @@ class Pool:
                 self.refusals.note("connections", path.remote, "no room within limits.connections")
                 return None
             self._displace(self._strangers or self._peers)
-        connection = self._by_way[path.remote, path.expects] = Connection(self, path)
+        connection = self._by_way[path.remote, path.expects] = SipConnection(self, path)
         kind[connection] = None
         return connection
 
-    def _displace(self, candidates: dict[Connection, None]) -> None:
+    def _displace(self, candidates: dict[SipConnection, None]) -> None:
         """The quietest connection of the host that has the most."""
         crowds = Counter(each.path.remote.host for each in candidates)
         loser = min(candidates, key=lambda each: (-crowds[each.path.remote.host], each.last_heard))
@@ -142,14 +142,14 @@ class Pool:
         # Not at once, or its watchers could be called from inside a `send`.
         self.scheduler.soon(lambda: loser.refuse("connections", "closed to stay within limits.connections"))
 
-    def _remove(self, connection: Connection) -> None:
+    def _remove(self, connection: SipConnection) -> None:
         for kind in (self._peers, self._strangers, self._leaving):
             kind.pop(connection, None)
         way = connection.path.remote, connection.path.expects
         if self._by_way.get(way) is connection:
             del self._by_way[way]
 
-    def _protocol(self, connection: Connection, as_client: bool) -> Any:
+    def _protocol(self, connection: SipConnection, as_client: bool) -> Any:
         if connection.path.remote.transport != "tls":
             return connection
         assert self._settings.identity is not None
@@ -161,7 +161,7 @@ class Pool:
 class _Dialler(ClientFactory):
     noisy = False
 
-    def __init__(self, connection: Connection, protocol: Any) -> None:
+    def __init__(self, connection: SipConnection, protocol: Any) -> None:
         self._connection = connection
         self._protocol = protocol
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from iwf.base.timing import Scheduler, nothing
 
 
-class Repeater:
+class Retransmitter:
     def __init__(self, scheduler: Scheduler, send: Callable[[], None]) -> None:
         self._send = send
         self._timer = scheduler.timer(self._repeat)

@@ -11,7 +11,7 @@ from iwf.sip.body import Part, pack
 from iwf.sip.headers import Header
 from iwf.sip.load import Occupancy
 from iwf.sip.message import Request, Response, reason_for
-from iwf.sip.repeater import Repeater
+from iwf.sip.repeater import Retransmitter
 from iwf.sip.settings import Settings
 from iwf.sip.syntax import Malformed, number, unique
 from iwf.sip.transports import Path, Transports
@@ -22,7 +22,7 @@ BYTES_A_PLACE = 8192
 """A transaction keeps its request, so a long one takes several places in the table."""
 
 
-class State(Enum):
+class ServerState(Enum):
     PROCEEDING = auto()
     ACCEPTED = auto()
     COMPLETED = auto()
@@ -128,7 +128,7 @@ class IncomingRequest:
         self.trunks = trunks
         self.request_key = _request_key(request, request.method, trunks)
         self.tag = request.to.tag or unique()
-        self.state = State.PROCEEDING
+        self.state = ServerState.PROCEEDING
         self.on_final: Callable[[int], None] | None = None
         """Is told the final status, whoever sends it."""
         self._layer = layer
@@ -147,7 +147,7 @@ class IncomingRequest:
 
     @property
     def answered(self) -> bool:
-        return self.state is not State.PROCEEDING
+        return self.state is not ServerState.PROCEEDING
 
     def contact(self, contact: Contact) -> Header:
         local = self.path.listener.advertised
@@ -175,11 +175,11 @@ class IncomingRequest:
         self.send_again()
 
     def _finish(self, status: int) -> None:
-        self.state = State.COMPLETED
+        self.state = ServerState.COMPLETED
         self._limit.start(0 if self.path.reliable else self._layer.settings.timeout)
 
     def _time_is_up(self) -> None:
-        self.state = State.TERMINATED
+        self.state = ServerState.TERMINATED
         self._limit.close()
         del self._layer.table[self._key]
         self._layer.occupancy.add(self.trunks, -self._places)
@@ -196,7 +196,7 @@ class InviteServer(IncomingRequest):
         super().__init__(layer, request, path, trunks)
         self.cancelled = False
         self.on_cancel: Callable[[], None] | None = None
-        self._repeater = Repeater(layer.scheduler, self.send_again)
+        self._repeater = Retransmitter(layer.scheduler, self.send_again)
         self._trying = layer.scheduler.timer(self._send_trying)
         self._trying.start(TRYING_AFTER)
         # 13.3.1. An Expires of 0 is taken for a slip, since it would let no call through.
@@ -205,16 +205,16 @@ class InviteServer(IncomingRequest):
         self._limit.start(min(expires, longest))
 
     def repeated(self, path: Path) -> None:
-        if self.state in (State.PROCEEDING, State.COMPLETED):
+        if self.state in (ServerState.PROCEEDING, ServerState.COMPLETED):
             super().repeated(path)
 
     def absorbs_ack(self) -> bool:
         """Whether an ACK is this transaction's own, rather than a 2xx's."""
-        if self.state is State.COMPLETED:
-            self.state = State.CONFIRMED
+        if self.state is ServerState.COMPLETED:
+            self.state = ServerState.CONFIRMED
             self._repeater.stop()
             self._limit.start(0 if self.path.reliable else self._layer.settings.t4)
-        return self.state is State.CONFIRMED
+        return self.state is ServerState.CONFIRMED
 
     def cancel(self, status: int = 487) -> None:
         if not self.answered:
@@ -231,10 +231,10 @@ class InviteServer(IncomingRequest):
 
     def _finish(self, status: int) -> None:
         settings = self._layer.settings
-        self.state = State.ACCEPTED if status < 300 else State.COMPLETED
+        self.state = ServerState.ACCEPTED if status < 300 else ServerState.COMPLETED
         self._trying.close()
         self._limit.start(settings.timeout)
-        if self.state is State.COMPLETED and not self.path.reliable:
+        if self.state is ServerState.COMPLETED and not self.path.reliable:
             self._repeater.start(settings.t1, settings.t2)
 
     def _time_is_up(self) -> None:

@@ -6,8 +6,8 @@ from typing import Protocol
 
 from twisted.internet.defer import Deferred, succeed
 
+from iwf.base.semaphore import Semaphore
 from iwf.base.timing import spawn
-from iwf.base.turns import Turns
 from iwf.sip.answering import Answering
 from iwf.sip.body import Part
 from iwf.sip.dialog import Dialog
@@ -64,7 +64,7 @@ class Session:
         self._theirs: Answering | None = None
         self._their_update: IncomingRequest | None = None
         self._updating = False
-        self._turn = Turns()
+        self._turn = Semaphore()
         self._after_glare = Pause(stack.scheduler)
         self._behind_theirs = Pause(stack.scheduler)
         self._timer = SessionTimer(

@@ -6,7 +6,7 @@ from attrs import field, frozen
 
 from iwf.sip.addresses import Hop
 from iwf.sip.headers import Header
-from iwf.sip.limits import Limits
+from iwf.sip.limits import SipLimits
 from iwf.sip.tls import Identity
 
 
@@ -27,7 +27,7 @@ class Settings:
     failover: float = 4
     longest_ring: float = 180
     session_expires: int = 1800
-    limits: Limits = field(factory=Limits)
+    limits: SipLimits = field(factory=SipLimits)
     identity: Identity | None = None
     """A TLS listener needs it."""
 

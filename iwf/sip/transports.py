@@ -17,12 +17,12 @@ from iwf.sip.connection import Failed, StillDue
 from iwf.sip.limits import Refusals
 from iwf.sip.message import Request, Response
 from iwf.sip.parser import parse_datagram
-from iwf.sip.path import Listener, Path
+from iwf.sip.path import BoundSocket, Path
 from iwf.sip.pool import Pool
 from iwf.sip.settings import Settings
 from iwf.sip.syntax import Malformed
 
-__all__ = ["Listener", "Path", "Trace", "Transports"]
+__all__ = ["BoundSocket", "Path", "Trace", "Transports"]
 
 LARGEST_DATAGRAM = 65535
 RECEIVE_BUFFER = 1 << 20
@@ -46,7 +46,7 @@ class Transports:
         admits: Callable[[Path], bool],
         received: Callable[[Request | Response | Malformed, Path], None],
     ) -> None:
-        self.listeners: list[Listener] = []
+        self.listeners: list[BoundSocket] = []
         self.observers: list[Trace] = []
         self.must_wait: Callable[[], bool] = bool
         """While it says so, nothing leaves but a BYE. It must not say so for long."""
@@ -60,7 +60,7 @@ class Transports:
     def start(self) -> None:
         """Raises `CannotListenError`; `stop` then closes what was opened."""
         for hop in self._settings.listen:
-            listener = Listener(hop, hop, None)
+            listener = BoundSocket(hop, hop, None)
             if hop.transport == "udp":
                 datagrams = _Datagrams(self, listener)
                 listener.port = self._reactor.listenUDP(hop.port, datagrams, hop.host, LARGEST_DATAGRAM)
@@ -177,7 +177,7 @@ def _is_loopback(host: str) -> bool:
 class _Datagrams(DatagramProtocol):
     noisy = False
 
-    def __init__(self, transports: Transports, listener: Listener) -> None:
+    def __init__(self, transports: Transports, listener: BoundSocket) -> None:
         self._transports = transports
         self._path_from = lru_cache(maxsize=1024)(lambda source: Path(listener, Hop("udp", *source)))
 
@@ -195,7 +195,7 @@ class _Datagrams(DatagramProtocol):
 class _Acceptor(ServerFactory):
     noisy = False
 
-    def __init__(self, pool: Pool, listener: Listener) -> None:
+    def __init__(self, pool: Pool, listener: BoundSocket) -> None:
         self._pool = pool
         self._listener = listener
 

@@ -2,7 +2,7 @@
 
 from iwf.base.workers import InlineWorker, ThreadWorker, Worker
 from iwf.store.choice import open_engine, read_history
-from iwf.store.cluster import Node
+from iwf.store.cluster import ClusterNode
 from iwf.store.engine import (
     Batch,
     ClaimRefused,
@@ -14,20 +14,21 @@ from iwf.store.engine import (
     StoreClosed,
     StoreError,
 )
+from iwf.store.freeze_guard import FreezeGuard
 from iwf.store.retention import Retention
 from iwf.store.sqlite import SqliteEngine
 from iwf.store.store import Store
 from iwf.store.table import Table, records
-from iwf.store.waking import Waking
 
 __all__ = [
     "Batch",
     "ClaimRefused",
+    "ClusterNode",
     "Engine",
     "Entry",
+    "FreezeGuard",
     "HistoryFilter",
     "InlineWorker",
-    "Node",
     "Note",
     "Retention",
     "Row",
@@ -37,7 +38,6 @@ __all__ = [
     "StoreError",
     "Table",
     "ThreadWorker",
-    "Waking",
     "Worker",
     "open_engine",
     "read_history",

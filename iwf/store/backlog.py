@@ -3,9 +3,9 @@
 from collections import deque
 from collections.abc import Callable
 
-from iwf.store.engine import Batch, Bequest, Note, Row
+from iwf.store.engine import Batch, HandoverBatch, Note, Row
 
-MOST_NOTES = 10_000
+MAX_NOTES = 10_000
 
 
 class Backlog:
@@ -15,8 +15,8 @@ class Backlog:
         self._removed: set[tuple[str, str]] = set()
         self._written: dict[tuple[str, str], str | Callable[[], str]] = {}
         self._created: set[tuple[str, str]] = set()
-        self._notes: deque[Note] = deque(maxlen=MOST_NOTES)
-        self._settled: list[Bequest] = []
+        self._notes: deque[Note] = deque(maxlen=MAX_NOTES)
+        self._settled: list[HandoverBatch] = []
         self.notes_lost = 0
         self.forced = False
         """To be written even if nothing has changed."""
@@ -37,12 +37,12 @@ class Backlog:
             self._removed.add((kind, key))
 
     def note(self, note: Note) -> None:
-        if len(self._notes) == MOST_NOTES:
+        if len(self._notes) == MAX_NOTES:
             self.notes_lost += 1
         self._notes.append(note)
 
-    def settle(self, bequest: Bequest) -> None:
-        self._settled.append(bequest)
+    def settle(self, handover_batch: HandoverBatch) -> None:
+        self._settled.append(handover_batch)
 
     def batch(self) -> Batch:
         rows = [Row(*key, body if isinstance(body, str) else body()) for key, body in self._written.items()]

@@ -14,7 +14,7 @@ from iwf.store.sqlite import SqliteEngine
 from iwf.store.sqlite_file import reading
 
 if TYPE_CHECKING:
-    from iwf.store.postgres_link import Target
+    from iwf.store.postgres_link import ShardDatabase
 
 
 def open_engine(config: Config, reactor: Any, threads: bool) -> Engine:
@@ -53,11 +53,11 @@ def read_history(
             yield from file.history.all(where)
 
 
-def postgres_target(state: DatabaseUrl, domain: str, shard: str | None) -> "Target":
+def postgres_target(state: DatabaseUrl, domain: str, shard: str | None) -> "ShardDatabase":
     try:
         import_module("psycopg")
     except ImportError as error:
         raise StoreError("state in PostgreSQL needs psycopg: install the extra iwf[postgres]") from error
-    from iwf.store.postgres_link import Target
+    from iwf.store.postgres_link import ShardDatabase
 
-    return Target(state.url, str(state), domain, shard)
+    return ShardDatabase(state.url, str(state), domain, shard)

@@ -7,7 +7,7 @@ from typing import Literal
 from attrs import evolve, frozen
 from twisted.logger import Logger
 
-from iwf.store.engine import Bequest
+from iwf.store.engine import HandoverBatch
 
 LOST = "another node has taken over"
 LONGEST_UNSEEN = 5.0
@@ -15,7 +15,7 @@ LONGEST_UNSEEN = 5.0
 
 
 @frozen
-class Node:
+class ClusterNode:
     """A node is absent once it has stopped or fallen silent. `silence` is the seconds since it was heard."""
 
     name: str
@@ -35,8 +35,8 @@ class Cluster:
         """Why the holder cannot renew its lease."""
         self.lost = False
         self.on_lost: Callable[[], object] = lambda: None
-        self.on_bequest: Callable[[Bequest], object] = lambda bequest: None
-        self._nodes: Sequence[Node] = ()
+        self.on_bequest: Callable[[HandoverBatch], object] = lambda handover_batch: None
+        self._nodes: Sequence[ClusterNode] = ()
         self._seen = 0.0
         self._safe_until = float("inf")
 
@@ -46,14 +46,14 @@ class Cluster:
         return time.monotonic() > self._safe_until
 
     @property
-    def nodes(self) -> list[Node]:
+    def nodes(self) -> list[ClusterNode]:
         since = time.monotonic() - self._seen
         nodes = [evolve(node, silence=node.silence + since) for node in self._nodes]
         if since > LONGEST_UNSEEN:
             return [node if node.name == self.holder else evolve(node, role="absent") for node in nodes]
         return nodes
 
-    def see(self, nodes: Sequence[Node]) -> None:
+    def see(self, nodes: Sequence[ClusterNode]) -> None:
         self._nodes, self._seen = nodes, time.monotonic()
 
     def renew(self, safe_until: float) -> None:

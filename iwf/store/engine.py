@@ -83,7 +83,7 @@ class Page:
 
 
 @frozen
-class Bequest:
+class HandoverBatch:
     """What a node could not write before it lost the lease."""
 
     id: str
@@ -98,7 +98,7 @@ class Batch:
     removed: tuple[tuple[str, str], ...] = ()
     written: tuple[Row, ...] = ()
     notes: tuple[Note, ...] = ()
-    settled: tuple[Bequest, ...] = ()
+    settled: tuple[HandoverBatch, ...] = ()
     """To be deleted, with their notes going into the history."""
     number: int = field(factory=count(1).__next__, eq=False)
     """Higher in each new batch, which is how a database knows a retry."""

@@ -7,8 +7,8 @@ from twisted.internet.interfaces import IReactorTime
 from twisted.internet.task import deferLater
 from twisted.logger import Logger
 
-from iwf.base.turns import Turns
-from iwf.store.engine import Bequest, Engine, Row, StoreError
+from iwf.base.semaphore import Semaphore
+from iwf.store.engine import Engine, HandoverBatch, Row, StoreError
 from iwf.store.writer import RETRY_INTERVAL, Writer
 
 
@@ -19,7 +19,7 @@ class Handover:
         self._engine = engine
         self._writer = writer
         self._clock = clock
-        self._in_turn = Turns()
+        self._in_turn = Semaphore()
         self._received: set[str] = set()
         self._pause: Deferred[None] | None = None
         self._stopped = False
@@ -27,16 +27,16 @@ class Handover:
     def give(self, kinds: Collection[str]) -> Deferred[None]:
         return self._in_turn.run(lambda: Deferred.fromCoroutine(self._give(kinds)))
 
-    def receive(self, bequest: Bequest, adopt: Callable[[Sequence[Row]], object]) -> None:
+    def receive(self, handover_batch: HandoverBatch, adopt: Callable[[Sequence[Row]], object]) -> None:
         """It is offered again and again, until the write that settles it has committed."""
-        if bequest.id in self._received:
+        if handover_batch.id in self._received:
             return
-        self._received.add(bequest.id)
+        self._received.add(handover_batch.id)
         with self._log.failuresHandled("What another node handed over is left in the database") as adoption:
-            if bequest.rows:
-                adopt(bequest.rows)
+            if handover_batch.rows:
+                adopt(handover_batch.rows)
         if adoption.succeeded:
-            self._writer.backlog().settle(bequest)
+            self._writer.backlog().settle(handover_batch)
 
     def stop(self) -> None:
         self._stopped = True

@@ -15,7 +15,7 @@ from iwf.store.encoding import encode
 from iwf.store.engine import Batch, ClaimRefused, Entry, Page, Row, StoreError
 from iwf.store.history import SEARCH_TIME, TOO_SLOW, History, columns
 from iwf.store.postgres_lease import Lease, Timing
-from iwf.store.postgres_link import Connection, Link, Target, TimedOut
+from iwf.store.postgres_link import Connection, PostgresConnection, ShardDatabase, TimedOut
 from iwf.store.postgres_schema import MIGRATIONS, history_of
 
 T = TypeVar("T")
@@ -33,7 +33,7 @@ class PostgresEngine:
 
     def __init__(
         self,
-        target: Target,
+        target: ShardDatabase,
         node: str,
         reactor: IReactorFromThreads,
         worker: Worker,
@@ -45,8 +45,8 @@ class PostgresEngine:
         self._target = target
         self._worker = worker
         self._reader = reader
-        self._writes = Link(target)
-        self._reads = Link(target)
+        self._writes = PostgresConnection(target)
+        self._reads = PostgresConnection(target)
         self._lease = Lease(target, node, reactor, self.cluster, timing or Timing(), migrations)
         self._started = self._closed = False
 
@@ -60,12 +60,12 @@ class PostgresEngine:
 
     def write(self, batch: Batch) -> Deferred[None]:
         def write(database: Connection) -> None:
-            inherited = (note for bequest in batch.settled for note in bequest.notes)
+            inherited = (note for handover_batch in batch.settled for note in handover_batch.notes)
             changes = {
                 "removed": batch.removed,
                 "written": [(row.kind, row.key, row.body) for row in batch.written],
                 "notes": [columns(note) for note in (*inherited, *batch.notes)],
-                "settled": [bequest.id for bequest in batch.settled],
+                "settled": [handover_batch.id for handover_batch in batch.settled],
             }
             values = [self._lease.epoch, batch.number, json.dumps(changes)]
             if not database.execute("SELECT write_batch(%s, %s, %s)", values).fetchall()[0][0]:

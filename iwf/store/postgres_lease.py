@@ -17,10 +17,10 @@ from twisted.internet.defer import Deferred
 from twisted.internet.interfaces import IReactorFromThreads
 from twisted.logger import Logger
 
-from iwf.store.cluster import Cluster, Node
+from iwf.store.cluster import Cluster, ClusterNode
 from iwf.store.encoding import decode
-from iwf.store.engine import Batch, Bequest, Row, StoreClosed, StoreError
-from iwf.store.postgres_link import Connection, Link, Target, Unavailable, Unusable
+from iwf.store.engine import Batch, HandoverBatch, Row, StoreClosed, StoreError
+from iwf.store.postgres_link import Connection, PostgresConnection, ShardDatabase, Unavailable, Unusable
 from iwf.store.postgres_schema import prepare, version
 
 _ANSWER_TIME = 2.0
@@ -71,7 +71,7 @@ class Lease:
 
     def __init__(
         self,
-        target: Target,
+        target: ShardDatabase,
         node: str,
         reactor: IReactorFromThreads,
         cluster: Cluster,
@@ -90,7 +90,7 @@ class Lease:
         self._cluster = cluster
         self._timing = timing
         self._migrations = migrations
-        self._link = Link(target)
+        self._link = PostgresConnection(target)
         self._stopping = threading.Event()
         self._reported = float("-inf")
         self._reactor_heard = float("inf")
@@ -248,16 +248,16 @@ class Lease:
             self._tell(self._cluster.renew, self._reported + self._timing.expiry)
         return lease
 
-    def _node_from(self, name: str, holds: bool, stopped: bool, silence: float) -> Node:
+    def _node_from(self, name: str, holds: bool, stopped: bool, silence: float) -> ClusterNode:
         if stopped or silence > self._timing.expiry:
-            return Node(name, "absent", float(silence))
-        return Node(name, "active" if holds else "standby", float(silence))
+            return ClusterNode(name, "absent", float(silence))
+        return ClusterNode(name, "active" if holds else "standby", float(silence))
 
     def _offer_bequests(self, database: Connection) -> None:
         sql = "SELECT id, body FROM bequests WHERE shard = %s ORDER BY place"
         for id, body in database.execute(sql, [self.shard]).fetchall():
             batch = decode(body, Batch)
-            self._tell(self._cluster.on_bequest, Bequest(str(id), batch.written, batch.notes))
+            self._tell(self._cluster.on_bequest, HandoverBatch(str(id), batch.written, batch.notes))
 
     def _tell(self, action: Callable[..., object], *arguments: object) -> None:
         self._reactor.callFromThread(lambda: None if self._stopping.is_set() else action(*arguments))

@@ -61,7 +61,7 @@ class Unusable(StoreError):
 
 
 @frozen
-class Target:
+class ShardDatabase:
     """One shard's state. `name` is the URL without its secrets."""
 
     url: str = field(repr=False)
@@ -78,14 +78,14 @@ class Target:
             raise kind(f"cannot {action} the database {self.name}: {_reason(error)}") from None
 
 
-class Link:
+class PostgresConnection:
     """For one thread at a time.
 
     Values are bound on our side, so the server has a whole statement before it starts and commits it unaided.
     A node that freezes therefore holds no lock, unless it has opened a transaction.
     """
 
-    def __init__(self, target: Target) -> None:
+    def __init__(self, target: ShardDatabase) -> None:
         self.connections = 0
         self._target = target
         self._connection: Connection | None = None

@@ -14,7 +14,7 @@ from attrs import frozen
 from iwf.store.engine import EVERYTHING, Entry, HistoryFilter, Row, StoreError
 from iwf.store.history import COLUMNS, columns
 from iwf.store.postgres_lease import Timing
-from iwf.store.postgres_link import Connection, Link, Target
+from iwf.store.postgres_link import Connection, PostgresConnection, ShardDatabase
 from iwf.store.postgres_schema import MIGRATIONS, find_shard, history_of, prepare, version
 from iwf.store.sqlite_file import StateFile, reading
 
@@ -25,8 +25,12 @@ class Moved:
     entries: int
 
 
-def read_history(target: Target, where: HistoryFilter) -> Iterator[Entry]:
-    with target.explained("read"), closing(Link(target)) as link, link.connection(math.inf) as database:
+def read_history(target: ShardDatabase, where: HistoryFilter) -> Iterator[Entry]:
+    with (
+        target.explained("read"),
+        closing(PostgresConnection(target)) as link,
+        link.connection(math.inf) as database,
+    ):
         if not version(database, len(MIGRATIONS)):
             raise StoreError("no iwf has used it")
         shard = find_shard(database, target) if target.domain else _only_shard(database)
@@ -35,12 +39,12 @@ def read_history(target: Target, where: HistoryFilter) -> Iterator[Entry]:
         yield from history_of(database, shard).all(where)
 
 
-def move(path: Path, target: Target) -> Moved:
+def move(path: Path, target: ShardDatabase) -> Moved:
     """Copy all of a state file, or nothing."""
     with (
         reading(path, alone=True) as file,
         target.explained("fill"),
-        closing(Link(target)) as link,
+        closing(PostgresConnection(target)) as link,
         link.connection(math.inf) as database,
     ):
         shard = prepare(database, target)
@@ -112,5 +116,5 @@ def _count_same(original: Iterable[Any], copied: Iterable[Any]) -> int:
     return count
 
 
-def _name(target: Target) -> str:
+def _name(target: ShardDatabase) -> str:
     return f"shard {target.shard} of {target.domain}" if target.shard else target.domain

@@ -8,7 +8,7 @@ An epoch is random, since a counter could be given out twice after a fail-over t
 from collections.abc import Sequence
 
 from iwf.store.history import History
-from iwf.store.postgres_link import Connection, Target, Unusable
+from iwf.store.postgres_link import Connection, ShardDatabase, Unusable
 
 _TABLES = """
 CREATE TABLE shards (
@@ -148,7 +148,7 @@ ALTER FUNCTION claim_groups SET plan_cache_mode = force_custom_plan;
 MIGRATIONS: tuple[str, ...] = (_TABLES + _PROCEDURES,)
 
 
-def prepare(database: Connection, target: Target, migrations: Sequence[str] = MIGRATIONS) -> int:
+def prepare(database: Connection, target: ShardDatabase, migrations: Sequence[str] = MIGRATIONS) -> int:
     """Bring the schema up to date, and return the ID of the target's shard."""
     if (encoding := database.info.parameter_status("server_encoding")) != "UTF8":
         raise Unusable(f"its encoding is {encoding}, and must be UTF8")
@@ -173,7 +173,7 @@ def version(database: Connection, newest: int) -> int:
     return found
 
 
-def find_shard(database: Connection, target: Target) -> int | None:
+def find_shard(database: Connection, target: ShardDatabase) -> int | None:
     sql = "SELECT id FROM shards WHERE domain = %s AND name = %s"
     row = database.execute(sql, [target.domain, target.shard or ""]).fetchone()
     return int(row[0]) if row else None

@@ -8,9 +8,19 @@ from twisted.internet.interfaces import IReactorTime
 from twisted.logger import Logger
 
 from iwf.base.clock import date_on
-from iwf.store.cluster import LOST, Node
+from iwf.store.cluster import LOST, ClusterNode
 from iwf.store.encoding import plain, storable
-from iwf.store.engine import EVERYTHING, Bequest, Engine, Entry, HistoryFilter, Note, Page, Row, StoreError
+from iwf.store.engine import (
+    EVERYTHING,
+    Engine,
+    Entry,
+    HandoverBatch,
+    HistoryFilter,
+    Note,
+    Page,
+    Row,
+    StoreError,
+)
 from iwf.store.handover import Handover
 from iwf.store.history import SEARCH_TIME
 from iwf.store.table import Table
@@ -74,7 +84,7 @@ class Store:
         return self._engine.cluster.doubtful and not self.lost
 
     @property
-    def nodes(self) -> list[Node]:
+    def nodes(self) -> list[ClusterNode]:
         """This shard's nodes, by name, as last read from the database."""
         return self._engine.cluster.nodes
 
@@ -198,9 +208,9 @@ class Store:
         self._writer.stop(LOST)
         self.on_lost()
 
-    def _inherit(self, bequest: Bequest) -> None:
+    def _inherit(self, handover_batch: HandoverBatch) -> None:
         if self.on_bequest is not None and not self.lost:
-            self._handover.receive(bequest, self.on_bequest)
+            self._handover.receive(handover_batch, self.on_bequest)
 
     def _patiently(self, result: Deferred[T], extra: float = 0) -> Deferred[T]:
         def give_up(_: object, seconds: float) -> NoReturn:

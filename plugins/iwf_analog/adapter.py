@@ -22,11 +22,11 @@ from iwf.adapter import (
 )
 from iwf_analog.carrier import Carrier
 from iwf_analog.echo import Echo
-from iwf_analog.mdc_code import UNITS, Message
+from iwf_analog.mdc_code import UNITS, MdcMessage
 from iwf_analog.mdc_modem import modulate
 from iwf_analog.pcm import SILENCE, frames_in
-from iwf_analog.receiver import Receiver
-from iwf_analog.remote import Remote
+from iwf_analog.receiver import AnalogReceiver
+from iwf_analog.remote import RemoteAddress
 from iwf_analog.settings import LEAD_IN, NUMBERS, AnalogSettings
 from iwf_analog.signalling import NOBODY, Signaller, Signalling
 
@@ -48,11 +48,11 @@ class AnalogAdapter(RadioAdapter[SettingsT]):
         super().__init__(settings, context)
         scheduler = self.scheduler
         self.echo = Echo(scheduler.now, settings.echo_guard, settings.lead_in)
-        self.receiver = receiver = Receiver(settings, context, scheduler, self.echo, self)
+        self.receiver = receiver = AnalogReceiver(settings, context, scheduler, self.echo, self)
         self.carrier = Carrier(
             context, scheduler, self.sequence_modulus, settings.hang, receiver.frame, receiver.carrier_dropped
         )
-        self._remote = Remote(context, scheduler, settings.remote, ipv6=":" in settings.listen.host)
+        self._remote = RemoteAddress(context, scheduler, settings.remote, ipv6=":" in settings.listen.host)
         self._socket: UdpSocket | None = None
         self._in_emergency = Recent[int | None, bool](scheduler.now, settings.emergency_window)
         self._last_alarm: tuple[int, float] | None = None
@@ -123,10 +123,10 @@ class AnalogAdapter(RadioAdapter[SettingsT]):
     def notify(self, event: Event) -> None:
         match event:
             case Alert(to=None) if self.settings.mdc_send_alerts:
-                self._signaller.send(Message.emergency(self._mdc_unit(event.unit)))
+                self._signaller.send(MdcMessage.emergency(self._mdc_unit(event.unit)))
             case AlertCancel():
                 originator = event.alerting_unit
-                self._signaller.forget(Message.emergency(self._mdc_unit(originator)))
+                self._signaller.forget(MdcMessage.emergency(self._mdc_unit(originator)))
                 # Otherwise the radio's next words would raise again what has just been cancelled.
                 self._in_emergency.pop(originator)
             case EmergencyCancel():
@@ -149,7 +149,7 @@ class AnalogAdapter(RadioAdapter[SettingsT]):
             self._signaller.forget(burst.keying.message)
             self.echo.sending(burst.keying.message)
         elif self.settings.mdc_send_id:
-            identity = Message.identity(self._mdc_unit(burst.keying.unit))
+            identity = MdcMessage.identity(self._mdc_unit(burst.keying.unit))
             self.echo.sending(identity)
             opening += modulate(identity, self.settings.mdc_level)
         burst.frames.extendleft(reversed(opening))
@@ -168,7 +168,7 @@ class AnalogAdapter(RadioAdapter[SettingsT]):
 
     def _acknowledge(self, unit: int) -> None:
         if self.settings.mdc_acknowledge:
-            self._signaller.send(Message.acknowledgement(unit))
+            self._signaller.send(MdcMessage.acknowledgement(unit))
 
     def _mdc_unit(self, unit: int | None) -> int:
         """A number that fits 16 bits. Cutting a longer one short would name some other radio."""

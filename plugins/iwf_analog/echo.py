@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable
 
 from iwf.adapter import Recent
-from iwf_analog.mdc_code import Message
+from iwf_analog.mdc_code import MdcMessage
 
 LATEST_MESSAGE = 2.0
 """Seconds after which a message of ours can still come back, beyond the guard and the lead-in."""
@@ -21,11 +21,11 @@ class Echo:
         """Whether audio that comes now may be our own."""
         return self._now() < self._until
 
-    def repeats(self, message: Message) -> bool:
+    def repeats(self, message: MdcMessage) -> bool:
         return bool(self._messages.get(message))
 
     def sent_audio(self) -> None:
         self._until = self._now() + self._guard
 
-    def sending(self, message: Message) -> None:
+    def sending(self, message: MdcMessage) -> None:
         self._messages.put(message, True)

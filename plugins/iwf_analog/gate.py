@@ -15,7 +15,7 @@ PATIENCE = frames_in(0.8)
 
 
 @define(eq=False)
-class Frame:
+class MeasuredFrame:
     samples: Samples
     position: int
     """Of its first sample, as the demodulator counts."""
@@ -29,7 +29,7 @@ class Frame:
     due: float = 0
 
 
-class Gate:
+class VoiceGate:
     """Holds frames back until it is sure, and then gives them up from `pre_roll` before the first sound.
 
     With `trust`, which is for a gateway that says when it is keyed, even a quiet transmission is a call,
@@ -40,11 +40,11 @@ class Gate:
         self.is_open = False
         self._pre_roll = pre_roll
         self._trust = trust
-        self._held: deque[Frame] = deque(maxlen=pre_roll + PATIENCE)
+        self._held: deque[MeasuredFrame] = deque(maxlen=pre_roll + PATIENCE)
         self._voiced = self._evidence = 0
         self._has_data = False
 
-    def admit(self, frame: Frame) -> list[Frame]:
+    def admit(self, frame: MeasuredFrame) -> list[MeasuredFrame]:
         if self.is_open:
             return [frame]
         if frame.data or frame.echo:
@@ -61,12 +61,12 @@ class Gate:
         self._evidence += frame.loud or (self._trust and not self._has_data)
         return self._open() if self._voiced >= ONSET or self._evidence >= PATIENCE else []
 
-    def finish(self) -> list[Frame]:
+    def finish(self) -> list[MeasuredFrame]:
         """What is still held of a short transmission, if that was a call after all."""
         is_call = self._trust and not self._has_data and self._evidence >= ONSET
         return self._open() if is_call else []
 
-    def _open(self) -> list[Frame]:
+    def _open(self) -> list[MeasuredFrame]:
         self.is_open = True
         held = list(self._held)
         self._held.clear()

@@ -29,7 +29,7 @@ _SENT = 2.0 * np.stack((_REGISTERS & 1, _REGISTER_BITS @ _TAPS & 1)) - 1
 
 
 @frozen
-class Message:
+class MdcMessage:
     opcode: int
     argument: int
     unit: int
@@ -64,7 +64,7 @@ class Message:
         return head + _check_sum(head).to_bytes(2, "little") + b"\0"
 
 
-def encode(message: Message) -> Bits:
+def encode(message: MdcMessage) -> Bits:
     """The block that follows the sync word."""
     data = np.unpackbits(np.frombuffer(message.pack(), np.uint8), bitorder="little")
     block = np.empty(BLOCK, np.uint8)
@@ -72,10 +72,10 @@ def encode(message: Message) -> Bits:
     return block
 
 
-def decode(soft: Signal) -> Message | None:
+def decode(soft: Signal) -> MdcMessage | None:
     """From a block in which a one is positive, and the surer the larger. None if it is beyond repair."""
     data = np.packbits(_likeliest_data(soft[_PLACES]), bitorder="little").tobytes()
-    message = Message(data[0], data[1], int.from_bytes(data[2:4]))
+    message = MdcMessage(data[0], data[1], int.from_bytes(data[2:4]))
     # The check sum does not cover the last byte, so any value passes there.
     return message if message.pack()[:6] == data[:6] else None
 

@@ -9,7 +9,7 @@ from attrs import frozen
 from numpy.typing import NDArray
 
 from iwf_analog import mdc_code
-from iwf_analog.mdc_code import BLOCK, PREAMBLE, SYNC, Message
+from iwf_analog.mdc_code import BLOCK, PREAMBLE, SYNC, MdcMessage
 from iwf_analog.pcm import RATE, SAMPLES, Samples, Signal, amplitude, to_pcm
 
 _Phasors = NDArray[np.complex128]
@@ -30,7 +30,7 @@ _SYNC_GRID = np.arange(SAMPLES)[:, None] + _SYNC_ENDS
 # Shares of the energy that fit the sync word. A clean burst has 0.8, and noise has 0.025 on average.
 _WORTH_READING = 0.33
 _SURELY_A_BURST = 0.6
-_MOST_SYNC_ERRORS = 6
+_MAX_SYNC_ERRORS = 6
 
 # The bits' ends for each error of the sender's clock that is tried, about the middle of the sync word.
 _BITS = len(SYNC) + BLOCK
@@ -49,7 +49,7 @@ _MARGIN = 40
 _PREAMBLE_TONE = np.exp(2j * np.pi * _DIFFERENT / RATE * np.arange(SAMPLES))
 
 
-def modulate(message: Message, dbfs: float) -> list[bytes]:
+def modulate(message: MdcMessage, dbfs: float) -> list[bytes]:
     """PCM frames, the last of them filled up with silence. `dbfs` is the peak level."""
     bits = np.concatenate((PREAMBLE, SYNC, mdc_code.encode(message)))
     cycles = np.where(np.diff(bits, prepend=1) == 0, _SAME, _DIFFERENT) / _BAUD
@@ -69,7 +69,7 @@ def is_preamble(frame: Samples) -> bool:
 class DataBurst:
     """`start` and `end` count the samples that the demodulator was fed. `message` is None if unreadable."""
 
-    message: Message | None
+    message: MdcMessage | None
     start: int
     end: int
 
@@ -123,7 +123,7 @@ class Demodulator:
                 self._syncs = {later: fit for later, fit in self._syncs.items() if later > end}
         return bursts
 
-    def _read(self, at: int) -> Message | None:
+    def _read(self, at: int) -> MdcMessage | None:
         index = at + _REACH - self.position + _HISTORY
         phasors = np.pad(self._filtered, (0, _HISTORY))[index + _ENDS] * _REFERENCE
         # Squaring takes the data out, and leaves the carrier to show which clock and drift are right.
@@ -131,7 +131,7 @@ class Demodulator:
         clock, drift = np.unravel_index(np.abs(carriers).argmax(), carriers.shape)
         soft = (phasors[clock] * _DRIFTS[drift] * np.exp(-0.5j * np.angle(carriers[clock, drift]))).real
         soft *= np.sign(soft[: len(SYNC)] @ _SYNC_SIGNS)
-        if np.count_nonzero(soft[: len(SYNC)] * _SYNC_SIGNS <= 0) > _MOST_SYNC_ERRORS:
+        if np.count_nonzero(soft[: len(SYNC)] * _SYNC_SIGNS <= 0) > _MAX_SYNC_ERRORS:
             return None
         # Limited, so that a loud click cannot outvote the bits around it.
         limit = 1.5 * np.median(np.abs(soft))

@@ -5,28 +5,33 @@ from typing import Protocol
 
 from iwf.adapter import Context, Scheduler
 from iwf_analog.echo import Echo
-from iwf_analog.gate import Frame
-from iwf_analog.mdc_code import Message
+from iwf_analog.gate import MeasuredFrame
+from iwf_analog.mdc_code import MdcMessage
 from iwf_analog.mdc_modem import DataBurst, Demodulator, is_preamble
 from iwf_analog.pcm import SAMPLES, Samples, frames_in
 from iwf_analog.settings import AnalogSettings
-from iwf_analog.transmission import Calls, Transmission
+from iwf_analog.transmission import AnalogTransmission, Calls
 from iwf_analog.voice import LevelDetector
 
 CALLER_VALID = 1.0
 """Seconds for which a gateway's word about the caller waits for the audio."""
 
 
-class Listener(Calls, Protocol):
+class ReceiverListener(Calls, Protocol):
     def alarm_heard(self, unit: int, on_air: int) -> None:
         """`on_air` is the number in the burst, which its acknowledgement must have."""
 
 
-class Receiver:
+class AnalogReceiver:
     """Every frame is searched for alarms, whether or not it is part of a call."""
 
     def __init__(
-        self, settings: AnalogSettings, context: Context, scheduler: Scheduler, echo: Echo, listener: Listener
+        self,
+        settings: AnalogSettings,
+        context: Context,
+        scheduler: Scheduler,
+        echo: Echo,
+        listener: ReceiverListener,
     ) -> None:
         self._settings = settings
         self._context = context
@@ -36,9 +41,9 @@ class Receiver:
         self._demodulator = Demodulator()
         self._position = self._quiet = 0
         self._caller: tuple[int, float] | None = None
-        self._transmission: Transmission | None = None
+        self._transmission: AnalogTransmission | None = None
         self._began_as_echo = False
-        self._before: deque[Frame] = deque(maxlen=frames_in(settings.pre_roll))
+        self._before: deque[MeasuredFrame] = deque(maxlen=frames_in(settings.pre_roll))
         self._reset()
 
     @property
@@ -46,7 +51,7 @@ class Receiver:
         return self._transmission is not None
 
     def frame(self, samples: Samples) -> None:
-        frame = Frame(samples.copy(), self._position, self._levels.is_loud(samples))
+        frame = MeasuredFrame(samples.copy(), self._position, self._levels.is_loud(samples))
         self._position += SAMPLES
         self._quiet = 0 if frame.loud else self._quiet + 1
         frame.tone = self._settings.mdc and is_preamble(samples)
@@ -56,7 +61,7 @@ class Receiver:
 
     def caller(self, unit: int) -> None:
         """The gateway names the talker."""
-        if self._echo.repeats(Message.identity(unit)):
+        if self._echo.repeats(MdcMessage.identity(unit)):
             return
         if self._transmission:
             self._transmission.identify(unit, self._position)
@@ -76,7 +81,7 @@ class Receiver:
         self._quiet = 0
         self._awaiting_pause = False
 
-    def _follow(self, frame: Frame) -> None:
+    def _follow(self, frame: MeasuredFrame) -> None:
         paused = self._quiet > frames_in(self._settings.hang)
         self._awaiting_pause &= not paused
         if self._transmission is None:
@@ -93,8 +98,8 @@ class Receiver:
             self._by_voice, self._awaiting_pause = True, not paused
             self._end()
 
-    def _begin(self) -> Transmission:
-        transmission = Transmission(self._settings, self._scheduler, self._listener, self._by_voice)
+    def _begin(self) -> AnalogTransmission:
+        transmission = AnalogTransmission(self._settings, self._scheduler, self._listener, self._by_voice)
         self._began_as_echo = self._echo.possible
         caller, self._caller = self._caller, None
         if caller and self._scheduler.now() < caller[1]:
@@ -103,7 +108,7 @@ class Receiver:
             self._add(transmission, self._before.popleft())
         return transmission
 
-    def _add(self, transmission: Transmission, frame: Frame) -> None:
+    def _add(self, transmission: AnalogTransmission, frame: MeasuredFrame) -> None:
         frame.echo = self._began_as_echo and self._echo.possible and transmission.unit is None
         transmission.add(frame)
 

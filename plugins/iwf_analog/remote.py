@@ -8,7 +8,7 @@ REFRESH = 30.0
 RETRY = 5.0
 
 
-class Remote:
+class RemoteAddress:
     """Reports the link as up once there is an address, since neither protocol has a login or a keep-alive.
 
     A name is looked up again and again. While that fails, its last addresses stay in use.

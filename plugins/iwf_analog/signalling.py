@@ -5,7 +5,7 @@ from collections.abc import Callable
 from attrs import frozen
 
 from iwf.adapter import Context, Keying, Scheduler
-from iwf_analog.mdc_code import Message
+from iwf_analog.mdc_code import MdcMessage
 from iwf_analog.mdc_modem import modulate
 from iwf_analog.pcm import SILENCE
 from iwf_analog.settings import AnalogSettings
@@ -15,15 +15,15 @@ TAIL = 3
 """Frames of silence after a message, so that the transmitter does not drop before its end."""
 AGAIN = 31.0
 """Seconds after which a burst has stopped waiting for its channel. An emergency call may last longer."""
-MOST_ATTEMPTS = 10
-MOST_WAITING = 100
+MAX_ATTEMPTS = 10
+MAX_WAITING = 100
 
 
 @frozen(kw_only=True)
 class Signalling(Keying):
     """A transmission of ours that has a message and no speech."""
 
-    message: Message
+    message: MdcMessage
 
 
 class Signaller:
@@ -40,20 +40,20 @@ class Signaller:
         self._context = context
         self._scheduler = scheduler
         self._transmit = transmit
-        self._stop_offering: dict[Message, Callable[[], None]] = {}
+        self._stop_offering: dict[MdcMessage, Callable[[], None]] = {}
 
-    def send(self, message: Message) -> None:
+    def send(self, message: MdcMessage) -> None:
         if message not in self._stop_offering:
             self._offer(message, 0)
 
-    def forget(self, message: Message) -> None:
+    def forget(self, message: MdcMessage) -> None:
         """It has gone out, or is no longer wanted."""
         if stop := self._stop_offering.pop(message, None):
             stop()
 
-    def _offer(self, message: Message, attempts: int) -> None:
+    def _offer(self, message: MdcMessage, attempts: int) -> None:
         self.forget(message)
-        if attempts >= MOST_ATTEMPTS or len(self._stop_offering) >= MOST_WAITING:
+        if attempts >= MAX_ATTEMPTS or len(self._stop_offering) >= MAX_WAITING:
             self._context.discard("mdc-unsent", f"the channel has stayed busy: {message}")
             return
         again = self._scheduler.timer(lambda: self._offer(message, attempts + 1))

@@ -4,11 +4,11 @@ from collections import deque
 from typing import Protocol
 
 from iwf.adapter import Scheduler
-from iwf_analog.gate import Frame, Gate
+from iwf_analog.gate import MeasuredFrame, VoiceGate
 from iwf_analog.pcm import SAMPLES, frames_in, to_pcm
 from iwf_analog.settings import AnalogSettings
 
-MOST_DELAYED = frames_in(5)
+MAX_DELAYED = frames_in(5)
 _NEXT_TURN = 0.001
 
 
@@ -20,7 +20,7 @@ class Calls(Protocol):
     def speech_ended(self, call: object) -> None: ...
 
 
-class Transmission:
+class AnalogTransmission:
     def __init__(self, settings: AnalogSettings, scheduler: Scheduler, calls: Calls, by_voice: bool) -> None:
         self.began = scheduler.now()
         self.unit: int | None = None
@@ -28,8 +28,8 @@ class Transmission:
         self._calls = calls
         self._delay = settings.look_ahead if settings.mdc else 0
         self._pre_roll = frames_in(settings.pre_roll)
-        self._gate = Gate(self._pre_roll, trust=not by_voice)
-        self._delayed: deque[Frame] = deque()
+        self._gate = VoiceGate(self._pre_roll, trust=not by_voice)
+        self._delayed: deque[MeasuredFrame] = deque()
         self._muted = range(0)
         self._alarmed: int | None = None
         self._talker: int | None = None
@@ -37,10 +37,10 @@ class Transmission:
         self._finished = False
         self._timer = scheduler.timer(self._pass_on)
 
-    def add(self, frame: Frame) -> None:
+    def add(self, frame: MeasuredFrame) -> None:
         frame.unit, frame.due = self.unit, self._scheduler.now() + self._delay
         self._mute(frame)
-        if len(self._delayed) < MOST_DELAYED:
+        if len(self._delayed) < MAX_DELAYED:
             self._delayed.append(frame)
         if not self._timer.running:
             self._timer.start(self._delay)
@@ -68,7 +68,7 @@ class Transmission:
         if not self._timer.running:
             self._pass_on()
 
-    def _mute(self, frame: Frame) -> None:
+    def _mute(self, frame: MeasuredFrame) -> None:
         start, end = self._muted.start - frame.position, self._muted.stop - frame.position
         if start < SAMPLES and end > 0:
             frame.samples[max(start, 0) : end] = 0
@@ -93,11 +93,11 @@ class Transmission:
     def _change_talker(self, unit: int | None) -> bool:
         """Whether that has ended a call. A talker who is named late goes on; another has yet to speak."""
         if self._talker is not None:
-            self._gate = Gate(self._pre_roll, trust=False)
+            self._gate = VoiceGate(self._pre_roll, trust=False)
         self._talker = unit
         return self._end_call()
 
-    def _speak(self, frames: list[Frame]) -> None:
+    def _speak(self, frames: list[MeasuredFrame]) -> None:
         alarmed = self._alarmed is not None and self._alarmed == self._talker
         for frame in frames:
             self._call = self._call or object()

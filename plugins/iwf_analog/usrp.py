@@ -7,7 +7,7 @@ from attrs import frozen
 from iwf.adapter import G711, Burst
 from iwf_analog.adapter import AnalogAdapter
 from iwf_analog.carrier import Sound
-from iwf_analog.mdc_code import Message
+from iwf_analog.mdc_code import MdcMessage
 from iwf_analog.pcm import SAMPLES, from_pcm
 from iwf_analog.settings import AnalogSettings
 
@@ -26,11 +26,11 @@ class Closing:
 
 
 @frozen
-class Caller:
+class UsrpCaller:
     unit: int
 
 
-def read_packet(datagram: bytes) -> Sound | Closing | Caller | None:
+def read_packet(datagram: bytes) -> Sound | Closing | UsrpCaller | None:
     """None for a packet that is of no use here. Length comes before type, where dvmbridge leaves junk."""
     if len(datagram) < _HEADER.size or not datagram.startswith(_MAGIC):
         raise ValueError("not a USRP packet")
@@ -45,7 +45,7 @@ def read_packet(datagram: bytes) -> Sound | Closing | Caller | None:
         if len(body) < _CALLER_SIZE:
             raise ValueError("a caller packet that is cut short")
         unit = int.from_bytes(body[2:5])
-        return Caller(unit) if unit else None
+        return UsrpCaller(unit) if unit else None
     if is_audio_sized:
         return Sound(samples=from_pcm(body), sequence=sequence, first=sequence == 0)
     if kind == _MU_LAW and len(body) == SAMPLES:
@@ -83,7 +83,7 @@ class UsrpAdapter(AnalogAdapter[UsrpSettings]):
                 self.carrier.sound(sound)
             case Closing(sequence):
                 self.carrier.close(sequence)
-            case Caller(unit):
+            case UsrpCaller(unit):
                 self.carrier.settle()
                 self.receiver.caller(unit)
 
@@ -94,7 +94,7 @@ class UsrpAdapter(AnalogAdapter[UsrpSettings]):
         super().burst_started(burst)
         unit = burst.keying.unit
         if self.settings.send_caller and unit in self.unit_range:
-            self.echo.sending(Message.identity(unit))
+            self.echo.sending(MdcMessage.identity(unit))
             self.send(write_caller(self._next_sequence(), unit, self.settings.talkgroup))
 
     def burst_ended(self, burst: Burst) -> None:

@@ -15,13 +15,13 @@ from iwf.adapter import (
     Voice,
 )
 from iwf_dmr.bursts import SUPERFRAME
-from iwf_dmr.homebrew import Traffic
-from iwf_dmr.link import Link, Remote
-from iwf_dmr.receiver import Receiver
-from iwf_dmr.sender import OwnCall, Sender
+from iwf_dmr.homebrew import DmrData
+from iwf_dmr.link import HomebrewLink, Remote
+from iwf_dmr.receiver import DmrReceiver
+from iwf_dmr.sender import DmrSender, OwnCall
 from iwf_dmr.server import Server
 from iwf_dmr.settings import IDS, DmrSettings
-from iwf_dmr.slots import Rank, Slots
+from iwf_dmr.slots import SlotRank, Slots
 from iwf_dmr.uplink import Uplink
 
 
@@ -37,8 +37,8 @@ class DmrAdapter(RadioAdapter[DmrSettings]):
         super().__init__(settings, context)
         self._link = self._new_link()
         self._slots = Slots(settings, self.scheduler, self.framing.timeout)
-        self._sender = Sender(context, self.scheduler, settings, self._slots, self._link)
-        self._receiver = Receiver(self, self._slots, self._sender)
+        self._sender = DmrSender(context, self.scheduler, settings, self._slots, self._link)
+        self._receiver = DmrReceiver(self, self._slots, self._sender)
         self._on_air: dict[Burst, OwnCall] = {}
 
     @property
@@ -69,7 +69,7 @@ class DmrAdapter(RadioAdapter[DmrSettings]):
         return self._slots.towards(keying).number
 
     def is_clear(self, burst: Burst) -> bool:
-        return self._slots.towards(burst.keying).is_open(Rank.of(burst.keying))
+        return self._slots.towards(burst.keying).is_open(SlotRank.of(burst.keying))
 
     def burst_started(self, burst: Burst) -> None:
         call = self._on_air[burst] = OwnCall(burst, self._slots.towards(burst.keying), self._sender)
@@ -81,12 +81,12 @@ class DmrAdapter(RadioAdapter[DmrSettings]):
     def burst_ended(self, burst: Burst) -> None:
         self._on_air.pop(burst).end()
 
-    def _new_link(self) -> Link:
+    def _new_link(self) -> HomebrewLink:
         settings = self.settings
         if settings.listen:
             return Server(self.context, self.scheduler, settings.listen, settings, self._receive)
         assert settings.hub and settings.repeater_id, "the settings have checked this"
         return Uplink(self.context, settings.hub, settings.repeater_id, settings, self._receive)
 
-    def _receive(self, packet: Traffic, origin: Remote | None) -> bool:
+    def _receive(self, packet: DmrData, origin: Remote | None) -> bool:
         return self._receiver.receive(packet, origin)

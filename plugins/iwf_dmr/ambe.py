@@ -8,7 +8,7 @@ _ON_AIR = [4 * (bit % 18) + bit // 18 for bit in range(72)]
 _interleave, _deinterleave = scatter(72, _ON_AIR), gather(72, _ON_AIR)
 
 _UNPROTECTED = (1 << 25) - 1
-MOST_ERRORS = 5
+MAX_ERRORS = 5
 """Noise nearly always looks like three errors in both Golay words, so that is not believed."""
 
 
@@ -28,7 +28,7 @@ def decode(on_air: int) -> bytes | None:
     first = (bits >> 48 ^ first_errors) >> 12
     word = bits >> 25 & 0x7FFFFF ^ _mask(first)
     second_errors = GOLAY_23.errors(word) or 0
-    if first_errors.bit_count() + second_errors.bit_count() > MOST_ERRORS:
+    if first_errors.bit_count() + second_errors.bit_count() > MAX_ERRORS:
         return None
     return ((first << 37 | (word ^ second_errors) >> 11 << 25 | bits & _UNPROTECTED) << 7).to_bytes(7)
 

@@ -6,9 +6,9 @@ from attrs import evolve
 
 from iwf.adapter import Keying
 from iwf_dmr import bursts, control, embedded
-from iwf_dmr.homebrew import Traffic
+from iwf_dmr.homebrew import DmrData
 from iwf_dmr.link import Remote
-from iwf_dmr.slots import Rank
+from iwf_dmr.slots import SlotRank
 
 SUPERFRAMES_IN_HAND = 2
 
@@ -16,7 +16,7 @@ SUPERFRAMES_IN_HAND = 2
 class HeardCall:
     """Its addresses are the outer header's, which a hub may have rewritten, or else the link control's."""
 
-    def __init__(self, packet: Traffic, origin: Remote | None, cut: Callable[["HeardCall"], None]) -> None:
+    def __init__(self, packet: DmrData, origin: Remote | None, cut: Callable[["HeardCall"], None]) -> None:
         self.latest = packet
         self.origin = origin
         self.keying: Keying | None = None
@@ -27,13 +27,13 @@ class HeardCall:
         self._superframes: dict[int, dict[int, int]] = {}
 
     @property
-    def rank(self) -> Rank:
-        return Rank.REVOKED if self.revoked else Rank.of(self.keying)
+    def rank(self) -> SlotRank:
+        return SlotRank.REVOKED if self.revoked else SlotRank.of(self.keying)
 
     def cut_off(self) -> None:
         self._cut(self)
 
-    def has_made_way_for(self, packet: Traffic, link_control: bytes | None) -> bool:
+    def has_made_way_for(self, packet: DmrData, link_control: bytes | None) -> bool:
         """Whether it is over, and its stream ID now carries other parties or a new emergency."""
         known, told = self.keying, link_control and control.keying_of(link_control)
         if not self.ended or known is None:
@@ -43,7 +43,7 @@ class HeardCall:
         parties = (packet.source, packet.destination)
         return all(parties) and parties != (known.unit, control.destination_of(known))
 
-    def follow(self, packet: Traffic) -> None:
+    def follow(self, packet: DmrData) -> None:
         if packet.source and packet.destination:
             self.keying = known = self.keying or control.addressed(
                 packet.source, packet.destination, packet.private
@@ -69,7 +69,7 @@ class HeardCall:
     def learn_privacy(self) -> None:
         self.keying = self.keying and evolve(self.keying, encrypted=True)
 
-    def collect(self, packet: Traffic) -> bytes | None:
+    def collect(self, packet: DmrData) -> bytes | None:
         """The embedded link control, if this voice burst completes it, in whatever order the four came."""
         fragment = bursts.fragment_of(packet.burst, packet.kind)
         if fragment is None:

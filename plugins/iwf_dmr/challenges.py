@@ -11,7 +11,7 @@ from iwf_dmr.link import Remote
 
 LIFETIME = 10.0
 MOST = 1024
-MOST_FROM_A_HOST = 64
+MAX_FROM_A_HOST = 64
 
 
 @define
@@ -40,7 +40,7 @@ class Challenges:
             return known.salt
         self.forget(remote)
         host, port = remote
-        if len(self._hosts.get(host, ())) >= MOST_FROM_A_HOST:
+        if len(self._hosts.get(host, ())) >= MAX_FROM_A_HOST:
             self.forget((host, next(iter(self._hosts[host]))))
         elif len(self) >= MOST:
             self.forget(next(iter(self._oldest_first)))

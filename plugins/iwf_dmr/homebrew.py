@@ -73,7 +73,7 @@ def read_position(body: bytes) -> tuple[int, Position | None]:
 
 
 @frozen(kw_only=True)
-class Station:
+class RepeaterDescription:
     """How a repeater describes itself at login."""
 
     callsign: str
@@ -93,7 +93,7 @@ class Station:
 
 
 @frozen(kw_only=True)
-class Traffic:
+class DmrData:
     """One burst. `kind` is the data type of a data burst, or else 0 to 5 for the voice bursts A to F."""
 
     sequence: int

@@ -4,20 +4,20 @@ from collections.abc import Awaitable, Callable
 from typing import Protocol
 
 from iwf.adapter import Context, Locate
-from iwf_dmr.homebrew import Traffic, read_position
+from iwf_dmr.homebrew import DmrData, read_position
 
 Remote = tuple[str, int]
 
-Receive = Callable[[Traffic, Remote | None], bool]
+Receive = Callable[[DmrData, Remote | None], bool]
 """Takes a packet and the repeater that it is from, and says whether the other repeaters should get it."""
 
 
-class Link(Protocol):
+class HomebrewLink(Protocol):
     def start(self) -> None: ...
 
     def stop(self) -> Awaitable[object] | None: ...
 
-    def broadcast(self, packet: Traffic, but: Remote | None = None) -> None:
+    def broadcast(self, packet: DmrData, but: Remote | None = None) -> None:
         """Send a packet of our own making."""
 
 

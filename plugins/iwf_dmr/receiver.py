@@ -8,27 +8,27 @@ from iwf_dmr import bursts, control
 from iwf_dmr.bursts import DataType
 from iwf_dmr.calls import HeardCall
 from iwf_dmr.control import Csbk
-from iwf_dmr.homebrew import Traffic
+from iwf_dmr.homebrew import DmrData
 from iwf_dmr.link import Remote
-from iwf_dmr.sender import Sender
+from iwf_dmr.sender import DmrSender
 from iwf_dmr.settings import DmrSettings
 from iwf_dmr.slots import Slots
 
-MOST_CALLS = 4096
+MAX_CALLS = 4096
 CALL_MEMORY = 5.0
 
 
-class Receiver:
+class DmrReceiver:
     """Every call and alarm goes to the IWF, which gives the floor. A slot decides only what is relayed."""
 
-    def __init__(self, adapter: RadioAdapter[DmrSettings], slots: Slots, sender: Sender) -> None:
+    def __init__(self, adapter: RadioAdapter[DmrSettings], slots: Slots, sender: DmrSender) -> None:
         self._adapter = adapter
         self._context = adapter.context
         self._slots = slots
         self._sender = sender
-        self._calls = Recent[tuple[int, int], HeardCall](adapter.scheduler.now, CALL_MEMORY, MOST_CALLS)
+        self._calls = Recent[tuple[int, int], HeardCall](adapter.scheduler.now, CALL_MEMORY, MAX_CALLS)
 
-    def receive(self, packet: Traffic, origin: Remote | None) -> bool:
+    def receive(self, packet: DmrData, origin: Remote | None) -> bool:
         """Whether other repeaters should get the packet. Raises `ValueError` for one beyond repair."""
         if self._sender.is_ours(packet.stream_id):
             self._context.count("echoes")
@@ -54,7 +54,7 @@ class Receiver:
             if isinstance(call, HeardCall) and call.keying and call.keying.unit == unit:
                 call.revoked = True
 
-    def _header(self, packet: Traffic, origin: Remote | None) -> bool:
+    def _header(self, packet: DmrData, origin: Remote | None) -> bool:
         link_control = _link_control(packet, DataType.VOICE_HEADER)
         if link_control is None:
             raise ValueError("a voice header is beyond repair")
@@ -63,7 +63,7 @@ class Receiver:
         self._report(call, packet, first=True)
         return self._has_slot(call)
 
-    def _privacy_header(self, packet: Traffic, origin: Remote | None) -> bool:
+    def _privacy_header(self, packet: DmrData, origin: Remote | None) -> bool:
         call = self._call(packet, origin)
         call.learn_privacy()
         if not call.reported:
@@ -71,7 +71,7 @@ class Receiver:
         self._report(call, packet)
         return self._has_slot(call)
 
-    def _voice(self, packet: Traffic, origin: Remote | None) -> bool:
+    def _voice(self, packet: DmrData, origin: Remote | None) -> bool:
         call = self._call(packet, origin)
         if link_control := call.collect(packet):
             call.learn(link_control)
@@ -89,7 +89,7 @@ class Receiver:
         self._report(call, packet, frames)
         return self._has_slot(call)
 
-    def _terminator(self, packet: Traffic, origin: Remote | None) -> bool:
+    def _terminator(self, packet: DmrData, origin: Remote | None) -> bool:
         # In a short call whose header was lost, this is the only link control, or even the only packet.
         link_control = _link_control(packet, DataType.TERMINATOR)
         call, slot = self._call(packet, origin, link_control), self._slots.by_number[packet.slot]
@@ -104,7 +104,7 @@ class Receiver:
         slot.release(call)
         return relay
 
-    def _control_block(self, packet: Traffic) -> bool:
+    def _control_block(self, packet: DmrData) -> bool:
         payload = bursts.payload_of(packet.burst)
         if payload is None:
             raise ValueError("a control block is beyond repair")
@@ -123,7 +123,7 @@ class Receiver:
         self._adapter.alarm(unit, talkgroup, partial(self._sender.acknowledge, unit, packet.slot))
         return True
 
-    def _call(self, packet: Traffic, origin: Remote | None, link_control: bytes | None = None) -> HeardCall:
+    def _call(self, packet: DmrData, origin: Remote | None, link_control: bytes | None = None) -> HeardCall:
         call = self._calls.get(_name(packet))
         if call is None or call.has_made_way_for(packet, link_control):
             call = HeardCall(packet, origin, self._sender.terminate_relayed)
@@ -132,7 +132,7 @@ class Receiver:
         return call
 
     def _report(
-        self, call: HeardCall, packet: Traffic, frames: Sequence[bytes | None] = (), first: bool = False
+        self, call: HeardCall, packet: DmrData, frames: Sequence[bytes | None] = (), first: bool = False
     ) -> None:
         if call.keying is None:
             self._context.discard("bad-packets", "a voice packet has no addresses")
@@ -153,10 +153,10 @@ class Receiver:
         return slot.holder is call
 
 
-def _name(packet: Traffic) -> tuple[int, int]:
+def _name(packet: DmrData) -> tuple[int, int]:
     return packet.slot, packet.stream_id
 
 
-def _link_control(packet: Traffic, data_type: DataType) -> bytes | None:
+def _link_control(packet: DmrData, data_type: DataType) -> bytes | None:
     payload = bursts.payload_of(packet.burst)
     return None if payload is None else control.recover(payload, data_type)

@@ -10,30 +10,30 @@ from iwf_dmr.bursts import SUPERFRAME, DataType
 from iwf_dmr.calls import HeardCall
 from iwf_dmr.control import Csbk
 from iwf_dmr.homebrew import new_stream_id
-from iwf_dmr.link import Link
+from iwf_dmr.link import HomebrewLink
 from iwf_dmr.settings import DmrSettings
-from iwf_dmr.slots import Rank, Slot, Slots
-from iwf_dmr.transmission import Transmission
+from iwf_dmr.slots import Slot, SlotRank, Slots
+from iwf_dmr.transmission import DmrTransmission
 
-MOST_REMEMBERED = 4096
+MAX_REMEMBERED = 4096
 STREAM_MEMORY = 10.0
 ALARM_ECHO = 1.0
-MOST_ALARMS_OWED = 256
+MAX_ALARMS_OWED = 256
 BURST_PERIOD = 0.06
 
 
 class OwnCall:
     """One of our bursts. If an emergency takes its slot, it carries on as a new stream once that is over."""
 
-    def __init__(self, burst: Burst, slot: Slot, sender: "Sender") -> None:
+    def __init__(self, burst: Burst, slot: Slot, sender: "DmrSender") -> None:
         self._burst = burst
         self._slot = slot
         self._sender = sender
-        self._stream: Transmission | None = None
+        self._stream: DmrTransmission | None = None
 
     @property
-    def rank(self) -> Rank:
-        return Rank.of(self._burst.keying)
+    def rank(self) -> SlotRank:
+        return SlotRank.of(self._burst.keying)
 
     def begin(self) -> None:
         if self._slot.claim(self):
@@ -69,24 +69,24 @@ class OwnCall:
             self.begin()
 
 
-class Sender:
+class DmrSender:
     def __init__(
-        self, context: Context, scheduler: Scheduler, settings: DmrSettings, slots: Slots, link: Link
+        self, context: Context, scheduler: Scheduler, settings: DmrSettings, slots: Slots, link: HomebrewLink
     ) -> None:
         self.context = context
         self._settings = settings
         self._slots = slots
         self.link = link
-        self._streams = Recent[int, bool](scheduler.now, STREAM_MEMORY, MOST_REMEMBERED)
-        self._alarms = Recent[tuple[int, int], bool](scheduler.now, ALARM_ECHO, MOST_REMEMBERED)
+        self._streams = Recent[int, bool](scheduler.now, STREAM_MEMORY, MAX_REMEMBERED)
+        self._alarms = Recent[tuple[int, int], bool](scheduler.now, ALARM_ECHO, MAX_REMEMBERED)
         self._alarm_numbers = count()
         self._owed: dict[Slot, dict[tuple[int, int], Csbk]] = {slot: {} for slot in slots.by_number.values()}
         self._repeats = {slot: scheduler.timer(partial(self._repeat_alarm, slot)) for slot in self._owed}
         for slot in self._owed:
             slot.freed = partial(self._repeat_soon, slot)
 
-    def open(self, keying: Keying, slot: int) -> Transmission:
-        stream = Transmission(keying, slot, new_stream_id(), self._settings.colour_code)
+    def open(self, keying: Keying, slot: int) -> DmrTransmission:
+        stream = DmrTransmission(keying, slot, new_stream_id(), self._settings.colour_code)
         self.expect_echo(stream.stream_id)
         return stream
 
@@ -103,7 +103,7 @@ class Sender:
         if call.origin and call.keying:
             last = call.latest
             colour_code = self._settings.colour_code
-            stream = Transmission(call.keying, last.slot, last.stream_id, colour_code, last.sequence + 1)
+            stream = DmrTransmission(call.keying, last.slot, last.stream_id, colour_code, last.sequence + 1)
             self.link.broadcast(stream.terminator(), but=call.origin)
 
     def acknowledge(self, unit: int, slot: int) -> None:
@@ -115,7 +115,7 @@ class Sender:
         slot = self._slots.towards(Keying(unit=unit, talkgroup=talkgroup))
         block = Csbk.alarm(unit, talkgroup, next(self._alarm_numbers))
         self._send_alarm(block, slot)
-        if slot.holder and len(self._owed[slot]) < MOST_ALARMS_OWED:
+        if slot.holder and len(self._owed[slot]) < MAX_ALARMS_OWED:
             self._owed[slot][unit, talkgroup] = block
 
     def withdraw_alarm(self, unit: int, talkgroup: int) -> None:

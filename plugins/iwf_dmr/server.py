@@ -6,7 +6,7 @@ from attrs import define
 
 from iwf.adapter import Context, Scheduler, SocketAddress, UdpSocket
 from iwf_dmr.challenges import Challenges
-from iwf_dmr.homebrew import Command, Traffic, message, split, with_repeater_id
+from iwf_dmr.homebrew import Command, DmrData, message, split, with_repeater_id
 from iwf_dmr.link import Receive, Remote, report_position
 from iwf_dmr.settings import DmrSettings
 
@@ -54,7 +54,7 @@ class Server:
         self._repeaters.clear()
         return self._socket.close() if self._socket else None
 
-    def broadcast(self, packet: Traffic, but: Remote | None = None) -> None:
+    def broadcast(self, packet: DmrData, but: Remote | None = None) -> None:
         datagram = packet.pack(0)
         for remote, repeater in self._repeaters.items():
             if remote != but:
@@ -73,7 +73,7 @@ class Server:
         elif repeater is None:
             self._stranger(command, remote)
         elif command is Command.TRAFFIC:
-            packet = Traffic.parse(datagram)
+            packet = DmrData.parse(datagram)
             repeater.heard_at = self._scheduler.now()
             if self._receive(packet, remote):
                 self._relay(datagram, remote)

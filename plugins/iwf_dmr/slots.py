@@ -7,23 +7,23 @@ from typing import Protocol
 from iwf.adapter import Keying, Recent, Scheduler
 from iwf_dmr.settings import DmrSettings
 
-MOST_REMEMBERED = 50_000
+MAX_REMEMBERED = 50_000
 
 
-class Rank(IntEnum):
+class SlotRank(IntEnum):
     REVOKED = 0
     """A radio that talks on after it has lost the floor."""
     NORMAL = 1
     EMERGENCY = 2
 
     @classmethod
-    def of(cls, keying: Keying | None) -> "Rank":
+    def of(cls, keying: Keying | None) -> "SlotRank":
         return cls.EMERGENCY if keying and keying.emergency else cls.NORMAL
 
 
 class Holder(Protocol):
     @property
-    def rank(self) -> Rank: ...
+    def rank(self) -> SlotRank: ...
 
     def cut_off(self) -> None:
         """The call has lost its slot without a terminator. Send its listeners one."""
@@ -39,7 +39,7 @@ class Slot:
         self._timeout = timeout
         self._watchdog = scheduler.timer(self.clear)
 
-    def is_open(self, rank: Rank) -> bool:
+    def is_open(self, rank: SlotRank) -> bool:
         return self.holder is None or rank > self.holder.rank
 
     def claim(self, claimant: Holder) -> bool:
@@ -70,8 +70,8 @@ class Slots:
     def __init__(self, settings: DmrSettings, scheduler: Scheduler, timeout: float) -> None:
         self.by_number = {number: Slot(number, scheduler, timeout) for number in (1, 2)}
         self._settings = settings
-        self._talkgroups = Recent[int, int](scheduler.now, most=MOST_REMEMBERED)
-        self._units = Recent[int, int](scheduler.now, most=MOST_REMEMBERED)
+        self._talkgroups = Recent[int, int](scheduler.now, most=MAX_REMEMBERED)
+        self._units = Recent[int, int](scheduler.now, most=MAX_REMEMBERED)
 
     def note(self, keying: Keying, number: int) -> None:
         self._units.put(keying.unit, number)

@@ -1,7 +1,7 @@
 """The repeater role: we log in to a hub."""
 
 from iwf.adapter import Context, HubLink, SocketAddress
-from iwf_dmr.homebrew import Command, Station, Traffic, digest, message, split
+from iwf_dmr.homebrew import Command, DmrData, RepeaterDescription, digest, message, split
 from iwf_dmr.link import Receive, Remote, report_position
 from iwf_dmr.settings import DmrSettings
 
@@ -33,7 +33,7 @@ class Uplink(HubLink):
     def log_out(self) -> None:
         self.send(message(Command.CLOSE, self._id))
 
-    def broadcast(self, packet: Traffic, but: Remote | None = None) -> None:
+    def broadcast(self, packet: DmrData, but: Remote | None = None) -> None:
         if self.up:
             self.send(packet.pack(self._id))
 
@@ -42,7 +42,7 @@ class Uplink(HubLink):
         match command:
             # Traffic may overtake the login's last acknowledgement, and may be an alarm.
             case Command.TRAFFIC if self._step not in (Command.LOGIN, Command.KEY):
-                self._receive(Traffic.parse(datagram), None)
+                self._receive(DmrData.parse(datagram), None)
             case Command.POSITION if self.up:
                 report_position(self.context, body)
             case Command.PONG if self.up:
@@ -69,7 +69,9 @@ class Uplink(HubLink):
         elif body[:4] == self._salt != self._id.to_bytes(4):
             self.context.count("duplicates")
         elif self._step is Command.KEY:
-            station = Station(callsign=self._settings.callsign, colour_code=self._settings.colour_code)
+            station = RepeaterDescription(
+                callsign=self._settings.callsign, colour_code=self._settings.colour_code
+            )
             self._take_step(Command.CONFIGURATION, bytes(station))
         elif self._step is Command.CONFIGURATION and self._settings.options:
             self._take_step(Command.OPTIONS, self._settings.options.encode())

@@ -9,11 +9,11 @@ from twisted.protocols.tls import TLSMemoryBIOFactory
 
 from iwf.adapter import Adapter, Audio, Capability, Context, Event
 from iwf_jsonl.codec import NUMBERS, event_line
-from iwf_jsonl.connection import Connection
+from iwf_jsonl.connection import JsonlConnection
 from iwf_jsonl.settings import JsonlSettings
 from iwf_jsonl.tls import TlsServer
 
-MOST_STRANGERS = 128
+MAX_STRANGERS = 128
 """Connections that have not been let in. They take no client's place."""
 
 _NO_CLIENT = "no client is connected"
@@ -30,12 +30,12 @@ class JsonlAdapter(Adapter[JsonlSettings]):
         self.port: int | None = None
         """The bound port's number, once started."""
         self._listening: Any = None
-        self._open: set[Connection] = set()
-        self._strangers: list[Connection] = []
-        self._clients: list[Connection] = []
+        self._open: set[JsonlConnection] = set()
+        self._strangers: list[JsonlConnection] = []
+        self._clients: list[JsonlConnection] = []
 
     def start(self) -> None:
-        factory: Any = Factory.forProtocol(lambda: Connection(self.context, self.settings, self))
+        factory: Any = Factory.forProtocol(lambda: JsonlConnection(self.context, self.settings, self))
         factory.noisy = False
         if self.settings.tls:
             factory = TLSMemoryBIOFactory(TlsServer(self.settings.tls), False, factory, self.context.reactor)
@@ -61,11 +61,11 @@ class JsonlAdapter(Adapter[JsonlSettings]):
             # The last client was dropped instead of being told, so the event must not count as delivered.
             raise ConnectionError("no client took the event")
 
-    def arrived(self, connection: Connection) -> None:
+    def arrived(self, connection: JsonlConnection) -> None:
         self._open.add(connection)
         self._strangers.append(connection)
         connection.closed.addCallback(lambda _: self._open.discard(connection))
-        if len(self._strangers) > MOST_STRANGERS:
+        if len(self._strangers) > MAX_STRANGERS:
             # The oldest of the host that has most, so that a flood displaces only itself.
             counts = Counter(each.host for each in self._strangers)
             max(self._strangers, key=lambda each: counts[each.host]).drop("too many are logging in")
@@ -73,13 +73,13 @@ class JsonlAdapter(Adapter[JsonlSettings]):
     def has_room(self) -> bool:
         return len(self._clients) < self.settings.limits.connections
 
-    def admitted(self, connection: Connection) -> None:
+    def admitted(self, connection: JsonlConnection) -> None:
         self._strangers.remove(connection)
         self._clients.append(connection)
         if len(self._clients) == 1:
             self.context.link_up()
 
-    def left(self, connection: Connection) -> None:
+    def left(self, connection: JsonlConnection) -> None:
         if connection in self._strangers:
             self._strangers.remove(connection)
             return

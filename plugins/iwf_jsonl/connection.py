@@ -36,23 +36,23 @@ FLUSH_WAIT = 2.0
 _HTTP = re.compile(r"[A-Z]+ /\S* HTTP/|[Hh]ost:")
 
 
-class Door(Protocol):
+class Admission(Protocol):
     """A connection arrives, may be admitted, and leaves once nothing more can be written to it."""
 
-    def arrived(self, connection: "Connection") -> None: ...
+    def arrived(self, connection: "JsonlConnection") -> None: ...
 
     def has_room(self) -> bool: ...
 
-    def admitted(self, connection: "Connection") -> None: ...
+    def admitted(self, connection: "JsonlConnection") -> None: ...
 
-    def left(self, connection: "Connection") -> None: ...
+    def left(self, connection: "JsonlConnection") -> None: ...
 
 
 @implementer(IHalfCloseableProtocol, IHandshakeListener, IPushProducer)
-class Connection(protocol.Protocol):
+class JsonlConnection(protocol.Protocol):
     transport: Any
 
-    def __init__(self, context: Context, settings: JsonlSettings, door: Door) -> None:
+    def __init__(self, context: Context, settings: JsonlSettings, door: Admission) -> None:
         self.writable = False
         self.host = ""
         self.closed: Deferred[None] = Deferred()

@@ -27,7 +27,7 @@ def _hard_to_guess(_settings: object, _field: object, secret: str) -> None:
 
 
 @frozen(kw_only=True)
-class Limits:
+class JsonlLimits:
     line: int = field(default=16384, validator=[ge(1024), le(1 << 20)])
     """In bytes."""
     connections: int = field(default=64, validator=[ge(1), le(1024)])
@@ -44,7 +44,7 @@ class JsonlSettings:
     listen: SocketAddress = field(validator=_tcp_on_an_ip_address)
     secret: str | None = field(default=None, repr=False, validator=optional(_hard_to_guess))
     tls: Tls | None = None
-    limits: Limits = field(factory=Limits)
+    limits: JsonlLimits = field(factory=JsonlLimits)
 
     def __attrs_post_init__(self) -> None:
         if self.secret is None and not ip_address(self.listen.host).is_loopback:

@@ -8,12 +8,12 @@ from attrs import evolve
 from iwf.adapter import Alert, Burst, Context, Event, Framing, Keying, RadioAdapter, Recent, Voice
 from iwf_p25 import ldu, tsbk
 from iwf_p25.affiliations import Announcer, Selections
-from iwf_p25.alarms import Alarms
+from iwf_p25.alarms import P25Alarms
 from iwf_p25.envelope import UNNUMBERED, Envelope
 from iwf_p25.link import FneLink
 from iwf_p25.message import Control, DataUnit, read_header, read_tsdu
 from iwf_p25.settings import TALKGROUPS, UNITS, P25Settings
-from iwf_p25.transmission import Transmission
+from iwf_p25.transmission import P25Transmission
 
 HUB_HOLD = 7.0
 """Seconds within which the hub gives up on a talker whose terminator never came."""
@@ -35,9 +35,9 @@ class P25Adapter(RadioAdapter[P25Settings]):
             context, settings, joined=self._joined, traffic=self._traffic, told_to_stop=self._told_to_stop
         )
         self._selections = Selections(context)
-        self._signalling = Alarms(context, self._link, settings.system, self.alarm, self._selections.of)
+        self._signalling = P25Alarms(context, self._link, settings.system, self.alarm, self._selections.of)
         self._announcer = Announcer(self._link, self.scheduler, settings.announce_base)
-        self._transmissions: dict[Burst, Transmission] = {}
+        self._transmissions: dict[Burst, P25Transmission] = {}
         self._held_at_hub = Recent[int, bool](self.scheduler.now, HUB_HOLD)
 
     def start(self) -> None:
@@ -69,7 +69,7 @@ class P25Adapter(RadioAdapter[P25Settings]):
 
     def burst_started(self, burst: Burst) -> None:
         reclaims = bool(self._held_at_hub.get(burst.keying.talkgroup or 0))
-        self._transmissions[burst] = Transmission(burst, self._link, self.settings, reclaims=reclaims)
+        self._transmissions[burst] = P25Transmission(burst, self._link, self.settings, reclaims=reclaims)
         self._transmissions[burst].start()
         if self.settings.grant_demand:
             burst.frames.extendleft([Voice.IMBE.silence] * GRANT_FRAMES)
@@ -125,11 +125,11 @@ class P25Adapter(RadioAdapter[P25Settings]):
 
     def _signal(self, content: bytes, stream_id: int) -> None:
         match meaning := tsbk.read_block(content):
-            case tsbk.Alarm():
+            case tsbk.AlarmRequest():
                 self._signalling.alarm(meaning)
             case tsbk.AlarmCancel():
                 self._signalling.cancel(meaning, stream_id)
-            case tsbk.Selection(unit=unit) if unit in UNITS:
+            case tsbk.TalkgroupSelection(unit=unit) if unit in UNITS:
                 self._selections.heard(meaning)
             case _:
                 self.context.count("packets-ignored")

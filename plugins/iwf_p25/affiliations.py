@@ -5,10 +5,10 @@ from collections import deque
 from iwf.adapter import Affiliate, Context, Deaffiliate, Recent, Scheduler
 from iwf_p25 import session
 from iwf_p25.link import FneLink
-from iwf_p25.tsbk import Selection
+from iwf_p25.tsbk import TalkgroupSelection
 
-MOST_RADIOS = 200_000
-MOST_SWEPT = 100
+MAX_RADIOS = 200_000
+MAX_SWEPT = 100
 """With more talkgroups than this, taking a radio off them all would hold the reactor up."""
 
 BATCH = 10
@@ -25,12 +25,12 @@ class Selections:
 
     def __init__(self, context: Context) -> None:
         self._context = context
-        self._selected = Recent[int, int](context.reactor.seconds, most=MOST_RADIOS)
+        self._selected = Recent[int, int](context.reactor.seconds, most=MAX_RADIOS)
 
     def of(self, unit: int) -> int | None:
         return self._selected.get(unit) or None
 
-    def heard(self, selection: Selection) -> None:
+    def heard(self, selection: TalkgroupSelection) -> None:
         unit, mapped = selection.unit, self._context.talkgroups
         before = self._selected.get(unit)
         self._selected.put(unit, selection.talkgroup or _NOWHERE)
@@ -38,7 +38,7 @@ class Selections:
             left = mapped & {before}
         else:
             # The IWF keeps affiliations across a restart, and we do not.
-            left = mapped if len(mapped) <= MOST_SWEPT else frozenset()
+            left = mapped if len(mapped) <= MAX_SWEPT else frozenset()
         for talkgroup in sorted(left - {selection.talkgroup}):
             self._context.submit(Deaffiliate(unit=unit, talkgroup=talkgroup))
         if selection.talkgroup in mapped:

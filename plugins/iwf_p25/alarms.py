@@ -9,7 +9,7 @@ from iwf_p25.envelope import new_stream_id
 from iwf_p25.link import FneLink
 from iwf_p25.message import System, write_tsdu
 from iwf_p25.settings import UNITS
-from iwf_p25.tsbk import Alarm, AlarmCancel, Block, Opcode
+from iwf_p25.tsbk import AlarmCancel, AlarmRequest, Block, Opcode
 
 ECHO = 1.0
 """Seconds in which a bridge may give back an alert of ours."""
@@ -19,7 +19,7 @@ STRAGGLERS = 10.0
 RaiseAlarm = Callable[[int, int, Callable[[], None]], None]
 
 
-class Alarms:
+class P25Alarms:
     def __init__(
         self,
         context: Context,
@@ -35,13 +35,13 @@ class Alarms:
         self._selected = selected
         now = context.reactor.seconds
         self._raised_on = Recent[int, int](now)
-        self._told = Recent[Alarm, bool](now, ECHO)
+        self._told = Recent[AlarmRequest, bool](now, ECHO)
         self._cancellations = Recent[tuple[int, int], float](now, STRAGGLERS)
         """When each was first heard, by radio and stream ID."""
         self._raised_at = Recent[int, float](now, STRAGGLERS)
         self._cancelling = Recent[int, AlertCancel](now)
 
-    def alarm(self, alarm: Alarm) -> None:
+    def alarm(self, alarm: AlarmRequest) -> None:
         if self._told.get(alarm):
             self._context.count("echoes")
             return
@@ -75,7 +75,7 @@ class Alarms:
 
     def tell(self, unit: int, talkgroup: int) -> None:
         """An alert, for the talkgroup's radios."""
-        self._told.put(Alarm(unit, talkgroup, relayed=True), True)
+        self._told.put(AlarmRequest(unit, talkgroup, relayed=True), True)
         self._send(tsbk.relayed_alarm(unit, talkgroup), unit, talkgroup)
 
     def _is_outdated(self, unit: int, stream_id: int) -> bool:
@@ -90,7 +90,7 @@ class Alarms:
             return
         self._cancelling.pop(unit)
         if result.ok and not result.alert:
-            self._told.pop(Alarm(unit, request.talkgroup, relayed=True))
+            self._told.pop(AlarmRequest(unit, request.talkgroup, relayed=True))
             self._context.count("cancels-acknowledged")
             self._acknowledge(Opcode.CANCEL, unit)
 

@@ -10,7 +10,7 @@ from iwf_p25.reed_solomon import ENCRYPTION_SYNC, LINK_CONTROL, ReedSolomon
 
 FRAMES = 9
 
-_MOST_WORDS = 1024
+_MAX_WORDS = 1024
 _FRAME_BYTES = 11
 _RECORD_AT = (24, 46, 60, 77, 94, 111, 128, 145, 162)
 _FRAME_AT = (34, 47, 65, 82, 99, 116, 133, 150, 166)
@@ -94,12 +94,12 @@ def read_ldu(header: Header, message: bytes) -> Ldu:
 
 
 # A call repeats its words, and their arithmetic would cost more than all the rest of an LDU.
-@lru_cache(_MOST_WORDS)
+@lru_cache(_MAX_WORDS)
 def _protected(link_control: bytes) -> bytes:
     return LINK_CONTROL.protect(link_control)
 
 
-@lru_cache(_MOST_WORDS)
+@lru_cache(_MAX_WORDS)
 def _repaired(code: ReedSolomon, word: bytes) -> bytes | None:
     # A sender may leave the parity out. Its sparse word would be "corrected" to zeros, emergency and all.
     return code.repair(word) if any(word[code.data_bytes :]) else word[: code.data_bytes]

@@ -10,7 +10,7 @@ from iwf_p25.message import GROUP_CALL, PRIVATE_CALL, Control, DataUnit, Header,
 from iwf_p25.settings import P25Settings
 
 
-class Transmission:
+class P25Transmission:
     """A stream has one talker for its whole length, so a change of talker starts another."""
 
     def __init__(self, burst: Burst, link: FneLink, settings: P25Settings, *, reclaims: bool) -> None:

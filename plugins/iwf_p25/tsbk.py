@@ -34,7 +34,7 @@ class Block:
 
 
 @frozen
-class Alarm:
+class AlarmRequest:
     """`relayed` is Motorola's form, in which a network tells its radios of an alarm."""
 
     unit: int
@@ -49,34 +49,34 @@ class AlarmCancel:
 
 
 @frozen
-class Selection:
+class TalkgroupSelection:
     """The radio's one talkgroup from now on: None when it has left the system."""
 
     unit: int
     talkgroup: int | None
 
 
-def read_block(content: bytes) -> Alarm | AlarmCancel | Selection | None:
+def read_block(content: bytes) -> AlarmRequest | AlarmCancel | TalkgroupSelection | None:
     """None for a block that is no concern of ours."""
     opcode, manufacturer, arguments = content[0] & _OPCODE, content[1], content[2:]
     talkgroup, unit = int.from_bytes(arguments[3:5]) or None, int.from_bytes(arguments[5:8])
     if content[0] & _PROTECTED:
         return None
     if (manufacturer, opcode) == (MOTOROLA, Opcode.MOTOROLA_ALARM):
-        return Alarm(unit, talkgroup, relayed=True)
+        return AlarmRequest(unit, talkgroup, relayed=True)
     # 1 is the standard's other manufacturer ID.
     if manufacturer not in (STANDARD, 1):
         return None
     match opcode:
         # A denial has the service and the reason in these two bytes.
         case Opcode.ALARM if arguments[0] <= 1 and arguments[1] == 0:
-            return Alarm(unit, talkgroup)
+            return AlarmRequest(unit, talkgroup)
         case Opcode.CANCEL if arguments[0] & _OPCODE == Opcode.ALARM:
             return AlarmCancel(unit, talkgroup if arguments[0] & _DETAIL_IS_VALID else None)
         case Opcode.AFFILIATION if arguments[0] & 3 == 0:
-            return Selection(unit, talkgroup)
+            return TalkgroupSelection(unit, talkgroup)
         case Opcode.DEREGISTRATION:
-            return Selection(unit, None)
+            return TalkgroupSelection(unit, None)
     return None
 
 

@@ -6,7 +6,7 @@ from attrs import evolve
 
 from iwf.adapter import Audio, Framing, Keying, Result, Revoke, Talk
 from iwf.adapter.inbound import MAX_STREAMS
-from iwf.adapter.stream import MOST_UNSURE
+from iwf.adapter.stream import MAX_UNSURE
 from tests.adapter.support import RADIO, Bare, RadioCase, frame
 
 EMERGENCY = evolve(RADIO, emergency=True)
@@ -338,7 +338,7 @@ class EncryptionTests(RadioCase):
         self.assertEqual(self.story(), ["Talk", *range(5), "Release"])
 
     def test_a_stream_that_never_tells_keeps_the_floor_with_silence(self):
-        self.hear(range(MOST_UNSURE + 3), keying=UNSURE)
+        self.hear(range(MAX_UNSURE + 3), keying=UNSURE)
         self.end()
         self.assertEqual(self.story(), ["Talk", *"---", "Release"])
         self.assertEqual(self.context.counters["streams-undecoded"], 1)

@@ -4,7 +4,7 @@ from itertools import pairwise
 from random import Random
 
 from iwf.adapter import Alert, Framing, Keying
-from iwf.adapter.outbound import LONGEST_PAUSE, LONGEST_WAIT, MARGIN, MOST_HELD, MOST_WAITING
+from iwf.adapter.outbound import LONGEST_PAUSE, LONGEST_WAIT, MARGIN, MAX_HELD, MAX_WAITING
 from tests.adapter.support import Bare, RadioCase, frame
 
 
@@ -214,11 +214,11 @@ class ContentionTests(RadioCase):
             self.say([0], emergency=talkgroup == 12, talkgroup=talkgroup)
         self.adapter.clear = True
         self.advance(10)
-        self.assertEqual(self.talkgroups(), [12, *range(1, MOST_WAITING)])
+        self.assertEqual(self.talkgroups(), [12, *range(1, MAX_WAITING)])
 
     def test_held_speech_is_bounded(self):
         self.talk()
-        self.speak(range(MOST_HELD + 5), period=0)
+        self.speak(range(MAX_HELD + 5), period=0)
         self.assertEqual(self.context.counters["frames-dropped"], 5)
 
     def test_a_burst_of_the_adapters_own_waits_its_turn(self):

@@ -4,7 +4,7 @@ from iwf.admin import changes
 from iwf.admin.changes import EVERY_LIST
 from iwf.admin.events import MAX_NOTES, MAX_STREAMS
 from iwf.config.changes import Reload
-from iwf.config.limits import Limits
+from iwf.config.limits import LimitsConfig
 from tests.admin.support import ApiCase
 from tests.support.timers import leftovers
 from tests.support.world import ENGINE, FIRE
@@ -108,12 +108,12 @@ class EventTests(ApiCase):
         for _ in range(3):
             self.write_history(10, 10_000)
         browser.transport.resumeProducing()
-        self.advance(Limits().event_stall + 1)
+        self.advance(LimitsConfig().event_stall + 1)
         numbers = [data["detail"]["number"] for kind, data in browser.events() if kind == "history"]
         self.assertEqual((numbers, browser.closed), ([*range(10)] * 3, False))
 
     def test_reader_that_stalls_or_falls_far_behind_is_dropped_alone(self):
-        for rounds, seconds in ((1, Limits().event_stall), (4, 0)):
+        for rounds, seconds in ((1, LimitsConfig().event_stall), (4, 0)):
             slow, quick = self.listening(), self.listening()
             slow.transport.pauseProducing()
             for _ in range(rounds):

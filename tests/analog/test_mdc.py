@@ -5,7 +5,7 @@ from twisted.trial.unittest import SynchronousTestCase
 
 from iwf.adapter import G711
 from iwf_analog import mdc_code
-from iwf_analog.mdc_code import Message
+from iwf_analog.mdc_code import MdcMessage
 from iwf_analog.mdc_modem import Demodulator, modulate
 from tests.analog import tones
 from tests.analog.gateway import decoded
@@ -34,7 +34,7 @@ def soft(bits):
 
 class CodeTests(SynchronousTestCase):
     def test_the_known_emergency_is_encoded_bit_for_bit(self):
-        message = Message.emergency(0x1234)
+        message = MdcMessage.emergency(0x1234)
         self.assertEqual(message.pack().hex(), "00801234952200")
         self.assertEqual(np.packbits(mdc_code.encode(message)).tobytes().hex(), ON_AIR)
 
@@ -45,19 +45,19 @@ class CodeTests(SynchronousTestCase):
         for start, length in [(at, 1) for at in range(112)] + [(at, 6) for at in range(0, 106, 7)]:
             bits = soft(block(ALARM, 0x1234))
             bits[start : start + length] *= -1
-            self.assertEqual(mdc_code.decode(bits), Message.emergency(0x1234), (start, length))
+            self.assertEqual(mdc_code.decode(bits), MdcMessage.emergency(0x1234), (start, length))
 
     def test_random_bits_are_refused(self):
         random = np.random.default_rng(1)
         self.assertEqual({mdc_code.decode(random.normal(size=112)) for _ in range(100)}, {None})
 
     def test_the_last_byte_may_be_anything(self):
-        self.assertEqual(mdc_code.decode(soft(block(LEADING_ID, 7, last=0x76))), Message.identity(7))
+        self.assertEqual(mdc_code.decode(soft(block(LEADING_ID, 7, last=0x76))), MdcMessage.identity(7))
 
 
 class ModemTests(SynchronousTestCase):
     def test_our_burst_is_the_wave_of_the_tests_own_modulator(self):
-        ours = samples(modulate(Message.acknowledgement(0x1234), -12))
+        ours = samples(modulate(MdcMessage.acknowledgement(0x1234), -12))
         theirs = samples(burst(tones.ACKNOWLEDGEMENT, 0x1234))
         self.assertGreater(np.corrcoef(ours, theirs)[0, 1], 0.99)
         self.assertAlmostEqual(np.abs(ours).max(), 8231, delta=20)

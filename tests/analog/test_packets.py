@@ -6,7 +6,7 @@ import numpy as np
 
 from iwf.adapter import G711, RtpPacket
 from iwf_analog.carrier import Sound
-from iwf_analog.usrp import Caller, Closing, read_packet, write_packet
+from iwf_analog.usrp import Closing, UsrpCaller, read_packet, write_packet
 from tests.analog.case import AdapterCase
 from tests.analog.gateway import HOST, RtpGateway, UsrpGateway
 from tests.analog.tones import ALARM, burst
@@ -85,7 +85,7 @@ class UsrpTests(AdapterCase):
         self.dispatch(SPEECH, unit=3100001)
         self.advance(1)
         caller, *voice, closing = self.gateway.datagrams
-        self.assertEqual(read_packet(caller), Caller(3100001))
+        self.assertEqual(read_packet(caller), UsrpCaller(3100001))
         headers = [struct.unpack("!4s7I", packet[:32]) for packet in voice]
         self.assertEqual(headers, [(b"USRP", n + 1, 0, 1, 0, 0, 0, 0) for n in range(len(voice))])
         self.assertEqual(closing, b"USRP" + (len(voice) + 1).to_bytes(4) + bytes(24))

@@ -5,14 +5,14 @@ from hypothesis import strategies as st
 from twisted.trial.unittest import SynchronousTestCase
 
 from iwf_analog import mdc_code, usrp
-from iwf_analog.mdc_code import BLOCK, Message
+from iwf_analog.mdc_code import BLOCK, MdcMessage
 from iwf_analog.mdc_modem import modulate
 from iwf_analog.pcm import to_pcm
 from tests.analog import tones
 from tests.analog.gateway import decoded
 from tests.support.properties import bits, few, octets
 
-messages = st.builds(Message, bits(8), bits(8), bits(16))
+messages = st.builds(MdcMessage, bits(8), bits(8), bits(16))
 
 
 class PropertyTests(SynchronousTestCase):
@@ -39,4 +39,6 @@ class PropertyTests(SynchronousTestCase):
         sound = usrp.read_packet(usrp.write_packet(sequence, pcm))
         self.assertEqual((sound.sequence, to_pcm(sound.samples)), (sequence, pcm))
         self.assertEqual(usrp.read_packet(usrp.write_packet(sequence)), usrp.Closing(sequence))
-        self.assertEqual(usrp.read_packet(usrp.write_caller(sequence, unit, talkgroup)), usrp.Caller(unit))
+        self.assertEqual(
+            usrp.read_packet(usrp.write_caller(sequence, unit, talkgroup)), usrp.UsrpCaller(unit)
+        )

@@ -1,6 +1,6 @@
 from twisted.trial.unittest import SynchronousTestCase
 
-from iwf.base.memo import LONGEST_TEXT, MOST_TEXTS, memoised
+from iwf.base.memo import LONGEST_TEXT, MAX_TEXTS, memoised
 
 
 class MemoTests(SynchronousTestCase):
@@ -16,6 +16,6 @@ class MemoTests(SynchronousTestCase):
 
     def test_neither_long_texts_nor_many_are_kept(self):
         long = "1" * (LONGEST_TEXT + 1)
-        for text in (long, long, *map(str, range(MOST_TEXTS + 1)), "0"):
+        for text in (long, long, *map(str, range(MAX_TEXTS + 1)), "0"):
             self.number(text)
         self.assertEqual((self.asked.count(long), self.asked.count("0")), (2, 2))

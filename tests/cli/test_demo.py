@@ -13,17 +13,17 @@ from tests.support.speech import loudness
 DEAF_RADIO = """
 import sys
 from iwf.cli import main
-from iwf.simulator import radio, story
-story.PATIENCE = 0.1
+from iwf.simulator import radio, scenario
+scenario.PATIENCE = 0.1
 radio.RadioSystem.lineReceived = lambda self, line: None
 sys.exit(main(["demo"]))
 """
 HURRIED = """
 import sys
 from iwf.cli import main
-from iwf.simulator.traffic import Traffic
-wait = Traffic._wait
-Traffic._wait = lambda self, seconds: wait(self, seconds / 10)
+from iwf.simulator.traffic import BackgroundTraffic
+wait = BackgroundTraffic._wait
+BackgroundTraffic._wait = lambda self, seconds: wait(self, seconds / 10)
 sys.exit(main(["demo", "--wav", "heard", "--stay"]))
 """
 

@@ -111,8 +111,8 @@ class RefusalTests(DialectCase):
             [row] = self.status.undelivered()
             self.assertHas(row, kind="turned-away", user=NURSE, group=group, lat=48.000003)
             self.assertIn("may be a call for help", row["reason"])
-            board = self.service.status.parts.board
-            board.dismiss(next(iter(board.turned_away)), "test")
+            emergency_state = self.service.status.parts.emergency_state
+            emergency_state.dismiss(next(iter(emergency_state.turned_away)), "test")
         self.assertEqual((self.alerts(), self.radio.events()), ([], []))
 
     def test_what_is_plainly_no_call_for_help_alarms_nobody(self):

@@ -2,7 +2,7 @@ from twisted.trial.unittest import SynchronousTestCase
 
 from iwf.config.patterns import Patterns
 from iwf.directory import Directory
-from iwf.model.identity import Group, Radio, Right, Service, Talkgroup, User
+from iwf.model.identity import Group, McService, Radio, Right, Talkgroup, User
 from tests.config.support import configure
 
 CONFIG = """
@@ -123,7 +123,7 @@ class DirectoryTests(SynchronousTestCase):
             chat=True,
             first_cancel_ends_emergency=True,
         )
-        ops = Group(id="sip:ops@mcx.test", peer="county", service=Service.MCVIDEO)
+        ops = Group(id="sip:ops@mcx.test", peer="county", service=McService.MCVIDEO)
         self.assertEqual(self.directory.groups, (fire, ops))
         self.assertEqual(self.directory.group("sip:ops@MCX.test"), ops)
         self.assertEqual(self.directory.group_on(Talkgroup("b", 2)), fire)

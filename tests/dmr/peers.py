@@ -11,8 +11,8 @@ from iwf.adapter.testing import FarEnd
 from iwf_dmr import bursts, control, embedded
 from iwf_dmr.bursts import DataType
 from iwf_dmr.control import Csbk
-from iwf_dmr.homebrew import Station, Traffic
-from iwf_dmr.transmission import Transmission
+from iwf_dmr.homebrew import DmrData, RepeaterDescription
+from iwf_dmr.transmission import DmrTransmission
 
 PASSWORD = "testpass"
 PERIOD = 0.06
@@ -33,7 +33,9 @@ def fix(lat, lon):
 
 def call(unit, talkgroup, frames, *, to=None, slot=1, position=None, **flags):
     """A whole call's packets. `flags` are `emergency` and `encrypted`; `position` fills superframe two."""
-    stream = Transmission(Keying(unit=unit, talkgroup=talkgroup, to=to, **flags), slot, next(_stream_ids), 1)
+    stream = DmrTransmission(
+        Keying(unit=unit, talkgroup=talkgroup, to=to, **flags), slot, next(_stream_ids), 1
+    )
     frames = [*frames, *[SILENCE] * (-len(frames) % 18)]
     packets = [stream.header()]
     for at in range(0, len(frames), 3):
@@ -43,7 +45,7 @@ def call(unit, talkgroup, frames, *, to=None, slot=1, position=None, **flags):
 
 
 def data(unit, talkgroup, data_type, payload, slot=1):
-    stream = Transmission(Keying(unit=unit, talkgroup=talkgroup), slot, next(_stream_ids), 1)
+    stream = DmrTransmission(Keying(unit=unit, talkgroup=talkgroup), slot, next(_stream_ids), 1)
     return stream.data(data_type, payload)
 
 
@@ -120,7 +122,7 @@ class Peer(FarEnd, DatagramProtocol):
         if not datagram.startswith(b"DMRD"):
             self.signalled(datagram, addr)
             return
-        packet = Traffic.parse(datagram)
+        packet = DmrData.parse(datagram)
         self.packets.append(packet)
         if not packet.is_data:
             self._voice(packet, self._call_of(packet))
@@ -197,7 +199,7 @@ class Repeater(Peer):
         elif datagram.startswith(b"RPTACK") and self._step == b"RPTL":
             self._request(b"RPTK", self._key(datagram[6:]))
         elif datagram.startswith(b"RPTACK") and self._step == b"RPTK":
-            self._request(b"RPTC", bytes(Station(callsign="TEST")))
+            self._request(b"RPTC", bytes(RepeaterDescription(callsign="TEST")))
         elif datagram.startswith(b"RPTACK") and self._step == b"RPTC":
             self.logged_in = True
 

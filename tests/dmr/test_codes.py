@@ -202,5 +202,5 @@ class ArbitraryInputTests(SynchronousTestCase):
     @given(st.binary(min_size=45, max_size=55))
     def test_any_traffic_packet_is_refused_or_means_the_same_when_sent_again(self, rest):
         with contextlib.suppress(ValueError):
-            packet = homebrew.Traffic.parse(b"DMRD" + rest)
-            self.assertEqual(homebrew.Traffic.parse(packet.pack(1)), packet)
+            packet = homebrew.DmrData.parse(b"DMRD" + rest)
+            self.assertEqual(homebrew.DmrData.parse(packet.pack(1)), packet)

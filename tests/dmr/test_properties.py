@@ -7,7 +7,7 @@ from twisted.trial.unittest import SynchronousTestCase
 from iwf_dmr import ambe, control, homebrew
 from iwf_dmr.bursts import DataType
 from iwf_dmr.control import Csbk
-from iwf_dmr.homebrew import Command, Station
+from iwf_dmr.homebrew import Command, RepeaterDescription
 from tests.dmr.peers import fix
 from tests.support.properties import bits, few
 
@@ -53,7 +53,7 @@ class PropertyTests(SynchronousTestCase):
     @given(bits(32) | bits(24).map(lambda low: ord("L") << 24 | low), st.text("AZ09 ", max_size=12))
     def test_login_commands_are_told_apart(self, repeater, callsign):
         for command, rest in (
-            (Command.CONFIGURATION, bytes(Station(callsign=callsign))),
+            (Command.CONFIGURATION, bytes(RepeaterDescription(callsign=callsign))),
             (Command.CLOSE, b""),
         ):
             datagram = homebrew.message(command, repeater, rest)

@@ -5,7 +5,7 @@ from attrs import evolve
 from iwf.adapter import Alert, Call, Keying, Locate, Release, Result, Talk
 from iwf_dmr.bursts import DataType
 from iwf_dmr.control import Csbk
-from iwf_dmr.transmission import Transmission
+from iwf_dmr.transmission import DmrTransmission
 from tests.dmr.case import AdapterCase
 from tests.dmr.peers import alarm, call, data, numbered
 
@@ -73,7 +73,7 @@ class CallTests(ReceivingCase):
         self.assertEqual((self.speech(), other.calls[0].speech), (WORDS * 2, WORDS * 4))
 
     def test_the_emergency_bit_rises_in_mid_call_and_never_falls(self):
-        stream = Transmission(Keying(**RADIO), 1, 77, 1)
+        stream = DmrTransmission(Keying(**RADIO), 1, 77, 1)
         packets = [stream.header()]
         for emergency in (False, True, False):
             stream.keying = Keying(**RADIO, emergency=emergency)
@@ -116,7 +116,7 @@ class CallTests(ReceivingCase):
     def test_a_privacy_header_is_believed_over_the_link_control(self):
         for start in (0, 1):
             self.context.events.clear()
-            stream = Transmission(Keying(**RADIO), 1, 77 + start, 1)
+            stream = DmrTransmission(Keying(**RADIO), 1, 77 + start, 1)
             packets = [stream.header(), stream.data(DataType.PRIVACY_HEADER, bytes(range(12)))]
             self.play([*packets[start:], *(stream.voice(WORDS[:3]) for _ in range(6)), stream.terminator()])
             self.assertEqual((self.signals()[-2].encrypted, self.speech()), (True, []))

@@ -119,7 +119,7 @@ class LoginTests(AdapterCase):
         table.issue(("10.0.1.1", 1), ID)
         for port in range(2000):
             table.issue(("10.0.1.66", port), ID)
-        self.assertEqual(len(table), challenges.MOST_FROM_A_HOST + 1)
+        self.assertEqual(len(table), challenges.MAX_FROM_A_HOST + 1)
         self.assertIsNotNone(table.find(("10.0.1.1", 1), ID))
         for host in range(2000):
             table.issue((f"10.1.{host // 256}.{host % 256}", 1), ID)

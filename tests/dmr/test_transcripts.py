@@ -6,8 +6,8 @@ from iwf.adapter import Alert, Keying, Locate, Release, Talk
 from iwf_dmr import bursts, control, embedded
 from iwf_dmr.bursts import DataType
 from iwf_dmr.control import Csbk
-from iwf_dmr.homebrew import Command, Station, Traffic, digest, message, read_position, split
-from iwf_dmr.transmission import Transmission
+from iwf_dmr.homebrew import Command, DmrData, RepeaterDescription, digest, message, read_position, split
+from iwf_dmr.transmission import DmrTransmission
 from tests.dmr.case import AdapterCase
 from tests.dmr.peers import SILENCE
 from tests.support.shared import shared
@@ -15,7 +15,7 @@ from tests.support.shared import shared
 NAMES = ("dmr-hblink3-repeat", "dmr-hblink3-bridge", "dmr-hblink4")
 DATA_TYPES = {"voice header": 1, "terminator": 2, "CSBK": 3, "data header": 6, "rate 1/2 data": 7}
 MEANING = re.compile(r"(.+) (group|private) src=(\d+) dst=(\d+)(?: info=(\w+))?")
-STATION = Station(
+STATION = RepeaterDescription(
     callsign="TESTA",
     receive_hertz=440_000_000,
     transmit_hertz=445_000_000,
@@ -43,7 +43,7 @@ class CodecTests(AdapterCase):
             if command is not Command.TRAFFIC:
                 self.assertEqual((command.decode(), len(body)), (meaning, 4))
                 continue
-            packet = Traffic.parse(datagram)
+            packet = DmrData.parse(datagram)
             kind, scope, source, destination, info = MEANING.fullmatch(meaning).groups()
             keying = control.addressed(int(source), int(destination), scope == "private")
             self.assertEqual(control.addressed(packet.source, packet.destination, packet.private), keying)
@@ -77,7 +77,7 @@ class CodecTests(AdapterCase):
             is_group = scope == "group"
             keying = control.addressed(int(source), int(destination), not is_group, emergency=is_group)
             stream_id = int.from_bytes(datagram[16:20])
-            stream = streams.setdefault(stream_id, Transmission(keying, 1, stream_id, 1))
+            stream = streams.setdefault(stream_id, DmrTransmission(keying, 1, stream_id, 1))
             packet = self.next_packet(stream, kind, info)
             self.assertEqual(packet.pack({"A": 310001, "B": 310002}[sender]).hex(), datagram.hex(), meaning)
         self.assertEqual(len(streams), 15)

@@ -235,10 +235,10 @@ class DurabilityTests(ControllerCase):
         self.network.partition(IWF, PEER)
         for kind, unit in (("alert", 4), ("alert", 1), ("alert_cancel", 1)):
             self.radio.ask(kind, unit, talkgroup=101)
-        self.assertEqual(self.service.parts.board.turned_away, {})
+        self.assertEqual(self.service.parts.emergency_state.turned_away, {})
         for unit in (1, 2000):
             self.radio.ask("alert", unit, talkgroup=101)
-        [entry] = self.service.parts.board.turned_away.values()
+        [entry] = self.service.parts.emergency_state.turned_away.values()
         self.assertIn("was not told: too many notifications", entry.reason)
 
     def test_a_long_outage_keeps_a_bounded_story_with_the_right_ending(self):

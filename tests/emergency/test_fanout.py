@@ -7,9 +7,9 @@ from twisted.internet.task import Clock
 from twisted.logger import capturedLogs
 from twisted.trial.unittest import SynchronousTestCase
 
+from iwf.base.batching import LARGE_SLICE, SLICE, FairBatcher
 from iwf.base.timing import Scheduler
-from iwf.emergency import ledger
-from iwf.emergency.slices import LARGE_SLICE, SLICE, Slices
+from iwf.emergency import outbox_store
 from iwf.store.writer import GATHERING
 from tests.support.world import ENGINE, WorldCase
 
@@ -18,7 +18,7 @@ MEMBERS = [f"sip:m{number}@mcptt.example.org" for number in range(SLICE + 7)] + 
 
 class FanOutTests(WorldCase):
     def configure(self, config):
-        self.patch(ledger, "MOST_MEMBERS", 25)
+        self.patch(outbox_store, "MAX_MEMBERS", 25)
         config["groups"][0]["affiliated"] = MEMBERS
         config["state"] = str(self.folder / "state.db")
 
@@ -91,7 +91,7 @@ class FanOutTests(WorldCase):
 class SlicesTests(SynchronousTestCase):
     def setUp(self):
         self.clock, self.done = Clock(), []
-        self.slices = Slices(Scheduler(self.clock), self.done.append)
+        self.slices = FairBatcher(Scheduler(self.clock), self.done.append)
         for number in range(20 * SLICE):
             self.slices.add("large", number)
 

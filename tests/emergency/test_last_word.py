@@ -52,7 +52,7 @@ class AbsentMemberTests(WorldCase):
     def test_an_alert_in_a_group_that_was_removed(self):
         self.radio.ask("alert", 4, talkgroup=101)
         self.reload(lambda config: config["groups"].pop(0))
-        [key] = self.service.parts.board.alerts
+        [key] = self.service.parts.emergency_state.alerts
         self.wait_for(self.service.parts.operator.cancel_alert("alice", key, False))
         self.assertEqual(self.last_heard(MEDIC), {"alert": False})
 

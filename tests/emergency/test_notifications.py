@@ -1,6 +1,6 @@
 """A peer tells our radios of events in a group that it controls (TS 24.379 12.1.1.3)."""
 
-from iwf.emergency import board
+from iwf.emergency import state
 from tests.emergency.cases import AlertCase, Disk
 from tests.support import wire
 from tests.support.world import CADET, CHIEF, DISPATCH, DRONE, ENGINE, IWF, MEDIC, NURSE, OPS
@@ -131,7 +131,7 @@ class StepTests(NotificationCase):
         self.assertEqual(self.kinds(), ["alert"])
 
     def test_a_full_board_passes_alerts_on_and_keeps_room_for_radios(self):
-        self.patch(board, "MAX_ALERTS", 1)
+        self.patch(state, "MAX_ALERTS", 1)
         self.notify(alert=True)
         self.assertEqual(self.peer.notifies(ENGINE, OPS, NURSE, alert=True).status, 500)
         self.raise_alert()

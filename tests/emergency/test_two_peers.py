@@ -1,6 +1,6 @@
 """One peer can do nothing to another's emergencies, and cannot use up the room for them."""
 
-from iwf.emergency import board
+from iwf.emergency import state
 from tests.emergency.two_peers import BOB, TwoPeersCase
 from tests.support import wire
 from tests.support.mcptt import CONTROLLING, PARTICIPATING
@@ -14,7 +14,7 @@ class NamedGroupTests(TwoPeersCase):
         self.other.calls_group(BOB, FIRE, calling_group=OPS, emergency=True, alert=True)
         self.other.calls_group(BOB, FIRE, calling_group="sip:g@nowhere.example", emergency=True, codec="GSM")
         self.assertEqual(self.alerts(), [(BOB, FIRE, "MEA 3")])
-        self.assertEqual(self.service.parts.board.declared(), [FIRE])
+        self.assertEqual(self.service.parts.emergency_state.declared(), [FIRE])
 
     def test_nor_is_a_later_request_or_a_message(self):
         self.other.publishes(BOB, FIRE, "urn:uuid:1")
@@ -26,7 +26,7 @@ class NamedGroupTests(TwoPeersCase):
         self.other.asks(BOB, FIRE, calling_group=OPS, alert=True)
         self.assertEqual(self.other.notifies(ENGINE, OPS, BOB, alert=True).status, 403)
         self.assertEqual(self.alerts(), [(BOB, FIRE, "MEA 3")])
-        self.assertEqual(self.service.parts.board.declared(), [FIRE])
+        self.assertEqual(self.service.parts.emergency_state.declared(), [FIRE])
 
 
 class PrivateAlertTests(TwoPeersCase):
@@ -63,10 +63,12 @@ class TurnedAwayTests(TwoPeersCase):
 
     def test_a_malformed_alarm_counts_as_its_senders_whomever_it_names(self):
         self.other.asks(MEDIC, FIRE, *[("text/plain", "x")] * 40, alert=True)
-        self.assertEqual([entry.peer for entry in self.service.parts.board.turned_away.values()], ["other"])
+        self.assertEqual(
+            [entry.peer for entry in self.service.parts.emergency_state.turned_away.values()], ["other"]
+        )
 
     def test_another_peer_neither_overwrites_nor_evicts_an_alarm(self):
-        self.patch(board, "MAX_TURNED_AWAY", 3)
+        self.patch(state, "MAX_TURNED_AWAY", 3)
         self.radio.send("alert", 4, talkgroup=999)
         self.peer.asks(MEDIC, TYPO, wire.location(1000000, 2000000), alert=True)
         self.peer.calls_group(MEDIC, FIRE, wire.location(1000000, 2000000), peril=True)
@@ -83,7 +85,7 @@ class TurnedAwayTests(TwoPeersCase):
 class FullBoardTests(TwoPeersCase):
     def setUp(self):
         super().setUp()
-        self.patch(board, "MAX_ALERTS", 1)
+        self.patch(state, "MAX_ALERTS", 1)
 
     def alert_privately(self, peer, sender, alert=True):
         return peer.message(PARTICIPATING, request_uri=ENGINE, calling_user=sender, alert=alert).status

@@ -10,7 +10,7 @@ from iwf.base.timing import Scheduler
 from iwf.codecs.frames import FRAME, RADIO, SAMPLES, Coding, Frame
 from iwf.lmr.events import Heading
 from iwf.lmr.station import Station
-from iwf.media.codecs import Codecs
+from iwf.media.codec_pool import CodecPool
 from iwf.media.settings import MediaSettings
 from iwf.model.floor import FloorSettings, Rank, Talker
 
@@ -182,7 +182,7 @@ class FloorTestCase(SynchronousTestCase):
         self.network = Network()
         self.reactor = self.network.reactor()
         self.scheduler = Scheduler(self.reactor)
-        self.codecs = Codecs.inline(self.media)
+        self.codecs = CodecPool.inline(self.media)
         self.advance = self.network.advance
         self.changes, self.hang_ups = [], []
         self.addCleanup(lambda: self.assertEqual(self.reactor.leftovers(), []))

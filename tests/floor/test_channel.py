@@ -7,7 +7,7 @@ from iwf.mcx.floor import decode, encode
 from iwf.media.ports import MediaSocket
 from iwf.model.floor import FloorGranted, FloorIdle, FloorRelease, FloorRequest, FloorRevoke, FloorTaken
 from iwf.model.signals import ACCEPTED
-from iwf.peers.channel import MOST_KEPT
+from iwf.peers.channel import MAX_KEPT
 from tests.floor.fakes import ANN, BOB, HELP
 from tests.floor.wire import CLIENT, SERVER, STRANGER, TRUSTED, WireTestCase, agreement, heard, talker_of
 
@@ -71,7 +71,7 @@ class ChannelTests(WireTestCase):
     def test_early_messages_are_kept_within_a_bound(self):
         self.send(CLIENT, 5002, *(FloorIdle(sequence=number) for number in range(40)))
         self.open()
-        self.assertEqual([idle.sequence for idle in self.got], list(range(40 - MOST_KEPT, 40)))
+        self.assertEqual([idle.sequence for idle in self.got], list(range(40 - MAX_KEPT, 40)))
 
     def test_the_ssrcs_that_were_asked_for(self):
         self.open(ssrc=11, floor_ssrc=22)

@@ -8,12 +8,12 @@ from twisted.trial.unittest import SynchronousTestCase
 
 from iwf.adapter.testing import Network
 from iwf.base.timing import Scheduler
-from iwf.codecs.frames import Coding, Wanted
+from iwf.codecs.frames import AcceptedCoding, Coding
 from iwf.floor import ControlledFloor, RemoteFloor
-from iwf.floor.arbiter import Arbiter
-from iwf.floor.served import ServedParticipant
-from iwf.media.codecs import Codecs
-from iwf.media.lane import Lane
+from iwf.floor.general import GeneralFloorControl
+from iwf.floor.interface import ParticipantInterface
+from iwf.media.codec_pool import CodecPool
+from iwf.media.lane import CodecWorker
 from iwf.media.settings import MediaSettings
 from iwf.model.floor import FloorIdle, FloorRelease, FloorRequest, FloorSettings, FloorTaken, Rank, Talker
 from tests.floor.fakes import FakeLine, Radios, number_of, pcm
@@ -84,7 +84,7 @@ class Converted(FakeLine):
     """Makes every burst end only when the codecs have caught up."""
 
     def wanted(self):
-        return Wanted(Coding.PCMU)
+        return AcceptedCoding(Coding.PCMU)
 
 
 class World:
@@ -97,7 +97,7 @@ class World:
         self._network = Network()
         self._reactor = reactor = self._network.reactor()
         scheduler = Scheduler(reactor)
-        codecs = Codecs(MEDIA, [Lane(SlowPool(reactor, rng))])
+        codecs = CodecPool(MEDIA, [CodecWorker(SlowPool(reactor, rng))])
         self.floor = ControlledFloor(scheduler, SETTINGS, codecs, changed=self._changed)
         for line in Witness(self), Converted():
             self.floor.connect(line, None)
@@ -193,13 +193,13 @@ class ArbiterProperties(SynchronousTestCase):
             if turn := participant._arbiter._turn:
                 participant._arbiter.feed(turn.member, frame)
 
-        self.patch(ServedParticipant, "_frame", forward)
+        self.patch(ParticipantInterface, "_frame", forward)
         self.assert_found("two talkers")
 
     def test_a_missing_t1_would_be_found(self):
-        self.patch(Arbiter, "_fell_silent", lambda arbiter: None)
+        self.patch(GeneralFloorControl, "_fell_silent", lambda arbiter: None)
         self.assert_found("stuck")
 
     def test_a_missing_pre_emption_would_be_found(self):
-        self.patch(Arbiter, "_pre_empt", lambda arbiter: None)
+        self.patch(GeneralFloorControl, "_pre_empt", lambda arbiter: None)
         self.assert_found("starved")

@@ -4,8 +4,8 @@ from twisted.internet.defer import Deferred
 from iwf.adapter import Revoke, Talk
 from iwf.codecs.frames import FRAME
 from iwf.floor import ControlledFloor, RemoteFloor
-from iwf.lmr.playout import MOST_WAITING
-from iwf.lmr.station import MOST_KEY_UPS
+from iwf.lmr.playout import MAX_WAITING
+from iwf.lmr.station import MAX_KEY_UPS
 from iwf.model.floor import FloorGranted, FloorIdle, FloorRequest, FloorTaken, Rank
 from iwf.model.signals import ACCEPTED, Cause, refusal
 from tests.floor.fakes import ANN, BOB, CAT, HELP, FakeLine, FakeSeat, FloorTestCase, pcm
@@ -208,7 +208,7 @@ class TalkingTests(StationTestCase):
         self.assertEqual((self.successResultOf(reply), self.far.heard), (ACCEPTED, list(range(10))))
 
     def test_key_ups_are_bounded_but_an_emergency_gets_in(self):
-        for unit in range(MOST_KEY_UPS):
+        for unit in range(MAX_KEY_UPS):
             Deferred.fromCoroutine(self.station.talk(ANN, unit, Deferred))
             self.station.release(unit)
         self.assertEqual(self.cause(self.near.key(BOB, 99, self.floor)), Cause.NO_RESOURCES)
@@ -286,7 +286,7 @@ class ListeningTests(StationTestCase):
         for number in range(2, 20):
             self.say(ANN, number)
         self.advance(20)
-        self.assertEqual(self.slow.heard, [0, 1, *range(21 - MOST_WAITING, 20)])
+        self.assertEqual(self.slow.heard, [0, 1, *range(21 - MAX_WAITING, 20)])
 
     def test_standing_up_plays_out_what_was_heard(self):
         self.seat.place.request(ANN)

@@ -7,7 +7,7 @@ from iwf.media.floor_parameters import FloorParameters
 from iwf.media.formats import Codec, SpeechFormat
 from iwf.media.negotiation import Agreement
 from iwf.media.ports import PortPool
-from iwf.peers.channel import Channel
+from iwf.peers.channel import LegChannel
 from tests.floor.fakes import ANN, HELP, FloorTestCase, number_of, pcm
 
 SERVER, CLIENT, TRUSTED, STRANGER = (f"127.0.0.{host}" for host in range(1, 5))
@@ -50,7 +50,7 @@ class WireTestCase(FloorTestCase):
         self.addCleanup(lambda: self.assertEqual([pool.in_use for pool in self.pools.values()], [0, 0]))
 
     def channel(self, host):
-        channel = Channel(self.pools[host].allocate(), self.scheduler, self.media, TRUSTED.__eq__, "iwf")
+        channel = LegChannel(self.pools[host].allocate(), self.scheduler, self.media, TRUSTED.__eq__, "iwf")
         self.addCleanup(channel.close)
         return channel
 

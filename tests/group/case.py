@@ -1,6 +1,6 @@
 """What the group call tests share."""
 
-from iwf.codecs.frames import Coding, Wanted
+from iwf.codecs.frames import AcceptedCoding, Coding
 from tests.support.speech import convert, pcm_frames
 from tests.support.world import DISPATCH, MEDIC, Radios, WorldCase
 
@@ -15,7 +15,7 @@ def words(count, start=1):
 
 
 def as_g711(frames):
-    return [frame.data for frame in convert(pcm_frames(frames), Wanted(Coding.PCMU))]
+    return [frame.data for frame in convert(pcm_frames(frames), AcceptedCoding(Coding.PCMU))]
 
 
 class GroupCase(WorldCase):

@@ -8,7 +8,7 @@ from twisted.trial.unittest import SynchronousTestCase
 
 from iwf.adapter import G711
 from iwf.codecs.amr_payload import write_payload
-from iwf.codecs.frames import Coding, Wanted
+from iwf.codecs.frames import AcceptedCoding, Coding
 from iwf.model.floor import FloorRelease
 from iwf_analog.mdc_modem import Demodulator
 from tests.analog import tones
@@ -63,7 +63,7 @@ class Crossing:
         self.assertDispatcherUnderstood()
 
     def test_to_the_radios(self):
-        encoded = convert(pcm_frames(self.words), Wanted(Coding.AMR_WB))
+        encoded = convert(pcm_frames(self.words), AcceptedCoding(Coding.AMR_WB))
         leg = self.peer.calls_group(MEDIC, FIRE, codec="AMR-WB", floor_control=GRANTING)
         leg.speak([write_payload([frame], octet_aligned=False) for frame in encoded])
         leg.floor(FloorRelease())

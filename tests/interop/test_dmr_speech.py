@@ -4,7 +4,7 @@ from contextlib import closing
 
 from iwf.adapter import Voice
 from iwf.codecs.amr_payload import write_payload
-from iwf.codecs.frames import Coding, Wanted
+from iwf.codecs.frames import AcceptedCoding, Coding
 from iwf.model.floor import FloorRelease
 from tests.dmr.peers import call
 from tests.dmr.world import GRANTING, OPS_TALKGROUP, DmrWorldCase, need_vocoder
@@ -39,7 +39,7 @@ class DmrSpeechTests(DmrWorldCase):
         )
 
     def intelligibility_at_the_radio(self):
-        encoded = convert(pcm_frames(spoken()), Wanted(Coding.AMR_WB))
+        encoded = convert(pcm_frames(spoken()), AcceptedCoding(Coding.AMR_WB))
         self.peer.takes_calls(codec="AMR-WB")
         leg = self.peer.calls_group(MEDIC, FIRE, codec="AMR-WB", floor_control=GRANTING)
         leg.speak([write_payload([frame], octet_aligned=False) for frame in encoded])

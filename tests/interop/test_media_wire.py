@@ -13,7 +13,7 @@ from scipy.signal import resample_poly
 from twisted.trial.unittest import SynchronousTestCase
 
 from iwf.adapter.testing import Network
-from iwf.codecs.frames import LOST, NO_DATA, RADIO, SID, SILENCE, Coding, Wanted
+from iwf.codecs.frames import LOST, NO_DATA, RADIO, SID, SILENCE, AcceptedCoding, Coding
 from tests.media.legs import ALIGNED, AMR_WB, HERE, PCMA, PCMU, PORT, THERE, Leg
 from tests.support.speech import convert, need_amr_wb, need_tool, pcm_frames, spoken, stoi, vowel
 
@@ -133,7 +133,9 @@ class WiresharkTests(SynchronousTestCase):
                 for count in (1, 4):
                     near, _ = call(format, chunks, amr_wb_mode=mode, frames_per_packet=count, dtx=True)
                     packets += near.datagrams()
-                    coded = convert(pcm_frames(chunks), Wanted(Coding.AMR_WB), amr_wb_mode=mode, dtx=True)
+                    coded = convert(
+                        pcm_frames(chunks), AcceptedCoding(Coding.AMR_WB), amr_wb_mode=mode, dtx=True
+                    )
                     modes += [frame.mode for frame in coded if frame.mode != NO_DATA]
             rows = self.dissect(packets, "amr.wb.cmr", "amr.wb.toc.ft", aligned=format.octet_aligned)
             self.assertEqual({row[0] for row in rows}, {"15"})

@@ -14,7 +14,7 @@ from iwf.cli import migrate
 from iwf.cli.command import CommandError, Commands
 from iwf.config.state import DatabaseUrl
 from iwf.store import Batch, InlineWorker, Note, Row, SqliteEngine, postgres_offline, read_history
-from iwf.store.postgres_link import Target
+from iwf.store.postgres_link import ShardDatabase
 from tests.interop.postgres import PASSWORD, shared_server
 from tests.interop.test_postgres_store import WaitingEngine
 from tests.store.records import scratch_file
@@ -24,7 +24,7 @@ ODD = Note(at=0.1, event="odd", user="tab\tline\n\\N é", group=None, actor="", 
 
 class MigrateTests(SynchronousTestCase):
     def setUp(self):
-        self.target = Target(shared_server().url, "test", f"{uuid4()}.example.org")
+        self.target = ShardDatabase(shared_server().url, "test", f"{uuid4()}.example.org")
         self.path = scratch_file(self)
         with closing(sqlite3.connect(self.path)) as database:
             database.executescript((Path(__file__).parents[1] / "store" / "version_1.sql").read_text())

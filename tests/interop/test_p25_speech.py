@@ -4,7 +4,7 @@ The radios' vocoder is the same software as ours. FFmpeg is the MCPTT side's dec
 """
 
 from iwf.codecs.amr_payload import write_payload
-from iwf.codecs.frames import RADIO, Coding, Frame, Wanted
+from iwf.codecs.frames import RADIO, AcceptedCoding, Coding, Frame
 from iwf.model.floor import FloorRelease
 from tests.interop.test_media_wire import play_in_ffmpeg, storage_frames
 from tests.p25.cases import GRANTING, ServiceCase
@@ -23,7 +23,7 @@ class P25SpeechTests(ServiceCase):
 
     def from_a_radio(self):
         self.peer.takes_calls(delay=0.7, codec="AMR-WB", floor_control=GRANTING)
-        frames = [frame.data for frame in convert(pcm_frames(spoken()), Wanted(Coding.IMBE))]
+        frames = [frame.data for frame in convert(pcm_frames(spoken()), AcceptedCoding(Coding.IMBE))]
         self.hub.talk(5001, 1002, frames)
         self.advance(0.02 * len(frames) + 2)
         payloads = self.peer.legs[OPS].heard
@@ -33,7 +33,7 @@ class P25SpeechTests(ServiceCase):
     def to_the_radios(self):
         self.peer.takes_calls(codec="AMR-WB")
         leg = self.peer.calls_group(MEDIC, FIRE, codec="AMR-WB", floor_control=GRANTING)
-        encoded = convert(pcm_frames(spoken()), Wanted(Coding.AMR_WB))
+        encoded = convert(pcm_frames(spoken()), AcceptedCoding(Coding.AMR_WB))
         leg.speak([write_payload([frame], octet_aligned=False) for frame in encoded])
         leg.floor(FloorRelease())
         self.advance(1)

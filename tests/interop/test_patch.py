@@ -4,7 +4,7 @@ from contextlib import closing
 
 from iwf.adapter import Voice
 from iwf.codecs.amr_payload import write_payload
-from iwf.codecs.frames import Coding, Wanted
+from iwf.codecs.frames import AcceptedCoding, Coding
 from iwf.model.floor import FloorRelease, FloorTaken, Indicator
 from iwf_dmr import DmrAdapter
 from iwf_p25 import P25Adapter
@@ -74,7 +74,7 @@ class PatchCase(GroupCase):
             self.gateway.talk(spoken(), unit=UNITS[side])
         else:
             leg = self.peer.calls_group(MEDIC, FIRE, codec="AMR-WB", floor_control=GRANTING)
-            encoded = convert(pcm_frames(spoken()), Wanted(Coding.AMR_WB))
+            encoded = convert(pcm_frames(spoken()), AcceptedCoding(Coding.AMR_WB))
             leg.speak([write_payload([frame], octet_aligned=False) for frame in encoded])
             leg.floor(FloorRelease())
         self.advance(9)

@@ -19,7 +19,7 @@ from iwf.store import history as history_module
 from iwf.store import postgres as postgres_module
 from iwf.store.postgres import PostgresEngine
 from iwf.store.postgres_lease import Timing
-from iwf.store.postgres_link import Target
+from iwf.store.postgres_link import ShardDatabase
 from iwf.store.postgres_schema import MIGRATIONS
 from tests.interop.postgres import PASSWORD, Wire, shared_server
 from tests.interop.processes import PATIENCE
@@ -65,7 +65,7 @@ class NodesCase(TestCase):
         self.domain = f"{uuid4()}.example.org"
 
     def node(self, name, url=None, shard=None, timing=None, migrations=MIGRATIONS):
-        target = Target(url or self.server.url, "test", self.domain, shard)
+        target = ShardDatabase(url or self.server.url, "test", self.domain, shard)
         workers = ThreadWorker(reactor), ThreadWorker(reactor)
         store = Store(PostgresEngine(target, name, reactor, *workers, timing, migrations), reactor, PATIENCE)
         store.losses = []

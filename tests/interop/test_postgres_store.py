@@ -6,7 +6,7 @@ from uuid import uuid4
 from iwf.config.state import DatabaseUrl
 from iwf.store import InlineWorker, read_history
 from iwf.store.postgres import PostgresEngine
-from iwf.store.postgres_link import Target
+from iwf.store.postgres_link import ShardDatabase
 from tests.interop.postgres import shared_server
 from tests.interop.processes import PATIENCE
 from tests.store import test_durability, test_history, test_retention, test_tables
@@ -42,7 +42,7 @@ class WaitingEngine(PostgresEngine):
 
 class OnPostgres:
     def prepare(self):
-        self.target = Target(shared_server().url, "test", f"{uuid4()}.example.org")
+        self.target = ShardDatabase(shared_server().url, "test", f"{uuid4()}.example.org")
 
     def new_engine(self):
         return WaitingEngine(self.target)

@@ -2,7 +2,7 @@
 
 from twisted.trial.unittest import SynchronousTestCase
 
-from iwf.codecs.frames import RADIO, Coding, Wanted
+from iwf.codecs.frames import RADIO, AcceptedCoding, Coding
 from tests.support.speech import convert, need_amr_wb, pcm_frames, spoken
 from tests.vocoder.support import need_blip25, vocoded_stoi
 
@@ -16,7 +16,7 @@ BETWEEN_VOICES = [(IMBE, AMBE2), (AMBE2, IMBE)]
 
 def score(path):
     frames = pcm_frames(spoken())
-    for wanted in (*map(Wanted, path), RADIO):
+    for wanted in (*map(AcceptedCoding, path), RADIO):
         frames = convert(frames, wanted, vocoder="blip25")
     return vocoded_stoi(spoken(), frames)
 

@@ -1,7 +1,7 @@
 """Spoken words through the whole service in AMR-WB, with FFmpeg as the MCPTT side's decoder."""
 
 from iwf.codecs.amr_payload import write_payload
-from iwf.codecs.frames import Coding, Wanted
+from iwf.codecs.frames import AcceptedCoding, Coding
 from iwf.model.floor import FloorIdle, FloorRelease, FloorTaken
 from tests.group.case import GRANTING, GroupCase
 from tests.interop.test_media_wire import play_in_ffmpeg, storage_frames
@@ -16,7 +16,7 @@ class WholeSpeechTests(GroupCase):
 
     def setUp(self):
         need_amr_wb()
-        self.encoded = convert(pcm_frames(spoken()), Wanted(Coding.AMR_WB))
+        self.encoded = convert(pcm_frames(spoken()), AcceptedCoding(Coding.AMR_WB))
         self.payloads = [write_payload([frame], octet_aligned=False) for frame in self.encoded]
         super().setUp()
 

@@ -12,9 +12,9 @@ from twisted.protocols.tls import TLSMemoryBIOFactory
 
 from iwf.adapter import Alert, Result
 from iwf.config import ConfigError
-from iwf_jsonl.adapter import MOST_STRANGERS
+from iwf_jsonl.adapter import MAX_STRANGERS
 from iwf_jsonl.connection import FLUSH_WAIT
-from iwf_jsonl.settings import Limits
+from iwf_jsonl.settings import JsonlLimits
 from iwf_jsonl.tls import Tls
 from tests.config.support import ConfigCase, configure
 from tests.jsonl.support import ALERT, Client, JsonlCase
@@ -26,7 +26,7 @@ WELCOME = {"type": "result", "request": "auth", "ok": True}
 
 class SecretTests(JsonlCase):
     def setUp(self):
-        self.start(secret=SECRET, limits=Limits(connections=2, line=1024))
+        self.start(secret=SECRET, limits=JsonlLimits(connections=2, line=1024))
         self.client = self.connect()
 
     def test_nothing_is_sent_and_the_link_is_down_until_the_secret_comes(self):
@@ -59,8 +59,8 @@ class SecretTests(JsonlCase):
         self.successResultOf(self.client.closed)
 
     def test_a_flood_of_strangers_displaces_only_itself(self):
-        flood = [self.connect("127.0.0.66") for _ in range(MOST_STRANGERS + 10)]
-        self.assertEqual([each.closed.called for each in flood], [True] * 11 + [False] * (MOST_STRANGERS - 1))
+        flood = [self.connect("127.0.0.66") for _ in range(MAX_STRANGERS + 10)]
+        self.assertEqual([each.closed.called for each in flood], [True] * 11 + [False] * (MAX_STRANGERS - 1))
         self.assertEqual(self.send(AUTH), [WELCOME])
         self.client = self.connect()
         self.assertEqual(self.send(AUTH), [WELCOME])
@@ -84,7 +84,7 @@ class OpenTests(JsonlCase):
         self.assertEqual(self.context.events, [])
 
     def test_limits_can_be_set(self):
-        self.start(limits=Limits(line=1024, requests=1))
+        self.start(limits=JsonlLimits(line=1024, requests=1))
         self.client = self.connect()
         affiliate = {**ALERT, "type": "affiliate"}
         too_long, too_many = self.send(b" " * 1025 + b"\n", affiliate, affiliate, ALERT)
@@ -165,7 +165,7 @@ class TlsTests(JsonlCase, ConfigCase):
         self.assertTrue(self.context.up)
 
     def test_a_slow_reader_is_noticed_through_tls(self):
-        self.start(tls=Tls(**self.files), limits=Limits(unread=16384))
+        self.start(tls=Tls(**self.files), limits=JsonlLimits(unread=16384))
         self.connect_securely(self.authority)
         self.client.transport.transport.pauseProducing()
         with self.assertRaises(ConnectionError):

@@ -2,7 +2,7 @@ from twisted.trial.unittest import SynchronousTestCase
 
 from iwf.mcx.headers import accept_contact, contact_params, is_focus, names_service
 from iwf.mcx.warnings import warning, warning_codes, warning_text
-from iwf.model.identity import Service
+from iwf.model.identity import McService
 from iwf.sip import Headers
 
 ICSI_TAG = '+g.3gpp.icsi-ref="urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt"'
@@ -15,16 +15,16 @@ def headers(name, *values):
 class FeatureTagTests(SynchronousTestCase):
     def test_accept_contact(self):
         icsi_line = ("Accept-Contact", f"*;{ICSI_TAG};require;explicit")
-        self.assertEqual(accept_contact(Service.MCPTT, both=False), [icsi_line])
+        self.assertEqual(accept_contact(McService.MCPTT, both=False), [icsi_line])
         self.assertEqual(
-            accept_contact(Service.MCPTT, both=True),
+            accept_contact(McService.MCPTT, both=True),
             [("Accept-Contact", "*;+g.3gpp.mcptt;require;explicit"), icsi_line],
         )
 
     def test_contact_params(self):
-        self.assertEqual(contact_params(Service.MCPTT, focus=True), f";+g.3gpp.mcptt;{ICSI_TAG};isfocus")
+        self.assertEqual(contact_params(McService.MCPTT, focus=True), f";+g.3gpp.mcptt;{ICSI_TAG};isfocus")
         self.assertEqual(
-            contact_params(Service.MCVIDEO, focus=False),
+            contact_params(McService.MCVIDEO, focus=False),
             f";+g.3gpp.mcptt;{ICSI_TAG}".replace("mcptt", "mcvideo"),
         )
 
@@ -39,11 +39,11 @@ class FeatureTagTests(SynchronousTestCase):
         ):
             found = headers("Accept-Contact", "*;audio", value)
             self.assertEqual(
-                [service for service in Service if names_service(found, service)], [Service.MCPTT]
+                [service for service in McService if names_service(found, service)], [McService.MCPTT]
             )
 
     def test_the_feature_tag_alone_is_not_the_icsi(self):
-        self.assertFalse(names_service(headers("Accept-Contact", "*;+g.3gpp.mcptt"), Service.MCPTT))
+        self.assertFalse(names_service(headers("Accept-Contact", "*;+g.3gpp.mcptt"), McService.MCPTT))
 
     def test_isfocus_counts_only_as_a_parameter_of_the_header(self):
         for contact, expected in {

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from twisted.trial.unittest import SynchronousTestCase
 
 from iwf.mcx.info import EncryptedBody, Info, UnreadableBody, read_info
-from iwf.model.identity import Service
+from iwf.model.identity import McService
 from iwf.sip import Part
 from tests.support.schemas import validate
 from tests.support.shared import shared
@@ -15,7 +15,7 @@ ENCRYPTED = (
 )
 ALERT = "<alert-ind>true</alert-ind>"
 FULL = Info(
-    service=Service.MCPTT,
+    service=McService.MCPTT,
     session_type="private",
     request_uri="sip:fire@example.org",
     calling_user="sip:ann@example.org",
@@ -43,23 +43,23 @@ def read(content):
 
 
 def info(**fields):
-    return Info(service=Service.MCPTT, **fields)
+    return Info(service=McService.MCPTT, **fields)
 
 
 class WritingTests(SynchronousTestCase):
     def test_every_field_is_read_back(self):
-        for service in Service:
+        for service in McService:
             full = attrs.evolve(FULL, service=service)
             self.assertEqual(read_info([Part("application/sdp", b""), full.to_part()]), full)
 
     def test_full_and_empty_bodies_are_valid(self):
-        for service in Service:
+        for service in McService:
             for part in (attrs.evolve(FULL, service=service).to_part(), Info(service=service).to_part()):
                 self.assertTrue(validate(part.content_type, part.content))
 
     def test_the_exact_form(self):
         self.assertEqual(
-            Info(service=Service.MCVIDEO, alert=False, alias="sip:a@b").to_part().content,
+            Info(service=McService.MCVIDEO, alert=False, alias="sip:a@b").to_part().content,
             b'<?xml version="1.0" encoding="UTF-8"?>\r\n'
             b'<mcvideoinfo xmlns="urn:3gpp:ns:mcvideoInfo:1.0"><mcvideo-Params>'
             b'<alert-ind type="Normal"><mcvideoBoolean>false</mcvideoBoolean></alert-ind><anyExt>'

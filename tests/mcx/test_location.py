@@ -5,7 +5,7 @@ from twisted.trial.unittest import SynchronousTestCase
 from iwf.adapter import Position
 from iwf.mcx import coordinates
 from iwf.mcx.location import LARGEST_REPORT, location_part, read_location
-from iwf.model.identity import Service
+from iwf.model.identity import McService
 from iwf.model.signals import Location
 from iwf.sip import Part
 from tests.support.schemas import validate
@@ -62,23 +62,23 @@ class CoordinateTests(SynchronousTestCase):
 class WritingTests(SynchronousTestCase):
     def test_reports_are_valid_with_and_without_a_position(self):
         for location in (Location(HERE), Location(), None):
-            part = location_part(Service.MCPTT, location)
+            part = location_part(McService.MCPTT, location)
             self.assertTrue(validate(part.content_type, part.content))
             self.assertIn(b'ReportType="Emergency"', part.content)
 
     def test_they_are_read_back(self):
-        for service in Service:
+        for service in McService:
             for position in (HERE, None):
                 part = location_part(service, Location(position))
                 self.assertEqual(read_location([part]), Location(position, part.content))
 
     def test_a_standard_report_is_passed_on_whole(self):
-        self.assertEqual(location_part(Service.MCPTT, read(RICH)), Part(TYPE, RICH.encode()))
+        self.assertEqual(location_part(McService.MCPTT, read(RICH)), Part(TYPE, RICH.encode()))
         self.assertTrue(validate(TYPE, RICH.encode()))
 
     def test_but_not_under_another_service(self):
-        part = location_part(Service.MCVIDEO, read(RICH))
-        self.assertEqual(part, location_part(Service.MCVIDEO, Location(HERE)))
+        part = location_part(McService.MCVIDEO, read(RICH))
+        self.assertEqual(part, location_part(McService.MCVIDEO, Location(HERE)))
         self.assertEqual(part.content_type, "application/vnd.3gpp.mcvideo-location-info+xml")
         self.assertIn(b"urn:3gpp:ns:mcvideoLocationInfo:1.0", part.content)
 
@@ -126,5 +126,5 @@ class ReadingTests(SynchronousTestCase):
     @given(st.integers(0, len(RICH)), st.integers(0, 3), st.binary(max_size=3))
     def test_damage_never_raises_and_never_moves_between_report_and_position(self, at, lost, added):
         location = read(RICH.encode()[:at] + added + RICH.encode()[at + lost :]) or Location()
-        passed_on = read_location([location_part(Service.MCPTT, location)])
+        passed_on = read_location([location_part(McService.MCPTT, location)])
         self.assertEqual(passed_on.position, location.position)

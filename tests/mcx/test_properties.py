@@ -11,14 +11,14 @@ from iwf.mcx.presence import Presence, read_presence
 from iwf.mcx.resource_list import read_recipients, recipients_part
 from iwf.mcx.warnings import warning, warning_codes, warning_text
 from iwf.model import floor as messages
-from iwf.model.identity import Service
+from iwf.model.identity import McService
 from iwf.sip import Headers
 from tests.support import wire
 from tests.support.properties import bits, few, ids
 from tests.support.schemas import validate
 
 words = st.text("a <>&\"']ü\U0001f692", min_size=1, max_size=8).map("a{}z".format)
-services = st.sampled_from(Service)
+services = st.sampled_from(McService)
 INFO_FIELDS = {
     **dict.fromkeys(
         ("request_uri", "calling_user", "called_party", "calling_group", "originated_by", "alias"), ids

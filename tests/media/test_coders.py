@@ -3,7 +3,7 @@ import numpy as np
 from twisted.trial.unittest import SynchronousTestCase
 
 from iwf.codecs import narrowband
-from iwf.codecs.frames import NO_DATA, RADIO, SID, SILENCE, Coding, Frame, Wanted
+from iwf.codecs.frames import NO_DATA, RADIO, SID, SILENCE, AcceptedCoding, Coding, Frame
 from iwf.codecs.samples import DOWN, UP, Resampler, from_pcm
 from iwf.media.settings import MediaSettings
 from tests.media.legs import OCTETS
@@ -42,11 +42,11 @@ class G711Tests(SynchronousTestCase):
 
     def test_silence_has_its_usual_code(self):
         for law, code in ((Coding.PCMU, b"\xff"), (Coding.PCMA, b"\xd5")):
-            self.assertEqual(convert(pcm_frames([SILENCE]), Wanted(law)), [Frame(law, code * 160)])
+            self.assertEqual(convert(pcm_frames([SILENCE]), AcceptedCoding(law)), [Frame(law, code * 160)])
 
     def test_a_loss_continues_the_voice_and_fades_out(self):
         source = tone(8, hertz=110)
-        sent = convert(pcm_frames(source), Wanted(Coding.PCMA))
+        sent = convert(pcm_frames(source), AcceptedCoding(Coding.PCMA))
         heard = convert([*sent[:3], *[Frame.lost(Coding.PCMA)] * 4, sent[7]], RADIO)
         self.assertGreater(np.corrcoef(samples(heard[3:4]), samples(source[3:4]))[0, 1], 0.95)
         levels = [loudness([frame]) for frame in heard[2:7]]
@@ -82,20 +82,20 @@ class AmrWbTests(SynchronousTestCase):
 
     def test_every_mode_carries_the_voice(self):
         for mode in range(9):
-            coded = convert(self.source, Wanted(Coding.AMR_WB), amr_wb_mode=mode)
+            coded = convert(self.source, AcceptedCoding(Coding.AMR_WB), amr_wb_mode=mode)
             self.assertEqual({(frame.mode, len(frame.data)) for frame in coded}, {(mode, OCTETS[mode])})
             self.assertApproximates(loudness(convert(coded, RADIO)[5:15]) / loudness(self.source), 1, 0.3)
 
     def test_dtx_replaces_silence_and_keeps_time(self):
         source = self.source + pcm_frames([SILENCE] * 40)
-        coded = convert(source, Wanted(Coding.AMR_WB), dtx=True)
+        coded = convert(source, AcceptedCoding(Coding.AMR_WB), dtx=True)
         self.assertEqual({frame.mode for frame in coded[-16:]}, {SID, NO_DATA})
         heard = convert(coded, RADIO)
         self.assertEqual(len(heard), len(source) + 2)
         self.assertLess(loudness(heard[-16:]), 30)
 
     def test_lost_damaged_and_misshapen_frames_are_concealed_alike(self):
-        coded = convert(self.source, Wanted(Coding.AMR_WB))[:10]
+        coded = convert(self.source, AcceptedCoding(Coding.AMR_WB))[:10]
         concealed = convert([*coded, Frame.lost(Coding.AMR_WB)], RADIO)
         self.assertGreater(loudness(concealed[10:11]), loudness(self.source) / 4)
         for bad in (Frame(Coding.AMR_WB, b"U" * 60, 8, damaged=True), Frame(Coding.AMR_WB, b"U", 8)):

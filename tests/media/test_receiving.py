@@ -4,7 +4,7 @@ from twisted.trial.unittest import SynchronousTestCase
 
 from iwf.adapter.testing import Network
 from iwf.codecs.amr_payload import write_payload
-from iwf.codecs.frames import Coding, Frame, Wanted
+from iwf.codecs.frames import AcceptedCoding, Coding, Frame
 from iwf.media.formats import Codec, SpeechFormat
 from iwf.rtp.packet import RtpPacket
 from iwf.rtp.rtcp import Report, ReportBlock, SenderInfo, write_compound
@@ -99,7 +99,7 @@ class AmrWbTests(ReceivingCase):
         steps = ((2, {0, 2}), (1, {0, 2}), (12, {0, 2}), (0, {0}), (15, {0, 2, 8}))
         for sequence, (request, modes) in enumerate(steps):
             self.receive(wide(sequence, request=request))
-            self.assertEqual(self.session.wanted(), Wanted(Coding.AMR_WB, frozenset(modes)))
+            self.assertEqual(self.session.wanted(), AcceptedCoding(Coding.AMR_WB, frozenset(modes)))
 
     def test_a_reinvite_disturbs_only_what_it_changes(self):
         self.receive(wide(0, request=0), wide(2, request=0))
@@ -109,7 +109,7 @@ class AmrWbTests(ReceivingCase):
         self.session.use(agreement(PCMU))
         self.receive(wide(5), rtp(0, 0, bytes(160)))
         self.assertEqual(self.leg.heard[3:], [LOST, amr(4), Frame(Coding.PCMU, bytes(160))])
-        self.assertEqual(self.session.wanted(), Wanted(Coding.PCMU))
+        self.assertEqual(self.session.wanted(), AcceptedCoding(Coding.PCMU))
 
     def test_the_taker_of_a_frame_may_close_the_session(self):
         self.session.on_frame = lambda frame: (self.leg.heard.append(frame), self.session.close())

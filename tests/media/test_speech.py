@@ -5,19 +5,19 @@ from twisted.trial.unittest import SynchronousTestCase, TestCase
 
 from iwf.base.workers import InlineWorker
 from iwf.codecs import amr_wb
-from iwf.codecs.frames import RADIO, SILENCE, Coding, Frame, Wanted
-from iwf.media.codecs import Codecs, missing_packages
-from iwf.media.lane import Lane
+from iwf.codecs.frames import RADIO, SILENCE, AcceptedCoding, Coding, Frame
+from iwf.media.codec_pool import CodecPool, missing_packages
+from iwf.media.distributor import BurstDistributor
+from iwf.media.lane import CodecWorker
 from iwf.media.settings import MediaSettings
-from iwf.media.speech import Speech
 from tests.media.legs import COMFORT, amr
 from tests.support.speech import convert, loudness, need_amr_wb, pcm_frames, tone, vowel
 
-WIDE, MU, A = Wanted(Coding.AMR_WB), Wanted(Coding.PCMU), Wanted(Coding.PCMA)
+WIDE, MU, A = AcceptedCoding(Coding.AMR_WB), AcceptedCoding(Coding.PCMU), AcceptedCoding(Coding.PCMA)
 
 
 def modes(*allowed):
-    return Wanted(Coding.AMR_WB, frozenset(allowed))
+    return AcceptedCoding(Coding.AMR_WB, frozenset(allowed))
 
 
 class HeldPool:
@@ -42,8 +42,8 @@ class SpeechCase(SynchronousTestCase):
     pool = None
 
     def setUp(self):
-        self.codecs = Codecs(MediaSettings(hold=1), [Lane(self.pool or InlineWorker())])
-        self.speech = Speech(self.codecs)
+        self.codecs = CodecPool(MediaSettings(hold=1), [CodecWorker(self.pool or InlineWorker())])
+        self.speech = BurstDistributor(self.codecs)
 
     def listen(self, wanted):
         heard = []
@@ -189,7 +189,7 @@ class BacklogTests(SpeechCase):
 
 class ThreadedTests(TestCase):
     def setUp(self):
-        self.codecs = Codecs.threaded(reactor, MediaSettings())
+        self.codecs = CodecPool.threaded(reactor, MediaSettings())
         self.addCleanup(self.codecs.stop)
 
     async def test_talkers_at_once_get_what_each_would_get_alone(self):
@@ -197,7 +197,7 @@ class ThreadedTests(TestCase):
         sources = [pcm_frames(tone(40, hertz)) for hertz in range(200, 1000, 100)]
         heard, finished = [[] for _ in sources], []
         for source, frames in zip(sources, heard, strict=True):
-            speech = Speech(self.codecs)
+            speech = BurstDistributor(self.codecs)
             speech.listen(lambda: WIDE, frames.append)
             for frame in source:
                 speech.feed(frame)

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 from iwf.model.floor import FloorGranted, FloorRelease, FloorRequest
 from iwf.monitor.nodes import node_metrics
 from iwf.monitor.timings import LAG_WATCHED_FOR
-from iwf.store import Node
+from iwf.store import ClusterNode
 from tests.group.case import as_g711, words
 from tests.monitor.case import MonitorCase
 from tests.support import schemas
@@ -107,7 +107,9 @@ class GaugeTests(MonitorCase):
         self.assertEqual(self.metric("iwf_sip_refusals_total", reason="stranger"), 1)
 
     def test_the_rules_and_the_manual_name_the_metrics_that_exist(self):
-        text = (self.monitor.metrics() + node_metrics("a", "active", [Node("a", "active", 0)])).decode()
+        text = (
+            self.monitor.metrics() + node_metrics("a", "active", [ClusterNode("a", "active", 0)])
+        ).decode()
         declared = set(re.findall(r"^# TYPE (iwf_\w+)", text, re.MULTILINE))
         existing = declared | set(re.findall(r"^iwf_\w+", text, re.MULTILINE))
         rules, manual = (

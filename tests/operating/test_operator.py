@@ -110,7 +110,7 @@ class HostedGroupTests(Acting, GroupCase):
 
     def test_dismissing_an_alarm(self):
         self.radio.send("alert", 4, talkgroup=999)
-        [alarm] = self.service.parts.board.turned_away
+        [alarm] = self.service.parts.emergency_state.turned_away
         self.assertEqual(self.outcome(self.act("dismiss", alarm)), (True, None))
         self.assertEqual((self.status.undelivered(), self.recorded()), ([], ["alarm-dismissed"]))
         self.assertFalse(self.outcome(self.act("dismiss", alarm))[0])

@@ -130,8 +130,8 @@ class BlockTests(SynchronousTestCase):
 
     def test_alarms(self):
         for start in ("a7000000", "a7000100", "27000000", "a7010000"):
-            self.assertEqual(self.meaning(start), tsbk.Alarm(2001, 1001))
-        self.assertEqual(self.meaning("8a900000"), tsbk.Alarm(2001, 1001, relayed=True))
+            self.assertEqual(self.meaning(start), tsbk.AlarmRequest(2001, 1001))
+        self.assertEqual(self.meaning("8a900000"), tsbk.AlarmRequest(2001, 1001, relayed=True))
 
     def test_denials_and_other_makers_blocks_are_no_alarms(self):
         for start in ("a7008000", "a7000010", "a7000400", "a700a760", "a7900000", "8a000000", "e7000000"):

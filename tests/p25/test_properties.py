@@ -61,4 +61,4 @@ class PropertyTests(SynchronousTestCase):
     def test_an_alarm_and_an_acknowledgement_that_is_none(self, unit, talkgroup, system):
         blocks = tsbk.relayed_alarm(unit, talkgroup), tsbk.acknowledgement(tsbk.Opcode.ALARM, unit)
         heard = [tsbk.read_block(read_tsdu(write_tsdu(block, 0, 0, system))) for block in blocks]
-        self.assertEqual(heard, [tsbk.Alarm(unit, talkgroup, relayed=True), None])
+        self.assertEqual(heard, [tsbk.AlarmRequest(unit, talkgroup, relayed=True), None])

@@ -60,8 +60,15 @@ class ReadingTests(SynchronousTestCase):
         self.assertEqual(
             [tsdu.with_crc(each).hex() for each in blocks], [each.values["tsbk"] for each in lines]
         )
-        alarm, cancel = tsbk.Alarm(2001, 1001), tsbk.AlarmCancel(2001, 1001)
-        expected = [alarm, None, cancel, tsbk.Selection(2001, 1002), tsbk.Selection(2001, None), *[None] * 3]
+        alarm, cancel = tsbk.AlarmRequest(2001, 1001), tsbk.AlarmCancel(2001, 1001)
+        expected = [
+            alarm,
+            None,
+            cancel,
+            tsbk.TalkgroupSelection(2001, 1002),
+            tsbk.TalkgroupSelection(2001, None),
+            *[None] * 3,
+        ]
         self.assertEqual([tsbk.read_block(each) for each in blocks], expected)
 
     def test_every_header(self):

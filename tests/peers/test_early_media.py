@@ -2,7 +2,7 @@
 
 from iwf.mcx.floor import encode
 from iwf.model.floor import FloorIdle
-from iwf.peers.channel import MOST_KEPT
+from iwf.peers.channel import MAX_KEPT
 from tests.floor.wire import CLIENT, SERVER, STRANGER, TRUSTED, WireTestCase, agreement
 from tests.private.cases import PrivateCase
 from tests.support.agent import Dialog
@@ -38,13 +38,13 @@ class EarlyFloorMessageTests(WireTestCase):
 
     def test_nor_do_many_strangers_what_a_trusted_host_sent(self):
         self.send(TRUSTED, self.idle(1))
-        for number in range(2 * MOST_KEPT):
+        for number in range(2 * MAX_KEPT):
             self.send(f"127.0.1.{number + 1}", self.idle(9))
         self.send(TRUSTED, self.idle(2))
         self.assertEqual(self.kept(TRUSTED), [1, 2])
 
     def test_a_trusted_host_finds_room_after_many_strangers(self):
-        for number in range(2 * MOST_KEPT):
+        for number in range(2 * MAX_KEPT):
             self.send(f"127.0.1.{number + 1}", self.idle(9))
         self.send(TRUSTED, self.idle(1))
         self.assertEqual(self.kept(TRUSTED), [1])
@@ -54,8 +54,8 @@ class EarlyFloorMessageTests(WireTestCase):
         self.assertEqual(self.kept(TRUSTED), [1])
 
     def test_of_too_many_from_one_host_the_latest_are_kept(self):
-        self.send(TRUSTED, self.idle(*range(MOST_KEPT + 2)))
-        self.assertEqual(self.kept(TRUSTED), list(range(2, MOST_KEPT + 2)))
+        self.send(TRUSTED, self.idle(*range(MAX_KEPT + 2)))
+        self.assertEqual(self.kept(TRUSTED), list(range(2, MAX_KEPT + 2)))
 
 
 class EarlyUpdateTests(PrivateCase):

@@ -87,20 +87,22 @@ class Node:
     @property
     def alerts(self):
         """As operators see them, delivered or not."""
-        return [Subject(key.user, key.group or key.to) for key in self.service.parts.board.alerts]
+        return [Subject(key.user, key.group or key.to) for key in self.service.parts.emergency_state.alerts]
 
     def unstored(self, service):
         """What a process that has ended had in memory, for each subject on which the disk differs."""
-        board = service.parts.board
-        remembered = [Subject(key.user, key.group or key.to) for key in board.alerts]
-        remembered += [Subject(EMERGENCY, each) for each in TALKGROUPS if board.group(each).emergency]
+        emergency_state = service.parts.emergency_state
+        remembered = [Subject(key.user, key.group or key.to) for key in emergency_state.alerts]
+        remembered += [
+            Subject(EMERGENCY, each) for each in TALKGROUPS if emergency_state.group(each).emergency
+        ]
         stored = self.disk.alerts
         stored += [Subject(EMERGENCY, each) for each in TALKGROUPS if self.disk.in_emergency(each)]
         differing = (each for each in (*remembered, *stored) if (each in stored) != (each in remembered))
         # An alert's end may have been passed on though the alert stands, which only memory knew.
         doubted = (
             Subject(key.user, key.group)
-            for key, alert in board.alerts.items()
+            for key, alert in emergency_state.alerts.items()
             if alert.delivery != "accepted"
         )
         ended = {each: False for each in doubted if self.disk.delivery(each) == "accepted"}

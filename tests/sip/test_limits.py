@@ -6,14 +6,14 @@ import tracemalloc
 from twisted.logger import capturedLogs, formatEvent
 
 from iwf.sip import Part, Subscriber
-from iwf.sip.limits import Limits
+from iwf.sip.limits import SipLimits
 from iwf.sip.load import LAG_LASTS, RECOVERY
 from iwf.sip.sdp import Description, Media
 from tests.sip.support import HERE, PROXY, SPARE, STRANGER, URGENT, US, SipCase, start, tcp, udp
 
 
 class SizeTests(SipCase):
-    settings = {"limits": Limits(message_size=2000, headers=20, body_parts=3)}
+    settings = {"limits": SipLimits(message_size=2000, headers=20, body_parts=3)}
 
     def test_each_is_answered_and_counted_over_both_transports(self):
         for agent in (self.far, self.stream_agent()):
@@ -66,7 +66,7 @@ class SizeTests(SipCase):
 
 
 class ConnectionTests(SipCase):
-    settings = {"limits": Limits(connections=4, unsent=1000)}
+    settings = {"limits": SipLimits(connections=4, unsent=1000)}
 
     def connected(self, host, port=5060):
         agent = self.stream_agent(host, port=port)
@@ -139,7 +139,7 @@ class ConnectionTests(SipCase):
 
 
 class TransactionTests(SipCase):
-    settings = {"limits": Limits(transactions=20)}
+    settings = {"limits": SipLimits(transactions=20)}
 
     def taken(self, send):
         """How many are taken before the first 503."""
@@ -175,7 +175,7 @@ class TransactionTests(SipCase):
 
 
 class DialogTests(SipCase):
-    settings = {"limits": Limits(dialogs=5, subscriptions=1)}
+    settings = {"limits": SipLimits(dialogs=5, subscriptions=1)}
 
     def test_the_last_fifth_is_for_urgent_calls(self):
         for _ in range(3):

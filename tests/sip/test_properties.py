@@ -7,7 +7,7 @@ from twisted.trial.unittest import SynchronousTestCase
 from iwf.sip import Headers, Part, Request
 from iwf.sip.addresses import Address, Uri, Via
 from iwf.sip.body import pack, unpack
-from iwf.sip.limits import Limits
+from iwf.sip.limits import SipLimits
 from iwf.sip.parser import StreamParser
 from iwf.sip.sdp import Description, Media
 from iwf.sip.syntax import quoted, split_list, unquoted
@@ -45,7 +45,7 @@ class PropertyTests(SynchronousTestCase):
     @given(st.lists(st.builds(Part, tokens.map("application/{}".format), contents), min_size=2, max_size=4))
     def test_multipart(self, parts):
         headers, body = pack(parts)
-        self.assertEqual(unpack(Headers(headers), body, Limits(body_parts=len(parts))), parts)
+        self.assertEqual(unpack(Headers(headers), body, SipLimits(body_parts=len(parts))), parts)
 
     @few
     @given(st.builds(Description, hosts, st.lists(media, max_size=3).map(tuple), attributes))

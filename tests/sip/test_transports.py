@@ -1,7 +1,7 @@
 """UDP and TCP, IPv4 and IPv6, rport and keep-alives (RFC 3261 18, RFC 3581, RFC 5626)."""
 
 from iwf.sip import Part
-from iwf.sip.limits import Limits
+from iwf.sip.limits import SipLimits
 from tests.sip.support import FAR, HERE, PROXY, SPARE, US, SipCase, start, tcp, udp
 
 
@@ -85,7 +85,7 @@ class StreamTests(SipCase):
     def test_pings_keep_a_connection_that_would_be_closed_as_idle(self):
         for _ in range(2):
             self.far.send(b"\r\n\r\n")
-            self.advance(Limits().idle - 1)
+            self.advance(SipLimits().idle - 1)
             self.assertEqual(len(self.far.streams), 1)
         self.advance(1)
         self.assertEqual(self.far.streams, [])
@@ -113,7 +113,7 @@ class StreamTests(SipCase):
 
     def test_too_much_unsent_data_fails_the_request(self):
         self.network.partition(HERE, SPARE)
-        answer = self.node.message(tcp(SPARE), parts=[Part("text/plain", bytes(Limits().unsent))])
+        answer = self.node.message(tcp(SPARE), parts=[Part("text/plain", bytes(SipLimits().unsent))])
         self.assertEqual(self.status_of(answer), 503)
 
     def test_stopping_closes_connections_even_while_they_are_being_made(self):

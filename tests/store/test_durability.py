@@ -104,7 +104,7 @@ class FailureTests(StoreCase):
         self.assertEqual(list(self.items), [])
 
     def test_the_backlog_stays_bounded(self):
-        self.patch(backlog, "MOST_NOTES", 3)
+        self.patch(backlog, "MAX_NOTES", 3)
         self.restart()
         self.break_down()
         for number in range(10):

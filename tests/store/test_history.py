@@ -5,7 +5,7 @@ from pathlib import PurePosixPath
 from twisted.internet.defer import Deferred
 from twisted.logger import LogLevel, formatEvent
 
-from iwf.model.identity import Radio, Service
+from iwf.model.identity import McService, Radio
 from iwf.store import Entry, HistoryFilter, StoreError, history
 from iwf.store.history import SEARCH_TIME
 from tests.store.records import PATIENCE, StoreCase
@@ -15,7 +15,7 @@ class HistoryTests(StoreCase):
     def test_an_entry_survives_a_restart(self):
         self.clock.advance(12.5)
         self.store.note(
-            "raised", user="u", group="g", actor="a", radio=Radio("p25", 7), service=Service.MCPTT
+            "raised", user="u", group="g", actor="a", radio=Radio("p25", 7), service=McService.MCPTT
         )
         self.restart()
         detail = {"radio": {"adapter": "p25", "unit": 7}, "service": "mcptt"}

@@ -5,8 +5,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from iwf.adapter import Position
-from iwf.model.identity import Radio, Right, Service, Talkgroup
-from iwf.model.signals import Cause, Location, Receipt, Signal
+from iwf.model.identity import McService, Radio, Right, Talkgroup
+from iwf.model.signals import Cause, Confirmation, Location, Signal
 from iwf.model.states import AlertState
 from iwf.store import Batch, Row, Store, StoreError
 from iwf.store.writer import RETRY_INTERVAL
@@ -16,7 +16,7 @@ from tests.store.records import Item, StoreCase
 @frozen
 class Everything:
     signal: Signal
-    receipt: Receipt | None
+    receipt: Confirmation | None
     state: AlertState
     cause: Cause | None
     rights: frozenset[Right]
@@ -28,12 +28,12 @@ class Everything:
 EVERYTHING = Everything(
     Signal(
         sender="sip:müller\ud800@example.org",
-        service=Service.MCVIDEO,
+        service=McService.MCVIDEO,
         alert=False,
         location=Location(Position(-33.8688, 151.2093), b"\0\xff<report/>"),
         radio=Radio("p25", 7),
     ),
-    Receipt(service=Service.MCPTT, client_id=None, alert=True),
+    Confirmation(service=McService.MCPTT, client_id=None, alert=True),
     AlertState.CANCEL_PENDING,
     Cause.BUSY,
     frozenset(Right),

@@ -11,9 +11,9 @@ from twisted.trial.unittest import SkipTest
 
 from iwf.codecs.frames import Coding, Frame
 from iwf.codecs.wav import read_wav
-from iwf.media.codecs import Codecs, missing_packages
+from iwf.media.codec_pool import CodecPool, missing_packages
+from iwf.media.distributor import BurstDistributor
 from iwf.media.settings import MediaSettings
-from iwf.media.speech import Speech
 
 RATE = 8000
 SENTENCE = "Engine four to control. We are at the north bridge, and need two more crews and an ambulance."
@@ -70,7 +70,7 @@ def loudness(frames):
 def convert(frames, wanted, **settings):
     """What one listener hears of a whole burst."""
     heard = []
-    speech = Speech(Codecs.inline(MediaSettings(**settings)))
+    speech = BurstDistributor(CodecPool.inline(MediaSettings(**settings)))
     speech.listen(lambda: wanted, heard.append)
     for frame in frames:
         speech.feed(frame)

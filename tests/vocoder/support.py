@@ -6,15 +6,15 @@ import numpy as np
 from twisted.trial.unittest import SkipTest
 
 from iwf.adapter import Vocoder, Voice
-from iwf.codecs.frames import SAMPLES, Coding, Wanted
+from iwf.codecs.frames import SAMPLES, AcceptedCoding, Coding
 from iwf.media import vocoders
 from tests.support.speech import RATE, samples
 
-IMBE, AMBE2 = Wanted(Coding.IMBE), Wanted(Coding.AMBE2)
+IMBE, AMBE2 = AcceptedCoding(Coding.IMBE), AcceptedCoding(Coding.AMBE2)
 
 
 def install(case, **plugins):
-    """For the rest of the test, only these vocoders are installed. Call it before making `Codecs`."""
+    """For the rest of the test, only these vocoders are installed. Call it before making `CodecPool`."""
     case.patch(vocoders, "installed", lambda: plugins)
 
 

@@ -8,11 +8,11 @@ from twisted.trial.unittest import SynchronousTestCase
 
 from iwf.adapter import Voice
 from iwf.base.workers import InlineWorker
-from iwf.codecs.frames import RADIO, SILENCE, Coding, Frame, Wanted
-from iwf.media.codecs import COMPLAINT_INTERVAL, Codecs
-from iwf.media.lane import Lane
+from iwf.codecs.frames import RADIO, SILENCE, AcceptedCoding, Coding, Frame
+from iwf.media.codec_pool import COMPLAINT_INTERVAL, CodecPool
+from iwf.media.distributor import BurstDistributor
+from iwf.media.lane import CodecWorker
 from iwf.media.settings import MediaSettings
-from iwf.media.speech import Speech
 from tests.media.test_speech import HeldPool
 from tests.support.speech import convert, need_amr_wb, pcm_frames, vowel
 from tests.vocoder.support import AMBE2, IMBE, Numbering, coded, install, plain
@@ -42,11 +42,11 @@ class ConversionCase(SynchronousTestCase):
     def use(self, pool=None, **plugins):
         install(self, **plugins)
         self.clock = Clock()
-        self.codecs = Codecs(MediaSettings(), [Lane(pool or InlineWorker())], self.clock.seconds)
+        self.codecs = CodecPool(MediaSettings(), [CodecWorker(pool or InlineWorker())], self.clock.seconds)
 
     def burst(self, frames, *wishes):
         """What each listener hears. What was logged meanwhile is left in `logged`."""
-        speech, heard = Speech(self.codecs), [[] for _ in wishes]
+        speech, heard = BurstDistributor(self.codecs), [[] for _ in wishes]
         for wanted, ears in zip(wishes, heard, strict=True):
             speech.listen(lambda wanted=wanted: wanted, ears.append)
         with capturedLogs() as events:
@@ -82,13 +82,13 @@ class WorkingTests(ConversionCase):
 
     def test_the_tail_is_flushed_only_for_those_who_have_one(self):
         self.use(fake=Delaying)
-        voiced, narrow = self.burst(pcm_frames(map(plain, (1, 2, 3))), IMBE, Wanted(Coding.PCMU))
+        voiced, narrow = self.burst(pcm_frames(map(plain, (1, 2, 3))), IMBE, AcceptedCoding(Coding.PCMU))
         self.assertEqual(([frame.data[0] for frame in voiced], len(narrow)), ([0, 0, 1, 2, 3], 3))
 
     def test_the_tail_of_the_resampler_goes_through_the_vocoder_too(self):
         need_amr_wb()
         self.use(fake=Delaying)
-        wide = convert(pcm_frames(vowel(5)), Wanted(Coding.AMR_WB))
+        wide = convert(pcm_frames(vowel(5)), AcceptedCoding(Coding.AMR_WB))
         voiced, narrow = self.burst(wide, IMBE, RADIO)
         self.assertEqual([frame.data[0] for frame in voiced[2:]], [frame.data[0] for frame in narrow])
 
@@ -114,7 +114,7 @@ class WorkingTests(ConversionCase):
 
     def test_stopping_closes_a_vocoder_in_mid_burst(self):
         self.use(fake=Numbering)
-        speech = Speech(self.codecs)
+        speech = BurstDistributor(self.codecs)
         speech.listen(lambda: AMBE2, lambda frame: None)
         speech.feed(*imbe(1))
         self.assertEqual(self.codecs.live, 2)
@@ -148,9 +148,9 @@ class FailingTests(ConversionCase):
             self.use(bad=type("Bad", (Numbering,), {"encode": fault, "decode": fault}))
             self.assertEqual(data(*self.burst(imbe(1, 2), RADIO)), [SILENCE] * 2)
             self.assertEqual([reason in line for line in self.logged], [True])
-            voiced, narrow = self.burst(pcm_frames(vowel(2)), AMBE2, Wanted(Coding.PCMU))
+            voiced, narrow = self.burst(pcm_frames(vowel(2)), AMBE2, AcceptedCoding(Coding.PCMU))
             self.assertEqual(data(voiced), [Voice.AMBE2.silence] * 2)
-            self.assertEqual(narrow, convert(pcm_frames(vowel(2)), Wanted(Coding.PCMU)))
+            self.assertEqual(narrow, convert(pcm_frames(vowel(2)), AcceptedCoding(Coding.PCMU)))
 
     def test_one_that_cannot_be_made_or_closed(self):
         for step, expected in (("__init__", SILENCE), ("close", plain(1))):

@@ -7,7 +7,7 @@ from typing import Any
 
 from twisted.internet.base import DelayedCall
 
-MOST_CALLS_IN_AN_INSTANT = 1_000_000
+MAX_CALLS_IN_AN_INSTANT = 1_000_000
 
 
 class Clock:
@@ -31,7 +31,7 @@ class Clock:
                 self._queue(call)
                 continue
             calls = calls + 1 if due <= self._now else 0
-            assert calls < MOST_CALLS_IN_AN_INSTANT, f"time stands still at {call}"
+            assert calls < MAX_CALLS_IN_AN_INSTANT, f"time stands still at {call}"
             self._now = max(self._now, due)
             call.called = 1
             call.canceller(call)

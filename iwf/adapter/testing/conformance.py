@@ -21,7 +21,7 @@ from iwf.codecs.vocoder import Voice
 STRANGER = "127.0.0.66"
 SPOKEN = 50
 """Frames towards the radios: a count that fills no protocol's last packet."""
-MOST_PORTS = 16
+MAX_PORTS = 16
 
 _Check = Callable[["Conformance"], None]
 _CHECKS: dict[_Check, frozenset[Feature | Capability]] = {}
@@ -129,7 +129,7 @@ class Conformance(_Mixin):
 
     @_check()
     def _stop_after_a_failed_start_leaves_nothing(self) -> None:
-        for ports in range(MOST_PORTS):
+        for ports in range(MAX_PORTS):
             bench = self._bench()
             bench.reactor._ports_left = ports
             failure = bench.start()
@@ -137,7 +137,7 @@ class Conformance(_Mixin):
             self._assert_stops(bench)
             if not failure:
                 return
-        self.fail(f"start fails even with {MOST_PORTS} ports to spare")
+        self.fail(f"start fails even with {MAX_PORTS} ports to spare")
 
     @_check()
     def _garbage_changes_nothing(self) -> None:

@@ -16,11 +16,11 @@ if TYPE_CHECKING:
 
 
 @implementer(interfaces.ITCPTransport, interfaces.IConsumer, interfaces.IPushProducer)
-class Connection:
+class TcpConnection:
     """One end of a TCP connection. A producer is paused while the other end has ``bufferSize`` unread."""
 
     bufferSize = 65536
-    other: "Connection"
+    other: "TcpConnection"
 
     def __init__(
         self, reactor: "Reactor", local: Remote, remote: Remote, lost: Callable[[Failure], None]

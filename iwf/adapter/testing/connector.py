@@ -7,7 +7,7 @@ from twisted.internet.base import DelayedCall
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
-from iwf.adapter.testing.connections import Connection
+from iwf.adapter.testing.connections import TcpConnection
 from iwf.adapter.testing.ports import address_of
 from iwf.adapter.udp import Remote
 
@@ -33,7 +33,7 @@ class Connector:
         self._timeout = timeout
         self._interface = bind_address[0] if bind_address else ""
         self._attempt: DelayedCall | None = None
-        self.transport: Connection | None = None
+        self.transport: TcpConnection | None = None
 
     def getDestination(self) -> Any:
         return address_of("TCP", self._host, self._port)
@@ -71,8 +71,8 @@ class Connector:
         if port is None or remote in self._network._refused:
             return self._fail(error.ConnectionRefusedError())  # type: ignore[no-untyped-call]
         self._attempt = None
-        self.transport = near = Connection(self._reactor, local, remote, self._lost)
-        far = Connection(port.reactor, remote, local, lambda reason: None)
+        self.transport = near = TcpConnection(self._reactor, local, remote, self._lost)
+        far = TcpConnection(port.reactor, remote, local, lambda reason: None)
         near.other, far.other = far, near
         far.attach(port.factory)
         near.attach(self._factory)

@@ -14,7 +14,7 @@ from typing import Any
 from attrs import frozen
 
 from iwf.adapter.testing.clock import Clock
-from iwf.adapter.testing.connections import Connection
+from iwf.adapter.testing.connections import TcpConnection
 from iwf.adapter.testing.reactor import Reactor
 from iwf.adapter.udp import Remote
 
@@ -51,7 +51,7 @@ class Network(Clock):
         self.sent: list[Packet] = []
         self._ephemeral = itertools.cycle(range(49152, 65536))
         self._ports: dict[tuple[str, str, int], Any] = {}
-        self._streams: dict[Connection, None] = {}
+        self._streams: dict[TcpConnection, None] = {}
         self._partitions: set[frozenset[str]] = set()
         self._refused: set[Remote] = set()
 

@@ -9,7 +9,7 @@ from twisted.internet import interfaces
 from twisted.internet.base import DelayedCall
 from zope.interface import classImplements
 
-from iwf.adapter.testing.connections import Connection
+from iwf.adapter.testing.connections import TcpConnection
 from iwf.adapter.testing.connector import Connector
 from iwf.adapter.testing.ports import WILDCARDS, DatagramPort, Port, StreamPort
 from iwf.adapter.testing.resolver import Resolver
@@ -28,7 +28,7 @@ class Reactor:
         self.nameResolver: Any = Resolver(self)
         self.alive = True
         self._calls: dict[DelayedCall, None] = {}
-        self._sockets: dict[Port | Connection, None] = {}
+        self._sockets: dict[Port | TcpConnection, None] = {}
         self._ports_left = math.inf
 
     def kill(self) -> None:

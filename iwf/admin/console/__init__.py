@@ -27,14 +27,14 @@ _SCRIPTS = (
 
 
 @frozen
-class Page:
+class ConsolePage:
     html: bytes
     policy: str
     """The Content-Security-Policy that lets this page run, and nothing else."""
 
 
 @cache
-def page() -> Page:
+def page() -> ConsolePage:
     style = "\n".join(_read(f"{name}.css") for name in _STYLES)
     script = "\n".join(_read(f"{name}.js") for name in _SCRIPTS)
     html = _read("page.html").replace("<!-- style -->", f"<style>{style}</style>")
@@ -52,7 +52,7 @@ def page() -> Page:
         "require-trusted-types-for 'script'",
         "trusted-types 'none'",
     )
-    return Page(html.encode(), "; ".join(policy))
+    return ConsolePage(html.encode(), "; ".join(policy))
 
 
 def _read(name: str) -> str:

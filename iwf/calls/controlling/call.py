@@ -9,9 +9,9 @@ from attrs import frozen
 from iwf.affiliation import Roster
 from iwf.base.timing import spawn
 from iwf.calls.context import CallContext
-from iwf.calls.controlling.member import HostedMember, Settle
+from iwf.calls.controlling.member import CallMember, Settle
 from iwf.calls.group import GroupCall
-from iwf.calls.legs import SESSION_PREFIX, AnsweringLeg, GroupSession, Reach, Talkgroups
+from iwf.calls.legs import SESSION_PREFIX, AnsweringLeg, GroupLegFactory, GroupSession, Talkgroups
 from iwf.emergency.outbox import Outbox
 from iwf.emergency.priority import standing_priority
 from iwf.floor import ControlledFloor
@@ -24,30 +24,30 @@ RECHECK = 0.1
 
 
 @frozen
-class Hosting:
+class ControllingContext:
     """What all hosted calls share."""
 
     context: CallContext
     roster: Roster
     outbox: Outbox
-    reach: Reach
+    reach: GroupLegFactory
     talkgroups: Talkgroups
     requested: Callable[[Group, Signal], Awaitable[Reply]]
     ended: Callable[[Group], object]
 
 
-class HostedCall(GroupCall):
+class ControllingCall(GroupCall):
     """The talkgroups are in it from start to end. Peers' users come and go."""
 
     floor: ControlledFloor
 
-    def __init__(self, group: Group, opening: Signal, broadcast: bool, hosting: Hosting) -> None:
+    def __init__(self, group: Group, opening: Signal, broadcast: bool, hosting: ControllingContext) -> None:
         context = hosting.context
         floor = ControlledFloor(context.scheduler, context.floor, context.codecs, lone=self._is_lone)
         super().__init__(group, opening.sender, floor, context, hosting.talkgroups)
         self.session = GroupSession(group, SESSION_PREFIX + secrets.token_hex(8), broadcast)
-        self.members: dict[HostedMember, None] = {}
-        self.rank = context.board.group(group.id).rank
+        self.members: dict[CallMember, None] = {}
+        self.rank = context.emergency_state.group(group.id).rank
         self._hosting = hosting
         self._opening = Signal(sender=opening.sender, group=group.id, alias=opening.alias)
         self._fresh = True
@@ -79,7 +79,7 @@ class HostedCall(GroupCall):
         earlier = [
             each for each in self._legs_of(user.id) if each.client_id in (None, client_id) or not client_id
         ]
-        member = HostedMember(self, self._context, user, client_id)
+        member = CallMember(self, self._context, user, client_id)
         member.leg = leg(member)
         self._enter(member)
         for each in earlier:
@@ -101,7 +101,7 @@ class HostedCall(GroupCall):
 
     def tell(self, news: Signal) -> set[str]:
         """Follow the group's state. Returns the users who hear the news through the call."""
-        earlier, self.rank = self.rank, self._context.board.group(self.group.id).rank
+        earlier, self.rank = self.rank, self._context.emergency_state.group(self.group.id).rank
         told = set()
         calls_for_help = news.emergency or news.imminent_peril
         if self._broadcast and calls_for_help and news.sender != self.caller:
@@ -141,13 +141,13 @@ class HostedCall(GroupCall):
             member.release(Cause.ENDED)
 
     def must_listen(self, user: User) -> bool:
-        in_emergency = self._context.board.group(self.group.id).in_emergency
+        in_emergency = self._context.emergency_state.group(self.group.id).in_emergency
         return self._broadcast and user.id != self.caller and user.id not in in_emergency
 
     def requested(self, signal: Signal) -> Awaitable[Reply]:
         return self._hosting.requested(self.group, signal)
 
-    def left(self, member: HostedMember, *, unreachable: bool) -> None:
+    def left(self, member: CallMember, *, unreachable: bool) -> None:
         del self.members[member]
         if unreachable:
             self._unreachable[member.user.id] = self._context.scheduler.now()
@@ -156,17 +156,19 @@ class HostedCall(GroupCall):
         elif self._broadcast and not self._legs_of(self.caller) and member.user.id == self.caller:
             self._end_when_quiet("the broadcast is over")
 
-    def _legs_of(self, user: str) -> list[HostedMember]:
+    def _legs_of(self, user: str) -> list[CallMember]:
         return [member for member in self.members if member.user.id == user]
 
-    def _enter(self, member: HostedMember) -> None:
+    def _enter(self, member: CallMember) -> None:
         self.members[member] = None
         self._unreachable.pop(member.user.id, None)
         if not self._broadcast:
             self._ending = None
 
     def _invitation(self) -> Signal:
-        return standing_priority(self.group, self._context.board.group(self.group.id)) or self._opening
+        return (
+            standing_priority(self.group, self._context.emergency_state.group(self.group.id)) or self._opening
+        )
 
     def _invite_absent(self, signal: Signal, notify_otherwise: bool) -> set[str]:
         present = {member.user.id for member in self.members}
@@ -176,7 +178,7 @@ class HostedCall(GroupCall):
         return set(absent)
 
     def _invite(self, user: str, signal: Signal, settle: Settle | None) -> None:
-        member = HostedMember(self, self._context, self._context.directory.user(user))
+        member = CallMember(self, self._context, self._context.directory.user(user))
         member.leg = self._hosting.reach.member_leg(self.session, member.user, member)
         self._enter(member)
         spawn(member.invite(signal, settle))

@@ -7,9 +7,9 @@ from attrs import evolve
 from iwf.affiliation import Roster
 from iwf.base.timing import Timer
 from iwf.calls.context import CallContext
-from iwf.calls.controlling.call import HostedCall, Hosting
-from iwf.calls.legs import Claim, GroupLeg, GroupSession, Party, Reach, Talkgroups
-from iwf.emergency.controller import LocalController
+from iwf.calls.controlling.call import ControllingCall, ControllingContext
+from iwf.calls.legs import GroupLeg, GroupLegFactory, GroupSession, Party, PreemptionRequest, Talkgroups
+from iwf.emergency.controlling import ControllingAlerts
 from iwf.emergency.members import Members
 from iwf.emergency.outbox import Outbox
 from iwf.emergency.priority import decide_priority, standing_priority
@@ -19,21 +19,21 @@ from iwf.model.signals import ACCEPTED, NOT_STORED, Cause, Outcome, Reply, Signa
 MAX_PARTICIPANTS = 5000
 
 
-class HostedCalls:
+class ControllingCalls:
     """`identity` is our controlling function's, in whose name an emergency's time limit ends it."""
 
     def __init__(
         self,
         context: CallContext,
         identity: str,
-        controller: LocalController,
+        controller: ControllingAlerts,
         members: Members,
         roster: Roster,
         outbox: Outbox,
-        reach: Reach,
+        reach: GroupLegFactory,
         talkgroups: Talkgroups,
     ) -> None:
-        self.calls: dict[str, HostedCall] = {}
+        self.calls: dict[str, ControllingCall] = {}
         self._context = context
         self._identity = identity
         self._controller = controller
@@ -41,7 +41,7 @@ class HostedCalls:
         self._roster = roster
         self._talkgroups = talkgroups
         self._tng2: dict[str, Timer] = {}
-        self._hosting = Hosting(
+        self._hosting = ControllingContext(
             context, roster, outbox, reach, talkgroups, self.change, lambda group: self.calls.pop(group.id)
         )
         roster.observers.append(self._affiliation_changed)
@@ -53,7 +53,7 @@ class HostedCalls:
 
     def call_again(self, group: Group) -> None:
         """For a group that is in emergency, and whose call another node has taken with it."""
-        if standing := standing_priority(group, self._context.board.group(group.id)):
+        if standing := standing_priority(group, self._context.emergency_state.group(group.id)):
             call = self._call(group, standing, False)
             call.tell(standing)
             call.open()
@@ -62,12 +62,12 @@ class HostedCalls:
         """Whose call has this session identity."""
         return next((call.group for call in self.calls.values() if call.session.name == session), None)
 
-    def claim(self, group: Group, request: Signal, session: str | None) -> Claim | None:
+    def claim(self, group: Group, request: Signal, session: str | None) -> PreemptionRequest | None:
         """Only someone whom `join` would let into an emergency call may displace another."""
         user = self._context.directory.user(request.sender)
         reply = self._objection(user, group, request, session) or self._decide(group, request)[1]
-        is_emergency = request.emergency or self._context.board.group(group.id).emergency
-        return Claim(user.id, group.id) if is_emergency and reply.accepted else None
+        is_emergency = request.emergency or self._context.emergency_state.group(group.id).emergency
+        return PreemptionRequest(user.id, group.id) if is_emergency and reply.accepted else None
 
     async def join(
         self,
@@ -91,7 +91,7 @@ class HostedCalls:
         if reply is NOT_STORED:
             # The caller must be heard all the same. Warning 149 with no INFO leaves its alert unconfirmed.
             return Reply(Outcome.ACCEPTED, partial=bool(request.alert))
-        state = self._context.board.group(group.id)
+        state = self._context.emergency_state.group(group.id)
         if reply.partial or request.has_indicators:
             return reply
         return evolve(reply, emergency=state.emergency or None, imminent_peril=state.imminent_peril or None)
@@ -111,7 +111,7 @@ class HostedCalls:
 
     async def change(self, group: Group, request: Signal) -> Reply:
         """10.1.1.4.7 and .8: an upgrade or a cancellation from within the call."""
-        state = self._context.board.group(group.id)
+        state = self._context.emergency_state.group(group.id)
         nothing_to_end = not (state.emergency if request.emergency is False else state.imminent_peril)
         if not request.calls_for_help and request.alert is None and nothing_to_end:
             return ACCEPTED
@@ -127,7 +127,9 @@ class HostedCalls:
         return call.tell(news) if call else ()
 
     def _decide(self, group: Group, request: Signal) -> tuple[Signal | None, Reply]:
-        return decide_priority(self._context.directory, group, self._context.board.group(group.id), request)
+        return decide_priority(
+            self._context.directory, group, self._context.emergency_state.group(group.id), request
+        )
 
     def _objection(self, user: User, group: Group, request: Signal, session: str | None) -> Reply | None:
         call = self.calls.get(group.id)
@@ -144,30 +146,36 @@ class HostedCalls:
         alone = self._roster.users(group) == [user.id] and not self._talkgroups.are_reachable(group)
         return refusal(Cause.NOBODY_THERE) if alone and not group.chat else None
 
-    def _call(self, group: Group, request: Signal, broadcast: bool) -> HostedCall:
+    def _call(self, group: Group, request: Signal, broadcast: bool) -> ControllingCall:
         if group.id in self.calls and self.calls[group.id].is_spent:
             self.calls[group.id].end("the broadcast is over")
         if group.id not in self.calls:
             broadcast = (broadcast or group.broadcast) and not group.chat
-            self.calls[group.id] = HostedCall(group, request, broadcast, self._hosting)
+            self.calls[group.id] = ControllingCall(group, request, broadcast, self._hosting)
         return self.calls[group.id]
 
     async def _go_ahead(
-        self, group: Group, call: HostedCall | None, request: Signal, news: Signal | None, reply: Reply
+        self, group: Group, call: ControllingCall | None, request: Signal, news: Signal | None, reply: Reply
     ) -> Reply:
         if request.alert and reply.partial:
-            self._context.board.turn_away_signal(request, "not authorised to raise an alert in this group")
+            self._context.emergency_state.turn_away_signal(
+                request, "not authorised to raise an alert in this group"
+            )
         if news:
             self._controller.announce(group, news, but=[request.sender])
         if call:
             call.open()
-        if news and not self._context.board.has_room_for(news):
+        if news and not self._context.emergency_state.has_room_for(news):
             return NOT_STORED
-        return NOT_STORED if request.has_indicators and not await self._context.board.durable() else reply
+        return (
+            NOT_STORED
+            if request.has_indicators and not await self._context.emergency_state.durable()
+            else reply
+        )
 
     def _refused(self, request: Signal, reply: Reply) -> Reply:
         if request.calls_for_help:
-            self._context.board.turn_away_signal(request, reply.reason or "")
+            self._context.emergency_state.turn_away_signal(request, reply.reason or "")
         return reply
 
     def _affiliation_changed(self, group: Group, user: str, affiliated: bool) -> None:
@@ -181,13 +189,13 @@ class HostedCalls:
 
     def _time_emergency(self, group: Group) -> None:
         """TNG2 (6.3.3.1.16), which a restart does not reset. It ends the emergency and leaves the alerts."""
-        limit, state = self._context.timers.group_emergency, self._context.board.group(group.id)
+        limit, state = self._context.timers.group_emergency, self._context.emergency_state.group(group.id)
         if timer := self._tng2.pop(group.id, None):
             timer.stop()
         if limit and state.emergency:
             news = Signal(sender=self._identity, group=group.id, service=group.service, emergency=False)
             timer = self._context.scheduler.timer(lambda: self._emergency_timed_out(news))
-            timer.start(limit - self._context.board.emergency_age(group.id))
+            timer.start(limit - self._context.emergency_state.emergency_age(group.id))
             self._tng2[group.id] = timer
 
     def _emergency_timed_out(self, news: Signal) -> None:

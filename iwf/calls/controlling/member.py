@@ -5,11 +5,11 @@ from typing import Protocol
 
 from attrs import evolve
 
-from iwf.base.turns import Turns
+from iwf.base.semaphore import Semaphore
 from iwf.calls.context import CallContext, as_talker
 from iwf.calls.legs import GroupLeg, ImplicitRequest
-from iwf.floor import Connection, ControlledFloor, Line
-from iwf.floor.late_line import LateLine
+from iwf.floor import ControlledFloor, FloorChannel, FloorConnection
+from iwf.floor.catch_up import CatchUpBuffer
 from iwf.model.floor import Rank, Talker
 from iwf.model.identity import Group, User
 from iwf.model.signals import Cause, Outcome, Reply, Signal
@@ -18,7 +18,7 @@ Settle = Callable[[bool], None]
 """Is told, once, whether the member has had some news."""
 
 
-class Host(Protocol):
+class ControllingCallView(Protocol):
     """A member's view of its call."""
 
     group: Group
@@ -29,23 +29,25 @@ class Host(Protocol):
 
     def requested(self, signal: Signal) -> Awaitable[Reply]: ...
 
-    def left(self, member: "HostedMember", *, unreachable: bool) -> None: ...
+    def left(self, member: "CallMember", *, unreachable: bool) -> None: ...
 
 
-class HostedMember:
+class CallMember:
     """A `Party`."""
 
     leg: GroupLeg
 
-    def __init__(self, call: Host, context: CallContext, user: User, client_id: str | None = None) -> None:
+    def __init__(
+        self, call: ControllingCallView, context: CallContext, user: User, client_id: str | None = None
+    ) -> None:
         self.user = user
         self.client_id = client_id
         self.joined = False
         self._call = call
         self._context = context
-        self._turn = Turns()
-        self._connection: Connection | None = None
-        self._late: LateLine | None = None
+        self._turn = Semaphore()
+        self._connection: FloorConnection | None = None
+        self._late: CatchUpBuffer | None = None
         self._invited_at = context.scheduler.now()
         self._ring_limit = context.scheduler.timer(lambda: self.release(Cause.NO_ANSWER))
         self._settle_invitation: Settle | None = None
@@ -64,7 +66,7 @@ class HostedMember:
     async def invite(self, signal: Signal, settle: Settle | None) -> None:
         """TS 24.379 10.1.1.4.1. What is said from now on is kept for it."""
         context = self._context
-        self._late = LateLine(context.scheduler, context.codecs, self.leg.likely_format)
+        self._late = CatchUpBuffer(context.scheduler, context.codecs, self.leg.likely_format)
         self._connect(self._late, implicit_request=False)
         self._settle_invitation = settle
         self._ring_limit.start(context.timers.ring)
@@ -82,7 +84,7 @@ class HostedMember:
         async with self._turn:
             if not news.calls_for_help:
                 # As with a notification, an end is stored before it is told.
-                await self._context.board.durable()
+                await self._context.emergency_state.durable()
             settle(not self._gone and (await self.leg.change(news, lambda: self._missed is news)).accepted)
 
     def miss(self, news: Signal) -> None:
@@ -109,7 +111,7 @@ class HostedMember:
     def ringing(self) -> None:
         self._invitation_seen(True)
 
-    def connected(self, line: Line, floor: ImplicitRequest) -> None:
+    def connected(self, line: FloorChannel, floor: ImplicitRequest) -> None:
         asks = floor is not ImplicitRequest.NONE
         if self._gone:
             return
@@ -139,7 +141,7 @@ class HostedMember:
     def _may_still_catch_up(self) -> bool:
         return self._context.scheduler.now() - self._invited_at < self._context.codecs.settings.hold
 
-    def _connect(self, line: Line, implicit_request: bool) -> None:
+    def _connect(self, line: FloorChannel, implicit_request: bool) -> None:
         listen_only = self._call.must_listen(self.user)
         self._connection = self._call.floor.connect(
             line, self._talker, implicit_request=implicit_request, listen_only=listen_only
@@ -158,7 +160,7 @@ class HostedMember:
         same_peer = named and directory.peer_of(named) == directory.peer_of(user.id)
         if named and same_peer and directory.is_member(named, group.id):
             user = directory.user(named)
-        return as_talker(user, self._context.board.group(group.id).rank_of(user.id))
+        return as_talker(user, self._context.emergency_state.group(group.id).rank_of(user.id))
 
     def _invitation_seen(self, seen: bool) -> None:
         settle, self._settle_invitation = self._settle_invitation, None

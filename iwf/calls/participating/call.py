@@ -6,7 +6,7 @@ from iwf.base.timing import spawn
 from iwf.calls.context import MAX_QUEUED_REQUESTS
 from iwf.calls.group import GroupCall
 from iwf.calls.legs import AnsweringLeg, ImplicitRequest
-from iwf.calls.participating.party import JoinedParty, Joining
+from iwf.calls.participating.party import ParticipatingContext, ParticipatingParty
 from iwf.floor import RemoteFloor
 from iwf.model.floor import Rank, Talker
 from iwf.model.identity import Group, User
@@ -17,23 +17,23 @@ HELP_WAIT = 2.0
 """Seconds that a call for help waits behind its own radio's ordinary INVITE."""
 
 
-class JoinedCall(GroupCall):
+class ParticipatingCall(GroupCall):
     """The controller invites each of our users. Only one leg's media is used, so radios hear one stream."""
 
     floor: RemoteFloor
 
-    def __init__(self, group: Group, caller: str, broadcast: bool, joining: Joining) -> None:
+    def __init__(self, group: Group, caller: str, broadcast: bool, joining: ParticipatingContext) -> None:
         context = joining.context
         floor = RemoteFloor(context.scheduler, context.floor, context.codecs)
         super().__init__(group, caller, floor, context, joining.talkgroups)
-        self.parties: dict[JoinedParty, None] = {}
+        self.parties: dict[ParticipatingParty, None] = {}
         self._joining = joining
         self._broadcast = broadcast
-        self._active: JoinedParty | None = None
+        self._active: ParticipatingParty | None = None
         self._awaiting_line = Waiters()
         self._quiet_since = -math.inf
         self._ending: tuple[str, str | None] | None = None
-        self._leaving: list[JoinedParty] = []
+        self._leaving: list[ParticipatingParty] = []
         self._recheck = context.scheduler.timer(self._leave_if_quiet)
         self.follow_rank()
 
@@ -43,25 +43,25 @@ class JoinedCall(GroupCall):
 
     @property
     def rank(self) -> Rank:
-        return self._context.board.group(self.group.id).rank
+        return self._context.emergency_state.group(self.group.id).rank
 
     @property
     def is_up(self) -> bool:
         return self._active is not None
 
     @property
-    def spares(self) -> list[JoinedParty]:
+    def spares(self) -> list[ParticipatingParty]:
         """The legs that have media ports and carry nothing."""
         return [each for each in self.parties if each.line and each is not self._active and not each.asking]
 
     def follow_rank(self) -> None:
         self.floor.set_kind(self.rank, self._broadcast)
 
-    def party_of(self, user: str) -> JoinedParty | None:
+    def party_of(self, user: str) -> ParticipatingParty | None:
         return next((party for party in reversed(self.parties) if party.user.id == user), None)
 
-    def add(self, user: User, leg: AnsweringLeg, *, invited: bool) -> JoinedParty:
-        party = JoinedParty(self, user, self._joining, invited)
+    def add(self, user: User, leg: AnsweringLeg, *, invited: bool) -> ParticipatingParty:
+        party = ParticipatingParty(self, user, self._joining, invited)
         party.leg = leg(party)
         self.parties[party] = None
         return party
@@ -96,12 +96,12 @@ class JoinedCall(GroupCall):
             if not party.has_dialog:
                 party.leave(Cause.NO_ANSWER)
 
-    def dismiss(self, party: JoinedParty) -> None:
+    def dismiss(self, party: ParticipatingParty) -> None:
         """Its user has left the group. Other radios may be talking through its leg."""
         self._leaving.append(party)
         self._leave_if_quiet()
 
-    def connected(self, party: JoinedParty, request: ImplicitRequest, is_new: bool) -> None:
+    def connected(self, party: ParticipatingParty, request: ImplicitRequest, is_new: bool) -> None:
         assert party.line is not None
         is_free = not (self._active and self._is_in_use())
         if party.asking and (party.talking or is_free):
@@ -119,7 +119,7 @@ class JoinedCall(GroupCall):
         if party and party.line and party is not self._active:
             self._use(party, ImplicitRequest.NONE)
 
-    def release(self, party: JoinedParty, cause: Cause, failure: Reply | None = None) -> None:
+    def release(self, party: ParticipatingParty, cause: Cause, failure: Reply | None = None) -> None:
         if party not in self.parties:
             return
         del self.parties[party]
@@ -139,7 +139,7 @@ class JoinedCall(GroupCall):
         for party in list(self.parties):
             party.leave()
 
-    def _use(self, party: JoinedParty, request: ImplicitRequest) -> None:
+    def _use(self, party: ParticipatingParty, request: ImplicitRequest) -> None:
         assert party.line is not None
         self._active = party
         requested, granted = request is not ImplicitRequest.NONE, request is ImplicitRequest.GRANTED
@@ -153,7 +153,7 @@ class JoinedCall(GroupCall):
         elif not any(each.asking for each in self.parties):
             spawn(self._unpark(next(iter(self.parties))))
 
-    async def _unpark(self, party: JoinedParty) -> None:
+    async def _unpark(self, party: ParticipatingParty) -> None:
         await self.ask(party.user, request_from(party.user, self.group), talking=False)
         if party.line is None:
             party.leave()

@@ -3,12 +3,12 @@
 from iwf.affiliation import RadioAffiliations
 from iwf.base.timing import Timer, back_off, spawn
 from iwf.calls.context import CallContext
-from iwf.calls.legs import AnsweringLeg, Reach, Talkgroups
-from iwf.calls.participating.call import JoinedCall
-from iwf.calls.participating.party import Joining
-from iwf.emergency.participant import Participant
+from iwf.calls.legs import AnsweringLeg, GroupLegFactory, Talkgroups
+from iwf.calls.participating.call import ParticipatingCall
+from iwf.calls.participating.party import ParticipatingContext
+from iwf.emergency.participating import ParticipatingAlerts
 from iwf.model.floor import Rank
-from iwf.model.identity import Group, Service, User
+from iwf.model.identity import Group, McService, User
 from iwf.model.signals import ACCEPTED, Cause, Reply, Signal, refusal, request_from
 
 MAX_LEGS = 5000
@@ -18,20 +18,22 @@ AFFILIATION_WAIT = 2.0
 """Seconds that a key-up waits for its affiliation, before the call is tried without."""
 
 
-class JoinedCalls:
+class ParticipatingCalls:
     def __init__(
         self,
         context: CallContext,
-        participant: Participant,
+        participant: ParticipatingAlerts,
         affiliations: RadioAffiliations,
-        reach: Reach,
+        reach: GroupLegFactory,
         talkgroups: Talkgroups,
     ) -> None:
-        self.calls: dict[str, JoinedCall] = {}
+        self.calls: dict[str, ParticipatingCall] = {}
         self._context = context
         self._participant = participant
         self._affiliations = affiliations
-        self._joining = Joining(context, reach, talkgroups, participant.notified, self._call_ended)
+        self._joining = ParticipatingContext(
+            context, reach, talkgroups, participant.notified, self._call_ended
+        )
         self._rejoin: dict[str, Timer] = {}
         self._failed_joins: dict[str, int] = {}
         self._stopped = False
@@ -66,8 +68,8 @@ class JoinedCalls:
 
         Unless that is so young that the INVITE may be older.
         """
-        state, context = self._context.board.group(group.id), self._context
-        if state.emergency and context.board.emergency_age(group.id) > 2 * 64 * context.timers.t1:
+        state, context = self._context.emergency_state.group(group.id), self._context
+        if state.emergency and context.emergency_state.emergency_age(group.id) > 2 * 64 * context.timers.t1:
             spawn(
                 self._participant.notified(
                     group, Signal(sender=group.id, group=group.id, emergency=False), recipient
@@ -91,9 +93,9 @@ class JoinedCalls:
             # It failed with the leg that it was to travel on, which says nothing about the request.
             reply = await self._call(group, user.id).ask(user, request, talking)
         if reply.accepted:
-            await self._context.board.durable()
+            await self._context.emergency_state.durable()
         elif request.calls_for_help:
-            self._context.board.turn_away_signal(request, reply.reason or "")
+            self._context.emergency_state.turn_away_signal(request, reply.reason or "")
         return reply
 
     def has_leg(self, user: User, group: Group) -> bool:
@@ -110,7 +112,7 @@ class JoinedCalls:
 
     async def _join(self, user: User, group: Group, talking: bool) -> Reply:
         if (call := self.calls.get(group.id)) and call.is_up:
-            if self._context.board.group(group.id).rank_of(user.id) is not Rank.NORMAL:
+            if self._context.emergency_state.group(group.id).rank_of(user.id) is not Rank.NORMAL:
                 call.speak_through(user)
             return ACCEPTED
         reply = await self._join_as(user, group, talking)
@@ -132,9 +134,11 @@ class JoinedCalls:
         implicit = talking and caller is user
         return await self._call(group, caller.id).ask(caller, request_from(caller, group), implicit)
 
-    def _call(self, group: Group, caller: str, broadcast: bool = False) -> JoinedCall:
+    def _call(self, group: Group, caller: str, broadcast: bool = False) -> ParticipatingCall:
         if group.id not in self.calls:
-            self.calls[group.id] = JoinedCall(group, caller, broadcast or group.broadcast, self._joining)
+            self.calls[group.id] = ParticipatingCall(
+                group, caller, broadcast or group.broadcast, self._joining
+            )
         return self.calls[group.id]
 
     def _call_ended(self, group: Group) -> None:
@@ -156,7 +160,7 @@ class JoinedCalls:
 
     def _keep_chatting(self, group: Group, delay: float) -> None:
         """Nobody is invited to a chat, so we stay joined for as long as a radio has the group selected."""
-        if group.chat and group.peer and group.service is Service.MCPTT and not self._stopped:
+        if group.chat and group.peer and group.service is McService.MCPTT and not self._stopped:
             if group.id not in self._rejoin:
                 self._rejoin[group.id] = self._context.scheduler.timer(lambda: self._join_chat(group.id))
             self._rejoin[group.id].start(delay)

@@ -6,27 +6,27 @@ from typing import Protocol
 from attrs import evolve, frozen
 from twisted.internet.defer import Deferred
 
-from iwf.base.turns import Turns
+from iwf.base.semaphore import Semaphore
 from iwf.calls.context import CallContext
-from iwf.calls.legs import GroupLeg, ImplicitRequest, Reach, Talkgroups
-from iwf.floor import Line
+from iwf.calls.legs import GroupLeg, GroupLegFactory, ImplicitRequest, Talkgroups
+from iwf.floor import FloorChannel
 from iwf.model.floor import Rank
 from iwf.model.identity import Group, User
 from iwf.model.signals import Cause, Reply, Signal
 
 
 @frozen
-class Joining:
+class ParticipatingContext:
     """What all joined calls share. `notified` takes the controller's news for one of our users."""
 
     context: CallContext
-    reach: Reach
+    reach: GroupLegFactory
     talkgroups: Talkgroups
     notified: Callable[[Group, Signal, str], Awaitable[Reply]]
     ended: Callable[[Group], object]
 
 
-class Joined(Protocol):
+class ParticipatingCallView(Protocol):
     """A party's view of its call."""
 
     group: Group
@@ -36,24 +36,26 @@ class Joined(Protocol):
 
     def follow_rank(self) -> None: ...
 
-    def connected(self, party: "JoinedParty", request: ImplicitRequest, is_new: bool) -> None: ...
+    def connected(self, party: "ParticipatingParty", request: ImplicitRequest, is_new: bool) -> None: ...
 
-    def release(self, party: "JoinedParty", cause: Cause) -> None: ...
+    def release(self, party: "ParticipatingParty", cause: Cause) -> None: ...
 
 
-class JoinedParty:
+class ParticipatingParty:
     """A `Party`: the leg of one of our users."""
 
     leg: GroupLeg
 
-    def __init__(self, call: Joined, user: User, joining: Joining, invited: bool) -> None:
+    def __init__(
+        self, call: ParticipatingCallView, user: User, joining: ParticipatingContext, invited: bool
+    ) -> None:
         self.user = user
         self.has_dialog = invited
-        self.line: Line | None = None
+        self.line: FloorChannel | None = None
         self.asking: Signal | None = None
         self.talking = False
         self.granted_emergency = False
-        self.turn = Turns()
+        self.turn = Semaphore()
         self._call = call
         self._joining = joining
         self._info: Deferred[Signal | None] | None = None
@@ -69,11 +71,11 @@ class JoinedParty:
             self.leg.ask_for_floor()
         self.asking, self.talking = signal, talking
         self._info = info = Deferred[Signal | None]()
-        board = self._joining.context.board
-        before = board.group(self._call.group.id)
+        emergency_state = self._joining.context.emergency_state
+        before = emergency_state.group(self._call.group.id)
 
         def wanted() -> bool:
-            return signal.emergency is not False or board.is_emergency_as_of(before)
+            return signal.emergency is not False or emergency_state.is_emergency_as_of(before)
 
         reply = await (self.leg.change(signal, wanted) if self.has_dialog else self.leg.invite(signal, None))
         self.has_dialog |= reply.accepted
@@ -81,7 +83,7 @@ class JoinedParty:
             self.granted_emergency = True
             self._take_effect(evolve(signal, imminent_peril=False))
         elif reply.accepted and signal.emergency is False:
-            board.end_emergency_as_of(before, signal.actor)
+            emergency_state.end_emergency_as_of(before, signal.actor)
             self._call.follow_rank()
         if reply.partial:
             if not info.called:
@@ -102,7 +104,7 @@ class JoinedParty:
     def ringing(self) -> None:
         """A radio waits for its grant, not for a tone."""
 
-    def connected(self, line: Line, floor: ImplicitRequest) -> None:
+    def connected(self, line: FloorChannel, floor: ImplicitRequest) -> None:
         is_new, self.line = self.line is None, line
         self._call.connected(self, floor, is_new)
 
@@ -131,7 +133,7 @@ class JoinedParty:
 
     def _take_effect(self, granted: Signal) -> None:
         """The alert has a machine of its own."""
-        self._joining.context.board.apply(evolve(granted, alert=None))
+        self._joining.context.emergency_state.apply(evolve(granted, alert=None))
         self._call.follow_rank()
 
     def _take_info(self, signal: Signal | None) -> None:

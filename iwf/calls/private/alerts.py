@@ -2,8 +2,8 @@
 
 from attrs import evolve
 
-from iwf.emergency.board import Board
-from iwf.emergency.records import Alert, AlertKey, Delivery
+from iwf.emergency.records import AlertKey, AlertRecord, Delivery
+from iwf.emergency.state import EmergencyState
 from iwf.model.signals import Signal
 from iwf.model.states import AlertState
 
@@ -13,42 +13,44 @@ class AlertChange:
     has nothing to restore but the state's number.
     """
 
-    def __init__(self, board: Board, request: Signal, other: str) -> None:
+    def __init__(self, emergency_state: EmergencyState, request: Signal, other: str) -> None:
         self.request = request
         self.raising = bool(request.alert)
-        self._board = board
+        self._emergency_state = emergency_state
         self._key = private_alert_key(request, other)
-        earlier = board.alerts.get(self._key)
+        earlier = emergency_state.alerts.get(self._key)
         if self.raising:
             standing = earlier and earlier.state is not AlertState.CONFIRM_PENDING
             state = AlertState.INITIATED if standing else AlertState.CONFIRM_PENDING
-            board.raise_alert(request, state, Delivery.ACCEPTED, to=other)
+            emergency_state.raise_alert(request, state, Delivery.ACCEPTED, to=other)
         elif earlier and request.originator == request.sender:
-            board.update(evolve(earlier, state=AlertState.CANCEL_PENDING))
+            emergency_state.update(evolve(earlier, state=AlertState.CANCEL_PENDING))
         elif earlier:
             # MPEA 4 is for one's own alert. The mark tells this one from an alert that is raised anew.
-            board.update(evolve(earlier, delivery=Delivery.DOUBTFUL))
+            emergency_state.update(evolve(earlier, delivery=Delivery.DOUBTFUL))
 
     @classmethod
-    def begin(cls, board: Board, request: Signal, other: str) -> "AlertChange | None":
+    def begin(cls, emergency_state: EmergencyState, request: Signal, other: str) -> "AlertChange | None":
         """`alert` false beside `emergency` true only says that no alert comes with the upgrade."""
         if request.emergency is not None and request.alert == request.emergency:
-            return cls(board, request, other)
+            return cls(emergency_state, request, other)
         return None
 
     def settle(self, *, stands: bool) -> None:
-        alert = self._board.alerts.get(self._key)
+        alert = self._emergency_state.alerts.get(self._key)
         if not alert and self.raising and stands:
             # The late failure of an earlier call's request has taken it away.
-            self._board.raise_alert(self.request, AlertState.INITIATED, Delivery.ACCEPTED, to=self._key.to)
+            self._emergency_state.raise_alert(
+                self.request, AlertState.INITIATED, Delivery.ACCEPTED, to=self._key.to
+            )
         if not alert or not self._is_pending(alert):
             return
         if stands:
-            self._board.update(_standing(alert))
+            self._emergency_state.update(_standing(alert))
         else:
-            self._board.clear_alert(self._key, None if self.raising else self.request.actor)
+            self._emergency_state.clear_alert(self._key, None if self.raising else self.request.actor)
 
-    def _is_pending(self, alert: Alert) -> bool:
+    def _is_pending(self, alert: AlertRecord) -> bool:
         if self.raising:
             return alert.state is AlertState.CONFIRM_PENDING
         return alert.state is AlertState.CANCEL_PENDING or alert.delivery is Delivery.DOUBTFUL
@@ -61,11 +63,11 @@ def private_alert_key(request: Signal, other: str) -> AlertKey:
     return AlertKey(request.sender, None, other)
 
 
-def let_pending_alerts_stand(board: Board) -> None:
+def let_pending_alerts_stand(emergency_state: EmergencyState) -> None:
     """After a restart, the calls that would have settled them are gone."""
-    for alert in [alert for alert in board.alerts.values() if alert.to]:
-        board.update(_standing(alert))
+    for alert in [alert for alert in emergency_state.alerts.values() if alert.to]:
+        emergency_state.update(_standing(alert))
 
 
-def _standing(alert: Alert) -> Alert:
+def _standing(alert: AlertRecord) -> AlertRecord:
     return evolve(alert, state=AlertState.INITIATED, delivery=Delivery.ACCEPTED)

@@ -5,15 +5,15 @@ from collections.abc import Awaitable, Callable
 from attrs import evolve
 from twisted.internet.defer import Deferred
 
+from iwf.base.semaphore import Semaphore
 from iwf.base.timing import spawn
-from iwf.base.turns import Turns
 from iwf.calls.bursts import BurstLog
 from iwf.calls.context import MAX_QUEUED_REQUESTS, CallContext, as_talker, new_call_id
 from iwf.calls.legs import ImplicitRequest, Leg
 from iwf.calls.private.alerts import AlertChange, private_alert_key
 from iwf.calls.private.authorisation import grant
-from iwf.calls.private.voice import PrivateVoice
-from iwf.floor import Line
+from iwf.calls.private.voice import PrivateFloor
+from iwf.floor import FloorChannel
 from iwf.model.floor import Rank, Talker
 from iwf.model.identity import User
 from iwf.model.signals import ACCEPTED, Cause, Commencement, Outcome, Reply, Signal, refusal
@@ -31,7 +31,7 @@ class PrivateParty:
     def __init__(self, call: "PrivateCall", user: User) -> None:
         self.call = call
         self.user = user
-        self.turn = Turns()
+        self.turn = Semaphore()
         self.asking: bool | None = None
         """The `emergency` indicator of its request that awaits an answer."""
         self.in_emergency = False
@@ -51,7 +51,7 @@ class PrivateParty:
     def ringing(self) -> None:
         self.other.leg.ringing()
 
-    def connected(self, line: Line, floor: ImplicitRequest) -> None:
+    def connected(self, line: FloorChannel, floor: ImplicitRequest) -> None:
         self.call.voice.connect(line, floor, self.talker)
 
     async def request(self, signal: Signal) -> Reply:
@@ -66,7 +66,9 @@ class PrivateParty:
     def refused(self, signal: Signal, reply: Reply) -> Reply:
         """Operators see a call for help that did not get through."""
         if signal.emergency:
-            self.call.board.turn_away_signal(signal, reply.reason or Cause.REMOTE.value, self.other.user.id)
+            self.call.emergency_state.turn_away_signal(
+                signal, reply.reason or Cause.REMOTE.value, self.other.user.id
+            )
         return reply
 
     def informed(self, signal: Signal) -> None:
@@ -94,11 +96,11 @@ class PrivateCall:
         self.callee = PrivateParty(self, callee)
         self.controlled_here = controlled_here
         self.since = context.scheduler.date()
-        self.board = context.board
+        self.emergency_state = context.emergency_state
         self.alert_without_call = alert_without_call
         self.answered = False
         self.emergency = False
-        self.voice = PrivateVoice(context, controlled_here, BurstLog(context.scheduler.now, self._note))
+        self.voice = PrivateFloor(context, controlled_here, BurstLog(context.scheduler.now, self._note))
         self._end: Cause | None = None
         self._context = context
         self._ended = ended
@@ -173,9 +175,9 @@ class PrivateCall:
         self._info_wait.stop()
         change.settle(stands=stands is not False)
         if stands == change.raising:
-            self.board.durable().addCallback(lambda _: party.leg.inform(change.request))
+            self.emergency_state.durable().addCallback(lambda _: party.leg.inform(change.request))
         elif stands is False:
-            self.board.turn_away_signal(change.request, Cause.REMOTE.value, to=party.other.user.id)
+            self.emergency_state.turn_away_signal(change.request, Cause.REMOTE.value, to=party.other.user.id)
 
     def end(
         self, cause: Cause, actor: str | None, detail: str | None = None, spare: PrivateParty | None = None
@@ -198,7 +200,10 @@ class PrivateCall:
         """A radio would take the end of an alert that these two do not have for the end of another."""
         if party.user.radio:
             return signal
-        if signal.alert is False and private_alert_key(signal, party.other.user.id) not in self.board.alerts:
+        if (
+            signal.alert is False
+            and private_alert_key(signal, party.other.user.id) not in self.emergency_state.alerts
+        ):
             signal = evolve(signal, alert=None, originated_by=None)
         return evolve(signal, imminent_peril=None)
 
@@ -224,7 +229,7 @@ class PrivateCall:
         self, party: PrivateParty, asked: Signal, send: Callable[[Signal], Awaitable[Reply]]
     ) -> Reply:
         """Authorise a request, put it to the other party, and take its effect once that has agreed."""
-        board, other = self.board, party.other.user.id
+        emergency_state, other = self.emergency_state, party.other.user.id
         is_checked_here = (self.controlled_here or party.user.radio) and not asked.operator
         granted = grant(party.user, asked) if is_checked_here else asked
         if isinstance(granted, Reply):
@@ -234,10 +239,12 @@ class PrivateCall:
             if reply.accepted and granted.alert != asked.alert:
                 reply = evolve(reply, partial=True, alert=not asked.alert, emergency=asked.emergency or None)
                 if asked.alert:
-                    board.turn_away_signal(asked, "not authorised to raise an alert", to=other)
+                    emergency_state.turn_away_signal(asked, "not authorised to raise an alert", to=other)
         if not reply.accepted:
             party.refused(asked, reply)
-        stored = asked.emergency is None or (await board.durable() and board.has_room_for(asked, other))
+        stored = asked.emergency is None or (
+            await emergency_state.durable() and emergency_state.has_room_for(asked, other)
+        )
         if reply.accepted and not stored and asked.alert is not None and asked.alert == asked.emergency:
             # The call goes on. A peer gets warning 149 with no INFO, which leaves its alert unconfirmed.
             return Reply(Outcome.ACCEPTED, partial=True, alert=not asked.alert if party.user.radio else None)
@@ -247,7 +254,7 @@ class PrivateCall:
         self, party: PrivateParty, signal: Signal, send: Callable[[Signal], Awaitable[Reply]]
     ) -> Reply:
         self.settle_undecided_alert()
-        change = AlertChange.begin(self.board, signal, party.other.user.id)
+        change = AlertChange.begin(self.emergency_state, signal, party.other.user.id)
         party.asking = signal.emergency
         reply = await send(signal)
         party.asking = None

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection
 from attrs import evolve
 
 from iwf.calls.context import CallContext
-from iwf.calls.legs import Claim, Leg
+from iwf.calls.legs import Leg, PreemptionRequest
 from iwf.calls.private.alerts import let_pending_alerts_stand, private_alert_key
 from iwf.calls.private.authorisation import grant, refuse_callee, refuse_caller
 from iwf.calls.private.call import PrivateCall, PrivateParty
@@ -40,7 +40,7 @@ class PrivateCalls:
         outbox: Outbox,
         reach: LegFactory,
         most: int,
-        displace: Callable[[Claim], bool],
+        displace: Callable[[PreemptionRequest], bool],
     ) -> None:
         self._most = most
         self._displace = displace
@@ -49,7 +49,7 @@ class PrivateCalls:
         self._reach = reach
         self._calls: dict[frozenset[User], PrivateCall] = {}
         self._by_radio: defaultdict[Radio, list[PrivateParty]] = defaultdict(list)
-        let_pending_alerts_stand(context.board)
+        let_pending_alerts_stand(context.emergency_state)
 
     @property
     def calls(self) -> Collection[PrivateCall]:
@@ -65,10 +65,14 @@ class PrivateCalls:
         signal: Signal,
         commencement: Commencement | None,
         controlled_here: bool,
-    ) -> Claim | None:
+    ) -> PreemptionRequest | None:
         """Only an emergency call that `place` would put through may displace another."""
         refused = _objection(caller, callee, signal, commencement, controlled_here)
-        return Claim(caller.id, None) if _is_urgent(caller, signal, controlled_here) and not refused else None
+        return (
+            PreemptionRequest(caller.id, None)
+            if _is_urgent(caller, signal, controlled_here) and not refused
+            else None
+        )
 
     async def place(
         self,
@@ -86,7 +90,7 @@ class PrivateCalls:
         )
         if refused:
             if signal.emergency:
-                self._context.board.turn_away_signal(signal, refused.reason or "", to=callee.id)
+                self._context.emergency_state.turn_away_signal(signal, refused.reason or "", to=callee.id)
             if refused.cause is Cause.NO_RESOURCES and not caller.radio:
                 await self.alert_without_call(caller, callee, signal, controlled_here)
             return refused
@@ -117,16 +121,20 @@ class PrivateCalls:
 
     async def notified(self, signal: Signal, recipient: User) -> Reply:
         """Word of a private alert, or of its end, outside any call. It says nothing of a call's emergency."""
-        board, key = self._context.board, private_alert_key(signal, recipient.id)
+        emergency_state, key = self._context.emergency_state, private_alert_key(signal, recipient.id)
         signal = evolve(signal, emergency=None, imminent_peril=None)
-        is_news = signal.alert or key in board.alerts
+        is_news = signal.alert or key in emergency_state.alerts
         if signal.alert:
-            board.raise_alert(signal, AlertState.INITIATED, Delivery.ACCEPTED, to=recipient.id)
+            emergency_state.raise_alert(signal, AlertState.INITIATED, Delivery.ACCEPTED, to=recipient.id)
         else:
-            board.clear_alert(key, signal.actor)
+            emergency_state.clear_alert(key, signal.actor)
         if recipient.radio and is_news:
             self._outbox.post(recipient.radio, signal)
-        return await board.once_stored(ACCEPTED) if board.has_room_for(signal, recipient.id) else NOT_STORED
+        return (
+            await emergency_state.once_stored(ACCEPTED)
+            if emergency_state.has_room_for(signal, recipient.id)
+            else NOT_STORED
+        )
 
     async def cancel_for_operator(self, name: str, key: AlertKey) -> Reply:
         """On the wire, a private alert ends only within a call and with that call's emergency."""
@@ -161,15 +169,15 @@ class PrivateCalls:
             call.end(Cause.ENDED, None, "the service is stopping")
 
     async def _clear_for_radios(self, name: str, key: AlertKey, why_no_peer: str) -> Reply:
-        board, directory = self._context.board, self._context.directory
+        emergency_state, directory = self._context.emergency_state, self._context.directory
         users = [directory.user(each) for each in (key.user, key.to or "")]
-        radios = {*board.alerts[key].radios, *(user.radio for user in users if user.radio)}
-        board.clear_alert(key, operator_actor(name))
+        radios = {*emergency_state.alerts[key].radios, *(user.radio for user in users if user.radio)}
+        emergency_state.clear_alert(key, operator_actor(name))
         for radio in radios:
             self._outbox.post(radio, Signal(sender=key.user, alert=False, operator=name))
         at_peer = next((user.id for user in users if not directory.is_local(user.id)), None)
         untold = at_peer and f"{at_peer} was not told, since {why_no_peer}"
-        return await board.once_stored(Reply(Outcome.ACCEPTED, detail=untold))
+        return await emergency_state.once_stored(Reply(Outcome.ACCEPTED, detail=untold))
 
     def _make_room(self, caller: User, callee: User, is_urgent: bool) -> Reply | None:
         if caller.id == callee.id:
@@ -179,7 +187,9 @@ class PrivateCalls:
                 return refusal(Cause.BUSY, "these users are already in a call")
             # A caller who has lost the old call must still get through.
             existing.end(Cause.ENDED, caller.id, "replaced by an emergency call")
-        has_room = len(self._calls) < self._most or (is_urgent and self._displace(Claim(caller.id, None)))
+        has_room = len(self._calls) < self._most or (
+            is_urgent and self._displace(PreemptionRequest(caller.id, None))
+        )
         return None if has_room else refusal(Cause.NO_RESOURCES)
 
     def _forget(self, call: PrivateCall) -> None:

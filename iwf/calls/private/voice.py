@@ -7,20 +7,20 @@ from twisted.internet.defer import Deferred, succeed
 from iwf.calls.bursts import BurstLog
 from iwf.calls.context import CallContext
 from iwf.calls.legs import ImplicitRequest
-from iwf.floor import Connection, ControlledFloor, Floor, Line, OpenFloor, RemoteFloor
+from iwf.floor import ControlledFloor, Floor, FloorChannel, FloorConnection, OpenFloor, RemoteFloor
 from iwf.model.floor import Rank, Talker
 from iwf.model.signals import Cause, Reply, refusal
 
 MAX_WAITING = 32
 
 
-class PrivateVoice:
+class PrivateFloor:
     def __init__(self, context: CallContext, controlled_here: bool, bursts: BurstLog) -> None:
         self._bursts = bursts
         self.floor: Floor | None = None
         self._context = context
         self._controlled_here = controlled_here
-        self._connection: Connection | None = None
+        self._connection: FloorConnection | None = None
         self._rank = Rank.NORMAL
         self._outcome: Floor | Reply | None = None
         self._waiting: list[Deferred[Floor | Reply]] = []
@@ -37,7 +37,7 @@ class PrivateVoice:
         self._open(floor)
         self._settle(floor)
 
-    def connect(self, line: Line, request: ImplicitRequest, talker: Callable[[], Talker]) -> None:
+    def connect(self, line: FloorChannel, request: ImplicitRequest, talker: Callable[[], Talker]) -> None:
         """`talker` is the party on that line."""
         parts = (self._context.scheduler, self._context.floor, self._context.codecs)
         asks = request is not ImplicitRequest.NONE

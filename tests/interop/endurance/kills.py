@@ -15,7 +15,7 @@ from tests.support.world import FIRE
 
 _TICK = 0.02
 _LOAD = (0.2, 1.5)
-_MOST_WAITING, _STANDING = 8, 8
+_MAX_WAITING, _STANDING = 8, 8
 _AWAY = 0.15
 
 
@@ -49,7 +49,7 @@ class Load:
         end = time.time() + seconds
         while time.time() < end:
             self.collect()
-            if len(self.waiting()) < _MOST_WAITING:
+            if len(self.waiting()) < _MAX_WAITING:
                 self._start_something()
             self._rig.loop.pause(self._chance.uniform(0, 2 * _TICK))
 

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 from benchmarks.figures import Failed, require
-from iwf.sip.limits import Limits
+from iwf.sip.limits import SipLimits
 from tests.interop.endurance import traffic
 from tests.interop.endurance.floods import (
     answer_to,
@@ -35,7 +35,7 @@ def run(stage, quick):
     limits = {"connections": 40, "slow_message": 3, "unsent": 1 << 20, "lag": 60} if quick else {}
     most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
-    rig, limits = Rig(stage, limits=limits), Limits(**limits)
+    rig, limits = Rig(stage, limits=limits), SipLimits(**limits)
     rig.start()
     _alerts_pass(rig)
     sip, jsonl, http = ((stage.host, port) for port in (rig.sip_port, rig.jsonl_port, rig.admin_port))

@@ -11,7 +11,7 @@ from benchmarks.figures import require
 from tests.interop.endurance import traffic
 from tests.interop.endurance.rig import Rig, http_get
 
-MOST_MEGABYTES_A_MINUTE = 0.1
+MAX_MEGABYTES_A_MINUTE = 0.1
 # Before that, transactions, the trace and SQLite's caches are still filling.
 FEWEST_MINUTES = 15
 ROUND = 6.0
@@ -79,7 +79,7 @@ def judge(samples):
     half = [each for each in samples if each.minute >= samples[-1].minute / 2]
     slope = linear_regression([each.minute for each in half], [each.megabytes for each in half]).slope
     yield f"Second half: from {half[0].megabytes:.1f} to {half[-1].megabytes:.1f} MB, {slope:.3f} MB a minute"
-    require(slope <= MOST_MEGABYTES_A_MINUTE, f"memory grows by over {MOST_MEGABYTES_A_MINUTE} MB a minute")
+    require(slope <= MAX_MEGABYTES_A_MINUTE, f"memory grows by over {MAX_MEGABYTES_A_MINUTE} MB a minute")
     for name in ("descriptors", "threads"):
         counts = [getattr(each, name) for each in half]
         yield f"Second half: {min(counts)} to {max(counts)} {name}"

@@ -8,7 +8,7 @@ from twisted.internet.defer import Deferred
 
 from iwf.base.timing import Scheduler
 from iwf.directory import Directory
-from iwf.emergency.records import Alarm, AlarmKey, Alert, AlertKey, Delivery, GroupState, TurnedAway
+from iwf.emergency.records import Alarm, AlarmKey, AlertKey, AlertRecord, Delivery, GroupState, RefusedAlarm
 from iwf.model.identity import Radio, User
 from iwf.model.signals import NOT_STORED, Position, Reply, Signal
 from iwf.model.states import AlertState, CallState
@@ -22,7 +22,7 @@ MAX_TURNED_AWAY = 1000
 MAX_IN_EMERGENCY = 10_000
 
 
-class Board:
+class EmergencyState:
     """The only writer of emergency state, so that every change is stored and leaves a line of history."""
 
     def __init__(self, store: Store, directory: Directory, scheduler: Scheduler) -> None:
@@ -31,7 +31,7 @@ class Board:
         self._store = store
         self._directory = directory
         self._scheduler = scheduler
-        self._alerts = store.table("alert", Alert, lambda alert: alert.key)
+        self._alerts = store.table("alert", AlertRecord, lambda alert: alert.key)
         self._keys_by: defaultdict[Radio | str, dict[AlertKey, None]] = defaultdict(dict)
         """By radio and by group, so that no request costs more while many alerts stand."""
         self._alerts_from: Counter[str | None] = Counter()
@@ -41,23 +41,23 @@ class Board:
         self._emergency_began = {
             state.group: scheduler.moment_of(state.emergency_since) for state in self._groups.values()
         }
-        self._turned_away = store.table("turned-away", TurnedAway, lambda entry: entry.key)
+        self._turned_away = store.table("turned-away", RefusedAlarm, lambda entry: entry.key)
         self._turned_away_from: defaultdict[Hashable, dict[AlarmKey, None]] = defaultdict(dict)
         for entry in self._turned_away.values():
             self._turned_away_from[entry.source][entry.key] = None
 
     @property
-    def alerts(self) -> Mapping[AlertKey, Alert]:
+    def alerts(self) -> Mapping[AlertKey, AlertRecord]:
         return self._alerts
 
     @property
-    def turned_away(self) -> Mapping[AlarmKey, TurnedAway]:
+    def turned_away(self) -> Mapping[AlarmKey, RefusedAlarm]:
         return self._turned_away
 
     def group(self, group: str) -> GroupState:
         return self._groups.get(group) or GroupState(group=group)
 
-    def outstanding(self, group: str, *, pending_too: bool = False) -> list[Alert]:
+    def outstanding(self, group: str, *, pending_too: bool = False) -> list[AlertRecord]:
         """The alerts that the group's controller has. If we are that, it has those that wait for the disk."""
         standing = (AlertState.INITIATED, AlertState.CANCEL_PENDING)
         return [
@@ -66,7 +66,7 @@ class Board:
             if each.state in standing or (pending_too and each.delivery is Delivery.PENDING)
         ]
 
-    def alerts_of(self, radio_or_group: Radio | str) -> list[Alert]:
+    def alerts_of(self, radio_or_group: Radio | str) -> list[AlertRecord]:
         return [self._alerts[key] for key in self._keys_by.get(radio_or_group, ())]
 
     def in_emergency_state(self, user: User) -> bool:
@@ -115,7 +115,9 @@ class Board:
         self, signal: Signal, state: AlertState, delivery: Delivery, to: str | None = None
     ) -> None:
         """Record an alert. One that is already there keeps its age, and its position if no newer came."""
-        alert = Alert(signal=signal, to=to, since=self._scheduler.date(), state=state, delivery=delivery)
+        alert = AlertRecord(
+            signal=signal, to=to, since=self._scheduler.date(), state=state, delivery=delivery
+        )
         if earlier := self._alerts.get(alert.key):
             located = evolve(signal, location=signal.location or earlier.signal.location)
             alert = evolve(alert, signal=located, since=earlier.since, radios=earlier.radios)
@@ -131,7 +133,7 @@ class Board:
         self._index(earlier, alert)
         self._note("alert-raised", alert, signal.sender, talkgroup=alert.talkgroup, **_origin(signal))
 
-    def update(self, alert: Alert) -> None:
+    def update(self, alert: AlertRecord) -> None:
         earlier = self._alerts[alert.key]
         if alert != earlier:
             self._alerts.put(alert)
@@ -199,7 +201,7 @@ class Board:
         self, alarm: Alarm, reason: str, position: Position | None = None, peer: str | None = None
     ) -> None:
         now = self._scheduler.date()
-        entry = TurnedAway(alarm=alarm, reason=reason, since=now, position=position, peer=peer)
+        entry = RefusedAlarm(alarm=alarm, reason=reason, since=now, position=position, peer=peer)
         if earlier := self._turned_away.get(entry.key):
             position = position or earlier.position
             self._turned_away.put(evolve(earlier, reason=reason, position=position, count=earlier.count + 1))
@@ -234,7 +236,7 @@ class Board:
         peer_of = self._directory.peer_of
         return None if signal.radio else peer_of(signal.group or "") or peer_of(signal.sender)
 
-    def _index(self, old: Alert | None, new: Alert | None) -> None:
+    def _index(self, old: AlertRecord | None, new: AlertRecord | None) -> None:
         if old:
             self._alerts_from[self._peer_behind(old.signal)] -= 1
         if new:
@@ -303,13 +305,13 @@ class Board:
             **where,
         )
 
-    def _note(self, event: str, alert: Alert, actor: str | None, **detail: object) -> None:
+    def _note(self, event: str, alert: AlertRecord, actor: str | None, **detail: object) -> None:
         detail = {"state": alert.state_name, "to": alert.to, "since": alert.since, **detail}
         known = {name: value for name, value in detail.items() if value is not None}
         self._store.note(event, user=alert.signal.sender, group=alert.signal.group, actor=actor, **known)
 
 
-def _subjects(alert: Alert | None) -> set[Radio | str]:
+def _subjects(alert: AlertRecord | None) -> set[Radio | str]:
     return {*alert.radios, alert.signal.group or ""} if alert else set()
 
 

@@ -10,13 +10,13 @@ from twisted.trial.unittest import SynchronousTestCase, TestCase
 from iwf.adapter import Voice
 from iwf.base.timing import Scheduler
 from iwf.base.workers import ThreadWorker
-from iwf.codecs.frames import RADIO, Coding, Frame, Wanted
-from iwf.floor.burst import Burst, Outlet
-from iwf.floor.turns import Turns
-from iwf.media.codecs import Codecs
-from iwf.media.lane import GATHERING, MOST_FRAMES, MOST_FRAMES_IF_URGENT, Job, Lane
+from iwf.codecs.frames import RADIO, AcceptedCoding, Coding, Frame
+from iwf.floor.burst import BurstSink, TalkBurst
+from iwf.floor.events import EventQueue
+from iwf.media.codec_pool import CodecPool
+from iwf.media.distributor import BurstDistributor
+from iwf.media.lane import GATHERING, MAX_FRAMES, MAX_FRAMES_IF_URGENT, CodecJob, CodecWorker
 from iwf.media.settings import MediaSettings
-from iwf.media.speech import Speech
 from iwf.model.floor import Rank, Talker
 from tests.floor.fakes import FakeLine
 from tests.media.test_speech import HeldPool
@@ -27,11 +27,11 @@ from tests.vocoder.support import Numbering, install
 class LaneTests(SynchronousTestCase):
     def setUp(self):
         self.clock, self.pool, self.done = Clock(), HeldPool(), []
-        self.lane = Lane(self.pool, self.clock)
+        self.lane = CodecWorker(self.pool, self.clock)
 
     def submit(self, *names, **how):
         for name in names:
-            self.lane.submit(Job(lambda name=name: name, self.done.append), **how)
+            self.lane.submit(CodecJob(lambda name=name: name, self.done.append), **how)
 
     def trip(self, after=0):
         """What comes back if the thread does the work that it has by then."""
@@ -42,7 +42,7 @@ class LaneTests(SynchronousTestCase):
         return self.done
 
     def test_the_jobs_of_one_turn_take_one_trip(self):
-        many = [*range(MOST_FRAMES)]
+        many = [*range(MAX_FRAMES)]
         self.submit(*many)
         self.assertEqual((self.trip(), self.pool.jobs, self.clock.getDelayedCalls()), (many, [], []))
 
@@ -69,27 +69,27 @@ class LaneTests(SynchronousTestCase):
             self.assertEqual(self.trip(), order)
 
     def test_one_failure_costs_only_its_own_job(self):
-        self.lane.submit(Job(lambda: 1 / 0, self.done.append))
-        self.lane.submit(Job(lambda: 1, lambda _: {}["missing"]))
+        self.lane.submit(CodecJob(lambda: 1 / 0, self.done.append))
+        self.lane.submit(CodecJob(lambda: 1, lambda _: {}["missing"]))
         self.submit(2)
         failed, fine = self.trip()
         self.assertEqual((type(failed), fine), (ZeroDivisionError, 2))
         self.assertEqual(len(self.flushLoggedErrors(KeyError)), 1)
 
     def test_stopping_sends_off_all_that_waits(self):
-        self.submit(*range(2 * MOST_FRAMES))
+        self.submit(*range(2 * MAX_FRAMES))
         self.lane.stop()
         self.pool.work()
-        self.assertEqual((self.done, self.clock.getDelayedCalls()), ([*range(2 * MOST_FRAMES)], []))
+        self.assertEqual((self.done, self.clock.getDelayedCalls()), ([*range(2 * MAX_FRAMES)], []))
 
     def test_under_overload_a_call_for_help_keeps_up_and_the_others_take_turns(self):
-        codecs, turns = Codecs(MediaSettings(), [self.lane]), Turns(Scheduler(self.clock))
-        heard = [[] for _ in range(3 * MOST_FRAMES_IF_URGENT)]
+        codecs, turns = CodecPool(MediaSettings(), [self.lane]), EventQueue(Scheduler(self.clock))
+        heard = [[] for _ in range(3 * MAX_FRAMES_IF_URGENT)]
         bursts = []
         for frames in heard:
             line = FakeLine()
-            line.wanted, line.send = lambda: Wanted(Coding.PCMU), frames.append
-            bursts.append(Burst(turns, codecs, Talker(user="sip:a@example.org"), None, [Outlet(line)]))
+            line.wanted, line.send = lambda: AcceptedCoding(Coding.PCMU), frames.append
+            bursts.append(TalkBurst(turns, codecs, Talker(user="sip:a@example.org"), None, [BurstSink(line)]))
         bursts[-1].rename(Talker(user="sip:a@example.org", rank=Rank.EMERGENCY))
         for count, frame in enumerate(pcm_frames(tone(12)), 1):
             for burst in bursts:
@@ -118,8 +118,8 @@ class ThreadTests(TestCase):
 
         install(self, fake=Watched)
         workers = [ThreadWorker(reactor) for _ in range(2)]
-        codecs = Codecs(MediaSettings(), [Lane(worker, reactor) for worker in workers])
-        speeches = [Speech(codecs) for _ in range(4)]
+        codecs = CodecPool(MediaSettings(), [CodecWorker(worker, reactor) for worker in workers])
+        speeches = [BurstDistributor(codecs) for _ in range(4)]
         for speech in speeches:
             speech.listen(lambda: RADIO, lambda frame: None)
             for _ in range(25):

@@ -13,12 +13,12 @@ from iwf.codecs.frames import FRAME
 from iwf.mcx.info import Info
 from iwf.mcx.location import location_part
 from iwf.model.floor import FloorGranted, FloorIdle, FloorRelease, FloorRequest
-from iwf.model.identity import Service
+from iwf.model.identity import McService
 from iwf.model.signals import Location
-from iwf.simulator.ladder import DemoError, Ladder
+from iwf.simulator.ladder import DemoError, PrintedLadder
 from iwf.simulator.mcptt import Dispatcher, McpttSystem
 from iwf.simulator.radio import RadioSystem
-from iwf.simulator.repeater import Repeater
+from iwf.simulator.repeater import SimulatedRepeater
 
 PATIENCE = 10.0
 FIRE = "sip:fire@lmr.example.org"
@@ -27,14 +27,14 @@ ROADS = "sip:roads@lmr.example.org"
 PLOUGH = "sip:plough1@lmr.example.org"
 ENGINE = 1004
 
-_TO_FIRE = Info(service=Service.MCPTT, request_uri=FIRE, calling_user=DISPATCH, client_id="urn:uuid:demo")
+_TO_FIRE = Info(service=McService.MCPTT, request_uri=FIRE, calling_user=DISPATCH, client_id="urn:uuid:demo")
 
 
-class Story:
+class Scenario:
     def __init__(
         self,
         reactor: Any,
-        ladder: Ladder,
+        ladder: PrintedLadder,
         radio: RadioSystem,
         mcptt: McpttSystem,
         status: Status,
@@ -57,7 +57,7 @@ class Story:
 
     async def mcptt_alert(self) -> None:
         self._ladder.chapter("2. An MCPTT user raises an alert in the radios' group, and a radio cancels it")
-        where = location_part(Service.MCPTT, Location(Position(38.8893, -77.0502)))
+        where = location_part(McService.MCPTT, Location(Position(38.8893, -77.0502)))
         await self._mcptt.message("controlling", evolve(_TO_FIRE, alert=True), where)
         await self._until(
             "the talkgroup hears the alert", lambda: self._radio.take(type="alert", user=DISPATCH)
@@ -96,7 +96,7 @@ class Story:
         await self._until("the call ends", lambda: not self._call_states())
         return {"dispatcher": list(dispatcher.heard), "radio": self._radio.heard}
 
-    async def dmr_alarm(self, repeater: Repeater) -> None:
+    async def dmr_alarm(self, repeater: SimulatedRepeater) -> None:
         self._ladder.chapter("5. A DMR repeater passes on a radio's alarm, and the dispatcher cancels it")
         repeater.log_in()
         await self._until("the repeater is logged in", lambda: repeater.logged_in)

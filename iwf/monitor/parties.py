@@ -16,14 +16,14 @@ from iwf.adapter import (
     Talk,
 )
 from iwf.directory import Directory
-from iwf.lmr.traffic import Traffic
+from iwf.lmr.traffic import RadioTraffic
 from iwf.mcx.info import Info
-from iwf.model.identity import Radio, Service, Talkgroup, User
-from iwf.monitor.gist import Gist
-from iwf.peers.taps import LegName
+from iwf.model.identity import McService, Radio, Talkgroup, User
+from iwf.monitor.sip_summary import SipSummary
+from iwf.peers.observers import LegName
 from iwf.store import Note
 
-NO_INFO = Info(service=Service.MCPTT)
+NO_INFO = Info(service=McService.MCPTT)
 
 _ABOUT_AN_ALERT = ("alert", "alarm", "notification", "confirmation")
 _INDICATORS = {
@@ -35,7 +35,7 @@ _INDICATORS = {
 
 
 @frozen(kw_only=True)
-class Facts:
+class Parties:
     """Without a `group`, `other` is the second party. `originator` says whose alert, if it is about one."""
 
     sender: str | None = None
@@ -58,40 +58,42 @@ def alert_in(info: Info) -> bool | None:
     return None if info.emergency and not info.alert else info.alert
 
 
-def of_leg(leg: LegName, sent: bool, directory: Directory) -> Facts:
+def of_leg(leg: LegName, sent: bool, directory: Directory) -> Parties:
     """Of a message on the leg that does not say whom it is from."""
     if sent == directory.is_local(leg.user):
-        return Facts(sender=leg.user, group=leg.group, other=leg.local)
-    return Facts(sender=leg.local, group=leg.group, other=leg.user if leg.local else None)
+        return Parties(sender=leg.user, group=leg.group, other=leg.local)
+    return Parties(sender=leg.local, group=leg.group, other=leg.user if leg.local else None)
 
 
-def of_request(gist: Gist, sent: bool, leg: LegName | None, directory: Directory, asked: str | None) -> Facts:
+def of_request(
+    sip_summary: SipSummary, sent: bool, leg: LegName | None, directory: Directory, asked: str | None
+) -> Parties:
     """`asked` counts as a group even if the configuration has no such group."""
-    info, target = gist.info or NO_INFO, gist.target or ""
+    info, target = sip_summary.info or NO_INFO, sip_summary.target or ""
     if leg:
-        facts = of_leg(leg, sent, directory)
+        parties = of_leg(leg, sent, directory)
         if leg.group and info.calling_user:
-            facts = evolve(facts, sender=info.calling_user)
+            parties = evolve(parties, sender=info.calling_user)
     else:
         group = info.calling_group or (target if target == asked or directory.group(target) else None)
         if info.alert_received:
-            facts = Facts(sender=target, group=group)
+            parties = Parties(sender=target, group=group)
         else:
-            sender = info.calling_user or gist.sender
-            facts = Facts(sender=sender, group=group, other=None if group else target)
+            sender = info.calling_user or sip_summary.sender
+            parties = Parties(sender=sender, group=group, other=None if group else target)
     alert = alert_in(info)
     return evolve(
-        facts,
-        originator=None if alert is None else (None if alert else info.originated_by) or facts.sender,
+        parties,
+        originator=None if alert is None else (None if alert else info.originated_by) or parties.sender,
         alert=alert,
         emergency=info.emergency,
         imminent_peril=info.imminent_peril,
-        may_start_call=gist.method == "INVITE" and not gist.in_dialog,
-        affiliation=gist.method in ("PUBLISH", "SUBSCRIBE", "NOTIFY"),
+        may_start_call=sip_summary.method == "INVITE" and not sip_summary.in_dialog,
+        affiliation=sip_summary.method in ("PUBLISH", "SUBSCRIBE", "NOTIFY"),
     )
 
 
-def of_radio(traffic: Traffic, directory: Directory) -> Facts:
+def of_radio(traffic: RadioTraffic, directory: Directory) -> Parties:
     adapter, event = traffic.adapter, traffic.event
 
     def user_of(unit: int | None, acts: bool = False) -> str | None:
@@ -105,7 +107,7 @@ def of_radio(traffic: Traffic, directory: Directory) -> Facts:
     group = None if event.talkgroup is None else directory.group_on(Talkgroup(adapter, event.talkgroup))
     alert, emergency, peril = _indicators(event)
     named = None if traffic.inbound else getattr(event, "originator_user", None)
-    return Facts(
+    return Parties(
         sender=sender,
         group=group.id if group else None,
         other=user_of(event.to) if event.talkgroup is None else None,
@@ -118,9 +120,9 @@ def of_radio(traffic: Traffic, directory: Directory) -> Facts:
     )
 
 
-def of_note(note: Note) -> Facts:
+def of_note(note: Note) -> Parties:
     to = note.detail.get("to")
-    return Facts(
+    return Parties(
         sender=note.user,
         group=note.group,
         other=to if isinstance(to, str) else None,

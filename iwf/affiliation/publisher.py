@@ -12,14 +12,14 @@ PENDING = Reply(Outcome.UNAVAILABLE, Cause.AFFILIATION_PENDING)
 RENEW_AFTER = 3600.0
 
 
-class Watcher(Protocol):
+class AffiliationObserver(Protocol):
     def told(self, affiliated: bool) -> None: ...
 
     def lost(self) -> None:
         """The owner has ended the subscription."""
 
 
-class Owner(Protocol):
+class GroupOwner(Protocol):
     """The group's owner, as one identity reaches it."""
 
     @property
@@ -28,17 +28,17 @@ class Owner(Protocol):
 
     async def publish(self, affiliated: bool) -> Reply: ...
 
-    async def watch(self, watcher: Watcher) -> Reply:
+    async def watch(self, watcher: AffiliationObserver) -> Reply:
         """Subscribe, or refresh the subscription. After a failure, the next call starts a new one."""
 
     def stop_watching(self) -> None: ...
 
 
-class Standing:
+class AffiliationPublisher:
     """Publishes, subscribes, and starts over when the owner has lost either. Its requests take turns."""
 
     def __init__(
-        self, owner: Owner, scheduler: Scheduler, timers: Timers, ended: Callable[[Reply | None], None]
+        self, owner: GroupOwner, scheduler: Scheduler, timers: Timers, ended: Callable[[Reply | None], None]
     ) -> None:
         """`ended` gets the owner's refusal, or None once we have left."""
         self.affiliated = False

@@ -7,12 +7,12 @@ from attrs import evolve
 
 from iwf.codecs.frames import Frame
 from iwf.floor import wording
-from iwf.floor.arbiter import Arbiter
-from iwf.floor.connection import Connection, TalkerOf
-from iwf.floor.roles import Line
-from iwf.floor.seating import SeatedFloor
-from iwf.floor.turns import Repeater
-from iwf.media.speech import Speech
+from iwf.floor.connection import FloorConnection, TalkerOf
+from iwf.floor.events import RepeatTimer
+from iwf.floor.general import GeneralFloorControl
+from iwf.floor.roles import FloorChannel
+from iwf.floor.seating import BaseFloor
+from iwf.media.distributor import BurstDistributor
 from iwf.model.floor import (
     NOT_QUEUED,
     DenyCause,
@@ -36,7 +36,7 @@ from iwf.model.signals import Cause
 _POSITION_UNDISCLOSED = 255
 
 
-class State(Enum):
+class InterfaceState(Enum):
     """Whether the floor is idle or taken meanwhile is the arbiter's to know."""
 
     NOT_PERMITTED = auto()
@@ -45,14 +45,19 @@ class State(Enum):
     SENDS_MEDIA = auto()
 
 
-class ServedParticipant(Connection):
+class ParticipantInterface(FloorConnection):
     answers_revoke = True
 
     def __init__(
-        self, floor: SeatedFloor, arbiter: Arbiter, line: Line, talker_of: TalkerOf, listen_only: bool
+        self,
+        floor: BaseFloor,
+        arbiter: GeneralFloorControl,
+        line: FloorChannel,
+        talker_of: TalkerOf,
+        listen_only: bool,
     ) -> None:
         super().__init__(floor, arbiter, line, talker_of, listen_only)
-        self.state = State.NOT_PERMITTED
+        self.state = InterfaceState.NOT_PERMITTED
         self._asked = FloorRequest()
         self._implicit = False
         self._priority = 0
@@ -60,11 +65,11 @@ class ServedParticipant(Connection):
         self._track: bytes | None = None
         self._revoke_cause = RevokeCause.OTHER
         self._turn_ended: float | None = None
-        self._t8 = Repeater(floor.turns, self._send_revoke, self._stop_revoking)
-        self._t20 = Repeater(floor.turns, self._send_granted)
+        self._t8 = RepeatTimer(floor.turns, self._send_revoke, self._stop_revoking)
+        self._t20 = RepeatTimer(floor.turns, self._send_granted)
 
     def granted(self, talker: Talker, *, waited: bool) -> None:
-        self.state, self._priority = State.PERMITTED, talker.priority
+        self.state, self._priority = InterfaceState.PERMITTED, talker.priority
         self._t8.stop()
         if waited or self._implicit:
             self._t20.start(self._settings.t20, self._settings.c20)
@@ -81,18 +86,20 @@ class ServedParticipant(Connection):
 
     def revoked(self, cause: Cause) -> None:
         self._t20.stop()
-        self._start_revoking(State.PENDING_REVOKE, wording.REVOKE_CAUSES.get(cause, RevokeCause.OTHER))
+        self._start_revoking(
+            InterfaceState.PENDING_REVOKE, wording.REVOKE_CAUSES.get(cause, RevokeCause.OTHER)
+        )
 
     def flush(self) -> list[Frame]:
         return self._line.flush()
 
     def turn_over(self) -> None:
-        self.state = State.NOT_PERMITTED
+        self.state = InterfaceState.NOT_PERMITTED
         self._turn_ended = self._floor.turns.scheduler.now()
         self._t8.stop()
         self._t20.stop()
 
-    def taken(self, talker: Talker | None, speech: Speech) -> None:
+    def taken(self, talker: Talker | None, speech: BurstDistributor) -> None:
         self._send_taken(talker)
         super().taken(talker, speech)
 
@@ -140,8 +147,8 @@ class ServedParticipant(Connection):
         if self._arbiter.holds(self):
             self._t20.stop()
             self._arbiter.feed(self, frame)
-        elif self.state is State.NOT_PERMITTED and frame.is_speech and self._intrudes():
-            self._start_revoking(State.SENDS_MEDIA, RevokeCause.NO_PERMISSION)
+        elif self.state is InterfaceState.NOT_PERMITTED and frame.is_speech and self._intrudes():
+            self._start_revoking(InterfaceState.SENDS_MEDIA, RevokeCause.NO_PERMISSION)
 
     def _intrudes(self) -> bool:
         """What was in flight when its turn ended is no offence, and nor is noise before anyone has talked."""
@@ -149,15 +156,15 @@ class ServedParticipant(Connection):
             return self._floor.talker is not None
         return self._floor.turns.scheduler.now() > self._turn_ended + self._settings.grace
 
-    def _start_revoking(self, state: State, cause: RevokeCause) -> None:
+    def _start_revoking(self, state: InterfaceState, cause: RevokeCause) -> None:
         self.state, self._revoke_cause = state, cause
         enough_for_t3 = math.ceil(self._settings.t3 / self._settings.t8)
-        count = self._settings.c8 if state is State.SENDS_MEDIA else max(enough_for_t3, 1)
+        count = self._settings.c8 if state is InterfaceState.SENDS_MEDIA else max(enough_for_t3, 1)
         self._t8.start(self._settings.t8, count)
 
     def _stop_revoking(self) -> None:
-        if self.state is State.SENDS_MEDIA:
-            self.state = State.NOT_PERMITTED
+        if self.state is InterfaceState.SENDS_MEDIA:
+            self.state = InterfaceState.NOT_PERMITTED
             self._t8.stop()
 
     def _send_granted(self) -> None:

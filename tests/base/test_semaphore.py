@@ -3,12 +3,12 @@
 from twisted.internet.defer import Deferred
 from twisted.trial.unittest import SynchronousTestCase
 
-from iwf.base.turns import Turns
+from iwf.base.semaphore import Semaphore
 
 
 class TurnTests(SynchronousTestCase):
     def setUp(self):
-        self.turns, self.entered, self.hold = Turns(), [], Deferred()
+        self.turns, self.entered, self.hold = Semaphore(), [], Deferred()
         self.first = self.take("first")
         self.first.send(None)
         self.second = Deferred.fromCoroutine(self.take("second"))

@@ -2,8 +2,8 @@
 
 from attrs import frozen
 
+from iwf.base.semaphore import Semaphore
 from iwf.base.timing import spawn
-from iwf.base.turns import Turns
 from iwf.peers.peer import Peers
 from iwf.sip import Dialog, Hop, Session, Uri
 from iwf.sip.addresses import Address, Transport
@@ -18,7 +18,7 @@ CSEQ_LEAP = 100_000
 
 
 @frozen(kw_only=True)
-class Remnant:
+class StoredDialog:
     peer: str
     call_id: str
     tag: str | None
@@ -34,20 +34,20 @@ class Remnant:
         return self.call_id, self.tag
 
 
-class Remains:
+class DialogStore:
     """Otherwise a peer's users would sit in a dead call until its session timer ran out."""
 
     def __init__(self, store: Store, peers: Peers, stack: Stack) -> None:
-        self._table = store.table("dialog", Remnant, lambda remnant: remnant.key)
+        self._table = store.table("dialog", StoredDialog, lambda stored: stored.key)
         self._peers = peers
         self._stack = stack
         self._stale = set(self._table)
-        self._turns = Turns(ENDING_AT_ONCE)
+        self._turns = Semaphore(ENDING_AT_ONCE)
         self._timer = stack.scheduler.timer(self.look)
 
     def resume(self) -> None:
-        for remnant in list(self._table.values()):
-            spawn(self._end(remnant))
+        for stored in list(self._table.values()):
+            spawn(self._end(stored))
         self.look()
 
     def look(self) -> None:
@@ -62,7 +62,7 @@ class Remains:
     def _keep(self, dialog: Dialog) -> None:
         peer = next((peer for peer in self._peers.values() if peer.hops is dialog.trunk), None)
         if peer and dialog.neighbour:
-            remnant = Remnant(
+            stored = StoredDialog(
                 peer=peer.name,
                 call_id=dialog.call_id,
                 tag=dialog.local.tag,
@@ -73,24 +73,24 @@ class Remains:
                 neighbour=dialog.neighbour,
                 cseq=dialog.local_cseq,
             )
-            self._table.put(remnant)
+            self._table.put(stored)
 
-    async def _end(self, remnant: Remnant) -> None:
+    async def _end(self, stored: StoredDialog) -> None:
         try:
-            if peer := self._peers.get(remnant.peer):
+            if peer := self._peers.get(stored.peer):
                 dialog = Dialog(
                     stack=self._stack,
-                    call_id=remnant.call_id,
-                    local=Address.parse(remnant.local),
-                    remote=Address.parse(remnant.remote),
-                    target=Uri.parse(remnant.target),
+                    call_id=stored.call_id,
+                    local=Address.parse(stored.local),
+                    remote=Address.parse(stored.remote),
+                    target=Uri.parse(stored.target),
                     contact=None,
                     trunk=peer.hops,
-                    neighbour=Hop(*remnant.neighbour),
-                    routes=tuple(map(Address.parse, remnant.routes)),
-                    local_cseq=remnant.cseq + CSEQ_LEAP,
+                    neighbour=Hop(*stored.neighbour),
+                    routes=tuple(map(Address.parse, stored.routes)),
+                    local_cseq=stored.cseq + CSEQ_LEAP,
                 )
                 await self._turns.run(dialog.send, "BYE")
         finally:
-            self._stale.discard(remnant.key)
-            self._table.discard(remnant.key)
+            self._stale.discard(stored.key)
+            self._table.discard(stored.key)

@@ -7,23 +7,23 @@ from attrs import frozen
 
 from iwf.emergency.records import AlertKey
 from iwf.model.identity import Radio, Talkgroup
-from iwf.model.signals import Receipt, Signal
+from iwf.model.signals import Confirmation, Signal
 from iwf.store import Store
 
-MOST_MEMBERS = 1000
+MAX_MEMBERS = 1000
 """In one record, which keeps the record of its progress small."""
 
 Member = str | Talkgroup | Radio
 """A user behind a peer, a talkgroup, or a single radio."""
 
 
-class Owed(NamedTuple):
+class PendingNotification(NamedTuple):
     """Word of `signal` for one member; or, with `receipt`, the confirmation of that member's own request."""
 
     number: int
     since: float
     signal: Signal
-    receipt: Receipt | None
+    receipt: Confirmation | None
     member: Member
     notice: int
     """The number of the record that it is stored in."""
@@ -40,13 +40,13 @@ class Owed(NamedTuple):
 
 
 @frozen(kw_only=True)
-class Notice:
+class StoredSignal:
     """What its members are owed is numbered from `number` on."""
 
     number: int
     since: float
     signal: Signal
-    receipt: Receipt | None
+    receipt: Confirmation | None
     users: tuple[str, ...]
     talkgroups: tuple[Talkgroup, ...]
     radios: tuple[Radio, ...]
@@ -55,10 +55,10 @@ class Notice:
     def size(self) -> int:
         return len(self.users) + len(self.talkgroups) + len(self.radios)
 
-    def owed(self) -> list[Owed]:
+    def owed(self) -> list[PendingNotification]:
         members: list[Member] = [*self.users, *self.talkgroups, *self.radios]
         return [
-            Owed(number, self.since, self.signal, self.receipt, member, self.number)
+            PendingNotification(number, self.since, self.signal, self.receipt, member, self.number)
             for number, member in enumerate(members, self.number)
         ]
 
@@ -71,13 +71,13 @@ class Progress:
     settled: int
 
 
-class Ledger:
+class OutboxStore:
     def __init__(self, store: Store) -> None:
-        self._notices = store.table("owed", Notice, lambda notice: notice.number)
+        self._notices = store.table("owed", StoredSignal, lambda notice: notice.number)
         self._progress = store.table("owed-progress", Progress, lambda progress: progress.notice)
         self._next = max((notice.number + notice.size for notice in self._notices.values()), default=1)
 
-    def __iter__(self) -> Iterator[Owed]:
+    def __iter__(self) -> Iterator[PendingNotification]:
         """Oldest first."""
         for number in sorted(self._notices):
             settled = self._settled(number)
@@ -86,12 +86,12 @@ class Ledger:
             )
 
     def add(
-        self, members: Sequence[Member], signal: Signal, receipt: Receipt | None, now: float
-    ) -> list[Owed]:
+        self, members: Sequence[Member], signal: Signal, receipt: Confirmation | None, now: float
+    ) -> list[PendingNotification]:
         added = []
-        for first in range(0, len(members), MOST_MEMBERS):
-            these = members[first : first + MOST_MEMBERS]
-            notice = Notice(
+        for first in range(0, len(members), MAX_MEMBERS):
+            these = members[first : first + MAX_MEMBERS]
+            notice = StoredSignal(
                 number=self._next,
                 since=now,
                 signal=signal,
@@ -105,7 +105,7 @@ class Ledger:
             added += notice.owed()
         return added
 
-    def settle(self, owed: Owed) -> None:
+    def settle(self, owed: PendingNotification) -> None:
         number = owed.notice
         settled = self._settled(number) | 1 << owed.number - number
         if settled.bit_count() < self._notices[number].size:

@@ -3,19 +3,19 @@
 from iwf.calls.private.calls import PrivateCalls
 from iwf.config.signalling import SipConfig
 from iwf.directory import Directory
-from iwf.emergency.board import Board
-from iwf.emergency.controller import LocalController
-from iwf.emergency.participant import Participant
+from iwf.emergency.controlling import ControllingAlerts
+from iwf.emergency.participating import ParticipatingAlerts
+from iwf.emergency.state import EmergencyState
 from iwf.mcx.headers import contact_params, names_service
 from iwf.mcx.info import Info
 from iwf.model.identity import Group
-from iwf.model.signals import Cause, Receipt, Reply, Signal, refusal
-from iwf.peers.arrival import Arrival
+from iwf.model.signals import Cause, Confirmation, Reply, Signal, refusal
 from iwf.peers.peer import Peers
+from iwf.peers.request import PeerRequest
 from iwf.sip import Contact, Uri
 
 
-class Messages:
+class MessageHandler:
     """The body says what a MESSAGE is, so one identity may serve both of our roles."""
 
     def __init__(
@@ -23,21 +23,23 @@ class Messages:
         own: SipConfig,
         directory: Directory,
         peers: Peers,
-        board: Board,
-        controller: LocalController,
-        participant: Participant,
+        emergency_state: EmergencyState,
+        controller: ControllingAlerts,
+        participant: ParticipatingAlerts,
         private_calls: PrivateCalls,
     ) -> None:
         self._own = own
         self._directory = directory
         self._peers = peers
-        self._board = board
+        self._emergency_state = emergency_state
         self._controller = controller
         self._participant = participant
         self._private_calls = private_calls
-        peers.alarm_observers.append(lambda signal, why, peer: board.turn_away_signal(signal, why, peer=peer))
+        peers.alarm_observers.append(
+            lambda signal, why, peer: emergency_state.turn_away_signal(signal, why, peer=peer)
+        )
 
-    async def handle(self, arrival: Arrival) -> None:
+    async def handle(self, arrival: PeerRequest) -> None:
         info = arrival.info
         target = info.request_uri or arrival.uri
         group = self._directory.group(target)
@@ -56,7 +58,7 @@ class Messages:
             cause = Cause.UNKNOWN_GROUP if for_controller else Cause.UNKNOWN_USER
             self._turn_away(arrival, arrival.signal(target if for_controller else None), refusal(cause))
 
-    async def _request(self, arrival: Arrival, group: Group) -> None:
+    async def _request(self, arrival: PeerRequest, group: Group) -> None:
         """TS 24.379 12.1.3."""
         request = arrival.signal(group.id)
         if not self._peers.speaking_for(request.sender, arrival.incoming):
@@ -72,7 +74,7 @@ class Messages:
         else:
             arrival.refuse(reply)
 
-    async def _notification(self, arrival: Arrival, recipient: str, group_id: str) -> None:
+    async def _notification(self, arrival: PeerRequest, recipient: str, group_id: str) -> None:
         """12.1.2.2 and 12.1.1.3."""
         group, news = self._directory.group(group_id), arrival.signal(group_id)
         if not self._peers.speaking_for(group_id, arrival.incoming):
@@ -84,7 +86,7 @@ class Messages:
         else:
             self._acknowledge(arrival, recipient, await self._participant.notified(group, news, recipient))
 
-    async def _private_notification(self, arrival: Arrival, recipient: str) -> None:
+    async def _private_notification(self, arrival: PeerRequest, recipient: str) -> None:
         news = arrival.signal(None)
         if not self._peers.speaking_for(news.sender, arrival.incoming):
             arrival.reject(403, "the sender is not in this peer's domains")
@@ -94,12 +96,12 @@ class Messages:
             reply = await self._private_calls.notified(news, self._directory.user(recipient))
             self._acknowledge(arrival, recipient, reply)
 
-    async def _confirmation(self, arrival: Arrival) -> None:
+    async def _confirmation(self, arrival: PeerRequest) -> None:
         """12.1.2.3. One that matches no request is answered all the same."""
         info = arrival.info
         # For the log: a confirmation is about whom it is for.
         arrival.sender = info.request_uri or arrival.sender
-        receipt = Receipt(
+        receipt = Confirmation(
             service=info.service,
             client_id=info.client_id and info.client_id.lower(),
             group=info.calling_group,
@@ -112,7 +114,7 @@ class Messages:
         arrival.incoming.respond(200)
         arrival.log(200)
 
-    def _acknowledge(self, arrival: Arrival, recipient: str, reply: Reply) -> None:
+    def _acknowledge(self, arrival: PeerRequest, recipient: str, reply: Reply) -> None:
         if not reply.accepted:
             arrival.refuse(reply)
             return
@@ -124,8 +126,8 @@ class Messages:
         arrival.incoming.respond(200, [arrival.incoming.contact(contact)], [body])
         arrival.log(200)
 
-    def _turn_away(self, arrival: Arrival, signal: Signal, reply: Reply) -> None:
+    def _turn_away(self, arrival: PeerRequest, signal: Signal, reply: Reply) -> None:
         if signal.calls_for_help:
             source = self._peers.source_of(signal, arrival.incoming)
-            self._board.turn_away_signal(signal, reply.reason or "", peer=source)
+            self._emergency_state.turn_away_signal(signal, reply.reason or "", peer=source)
         arrival.refuse(reply)

@@ -11,18 +11,18 @@ from iwf.calls.legs import SESSION_PREFIX
 from iwf.config.schema import Config
 from iwf.directory import Directory
 from iwf.mcx.headers import BODY_TYPES, INFO_PACKAGE
-from iwf.peers.arrival import Arrival
 from iwf.peers.guard import guarded, objection_to
 from iwf.peers.peer import Peers
+from iwf.peers.request import PeerRequest
 from iwf.peers.urgency import is_urgent
 from iwf.sip import Endpoint, IncomingRequest, Settings
 from iwf.sip.probing import Prober
 from iwf.sip.tls import Identity, read_certificates, read_key
 
-Handler = Callable[[Arrival], Awaitable[None]]
+Handler = Callable[[PeerRequest], Awaitable[None]]
 
 
-class Gate:
+class RequestRouter:
     def __init__(self, config: Config, directory: Directory, reactor: Any, scheduler: Scheduler) -> None:
         urgency = partial(is_urgent, config.priorities)
         self.endpoint = Endpoint(reactor, scheduler, _settings(config), self, urgency)
@@ -61,7 +61,7 @@ class Gate:
         for observer in self.observers:
             observer(peer)
 
-    async def _route(self, arrival: Arrival) -> None:
+    async def _route(self, arrival: PeerRequest) -> None:
         if self._is_ours(arrival):
             group = self._directory.group(arrival.info.request_uri or arrival.uri)
             arrival.group = group.id if group else None
@@ -71,7 +71,7 @@ class Gate:
         else:
             arrival.reject(404, f"{arrival.uri} is not one of our identities")
 
-    def _is_ours(self, arrival: Arrival) -> bool:
+    def _is_ours(self, arrival: PeerRequest) -> bool:
         """TS 24.379 6.3.7.1. Some servers address the group or the user in place of the function."""
         own, directory, uri = self._config.sip, self._directory, arrival.uri
         if arrival.is_for(own.participating) or arrival.is_for(own.controlling):

@@ -6,7 +6,7 @@ from twisted.internet.task import Clock
 from twisted.trial.unittest import SynchronousTestCase
 
 from iwf.base.timing import Scheduler
-from iwf.media.metronome import Metronome
+from iwf.media.frame_clock import FrameClock
 from iwf.media.pacer import Pacer
 from tests.media.legs import amr
 
@@ -14,7 +14,7 @@ from tests.media.legs import amr
 class MetronomeTests(SynchronousTestCase):
     def setUp(self):
         self.clock = Clock()
-        self.metronome = Metronome(Scheduler(self.clock))
+        self.frame_clock = FrameClock(Scheduler(self.clock))
 
     def talker(self, frames, then=lambda: None, **options):
         """Its pacer, and the milliseconds at which that plays."""
@@ -24,7 +24,7 @@ class MetronomeTests(SynchronousTestCase):
             times.append(round(self.clock.seconds() * 1000))
             then()
 
-        pacer = Pacer(self.metronome, 2, sink, **options)
+        pacer = Pacer(self.frame_clock, 2, sink, **options)
         pacer.start()
         for _ in range(frames):
             pacer.push(amr(1))

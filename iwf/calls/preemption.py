@@ -7,11 +7,11 @@ from typing import NamedTuple
 from attrs import frozen
 
 from iwf.calls.context import CallContext
-from iwf.calls.controlling.call import HostedCall
-from iwf.calls.controlling.calls import HostedCalls
-from iwf.calls.legs import Claim
-from iwf.calls.participating.call import JoinedCall
-from iwf.calls.participating.calls import JoinedCalls
+from iwf.calls.controlling.call import ControllingCall
+from iwf.calls.controlling.calls import ControllingCalls
+from iwf.calls.legs import PreemptionRequest
+from iwf.calls.participating.call import ParticipatingCall
+from iwf.calls.participating.calls import ParticipatingCalls
 from iwf.calls.private.call import PrivateCall
 from iwf.calls.private.calls import PrivateCalls
 from iwf.model.floor import Rank
@@ -24,7 +24,7 @@ REASON = "displaced by an emergency call"
 _NOBODY, _ONE_USER, _TWO_USERS, _A_TALKGROUP = range(4)
 
 
-class Harm(NamedTuple):
+class VictimRank(NamedTuple):
     """The earlier a field, the more it weighs."""
 
     in_same_group: bool
@@ -38,25 +38,29 @@ class Harm(NamedTuple):
 
 @frozen
 class Victim:
-    harm: Harm
+    harm: VictimRank
     call: str
     user: str
     group: str | None
     release: Callable[[], None]
 
 
-class Displacement:
+class Preemption:
     """An emergency is never a victim, nor is a call in which one has been asked for."""
 
     def __init__(
-        self, context: CallContext, private: PrivateCalls, hosted: HostedCalls, joined: JoinedCalls
+        self,
+        context: CallContext,
+        private: PrivateCalls,
+        hosted: ControllingCalls,
+        joined: ParticipatingCalls,
     ) -> None:
         self._context = context
         self._private = private
         self._hosted = hosted
         self._joined = joined
 
-    def free_ports(self, claim: Claim) -> bool:
+    def free_ports(self, claim: PreemptionRequest) -> bool:
         """Release one SIP leg. False if there is none to release."""
         victims = [
             *(self._of_private(call, claim) for call in self._ordinary_private() if _has_sip_leg(call)),
@@ -65,13 +69,13 @@ class Displacement:
         ]
         return self._displace(victims, claim, "ports")
 
-    def free_call(self, claim: Claim) -> bool:
+    def free_call(self, claim: PreemptionRequest) -> bool:
         """End one private call. False if there is none to end."""
         return self._displace(
             (self._of_private(call, claim) for call in self._ordinary_private()), claim, "calls"
         )
 
-    def _displace(self, victims: Iterable[Victim], claim: Claim, short_of: str) -> bool:
+    def _displace(self, victims: Iterable[Victim], claim: PreemptionRequest, short_of: str) -> bool:
         if not (victim := min(victims, key=lambda each: each.harm, default=None)):
             return False
         self._context.store.note(
@@ -88,33 +92,35 @@ class Displacement:
     def _ordinary_private(self) -> list[PrivateCall]:
         return [call for call in self._private.calls if call.priority_state is PriorityState.NONE]
 
-    def _of_private(self, call: PrivateCall, claim: Claim) -> Victim:
+    def _of_private(self, call: PrivateCall, claim: PreemptionRequest) -> Victim:
         talking = bool(call.voice.floor and call.voice.floor.talker)
-        harm = Harm(False, Rank.NORMAL, talking, _TWO_USERS, call.answered, -call.since)
+        harm = VictimRank(False, Rank.NORMAL, talking, _TWO_USERS, call.answered, -call.since)
         end = partial(call.end, Cause.NO_RESOURCES, claim.user, REASON)
         return Victim(harm, call.id, call.caller.user.id, None, end)
 
-    def _of_hosted(self, call: HostedCall, claim: Claim) -> Iterator[Victim]:
+    def _of_hosted(self, call: ControllingCall, claim: PreemptionRequest) -> Iterator[Victim]:
         """A member who is dropped is invited again, as one who could not be reached would be."""
-        rank, is_same = self._context.board.group(call.group.id).rank, call.group.id == claim.group
+        rank, is_same = self._context.emergency_state.group(call.group.id).rank, call.group.id == claim.group
         for member in reversed(call.members) if rank is not Rank.EMERGENCY else ():
-            harm = Harm(is_same, rank, call.floor.talker is not None, _ONE_USER, member.joined, -call.since)
+            harm = VictimRank(
+                is_same, rank, call.floor.talker is not None, _ONE_USER, member.joined, -call.since
+            )
             if call.floor.talker and call.floor.talker.user == member.user.id:
                 harm = harm._replace(reach=_A_TALKGROUP)
             release = partial(member.release, Cause.NO_RESOURCES, unreachable=True)
             yield Victim(harm, call.id, member.user.id, call.group.id, release)
 
-    def _of_joined(self, call: JoinedCall, claim: Claim) -> Iterator[Victim]:
+    def _of_joined(self, call: ParticipatingCall, claim: PreemptionRequest) -> Iterator[Victim]:
         """One leg carries the speech of all our radios. The others are spares, which nobody will miss."""
         if call.priority_state is not PriorityState.NONE:
             return
         for party in call.spares:
-            harm = Harm(False, Rank.NORMAL, False, _NOBODY, True, -call.since)
+            harm = VictimRank(False, Rank.NORMAL, False, _NOBODY, True, -call.since)
             yield Victim(
                 harm, call.id, party.user.id, call.group.id, partial(party.leave, Cause.NO_RESOURCES)
             )
         if call.group.id != claim.group:
-            harm = Harm(
+            harm = VictimRank(
                 False, call.rank, call.floor.talker is not None, _A_TALKGROUP, call.is_up, -call.since
             )
             yield Victim(harm, call.id, call.caller, call.group.id, partial(call.end, REASON, claim.user))

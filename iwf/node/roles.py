@@ -7,17 +7,17 @@ from twisted.internet.task import deferLater
 from twisted.logger import Logger
 
 from iwf.admin import Status
-from iwf.admin.backend import Desk
+from iwf.admin.backend import ActiveBackend
 from iwf.base.timing import Scheduler, spawn
 from iwf.codecs.frames import FRAME
 from iwf.config import Config
 from iwf.directory import Directory
-from iwf.media.codecs import Codecs
+from iwf.media.codec_pool import CodecPool
 from iwf.media.ports import PortPool
 from iwf.model.floor import Rank
 from iwf.monitor import Monitor
-from iwf.node.wiring import Parts
-from iwf.peers.gate import Gate
+from iwf.node.wiring import Components
+from iwf.peers.router import RequestRouter
 from iwf.store import ClaimRefused, Retention, Store, StoreError
 
 LAST_ANSWERS = 2.0
@@ -25,12 +25,12 @@ LAST_ANSWERS = 2.0
 CLAIM_AGAIN = 5.0
 
 
-class Standby:
+class StandbyNode:
     """It answers SIP with 503, so that a proxy turns to the active node at once. No adapter runs."""
 
     def __init__(self, config: Config, directory: Directory, reactor: Any) -> None:
         self._scheduler = Scheduler(reactor)
-        self._endpoint = Gate(config, directory, reactor, self._scheduler).endpoint
+        self._endpoint = RequestRouter(config, directory, reactor, self._scheduler).endpoint
         self._ports = PortPool(reactor, config.media.address, config.media.ports)
 
     async def start(self) -> None:
@@ -45,20 +45,20 @@ class Standby:
         await self._ports.stop()
 
 
-class Duty:
+class ActiveNode:
     """Built on an open store."""
 
     _log = Logger()
 
     def __init__(
-        self, config: Config, directory: Directory, reactor: Any, store: Store, codecs: Codecs
+        self, config: Config, directory: Directory, reactor: Any, store: Store, codecs: CodecPool
     ) -> None:
         self._reactor = reactor
         self._store = store
         self._scheduler = scheduler = Scheduler(reactor)
         self._claim_later = scheduler.timer(lambda: spawn(self._claim_again()))
-        self.parts = parts = Parts(config, directory, reactor, scheduler, store, codecs)
-        self.desk = Desk(
+        self.parts = parts = Components(config, directory, reactor, scheduler, store, codecs)
+        self.desk = ActiveBackend(
             Status(parts, store), parts.operator, Monitor(parts, store, reactor, scheduler), store
         )
 
@@ -71,12 +71,12 @@ class Duty:
         await parts.gate.open(parts.sip_handlers)
         parts.participant.resume()
         parts.outbox.resume()
-        parts.remains.resume()
+        parts.dialog_store.resume()
         parts.hosted.resume()
         parts.affiliations.resume()
         parts.joined.resume()
         Retention(
-            self._store, self._scheduler, lambda: parts.config.history.keep_days, parts.board.onsets
+            self._store, self._scheduler, lambda: parts.config.history.keep_days, parts.emergency_state.onsets
         ).start()
         await parts.links.start()
 
@@ -106,7 +106,7 @@ class Duty:
         self.end_calls()
         deadline = min(deadline, self._scheduler.now() + LAST_ANSWERS)
         await self._wait_while(lambda: parts.gate.endpoint.awaits_answers, deadline)
-        parts.remains.look()
+        parts.dialog_store.look()
 
     def end_calls(self) -> None:
         parts = self.parts

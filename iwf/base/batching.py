@@ -15,7 +15,7 @@ LARGE_SLICE = 8 * SLICE
 """After a slow turn, or a flood of other work would leave the jobs next to no time."""
 
 
-class Slices(Generic[T]):
+class FairBatcher(Generic[T]):
     """A job is done at once while this turn has room. Those that wait are taken from each batch in turn."""
 
     def __init__(self, scheduler: Scheduler, do: Callable[[T], None]) -> None:

@@ -8,18 +8,18 @@ from twisted.internet.defer import Deferred, succeed
 from twisted.logger import Logger
 from twisted.python.failure import Failure
 
-from iwf.codecs.frames import FRAME, Frame, Wanted
-from iwf.media.audience import Audience, Listener, Routes
-from iwf.media.codecs import Codecs, Desk
-from iwf.media.lane import Job
-from iwf.media.transcoder import Target, Transcoder
+from iwf.codecs.frames import FRAME, AcceptedCoding, Frame
+from iwf.media.audience import BurstListener, FanOut, Routes
+from iwf.media.codec_pool import CodecPool, CodecSession
+from iwf.media.lane import CodecJob
+from iwf.media.transcoder import EncoderTarget, Transcoder
 
 # In frames. A talker with a backlog gives up its thread after each batch.
 _BATCH = 10
 _LEAD_IN = 3
 _BACKLOG_BEYOND_HOLD = 100
 
-_Converted = list[dict[Target, Frame]]
+_Converted = list[dict[EncoderTarget, Frame]]
 
 
 class _Step(NamedTuple):
@@ -36,31 +36,31 @@ class _Step(NamedTuple):
         return [transcoder.convert(self.frame, targets, self.lead_in)] if targets else []
 
 
-class Speech:
+class BurstDistributor:
     """A listener hears what is fed while it listens. `dropped` counts frames that overflowed the backlog."""
 
     _log = Logger()
 
-    def __init__(self, codecs: Codecs) -> None:
+    def __init__(self, codecs: CodecPool) -> None:
         self.urgent = False
         """Whether it is converted ahead of other talkers."""
         self.dropped = 0
         self._codecs = codecs
         self._limit = round(codecs.settings.hold / FRAME) + _BACKLOG_BEYOND_HOLD
-        self._audience = Audience(codecs.settings.amr_wb_mode, self._blame)
+        self._audience = FanOut(codecs.settings.amr_wb_mode, self._blame)
         self._backlog: deque[_Step] = deque()
         self._batch: list[_Step] = []
         self._steps_made = self._steps_done = 0
         self._undecoded: deque[Frame] = deque(maxlen=_LEAD_IN)
-        self._desk: Desk | None = None
+        self._desk: CodecSession | None = None
         self._ended = self._failed = False
         self._finishing: list[Deferred[None]] = []
 
     def listen(
-        self, wanted: Callable[[], Wanted], sink: Callable[[Frame], None], *, patient: bool = False
+        self, wanted: Callable[[], AcceptedCoding], sink: Callable[[Frame], None], *, patient: bool = False
     ) -> Callable[[], None]:
         """Returns the function that stops this listening. A `patient` listener does its own pacing."""
-        listener = Listener(wanted, sink, patient)
+        listener = BurstListener(wanted, sink, patient)
         self._audience.add(listener)
         return lambda: self._audience.remove(listener)
 
@@ -118,7 +118,7 @@ class Speech:
         while self._backlog and len(steps) < _BATCH:
             steps.append(self._backlog.popleft())
         lane, transcoder = self._desk = self._desk or self._codecs.open(self.abort)
-        job = Job(lambda: [step.run(transcoder) for step in steps], self._end_batch, len(steps))
+        job = CodecJob(lambda: [step.run(transcoder) for step in steps], self._end_batch, len(steps))
         lane.submit(job, urgent=self.urgent, patient=steps[0].routes.patient and not self._backlog)
 
     def _end_batch(self, results: list[_Converted] | Exception) -> None:
@@ -143,7 +143,7 @@ class Speech:
         self._batch = []
         self._pump()
 
-    def _deliver(self, listeners: Sequence[Listener], frame: Frame) -> None:
+    def _deliver(self, listeners: Sequence[BurstListener], frame: Frame) -> None:
         for listener in listeners:
             if listener.present:
                 try:
@@ -151,7 +151,7 @@ class Speech:
                 except Exception:
                     self._blame(listener)
 
-    def _blame(self, listener: Listener) -> None:
+    def _blame(self, listener: BurstListener) -> None:
         """Logs once, not fifty times a second."""
         if not listener.failed:
             listener.failed = True

@@ -11,7 +11,7 @@ from iwf.base.timing import Scheduler, Timer
 _log = Logger()
 
 
-class Turns:
+class EventQueue:
     """Runs each event to its end before the next, so that a callback never finds a machine half-way."""
 
     def __init__(self, scheduler: Scheduler) -> None:
@@ -42,11 +42,11 @@ class Turns:
             timer.stop()
 
 
-class Repeater:
+class RepeatTimer:
     """A timer and its counter: sends now, and again until stopped or until the count is reached."""
 
     def __init__(
-        self, turns: Turns, send: Callable[[], object], give_up: Callable[[], object] = lambda: None
+        self, turns: EventQueue, send: Callable[[], object], give_up: Callable[[], object] = lambda: None
     ) -> None:
         self._send = send
         self._give_up = give_up

@@ -5,7 +5,7 @@ from urllib.parse import unquote
 from twisted.logger import Logger
 
 from iwf.mcx.info import Info, ValueKind, read_info
-from iwf.model.identity import Service
+from iwf.model.identity import McService
 from iwf.model.ids import canonical, is_well_formed
 from iwf.model.signals import Reply, Signal
 from iwf.peers.bodies import signal_of
@@ -13,7 +13,7 @@ from iwf.peers.replies import explanation, refusal_of
 from iwf.sip import IncomingRequest, Malformed, Request, Uri
 
 
-class Arrival:
+class PeerRequest:
     """Raises `UnreadableBody` or `Malformed`. `info` is empty if the request has none."""
 
     _log = Logger(namespace="iwf.peers")
@@ -25,7 +25,7 @@ class Arrival:
         """For the log, where the target turns out to be a group."""
         self.bare_values: tuple[ValueKind, ...] = ()
         """For the response."""
-        self.info = info = read_info(request.parts) or Info(service=Service.MCPTT)
+        self.info = info = read_info(request.parts) or Info(service=McService.MCPTT)
         self.uri = canonical(request.uri)
         self.uri_user = unquote(Uri.parse(request.uri).user or "")
         self.sender = info.calling_user or sender_by_headers(request)

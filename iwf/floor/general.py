@@ -6,16 +6,16 @@ from enum import Enum, auto
 from attrs import define
 
 from iwf.codecs.frames import Frame
-from iwf.floor.burst import Burst
-from iwf.floor.members import Member, Remote
+from iwf.floor.burst import TalkBurst
+from iwf.floor.events import RepeatTimer
+from iwf.floor.members import Member, RemoteMember
 from iwf.floor.queue import RequestQueue
-from iwf.floor.seating import SeatedFloor
-from iwf.floor.turns import Repeater
+from iwf.floor.seating import BaseFloor
 from iwf.model.floor import Rank, Talker
 from iwf.model.signals import Cause
 
 
-class State(Enum):
+class GeneralState(Enum):
     IDLE = auto()
     TAKEN = auto()
     PENDING_REVOKE = auto()
@@ -24,30 +24,30 @@ class State(Enum):
 
 
 @define
-class Turn:
+class Grant:
     member: Member
     talker: Talker
-    burst: Burst
+    burst: TalkBurst
     deadline: float | None = None
     """When T2 expires, once speech has started it."""
     too_long: bool = False
 
 
-class Arbiter:
-    def __init__(self, floor: SeatedFloor, lone: Callable[[], bool]) -> None:
-        self.state = State.IDLE
+class GeneralFloorControl:
+    def __init__(self, floor: BaseFloor, lone: Callable[[], bool]) -> None:
+        self.state = GeneralState.IDLE
         self.queue: RequestQueue[Member] = RequestQueue()
-        self.remotes: dict[Remote, None] = {}
+        self.remotes: dict[RemoteMember, None] = {}
         self._floor = floor
         self._settings = floor.settings
         self._now = floor.turns.scheduler.now
         self._lone = lone
-        self._turn: Turn | None = None
+        self._turn: Grant | None = None
         self._t9: dict[str, float] = {}
         self._t1 = floor.turns.timer(self._fell_silent)
         self._t2 = floor.turns.timer(lambda: self._revoke(Cause.TALKED_TOO_LONG))
         self._t3 = floor.turns.timer(self._end)
-        self._t7 = Repeater(floor.turns, self._announce_idle)
+        self._t7 = RepeatTimer(floor.turns, self._announce_idle)
         self._grace = floor.turns.timer(self._finish)
 
     @property
@@ -58,7 +58,7 @@ class Arbiter:
     def holds(self, member: Member) -> bool:
         return self._turn is not None and self._turn.member is member
 
-    def join(self, remote: Remote) -> None:
+    def join(self, remote: RemoteMember) -> None:
         """Add a listener, and tell it how things stand."""
         self.remotes[remote] = None
         if self._turn:
@@ -66,7 +66,7 @@ class Arbiter:
         else:
             remote.floor_idle()
 
-    def leave(self, remote: Remote) -> None:
+    def leave(self, remote: RemoteMember) -> None:
         self.remotes.pop(remote, None)
         if self._turn:
             self._turn.burst.remove(remote)
@@ -74,9 +74,9 @@ class Arbiter:
 
     def request(self, member: Member, talker: Talker) -> None:
         turn = self._turn
-        if turn and turn.member is member and self.state is State.TAKEN:
+        if turn and turn.member is member and self.state is GeneralState.TAKEN:
             self._asked_again(turn, talker)
-        elif self.holds(member) and self.state is State.PENDING_REVOKE:
+        elif self.holds(member) and self.state is GeneralState.PENDING_REVOKE:
             # A call for help must not go unanswered because its Floor Release was lost.
             if talker.rank > Rank.NORMAL:
                 self._end()
@@ -88,21 +88,21 @@ class Arbiter:
         else:
             self.queue.put(member, talker)
             self._pre_empt()
-            member.queued(briefly=self.state is State.ENDING and len(self.queue) == 1)
+            member.queued(briefly=self.state is GeneralState.ENDING and len(self.queue) == 1)
 
     def release(self, member: Member, grace: float = 0) -> None:
         self.queue.remove(member)
-        if self.holds(member) and self.state is not State.ENDING:
-            self._end(grace if self.state is State.TAKEN else 0)
+        if self.holds(member) and self.state is not GeneralState.ENDING:
+            self._end(grace if self.state is GeneralState.TAKEN else 0)
 
     def feed(self, member: Member, frame: Frame) -> None:
         turn = self._turn
         if turn is None or turn.member is not member:
             return
         turn.burst.feed(frame)
-        if self.state is not State.ENDING:
+        if self.state is not GeneralState.ENDING:
             self._t1.start(self._settings.t1)
-        if self.state is State.TAKEN and turn.deadline is None:
+        if self.state is GeneralState.TAKEN and turn.deadline is None:
             turn.deadline = self._now() + self._settings.t2
             self._t2.start(self._settings.t2)
 
@@ -110,7 +110,7 @@ class Arbiter:
         if self._turn:
             self._turn.burst.feed(*self._turn.member.flush())
 
-    def _asked_again(self, turn: Turn, talker: Talker) -> None:
+    def _asked_again(self, turn: Grant, talker: Talker) -> None:
         rises = talker.rank > turn.talker.rank
         if rises and talker.user != turn.talker.user:
             # One radio displaces another behind the same member: a new burst, ahead of the queue.
@@ -136,7 +136,7 @@ class Arbiter:
                 return Cause.TOO_SOON
             if self._lone():
                 return Cause.ALONE
-        if turn is None or self.state is State.ENDING or talker.rank > turn.talker.rank:
+        if turn is None or self.state is GeneralState.ENDING or talker.rank > turn.talker.rank:
             return None
         return self._cannot_wait(member, talker, 0 if member in self.queue else len(self.queue) + 1)
 
@@ -152,11 +152,11 @@ class Arbiter:
         member.denied(cause)
 
     def _grant(self, member: Member, talker: Talker, *, waited: bool) -> None:
-        self.state = State.TAKEN
+        self.state = GeneralState.TAKEN
         self.queue.remove(member)
         self._t7.stop()
         self._t1.start(self._settings.t1)
-        self._turn = Turn(member, talker, self._floor.begin(talker, member.source, self.remotes))
+        self._turn = Grant(member, talker, self._floor.begin(talker, member.source, self.remotes))
         member.granted(talker, waited=waited)
         # Those who were waiting only for the last burst to be cut short have lost to this one.
         position = 1
@@ -170,7 +170,7 @@ class Arbiter:
         turn = self._turn
         if turn is None or all(talker.rank <= turn.talker.rank for _, talker in self.queue):
             return
-        if self.state is State.TAKEN:
+        if self.state is GeneralState.TAKEN:
             self._revoke(Cause.PRE_EMPTED)
         elif self._grace.running:
             self._finish()
@@ -180,7 +180,7 @@ class Arbiter:
         self._turn.too_long = cause is Cause.TALKED_TOO_LONG
         self._turn.member.revoked(cause)
         if self._turn.member.answers_revoke:
-            self.state = State.PENDING_REVOKE
+            self.state = GeneralState.PENDING_REVOKE
             self._t1.stop()
             self._t2.stop()
             self._t3.start(self._settings.t3)
@@ -194,7 +194,7 @@ class Arbiter:
         self._end()
 
     def _end(self, grace: float = 0) -> None:
-        self.state = State.ENDING
+        self.state = GeneralState.ENDING
         for timer in self._t1, self._t2, self._t3:
             timer.stop()
         if grace:
@@ -218,7 +218,7 @@ class Arbiter:
         if first := next(iter(self.queue), None):
             self._grant(*first, waited=True)
         else:
-            self.state = State.IDLE
+            self.state = GeneralState.IDLE
             self._t7.start(self._settings.t7, self._settings.c7)
 
     def _announce_idle(self) -> None:

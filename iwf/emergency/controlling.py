@@ -8,13 +8,13 @@ from attrs import evolve
 from iwf.affiliation import Roster
 from iwf.base.timing import Scheduler
 from iwf.directory import Directory
-from iwf.emergency.board import Board
 from iwf.emergency.decision import decide_cancellation, others_outstanding
 from iwf.emergency.members import Members
 from iwf.emergency.outbox import Outbox
 from iwf.emergency.priority import decide_priority, news_of, requester
+from iwf.emergency.state import EmergencyState
 from iwf.model.identity import Group, Right
-from iwf.model.signals import NOT_STORED, Cause, Outcome, Receipt, Reply, Signal, refusal
+from iwf.model.signals import NOT_STORED, Cause, Confirmation, Outcome, Reply, Signal, refusal
 
 
 class Controller(Protocol):
@@ -24,13 +24,13 @@ class Controller(Protocol):
         """Hand over a request. Once `wanted()` is false it is not sent again, but an answer still counts."""
 
 
-class LocalController:
+class ControllingAlerts:
     """`tell_call` passes news to the group's call, and returns the users whom the call will tell."""
 
     def __init__(
         self,
         directory: Directory,
-        board: Board,
+        emergency_state: EmergencyState,
         roster: Roster,
         members: Members,
         outbox: Outbox,
@@ -39,7 +39,7 @@ class LocalController:
     ) -> None:
         self._tell_call = tell_call
         self._directory = directory
-        self._board = board
+        self._emergency_state = emergency_state
         self._roster = roster
         self._members = members
         self._outbox = outbox
@@ -51,14 +51,16 @@ class LocalController:
         if request.alert is False:
             return await self._cancel_alert(group, request)
         if request.calls_for_help:
-            self._board.turn_away_signal(request, "only a call can start an emergency or imminent peril")
+            self._emergency_state.turn_away_signal(
+                request, "only a call can start an emergency or imminent peril"
+            )
         elif request.has_indicators:
             return await self._cancel_priority(group, request)
         return refusal(Cause.INVALID_INDICATORS)
 
     def announce(self, group: Group, news: Signal, but: Collection[str] = ()) -> None:
         """Make it so, and tell the members: through the call if that will do, or else by notification."""
-        self._board.apply(news)
+        self._emergency_state.apply(news)
         but = [member for member in but if not self._outbox.would_outlive(member, news)]
         self._members.notify(group, news, but={*but, *self._tell_call(group, news)})
         if news.emergency:
@@ -70,15 +72,19 @@ class LocalController:
         if not self._directory.may_alert(sender, group):
             member = self._directory.is_member(sender.id, group.id)
             cause = Cause.NOT_AUTHORISED if member else Cause.NOT_AFFILIATED
-            self._board.turn_away_signal(request, cause.value)
+            self._emergency_state.turn_away_signal(request, cause.value)
             return refusal(cause, alert=False)
         self._roster.affiliate_implicitly(sender.id, group, request.client_id)
         self.announce(group, news_of(sender, request, alert=True), but=[sender.id])
-        return await self._confirm(request, alert=True) if self._board.has_room_for(request) else NOT_STORED
+        return (
+            await self._confirm(request, alert=True)
+            if self._emergency_state.has_room_for(request)
+            else NOT_STORED
+        )
 
     async def _cancel_alert(self, group: Group, request: Signal) -> Reply:
         """12.1.3.2."""
-        state = self._board.group(group.id)
+        state = self._emergency_state.group(group.id)
         one_at_a_time = not (group.first_cancel_ends_emergency or request.operator)
         decision = decide_cancellation(
             may_cancel_alert=self._may(request, group, Right.CANCEL_EMERGENCY_ALERT),
@@ -90,7 +96,7 @@ class LocalController:
         if not decision.accepted:
             return refusal(Cause.NOT_AUTHORISED, alert=decision.alert, emergency=decision.emergency)
         if decision.others_outstanding:
-            self._board.withdraw_from_emergency(group.id, request.originator, request.sender)
+            self._emergency_state.withdraw_from_emergency(group.id, request.originator, request.sender)
         news = news_of(
             self._directory.user(request.sender),
             request,
@@ -102,10 +108,10 @@ class LocalController:
 
     async def _cancel_priority(self, group: Group, request: Signal) -> Reply:
         """12.1.3.3, and the same for imminent peril."""
-        news, reply = decide_priority(self._directory, group, self._board.group(group.id), request)
+        news, reply = decide_priority(self._directory, group, self._emergency_state.group(group.id), request)
         if news:
             self.announce(group, news)
-        return await self._board.once_stored(reply)
+        return await self._emergency_state.once_stored(reply)
 
     def _may(self, request: Signal, group: Group, right: Right) -> bool:
         return requester(self._directory, group, request).may(right)
@@ -119,8 +125,8 @@ class LocalController:
         """
         accepted = Reply(Outcome.ACCEPTED, alert=alert, emergency=emergency)
         if request.operator or self._directory.is_local(request.sender):
-            return await self._board.once_stored(accepted)
-        receipt = Receipt(
+            return await self._emergency_state.once_stored(accepted)
+        receipt = Confirmation(
             service=request.service,
             client_id=request.client_id,
             group=request.group,
@@ -129,7 +135,7 @@ class LocalController:
             outstanding_emergency=outstanding,
         )
         parcel = self._outbox.hold(request.sender, evolve(request, location=None), receipt)
-        if not await self._board.durable():
+        if not await self._emergency_state.durable():
             self._outbox.drop(parcel)
             return NOT_STORED
         self._scheduler.soon(lambda: self._outbox.release(parcel))

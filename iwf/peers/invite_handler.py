@@ -2,28 +2,28 @@
 
 from collections.abc import Callable, Sequence
 
-from iwf.calls.controlling.calls import HostedCalls
-from iwf.calls.legs import SESSION_PREFIX, Claim
-from iwf.calls.participating.calls import JoinedCalls
+from iwf.calls.controlling.calls import ControllingCalls
+from iwf.calls.legs import SESSION_PREFIX, PreemptionRequest
+from iwf.calls.participating.calls import ParticipatingCalls
 from iwf.calls.private.calls import PrivateCalls
 from iwf.config.schema import Config
 from iwf.directory import Directory
-from iwf.emergency.board import Board
+from iwf.emergency.state import EmergencyState
 from iwf.mcx.headers import is_focus, names_service
 from iwf.mcx.info import UnreadableBody
 from iwf.mcx.resource_list import read_recipients
 from iwf.media.negotiation import NotAcceptable, has_sdp
 from iwf.media.ports import NoPorts
 from iwf.model.floor import Rank
-from iwf.model.identity import Group, Service, User
+from iwf.model.identity import Group, McService, User
 from iwf.model.signals import Cause, Commencement, Reply, Signal
-from iwf.peers.arrival import Arrival
 from iwf.peers.bodies import in_a_call, is_valid_request
 from iwf.peers.leg import SipLeg
 from iwf.peers.leg_media import LegMedia
-from iwf.peers.legs import Legs
+from iwf.peers.legs import LegFactory
 from iwf.peers.peer import Peer, Peers
 from iwf.peers.replies import warning_for
+from iwf.peers.request import PeerRequest
 from iwf.peers.role import claims_emergency_priority, has_normal_priority
 from iwf.sip import Header
 from iwf.sip.syntax import split_params
@@ -39,7 +39,7 @@ class _Refused(Exception):
 class _Answerer:
     """Holds an INVITE's ports until a call has made a leg for it, or has refused it."""
 
-    def __init__(self, arrival: Arrival, media: LegMedia) -> None:
+    def __init__(self, arrival: PeerRequest, media: LegMedia) -> None:
         self._arrival = arrival
         self._media = media
         self._leg: SipLeg | None = None
@@ -57,31 +57,31 @@ class _Answerer:
             self._arrival.refuse(reply)
 
 
-class Invites:
+class InviteHandler:
     def __init__(
         self,
         config: Config,
         directory: Directory,
         peers: Peers,
-        board: Board,
-        legs: Legs,
+        emergency_state: EmergencyState,
+        legs: LegFactory,
         private: PrivateCalls,
-        hosted: HostedCalls,
-        joined: JoinedCalls,
+        hosted: ControllingCalls,
+        joined: ParticipatingCalls,
         unanswerable: Callable[[Group, Signal, str], object],
     ) -> None:
         """`unanswerable` gets a controller's call for help when we cannot take the call that brings it."""
         self._config = config
         self._directory = directory
         self._peers = peers
-        self._board = board
+        self._emergency_state = emergency_state
         self._legs = legs
         self._private = private
         self._hosted = hosted
         self._joined = joined
         self._unanswerable = unanswerable
 
-    async def handle(self, arrival: Arrival) -> None:
+    async def handle(self, arrival: PeerRequest) -> None:
         info = arrival.info
         recipients = self._recipients(arrival)
         named = (info.request_uri, info.called_party, *recipients[:1], arrival.uri)
@@ -91,7 +91,7 @@ class Invites:
         inviting = None if group and group.peer is None else info.calling_group
         signal = in_a_call(arrival.signal(inviting or (group.id if group else None)), first=True)
         try:
-            if info.service is not Service.MCPTT:
+            if info.service is not McService.MCPTT:
                 raise _Refused(403, "MCVideo calls are not carried", 100)
             if inviting:
                 await self._invited_to_group(arrival, signal, inviting, target)
@@ -108,10 +108,12 @@ class Invites:
         except _Refused as refused:
             if signal.calls_for_help:
                 source = self._peers.source_of(signal, arrival.incoming)
-                self._board.turn_away_signal(signal, str(refused), None if signal.group else target, source)
+                self._emergency_state.turn_away_signal(
+                    signal, str(refused), None if signal.group else target, source
+                )
             arrival.reject(refused.status, str(refused), refused.warning)
 
-    def _recipients(self, arrival: Arrival) -> Sequence[str]:
+    def _recipients(self, arrival: PeerRequest) -> Sequence[str]:
         """A call for help does without a damaged list, unless only the list can say whom it is for."""
         info, named = arrival.info, arrival.info.request_uri or arrival.info.called_party
         try:
@@ -124,19 +126,23 @@ class Invites:
                 return ()
             raise
 
-    async def _invited_to_group(self, arrival: Arrival, news: Signal, group_id: str, recipient: str) -> None:
+    async def _invited_to_group(
+        self, arrival: PeerRequest, news: Signal, group_id: str, recipient: str
+    ) -> None:
         """TS 24.379 10.1.1.3.2."""
         peer, group = self._speaker(arrival, group_id), self._directory.group(group_id)
         if not is_focus(arrival.request.headers):
             raise _Refused(403, "the Contact lacks isfocus", 104)
-        if not group or group.service is not Service.MCPTT:
+        if not group or group.service is not McService.MCPTT:
             raise _Refused(404, Cause.UNKNOWN_GROUP.value, 163)
         if not (self._directory.is_local(recipient) and self._directory.knows(recipient)):
             raise _Refused(404, f"{recipient} is unknown", 141)
         user = self._directory.user(recipient)
         # A second leg would be only a spare.
         claim = (
-            Claim(news.sender, group.id) if news.emergency and group.id not in self._joined.calls else None
+            PreemptionRequest(news.sender, group.id)
+            if news.emergency and group.id not in self._joined.calls
+            else None
         )
         if not news.has_indicators and has_normal_priority(arrival.request, self._config.priorities):
             self._joined.end_missed_emergency(group, recipient)
@@ -155,17 +161,17 @@ class Invites:
         )
         answerer.conclude(reply)
 
-    async def _call_group(self, arrival: Arrival, request: Signal, group: Group | None) -> None:
+    async def _call_group(self, arrival: PeerRequest, request: Signal, group: Group | None) -> None:
         """10.1.1.4.2 and 10.1.2.4.1.1."""
         peer, user = self._speaker(arrival, request.sender), self._directory.user(request.sender)
         session = arrival.uri_user if arrival.uri_user.startswith(SESSION_PREFIX) else None
-        if not group or group.peer is not None or group.service is not Service.MCPTT:
+        if not group or group.peer is not None or group.service is not McService.MCPTT:
             raise _Refused(404, Cause.UNKNOWN_GROUP.value, 137 if session else 163)
         if is_focus(arrival.request.headers):
             raise _Refused(403, "the non-controlling role is not supported", 100)
         if arrival.info.session_type == ("prearranged" if group.chat else "chat"):
             raise _Refused(404, "the session type is not the group's", 118 if group.chat else 117)
-        self._check_request(arrival, request, self._board.group(group.id).rank)
+        self._check_request(arrival, request, self._emergency_state.group(group.id).rank)
         try:
             answerer = self._answerer(arrival, peer, user, self._hosted.claim(group, request, session))
         except _Refused:
@@ -184,7 +190,7 @@ class Invites:
         answerer.conclude(reply, headers, takes_request=session is None or request.calls_for_help)
 
     async def _control_private_call(
-        self, arrival: Arrival, request: Signal, recipients: Sequence[str]
+        self, arrival: PeerRequest, request: Signal, recipients: Sequence[str]
     ) -> None:
         """11.1.1.4.2."""
         own = self._config.sip
@@ -198,7 +204,7 @@ class Invites:
         await self._call_radio(arrival, request, recipients[0], controlled_here=True)
 
     async def _call_radio(
-        self, arrival: Arrival, signal: Signal, callee_id: str, controlled_here: bool
+        self, arrival: PeerRequest, signal: Signal, callee_id: str, controlled_here: bool
     ) -> None:
         """11.1.1.3.2."""
         peer = self._speaker(arrival, signal.sender)
@@ -224,14 +230,14 @@ class Invites:
         )
         answerer.conclude(reply)
 
-    def _speaker(self, arrival: Arrival, identity: str) -> Peer:
+    def _speaker(self, arrival: PeerRequest, identity: str) -> Peer:
         if not (peer := self._peers.speaking_for(identity, arrival.incoming)):
             raise _Refused(403, f"{identity} is not in this peer's domains")
         return peer
 
-    def _check_request(self, arrival: Arrival, request: Signal, rank: Rank) -> None:
+    def _check_request(self, arrival: PeerRequest, request: Signal, rank: Rank) -> None:
         """What a controller asks of any INVITE. A call for help is not turned away for a missing tag."""
-        if not request.calls_for_help and not names_service(arrival.request.headers, Service.MCPTT):
+        if not request.calls_for_help and not names_service(arrival.request.headers, McService.MCPTT):
             raise _Refused(403, "Accept-Contact does not name the service")
         if not is_valid_request(request):
             raise _Refused(403, Cause.INVALID_INDICATORS.value, 150)
@@ -239,7 +245,12 @@ class Invites:
             raise _Refused(403, "the emergency Resource-Priority without an emergency")
 
     def _answerer(
-        self, arrival: Arrival, peer: Peer, user: User, claim: Claim | None, parked: bool = False
+        self,
+        arrival: PeerRequest,
+        peer: Peer,
+        user: User,
+        claim: PreemptionRequest | None,
+        parked: bool = False,
     ) -> _Answerer:
         """The offer is checked first, so that nobody is displaced in vain."""
         media = LegMedia(self._legs.plane, peer, user.floor_priority, parked=True)
@@ -255,7 +266,7 @@ class Invites:
         return _Answerer(arrival, media)
 
 
-def _commencement(arrival: Arrival) -> Commencement | None:
+def _commencement(arrival: PeerRequest) -> Commencement | None:
     """RFC 5373: the privileged header wins."""
     privileged, plain = (
         split_params(arrival.request.headers.get(name) or "")[0]

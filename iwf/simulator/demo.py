@@ -16,15 +16,15 @@ from twisted.internet.threads import deferToThreadPool
 from iwf.checks.advice import start_warnings
 from iwf.codecs.wav import write_wav
 from iwf.config import Config, load
-from iwf.media.codecs import Codecs
+from iwf.media.codec_pool import CodecPool
 from iwf.media.settings import MediaSettings
 from iwf.node.service import Service
-from iwf.simulator.ladder import DemoError, Ladder
+from iwf.simulator.ladder import DemoError, PrintedLadder
 from iwf.simulator.mcptt import LOOPBACK, McpttSystem
 from iwf.simulator.radio import RadioSystem
-from iwf.simulator.repeater import Repeater
-from iwf.simulator.story import Story
-from iwf.simulator.traffic import Traffic
+from iwf.simulator.repeater import SimulatedRepeater
+from iwf.simulator.scenario import Scenario
+from iwf.simulator.traffic import BackgroundTraffic
 from iwf.simulator.voices import voice
 from iwf.sip import Hop
 
@@ -39,8 +39,8 @@ async def play(reactor: Any, interrupted: Deferred[None], stay: bool, wav_folder
     async with AsyncExitStack() as opened:
         scratch = Path(opened.enter_context(TemporaryDirectory(prefix="iwf-demo-")))
         words = await deferToThreadPool(reactor, reactor.getThreadPool(), _voices, scratch)
-        ladder = Ladder(print)
-        codecs = Codecs.threaded(reactor, MediaSettings())
+        ladder = PrintedLadder(print)
+        codecs = CodecPool.threaded(reactor, MediaSettings())
         opened.callback(codecs.stop)
         mcptt = McpttSystem(reactor, codecs, _MCPTT_MEDIA, ladder)
         mcptt.endpoint.start()
@@ -62,12 +62,12 @@ async def play(reactor: Any, interrupted: Deferred[None], stay: bool, wav_folder
         for warning in start_warnings(config):
             print(f"{warning}.")
 
-        story = Story(reactor, ladder, radio, mcptt, service.status, interrupted)
+        story = Scenario(reactor, ladder, radio, mcptt, service.status, interrupted)
         for chapter in (story.radio_alert, story.mcptt_alert, story.private_call):
             await chapter()
         heard = await story.group_call(words)
         site: Any = service.parts.links["site"].adapter
-        repeater = Repeater(ladder, (LOOPBACK, site.port))
+        repeater = SimulatedRepeater(ladder, (LOOPBACK, site.port))
         opened.callback(reactor.listenUDP(0, repeater, LOOPBACK).stopListening)
         await story.dmr_alarm(repeater)
         print("\nEvery step happened.")
@@ -81,7 +81,7 @@ async def play(reactor: Any, interrupted: Deferred[None], stay: bool, wav_folder
             print(f"  echo '{_EXAMPLE}' | nc {LOOPBACK} {adapter.port}")
             print("Press Ctrl-C to stop.", flush=True)
             ladder.fall_silent()
-            await Traffic(reactor, radio, mcptt, words).run(interrupted)
+            await BackgroundTraffic(reactor, radio, mcptt, words).run(interrupted)
 
 
 def _configure(scratch: Path, next_hop: Hop, token: str) -> Config:

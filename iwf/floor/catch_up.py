@@ -6,40 +6,40 @@ from collections.abc import Callable
 from attrs import evolve
 
 from iwf.base.timing import Scheduler
-from iwf.codecs.frames import Frame, Wanted
-from iwf.floor.roles import Line
-from iwf.media.codecs import Codecs
+from iwf.codecs.frames import AcceptedCoding, Frame
+from iwf.floor.roles import FloorChannel
+from iwf.media.codec_pool import CodecPool
+from iwf.media.distributor import BurstDistributor
 from iwf.media.pacer import Pacer
-from iwf.media.speech import Speech
 from iwf.model.floor import FloorAck, FloorIdle, FloorMessage, FloorTaken, Indicator
 
-MOST_MARKS = 256
+MAX_MARKS = 256
 
 
-class LateLine:
-    """A `Line` that records what the floor sends until `open`, then plays it from the start.
+class CatchUpBuffer:
+    """A `FloorChannel` that records what the floor sends until `open`, then plays it from the start.
 
     The member hears the floor late by as long as it took to answer, until a pause lets it catch up or it
     asks for the floor itself. Speech is held in the format `held_as`, which the answer is likely to accept.
     """
 
-    def __init__(self, scheduler: Scheduler, codecs: Codecs, held_as: Wanted) -> None:
+    def __init__(self, scheduler: Scheduler, codecs: CodecPool, held_as: AcceptedCoding) -> None:
         self.on_message: Callable[[FloorMessage], None] | None = None
         self.on_frame: Callable[[Frame], None] | None = None
         self.ssrc = 0
         self.behind = True
         self._codecs = codecs
         self._held_as = held_as
-        self._line: Line | None = None
+        self._line: FloorChannel | None = None
         self._frames = Pacer(scheduler, codecs.settings.hold, self._play)
         # Messages, and None for the end of a burst, each with the number of frames that go before it.
-        self._marks: deque[tuple[int, FloorMessage | None]] = deque(maxlen=MOST_MARKS)
+        self._marks: deque[tuple[int, FloorMessage | None]] = deque(maxlen=MAX_MARKS)
         self._recorded = self._played = 0
         self._in_burst = self._finishing = False
-        self._speech: Speech | None = None
+        self._speech: BurstDistributor | None = None
         self._last_taken: FloorTaken | None = None
 
-    def open(self, line: Line) -> None:
+    def open(self, line: FloorChannel) -> None:
         self._line = line
         line.on_frame = lambda frame: self.on_frame(frame) if self.on_frame else None
         if self._recorded:
@@ -72,7 +72,7 @@ class LateLine:
         return self._line.priority if self._line else None
 
     @property
-    def wanted(self) -> Callable[[], Wanted]:
+    def wanted(self) -> Callable[[], AcceptedCoding]:
         return self._line.wanted if self._line and not self.behind else self._wanted
 
     @property
@@ -94,7 +94,7 @@ class LateLine:
         self._in_burst = False
         self._mark(None)
 
-    def _wanted(self) -> Wanted:
+    def _wanted(self) -> AcceptedCoding:
         return self._line.wanted() if self._line and not self.behind else self._held_as
 
     def _send(self, frame: Frame) -> None:
@@ -128,7 +128,7 @@ class LateLine:
     def _play(self, frame: Frame) -> None:
         assert self._line is not None
         if self._speech is None:
-            self._speech = Speech(self._codecs)
+            self._speech = BurstDistributor(self._codecs)
             self._speech.listen(self._line.wanted, self._line.send)
         self._speech.feed(frame)
         self._played += 1

@@ -11,50 +11,52 @@ from iwf.base.workers import InlineWorker, ThreadWorker
 from iwf.codecs.amr_wb import missing_packages
 from iwf.codecs.vocoder import Voice
 from iwf.media import vocoders
-from iwf.media.lane import Job, Lane
+from iwf.media.lane import CodecJob, CodecWorker
 from iwf.media.settings import MediaSettings
-from iwf.media.transcoder import Tally, Transcoder
+from iwf.media.transcoder import CodecCounts, Transcoder
 
-__all__ = ["Codecs", "Desk", "missing_packages"]
+__all__ = ["CodecPool", "CodecSession", "missing_packages"]
 
 COMPLAINT_INTERVAL = 60.0
 
-_MOST_THREADS = 4
+_MAX_THREADS = 4
 
 
-class Desk(NamedTuple):
+class CodecSession(NamedTuple):
     """A talker's signal path, and the one thread that uses it."""
 
-    lane: Lane
+    lane: CodecWorker
     transcoder: Transcoder
 
 
-class Codecs:
+class CodecPool:
     """Shared by all talkers. Each has at most one job here at a time, which bounds the lanes' queues."""
 
     _log = Logger()
 
     def __init__(
-        self, settings: MediaSettings, lanes: Sequence[Lane], now: Callable[[], float] = time.monotonic
+        self, settings: MediaSettings, lanes: Sequence[CodecWorker], now: Callable[[], float] = time.monotonic
     ) -> None:
         self.settings = settings
         self.stopped = False
         self._now = now
         self._vocoders = vocoders.available(settings)
         self._quiet_until: dict[Voice, float] = {}
-        self._tallies = {lane: Tally() for lane in lanes}
+        self._tallies = {lane: CodecCounts() for lane in lanes}
         self._talkers = dict.fromkeys(lanes, 0)
-        self._open: dict[Desk, Callable[[], None]] = {}
+        self._open: dict[CodecSession, Callable[[], None]] = {}
 
     @classmethod
-    def threaded(cls, reactor: Any, settings: MediaSettings) -> "Codecs":
-        threads = min(os.cpu_count() or 1, _MOST_THREADS)
-        return cls(settings, [Lane(ThreadWorker(reactor, "iwf-codec"), reactor) for _ in range(threads)])
+    def threaded(cls, reactor: Any, settings: MediaSettings) -> "CodecPool":
+        threads = min(os.cpu_count() or 1, _MAX_THREADS)
+        return cls(
+            settings, [CodecWorker(ThreadWorker(reactor, "iwf-codec"), reactor) for _ in range(threads)]
+        )
 
     @classmethod
-    def inline(cls, settings: MediaSettings) -> "Codecs":
+    def inline(cls, settings: MediaSettings) -> "CodecPool":
         """Runs each job at once, for a fake clock."""
-        return cls(settings, [Lane(InlineWorker())])
+        return cls(settings, [CodecWorker(InlineWorker())])
 
     @property
     def live(self) -> int:
@@ -70,15 +72,15 @@ class Codecs:
     def encoded(self) -> int:
         return sum(tally.encoded for tally in self._tallies.values())
 
-    def open(self, abort: Callable[[], None]) -> Desk:
+    def open(self, abort: Callable[[], None]) -> CodecSession:
         """`abort` is called if the service stops before `close`."""
         lane = min(self._talkers, key=self._talkers.__getitem__)
         self._talkers[lane] += 1
-        desk = Desk(lane, Transcoder(self.settings.dtx, self._tallies[lane], self._vocoders))
+        desk = CodecSession(lane, Transcoder(self.settings.dtx, self._tallies[lane], self._vocoders))
         self._open[desk] = abort
         return desk
 
-    def close(self, desk: Desk) -> None:
+    def close(self, desk: CodecSession) -> None:
         """Not while a job is using it. Harmless when repeated."""
         if desk not in self._open:
             return
@@ -106,10 +108,10 @@ class Codecs:
         for lane in self._talkers:
             lane.stop()
 
-    def _close_on_its_lane(self, desk: Desk) -> None:
+    def _close_on_its_lane(self, desk: CodecSession) -> None:
         self._forget(desk)
-        desk.lane.submit(Job(desk.transcoder.close, lambda _: self.report(desk.transcoder)))
+        desk.lane.submit(CodecJob(desk.transcoder.close, lambda _: self.report(desk.transcoder)))
 
-    def _forget(self, desk: Desk) -> None:
+    def _forget(self, desk: CodecSession) -> None:
         del self._open[desk]
         self._talkers[desk.lane] -= 1

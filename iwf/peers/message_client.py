@@ -7,11 +7,11 @@ from typing import NamedTuple
 from attrs import evolve
 from twisted.logger import Logger
 
-from iwf.emergency.outbox import Owed
+from iwf.emergency.outbox import PendingNotification
 from iwf.mcx.documents import escaped
 from iwf.mcx.info import Info
 from iwf.model.identity import Group
-from iwf.model.signals import ACCEPTED, Cause, Outcome, Receipt, Reply, Signal, refusal
+from iwf.model.signals import ACCEPTED, Cause, Confirmation, Outcome, Reply, Signal, refusal
 from iwf.peers.bodies import parts_of
 from iwf.peers.peer import Peer, Peers
 from iwf.peers.replies import reply_of
@@ -20,7 +20,7 @@ from iwf.sip.body import pack
 from iwf.sip.outgoing import Outgoing
 from iwf.sip.syntax import unique
 
-MOST_FORMS = 64
+MAX_FORMS = 64
 
 _MEMBER_IS_AWAY = (480, 486)
 
@@ -35,7 +35,7 @@ class _Form(NamedTuple):
     body: list[bytes]
 
     @classmethod
-    def of(cls, owed: Owed, peer: Peer) -> "_Form":
+    def of(cls, owed: PendingNotification, peer: Peer) -> "_Form":
         signal, blank = owed.signal, unique()
         if owed.receipt:
             parts = [_receipt(blank, owed.receipt).to_part(peer.bare_values)]
@@ -49,7 +49,7 @@ class _Form(NamedTuple):
         return self.destination.request("MESSAGE", self.headers, escaped(member).encode().join(self.body))
 
 
-class Messenger:
+class MessageClient:
     """The `Controller` of every group that is homed at a peer."""
 
     def __init__(self, endpoint: Endpoint, peers: Peers) -> None:
@@ -73,7 +73,9 @@ class Messenger:
         response = await self._sender.request(message, peer.hops, peer.hops.hops, None, wanted)
         return conclude("MESSAGE", peer, message.call_id, request, response)
 
-    def deliver(self, owed: Owed, wanted: Callable[[], bool], report: Callable[[Reply], None]) -> None:
+    def deliver(
+        self, owed: PendingNotification, wanted: Callable[[], bool], report: Callable[[Reply], None]
+    ) -> None:
         """6.3.3.1.11 with 6.3.3.1.12, or the confirmation of 6.3.3.1.20."""
         assert isinstance(owed.member, str)
         if not (peer := self._peers.home_of(owed.member)):
@@ -83,16 +85,20 @@ class Messenger:
         answered = partial(_answered, owed, peer, message, report)
         Outgoing(self._sender, message, peer.hops, peer.hops.hops, None, answered, wanted)
 
-    def _form(self, owed: Owed, peer: Peer) -> _Form:
+    def _form(self, owed: PendingNotification, peer: Peer) -> _Form:
         if not (form := self._forms.get((owed.notice, peer))):
-            if len(self._forms) >= MOST_FORMS:
+            if len(self._forms) >= MAX_FORMS:
                 self._forms.clear()
             form = self._forms[owed.notice, peer] = _Form.of(owed, peer)
         return form
 
 
 def _answered(
-    owed: Owed, peer: Peer, message: Request, report: Callable[[Reply], None], response: Response
+    owed: PendingNotification,
+    peer: Peer,
+    message: Request,
+    report: Callable[[Reply], None],
+    response: Response,
 ) -> None:
     """A notification that arrives leaves no line in the log, since one alert may make thousands."""
     if response.ok and not owed.receipt:
@@ -128,7 +134,7 @@ def _notification(member: str, signal: Signal) -> Info:
     )
 
 
-def _receipt(sender: str, receipt: Receipt) -> Info:
+def _receipt(sender: str, receipt: Confirmation) -> Info:
     return Info(
         service=receipt.service,
         request_uri=sender,

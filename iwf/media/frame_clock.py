@@ -13,7 +13,7 @@ _ROUNDING = 1e-3
 Player = Callable[[], None]
 
 
-class Metronome:
+class FrameClock:
     """A lone player sets the beat. One who has company falls in with it, and is late by less than `BEAT`."""
 
     def __init__(self, scheduler: Scheduler) -> None:

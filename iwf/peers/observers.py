@@ -8,7 +8,7 @@ from attrs import field, frozen
 
 from iwf.media.counters import MediaCounters
 from iwf.model.floor import FloorMessage
-from iwf.peers.role import Role
+from iwf.peers.role import LegRole
 
 _TOTALLED = ("packets_sent", "packets_received", "packets_lost", "packets_late")
 
@@ -23,7 +23,7 @@ class LegName(NamedTuple):
     local: str | None
 
     @classmethod
-    def of(cls, call_id: str, role: Role) -> Self:
+    def of(cls, call_id: str, role: LegRole) -> Self:
         return cls(call_id, role.peer.name, role.user.id, role.group, role.local)
 
 
@@ -46,7 +46,7 @@ class RtpTotals:
 
 
 @frozen
-class Taps:
+class LegObservers:
     legs: list[Callable[[LegName], None]] = field(factory=list)
     """Each is shown a leg when it starts."""
     floor: list[Callable[[LegName, FloorMessage, bool], None]] = field(factory=list)

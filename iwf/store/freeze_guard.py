@@ -10,7 +10,7 @@ LONGEST_DOUBT = 2.0
 """Without word from the database by then, relaying emergencies comes first."""
 
 
-class Waking:
+class FreezeGuard:
     """Its overdue timers would otherwise send old news, such as a cancellation, after another's newer."""
 
     def __init__(self, store: Store, scheduler: Scheduler) -> None:

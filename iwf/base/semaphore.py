@@ -6,7 +6,7 @@ from typing import Literal
 from twisted.internet.defer import Deferred, DeferredSemaphore, succeed
 
 
-class Turns(DeferredSemaphore):
+class Semaphore(DeferredSemaphore):
     def __init__(self, at_once: int = 1) -> None:
         super().__init__(at_once)
 
