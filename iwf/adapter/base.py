@@ -1,7 +1,8 @@
 """What an adapter is, and what the IWF hands it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Awaitable, Mapping
+from collections.abc import Awaitable, Iterator, Mapping
+from contextlib import contextmanager
 from enum import StrEnum
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
@@ -107,3 +108,12 @@ class Adapter(ABC, Generic[SettingsT]):
     @abstractmethod
     def deliver(self, event: Event) -> None:
         """Send an event towards the radios, without blocking. Called only while the link is up."""
+
+
+@contextmanager
+def guarded(context: Context, hook: str) -> Iterator[None]:
+    """A hook may run fifty times a second, so its exceptions are counted and logged at a bounded rate."""
+    try:
+        yield
+    except Exception as error:
+        context.discard("errors", f"in {hook}: {error!r}")

@@ -4,8 +4,7 @@ from abc import ABC, abstractmethod
 from ipaddress import ip_address
 from typing import Any
 
-from iwf.adapter.base import Context
-from iwf.adapter.guard import guarded
+from iwf.adapter.base import Context, guarded
 from iwf.adapter.udp import Remote, UdpSocket
 from iwf.base.address import SocketAddress
 from iwf.base.lookup import look_up

@@ -7,8 +7,7 @@ from iwf.admin.backend import ActiveBackend, Backend
 from iwf.admin.exchange import RETRY_SOON, ApiCall, ApiError, ApiResponse, json_answer
 from iwf.admin.readings import desk_of, reload_row
 from iwf.admin.references import alert_id, group_stamp, turned_away_id
-from iwf.model.identity import operator_actor
-from iwf.model.ids import canonical
+from iwf.model.identity import canonical, operator_actor
 from iwf.model.signals import Reply
 
 T = TypeVar("T")

@@ -12,7 +12,7 @@ from iwf.admin.changes import EVERY_LIST, ChangePoller, touched_by
 from iwf.admin.exchange import ApiError, encode, iso_time
 from iwf.admin.readings import note_row
 from iwf.base.timing import Scheduler
-from iwf.config.limits import LimitsConfig
+from iwf.config.schema import LimitsConfig
 from iwf.store import Note, Store
 
 MAX_STREAMS = 32

@@ -11,7 +11,7 @@ from urllib.parse import parse_qsl, urlencode
 from attrs import field, frozen
 
 from iwf.config.admin import Role
-from iwf.model.ids import canonical
+from iwf.model.identity import canonical
 
 API = "/api/v1"
 JSON = "application/json"

@@ -1,7 +1,6 @@
 """What a group call has, whichever side controls it."""
 
-from iwf.calls.bursts import BurstLog
-from iwf.calls.context import CallContext, new_call_id
+from iwf.calls.context import BurstLog, CallContext, new_call_id
 from iwf.calls.legs import Talkgroups
 from iwf.floor import Floor
 from iwf.model.floor import Rank, Talker

@@ -7,8 +7,8 @@ from iwf.base.bulk import bulk_work
 from iwf.checks.needs import unmet_needs
 from iwf.checks.traps import traps
 from iwf.config import Config
+from iwf.config.network_checks import certificate_warnings
 from iwf.config.texts import as_ip
-from iwf.config.tls_checks import certificate_warnings
 from iwf.directory import Directory
 from iwf.media import vocoders
 from iwf.media.codec_pool import missing_packages

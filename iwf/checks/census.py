@@ -6,11 +6,10 @@ from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
-from iwf.config.patterns import Patterns
 from iwf.config.schema import Config, GroupEntry, UserEntry
 from iwf.config.texts import UNIT
-from iwf.config.user_index import UserIndex
-from iwf.model.ids import domain_of
+from iwf.config.user_index import Patterns, UserIndex
+from iwf.model.identity import domain_of
 
 _MAX_UNITS_SAMPLED = 20_000
 

@@ -8,8 +8,7 @@ from iwf.adapter import Capability, RadioAdapter
 from iwf.checks.census import GroupMembership, UserKind
 from iwf.config.schema import Config, GroupEntry, Profile
 from iwf.config.user_index import UserIndex
-from iwf.model.identity import McService, Right
-from iwf.model.ids import domain_of
+from iwf.model.identity import McService, Right, domain_of
 
 _MAX_NAMED = 3
 _NO_RIGHTS = Profile()

@@ -10,7 +10,7 @@ from iwf.admin.exchange import Row
 from iwf.cli.client import ApiClient
 from iwf.cli.command import CommandError
 from iwf.cli.terminal import inert
-from iwf.model.ids import canonical
+from iwf.model.identity import canonical
 
 MAX_NAMED = 10
 

@@ -19,7 +19,7 @@ from iwf.admin.exchange import API, JSON, Row
 from iwf.cli.command import CommandError
 from iwf.cli.terminal import inert
 from iwf.config.admin import TOKEN, AdminConfig, AdminTls, Token
-from iwf.config.excerpt import excerpt
+from iwf.config.loader import excerpt
 
 TOKEN_VARIABLE = "IWF_TOKEN"
 CONNECT_WAIT = 10

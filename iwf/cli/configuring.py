@@ -14,7 +14,7 @@ from iwf.checks.advice import start_warnings
 from iwf.cli.command import CommandError, Commands
 from iwf.config import Config, load
 from iwf.config.faults import shorten
-from iwf.model.ids import domain_of
+from iwf.model.identity import domain_of
 
 _HEADINGS = ("Adapter", "Talkgroup", "Group", "Homed", "Patched to")
 _COMMENTED_TOKENS = re.compile(r"^  # (tokens:|  operator: .*)$", re.MULTILINE)

@@ -14,8 +14,8 @@ from iwf.admin.readings import note_row
 from iwf.cli.client import ApiClient, NoService
 from iwf.cli.command import CommandError
 from iwf.cli.exports import WRITERS
-from iwf.config.excerpt import excerpt
-from iwf.model.ids import canonical
+from iwf.config.loader import excerpt
+from iwf.model.identity import canonical
 from iwf.store import HistoryFilter, StoreError, read_history
 
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}

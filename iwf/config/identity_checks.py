@@ -6,7 +6,7 @@ from functools import cached_property
 from iwf.config.faults import FileLocation
 from iwf.config.schema import Config, GroupEntry, UserEntry
 from iwf.config.user_index import UserIndex
-from iwf.model.ids import domain_of
+from iwf.model.identity import domain_of
 
 _HIGHEST_FLOOR_PRIORITY = 255
 

@@ -1,14 +1,14 @@
-"""From a file to a `Config`, or to all its faults."""
+"""From a file to a `Config`, to a few of its keys, or to all its faults."""
 
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from traceback import clear_frames
+from typing import Any
 
 from iwf.base.bulk import bulk_work
 from iwf.config.adapters import AdapterReader
-from iwf.config.defaults import derived_defaults
 from iwf.config.document import Node, parse
 from iwf.config.environment import Environment
 from iwf.config.faults import ConfigError, Fault, FileLocation, shorten
@@ -17,9 +17,40 @@ from iwf.config.identity_checks import check_identities
 from iwf.config.listing import ListReader
 from iwf.config.network_checks import check_network
 from iwf.config.reader import Reader, Values
-from iwf.config.schema import AdapterConfig, Config, GroupEntry, Plugin, UserEntry
+from iwf.config.schema import AdapterConfig, Config, GroupEntry, MediaConfig, Plugin, UserEntry
+from iwf.config.signalling import PeerConfig, SipConfig
 from iwf.config.state import check_shard
+from iwf.config.texts import as_ip
 from iwf.config.unit_checks import check_units
+
+# Stands in where the key that a default follows from has a fault of its own.
+_UNKNOWN_DOMAIN = "unknown.invalid"
+
+
+def derived_defaults(folder: Path, top: Values) -> dict[tuple[type, str], Callable[[Values], Any]]:
+    """`top` holds the top-level values, and fills up in the order of `Config`'s fields."""
+
+    def ours(role: str) -> Callable[[Values], str]:
+        return lambda _: f"sip:{role}@{top.get('domain', _UNKNOWN_DOMAIN)}"
+
+    def theirs(role: str) -> Callable[[Values], str]:
+        return lambda peer: f"sip:{role}@{next(iter(peer.get('domains', ())), _UNKNOWN_DOMAIN)}"
+
+    def media_address(_: Values) -> str | None:
+        listen = top["sip"].listen if "sip" in top else ()
+        address = as_ip(listen[0].host) if listen else None
+        if address is not None and address.is_unspecified:
+            raise ValueError("sip.listen starts with a wildcard, so give the IP address for media")
+        return None if address is None else str(address)
+
+    return {
+        (Config, "state"): lambda _: folder / "iwf.db",
+        (SipConfig, "participating"): ours("participating"),
+        (SipConfig, "controlling"): ours("controlling"),
+        (MediaConfig, "address"): media_address,
+        (PeerConfig, "participating"): theirs("participating"),
+        (PeerConfig, "controlling"): theirs("controlling"),
+    }
 
 
 def load(path: str | os.PathLike[str], plugins: Mapping[str, Plugin] | None = None) -> Config:
@@ -74,3 +105,26 @@ def _configure(
     if faults:
         raise ConfigError(faults)
     return config
+
+
+def excerpt(path: Path, *keys: str) -> Values:
+    """None stands for a key that is left out. Raises `ConfigError` only if these keys cannot be read.
+
+    Nor does the caller need the service's secrets: a token that cannot be read is None too.
+    """
+    with suppress(Unreadable):
+        document, _ = parse(read_text(path))
+        faults: list[Fault] = []
+        place, folder = FileLocation(str(path), faults), path.absolute().parent
+        values: Values = {}
+        reader = Reader(Environment(os.environ), folder)
+        reader.derived.update(derived_defaults(folder, values))
+        reader.fill(values, Config, keys, reader.entries(document, place), place)
+        if not any(_concerns(fault, keys) for fault in faults):
+            return {key: values.get(key) for key in keys}
+    config = load(path)
+    return {key: getattr(config, key) for key in keys}
+
+
+def _concerns(fault: Fault, keys: tuple[str, ...]) -> bool:
+    return fault.key.partition(".")[0] in (*keys, "file") and not fault.key.startswith("admin.tokens.")

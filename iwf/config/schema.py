@@ -8,16 +8,89 @@ from attrs import field, frozen
 from attrs.validators import ge, le, optional
 
 from iwf.adapter import Adapter
+from iwf.base.address import SocketAddress
 from iwf.config.admin import AdminConfig
-from iwf.config.history import HistoryConfig
-from iwf.config.limits import LimitsConfig
-from iwf.config.monitoring import TraceConfig
+from iwf.config.faults import FileLocation
 from iwf.config.signalling import PeerConfig, SipConfig
 from iwf.config.state import DatabaseUrl
-from iwf.config.texts import Domain, Encoding, Id, IdPattern, IpAddress, Line, Name, ResourcePriority, UserId
+from iwf.config.texts import (
+    Domain,
+    Encoding,
+    Id,
+    IdPattern,
+    IpAddress,
+    Line,
+    Name,
+    ResourcePriority,
+    UserId,
+    is_host,
+)
 from iwf.media.settings import MediaSettings
 from iwf.model.floor import FloorSettings
 from iwf.model.identity import McService, Right
+from iwf.sip import limits
+
+_DAY = 86400
+# Below these, an emergency would not fit, or no reserve could be kept for one.
+_RANGES = {
+    "message_size": (8192, 16 << 20),
+    "headers": (32, 10_000),
+    "body_parts": (8, 1000),
+    "xml_depth": (8, 100),
+    "connections": (4, 1_000_000),
+    "handshake": (1, _DAY),
+    "slow_message": (1, _DAY),
+    "idle": (1, 366 * _DAY),
+    "unsent": (65536, 1 << 32),
+    "transactions": (20, 100_000_000),
+    "dialogs": (5, 100_000_000),
+    "subscriptions": (1, 100_000_000),
+    "calls": (1, 100_000_000),
+    "event_backlog": (65536, 1 << 32),
+    "event_stall": (1, _DAY),
+    "lag": (0.02, _DAY),
+}
+
+
+@frozen(kw_only=True)
+class LimitsConfig(limits.SipLimits):
+    calls: int = 10_000
+    event_backlog: int = 1 << 20
+    event_stall: float = 10
+
+
+def check_limits(values: LimitsConfig, place: FileLocation) -> None:
+    for key, (least, most) in _RANGES.items():
+        if not least <= getattr(values, key) <= most:
+            place[key].fault(f"{place[key].shown} must be from {least} to {most}")
+
+
+LONGEST_PASSWORD = 255
+
+
+def _check_collector(_: object, __: object, address: SocketAddress | None) -> None:
+    if address and not (address.transport == "udp" and is_host(address.host) and address.port):
+        raise ValueError("must be a UDP address that packets can go to, like udp://192.0.2.9:9060")
+
+
+def _check_password(_: object, __: object, password: str | None) -> None:
+    if password is not None and not (password.isprintable() and 0 < len(password) <= LONGEST_PASSWORD):
+        raise ValueError(f"must be one line of 1 to {LONGEST_PASSWORD} characters")
+
+
+@frozen(kw_only=True)
+class TraceConfig:
+    memory: float = field(default=32, validator=[ge(0), le(512)])
+    """MiB of messages that are kept for ladders."""
+    hep: SocketAddress | None = field(default=None, validator=_check_collector)
+    hep_id: int = field(default=2001, validator=[ge(0), le(2**32 - 1)])
+    hep_password: str | None = field(default=None, repr=False, validator=_check_password)
+
+
+@frozen(kw_only=True)
+class HistoryConfig:
+    keep_days: float = field(default=730, validator=ge(1))
+
 
 Plugin = type[Adapter[Any]]
 

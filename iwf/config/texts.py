@@ -5,7 +5,7 @@ from ipaddress import IPv4Address, IPv6Address, ip_address
 from typing import Annotated
 
 from iwf.config.scalars import InvalidValue
-from iwf.model.ids import canonical
+from iwf.model.identity import canonical
 
 UNIT = "{unit}"
 

@@ -9,7 +9,7 @@ from attrs import frozen
 from iwf.config.faults import FileLocation
 from iwf.config.schema import Config, UserEntry
 from iwf.config.texts import UNIT
-from iwf.model.ids import domain_of
+from iwf.model.identity import domain_of
 
 _KEYS = ("id", "adapter", "unit", "units")
 

@@ -2,11 +2,9 @@
 
 from attrs import evolve
 
-from iwf.config.patterns import Patterns
 from iwf.config.schema import Config, GroupEntry, Profile, UserEntry
-from iwf.config.user_index import UserIndex
-from iwf.model.identity import Group, Radio, Right, Talkgroup, User
-from iwf.model.ids import canonical, domain_of
+from iwf.config.user_index import Patterns, UserIndex
+from iwf.model.identity import Group, Radio, Right, Talkgroup, User, canonical, domain_of
 
 _NO_RIGHTS = Profile()
 

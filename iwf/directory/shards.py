@@ -11,7 +11,7 @@ from attrs import frozen
 
 from iwf.config.schema import Config
 from iwf.config.texts import UNIT
-from iwf.model.ids import domain_of
+from iwf.model.identity import domain_of
 
 _UNPRINTABLE_ESCAPE = re.compile("%(?![2-6][0-9a-f]|7[0-9a-e])", re.IGNORECASE)
 _SAME_DIGITS = str.maketrans("123456789", "0" * 9)

@@ -7,8 +7,7 @@ from twisted.internet.defer import Deferred, succeed
 from iwf.base.timing import Scheduler
 from iwf.codecs.frames import Frame
 from iwf.floor import Floor
-from iwf.media.frame_clock import FrameClock
-from iwf.media.pacer import Pacer
+from iwf.media.pacer import FrameClock, Pacer
 from iwf.model.floor import Talker
 from iwf.model.signals import Reply
 

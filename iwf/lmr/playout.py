@@ -7,8 +7,8 @@ from iwf.adapter import Audio, CodedAudio, Event, Release, Talk, Voice
 from iwf.base.timing import Scheduler
 from iwf.codecs.frames import RADIO, AcceptedCoding, Coding, Frame
 from iwf.lmr.events import Heading
+from iwf.media.codec_pool import GATHERING
 from iwf.media.distributor import BurstDistributor
-from iwf.media.lane import GATHERING
 from iwf.media.pacer import Pacer
 from iwf.model.floor import Rank, Talker
 

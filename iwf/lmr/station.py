@@ -14,7 +14,7 @@ from iwf.lmr.events import Heading
 from iwf.lmr.key_up import KeyUp
 from iwf.lmr.playout import Playout
 from iwf.media.distributor import BurstDistributor
-from iwf.media.frame_clock import FrameClock
+from iwf.media.pacer import FrameClock
 from iwf.media.settings import MediaSettings
 from iwf.model.floor import FloorSettings, Rank, Talker
 from iwf.model.signals import ACCEPTED, Cause, Reply, refusal

@@ -14,7 +14,7 @@ from iwf.lmr.events import Heading, heading
 from iwf.lmr.links import AdapterLinks
 from iwf.lmr.station import Prepare, Station
 from iwf.media import vocoders
-from iwf.media.frame_clock import FrameClock
+from iwf.media.pacer import FrameClock
 from iwf.model.floor import Talker
 from iwf.model.identity import Group, Radio, Talkgroup
 from iwf.model.signals import Reply, Signal

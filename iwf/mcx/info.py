@@ -11,8 +11,7 @@ from attrs import frozen
 from iwf.mcx import documents
 from iwf.mcx.documents import Element, EncryptedBody, UnreadableBody, local_name
 from iwf.mcx.profiles import PROFILES
-from iwf.model.identity import McService
-from iwf.model.ids import canonical, is_well_formed
+from iwf.model.identity import McService, canonical, is_well_formed
 from iwf.sip import Part
 from iwf.sip.body import BROKEN
 

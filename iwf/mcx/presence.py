@@ -9,8 +9,7 @@ from lxml import etree
 from iwf.mcx import documents
 from iwf.mcx.documents import EncryptedBody, UnreadableBody, descendants, local_name
 from iwf.mcx.profiles import FILTER_TYPE, PIDF_TYPE, PROFILES
-from iwf.model.identity import McService
-from iwf.model.ids import canonical
+from iwf.model.identity import McService, canonical
 from iwf.sip import Part
 
 _PIDF = "urn:ietf:params:xml:ns:pidf"

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from iwf.mcx import documents
 from iwf.mcx.documents import EncryptedBody, UnreadableBody, descendants
 from iwf.mcx.profiles import RESOURCE_LIST_TYPE
-from iwf.model.ids import canonical
+from iwf.model.identity import canonical
 from iwf.sip import Part
 
 _NAMESPACE = "urn:ietf:params:xml:ns:resource-lists"

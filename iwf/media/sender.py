@@ -1,15 +1,45 @@
 """Packs frames into the RTP stream of one leg."""
 
+from collections.abc import Sequence
+from functools import lru_cache
 from random import Random
 
 from iwf.base.timing import Scheduler
-from iwf.codecs.frames import FRAME, SAMPLES, SID, Frame
+from iwf.codecs.amr_payload import is_sound, write_payload
+from iwf.codecs.frames import FRAME, NO_DATA, SAMPLES, SID, AcceptedCoding, Coding, Frame
 from iwf.media.counters import MediaCounters
 from iwf.media.formats import SpeechFormat
-from iwf.media.latch import Latch
-from iwf.media.packing import Packing, packing_of
+from iwf.media.ports import Latch
 from iwf.rtp.packet import HEADER, MARKED, PLAIN, SEQUENCES, TIMESTAMPS
 from iwf.rtp.rtcp import SenderInfo, ntp_time
+
+
+class Packing:
+    """`payload` is that of the last `frame` by itself, or None if the format cannot carry it."""
+
+    def __init__(self, format: SpeechFormat) -> None:
+        self.frame: Frame | None = None
+        self.payload: bytes | None = None
+        self._wanted = AcceptedCoding(Coding(format.codec), format.modes)
+        self._is_amr = self._wanted.coding is Coding.AMR_WB
+        self._octet_aligned = format.octet_aligned
+
+    def take(self, frame: Frame) -> None:
+        is_whole = is_sound(frame) if self._is_amr else len(frame.data) == SAMPLES
+        is_sendable = is_whole and frame.mode != NO_DATA and self._wanted.fits(frame)
+        self.frame, self.payload = frame, self.join([frame]) if is_sendable else None
+
+    def join(self, frames: Sequence[Frame]) -> bytes:
+        if self._is_amr:
+            return write_payload(frames, self._octet_aligned)
+        return b"".join([frame.data for frame in frames])
+
+
+@lru_cache(64)
+def packing_of(format: SpeechFormat) -> Packing:
+    """Shared, and so only for the reactor's thread."""
+    return Packing(format)
+
 
 # In seconds. After a longer pause, speech is a new burst even if nobody ended the last.
 _LONGEST_PAUSE = 0.5

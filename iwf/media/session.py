@@ -9,9 +9,8 @@ from twisted.logger import Logger
 from iwf.base.timing import Scheduler
 from iwf.codecs.frames import AcceptedCoding, Coding, Frame
 from iwf.media.counters import MediaCounters
-from iwf.media.latch import Latch
 from iwf.media.negotiation import Agreement
-from iwf.media.ports import Address, MediaPorts, MediaSocket
+from iwf.media.ports import Address, Latch, MediaPorts, MediaSocket
 from iwf.media.receiver import RtpReceiver
 from iwf.media.reporter import RtcpReporter
 from iwf.media.sender import RtpSender

@@ -10,7 +10,7 @@ from iwf.codecs.frames import MODES, SAMPLES, AcceptedCoding, Coding, Frame
 from iwf.codecs.narrowband import NarrowbandDecoder, NarrowbandEncoder
 from iwf.codecs.samples import DOWN, UP, Resampler, Samples
 from iwf.codecs.vocoder import Vocoder, Voice
-from iwf.media.voice_coder import VoiceCoder
+from iwf.media.vocoders import VoiceCoder
 
 _WIDE = Coding.AMR_WB
 

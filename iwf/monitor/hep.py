@@ -15,7 +15,7 @@ from twisted.internet.protocol import DatagramProtocol
 from twisted.logger import Logger
 
 from iwf.base.timing import Scheduler
-from iwf.config.monitoring import TraceConfig
+from iwf.config.schema import TraceConfig
 from iwf.config.texts import as_ip
 from iwf.monitor.wire import masked
 from iwf.sip import Hop

@@ -8,7 +8,7 @@ from attrs import define
 from iwf.mcx.info import Info, read_info
 from iwf.mcx.presence import read_presence
 from iwf.mcx.resource_list import read_recipients
-from iwf.model.ids import canonical
+from iwf.model.identity import canonical
 from iwf.peers.request import sender_by_headers
 from iwf.sip import Request
 from iwf.sip.limits import SipLimits

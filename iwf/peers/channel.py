@@ -8,9 +8,8 @@ from itertools import chain
 from iwf.base.timing import Scheduler
 from iwf.codecs.frames import Frame
 from iwf.mcx.floor import OptionalField, decode, encode
-from iwf.media.latch import Latch
 from iwf.media.negotiation import Agreement
-from iwf.media.ports import Address, MediaPorts
+from iwf.media.ports import Address, Latch, MediaPorts
 from iwf.media.session import RtpSession, mark
 from iwf.media.settings import MediaSettings
 from iwf.model.floor import FloorMessage

@@ -7,8 +7,7 @@ from twisted.logger import Logger
 from iwf.base.timing import spawn
 from iwf.mcx.info import EncryptedBody, Info, UnreadableBody, read_info, read_leniently
 from iwf.mcx.presence import read_presence
-from iwf.peers.bodies import LONGEST_TEXT
-from iwf.peers.replies import warning_for
+from iwf.peers.bodies import LONGEST_TEXT, warning_for
 from iwf.peers.request import PeerRequest
 from iwf.sip import Header, IncomingRequest, Malformed, Request
 from iwf.sip.body import salvage

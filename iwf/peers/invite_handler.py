@@ -17,12 +17,11 @@ from iwf.media.ports import NoPorts
 from iwf.model.floor import Rank
 from iwf.model.identity import Group, McService, User
 from iwf.model.signals import Cause, Commencement, Reply, Signal
-from iwf.peers.bodies import in_a_call, is_valid_request
+from iwf.peers.bodies import in_a_call, is_valid_request, warning_for
 from iwf.peers.leg import SipLeg
 from iwf.peers.leg_media import LegMedia
 from iwf.peers.legs import LegFactory
 from iwf.peers.peer import Peer, Peers
-from iwf.peers.replies import warning_for
 from iwf.peers.request import PeerRequest
 from iwf.peers.role import claims_emergency_priority, has_normal_priority
 from iwf.sip import Header

@@ -14,12 +14,19 @@ from iwf.media.ports import NoPorts
 from iwf.model.floor import Rank
 from iwf.model.identity import McService
 from iwf.model.signals import Cause, Commencement, Outcome, Reply, Signal, refusal
-from iwf.peers.bodies import in_a_call, is_valid_request, signal_of
+from iwf.peers.bodies import (
+    PARTIAL_GRANT,
+    in_a_call,
+    indicators,
+    is_valid_request,
+    refusal_of,
+    signal_of,
+    warning_for,
+)
 from iwf.peers.guard import guarded
 from iwf.peers.leg_media import LegMedia, MediaPlane
 from iwf.peers.message_client import conclude
 from iwf.peers.observers import LegName
-from iwf.peers.replies import PARTIAL_GRANT, indicators, refusal_of, warning_for
 from iwf.peers.request import PeerRequest
 from iwf.peers.role import LegRole, claims_emergency_priority, rank_after
 from iwf.sip import Content, Dialog, Header, IncomingRequest, InviteServer, Part, Request, Response, Session

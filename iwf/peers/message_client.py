@@ -12,9 +12,8 @@ from iwf.mcx.documents import escaped
 from iwf.mcx.info import Info
 from iwf.model.identity import Group
 from iwf.model.signals import ACCEPTED, Cause, Confirmation, Outcome, Reply, Signal, refusal
-from iwf.peers.bodies import parts_of
+from iwf.peers.bodies import parts_of, reply_of
 from iwf.peers.peer import Peer, Peers
-from iwf.peers.replies import reply_of
 from iwf.sip import Destination, Endpoint, Header, Request, Response
 from iwf.sip.body import pack
 from iwf.sip.outgoing import Outgoing

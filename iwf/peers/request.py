@@ -5,11 +5,9 @@ from urllib.parse import unquote
 from twisted.logger import Logger
 
 from iwf.mcx.info import Info, ValueKind, read_info
-from iwf.model.identity import McService
-from iwf.model.ids import canonical, is_well_formed
+from iwf.model.identity import McService, canonical, is_well_formed
 from iwf.model.signals import Reply, Signal
-from iwf.peers.bodies import signal_of
-from iwf.peers.replies import explanation, refusal_of
+from iwf.peers.bodies import explanation, refusal_of, signal_of
 from iwf.sip import IncomingRequest, Malformed, Request, Uri
 
 

@@ -8,14 +8,14 @@ from twisted.internet.defer import Deferred, gatherResults
 
 from iwf.base.timing import Scheduler
 from iwf.calls.legs import SESSION_PREFIX
-from iwf.config.schema import Config
+from iwf.config.schema import Config, Priorities
 from iwf.directory import Directory
 from iwf.mcx.headers import BODY_TYPES, INFO_PACKAGE
-from iwf.peers.guard import guarded, objection_to
+from iwf.mcx.info import UnreadableBody, may_have_indicators, read_info
+from iwf.peers.guard import guarded, objection_to, possible_call_for_help
 from iwf.peers.peer import Peers
 from iwf.peers.request import PeerRequest
-from iwf.peers.urgency import is_urgent
-from iwf.sip import Endpoint, IncomingRequest, Settings
+from iwf.sip import Endpoint, IncomingRequest, Malformed, Request, Settings
 from iwf.sip.probing import Prober
 from iwf.sip.tls import Identity, read_certificates, read_key
 
@@ -99,3 +99,25 @@ def _settings(config: Config) -> Settings:
         limits=config.limits,
         identity=Identity(read_certificates(tls.certificate), read_key(tls.key)) if tls else None,
     )
+
+
+def is_urgent(priorities: Priorities, request: Request) -> bool:
+    """Alerts, emergency and imminent peril calls, and all that changes, cancels or confirms them."""
+    changes_a_call = request.method in ("UPDATE", "INFO") and request.to.tag
+    if request.method not in ("MESSAGE", "INVITE") and not changes_a_call:
+        return False
+    raised = {priorities.emergency.lower(), priorities.imminent_peril.lower()} - {priorities.normal.lower()}
+    if raised & request.headers.tokens("Resource-Priority"):
+        return True
+    try:
+        info = read_info(request.parts) if may_have_indicators(request.parts) else None
+    except (UnreadableBody, Malformed):
+        # It is let in to be refused, and so to be listed for operators.
+        return possible_call_for_help(request) is not None
+    if info is None:
+        return False
+    indicators = (info.alert, info.emergency, info.imminent_peril, info.alert_received)
+    if request.method == "INVITE" and not request.to.tag:
+        # A first INVITE cancels nothing, and some clients write `false` in every one.
+        return any(indicators)
+    return any(each is not None for each in indicators)

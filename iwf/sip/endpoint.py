@@ -12,7 +12,6 @@ from iwf.sip.body import Part, pack
 from iwf.sip.client import ClientTransactions
 from iwf.sip.dialog import Destination, Stack, Usage
 from iwf.sip.headers import Header
-from iwf.sip.health import Health
 from iwf.sip.limits import Refusals
 from iwf.sip.load import Load
 from iwf.sip.locator import Locator
@@ -24,7 +23,7 @@ from iwf.sip.session_timer import SMALLEST_INTERVAL, is_too_brief
 from iwf.sip.settings import Settings
 from iwf.sip.syntax import TOKEN, Malformed, quoted
 from iwf.sip.transports import Path, Transports
-from iwf.sip.trunk import Hosts, Trunk
+from iwf.sip.trunk import Health, Hosts, Trunk
 
 _KNOWN_METHODS = ("REGISTER", "REFER", "MESSAGE", "PUBLISH", "SUBSCRIBE", "NOTIFY")
 _ONLY_IN_A_DIALOG = ("BYE", "PRACK", "UPDATE", "INFO", "NOTIFY")

@@ -7,18 +7,35 @@ from typing import Protocol
 from twisted.internet.defer import Deferred, succeed
 
 from iwf.base.semaphore import Semaphore
-from iwf.base.timing import spawn
+from iwf.base.timing import Scheduler, spawn
 from iwf.sip.answering import Answering
 from iwf.sip.body import Part
 from iwf.sip.dialog import Dialog
 from iwf.sip.headers import Header
 from iwf.sip.invitation import Invitation
 from iwf.sip.message import Request, Response
-from iwf.sip.pause import Pause
 from iwf.sip.sdp import has_sdp
 from iwf.sip.server import IncomingRequest, InviteServer
 from iwf.sip.session_timer import SessionTimer
 from iwf.sip.syntax import split_params
+
+
+class Pause:
+    """For one waiter at a time. It never wakes inside the caller of `end`, whose work may be half done."""
+
+    def __init__(self, scheduler: Scheduler) -> None:
+        self._over: Deferred[None] = Deferred()
+        self._timer = scheduler.timer(lambda: self._over.callback(None))
+
+    def wait(self, seconds: float) -> Deferred[None]:
+        self._over = Deferred()
+        self._timer.start(seconds)
+        return self._over
+
+    def end(self) -> None:
+        if self._timer.running:
+            self._timer.start(0)
+
 
 MAX_TRIES = 6
 MAX_QUEUED = 16

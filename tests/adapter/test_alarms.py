@@ -1,6 +1,6 @@
 """Alarms and their acknowledgement."""
 
-from iwf.adapter import Alert, Result, alarms
+from iwf.adapter import Alert, Result, radio
 from tests.adapter.support import RadioCase
 
 ALERT = Alert(unit=2001, talkgroup=1)
@@ -45,7 +45,7 @@ class AlarmTests(RadioCase):
         self.assertEqual((self.acknowledged, self.context.events), ([], [ALERT]))
 
     def test_waiting_alarms_are_bounded_and_repeats_leave_room_for_other_radios(self):
-        self.patch(alarms, "MAX_ALARMS", 4)
+        self.patch(radio, "MAX_ALARMS", 4)
         for unit in (2001, 2001, 2001, 2, 3, 4):
             self.alarm(unit=unit)
         self.context.settle(ALERT, REFUSED)

@@ -5,8 +5,7 @@ from random import Random
 from attrs import evolve
 
 from iwf.adapter import Audio, Framing, Keying, Result, Revoke, Talk
-from iwf.adapter.inbound import MAX_STREAMS
-from iwf.adapter.stream import MAX_UNSURE
+from iwf.adapter.inbound import MAX_STREAMS, MAX_UNSURE
 from tests.adapter.support import RADIO, Bare, RadioCase, frame
 
 EMERGENCY = evolve(RADIO, emergency=True)

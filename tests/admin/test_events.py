@@ -4,7 +4,7 @@ from iwf.admin import changes
 from iwf.admin.changes import EVERY_LIST
 from iwf.admin.events import MAX_NOTES, MAX_STREAMS
 from iwf.config.changes import Reload
-from iwf.config.limits import LimitsConfig
+from iwf.config.schema import LimitsConfig
 from tests.admin.support import ApiCase
 from tests.support.timers import leftovers
 from tests.support.world import ENGINE, FIRE

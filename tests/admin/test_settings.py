@@ -9,7 +9,7 @@ import trustme
 from cryptography.hazmat.primitives import serialization
 
 from iwf.config import ConfigError
-from iwf.config.excerpt import excerpt
+from iwf.config.loader import excerpt
 from tests.config.support import ConfigCase, complete, configure
 
 SECRET = "s3cret-0123456789"

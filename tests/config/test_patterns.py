@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from twisted.trial.unittest import SynchronousTestCase
 
-from iwf.config.patterns import Patterns
+from iwf.config.user_index import Patterns
 
 
 class PatternTests(SynchronousTestCase):

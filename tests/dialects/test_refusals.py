@@ -2,7 +2,7 @@
 
 from lxml import etree
 
-from iwf.mcx import report_shape
+from iwf.mcx import location
 from iwf.mcx.info import read_info
 from iwf.sip import Part
 from tests.dialects.case import BODY, INFO, PLACE, DialectCase
@@ -32,7 +32,7 @@ class RefusalTests(DialectCase):
         self.assertEqual(len(self.turned_away()), 1)
 
     def test_a_bug_in_reading_a_location_does_not_cost_the_alert(self):
-        self.patch(report_shape, "is_standard", crash)
+        self.patch(location, "is_standard", crash)
         self.assertEqual(self.status_of(self.message((INFO, BODY), PLACE)), 200)
         self.assertTrue(self.flushLoggedErrors(ZeroDivisionError))
 

@@ -1,6 +1,6 @@
 from twisted.trial.unittest import SynchronousTestCase
 
-from iwf.config.patterns import Patterns
+from iwf.config.user_index import Patterns
 from iwf.directory import Directory
 from iwf.model.identity import Group, McService, Radio, Right, Talkgroup, User
 from tests.config.support import configure

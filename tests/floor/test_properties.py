@@ -12,8 +12,7 @@ from iwf.codecs.frames import AcceptedCoding, Coding
 from iwf.floor import ControlledFloor, RemoteFloor
 from iwf.floor.general import GeneralFloorControl
 from iwf.floor.interface import ParticipantInterface
-from iwf.media.codec_pool import CodecPool
-from iwf.media.lane import CodecWorker
+from iwf.media.codec_pool import CodecPool, CodecWorker
 from iwf.media.settings import MediaSettings
 from iwf.model.floor import FloorIdle, FloorRelease, FloorRequest, FloorSettings, FloorTaken, Rank, Talker
 from tests.floor.fakes import FakeLine, Radios, number_of, pcm

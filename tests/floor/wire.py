@@ -3,9 +3,8 @@
 from attrs import evolve
 
 from iwf.floor import ControlledFloor, RemoteFloor
-from iwf.media.floor_parameters import FloorParameters
 from iwf.media.formats import Codec, SpeechFormat
-from iwf.media.negotiation import Agreement
+from iwf.media.negotiation import Agreement, FloorParameters
 from iwf.media.ports import PortPool
 from iwf.peers.channel import LegChannel
 from tests.floor.fakes import ANN, HELP, FloorTestCase, number_of, pcm

@@ -3,7 +3,7 @@ from hypothesis import strategies as st
 from twisted.trial.unittest import SynchronousTestCase
 
 from iwf.adapter import Position
-from iwf.mcx import coordinates
+from iwf.mcx import location
 from iwf.mcx.location import LARGEST_REPORT, location_part, read_location
 from iwf.model.identity import McService
 from iwf.model.signals import Location
@@ -11,7 +11,7 @@ from iwf.sip import Part
 from tests.support.schemas import validate
 
 TYPE = "application/vnd.3gpp.mcptt-location-info+xml"
-HERE = coordinates.decode(4473924, 93206)
+HERE = location.decode(4473924, 93206)
 LONGITUDE = "<longitude><threebytes>93206</threebytes></longitude>"
 LATITUDE = "<latitude><threebytes>4473924</threebytes></latitude>"
 RICH = f"""<?xml version="1.0" encoding="UTF-8"?>
@@ -48,7 +48,7 @@ class CoordinateTests(SynchronousTestCase):
             (90, 180): (2**23 - 1, 2**23),
             (-90, -180): (2**24 - 1, 2**23),
         }.items():
-            self.assertEqual(coordinates.encode(Position(*place)), codes)
+            self.assertEqual(location.encode(Position(*place)), codes)
 
     @settings(derandomize=True, deadline=None, database=None, max_examples=300)
     @given(CODE, CODE)
@@ -56,13 +56,13 @@ class CoordinateTests(SynchronousTestCase):
     @example(2**23 - 1, 2**23 - 1)
     @example(2**24 - 1, 2**24 - 1)
     def test_codes_survive_decoding(self, latitude, longitude):
-        self.assertEqual(coordinates.encode(coordinates.decode(latitude, longitude)), (latitude, longitude))
+        self.assertEqual(location.encode(location.decode(latitude, longitude)), (latitude, longitude))
 
 
 class WritingTests(SynchronousTestCase):
     def test_reports_are_valid_with_and_without_a_position(self):
-        for location in (Location(HERE), Location(), None):
-            part = location_part(McService.MCPTT, location)
+        for known in (Location(HERE), Location(), None):
+            part = location_part(McService.MCPTT, known)
             self.assertTrue(validate(part.content_type, part.content))
             self.assertIn(b'ReportType="Emergency"', part.content)
 

@@ -7,9 +7,8 @@ from twisted.internet.protocol import DatagramProtocol
 
 from iwf.base.timing import Scheduler
 from iwf.codecs.frames import SID, Coding, Frame
-from iwf.media.floor_parameters import FloorParameters
 from iwf.media.formats import Codec, SpeechFormat
-from iwf.media.negotiation import Agreement
+from iwf.media.negotiation import Agreement, FloorParameters
 from iwf.media.ports import PortPool
 from iwf.media.session import RtpSession
 from iwf.media.settings import MediaSettings

@@ -13,9 +13,8 @@ from iwf.base.workers import ThreadWorker
 from iwf.codecs.frames import RADIO, AcceptedCoding, Coding, Frame
 from iwf.floor.burst import BurstSink, TalkBurst
 from iwf.floor.events import EventQueue
-from iwf.media.codec_pool import CodecPool
+from iwf.media.codec_pool import GATHERING, MAX_FRAMES, MAX_FRAMES_IF_URGENT, CodecJob, CodecPool, CodecWorker
 from iwf.media.distributor import BurstDistributor
-from iwf.media.lane import GATHERING, MAX_FRAMES, MAX_FRAMES_IF_URGENT, CodecJob, CodecWorker
 from iwf.media.settings import MediaSettings
 from iwf.model.floor import Rank, Talker
 from tests.floor.fakes import FakeLine

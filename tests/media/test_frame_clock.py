@@ -6,8 +6,7 @@ from twisted.internet.task import Clock
 from twisted.trial.unittest import SynchronousTestCase
 
 from iwf.base.timing import Scheduler
-from iwf.media.frame_clock import FrameClock
-from iwf.media.pacer import Pacer
+from iwf.media.pacer import FrameClock, Pacer
 from tests.media.legs import amr
 
 

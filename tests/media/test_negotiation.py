@@ -4,9 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from twisted.trial.unittest import SynchronousTestCase
 
-from iwf.media.floor_parameters import FloorParameters
 from iwf.media.formats import Codec, SpeechFormat
-from iwf.media.negotiation import Negotiation, NotAcceptable, has_sdp
+from iwf.media.negotiation import FloorParameters, Negotiation, NotAcceptable, has_sdp
 from iwf.sip import Part
 
 FAR = "192.0.2.2"

@@ -11,8 +11,8 @@ from twisted.trial.unittest import SynchronousTestCase
 from iwf.adapter import G711
 from iwf.codecs.amr_payload import AmrPayload, read_payload, write_payload
 from iwf.codecs.wav import read_wav, write_wav
-from iwf.media.floor_parameters import FloorParameters
 from iwf.media.formats import Codec, SpeechFormat, read_format
+from iwf.media.negotiation import FloorParameters
 from iwf.rtp.packet import RtpPacket
 from iwf.rtp.rtcp import Report, ReportBlock, SenderInfo, read_reports, write_compound
 from tests.media.legs import COMFORT, amr

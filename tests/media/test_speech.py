@@ -6,9 +6,8 @@ from twisted.trial.unittest import SynchronousTestCase, TestCase
 from iwf.base.workers import InlineWorker
 from iwf.codecs import amr_wb
 from iwf.codecs.frames import RADIO, SILENCE, AcceptedCoding, Coding, Frame
-from iwf.media.codec_pool import CodecPool, missing_packages
+from iwf.media.codec_pool import CodecPool, CodecWorker, missing_packages
 from iwf.media.distributor import BurstDistributor
-from iwf.media.lane import CodecWorker
 from iwf.media.settings import MediaSettings
 from tests.media.legs import COMFORT, amr
 from tests.support.speech import convert, loudness, need_amr_wb, pcm_frames, tone, vowel

@@ -13,7 +13,7 @@ from twisted.protocols.tls import TLSMemoryBIOFactory, TLSMemoryBIOProtocol
 from zope.interface import implementer
 
 from iwf.config import ConfigError
-from iwf.config.tls_checks import certificate_warnings
+from iwf.config.network_checks import certificate_warnings
 from iwf.model.floor import FloorGranted, FloorRequest
 from iwf.sip.tls import names_in, read_key
 from tests.emergency.cases import AlertCase

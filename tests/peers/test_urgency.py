@@ -3,7 +3,7 @@
 from twisted.trial.unittest import SynchronousTestCase
 
 from iwf.config.schema import Priorities
-from iwf.peers.urgency import is_urgent
+from iwf.peers.router import is_urgent
 from iwf.sip import Part, Request
 
 

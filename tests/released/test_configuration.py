@@ -10,7 +10,7 @@ from typing import Literal, Union, get_args, get_origin, get_type_hints
 import attrs
 
 from iwf.config import Config
-from iwf.config.defaults import derived_defaults
+from iwf.config.loader import derived_defaults
 from iwf.config.schema import FleetEntry
 from tests.released.pins import assert_kept
 from tests.support.world import WorldCase

@@ -1,6 +1,6 @@
 """A request that has had to wait does not leave once it has been overtaken."""
 
-from iwf.adapter.testing.connector import Connector
+from iwf.adapter.testing.connections import Connector
 from tests.sip.support import FAR, SPARE, SipCase, tcp, udp
 
 

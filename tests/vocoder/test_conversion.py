@@ -9,9 +9,8 @@ from twisted.trial.unittest import SynchronousTestCase
 from iwf.adapter import Voice
 from iwf.base.workers import InlineWorker
 from iwf.codecs.frames import RADIO, SILENCE, AcceptedCoding, Coding, Frame
-from iwf.media.codec_pool import COMPLAINT_INTERVAL, CodecPool
+from iwf.media.codec_pool import COMPLAINT_INTERVAL, CodecPool, CodecWorker
 from iwf.media.distributor import BurstDistributor
-from iwf.media.lane import CodecWorker
 from iwf.media.settings import MediaSettings
 from tests.media.test_speech import HeldPool
 from tests.support.speech import convert, need_amr_wb, pcm_frames, vowel

@@ -14,8 +14,7 @@ from iwf.adapter.testing.far_end import FarEnd
 from iwf.adapter.testing.network import Network, Packet
 from iwf.adapter.testing.ports import Port
 from iwf.adapter.testing.reactor import Reactor
-from iwf.adapter.testing.samples import speech_event
-from iwf.adapter.testing.speech import LONGEST, numbered_frames
+from iwf.adapter.testing.samples import LONGEST, numbered_frames, speech_event
 
 PATIENCE = 10.0
 """Seconds that the IWF gives an adapter to start or to stop."""

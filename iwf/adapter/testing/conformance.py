@@ -14,8 +14,15 @@ from iwf.adapter.testing.bench import LINK_PATIENCE, SETTLING, Bench
 from iwf.adapter.testing.far_end import FarEnd, Feature, Heard
 from iwf.adapter.testing.network import Packet
 from iwf.adapter.testing.reactor import Reactor
-from iwf.adapter.testing.samples import damaged, every_event, noise
-from iwf.adapter.testing.speech import LONGEST, number_of, numbered_frames, numbers_in
+from iwf.adapter.testing.samples import (
+    LONGEST,
+    damaged,
+    every_event,
+    noise,
+    number_of,
+    numbered_frames,
+    numbers_in,
+)
 from iwf.codecs.vocoder import Voice
 
 STRANGER = "127.0.0.66"

@@ -4,8 +4,7 @@ from iwf.affiliation import RadioAffiliations
 from iwf.base.timing import Timer, back_off, spawn
 from iwf.calls.context import CallContext
 from iwf.calls.legs import AnsweringLeg, GroupLegFactory, Talkgroups
-from iwf.calls.participating.call import ParticipatingCall
-from iwf.calls.participating.party import ParticipatingContext
+from iwf.calls.participating.call import ParticipatingCall, ParticipatingContext
 from iwf.emergency.participating import ParticipatingAlerts
 from iwf.model.floor import Rank
 from iwf.model.identity import Group, McService, User

@@ -7,8 +7,7 @@ from twisted.internet.defer import Deferred
 
 from iwf.base.semaphore import Semaphore
 from iwf.base.timing import spawn
-from iwf.calls.bursts import BurstLog
-from iwf.calls.context import MAX_QUEUED_REQUESTS, CallContext, as_talker, new_call_id
+from iwf.calls.context import MAX_QUEUED_REQUESTS, BurstLog, CallContext, as_talker, new_call_id
 from iwf.calls.legs import ImplicitRequest, Leg
 from iwf.calls.private.alerts import AlertChange, private_alert_key
 from iwf.calls.private.authorisation import grant

@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 from twisted.internet.defer import Deferred, succeed
 
-from iwf.calls.bursts import BurstLog
-from iwf.calls.context import CallContext
+from iwf.calls.context import BurstLog, CallContext
 from iwf.calls.legs import ImplicitRequest
 from iwf.floor import ControlledFloor, Floor, FloorChannel, FloorConnection, OpenFloor, RemoteFloor
 from iwf.model.floor import Rank, Talker
