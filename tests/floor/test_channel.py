@@ -3,19 +3,29 @@ from twisted.internet.defer import Deferred
 from twisted.internet.task import deferLater
 
 from iwf.floor import ControlledFloor, RemoteFloor
-from iwf.mcx.floor import decode, encode
 from iwf.media.ports import MediaSocket
 from iwf.model.floor import FloorGranted, FloorIdle, FloorRelease, FloorRequest, FloorRevoke, FloorTaken
 from iwf.model.signals import ACCEPTED
 from iwf.peers.channel import MAX_KEPT
 from tests.floor.fakes import ANN, BOB, HELP
-from tests.floor.wire import CLIENT, SERVER, STRANGER, TRUSTED, WireTestCase, agreement, heard, talker_of
+from tests.floor.wire import (
+    CLIENT,
+    SERVER,
+    STRANGER,
+    TRUSTED,
+    WireTestCase,
+    agreement,
+    floor_messages,
+    heard,
+    talker_of,
+)
+from tests.support.floor_codec import decode, encode
 
 SPEECH = list(range(100))
 
 
 def carries(kind):
-    return lambda packet: any(isinstance(received.message, kind) for received in decode(packet.data))
+    return lambda packet: any(isinstance(message, kind) for message in floor_messages(packet))
 
 
 def is_rtp(packet):
@@ -41,7 +51,7 @@ class ChannelTests(WireTestCase):
         self.line.on_message = self.got.append
 
     def reply(self):
-        self.line.send_message(FloorIdle())
+        self.line.send_message(FloorIdle(sequence=1))
         return self.network.sent[-1]
 
     def test_a_stranger_is_not_heard(self):

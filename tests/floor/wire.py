@@ -8,8 +8,10 @@ from iwf.media.negotiation import Agreement, FloorParameters
 from iwf.media.ports import PortPool
 from iwf.peers.channel import LegChannel
 from tests.floor.fakes import ANN, HELP, FloorTestCase, number_of, pcm
+from tests.support import floor_codec
 
 SERVER, CLIENT, TRUSTED, STRANGER = (f"127.0.0.{host}" for host in range(1, 5))
+PORTS = range(40000, 40100)
 
 # Levels that G.711 carries exactly, so that a frame can be told by its level at the other end.
 LEVELS = [((0x84 + 8 * step) << segment) - 0x84 for segment in range(1, 8) for step in range(16)]
@@ -37,6 +39,12 @@ def agreement(host, port, **parameters):
     )
 
 
+def floor_messages(packet):
+    """What a channel sent from its floor port, read as strictly as a peer would."""
+    is_floor = packet.source[1] in PORTS and packet.source[1] % 4 == 2
+    return [message for _, message in floor_codec.decode(packet.data)] if is_floor else []
+
+
 def talker_of(user):
     return HELP if user == HELP.user else evolve(ANN, user=user or ANN.user)
 
@@ -45,8 +53,9 @@ class WireTestCase(FloorTestCase):
     def setUp(self):
         super().setUp()
         self.network.latency = 0.01
-        self.pools = {host: PortPool(self.reactor, host, range(40000, 40100)) for host in (SERVER, CLIENT)}
+        self.pools = {host: PortPool(self.reactor, host, PORTS) for host in (SERVER, CLIENT)}
         self.addCleanup(lambda: self.assertEqual([pool.in_use for pool in self.pools.values()], [0, 0]))
+        self.addCleanup(lambda: [floor_messages(packet) for packet in self.network.sent])
 
     def channel(self, host):
         channel = LegChannel(self.pools[host].allocate(), self.scheduler, self.media, TRUSTED.__eq__, "iwf")

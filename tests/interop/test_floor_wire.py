@@ -8,10 +8,10 @@ from pathlib import Path
 from attrs import evolve
 
 from iwf.floor import RemoteFloor
-from iwf.mcx.floor import decode
 from iwf.model.floor import FloorRelease, FloorRequest
 from tests.floor.fakes import ANN, BOB, CAT, HELP
 from tests.floor.wire import WireTestCase, talker_of
+from tests.support.floor_codec import decode
 
 TRACK = b"\x01\x05radio\0\0\0" + (42).to_bytes(4)
 FIELDS = {

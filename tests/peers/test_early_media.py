@@ -1,11 +1,11 @@
 """What may reach a leg between its offer and the 200."""
 
-from iwf.mcx.floor import encode
 from iwf.model.floor import FloorIdle
 from iwf.peers.channel import MAX_KEPT
 from tests.floor.wire import CLIENT, SERVER, STRANGER, TRUSTED, WireTestCase, agreement
 from tests.private.cases import PrivateCase
 from tests.support.agent import Dialog
+from tests.support.floor_codec import encode
 from tests.support.mcptt import Leg, Socket
 from tests.support.world import DISPATCH, ENGINE, IWF
 

@@ -5,11 +5,11 @@ import struct
 
 from twisted.internet.protocol import DatagramProtocol
 
-from iwf.mcx import floor
 from iwf.model.floor import FloorGranted, FloorIdle, FloorRelease, FloorRequest, FloorTaken
 from tests.simulation.agent import MEDIA_PORT, Agent
 from tests.simulation.controller import Controller
 from tests.simulation.members import Members
+from tests.support import floor_codec
 from tests.support.world import DISPATCH, FIRE, IWF, OPS, PEER
 
 
@@ -17,12 +17,14 @@ class Floor(DatagramProtocol):
     """Grants whatever is asked. One socket serves every call."""
 
     def datagramReceived(self, datagram, addr):
-        for _, message in floor.decode(datagram):
+        if addr[1] % 4 != 2:
+            return  # `talk` sends speech from this socket too, so the service's speech may come back to it.
+        for _, message in floor_codec.decode(datagram):
             if isinstance(message, FloorRequest | FloorRelease):
                 self.say(FloorGranted() if isinstance(message, FloorRequest) else FloorIdle(), addr)
 
     def say(self, message, address):
-        self.transport.write(floor.encode(message, MEDIA_PORT), address)
+        self.transport.write(floor_codec.encode(message, MEDIA_PORT), address)
 
 
 class System:

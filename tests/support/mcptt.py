@@ -6,8 +6,7 @@ import struct
 
 from twisted.internet.protocol import DatagramProtocol
 
-from iwf.mcx import floor
-from tests.support import wire
+from tests.support import floor_codec, wire
 from tests.support.agent import Agent, Dialog
 
 CONTROLLING = "sip:controlling@lmr.example.org"
@@ -24,6 +23,18 @@ class Socket(DatagramProtocol):
         self.datagrams.append(datagram)
 
 
+class FloorSocket(Socket):
+    """Reads each datagram as it comes, so that a malformed one fails even a test that never looks at it."""
+
+    def __init__(self, reactor, host, port):
+        super().__init__(reactor, host, port)
+        self.messages = []
+
+    def datagramReceived(self, datagram, addr):
+        super().datagramReceived(datagram, addr)
+        self.messages += [message for _, message in floor_codec.decode(datagram)]
+
+
 class Leg:
     """One call, as the MCPTT system has it: its dialog, its G.711 or AMR-WB stream, and its floor socket."""
 
@@ -31,7 +42,7 @@ class Leg:
         self.system, self.codec, self.floor_control = system, codec, floor_control
         self.port = next(system.ports)
         self.rtp = Socket(system.reactor, system.host, self.port)
-        self.floor_socket = Socket(system.reactor, system.host, self.port + 2)
+        self.floor_socket = FloorSocket(system.reactor, system.host, self.port + 2)
         self.invite = self.dialog = self.far = None
         self._sequence = 0
 
@@ -80,13 +91,10 @@ class Leg:
         return [datagram[12:] for datagram in self.rtp.datagrams]
 
     def floor_messages(self, kind=object):
-        messages = [
-            message for datagram in self.floor_socket.datagrams for _, message in floor.decode(datagram)
-        ]
-        return [message for message in messages if isinstance(message, kind)]
+        return [message for message in self.floor_socket.messages if isinstance(message, kind)]
 
     def floor(self, message):
-        self.floor_socket.transport.write(floor.encode(message, self.port), self.far[1])
+        self.floor_socket.transport.write(floor_codec.encode(message, self.port), self.far[1])
         self.system.network.advance()
 
     def speak(self, payloads):
