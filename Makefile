@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 JOBS ?= 2
 TRIAL_TEMP ?= _trial_temp
-TRIAL := $(BIN)/python -m twisted.trial --jobs=$(JOBS) --temp-directory=$(TRIAL_TEMP)
+TRIAL := $(BIN)/python -m tests --jobs=$(JOBS) --temp-directory=$(TRIAL_TEMP)
 UNIT_TESTS := $(subst /,.,$(filter-out tests/interop,$(patsubst %/__init__.py,%,$(wildcard tests/*/__init__.py))))
 
 .PHONY: install demo test lint unit interop bench clean

@@ -13,6 +13,7 @@ import traceback
 from pathlib import Path
 
 from fuzz import TARGETS
+from tests.support.shared import ABSENT, SHARED
 
 PACKAGES = ["iwf", "iwf_analog", "iwf_dmr", "iwf_jsonl", "iwf_p25"]
 LONGEST_INPUT = 16384
@@ -80,6 +81,8 @@ def fuzz(options):
 
     with atheris.instrument_imports(include=PACKAGES):
         target = importlib.import_module(f"fuzz.{options.target}")
+    if not SHARED.is_dir():
+        print(f"No seeds from other implementations, because {ABSENT}", flush=True)
     folder = options.folder / options.target
     corpus = folder / "corpus"
     corpus.mkdir(parents=True, exist_ok=True)

@@ -17,7 +17,7 @@ SPEECH = vowel(20)
 
 
 def recorded(direction):
-    paths = sorted(shared("reference/transcripts").glob("usrp-*"))
+    paths = sorted(shared("reference/transcripts", "USRP against recordings of dvmbridge").glob("usrp-*"))
     lines = [line.split() for path in paths for line in path.read_text().splitlines()]
     return [bytes.fromhex(line[1]) for line in lines if line and line[0] == direction]
 

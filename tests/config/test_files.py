@@ -12,6 +12,21 @@ from tests.config.support import PLUGINS, ConfigCase, complete, configure
 from tests.support.shared import ROOT, shared
 
 EXAMPLE = ROOT / "config" / "iwf.yaml"
+CORE_KEYS = Path(__file__).with_name("core_keys.yaml")
+
+
+def reference_example():
+    return shared("example.yaml", "the reference configuration (ours with the same keys was loaded)")
+
+
+def keys(value, path=""):
+    """The path to each value, with `*` for a name that the administrator chooses."""
+    if isinstance(value, list):
+        return {key for each in value for key in keys(each, path)}
+    if not isinstance(value, dict):
+        return {path}
+    is_named = path.endswith((".peers", ".adapters", ".profiles", ".talkgroups"))
+    return {key for name, each in value.items() for key in keys(each, f"{path}.{'*' if is_named else name}")}
 
 
 class ExampleTests(ConfigCase):
@@ -21,8 +36,17 @@ class ExampleTests(ConfigCase):
         self.assertEqual({address.host for address in addresses}, {"127.0.0.1"})
         self.assertEqual(config.state, ROOT / "config" / "iwf.db")
 
+    def test_every_core_key_loads(self):
+        config = load(CORE_KEYS)
+        self.assertIs(config.adapters["docks"].plugin, JsonlAdapter)
+        self.assertEqual(config.users[0].units, range(500, 600))
+
+    def test_the_reference_example_has_no_key_that_ours_lacks(self):
+        theirs, ours = (keys(yaml.safe_load(path.read_text())) for path in (reference_example(), CORE_KEYS))
+        self.assertLessEqual(theirs, ours)
+
     def test_the_reference_example_loads(self):
-        config = load(shared("example.yaml"))
+        config = load(reference_example())
         self.assertIs(config.adapters["radio"].plugin, JsonlAdapter)
         self.assertEqual(config.users[2].units, range(2000, 3000))
 

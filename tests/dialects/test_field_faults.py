@@ -5,15 +5,13 @@ import struct
 
 from twisted.internet.protocol import ClientFactory
 
-from iwf.mcx import floor
 from iwf.model.floor import FloorGranted, FloorIdle, FloorRelease, FloorRequest
 from tests.dialects.case import BODY, FIELDS, INFO, PLACE, DialectCase
 from tests.emergency.cases import ICSI, ICSI_TAG
 from tests.group.case import GroupCase, as_g711, words
 from tests.jsonl.support import Client
 from tests.media.legs import amr
-from tests.peers.test_dialects import sample
-from tests.support import wire
+from tests.support import dialects, floor_codec, wire
 from tests.support.mcptt import CONTROLLING, PARTICIPATING, Leg, Socket
 from tests.support.world import DISPATCH, ENGINE, FIRE, IWF, MEDIC, NURSE, OPS, PEER
 
@@ -77,8 +75,10 @@ class AlertTests(DialectCase):
 class SampleTests(DialectCase):
     """Those that tests.peers.test_dialects does not replay."""
 
+    sample = staticmethod(dialects.imitated)
+
     def replay(self, name, names=None):
-        head, body = sample(name, names).split("\r\n\r\n", 1)
+        head, body = self.sample(name, names).split("\r\n\r\n", 1)
         head = re.sub(r"Content-Length: \d+", f"Content-Length: {len(body.encode())}", head)
         head = head.replace("SIP/2.0/TCP", "SIP/2.0/UDP").replace("\r\nCSeq", f"\r\na: {ICSI_TAG}\r\nCSeq")
         return self.status_of(f"{head}\r\n\r\n{body}".encode())
@@ -89,20 +89,24 @@ class SampleTests(DialectCase):
             "sip:mcptt_c1@192.0.2.2:5060>;tag": f"{DISPATCH}>;tag",
             "sip:mcptt-group-A@mcptt-server.sina.ir": FIRE,
         }
-        self.assertEqual(self.replay("alishir-01", names), 200)
+        self.assertEqual(self.replay("group in a list", names), 200)
         self.assertEqual([(row["group"], row["caller"]) for row in self.status.calls()], [(FIRE, DISPATCH)])
 
     def test_a_body_whose_lines_end_in_lf(self):
-        self.assertEqual(self.replay("vectorcore-08"), 200)
+        self.assertEqual(self.replay("lf"), 200)
         self.assertEqual([(row["group"], row["caller"]) for row in self.status.calls()], [(FIRE, DISPATCH)])
 
     def test_we_are_no_registrar(self):
-        self.assertEqual(self.replay("alishir-02"), 405)
+        self.assertEqual(self.replay("register"), 405)
 
     def test_a_functional_alias_is_not_taken_for_an_affiliation(self):
         before = self.group(FIRE)
-        self.assertEqual(self.replay("vectorcore-06", {"sip:driver@example.test": DISPATCH}), 403)
+        self.assertEqual(self.replay("alias", {"sip:driver@example.test": DISPATCH}), 403)
         self.assertEqual(self.group(FIRE), before)
+
+
+class RecordedSampleTests(SampleTests):
+    sample = staticmethod(dialects.recorded)
 
 
 class CallTests(GroupCase):
@@ -192,14 +196,14 @@ class CallTests(GroupCase):
     def test_floor_control_from_another_port(self):
         leg, translated = self.call(), Socket(self.peer.reactor, PEER, 999)
         self.advance(1)
-        translated.transport.write(floor.encode(FloorRequest(), 7), leg.far[1])
+        translated.transport.write(floor_codec.encode(FloorRequest(), 7), leg.far[1])
         self.advance()
-        self.assertIsInstance(floor.decode(translated.datagrams[-1])[0].message, FloorGranted)
+        self.assertIsInstance(floor_codec.decode(translated.datagrams[-1])[0].message, FloorGranted)
 
     def test_padding_two_messages_in_a_datagram_and_speech_after_the_release(self):
         leg = self.call()
         padded = struct.pack("!BBHI4s4s", 0xA0, 204, 3, 7, b"MCPT", b"\0\0\0\4")
-        leg.floor_socket.transport.write(padded + floor.encode(FloorRelease(), 7), leg.far[1])
+        leg.floor_socket.transport.write(padded + floor_codec.encode(FloorRelease(), 7), leg.far[1])
         leg.speak(as_g711(words(2)))
         self.advance(1)
         self.assertEqual(len(leg.floor_messages(FloorGranted)), 1)

@@ -57,14 +57,14 @@ class OutputTests(GroupCase):
         self.assertEqual(wrappers(self.converse()), {"Boolean", "String", "URI"})
 
     def test_some_values_bare(self):
-        self.patch(schemas, "validate", lambda *_: None)
+        schemas.accept_bare_values(self)
         self.speak(bare_values=["booleans", "strings"])
         messages = self.converse()
         self.assertEqual(wrappers(messages), {"URI"})
         self.assertTrue(any(b"<emergency-ind>true</emergency-ind>" in each.body for each in messages))
 
     def test_all_values_bare_for_one_peer_only(self):
-        self.patch(schemas, "validate", lambda *_: None)
+        schemas.accept_bare_values(self)
         other = Agent(self.network, OTHER, 5060, (IWF, 5060))
         self.config["peers"]["other"] = {
             "domains": ["other.example.org"],

@@ -29,7 +29,8 @@ STATION = RepeaterDescription(
 def lines(*names):
     """(sender, datagram, meaning)"""
     for name in names or NAMES:
-        for line in shared(f"reference/transcripts/{name}.txt").read_text().splitlines():
+        path = shared(f"reference/transcripts/{name}.txt", "DMR against recordings of HBlink")
+        for line in path.read_text().splitlines():
             if line and not line.startswith("#"):
                 direction, payload, meaning = line.split(" ", 2)
                 yield direction[0], bytes.fromhex(payload), meaning

@@ -15,7 +15,7 @@ GRANTING = "mc_implicit_request;mc_granted"
 
 def need_vocoder():
     if find_spec("blip25_vocoder") is None:
-        raise SkipTest("the vocoder extra is not installed")
+        raise SkipTest("iwf[vocoder] is not installed")
 
 
 class DmrWorldCase(WorldCase):

@@ -4,7 +4,8 @@ import importlib
 
 from twisted.trial.unittest import SynchronousTestCase
 
-from fuzz import TARGETS, sip_messages
+from fuzz import TARGETS, inputs, sip_messages
+from tests.support.shared import shared
 from tests.support.world import FIRE, MEDIC, WorldCase
 
 
@@ -23,6 +24,12 @@ class SeedTests(WorldCase):
     def test_the_service_acts_on_the_sip_seeds(self):
         self.peer.send(sip_messages.messages()[0])
         self.assertEqual(self.alerts(), [(MEDIC, FIRE, "MEA 3")])
+
+    def test_other_implementations_are_among_the_seeds(self):
+        shared("reference", "the fuzzing targets on seeds from other implementations (ours were run)")
+        self.assertLessEqual({*inputs.dialects("*.sip")}, {*sip_messages.messages()})
+        self.assertTrue(inputs.dialects("*.sip") and inputs.dialects("*.xml"))
+        self.assertTrue(any(inputs.transcripts("*", "S>A")))
 
 
 TargetTests = type(

@@ -1,4 +1,4 @@
-"""Records a test's loopback traffic, and has tshark and the 3GPP schemas judge it."""
+"""Records a test's loopback traffic, and has tshark and the schemas judge it."""
 
 import re
 import socket
@@ -17,6 +17,10 @@ _DOCUMENTS = {
     "mcpttinfo": "application/vnd.3gpp.mcptt-info+xml",
     "mcvideoinfo": "application/vnd.3gpp.mcvideo-info+xml",
     'location-info(?=[^>]*"urn:3gpp:ns:mcpttL)': "application/vnd.3gpp.mcptt-location-info+xml",
+    'location-info(?=[^>]*"urn:3gpp:ns:mcvideoL)': "application/vnd.3gpp.mcvideo-location-info+xml",
+    "presence": "application/pidf+xml",
+    "resource-lists": "application/resource-lists+xml",
+    "filter-set": "application/simple-filter+xml",
 }
 
 

@@ -17,7 +17,7 @@ class Example(SippCase):
         call.takes_change(caller=ENGINE_4, emergency=False, alert=False).takes_bye()
         notified = takes_notification(DISPATCH, group=FIRE, caller=MEDIC, alert=True)
         dialogs = alert, call, notified, takes_confirmation(MEDIC, alert=True)
-        self.begin(*dialogs, text=shared("example.yaml").read_text())
+        self.begin(*dialogs, text=shared("example.yaml", "the reference configuration at work").read_text())
 
         self.radio.do("alert", 1004, talkgroup=202, lat=38.8977, lon=-77.0365)
         self.radio.do("call", 1004, to=9001, emergency=True, alert=True)

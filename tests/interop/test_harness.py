@@ -6,7 +6,6 @@ from tests.interop.bodies import MCPTT
 from tests.interop.case import SippCase
 from tests.interop.mcptt import asks, takes_request
 from tests.interop.scenario import header, without
-from tests.support.shared import shared
 from tests.support.world import ENGINE, FIRE, OPS, ROOKIE
 
 
@@ -48,7 +47,6 @@ class Judges(SippCase):
         )
 
     def test_schema_objects_to_an_unknown_element(self):
-        shared("reference/xsd")  # A skip inside assertRaises would be a failure.
         self.begin()
         body = MCPTT.info(alert=True)[1].replace("alert-ind", "alarm-ind")
         message = f"SIP/2.0 200 OK\r\nContent-Type: text/plain\r\nContent-Length: {len(body)}\r\n\r\n{body}"

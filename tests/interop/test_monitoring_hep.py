@@ -12,8 +12,8 @@ from twisted.trial.unittest import SkipTest
 from tests.interop.iwf_process import Iwf, configuration
 from tests.interop.processes import LOOPBACK, PATIENCE, ProcessCase, address
 from tests.interop.sipp import is_bound
-from tests.interop.test_ipv6 import has_ipv6_loopback
 from tests.support import wire
+from tests.support.ipv6 import lack_of_ipv6
 from tests.support.speech import need_tool
 from tests.support.world import ENGINE
 
@@ -131,7 +131,6 @@ class HepTests(ProcessCase):
             self.until_written(kamailio, f"captured {what} {request.call_id} udp {self.host} {port}\n")
 
 
-if has_ipv6_loopback():
-
-    class HepIpv6Tests(HepTests):
-        host = "::1"
+class HepIpv6Tests(HepTests):
+    skip = lack_of_ipv6()
+    host = "::1"

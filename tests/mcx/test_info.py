@@ -7,7 +7,6 @@ from iwf.mcx.info import EncryptedBody, Info, UnreadableBody, read_info
 from iwf.model.identity import McService
 from iwf.sip import Part
 from tests.support.schemas import validate
-from tests.support.shared import shared
 
 TYPE = "application/vnd.3gpp.mcptt-info+xml"
 ENCRYPTED = (
@@ -181,9 +180,8 @@ class ReadingTests(SynchronousTestCase):
 
 class SchemaTests(SynchronousTestCase):
     def test_the_schema_check_can_fail(self):
-        shared("reference/xsd")  # A skip inside assertRaises would be a failure.
         for content in (body(ALERT), body("<anyExt><functional-alias-uri/></anyExt>"), "<"):
             self.assertRaises(AssertionError, validate, TYPE, content.encode())
 
-    def test_a_type_without_a_schema(self):
+    def test_a_type_that_is_not_xml(self):
         self.assertIs(validate("application/sdp", b"v=0"), False)

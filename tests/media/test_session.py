@@ -10,11 +10,12 @@ from iwf.base.timing import Scheduler
 from iwf.codecs.amr_payload import read_payload
 from iwf.codecs.frames import Coding, Frame
 from iwf.media.formats import Codec, SpeechFormat
-from iwf.media.ports import NoPorts, PortPool
+from iwf.media.ports import PortPool
 from iwf.media.session import RtpSession, mark
 from iwf.media.settings import MediaSettings
 from iwf.rtp.rtcp import read_reports
 from tests.media.legs import ALIGNED, AMR_WB, COMFORT, HERE, PCMA, PORT, THERE, Leg, agreement, amr
+from tests.support.ipv6 import lack_of_ipv6
 
 NO_DATA = Frame.no_data(Coding.AMR_WB)
 BYE = b"\x81\xcb\x00\x01"
@@ -164,10 +165,7 @@ class DscpTests(TestCase):
     def classes(self, host, level, option):
         pool = PortPool(reactor, host, range(47000, 47400))
         self.addCleanup(pool.stop)
-        try:
-            ports = pool.allocate()
-        except NoPorts as error:
-            raise SkipTest(str(error)) from None
+        ports = pool.allocate()
         RtpSession(ports, Scheduler(reactor), MediaSettings(), lambda host: False, "iwf").close()
         mark(ports.floor, 40)
         return [
@@ -179,4 +177,6 @@ class DscpTests(TestCase):
         self.assertEqual(self.classes("127.0.0.1", socket.IPPROTO_IP, socket.IP_TOS), [184, 184, 160])
 
     def test_ipv6(self):
+        if reason := lack_of_ipv6():
+            raise SkipTest(reason)
         self.assertEqual(self.classes("::1", socket.IPPROTO_IPV6, socket.IPV6_TCLASS), [184, 184, 160])

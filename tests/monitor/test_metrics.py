@@ -130,7 +130,7 @@ class TimingTests(MonitorCase):
         return self.observed("alert_delivery", origin=origin, destination=destination)
 
     def test_a_radios_alert_counts_its_retries(self):
-        self.patch(schemas, "validate", lambda *document: None)  # Bare values break the schema on purpose.
+        schemas.accept_bare_values(self)
         for unit, peer in enumerate(({}, {"dialect": {"bare_values": ["uris"]}}, {"mode": "client"}), 2000):
             self.restart(lambda config, peer=peer: config["peers"]["county"].update(peer))
             self.radio.send("alert", unit, talkgroup=202)

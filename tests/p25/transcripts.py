@@ -31,6 +31,7 @@ def client_lines(*names):
 
 
 def _lines(names, directions):
-    texts = [shared(f"reference/transcripts/{name}.txt").read_text() for name in names]
+    folder = shared("reference/transcripts", "P25 against recordings of dvmfne and dvmbridge")
+    texts = [(folder / f"{name}.txt").read_text() for name in names]
     rows = [line.split(maxsplit=2) for text in texts for line in text.splitlines() if line[:3] in directions]
     return [Line(bytes.fromhex(payload), meaning) for _, payload, meaning in rows]

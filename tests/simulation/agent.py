@@ -89,6 +89,7 @@ class Agent(DatagramProtocol):
 
     def datagramReceived(self, datagram, addr):
         message = self.network.read(datagram)
+        message.validate()
         key, call = (message.branch, message.method), self.calls.get(message.call_id)
         if message.status:
             if key in self._acks:

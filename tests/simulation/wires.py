@@ -14,7 +14,7 @@ _KEYWORDS = {name.replace("*", "mcptt"): keyword for keyword, name in wire.ELEME
 
 
 class Sip(wire.Message):
-    """Read once however often it is sent, and without the schemas, which other tests apply.
+    """Read once however often it is sent, and only as far as is needed.
 
     `order` is the place of its first copy among all the packets sent.
     """
@@ -36,6 +36,10 @@ class Sip(wire.Message):
         )
         kind = "re-INVITE" if self.method == "INVITE" and self.cseq > 1 else self.method
         return f"#{self.branch[-4:]} {self.status or ''} {kind} {said}".replace("  ", " ")
+
+    @cached_property
+    def parts(self):
+        return self._read_parts()
 
     @cached_property
     def info(self):

@@ -6,7 +6,7 @@ from iwf.sip import Address, Malformed, Part, Request, Uri
 from iwf.sip.body import BROKEN
 from iwf.sip.parser import DEFAULT_LIMITS, KeepAlive, StreamParser, parse_datagram
 from iwf.sip.sdp import Description
-from tests.support import wire
+from tests.support import dialects, wire
 from tests.support.shared import shared
 
 ESSENTIALS = [
@@ -129,15 +129,21 @@ class BodyTests(SynchronousTestCase):
         sdp = Description.parse(b"c=IN IP4 127.0.0.1\r\nm=audio 2 RTP/AVP 0\r\na=fmtp:0 x\rk=added\r\n")
         self.assertNotIn(b"added", sdp.to_part(1, 1).content)
 
+    def assertReadWhole(self, requests):
+        self.assertTrue(requests)
+        for name, data in requests.items():
+            message = parse_datagram(data)
+            self.assertTrue(message.parts, name)
+            self.assertNotIn("text/plain", [part.content_type for part in message.parts], name)
+            self.assertEqual(read(data), [message.wire], name)
+            self.assertEqual(parse_datagram(message.wire).parts, message.parts, name)
+
+    def test_dialects(self):
+        self.assertReadWhole({name: text.encode() for name, text in dialects.REQUESTS.items()})
+
     def test_other_implementations(self):
-        files = sorted(shared("reference/dialects").glob("*.sip"))
-        self.assertTrue(files)
-        for file in files:
-            message = parse_datagram(file.read_bytes())
-            self.assertTrue(message.parts, file.name)
-            self.assertNotIn("text/plain", [part.content_type for part in message.parts], file.name)
-            self.assertEqual(read(file.read_bytes()), [message.wire], file.name)
-            self.assertEqual(parse_datagram(message.wire).parts, message.parts, file.name)
+        files = shared("reference/dialects", dialects.RECORDED).glob("*.sip")
+        self.assertReadWhole({file.name: file.read_bytes() for file in files})
 
 
 class StreamTests(SynchronousTestCase):

@@ -6,10 +6,11 @@ from twisted.trial.unittest import SkipTest
 
 ROOT = Path(__file__).resolve().parents[2]
 SHARED = ROOT.parent / "shared"
+ABSENT = "../shared is absent"
 
 
-def shared(relative):
-    """The path of a reference file. Skips the calling test where the folder is absent."""
+def shared(relative, checks):
+    """The path of a reference file. Without the folder, skips the calling test and says what it `checks`."""
     if not SHARED.is_dir():
-        raise SkipTest("the reference data folder ../shared is absent")
+        raise SkipTest(f"{ABSENT}: {checks}")
     return SHARED / relative

@@ -22,7 +22,7 @@ SENTENCE = "Engine four to control. We are at the north bridge, and need two mor
 def need_amr_wb():
     """Skips the calling test where the AMR-WB libraries are absent."""
     if missing := missing_packages():
-        raise SkipTest(f"AMR-WB needs {' and '.join(missing)}")
+        raise SkipTest(f"AMR-WB is not installed ({', '.join(missing)})")
 
 
 def need_tool(name):

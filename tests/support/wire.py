@@ -7,7 +7,6 @@ import re
 from lxml import etree
 
 from tests.support import schemas
-from tests.support.shared import SHARED
 
 INFO = "application/vnd.3gpp.{}-info+xml"
 LOCATION = "application/vnd.3gpp.{}-location-info+xml"
@@ -51,9 +50,11 @@ class Message:
         self.cseq = int(number)
         self.call_id = self["Call-ID"]
         self.parts = self._read_parts()
-        if SHARED.is_dir():
-            for content_type, content in self.parts.items():
-                schemas.validate(content_type, content)
+        self.validate()
+
+    def validate(self):
+        for content_type, content in self.parts.items():
+            schemas.validate(content_type, content)
 
     def __repr__(self):
         return f"<{self.line} {self.indicators}>"

@@ -17,7 +17,8 @@ IMBE_IN_LDU = (34, 47, 65, 82, 99, 116, 133, 150, 166)
 
 
 def recorded(name, direction):
-    lines = shared(f"reference/transcripts/{name}.txt").read_text().splitlines()
+    path = shared(f"reference/transcripts/{name}.txt", "the vocoder against recordings of dvmbridge")
+    lines = path.read_text().splitlines()
     return [bytes.fromhex(line.split()[1]) for line in lines if line.startswith(direction)]
 
 

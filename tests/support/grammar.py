@@ -1,0 +1,192 @@
+"""What each XML body that we send may hold: its elements, their order, attributes and types.
+
+It needs no file outside the checkout. It has only what we write or pass on, and is stricter than the schemas
+where they allow what no peer expects, such as a boolean in the place of a URI.
+"""
+
+import re
+from collections import namedtuple
+from datetime import datetime
+
+from lxml import etree
+
+Rule = namedtuple("Rule", "children text required optional")
+Body = namedtuple("Body", "root rules namespaces is_open", defaults=[False])
+"""`namespaces` has each by the prefix in `rules`. An open body may hold what its first sender added."""
+
+
+def holds(children, required=(), **optional):
+    """`children` are names in their order, with `? * + ( | )` as in a DTD. `~` is of a foreign namespace."""
+    names = re.sub(r"[\w:~-]+", lambda name: f"(?:<{name[0]}>)", children)
+    return Rule(re.compile(names.replace(" ", "")), None, dict(required), optional)
+
+
+def value(kind, required=()):
+    return holds("", required)._replace(text=kind)
+
+
+def matching(pattern):
+    return re.compile(pattern, re.DOTALL).fullmatch
+
+
+def integer(lowest, highest):
+    return lambda text: re.fullmatch(r"\s*-?[0-9]+\s*", text) and lowest <= int(text) <= highest
+
+
+def moment(text):
+    try:
+        datetime.fromisoformat(text)
+    except ValueError:
+        return False
+    return re.fullmatch(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?(Z|[-+]\d\d:\d\d)?", text)
+
+
+TEXT, BOOLEAN, URI = matching(".*"), matching("true|false"), matching(r"(?i)[a-z][a-z0-9+.-]*:\S+")
+CLEAR = matching("Normal")
+
+
+def _info(service):
+    """TS 24.379 F.1 and TS 24.281 F.1."""
+    uri, string, boolean = (holds(service + kind, type=CLEAR) for kind in ("URI", "String", "Boolean"))
+    in_order = {
+        "session-type": value(TEXT),
+        f"{service}-request-uri": uri,
+        f"{service}-calling-user-id": uri,
+        f"{service}-called-party-id": uri,
+        f"{service}-calling-group-id": uri,
+        "emergency-ind": boolean,
+        "alert-ind": boolean,
+        "imminentperil-ind": boolean,
+        "broadcast-ind": value(BOOLEAN),
+        "mc-org": value(TEXT),
+        "originated-by": uri,
+        f"{service}-client-id": string,
+        "alert-ind-rcvd": boolean,
+        # The schemas leave the order in here open. Ours is fixed, like everything else that we send.
+        "anyExt": holds("functional-alias-URI? outstanding-emergency-ind?"),
+    }
+    rules = {
+        f"{service}info": holds(f"{service}-Params"),
+        f"{service}-Params": holds(" ".join(f"{name}?" for name in in_order)),
+        **in_order,
+        "functional-alias-URI": uri,
+        "outstanding-emergency-ind": boolean,
+        f"{service}URI": value(URI),
+        f"{service}String": value(TEXT),
+        f"{service}Boolean": value(BOOLEAN),
+    }
+    return Body(f"{service}info", rules, {"": f"urn:3gpp:ns:{service}Info:1.0"})
+
+
+def _location(service):
+    """TS 24.379 F.3 and TS 24.281 F.3. A report may be another sender's, passed on as it came."""
+    more = "~* anyExt?"
+    rules = {
+        "location-info": holds("Report"),
+        "Report": holds(f"TriggerId* CurrentLocation {more}", {"ReportType": matching("(Non)?Emergency")}),
+        "TriggerId": value(TEXT),
+        "CurrentLocation": holds(
+            f"CurrentServingEcgi? NeighbouringEcgi* MbmsSaId? MbsfnArea? CurrentCoordinate? {more}"
+        ),
+        **dict.fromkeys(
+            ("CurrentServingEcgi", "NeighbouringEcgi", "MbmsSaId", "MbsfnArea"),
+            holds("(Ecgi | SaId | MbsfnAreaId | anyExt)?", type=CLEAR),
+        ),
+        "Ecgi": value(matching("[0-9]{6}[01]{28}")),
+        "SaId": value(integer(0, 65535), {"TriggerId": TEXT}),
+        "MbsfnAreaId": value(integer(0, 255), {"TriggerId": TEXT}),
+        "CurrentCoordinate": holds(f"longitude latitude {more}"),
+        **dict.fromkeys(("longitude", "latitude"), holds("threebytes", type=CLEAR)),
+        "threebytes": value(integer(0, 16_777_215)),
+        "anyExt": holds(
+            "(altitude | horizontalaccuracy | verticalaccuracy | locTimestamp | FunctionalAlias)*"
+        ),
+        "altitude": holds("twobytes", type=CLEAR),
+        "twobytes": value(integer(-32768, 32767)),
+        **dict.fromkeys(
+            ("horizontalaccuracy", "verticalaccuracy"), holds("onebyteunsignedhalfrange", type=CLEAR)
+        ),
+        "onebyteunsignedhalfrange": value(integer(0, 127)),
+        "locTimestamp": value(moment),
+        "FunctionalAlias": value(URI),
+    }
+    return Body("location-info", rules, {"": f"urn:3gpp:ns:{service}LocationInfo:1.0"}, is_open=True)
+
+
+def _presence(service):
+    """RFC 3863 4.1, with the extension of TS 24.379 9.3.1.2 as servers use it."""
+    rules = {
+        "presence": holds("tuple* mc:p-id?", {"entity": URI}),
+        "tuple": holds("status", {"id": URI}),
+        "status": holds("mc:affiliation*"),
+        "mc:affiliation": holds("", {"client": TEXT}, expires=moment),
+        "mc:p-id": value(TEXT),
+    }
+    namespaces = {"": "urn:ietf:params:xml:ns:pidf", "mc:": f"urn:3gpp:ns:{service}PresInfo:1.0"}
+    return Body("presence", rules, namespaces)
+
+
+# RFC 4826 3.2.
+_RESOURCE_LISTS = Body(
+    "resource-lists",
+    {"resource-lists": holds("list"), "list": holds("entry+"), "entry": holds("", {"uri": URI})},
+    {"": "urn:ietf:params:xml:ns:resource-lists"},
+)
+
+# RFC 4661 3.
+_FILTER = Body(
+    "filter-set",
+    {
+        "filter-set": holds("ns-bindings filter"),
+        "ns-bindings": holds("ns-binding+"),
+        "ns-binding": holds("", {"prefix": matching(r"\w+"), "urn": URI}),
+        "filter": holds("what", {"id": TEXT}, uri=URI),
+        "what": holds("include+"),
+        "include": value(matching("/.+"), {"type": matching("xpath")}),
+    },
+    {"": "urn:ietf:params:xml:ns:simple-filter"},
+)
+
+_SERVICES = ("mcptt", "mcvideo")
+BODIES = {
+    **{f"application/vnd.3gpp.{service}-info+xml": [_info(service)] for service in _SERVICES},
+    **{f"application/vnd.3gpp.{service}-location-info+xml": [_location(service)] for service in _SERVICES},
+    "application/pidf+xml": [_presence(service) for service in _SERVICES],
+    "application/resource-lists+xml": [_RESOURCE_LISTS],
+    "application/simple-filter+xml": [_FILTER],
+}
+
+
+def check(content_type, root):
+    """Raises AssertionError unless the document is a right body of this type."""
+    assert content_type in BODIES, f"{content_type} has no rules in {__name__}"
+    used = {etree.QName(each).namespace for each in root.iter(etree.Element)}
+    body = max(BODIES[content_type], key=lambda each: len(used & set(each.namespaces.values())))
+    assert name_of(body, root) == body.root, f"the root is {root.tag}"
+    _check_element(body, root)
+
+
+def name_of(body, element):
+    """As the rules have it."""
+    tag = etree.QName(element)
+    assert tag.namespace, f"<{tag}> has no namespace"
+    own = (prefix + tag.localname for prefix, uri in body.namespaces.items() if uri == tag.namespace)
+    return next(own, "~")
+
+
+def _check_element(body, element):
+    name = name_of(body, element)
+    if name == "~":
+        return
+    rule, children = body.rules[name], list(element.iterchildren(etree.Element))
+    names = "".join(f"<{name_of(body, child)}>" for child in children)
+    assert rule.children.fullmatch(names), f"<{name}> cannot hold {names or 'nothing'}"
+    text = "".join(each or "" for each in [element.text, *(child.tail for child in element)])
+    assert rule.text(text) if rule.text else not text.strip(), f"<{name}> cannot hold {text!r}"
+    for key in rule.required:
+        assert key in element.attrib, f"<{name}> lacks {key}"
+    for key, text in element.attrib.items():
+        kind = rule.required.get(key) or rule.optional.get(key)
+        assert kind(text) if kind else body.is_open and not rule.text, f"<{name}> cannot have {key}={text!r}"
+    for child in children:
+        _check_element(body, child)
