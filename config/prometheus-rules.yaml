@@ -1,7 +1,7 @@
 # Example alerting rules. Name this file under `rule_files` in prometheus.yml, and scrape the IWF as the
 # job "iwf". docs/monitoring.md says what each metric means.
 #
-# They watch the IWF, not its users: an emergency that is delivered is the dispatcher's business.
+# They fire on faults of the IWF. An emergency that is delivered fires none: the dispatcher handles it.
 
 groups:
   - name: iwf-emergencies
