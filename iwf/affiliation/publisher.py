@@ -5,8 +5,7 @@ from typing import Protocol
 
 from iwf.base.timing import Scheduler, back_off, spawn
 from iwf.config.schema import Timers
-from iwf.model.signals import ACCEPTED, Cause, Outcome, Reply
-from iwf.model.waiters import Waiters
+from iwf.model.signals import ACCEPTED, Cause, Outcome, Reply, ReplyWaiters
 
 PENDING = Reply(Outcome.UNAVAILABLE, Cause.AFFILIATION_PENDING)
 RENEW_AFTER = 3600.0
@@ -49,7 +48,7 @@ class AffiliationPublisher:
         self._wanted: bool | None = None
         self._busy = self._outdated = False
         self._failures = 0
-        self._waiters = Waiters()
+        self._waiters = ReplyWaiters()
         self._patience = scheduler.timer(lambda: self._waiters.answer(PENDING))
         self._next = scheduler.timer(self.renew)
 

@@ -11,9 +11,8 @@ from iwf.emergency.controlling import Controller
 from iwf.emergency.records import AlertKey, Delivery
 from iwf.emergency.state import EmergencyState
 from iwf.model.identity import Group
-from iwf.model.signals import Cause, Confirmation, Outcome, Reply, Signal, refusal
+from iwf.model.signals import Cause, Confirmation, Outcome, Reply, ReplyWaiters, Signal, refusal
 from iwf.model.states import AlertState
-from iwf.model.waiters import Waiters
 
 GRACE = 1.0
 """Seconds that the radio's answer waits after a confirmation that may have been the alert's own."""
@@ -46,7 +45,7 @@ class Cancellation:
         self.request = request
         self.group = group
         self.key = AlertKey(request.originator, group.id)
-        self.waiters = Waiters()
+        self.waiters = ReplyWaiters()
         self.open = True
         self.superseded = False
         self.accepted = False

@@ -10,9 +10,8 @@ from iwf.emergency.controlling import Controller
 from iwf.emergency.records import AlertKey, Delivery
 from iwf.emergency.state import EmergencyState
 from iwf.model.identity import Group
-from iwf.model.signals import ACCEPTED, Cause, Outcome, Reply, refusal
+from iwf.model.signals import ACCEPTED, Cause, Outcome, Reply, ReplyWaiters, refusal
 from iwf.model.states import AlertState
-from iwf.model.waiters import Waiters
 
 
 class Origination:
@@ -31,8 +30,8 @@ class Origination:
         timers: Timers,
         finished: Callable[[], object],
     ) -> None:
-        self.waiters = Waiters()
-        self.landed = Waiters()
+        self.waiters = ReplyWaiters()
+        self.landed = ReplyWaiters()
         """Get the outcome of the request that is on its way."""
         self._key = key
         self._group = group

@@ -6,9 +6,8 @@ from attrs import evolve
 
 from iwf.emergency.records import AlertKey, Delivery
 from iwf.emergency.state import EmergencyState
-from iwf.model.signals import Cause, Signal
+from iwf.model.signals import Cause, ReplyWaiters, Signal
 from iwf.model.states import AlertState
-from iwf.model.waiters import Waiters
 
 
 class RidingAlert:
@@ -21,7 +20,7 @@ class RidingAlert:
         originate: Callable[[AlertKey], None],
         in_hand: Callable[[], bool],
     ) -> None:
-        self.landed = Waiters()
+        self.landed = ReplyWaiters()
         """Get the outcome of the call's request."""
         self._request = request
         self._key = AlertKey(request.originator, request.group)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from twisted.internet.defer import Deferred, succeed
 
 from iwf.base.timing import Scheduler
+from iwf.base.waiters import Waiters
 from iwf.codecs.frames import Frame
 from iwf.floor import Floor
 from iwf.media.pacer import FrameClock, Pacer
@@ -43,7 +44,7 @@ class KeyUp:
         self.silence = scheduler.timer(lambda: silent(self))
         self.patience = scheduler.timer(lambda: overdue(self))
         self.reply: Reply | None = None
-        self._asking: list[Deferred[Reply]] = []
+        self._asking = Waiters[Reply]()
 
     @property
     def claimed(self) -> Talker:
@@ -54,16 +55,12 @@ class KeyUp:
         return len(self._asking) >= MAX_ASKING
 
     def outcome(self) -> Deferred[Reply]:
-        if self.reply:
-            return succeed(self.reply)
-        self._asking.append(Deferred())
-        return self._asking[-1]
+        return succeed(self.reply) if self.reply else self._asking.add()
 
     def settle(self, reply: Reply) -> None:
         """The first reply stands."""
         self.reply = self.reply or reply
-        while self._asking:
-            self._asking.pop(0).callback(self.reply)
+        self._asking.answer(self.reply)
 
     def pause(self, patience: float) -> None:
         self.playing = False

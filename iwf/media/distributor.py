@@ -9,6 +9,7 @@ from twisted.internet.defer import Deferred, succeed
 from twisted.logger import Logger
 from twisted.python.failure import Failure
 
+from iwf.base.waiters import Waiters
 from iwf.codecs.frames import FRAME, AcceptedCoding, Coding, Frame
 from iwf.media.codec_pool import CodecJob, CodecPool, CodecSession
 from iwf.media.transcoder import EncoderTarget, Transcoder
@@ -147,7 +148,7 @@ class BurstDistributor:
         self._undecoded: deque[Frame] = deque(maxlen=_LEAD_IN)
         self._desk: CodecSession | None = None
         self._ended = self._failed = False
-        self._finishing: list[Deferred[None]] = []
+        self._finishing = Waiters[None]()
 
     def listen(
         self, wanted: Callable[[], AcceptedCoding], sink: Callable[[Frame], None], *, patient: bool = False
@@ -182,11 +183,7 @@ class BurstDistributor:
             if (routes := self._audience.routes_of_tail()).converted:
                 self._append(_Step(None, routes))
         self._pump()
-        if not self._batch:
-            return succeed(None)
-        finished: Deferred[None] = Deferred()
-        self._finishing.append(finished)
-        return finished
+        return self._finishing.add() if self._batch else succeed(None)
 
     def abort(self) -> None:
         self._ended = True
@@ -254,5 +251,4 @@ class BurstDistributor:
         desk, self._desk = self._desk, None
         if desk is not None:
             self._codecs.close(desk)
-        while self._finishing:
-            self._finishing.pop(0).callback(None)
+        self._finishing.answer(None)

@@ -8,6 +8,7 @@ from twisted.internet.defer import Deferred, succeed
 from twisted.logger import Logger
 
 from iwf.base.timing import Scheduler, Timer
+from iwf.base.waiters import Waiters
 from iwf.codecs.frames import FRAME, Frame
 
 BEAT = FRAME / 2
@@ -100,7 +101,7 @@ class Pacer:
         self._playing = self._waiting = self._in_sink = False
         self._anchor = self._due = clock.now()
         self._played_since_anchor = 0
-        self._draining: list[Deferred[None]] = []
+        self._draining = Waiters[None]()
 
     def __len__(self) -> int:
         return len(self._held)
@@ -126,9 +127,7 @@ class Pacer:
         """Fires when nothing is held any more, whether it was played or cleared."""
         if not self._held:
             return succeed(None)
-        drained: Deferred[None] = Deferred(lambda cancelled: self._draining.remove(cancelled))
-        self._draining.append(drained)
-        return drained
+        return self._draining.add()
 
     def clear(self) -> None:
         self._held.clear()
@@ -171,4 +170,4 @@ class Pacer:
 
     def _tell_if_drained(self) -> None:
         while self._draining and not self._held:
-            self._draining.pop(0).callback(None)
+            self._draining.answer_oldest(None)

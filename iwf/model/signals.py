@@ -9,7 +9,9 @@ from uuid import NAMESPACE_URL, uuid5
 
 from attrs import field, frozen
 from attrs.validators import ge, le
+from twisted.internet.defer import Deferred
 
+from iwf.base.waiters import Waiters
 from iwf.model.identity import Group, McService, Radio, User, operator_actor
 
 
@@ -208,3 +210,15 @@ class Commencement(StrEnum):
     AUTOMATIC = "automatic"
     MANUAL = "manual"
     FORCED = "forced"
+
+
+class ReplyWaiters(Waiters[Reply]):
+    """Radios' requests that wait for one reply. Radios repeat, so the oldest gives way to the newest."""
+
+    LIMIT = 32
+
+    def add(self) -> Deferred[Reply]:
+        waiter = super().add()
+        if len(self) > self.LIMIT:
+            self.answer_oldest(Reply(Outcome.UNAVAILABLE, Cause.STILL_TRYING))
+        return waiter

@@ -12,6 +12,7 @@ from twisted.internet.defer import Deferred, gatherResults, succeed
 
 from iwf.base.lookup import SrvRecord, look_up, look_up_service
 from iwf.base.timing import Scheduler, spawn
+from iwf.base.waiters import Waiters
 from iwf.sip.addresses import BY_SRV, DEFAULT_PORTS, Hop
 
 FRESH_FOR = 30.0
@@ -34,21 +35,16 @@ class _Name(Generic[T]):
         self.found: list[T] = []
         self.is_new = True
         self.next_lookup = -math.inf
-        self.waiting: list[Deferred[None]] = []
+        self._waiting = Waiters[None]()
         self.patience = scheduler.timer(self.release)
 
     def wait(self) -> Deferred[None]:
-        if not self.patience.running:
-            return succeed(None)
-        self.waiting.append(Deferred())
-        return self.waiting[-1]
+        return self._waiting.add() if self.patience.running else succeed(None)
 
     def release(self) -> None:
         self.is_new = False
         self.patience.stop()
-        waiting, self.waiting = self.waiting, []
-        for waiter in waiting:
-            waiter.callback(None)
+        self._waiting.answer(None)
 
 
 class Locator:

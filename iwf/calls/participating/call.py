@@ -15,8 +15,7 @@ from iwf.calls.legs import AnsweringLeg, GroupLeg, GroupLegFactory, ImplicitRequ
 from iwf.floor import FloorChannel, RemoteFloor
 from iwf.model.floor import Rank, Talker
 from iwf.model.identity import Group, User
-from iwf.model.signals import ACCEPTED, Cause, Reply, Signal, refusal, request_from
-from iwf.model.waiters import Waiters
+from iwf.model.signals import ACCEPTED, Cause, Reply, ReplyWaiters, Signal, refusal, request_from
 
 
 @frozen
@@ -163,7 +162,7 @@ class ParticipatingCall(GroupCall):
         self._joining = joining
         self._broadcast = broadcast
         self._active: ParticipatingParty | None = None
-        self._awaiting_line = Waiters()
+        self._awaiting_line = ReplyWaiters()
         self._quiet_since = -math.inf
         self._ending: tuple[str, str | None] | None = None
         self._leaving: list[ParticipatingParty] = []

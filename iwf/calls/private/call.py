@@ -15,9 +15,8 @@ from iwf.calls.private.voice import PrivateFloor
 from iwf.floor import FloorChannel
 from iwf.model.floor import Rank, Talker
 from iwf.model.identity import User
-from iwf.model.signals import ACCEPTED, Cause, Commencement, Outcome, Reply, Signal, refusal
+from iwf.model.signals import ACCEPTED, Cause, Commencement, Outcome, Reply, ReplyWaiters, Signal, refusal
 from iwf.model.states import CallState, PriorityState
-from iwf.model.waiters import Waiters
 
 _AFTER_RINGING = (Cause.NO_ANSWER, Cause.DECLINED, Cause.ENDED)
 
@@ -103,7 +102,7 @@ class PrivateCall:
         self._end: Cause | None = None
         self._context = context
         self._ended = ended
-        self._invitation = Waiters()
+        self._invitation = ReplyWaiters()
         self._limit = context.scheduler.timer(self._time_is_up)
         self._undecided: tuple[PrivateParty, AlertChange] | None = None
         self._info_wait = context.scheduler.timer(self.settle_undecided_alert)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from twisted.internet.defer import Deferred, succeed
 
+from iwf.base.waiters import Waiters
 from iwf.calls.context import BurstLog, CallContext
 from iwf.calls.legs import ImplicitRequest
 from iwf.floor import ControlledFloor, Floor, FloorChannel, FloorConnection, OpenFloor, RemoteFloor
@@ -22,14 +23,13 @@ class PrivateFloor:
         self._connection: FloorConnection | None = None
         self._rank = Rank.NORMAL
         self._outcome: Floor | Reply | None = None
-        self._waiting: list[Deferred[Floor | Reply]] = []
+        self._waiting = Waiters[Floor | Reply]()
 
     def ready(self) -> Deferred[Floor | Reply]:
         """The floor, once the call is up; or why it never will be."""
         if self._outcome or len(self._waiting) >= MAX_WAITING:
             return succeed(self._outcome or refusal(Cause.NO_RESOURCES))
-        self._waiting.append(Deferred())
-        return self._waiting[-1]
+        return self._waiting.add()
 
     def join_radios(self) -> None:
         floor = ControlledFloor(self._context.scheduler, self._context.floor, self._context.codecs)
@@ -77,5 +77,4 @@ class PrivateFloor:
 
     def _settle(self, outcome: Floor | Reply) -> None:
         self._outcome = outcome
-        while self._waiting:
-            self._waiting.pop(0).callback(outcome)
+        self._waiting.answer(outcome)
