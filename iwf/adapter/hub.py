@@ -8,7 +8,7 @@ from iwf.adapter.base import Context, guarded
 from iwf.adapter.udp import Remote, UdpSocket
 from iwf.base.address import SocketAddress
 from iwf.base.lookup import look_up
-from iwf.base.timing import Scheduler, back_off
+from iwf.base.timing import BackOff, Scheduler
 
 MAX_STEPS = 8
 """Answers that may prolong one login, so that a hub which goes round in circles is given up."""
@@ -33,7 +33,8 @@ class HubLink(ABC):
         self._socket: UdpSocket | None = None
         self._remote: Remote | None = None
         self._addresses: list[str] = []
-        self._attempt = self._failures = self._steps = 0
+        self._attempt = self._steps = 0
+        self._back_off = BackOff(1)
         self._stopped = False
         self._limit = self._scheduler.timer(self._time_is_up)
         self._ping = self._scheduler.timer(self._ping_again)
@@ -82,7 +83,8 @@ class HubLink(ABC):
 
     def logged_in(self) -> None:
         if self._socket and not self.up:
-            self.up, self._failures = True, 0
+            self.up = True
+            self._back_off.reset()
             self._ping.start(self.ping_interval)
             self.context.count("logins")
             self.context.link_up()
@@ -93,8 +95,7 @@ class HubLink(ABC):
         if self._stopped or self._retry.running:
             return
         self._close()
-        self._failures += 1
-        self._retry.start(back_off(self._failures, 1, self.longest_pause))
+        self._retry.start(min(self._back_off.failed(), self.longest_pause))
         self.context.discard("link-failures", reason)
         self.context.link_down(reason)
 
@@ -109,7 +110,7 @@ class HubLink(ABC):
         if not self._addresses:
             self.fail(f"{self._hub.host} cannot be resolved")
             return
-        host = self._addresses[self._failures % len(self._addresses)]
+        host = self._addresses[self._back_off.failures % len(self._addresses)]
         local = host if ip_address(host).is_loopback else "::" if ":" in host else "0.0.0.0"
         try:
             self._socket = UdpSocket(self.context, SocketAddress("udp", local, 0), self._datagram)

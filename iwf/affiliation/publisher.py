@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Protocol
 
-from iwf.base.timing import Scheduler, back_off, spawn
+from iwf.base.timing import Scheduler, spawn
 from iwf.config.schema import Timers
 from iwf.model.signals import ACCEPTED, Cause, Outcome, Reply, ReplyWaiters
 
@@ -47,7 +47,7 @@ class AffiliationPublisher:
         self._ended = ended
         self._wanted: bool | None = None
         self._busy = self._outdated = False
-        self._failures = 0
+        self._back_off = timers.back_off()
         self._waiters = ReplyWaiters()
         self._patience = scheduler.timer(lambda: self._waiters.answer(PENDING))
         self._next = scheduler.timer(self.renew)
@@ -62,7 +62,8 @@ class AffiliationPublisher:
 
     def want(self, wanted: bool) -> None:
         if wanted != self._wanted:
-            self._wanted, self.affiliated, self._failures = wanted, False, 0
+            self._wanted, self.affiliated = wanted, False
+            self._back_off.reset()
             self.renew()
 
     def renew(self) -> None:
@@ -108,7 +109,7 @@ class AffiliationPublisher:
 
     async def _watch(self) -> None:
         self.affiliated = False
-        self._next.start(max(self._timers.receipt, self._pause()))
+        self._next.start(max(self._timers.receipt, self._back_off.failed()))
         reply = await self._owner.watch(self)
         self.watched = reply.accepted
         # With no subscription to be had, the answer to the publication is all the word there is.
@@ -116,7 +117,8 @@ class AffiliationPublisher:
             self._confirm()
 
     def _confirm(self) -> None:
-        self.affiliated, self._failures = True, 0
+        self.affiliated = True
+        self._back_off.reset()
         self._patience.stop()
         # Without a subscription, only publishing again repairs the owner's restart.
         longest = RENEW_AFTER if self.watched else 10 * self._timers.affiliation
@@ -124,11 +126,7 @@ class AffiliationPublisher:
         self._waiters.answer(ACCEPTED)
 
     def _try_later(self) -> None:
-        self._next.start(self._pause())
-
-    def _pause(self) -> float:
-        self._failures += 1
-        return back_off(self._failures, self._timers.retry_first, self._timers.retry_max)
+        self._next.start(self._back_off.failed())
 
     def _end(self, refusal: Reply | None) -> None:
         self.affiliated = self.watched = self._wanted = False

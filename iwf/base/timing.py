@@ -188,9 +188,20 @@ class Breather:
             self._since = self._clock.seconds()
 
 
-def back_off(failures: int, first: float, longest: float) -> float:
-    """The wait after so many failures in a row: it doubles from `first` up to `longest`."""
-    return min(first * (1 << min(failures - 1, 20)), longest)
+class BackOff:
+    """The waits between tries: they double with each failure in a row, from `first` up to `longest`."""
+
+    def __init__(self, first: float, longest: float = math.inf) -> None:
+        self.failures = 0
+        self._first, self._longest = first, longest
+
+    def failed(self) -> float:
+        """Count a failure, and return the wait before the next try."""
+        self.failures += 1
+        return min(self._first * (1 << min(self.failures - 1, 20)), self._longest)
+
+    def reset(self) -> None:
+        self.failures = 0
 
 
 def spawn(work: Coroutine[Any, Any, object]) -> None:

@@ -9,6 +9,7 @@ from attrs.validators import ge, le, optional
 
 from iwf.adapter import Adapter
 from iwf.base.address import SocketAddress
+from iwf.base.timing import BackOff
 from iwf.config.admin import AdminConfig
 from iwf.config.faults import FileLocation
 from iwf.config.signalling import PeerConfig, SipConfig
@@ -132,6 +133,9 @@ class Timers:
     t4: float = 5
     failover: float = 4
     session_expires: int = 1800
+
+    def back_off(self) -> BackOff:
+        return BackOff(self.retry_first, self.retry_max)
 
 
 @frozen(kw_only=True)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from attrs import evolve
 
-from iwf.base.timing import Scheduler, back_off, spawn
+from iwf.base.timing import Scheduler, spawn
 from iwf.config.schema import Timers
 from iwf.emergency.controlling import Controller
 from iwf.emergency.records import AlertKey, Delivery
@@ -37,10 +37,9 @@ class Origination:
         self._group = group
         self._controller = controller
         self._emergency_state = emergency_state
-        self._timers = timers
         self._finished = finished
         self._retry = scheduler.timer(self.send)
-        self._failures = 0
+        self._back_off = timers.back_off()
         self._last_failure: str | None = None
         self.in_flight = False
         self._outdated = False
@@ -86,8 +85,7 @@ class Origination:
         elif reply.outcome is Outcome.UNAVAILABLE:
             self._last_failure = reply.reason
             self._record(AlertState.NO_ALERT, Delivery.PENDING, reply.reason)
-            self._failures += 1
-            self._retry.start(back_off(self._failures, self._timers.retry_first, self._timers.retry_max))
+            self._retry.start(self._back_off.failed())
         elif self._outdated:
             self.send()
         elif reply.accepted:

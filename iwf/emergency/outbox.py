@@ -8,7 +8,7 @@ from attrs import define, evolve
 from twisted.logger import Logger
 
 from iwf.base.batching import FairBatcher
-from iwf.base.timing import Scheduler, Timer, back_off
+from iwf.base.timing import BackOff, Scheduler, Timer
 from iwf.config.schema import Timers
 from iwf.emergency.outbox_store import Member, OutboxStore, PendingNotification
 from iwf.emergency.records import AlertKey
@@ -45,7 +45,8 @@ class DeliveryAttempt:
     awaits_disk: bool = False
     held_behind: Sequence["DeliveryAttempt"] = ()
     went_by_call: bool = False
-    failures: int = 0
+    back_off: BackOff | None = None
+    """From its first failure on."""
     retry: Timer | None = None
 
 
@@ -83,7 +84,7 @@ class Outbox:
 
     def overdue(self) -> list[PendingNotification]:
         """What has failed at least once."""
-        return [parcel.owed for parcel in self._parcels.values() if parcel.failures]
+        return [parcel.owed for parcel in self._parcels.values() if parcel.back_off]
 
     def untold(self, key: AlertKey) -> int:
         """How many members are still owed word of this alert."""
@@ -277,9 +278,9 @@ class Outbox:
         elif reply.outcome is Outcome.REFUSED or self._has_expired(parcel, reply):
             self._give_up(parcel, reply.reason)
         else:
-            parcel.failures += 1
+            parcel.back_off = parcel.back_off or self._timers.back_off()
             parcel.retry = self._scheduler.timer(lambda: self._dispatch(parcel))
-            parcel.retry.start(back_off(parcel.failures, self._timers.retry_first, self._timers.retry_max))
+            parcel.retry.start(parcel.back_off.failed())
 
     def _has_expired(self, parcel: DeliveryAttempt, reply: Reply) -> bool:
         """Word of an emergency that stands never does. Word of its end outlasts a peer's outage."""

@@ -6,7 +6,7 @@ from attrs import evolve
 from twisted.internet.defer import Deferred, gatherResults
 
 from iwf.base.recent import Recent
-from iwf.base.timing import Scheduler, back_off, spawn
+from iwf.base.timing import BackOff, Scheduler, spawn
 from iwf.config.schema import Timers
 from iwf.directory import Directory
 from iwf.emergency.cancellation import Cancellation, Sequels
@@ -227,16 +227,16 @@ class ParticipatingAlerts:
     async def _cancel_behind(self, landings: list[Deferred[Reply]], group: Group, request: Signal) -> None:
         """The cancellation may have overtaken the alert, so it goes once more after that one's answer."""
         if any(reply.outcome is not Outcome.REFUSED for reply in await gatherResults(landings)):
-            await self._cancel_unseen(group, evolve(request, emergency=None), 1)
+            await self._cancel_unseen(group, evolve(request, emergency=None), self._timers.back_off())
 
-    async def _cancel_unseen(self, group: Group, request: Signal, tries: int) -> None:
+    async def _cancel_unseen(self, group: Group, request: Signal, back_off: BackOff) -> None:
         """The radio has had its `ok`, so nobody else will try again."""
         key = AlertKey(request.originator, group.id)
         if key in self._emergency_state.alerts or (await self._cancel(group, request)).accepted:
             return
-        if tries < MAX_REPEATS and key not in self._emergency_state.alerts:
-            retry = self._scheduler.timer(lambda: spawn(self._cancel_unseen(group, request, tries + 1)))
-            retry.start(back_off(tries, self._timers.retry_first, self._timers.retry_max))
+        if back_off.failures + 1 < MAX_REPEATS and key not in self._emergency_state.alerts:
+            retry = self._scheduler.timer(lambda: spawn(self._cancel_unseen(group, request, back_off)))
+            retry.start(back_off.failed())
 
     async def _cancel_again(self, group: Group, request: Signal) -> Reply:
         request = evolve(request, emergency=None)

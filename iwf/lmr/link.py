@@ -9,7 +9,7 @@ from twisted.logger import Logger
 from twisted.python.failure import Failure
 
 from iwf.adapter import Adapter, Audio, Capability, CodedAudio, Event, Release, Result, Talk
-from iwf.base.timing import Scheduler, back_off, spawn
+from iwf.base.timing import Scheduler, spawn
 from iwf.config.schema import AdapterConfig, Timers
 from iwf.directory import Directory
 from iwf.lmr.counters import AdapterCounters
@@ -56,10 +56,9 @@ class AdapterLink:
         self._observers = observers
         self._directory = directory
         self._scheduler = scheduler
-        self._timers = timers
         self._handle = handle
         self._changed = changed
-        self._failed_starts = 0
+        self._back_off = timers.back_off()
         self._running = False
         self._restart = scheduler.timer(lambda: spawn(self.start()))
         self._delivering = False
@@ -79,7 +78,8 @@ class AdapterLink:
             self._running, self.reason = True, "starting"
             self.adapter = self.config.plugin(self.config.settings, self)
             await self._in_time(self.adapter.start)
-            self.start_failure, self._failed_starts = None, 0
+            self.start_failure = None
+            self._back_off.reset()
         except _MISHAPS as error:
             if isinstance(error, CannotListenError):
                 self.errors += 1
@@ -88,10 +88,7 @@ class AdapterLink:
                 self._failed("start")
             await self.stop()
             self.reason = self.start_failure = f"failed to start: {error}"
-            self._failed_starts += 1
-            self._restart.start(
-                back_off(self._failed_starts, self._timers.retry_first, self._timers.retry_max)
-            )
+            self._restart.start(self._back_off.failed())
 
     async def stop(self) -> None:
         self._restart.stop()

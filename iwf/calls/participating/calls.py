@@ -1,7 +1,9 @@
 """Our radios in the calls of groups that are homed at peers (TS 29.379 10.1.3, TS 24.379 6.2.8.1)."""
 
+from collections import defaultdict
+
 from iwf.affiliation import RadioAffiliations
-from iwf.base.timing import Timer, back_off, spawn
+from iwf.base.timing import BackOff, Timer, spawn
 from iwf.calls.context import CallContext
 from iwf.calls.legs import AnsweringLeg, GroupLegFactory, Talkgroups
 from iwf.calls.participating.call import ParticipatingCall, ParticipatingContext
@@ -34,7 +36,7 @@ class ParticipatingCalls:
             context, reach, talkgroups, participant.notified, self._call_ended
         )
         self._rejoin: dict[str, Timer] = {}
-        self._failed_joins: dict[str, int] = {}
+        self._rejoining = defaultdict[str, BackOff](context.timers.back_off)
         self._stopped = False
         affiliations.observers.append(self._affiliation_changed)
 
@@ -142,9 +144,9 @@ class ParticipatingCalls:
 
     def _call_ended(self, group: Group) -> None:
         call, timers = self.calls.pop(group.id), self._context.timers
-        lasted = self._context.scheduler.now() - call.began > 2 * timers.retry_max + 64 * timers.t1
-        failures = self._failed_joins[group.id] = 1 if lasted else self._failed_joins.get(group.id, 0) + 1
-        self._keep_chatting(group, back_off(failures, timers.retry_first, timers.retry_max))
+        if self._context.scheduler.now() - call.began > 2 * timers.retry_max + 64 * timers.t1:
+            self._rejoining[group.id].reset()
+        self._keep_chatting(group, self._rejoining[group.id].failed())
 
     def _affiliation_changed(self, group: Group, user: User, affiliated: bool) -> None:
         call, identity = self.calls.get(group.id), self._affiliations.identity(user, group)
@@ -171,6 +173,6 @@ class ParticipatingCalls:
         identities = self._affiliations.identities(group)
         if identities and group.id not in self.calls and not self._stopped:
             user = self._context.directory.user(
-                identities[self._failed_joins.get(group.id, 0) % len(identities)]
+                identities[self._rejoining[group.id].failures % len(identities)]
             )
             spawn(self._call(group, user.id).ask(user, request_from(user, group), False))
