@@ -12,7 +12,7 @@ from iwf.model.floor import Rank, Talker
 from iwf.model.identity import Group, McService, Right, User
 from iwf.model.signals import ACCEPTED, Cause, Outcome, Position, Reply, Signal, refusal, request_from
 
-ALERT_PATIENCE = 4.0
+ALERT_IN_CALL_TIMEOUT = 4.0
 """Seconds that an alert waits for the call that carries it, before it is also sent by itself."""
 
 
@@ -89,42 +89,42 @@ class GroupCalls:
         """An alert that the call does not get across is sent by itself."""
         asked = request_from(user, group, emergency=True, alert=alert or None, position=position)
         may_alert = self._context.directory.may_alert(user, group)
-        riding = self._participant.ride(asked) if alert and may_alert else None
+        carried = self._participant.send_in_call(asked) if alert and may_alert else None
         if alert and not may_alert:
             self._refuse(asked, "raise an alert in this group")
         if user.may(Right.EMERGENCY_GROUP_CALL):
-            overdue = self._context.scheduler.timer(lambda: riding.settle(None) if riding else None)
-            overdue.start(ALERT_PATIENCE)
-            reply = await self._ask(user, group, asked if riding else evolve(asked, alert=None))
+            overdue = self._context.scheduler.timer(lambda: carried.settle(None) if carried else None)
+            overdue.start(ALERT_IN_CALL_TIMEOUT)
+            reply = await self._ask(user, group, asked if carried else evolve(asked, alert=None))
             overdue.stop()
         else:
             reply = self._refuse(asked, "make an emergency group call")
         granted = (reply.alert if reply.partial else True) if reply.accepted else None
-        if riding:
-            riding.settle(granted)
-            riding.landed.answer(reply)
+        if carried:
+            carried.settle(granted)
+            carried.answered.answer(reply)
             granted = await self._emergency_state.durable() and granted
-        return _with_alert(reply, False if alert and not (riding and granted) else None)
+        return _with_alert(reply, False if alert and not (carried and granted) else None)
 
     async def cancel_emergency(self, user: User, group: Group, originator: User | None) -> Reply:
         """With the alert of `originator`, if any. By the call where the radio is in one, else by MESSAGE."""
         in_call = group.id in self._hosted.calls or self._joined.has_leg(user, group)
-        may_ride = originator is None or self._participant.may_ride(group, originator)
-        if not (in_call and may_ride and user.may(Right.CANCEL_GROUP_EMERGENCY)):
+        by_call = originator is None or self._participant.may_cancel_in_call(group, originator)
+        if not (in_call and by_call and user.may(Right.CANCEL_GROUP_EMERGENCY)):
             return await self._participant.cancel_emergency(user, group, originator)
-        asked, riding = request_from(user, group, emergency=False), None
+        asked, carried = request_from(user, group, emergency=False), None
         if originator and user.may(Right.CANCEL_EMERGENCY_ALERT):
             asked = evolve(
                 asked, alert=False, originated_by=None if originator.id == user.id else originator.id
             )
-            riding = self._participant.ride(asked)
+            carried = self._participant.send_in_call(asked)
             await self._emergency_state.durable()
         reply = await self._ask(user, group, asked)
         cleared = reply.accepted and (not reply.partial or reply.alert is False)
-        if riding:
-            riding.settle(True if cleared else False if reply.alert else None)
+        if carried:
+            carried.settle(True if cleared else False if reply.alert else None)
             cleared = await self._emergency_state.durable() and cleared
-        return _with_alert(reply, True if originator and not (riding and cleared) else None)
+        return _with_alert(reply, True if originator and not (carried and cleared) else None)
 
     async def set_imminent_peril(self, user: User, group: Group, peril: bool) -> Reply:
         asked = request_from(user, group, imminent_peril=peril)

@@ -8,6 +8,7 @@ from iwf.affiliation import RadioAffiliations
 from iwf.calls.context import CallContext
 from iwf.calls.group_calls import GroupCalls
 from iwf.calls.private.calls import PrivateCalls
+from iwf.emergency.alert import Cleared
 from iwf.emergency.controlling import ControllingAlerts
 from iwf.emergency.members import Members
 from iwf.emergency.participating import ParticipatingAlerts
@@ -88,7 +89,7 @@ class Operator:
         if key.to:
             return await self._private_calls.cancel_for_operator(name, key)
         if not (group := self._directory.group(key.group or "")):
-            self._emergency_state.clear_alert(key, operator_actor(name))
+            self._emergency_state.handle(key, Cleared(), operator_actor(name))
             if end_emergency:
                 self._emergency_state.end_emergency(key.group or "", operator_actor(name))
             ending = Signal(sender=key.user, group=key.group, service=alert.signal.service, alert=False)

@@ -1,34 +1,39 @@
-"""A radio's alert cancellation, from the request to the confirmation (TS 24.379 12.1.1.2)."""
+"""A radio's alert cancellation, from the request to the confirmation (TS 24.379 12.1.1.2).
+
+TS 24.281 has the same procedure for MCVideo. `ParticipatingAlerts.cancel_alert` makes the request.
+"""
 
 from collections.abc import Callable, Coroutine
 from typing import Any
 
-from attrs import evolve, frozen
+from attrs import evolve
 from twisted.internet.defer import Deferred
 
+from iwf.base.recent import Recent
 from iwf.base.timing import Scheduler, spawn
+from iwf.emergency.alert import (
+    AlertEvent,
+    CancelConfirmed,
+    CancelCrossed,
+    CancelFailed,
+    CancelPossiblyRefused,
+    CancelRequested,
+    Effect,
+)
 from iwf.emergency.controlling import Controller
-from iwf.emergency.records import AlertKey, Delivery
-from iwf.emergency.state import EmergencyState
-from iwf.model.identity import Group
+from iwf.emergency.members import Members
+from iwf.emergency.records import AlertKey
+from iwf.emergency.state import MAX_ALERTS, EmergencyState
+from iwf.model.identity import Group, McService
 from iwf.model.signals import Cause, Confirmation, Outcome, Reply, ReplyWaiters, Signal, refusal
-from iwf.model.states import AlertState
 
 GRACE = 1.0
 """Seconds that the radio's answer waits after a confirmation that may have been the alert's own."""
-
-
-@frozen
-class Sequels:
-    """What a cancellation may lead to."""
-
-    originate: Callable[[AlertKey], None]
-    cleared_late: Callable[[Group, Signal], None]
-    cancel_again: Callable[[Group, Signal], Coroutine[Any, Any, Reply]]
+MAX_WAITING_PER_CLIENT = 16
 
 
 class Cancellation:
-    """One request, and what its answer or its confirmation does to the alert.
+    """One cancellation MESSAGE, whose response or confirmation becomes an event of the alert.
 
     It *waits* until it is settled or its time is up. Then it is *open* to a late confirmation until the
     radio's next request. A new alert *supersedes* it: its confirmation is still taken, and clears nothing.
@@ -40,7 +45,8 @@ class Cancellation:
         group: Group,
         emergency_state: EmergencyState,
         scheduler: Scheduler,
-        sequels: Sequels,
+        members: Members,
+        cancel_again: Callable[[Group, Signal], Coroutine[Any, Any, Reply]],
     ) -> None:
         self.request = request
         self.group = group
@@ -49,25 +55,25 @@ class Cancellation:
         self.open = True
         self.superseded = False
         self.accepted = False
-        self.on_its_way = False
+        self.in_flight = False
         """Sent, and neither answered nor confirmed: it may yet reach the controller."""
-        self.undone = False
+        self.resent = False
         """The alert has been sent again since, though the radio has not raised it anew."""
         self._emergency_state = emergency_state
         self._group_before = emergency_state.group(group.id)
-        self._sequels = sequels
+        self._members = members
+        self._send_again = cancel_again
         self._deadline = scheduler.timer(self._expire)
 
     @property
     def waiting(self) -> bool:
         return self._deadline.running
 
-    def start(self, controller: Controller, patience: float) -> None:
-        self._emergency_state.doubt(self.key)
-        if self._is_own and (alert := self._emergency_state.alerts.get(self.key)):
-            delivery = Delivery.DOUBTFUL if alert.state is AlertState.INITIATED else alert.delivery
-            self._emergency_state.update(evolve(alert, state=AlertState.CANCEL_PENDING, delivery=delivery))
-        self._deadline.start(patience)
+    def start(self, controller: Controller, timeout: float) -> None:
+        # 7) MEA 4, unless the request has <originated-by>.
+        self._handle(CancelRequested(own=self._is_own))
+        self._deadline.start(timeout)
+        # 8) Send.
         spawn(self._send(controller))
 
     def supersede(self) -> None:
@@ -80,19 +86,16 @@ class Cancellation:
         self.open = False
         self._deadline.stop()
 
-    def confirm(self, receipt: Confirmation) -> None:
-        self._arrived(may_have_cleared=receipt.alert is False)
-        self._settle(Reply(Outcome.ACCEPTED, alert=receipt.alert, emergency=receipt.emergency))
+    def confirm(self, confirmation: Confirmation) -> None:
+        self._arrived(may_have_cleared=confirmation.alert is False)
+        self._settle(Reply(Outcome.ACCEPTED, alert=confirmation.alert, emergency=confirmation.emergency))
 
     def maybe_refused(self) -> None:
         """A confirmation says that the alert stands, but it may answer the alert rather than this request."""
         if self.waiting and not self.superseded:
             self._deadline.start(GRACE)
-            alert = self._emergency_state.alerts.get(self.key)
-            if self._is_own and alert and alert.state is AlertState.CANCEL_PENDING:
-                self._emergency_state.update(
-                    evolve(alert, state=AlertState.INITIATED, delivery=Delivery.DOUBTFUL)
-                )
+            if self._is_own:
+                self._handle(CancelPossiblyRefused())
 
     @property
     def _is_own(self) -> bool:
@@ -104,13 +107,14 @@ class Cancellation:
         if self.superseded:
             self.close()
             return
-        self.on_its_way = True
+        self.in_flight = True
         reply = await controller.submit(
             self.group, self.request, lambda: self.waiting and not self.superseded
         )
         self.accepted = reply.accepted
         self._arrived(may_have_cleared=reply.outcome is not Outcome.REFUSED)
         if not self.open or (reply.accepted and reply.alert is None):
+            # Rule 3: a bare 2xx settles nothing. The early text's 2xx has <alert-ind>.
             return
         if reply.outcome is not Outcome.UNAVAILABLE:
             self._settle(reply)
@@ -119,10 +123,9 @@ class Cancellation:
             self._lapse(reply)
 
     def _arrived(self, may_have_cleared: bool) -> None:
-        was_on_its_way, self.on_its_way = self.on_its_way, False
-        if was_on_its_way and self.superseded and may_have_cleared:
-            # The new alert left meanwhile, and may have arrived first.
-            self._sequels.originate(self.key)
+        was_in_flight, self.in_flight = self.in_flight, False
+        if was_in_flight and self.superseded and may_have_cleared:
+            self._handle(CancelCrossed())
 
     def _expire(self) -> None:
         self._lapse(Reply(Outcome.UNAVAILABLE, Cause.NOT_CONFIRMED))
@@ -134,57 +137,114 @@ class Cancellation:
             self._answer(self._fail(reply))
 
     def _settle(self, reply: Reply) -> None:
+        """12.1.1.2, on the confirmation, on the early text's 2xx, and on a final failure."""
         late = not self.waiting
         self.close()
+        # 3) <emergency-ind> false, as we asked: MEGC 1 and MEG 1. It comes first, since it always counts.
         if reply.accepted and reply.emergency is False and self.request.emergency is False:
             self._emergency_state.end_emergency_as_of(self._group_before, self.request.actor)
         if self.superseded:
             return
-        if not reply.accepted or reply.alert is not False:
+        if reply.accepted and reply.alert is False:
+            # 1) <alert-ind> false: MEA 1, and the emergency state is cleared.
+            self._succeed(reply, late)
+        else:
+            # 2) <alert-ind> true, and both steps for a 4xx, 5xx or 6xx: MEA 3.
             self._answer(reply if late else self._fail(reply))
-            return
-        alert = self._emergency_state.alerts.get(self.key)
-        if alert and not self._is_own and alert.delivery is Delivery.PENDING:
-            # Another radio's alert crossed this request, so the controller may have had either last.
-            self._sequels.originate(self.key)
-            self._answer(refusal(Cause.ALERT_STANDS, "the alert is still on its way to the controller"))
-            return
-        if alert and self.undone:
-            # It counts, but the controller may have the alert once more.
+
+    def _succeed(self, reply: Reply, late: bool) -> None:
+        effects = self._handle(CancelConfirmed(own=self._is_own, late=late, resent=self.resent))
+        if Effect.TELL_TALKGROUPS in effects:
+            self._members.tell_of_late_end(self.group, evolve(self.request, emergency=None, client_id=None))
+        if Effect.CANCEL_AGAIN in effects:
             spawn(self._cancel_again())
-            return
-        if alert and (late or (self._is_own and alert.state is AlertState.INITIATED)):
-            self._sequels.cleared_late(self.group, evolve(self.request, emergency=None, client_id=None))
-        self._emergency_state.clear_alert(self.key, self.request.actor)
-        self._answer(reply)
+        elif Effect.ACKNOWLEDGE in effects:
+            self._answer(reply)
+        else:
+            self._answer(refusal(Cause.ALERT_STANDS, "the alert is still on its way to the controller"))
 
     async def _cancel_again(self) -> None:
-        self.waiters.answer(await self._sequels.cancel_again(self.group, self.request))
+        self.waiters.answer(await self._send_again(self.group, self.request))
 
     def _fail(self, reply: Reply) -> Reply:
-        """The controller did not say that the alert is cleared, so it stands if it may have it."""
-        failure = evolve(reply, outcome=Outcome.REFUSED, cause=reply.cause or Cause.ALERT_STANDS)
-        alert = self._emergency_state.alerts.get(self.key)
-        # A confirmation that keeps the alert may be an earlier request's.
-        may_have_cleared = reply.outcome is not Outcome.REFUSED
-        if not self._is_own or not alert or alert.state is not AlertState.CANCEL_PENDING:
-            if may_have_cleared:
-                self._emergency_state.spare(self.key)
-            return failure
-        if alert.delivery is Delivery.REFUSED:
-            self._emergency_state.clear_alert(self.key, self.request.actor)
+        """What the radio is told when the controller has not said that the alert is cleared."""
+        event = CancelFailed(own=self._is_own, refused=reply.outcome is Outcome.REFUSED, alert=reply.alert)
+        if Effect.ACKNOWLEDGE in self._handle(event):
             return Reply(Outcome.ACCEPTED, alert=False)
-        if alert.delivery is Delivery.PENDING and reply.alert:
-            self._emergency_state.update(evolve(alert, state=AlertState.NO_ALERT))
-            self._sequels.originate(self.key)
-        else:
-            # Even an alert that got no answer may have arrived.
-            self._emergency_state.update(
-                evolve(alert, state=AlertState.INITIATED, delivery=Delivery.DOUBTFUL)
-            )
-            if may_have_cleared or alert.delivery is Delivery.PENDING:
-                self._emergency_state.spare(self.key)
-        return failure
+        return evolve(reply, outcome=Outcome.REFUSED, cause=reply.cause or Cause.ALERT_STANDS)
+
+    def _handle(self, event: AlertEvent) -> tuple[Effect, ...]:
+        return self._emergency_state.handle(self.key, event, self.request.actor)
 
     def _answer(self, reply: Reply) -> None:
         Deferred.fromCoroutine(self._emergency_state.once_stored(reply)).addCallback(self.waiters.answer)
+
+
+_Client = tuple[str | None, McService, str | None]
+"""A peer, a service and a client ID."""
+
+
+class Confirmations:
+    """Matches a controller's confirming MESSAGEs to our cancellations, by <mcptt-client-id> (12.1.1.2).
+
+    A confirmation names no request, and often no group. So the client's oldest request that fits gets it,
+    those with a 2xx first.
+    """
+
+    def __init__(self, scheduler: Scheduler, timeout: float) -> None:
+        self._queues: dict[_Client, list[Cancellation]] = {}
+        self._unconfirmed_alerts = Recent[_Client, bool](scheduler.now, timeout, MAX_ALERTS)
+
+    def waiting(self, group: Group, request: Signal) -> list[Cancellation]:
+        return [each for each in self._queues.get(_client(group, request), ()) if each.waiting]
+
+    def expect(self, cancellation: Cancellation) -> None:
+        """Only the latest request may be confirmed late. One that is in flight can still hit a new alert."""
+        client = _client(cancellation.group, cancellation.request)
+        queue = self._queues.get(client, [])
+        for earlier in queue:
+            if not earlier.waiting:
+                earlier.close()
+        self._queues[client] = [*_unfinished(queue), cancellation]
+
+    def expect_for_alert(self, group: Group, alert: Signal) -> None:
+        self._unconfirmed_alerts.put(_client(group, alert), True)
+
+    def supersede(self, key: AlertKey) -> None:
+        for cancellation in self._of(key):
+            cancellation.supersede()
+        self._queues = {
+            client: left for client, queue in self._queues.items() if (left := _unfinished(queue))
+        }
+
+    def note_resent(self, key: AlertKey) -> None:
+        for cancellation in self._of(key):
+            cancellation.resent = True
+
+    def received(self, peer: str, confirmation: Confirmation) -> bool:
+        """Whether a cancellation accounts for it."""
+        client = (peer, confirmation.service, confirmation.client_id)
+        queue = [each for each in self._queues.get(client, ()) if each.open]
+        queue.sort(key=lambda each: not each.accepted)
+        fitting = next((each for each in queue if confirmation.group in (None, each.group.id)), None)
+        may_be_the_alerts = (
+            confirmation.alert and confirmation.emergency is None and self._unconfirmed_alerts.pop(client)
+        )
+        if fitting is None or confirmation.alert is None:
+            return False
+        if may_be_the_alerts:
+            fitting.maybe_refused()
+        else:
+            fitting.confirm(confirmation)
+        return True
+
+    def _of(self, key: AlertKey) -> list[Cancellation]:
+        return [each for queue in self._queues.values() for each in queue if each.key == key]
+
+
+def _client(group: Group, request: Signal) -> _Client:
+    return group.peer, request.service, request.client_id
+
+
+def _unfinished(queue: list[Cancellation]) -> list[Cancellation]:
+    return [each for each in queue if each.open or each.in_flight]

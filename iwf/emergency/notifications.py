@@ -8,6 +8,7 @@ from attrs import evolve
 from iwf.base.recent import Recent
 from iwf.base.timing import Scheduler
 from iwf.directory import Directory
+from iwf.emergency.alert import Notified, PossiblyCleared
 from iwf.emergency.duplicates import Duplicates
 from iwf.emergency.members import Members
 from iwf.emergency.records import AlertKey, Delivery
@@ -63,11 +64,11 @@ class Notifications:
         elif news.alert and not has_alert:
             # A crash or an old cancellation has taken it from us, and the controller still has it.
             news = evolve(news, radio=None)
-            self._emergency_state.raise_alert(
-                evolve(news, emergency=None), AlertState.INITIATED, Delivery.ACCEPTED
+            self._emergency_state.handle(
+                AlertKey(news.sender, group.id), Notified(evolve(news, emergency=None))
             )
         elif news.alert is False and self._is_outdated(news):
-            self._emergency_state.spare(key)
+            self._emergency_state.handle(key, PossiblyCleared())
             news = evolve(news, alert=None, originated_by=None)
         if news.has_indicators:
             self._emergency_state.apply(news)

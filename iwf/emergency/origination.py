@@ -1,4 +1,4 @@
-"""Getting a radio's alert to its group's controller (TS 24.379 12.1.1.1), however long that takes."""
+"""Getting a radio's alert to its controller: by MESSAGE (TS 24.379 12.1.1.1), or in a call (6.2.8.1)."""
 
 from collections.abc import Callable
 
@@ -6,19 +6,17 @@ from attrs import evolve
 
 from iwf.base.timing import Scheduler, spawn
 from iwf.config.schema import Timers
+from iwf.emergency import alert
 from iwf.emergency.controlling import Controller
-from iwf.emergency.records import AlertKey, Delivery
+from iwf.emergency.records import AlertKey
 from iwf.emergency.state import EmergencyState
 from iwf.model.identity import Group
-from iwf.model.signals import ACCEPTED, Cause, Outcome, Reply, ReplyWaiters, refusal
+from iwf.model.signals import ACCEPTED, Cause, Outcome, Reply, ReplyWaiters, Signal, refusal
 from iwf.model.states import AlertState
 
 
 class Origination:
-    """Sends one alert until it is accepted, refused or withdrawn.
-
-    An alert that is sent again only because the controller may have lost it stays in state 3 meanwhile.
-    """
+    """Sends one alert by MESSAGE until it is accepted, refused or withdrawn (rule 5)."""
 
     def __init__(
         self,
@@ -31,7 +29,7 @@ class Origination:
         finished: Callable[[], object],
     ) -> None:
         self.waiters = ReplyWaiters()
-        self.landed = ReplyWaiters()
+        self.answered = ReplyWaiters()
         """Get the outcome of the request that is on its way."""
         self._key = key
         self._group = group
@@ -70,11 +68,11 @@ class Origination:
             await self._conclude(refusal(Cause.CANCELLED))
             return
         self.in_flight, self._outdated = True, False
-        self._record(AlertState.CONFIRM_PENDING, Delivery.PENDING, self._last_failure)
+        self._handle(alert.Sent(self._last_failure))
         request = self._emergency_state.alerts[self._key].signal
         reply = await self._controller.submit(self._group, request, lambda: not self._withdrawn)
         self.in_flight = False
-        self.landed.answer(reply)
+        self.answered.answer(reply)
         if reply.cause is Cause.NOT_STORED and self._group.peer is None:
             # The members have it, and the store tries again by itself. Only the radio's `ok` is held back.
             reply = ACCEPTED
@@ -84,31 +82,62 @@ class Origination:
             await self._conclude(refusal(Cause.CANCELLED))
         elif reply.outcome is Outcome.UNAVAILABLE:
             self._last_failure = reply.reason
-            self._record(AlertState.NO_ALERT, Delivery.PENDING, reply.reason)
+            self._handle(alert.Unanswered(reply.reason))
             self._retry.start(self._back_off.failed())
         elif self._outdated:
             self.send()
         elif reply.accepted:
-            self._record(AlertState.INITIATED, Delivery.ACCEPTED)
+            self._handle(alert.Accepted())
             await self._conclude(reply)
         else:
-            self._record(AlertState.NO_ALERT, Delivery.REFUSED, reply.reason)
+            self._handle(alert.Refused(reply.reason))
             await self._conclude(reply)
 
-    def _record(self, state: AlertState, delivery: Delivery, reason: str | None = None) -> None:
-        alert = self._emergency_state.alerts[self._key]
-        if alert.state is AlertState.INITIATED:
-            state = alert.state
-        self._emergency_state.update(evolve(alert, state=state, delivery=delivery, reason=reason))
+    def _handle(self, event: alert.AlertEvent) -> None:
+        self._emergency_state.handle(self._key, event)
 
     async def _conclude(self, reply: Reply) -> None:
         self._finished()
         self.waiters.answer(await self._emergency_state.once_stored(reply))
 
     async def _conclude_withdrawn(self, reply: Reply) -> None:
-        alert = self._emergency_state.alerts.get(self._key)
-        if reply.accepted and alert and alert.state is AlertState.CANCEL_PENDING:
-            self._emergency_state.update(evolve(alert, delivery=Delivery.DOUBTFUL))
+        if reply.accepted:
+            self._handle(alert.AcceptedAfterCancel())
         self.waiters.answer(
             await self._emergency_state.once_stored(reply if reply.accepted else refusal(Cause.CANCELLED))
         )
+
+
+class InCallAlert:
+    """An alert, or its cancellation, that a group call's INVITE or re-INVITE carries.
+
+    `is_being_sent` says that an `Origination` has taken the alert over, so the call's answer decides nothing.
+    """
+
+    def __init__(
+        self, request: Signal, emergency_state: EmergencyState, is_being_sent: Callable[[], bool]
+    ) -> None:
+        self.answered = ReplyWaiters()
+        """Get the outcome of the call's request."""
+        self._request = request
+        self._key = key = AlertKey(request.originator, request.group)
+        self._emergency_state = emergency_state
+        self._is_being_sent = is_being_sent
+        earlier = emergency_state.alerts.get(key)
+        self._stood = earlier is not None and earlier.state is AlertState.INITIATED
+        if request.alert:
+            emergency_state.handle(key, alert.Requested(evolve(request, emergency=None)))
+        else:
+            emergency_state.handle(key, alert.CancelRequested(own=not request.originated_by, in_call=True))
+
+    def settle(self, granted: bool | None) -> None:
+        """`granted` is None if the call failed, or never said."""
+        if not self._request.alert:
+            self._emergency_state.handle(self._key, alert.CancelAnsweredInCall(granted), self._request.sender)
+        elif not self._is_being_sent():
+            answers = {
+                True: alert.AcceptedInCall(),
+                False: alert.RefusedInCall(self._stood),
+                None: alert.UnansweredInCall(),
+            }
+            self._emergency_state.handle(self._key, answers[granted])

@@ -6,18 +6,26 @@ from attrs import evolve
 from twisted.internet.defer import Deferred, gatherResults
 
 from iwf.base.recent import Recent
-from iwf.base.timing import BackOff, Scheduler, spawn
+from iwf.base.timing import BackOff, Scheduler, Timer, spawn
 from iwf.config.schema import Timers
 from iwf.directory import Directory
-from iwf.emergency.cancellation import Cancellation, Sequels
-from iwf.emergency.confirmations import MAX_WAITING_PER_CLIENT, Confirmations
+from iwf.emergency.alert import (
+    Effect,
+    GroupRemoved,
+    Located,
+    RadioLeft,
+    Requested,
+    ResendDue,
+    Restarted,
+    StrayConfirmation,
+    Transition,
+)
+from iwf.emergency.cancellation import MAX_WAITING_PER_CLIENT, Cancellation, Confirmations
 from iwf.emergency.controlling import Controller
-from iwf.emergency.doubts import Doubts
 from iwf.emergency.members import Members
 from iwf.emergency.notifications import Notifications
-from iwf.emergency.origination import Origination
+from iwf.emergency.origination import InCallAlert, Origination
 from iwf.emergency.records import AlertKey, AlertRecord, Delivery
-from iwf.emergency.riding import RidingAlert
 from iwf.emergency.state import MAX_ALERTS, EmergencyState
 from iwf.model.identity import Group, Radio, Right, User
 from iwf.model.signals import (
@@ -25,7 +33,6 @@ from iwf.model.signals import (
     NOT_STORED,
     Cause,
     Confirmation,
-    Location,
     Outcome,
     Position,
     Reply,
@@ -41,7 +48,7 @@ REPEAT_WHILE_CUT_OFF = 3.0
 
 
 class ParticipatingAlerts:
-    """The same for a group homed here as for one homed at a peer: only `controller_of` knows which."""
+    """Our radios' alerts and cancellations, wherever the group is homed: only `controller_of` knows."""
 
     def __init__(
         self,
@@ -59,33 +66,22 @@ class ParticipatingAlerts:
         self._scheduler = scheduler
         self._timers = timers
         self._originations: dict[AlertKey, Origination] = {}
-        self._riding: dict[RidingAlert, AlertKey] = {}
+        self._in_calls: dict[InCallAlert, AlertKey] = {}
+        self._resend_timers: dict[AlertKey, Timer] = {}
         self._confirmations = Confirmations(scheduler, timers.receipt)
         self.notifications = Notifications(
             directory, emergency_state, members, scheduler, timers.duplicates, self._confirmations.supersede
         )
         self._accepted_at = Recent[AlertKey, float](scheduler.now, most=MAX_ALERTS)
-        emergency_state.on_cleared = self._accepted_at.pop
-        # A request, and then its confirmation, may each take a transaction's time.
-        emergency_state.on_spared = Doubts(
-            emergency_state, scheduler, 2 * 64 * timers.t1, self._originate
-        ).arise
+        emergency_state.on_transition = self._carry_out
 
     def resume(self) -> None:
         """After a restart: deliver what was not delivered, and let what was being cancelled stand."""
         for alert in [alert for alert in self._emergency_state.alerts.values() if alert.signal.group]:
+            effects = self._emergency_state.handle(alert.key, Restarted())
             group = self._directory.group(alert.signal.group or "")
-            if alert.state is AlertState.CANCEL_PENDING:
-                had_it = alert.delivery is Delivery.DOUBTFUL
-                self._emergency_state.update(
-                    evolve(alert, state=AlertState.INITIATED if had_it else AlertState.NO_ALERT)
-                )
-                if group and had_it:
-                    self._expect_confirmation(group, evolve(alert.signal, alert=False, location=None))
-            if alert.delivery is Delivery.PENDING:
-                self._originate(alert.key)
-            elif alert.delivery is Delivery.DOUBTFUL:
-                self._emergency_state.spare(alert.key)
+            if group and Effect.AWAIT_CONFIRMATION in effects:
+                self._expect_confirmation(group, evolve(alert.signal, alert=False, location=None))
 
     def hurry(self, peer: str) -> None:
         """The peer is back, so its alerts need not sit out their back-off."""
@@ -94,8 +90,10 @@ class ParticipatingAlerts:
                 origination.hurry()
 
     async def raise_alert(self, user: User, group: Group, position: Position | None) -> Reply:
-        """12.1.1.1."""
+        """12.1.1.1. `MessageClient.submit` writes the request as SIP, with steps 1 to 9 and 12."""
+        # 6) and 8) The group, <alert-ind> true and the location.
         request = request_from(user, group, alert=True, position=position)
+        # 6.2.8.1.6: allow-activate-emergency-alert, and the group is among the user's recipients.
         if not self._directory.may_alert(user, group):
             refused = refusal(Cause.NOT_AUTHORISED, "not authorised to raise an alert in this group")
             self._emergency_state.turn_away_signal(request, refused.reason or "")
@@ -103,42 +101,40 @@ class ParticipatingAlerts:
         key = AlertKey(user.id, group.id)
         earlier = self._emergency_state.alerts.get(key)
         if earlier and user.radio in earlier.radios and self._is_repeat(earlier, group):
-            if position:
-                self._move(evolve(earlier, signal=evolve(earlier.signal, radio=user.radio)), position)
-            if earlier.delivery is Delivery.PENDING and (origination := self._originations.get(key)):
-                return await origination.waiters.add()
-            return await self._emergency_state.once_stored(ACCEPTED)
-        standing = earlier and earlier.state is AlertState.INITIATED
-        state = AlertState.INITIATED if standing else AlertState.CONFIRM_PENDING
-        self._emergency_state.raise_alert(request, state, Delivery.PENDING)
+            return await self._acknowledge_repeat(earlier, user.radio, position)
+        # 10) and 11) The emergency state is set, and MEA 2.
+        self._emergency_state.handle(key, Requested(request))
         origination = self._origination(key, group)
         outcome = origination.waiters.add()
         self._raised_anew(key)
         self._confirmations.expect_for_alert(group, request)
+        # 13) Send. A 2xx is then `Accepted`, to MEA 3; a failure is `Refused` or `Unanswered`, to MEA 1.
         origination.send()
         return await outcome
 
     def locate(self, radio: Radio, position: Position) -> None:
         """A radio has said where it is."""
-        for alert in [
-            alert for alert in self._emergency_state.alerts_of(radio) if alert.signal.radio == radio
-        ]:
-            self._move(alert, position)
+        for alert in self._emergency_state.alerts_of(radio):
+            if alert.signal.radio == radio:
+                self._locate(alert.key, radio, position)
 
     async def cancel_alert(self, user: User, group: Group, originator: User, end_emergency: bool) -> Reply:
-        """12.1.1.2, with the authorisation of 6.2.8.1.6 and 6.2.8.1.7."""
+        """12.1.1.2. `MessageClient.submit` writes the request as SIP, with steps 1 to 4 and 6."""
+        # 6.2.8.1.6: allow-cancel-emergency-alert.
         if not user.may(Right.CANCEL_EMERGENCY_ALERT):
             return refusal(Cause.NOT_AUTHORISED, "not authorised to cancel an alert")
-        key = AlertKey(originator.id, group.id)
-        if self._leave_shared_alert(key, originator):
+        if self._leave_shared_alert(AlertKey(originator.id, group.id), originator):
             return await self._emergency_state.once_stored(Reply(Outcome.ACCEPTED, alert=False))
         request = request_from(
+            # 4) The client ID and the functional alias, the group, <alert-ind> false and <originated-by>.
             user,
             group,
             alert=False,
-            emergency=False if end_emergency and user.may(Right.CANCEL_GROUP_EMERGENCY) else None,
             originated_by=None if originator.id == user.id else originator.id,
+            # 5) <emergency-ind> false, if 6.2.8.1.7 allows it: allow-cancel-group-emergency.
+            emergency=False if end_emergency and user.may(Right.CANCEL_GROUP_EMERGENCY) else None,
         )
+        # 7) and 8) are `Cancellation.start`. The confirmation and the responses are `Cancellation._settle`.
         return await self._cancel(group, request)
 
     async def cancel_emergency(self, user: User, group: Group, originator: User | None) -> Reply:
@@ -159,29 +155,28 @@ class ParticipatingAlerts:
         keeps_alert = Reply(Outcome.ACCEPTED, alert=True, partial=True)
         return await self._emergency_state.once_stored(keeps_alert if originator else ACCEPTED)
 
-    def may_ride(self, group: Group, originator: User) -> bool:
+    def may_cancel_in_call(self, group: Group, originator: User) -> bool:
         """Whether a call's request can cancel this alert. One that is undelivered or shared needs more."""
         key = AlertKey(originator.id, group.id)
         alert = self._emergency_state.alerts.get(key)
         return key not in self._originations and not (alert and len(alert.radios) > 1)
 
-    def ride(self, request: Signal) -> RidingAlert:
-        """Follow an alert, or its cancellation, that travels in a call's request."""
+    def send_in_call(self, request: Signal) -> InCallAlert:
+        """Follow an alert, or its cancellation, that a call's request carries."""
         key = AlertKey(request.originator, request.group)
-        riding = RidingAlert(
-            request, self._emergency_state, self._originate, lambda: key in self._originations
-        )
+        in_call = InCallAlert(request, self._emergency_state, lambda: key in self._originations)
         if request.alert:
             self._raised_anew(key)
-            self._riding[riding] = key
-            riding.landed.add().addCallback(lambda _: self._riding.pop(riding))
-        return riding
+            self._in_calls[in_call] = key
+            in_call.answered.add().addCallback(lambda _: self._in_calls.pop(in_call))
+        return in_call
 
     async def confirmed(self, peer: str, receipt: Confirmation) -> None:
+        """A MESSAGE with <alert-ind-rcvd> true has come (12.1.1.2)."""
         if not self._confirmations.received(peer, receipt) and receipt.alert is False:
             # A cancellation that we have lost track of, as in a crash, may have hit a newer alert.
             for key in self._alerts_confirmed_by(peer, receipt):
-                self._originate(key)
+                self._emergency_state.handle(key, StrayConfirmation())
         await self._emergency_state.durable()
 
     async def notified(self, group: Group, signal: Signal, recipient: str) -> Reply:
@@ -191,6 +186,33 @@ class ParticipatingAlerts:
             if self._emergency_state.has_room_for(signal)
             else NOT_STORED
         )
+
+    def _carry_out(self, key: AlertKey, step: Transition) -> None:
+        if step.delivery is None:
+            self._accepted_at.pop(key)
+        if Effect.SEND in step.effects:
+            self._originate(key)
+        if Effect.SEND_NEXT_TURN in step.effects:
+            self._scheduler.soon(lambda: self._originate(key))
+        if Effect.SEND_LATER in step.effects:
+            if key not in self._resend_timers:
+                self._resend_timers[key] = self._scheduler.timer(lambda: self._resend_is_due(key))
+            # A request, and then its confirmation, may each take a transaction's time.
+            self._resend_timers[key].start(2 * 64 * self._timers.t1)
+
+    def _resend_is_due(self, key: AlertKey) -> None:
+        del self._resend_timers[key]
+        self._emergency_state.handle(key, ResendDue())
+
+    async def _acknowledge_repeat(
+        self, alert: AlertRecord, radio: Radio | None, position: Position | None
+    ) -> Reply:
+        """Rule 6: a repeated alarm is acknowledged as the first is, and is no second alert."""
+        if position:
+            self._locate(alert.key, radio, position)
+        if alert.delivery is Delivery.PENDING and (origination := self._originations.get(alert.key)):
+            return await origination.waiters.add()
+        return await self._emergency_state.once_stored(ACCEPTED)
 
     async def _cancel(self, group: Group, request: Signal) -> Reply:
         key = AlertKey(request.originator, group.id)
@@ -204,7 +226,7 @@ class ParticipatingAlerts:
         withdrawn = None if request.originated_by else self._originations.get(key)
         cancellation = self._expect_confirmation(group, request)
         outcome = cancellation.waiters.add()
-        landings = self._landings(key) if group.peer else []
+        in_flight = self._alerts_in_flight(key) if group.peer else []
         if withdrawn:
             withdrawn.withdraw()
         cancellation.start(self._controller_of(group), self._timers.receipt)
@@ -213,20 +235,20 @@ class ParticipatingAlerts:
             withdrawn.waiters.answer(refusal(Cause.CANCELLED))
         if key not in self._emergency_state.alerts:
             self.notifications.note_request(key, cancelled=True)
-            if landings:
-                spawn(self._cancel_behind(landings, group, request))
+            if in_flight:
+                spawn(self._cancel_behind(in_flight, group, request))
         return reply
 
-    def _landings(self, key: AlertKey) -> list[Deferred[Reply]]:
+    def _alerts_in_flight(self, key: AlertKey) -> list[Deferred[Reply]]:
         """The outcomes of the requests that carry this alert now."""
-        carriers = [riding.landed for riding, carried in self._riding.items() if carried == key]
+        carriers = [in_call.answered for in_call, carried in self._in_calls.items() if carried == key]
         if (origination := self._originations.get(key)) and origination.in_flight:
-            carriers.append(origination.landed)
+            carriers.append(origination.answered)
         return [waiters.add() for waiters in carriers]
 
-    async def _cancel_behind(self, landings: list[Deferred[Reply]], group: Group, request: Signal) -> None:
+    async def _cancel_behind(self, in_flight: list[Deferred[Reply]], group: Group, request: Signal) -> None:
         """The cancellation may have overtaken the alert, so it goes once more after that one's answer."""
-        if any(reply.outcome is not Outcome.REFUSED for reply in await gatherResults(landings)):
+        if any(reply.outcome is not Outcome.REFUSED for reply in await gatherResults(in_flight)):
             await self._cancel_unseen(group, evolve(request, emergency=None), self._timers.back_off())
 
     async def _cancel_unseen(self, group: Group, request: Signal, back_off: BackOff) -> None:
@@ -257,17 +279,10 @@ class ParticipatingAlerts:
             and key.group
             and receipt.group in (None, key.group)
             and self._directory.peer_of(key.group) == peer
-            and alert.delivery is not Delivery.REFUSED
         ]
 
-    def _move(self, alert: AlertRecord, position: Position) -> None:
-        """An alert that went without a position is sent again with its first."""
-        self._emergency_state.update(evolve(alert, signal=evolve(alert.signal, location=Location(position))))
-        if alert.signal.group and not alert.signal.position and self._is_in_hand(alert):
-            self._originate(alert.key)
-
-    def _is_in_hand(self, alert: AlertRecord) -> bool:
-        return alert.key in self._originations or alert.delivery is Delivery.ACCEPTED
+    def _locate(self, key: AlertKey, radio: Radio | None, position: Position) -> None:
+        self._emergency_state.handle(key, Located(radio, position, sending=key in self._originations))
 
     def _is_repeat(self, alert: AlertRecord, group: Group) -> bool:
         """Whether another alarm may be acknowledged from our record, which is not so for ever.
@@ -286,24 +301,22 @@ class ParticipatingAlerts:
     def _leave_shared_alert(self, key: AlertKey, originator: User) -> bool:
         """Radios under one fallback user share its alert, which stands until the last of them has left."""
         alert = self._emergency_state.alerts.get(key)
-        others = tuple(radio for radio in alert.radios if radio != originator.radio) if alert else ()
-        if not alert or not others or not originator.radio or self._directory.user(key.user).radio:
+        has_others = alert and any(radio != originator.radio for radio in alert.radios)
+        if not has_others or not originator.radio or self._directory.user(key.user).radio:
             return False
-        self._emergency_state.update(evolve(alert, radios=others))
+        self._emergency_state.handle(key, RadioLeft(originator.radio))
         return True
 
     def _originate(self, key: AlertKey) -> None:
+        """`Effect.SEND`. We send only our radios' alerts, and none that is being cancelled."""
         alert = self._emergency_state.alerts.get(key)
         if not alert or not alert.radios or alert.state is AlertState.CANCEL_PENDING:
             return
         if group := self._directory.group(key.group or ""):
-            self._confirmations.note_sent_again(key)
+            self._confirmations.note_resent(key)
             self._origination(key, group).send()
         else:
-            reason = Cause.UNKNOWN_GROUP.value
-            self._emergency_state.update(
-                evolve(alert, state=AlertState.NO_ALERT, delivery=Delivery.REFUSED, reason=reason)
-            )
+            self._emergency_state.handle(key, GroupRemoved(Cause.UNKNOWN_GROUP.value))
 
     def _origination(self, key: AlertKey, group: Group) -> Origination:
         if key not in self._originations:
@@ -323,7 +336,8 @@ class ParticipatingAlerts:
         self._accepted_at.put(key, self._scheduler.now())
 
     def _expect_confirmation(self, group: Group, request: Signal) -> Cancellation:
-        sequels = Sequels(self._originate, self._members.tell_of_late_end, self._cancel_again)
-        cancellation = Cancellation(request, group, self._emergency_state, self._scheduler, sequels)
+        cancellation = Cancellation(
+            request, group, self._emergency_state, self._scheduler, self._members, self._cancel_again
+        )
         self._confirmations.expect(cancellation)
         return cancellation

@@ -6,8 +6,18 @@ from collections.abc import Callable, Hashable, Mapping
 from attrs import asdict, evolve
 from twisted.internet.defer import Deferred
 
-from iwf.base.timing import Scheduler
+from iwf.base.timing import Scheduler, nothing
 from iwf.directory import Directory
+from iwf.emergency.alert import (
+    AlertEvent,
+    CancelNotified,
+    Cleared,
+    Effect,
+    Notified,
+    Raising,
+    Transition,
+    transition,
+)
 from iwf.emergency.records import Alarm, AlarmKey, AlertKey, AlertRecord, Delivery, GroupState, RefusedAlarm
 from iwf.model.identity import Radio, User
 from iwf.model.signals import NOT_STORED, Position, Reply, Signal
@@ -26,8 +36,7 @@ class EmergencyState:
     """The only writer of emergency state, so that every change is stored and leaves a line of history."""
 
     def __init__(self, store: Store, directory: Directory, scheduler: Scheduler) -> None:
-        self.on_spared: Callable[[AlertKey], None] = lambda key: None
-        self.on_cleared: Callable[[AlertKey], object] = lambda key: None
+        self.on_transition: Callable[[AlertKey, Transition], None] = nothing
         self._store = store
         self._directory = directory
         self._scheduler = scheduler
@@ -111,66 +120,48 @@ class EmergencyState:
             return True
         return self._alerts_from[self._peer_behind(signal)] < MAX_ALERTS
 
-    def raise_alert(
-        self, signal: Signal, state: AlertState, delivery: Delivery, to: str | None = None
-    ) -> None:
-        """Record an alert. One that is already there keeps its age, and its position if no newer came."""
-        alert = AlertRecord(
-            signal=signal, to=to, since=self._scheduler.date(), state=state, delivery=delivery
-        )
-        if earlier := self._alerts.get(alert.key):
-            located = evolve(signal, location=signal.location or earlier.signal.location)
-            alert = evolve(alert, signal=located, since=earlier.since, radios=earlier.radios)
-        elif not self.has_room_for(signal, to):
-            self.turn_away_signal(signal, "too many alerts are on record", to)
-            return
-        if signal.radio and signal.radio not in alert.radios:
-            alert = evolve(alert, radios=(*alert.radios, signal.radio)[-MAX_RADIOS_PER_ALERT:])
-        group = self._directory.group(signal.group) if signal.group else None
-        if talkgroup := group and signal.radio and group.talkgroup_on(signal.radio.adapter):
-            alert = evolve(alert, talkgroup=talkgroup.number)
-        self._alerts.put(alert)
-        self._index(earlier, alert)
-        self._note("alert-raised", alert, signal.sender, talkgroup=alert.talkgroup, **_origin(signal))
+    def handle(self, key: AlertKey, event: AlertEvent, actor: str | None = None) -> tuple[Effect, ...]:
+        """The only way to change an alert. `actor` is who ends it, for the history.
 
-    def update(self, alert: AlertRecord) -> None:
-        earlier = self._alerts[alert.key]
-        if alert != earlier:
-            self._alerts.put(alert)
-            self._index(earlier, alert)
-        if alert.state is not earlier.state:
-            self._note("alert-state", alert, None, reason=alert.reason)
-
-    def doubt(self, key: AlertKey) -> None:
-        """The controller may have cleared this alert, so the radio's next alarm must not pass as a repeat."""
-        if (alert := self._alerts.get(key)) and alert.radios and alert.delivery is Delivery.ACCEPTED:
-            self.update(evolve(alert, delivery=Delivery.DOUBTFUL))
-
-    def spare(self, key: AlertKey) -> None:
-        """The alert stands in spite of a cancellation that others may have acted on."""
-        self.doubt(key)
-        self.on_spared(key)
-
-    def clear_alert(self, key: AlertKey, actor: str | None) -> None:
-        if alert := self._alerts.get(key):
+        `on_transition` sees to the effects that send the alert again, and the caller to the others.
+        """
+        earlier = self._alerts.get(key)
+        step = state, delivery, effects = transition(earlier, event)
+        if delivery and isinstance(event, Raising):
+            self._record(earlier, event.signal, key.to, state, delivery)
+        elif delivery and earlier:
+            self._update(earlier, evolve(event.amend(earlier), state=state, delivery=delivery))
+        elif earlier:
             self._alerts.discard(key)
-            self._index(alert, None)
-            self._note("alert-cleared", evolve(alert, state=AlertState.NO_ALERT), actor)
-            self.on_cleared(key)
+            self._index(earlier, None)
+            self._note("alert-cleared", evolve(earlier, state=state), actor)
+        self.on_transition(key, step)
+        return effects
 
-    def apply(self, signal: Signal) -> None:
-        """Take a group controller's word, one indicator at a time (TS 24.379 12.1.1.3)."""
-        assert signal.group is not None
-        if signal.alert is not None:
-            self._apply_alert(signal)
-        if signal.emergency:
-            self._start_emergency(signal.group, signal.sender, by_radio=signal.radio is not None)
-        elif signal.emergency is False:
-            self.end_emergency(signal.group, signal.actor)
-        if signal.imminent_peril is not None:
-            self._set_imminent_peril(signal.group, signal.imminent_peril, signal.actor)
+    def apply(self, notification: Signal) -> None:
+        """Set the states that a group's controller has announced (TS 24.379 12.1.1.3)."""
+        assert notification.group is not None
+        group, sender, actor = notification.group, notification.sender, notification.actor
+        key = AlertKey(sender if notification.alert else notification.originator, group)
+        is_ours = self._directory.is_local(key.user)
+        # 1) Our own users' alerts are on record from their request on.
+        if notification.alert and not is_ours:
+            self.handle(key, Notified(notification))
+        # 2)
+        if notification.alert is False:
+            self.handle(key, CancelNotified(own=key.user == sender) if is_ours else Cleared(), actor)
+        # 3) MEG 2
+        if notification.emergency:
+            self._start_emergency(group, sender, by_radio=notification.radio is not None)
+        # 2 b) and 4) MEG 1
+        if notification.emergency is False:
+            self.end_emergency(group, actor)
+        # 5) MIG 2, and 6) MIG 1
+        if notification.imminent_peril is not None:
+            self._set_imminent_peril(group, notification.imminent_peril, actor)
 
     def end_emergency(self, group: str, actor: str) -> None:
+        """MEG 1 and MEGC 1, and nobody is cached as being in the emergency."""
         state = self.group(group)
         if state.emergency:
             self._groups.put(
@@ -252,21 +243,39 @@ class EmergencyState:
             if not self._keys_by[subject]:
                 del self._keys_by[subject]
 
-    def _apply_alert(self, signal: Signal) -> None:
-        key = AlertKey(signal.sender if signal.alert else signal.originator, signal.group)
-        alert = self._alerts.get(key)
-        if not self._directory.is_local(key.user):
-            if signal.alert:
-                self.raise_alert(signal, AlertState.INITIATED, Delivery.ACCEPTED)
-            else:
-                self.clear_alert(key, signal.actor)
-        elif alert and not signal.alert:
-            # Word of a radio's own cancellation may be older than its alert, and so may anyone's while
-            # the alert is still on its way.
-            if alert.radios and (key.user == signal.sender or alert.delivery is Delivery.PENDING):
-                self.spare(key)
-            else:
-                self.clear_alert(key, signal.actor)
+    def _record(
+        self,
+        earlier: AlertRecord | None,
+        signal: Signal,
+        to: str | None,
+        state: AlertState,
+        delivery: Delivery,
+    ) -> None:
+        """An alert that is on record already keeps its age, and its position if no newer came."""
+        alert = AlertRecord(
+            signal=signal, to=to, since=self._scheduler.date(), state=state, delivery=delivery
+        )
+        if earlier:
+            located = evolve(signal, location=signal.location or earlier.signal.location)
+            alert = evolve(alert, signal=located, since=earlier.since, radios=earlier.radios)
+        elif not self.has_room_for(signal, to):
+            self.turn_away_signal(signal, "too many alerts are on record", to)
+            return
+        if signal.radio and signal.radio not in alert.radios:
+            alert = evolve(alert, radios=(*alert.radios, signal.radio)[-MAX_RADIOS_PER_ALERT:])
+        group = self._directory.group(signal.group) if signal.group else None
+        if talkgroup := group and signal.radio and group.talkgroup_on(signal.radio.adapter):
+            alert = evolve(alert, talkgroup=talkgroup.number)
+        self._alerts.put(alert)
+        self._index(earlier, alert)
+        self._note("alert-raised", alert, signal.sender, talkgroup=alert.talkgroup, **_origin(signal))
+
+    def _update(self, earlier: AlertRecord, alert: AlertRecord) -> None:
+        if alert != earlier:
+            self._alerts.put(alert)
+            self._index(earlier, alert)
+        if alert.state is not earlier.state:
+            self._note("alert-state", alert, None, reason=alert.reason)
 
     def _start_emergency(self, group: str, user: str, by_radio: bool) -> None:
         state = self.group(group)

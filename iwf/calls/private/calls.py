@@ -7,11 +7,12 @@ from attrs import evolve
 
 from iwf.calls.context import CallContext
 from iwf.calls.legs import Leg, PreemptionRequest
-from iwf.calls.private.alerts import let_pending_alerts_stand, private_alert_key
+from iwf.calls.private.alerts import private_alert_key
 from iwf.calls.private.authorisation import grant, refuse_callee, refuse_caller
 from iwf.calls.private.call import PrivateCall, PrivateParty
+from iwf.emergency.alert import Cleared, Notified, Restarted
 from iwf.emergency.outbox import Outbox
-from iwf.emergency.records import AlertKey, Delivery
+from iwf.emergency.records import AlertKey
 from iwf.model.identity import Radio, Right, User, operator_actor
 from iwf.model.signals import (
     ACCEPTED,
@@ -24,7 +25,6 @@ from iwf.model.signals import (
     refusal,
     request_from,
 )
-from iwf.model.states import AlertState
 
 LegFactory = Callable[[PrivateParty], Leg]
 
@@ -49,7 +49,8 @@ class PrivateCalls:
         self._reach = reach
         self._calls: dict[frozenset[User], PrivateCall] = {}
         self._by_radio: defaultdict[Radio, list[PrivateParty]] = defaultdict(list)
-        let_pending_alerts_stand(context.emergency_state)
+        for key in [key for key in context.emergency_state.alerts if key.to]:
+            context.emergency_state.handle(key, Restarted())
 
     @property
     def calls(self) -> Collection[PrivateCall]:
@@ -124,10 +125,7 @@ class PrivateCalls:
         emergency_state, key = self._context.emergency_state, private_alert_key(signal, recipient.id)
         signal = evolve(signal, emergency=None, imminent_peril=None)
         is_news = signal.alert or key in emergency_state.alerts
-        if signal.alert:
-            emergency_state.raise_alert(signal, AlertState.INITIATED, Delivery.ACCEPTED, to=recipient.id)
-        else:
-            emergency_state.clear_alert(key, signal.actor)
+        emergency_state.handle(key, Notified(signal) if signal.alert else Cleared(), signal.actor)
         if recipient.radio and is_news:
             self._outbox.post(recipient.radio, signal)
         return (
@@ -172,7 +170,7 @@ class PrivateCalls:
         emergency_state, directory = self._context.emergency_state, self._context.directory
         users = [directory.user(each) for each in (key.user, key.to or "")]
         radios = {*emergency_state.alerts[key].radios, *(user.radio for user in users if user.radio)}
-        emergency_state.clear_alert(key, operator_actor(name))
+        emergency_state.handle(key, Cleared(), operator_actor(name))
         for radio in radios:
             self._outbox.post(radio, Signal(sender=key.user, alert=False, operator=name))
         at_peer = next((user.id for user in users if not directory.is_local(user.id)), None)
