@@ -24,14 +24,26 @@ class ImplicitRequest(Enum):
 class Leg(Protocol):
     """What a call asks of the edge that reaches one party."""
 
-    async def invite(self, signal: Signal, commencement: Commencement | None) -> Reply:
+    async def invite(
+        self, signal: Signal, commencement: Commencement | None, *, floor_request: bool = False
+    ) -> Reply:
         """Call the party. With no `commencement`, its own setting decides."""
 
     def ringing(self) -> None:
         """The party that this one called is being alerted."""
 
-    async def change(self, signal: Signal, wanted: Callable[[], bool]) -> Reply:
-        """Pass on an upgrade or a cancellation. One that has to wait fails if `wanted()` turns false."""
+    async def change(
+        self,
+        signal: Signal,
+        wanted: Callable[[], bool],
+        *,
+        floor_request: bool = False,
+        priority: Rank | None = None,
+    ) -> Reply:
+        """Pass on an upgrade or a cancellation. One that has to wait fails if `wanted()` turns false.
+
+        With no `priority`, it has the one that the call will have once it is granted.
+        """
 
     def inform(self, signal: Signal) -> None:
         """The alert part of this party's own request has been granted after all."""
@@ -41,12 +53,11 @@ class Leg(Protocol):
 
 
 class GroupLeg(Leg, Protocol):
+    """A SIP leg of a group call."""
+
     @property
     def likely_format(self) -> AcceptedCoding:
         """What the party will probably take, while its answer is awaited."""
-
-    def ask_for_floor(self) -> None:
-        """Make the next invitation or change an implicit floor request."""
 
 
 class Party(Protocol):

@@ -35,7 +35,9 @@ class RadioLeg:
         self._left = False
         party.call.voice.ready().addCallback(self._sit)
 
-    async def invite(self, signal: Signal, commencement: Commencement | None) -> Reply:
+    async def invite(
+        self, signal: Signal, commencement: Commencement | None, *, floor_request: bool = False
+    ) -> Reply:
         if not self._link.can(Capability.PRIVATE_CALLS):
             return refusal(Cause.NOT_CALLABLE)
         manual = commencement is Commencement.MANUAL if commencement else self._party.user.answers_manually
@@ -56,7 +58,14 @@ class RadioLeg:
     def ringing(self) -> None:
         """A calling radio hears nothing until its result."""
 
-    async def change(self, signal: Signal, wanted: Callable[[], bool]) -> Reply:
+    async def change(
+        self,
+        signal: Signal,
+        wanted: Callable[[], bool],
+        *,
+        floor_request: bool = False,
+        priority: Rank | None = None,
+    ) -> Reply:
         # An `alert` that differs from `emergency` says only that the alert stays as it is.
         news = signal if signal.alert == signal.emergency else evolve(signal, alert=None)
         return ACCEPTED if self._tell(news) else refusal(Cause.ABSENT)

@@ -59,7 +59,7 @@ class SipLeg:
         self._media: LegMedia | None = None
         self._first: PeerRequest | None = None
         self._early_answer: Sequence[Part] = ()
-        self._asks_floor = self._answer_comes_in_ack = self._released = False
+        self._answer_comes_in_ack = self._released = False
         self._info_due: list[Part] = []
         self._signalled = Rank.NORMAL
 
@@ -89,10 +89,9 @@ class SipLeg:
         if not reply.accepted:
             self.hang_up(reply.cause or Cause.ENDED)
 
-    def ask_for_floor(self) -> None:
-        self._asks_floor = True
-
-    async def invite(self, signal: Signal, commencement: Commencement | None) -> Reply:
+    async def invite(
+        self, signal: Signal, commencement: Commencement | None, *, floor_request: bool = False
+    ) -> Reply:
         role = self._role
         try:
             self._media = LegMedia(self._plane, role.peer, role.user.floor_priority, self._claim(signal))
@@ -101,23 +100,30 @@ class SipLeg:
         destination, headers = role.addressing()
         self._session = Session(Dialog.towards(self._stack, destination, role.contact), self)
         self._media.identify(LegName.of(self._session.dialog.call_id, role))
-        asks, self._asks_floor = self._asks_floor, False
-        priority, parts = self._content(signal, asks)
+        priority, parts = self._content(signal, floor_request, None)
         headers += [*priority, *([_ANSWER_MODES[commencement]] if commencement else [])]
-        return self._conclude("INVITE", signal, await self._session.call(headers, parts), asks)
+        return self._conclude("INVITE", signal, await self._session.call(headers, parts), floor_request)
 
-    async def change(self, signal: Signal, wanted: Callable[[], bool]) -> Reply:
-        """For a private call's cancellation, this is TS 29.379 11.1.3.6."""
+    async def change(
+        self,
+        signal: Signal,
+        wanted: Callable[[], bool],
+        *,
+        floor_request: bool = False,
+        priority: Rank | None = None,
+    ) -> Reply:
+        """Send a re-INVITE (TS 24.379 6.3.3.1.9)."""
         if not self._session or not self._media or self._released:
             return refusal(Cause.ENDED)
-        asks, self._asks_floor = self._asks_floor, False
         try:
             self._media.unpark(self._claim(signal))
         except NoPorts as error:
             if not signal.has_indicators:
                 return Reply(Outcome.UNAVAILABLE, Cause.NO_RESOURCES, str(error))
-        response = await self._session.reinvite(lambda: self._content(signal, asks) if wanted() else None)
-        return self._conclude("re-INVITE", signal, response, asks)
+        response = await self._session.reinvite(
+            lambda: self._content(signal, floor_request, priority) if wanted() else None
+        )
+        return self._conclude("re-INVITE", signal, response, floor_request)
 
     def ringing(self) -> None:
         if self._session:
@@ -190,10 +196,10 @@ class SipLeg:
         if self._media and self._media.channel:
             self._party.connected(self._media.channel, floor)
 
-    def _content(self, signal: Signal, asks_floor: bool) -> Content:
+    def _content(self, signal: Signal, floor_request: bool, priority: Rank | None) -> Content:
         assert self._media is not None
-        priority = self._role.priority(rank_after(signal, self._rank))
-        return [priority], [self._media.offer(asks_floor), *self._role.bodies(signal)]
+        rank = rank_after(signal, self._rank) if priority is None else priority
+        return [self._role.priority(rank)], [self._media.offer(floor_request), *self._role.bodies(signal)]
 
     def _conclude(self, what: str, signal: Signal, response: Response, asked_floor: bool) -> Reply:
         assert self._media and self._session

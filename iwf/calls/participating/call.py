@@ -70,8 +70,6 @@ class ParticipatingParty:
 
     async def ask(self, signal: Signal, talking: bool) -> Reply:
         """Join, or change the call (TS 24.379 6.2.8.1). After a partial grant, wait to hear which part."""
-        if talking:
-            self.leg.ask_for_floor()
         self.asking, self.talking = signal, talking
         self._info = info = Deferred[Signal | None]()
         emergency_state = self._joining.context.emergency_state
@@ -80,7 +78,10 @@ class ParticipatingParty:
         def wanted() -> bool:
             return signal.emergency is not False or emergency_state.is_emergency_as_of(before)
 
-        reply = await (self.leg.change(signal, wanted) if self.has_dialog else self.leg.invite(signal, None))
+        if self.has_dialog:
+            reply = await self.leg.change(signal, wanted, floor_request=talking)
+        else:
+            reply = await self.leg.invite(signal, None, floor_request=talking)
         self.has_dialog |= reply.accepted
         if reply.accepted and signal.emergency:
             self.granted_emergency = True

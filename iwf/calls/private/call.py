@@ -1,6 +1,7 @@
 """One private call and its emergency (TS 29.379 11.1.3), the same whichever party is a radio."""
 
 from collections.abc import Awaitable, Callable
+from functools import partial
 
 from attrs import evolve
 from twisted.internet.defer import Deferred
@@ -9,16 +10,45 @@ from iwf.base.semaphore import Semaphore
 from iwf.base.timing import spawn
 from iwf.calls.context import MAX_QUEUED_REQUESTS, BurstLog, CallContext, as_talker, new_call_id
 from iwf.calls.legs import ImplicitRequest, Leg
-from iwf.calls.private.alerts import AlertChange, private_alert_key
-from iwf.calls.private.authorisation import grant
 from iwf.calls.private.voice import PrivateFloor
+from iwf.emergency.alert import Notified, PrivateAnswered, PrivateCancelRequested, PrivateRequested
+from iwf.emergency.records import AlertKey
+from iwf.emergency.state import EmergencyState
 from iwf.floor import FloorChannel
 from iwf.model.floor import Rank, Talker
-from iwf.model.identity import User
+from iwf.model.identity import Right, User
 from iwf.model.signals import ACCEPTED, Cause, Commencement, Outcome, Reply, ReplyWaiters, Signal, refusal
 from iwf.model.states import CallState, PriorityState
 
 _AFTER_RINGING = (Cause.NO_ANSWER, Cause.DECLINED, Cause.ENDED)
+
+
+class AlertChange:
+    """A private alert (MPEA) that a call's request raises or cancels. The alert outlives the call."""
+
+    def __init__(self, emergency_state: EmergencyState, request: Signal, other: str) -> None:
+        self.request = request
+        self.raising = bool(request.alert)
+        self._emergency_state = emergency_state
+        self._key = private_alert_key(request, other)
+        own = request.originator == request.sender
+        emergency_state.handle(
+            self._key, PrivateRequested(request) if self.raising else PrivateCancelRequested(own=own)
+        )
+
+    @classmethod
+    def begin(cls, emergency_state: EmergencyState, request: Signal, other: str) -> "AlertChange | None":
+        """`alert` false beside `emergency` true only says that no alert comes with the upgrade."""
+        if request.emergency is not None and request.alert == request.emergency:
+            return cls(emergency_state, request, other)
+        return None
+
+    def settle(self, *, stands: bool) -> None:
+        if self.raising and stands and self._key not in self._emergency_state.alerts:
+            # The late failure of an earlier call's request has taken it away.
+            self._emergency_state.handle(self._key, Notified(self.request))
+        actor = None if self.raising else self.request.actor
+        self._emergency_state.handle(self._key, PrivateAnswered(raising=self.raising, stands=stands), actor)
 
 
 class PrivateParty:
@@ -33,6 +63,7 @@ class PrivateParty:
         self.asking: bool | None = None
         """The `emergency` indicator of its request that awaits an answer."""
         self.in_emergency = False
+        """Whether it is cached as an originator of the call's emergency."""
         self.calls_for_help = 0
 
     @property
@@ -78,7 +109,7 @@ class PrivateParty:
 
 
 class PrivateCall:
-    """The caller's side controls a call. Where that is a peer, the peer has authorised its own user."""
+    """A call between two users. The caller's side controls it; a peer has authorised its own user."""
 
     def __init__(
         self,
@@ -97,7 +128,10 @@ class PrivateCall:
         self.emergency_state = context.emergency_state
         self.alert_without_call = alert_without_call
         self.answered = False
-        self.emergency = False
+        self.priority_state = PriorityState.NONE
+        """MEPP."""
+        self.call_state = CallState.CAPABLE
+        """MEPC, which follows only our own radio's requests."""
         self.voice = PrivateFloor(context, controlled_here, BurstLog(context.scheduler.now, self._note))
         self._end: Cause | None = None
         self._context = context
@@ -108,23 +142,9 @@ class PrivateCall:
         self._info_wait = context.scheduler.timer(self.settle_undecided_alert)
 
     @property
-    def priority_state(self) -> PriorityState:
-        """MEPP."""
-        asked = (self.caller.asking, self.callee.asking)
-        if self.emergency:
-            return PriorityState.CANCEL_PENDING if False in asked else PriorityState.IN_PROGRESS
-        if self.caller.asking and not self.controlled_here:
-            # The controller's word needs no confirmation, even while the radio rings.
-            return PriorityState.IN_PROGRESS
-        return PriorityState.CONFIRM_PENDING if True in asked else PriorityState.NONE
-
-    @property
-    def call_state(self) -> CallState:
-        """MEPC, which follows only our own radio's requests."""
-        if any(party.in_emergency and party.user.radio for party in (self.caller, self.callee)):
-            return CallState.GRANTED
-        requested = any(party.asking and party.user.radio for party in (self.caller, self.callee))
-        return CallState.REQUESTED if requested else CallState.CAPABLE
+    def emergency(self) -> bool:
+        """Whether both parties have agreed to an emergency."""
+        return self.caller.in_emergency or self.callee.in_emergency
 
     def is_between(self, *users: str | None) -> bool:
         return {self.caller.user.id, self.callee.user.id} == set(users)
@@ -134,19 +154,20 @@ class PrivateCall:
         self._note("call-requested", signal.sender, emergency=bool(signal.emergency))
         self._limit.start(self._context.timers.ring)
         async with self.caller.turn:
-            reply = await self._pass_on(
-                self.caller, signal, lambda granted: self._invite(granted, commencement)
+            invite = partial(self._invite, commencement=commencement)
+            reply = await self._if_authorised(
+                self.caller, signal, partial(self._request, self.caller, invite)
             )
         if self._end:
             return refusal(self._end)
         if not reply.accepted:
             # A peer's leg still has the refusal to send.
-            spare = None if self.caller.user.radio else self.caller
-            self.end(reply.cause or Cause.REMOTE, self.callee.user.id, reply.reason, spare)
+            refused_party = None if self.caller.user.radio else self.caller
+            self.end(reply.cause or Cause.REMOTE, self.callee.user.id, reply.reason, refused_party)
         return reply
 
     async def change(self, party: PrivateParty, signal: Signal) -> Reply:
-        """An upgrade, or a cancellation: for a radio's, TS 29.379 11.1.3.6."""
+        """A party asks for an upgrade to an emergency call, or for its cancellation."""
         if not self.answered or self._end:
             detail = None if self._end else "the call has not been answered"
             return party.refused(signal, refusal(Cause.ENDED, detail))
@@ -160,10 +181,96 @@ class PrivateCall:
             """A cancellation that has had to wait must not end an emergency that was declared meanwhile."""
             return bool(signal.emergency) or party.other.calls_for_help == calls_so_far
 
-        def tell(granted: Signal) -> Awaitable[Reply]:
+        def upgrade(granted: Signal) -> Awaitable[Reply]:
             return party.other.leg.change(self._about_this_call(party, granted), wanted)
 
-        return await self._pass_on(party, signal, tell)
+        if signal.emergency is False:
+            return await self._if_authorised(party, signal, partial(self._cancel_emergency, party, wanted))
+        return await self._if_authorised(party, signal, partial(self._request, party, upgrade))
+
+    async def _cancel_emergency(
+        self, party: PrivateParty, wanted: Callable[[], bool], request: Signal
+    ) -> Reply:
+        """TS 29.379 11.1.3.6, for a radio's request. A peer's takes the same steps towards the radio."""
+        self.settle_undecided_alert()
+        party.asking = False
+        # 1) A re-INVITE, in the dialog of the other party's leg.
+        leg = party.other.leg
+        # 2) The originator leaves the cache only on the 200, so that a failure leaves it there (rule 16).
+        if self.emergency:
+            self.priority_state = PriorityState.CANCEL_PENDING
+        # 3) So does its alert, if the request cancels that too. Until then it is in MPEA 4.
+        alert = AlertChange.begin(self.emergency_state, request, party.other.user.id)
+        # 4) The mcptt-info body: <emergency-ind> false, and <alert-ind> false only with step 3 (rule 15).
+        info = self._about_this_call(party, request)
+        # 5) No implicit floor request is required: a radio asks for the floor when it keys up.
+        floor_request = False
+        # 6) <mcptt-calling-user-id>.
+        info = evolve(info, sender=party.user.id)
+        # 7) A leg's every offer has the session's current media (`LegMedia.offer`).
+        # 8) The Resource-Priority of a normal call.
+        priority = Rank.NORMAL
+        # 9) Send.
+        reply = await leg.change(info, wanted, floor_request=floor_request, priority=priority)
+        party.asking = None
+
+        if reply.accepted:
+            # On the 200: 1) The leg's dialog has cached the Contact (`Dialog.retarget`).
+            # 2) MEPP 1.
+            self.priority_state = PriorityState.NONE
+            # 3) MEPC 1.
+            self.call_state = CallState.CAPABLE
+            # 4) The user plane: floor control goes on as in a normal call.
+            was_emergency = self.emergency
+            self.caller.in_emergency = self.callee.in_emergency = False
+            self.voice.set_rank(Rank.NORMAL)
+            if was_emergency:
+                self._note("call-emergency-ended", request.actor)
+        elif self.emergency:
+            # The text has no failure branch: MEPP 2 again (rule 16).
+            self.priority_state = PriorityState.IN_PROGRESS
+        self._await_answer(party.other)
+        return self._settle_alert(party, alert, reply)
+
+    async def _request(
+        self, party: PrivateParty, send: Callable[[Signal], Awaitable[Reply]], request: Signal
+    ) -> Reply:
+        """Put a first INVITE or an upgrade to the other party. Its emergency starts once that agrees."""
+        self.settle_undecided_alert()
+        alert = AlertChange.begin(self.emergency_state, request, party.other.user.id)
+        party.asking = request.emergency
+        self._await_answer(party)
+        reply = await send(request)
+        party.asking = None
+
+        if request.emergency and reply.accepted:
+            self.priority_state = PriorityState.IN_PROGRESS
+            if party.user.radio:
+                self.call_state = CallState.GRANTED
+            was_emergency, party.in_emergency = self.emergency, True
+            party.calls_for_help += 1
+            self.voice.set_rank(Rank.EMERGENCY)
+            if not was_emergency:
+                self._note("call-emergency-started", request.actor)
+        elif request.emergency:
+            self.priority_state = PriorityState.IN_PROGRESS if self.emergency else PriorityState.NONE
+            if self.call_state is CallState.REQUESTED:
+                self.call_state = CallState.CAPABLE
+        self._await_answer(party.other)
+        return self._settle_alert(party, alert, reply)
+
+    def _await_answer(self, party: PrivateParty) -> None:
+        """MEPP and MEPC while the party's request is unanswered, as when it has crossed the other's."""
+        if party.asking is False and self.emergency:
+            self.priority_state = PriorityState.CANCEL_PENDING
+        if party.asking and self.priority_state in (PriorityState.NONE, PriorityState.CONFIRM_PENDING):
+            # A controller's request needs no confirmation, even while the radio rings.
+            by_controller = party is self.caller and not self.controlled_here
+            self.priority_state = (
+                PriorityState.IN_PROGRESS if by_controller else PriorityState.CONFIRM_PENDING
+            )
+        if party.asking and party.user.radio and self.call_state is CallState.CAPABLE:
+            self.call_state = CallState.REQUESTED
 
     def settle_undecided_alert(self, stands: bool | None = None) -> None:
         """The INFO after warning 149 has come. Without one the alert stands, unacknowledged."""
@@ -178,7 +285,11 @@ class PrivateCall:
             self.emergency_state.turn_away_signal(change.request, Cause.REMOTE.value, to=party.other.user.id)
 
     def end(
-        self, cause: Cause, actor: str | None, detail: str | None = None, spare: PrivateParty | None = None
+        self,
+        cause: Cause,
+        actor: str | None,
+        detail: str | None = None,
+        refused_party: PrivateParty | None = None,
     ) -> None:
         """The call's emergency ends with it. Its alerts do not."""
         if self._end:
@@ -190,7 +301,7 @@ class PrivateCall:
         self.voice.close(cause)
         self._note("call-ended", actor, reason=detail or cause.value, emergency=self.emergency)
         for party in (self.caller, self.callee):
-            if party is not spare:
+            if party is not refused_party:
                 party.leg.hang_up(cause)
         self._invitation.answer(refusal(cause))
 
@@ -223,17 +334,17 @@ class PrivateCall:
                 self.voice.join_radios()
         self._invitation.answer(reply)
 
-    async def _pass_on(
-        self, party: PrivateParty, asked: Signal, send: Callable[[Signal], Awaitable[Reply]]
+    async def _if_authorised(
+        self, party: PrivateParty, asked: Signal, procedure: Callable[[Signal], Awaitable[Reply]]
     ) -> Reply:
-        """Authorise a request, put it to the other party, and take its effect once that has agreed."""
+        """Run the procedure with the authorised part of a request, and answer once its effect is stored."""
         emergency_state, other = self.emergency_state, party.other.user.id
         is_checked_here = (self.controlled_here or party.user.radio) and not asked.operator
         granted = grant(party.user, asked) if is_checked_here else asked
         if isinstance(granted, Reply):
             reply = granted
         else:
-            reply = await self._put_to_other(party, granted, send)
+            reply = await procedure(granted)
             if reply.accepted and granted.alert != asked.alert:
                 reply = evolve(reply, partial=True, alert=not asked.alert, emergency=asked.emergency or None)
                 if asked.alert:
@@ -248,41 +359,24 @@ class PrivateCall:
             return Reply(Outcome.ACCEPTED, partial=True, alert=not asked.alert if party.user.radio else None)
         return reply
 
-    async def _put_to_other(
-        self, party: PrivateParty, signal: Signal, send: Callable[[Signal], Awaitable[Reply]]
-    ) -> Reply:
-        self.settle_undecided_alert()
-        change = AlertChange.begin(self.emergency_state, signal, party.other.user.id)
-        party.asking = signal.emergency
-        reply = await send(signal)
-        party.asking = None
+    def _settle_alert(self, party: PrivateParty, alert: AlertChange | None, reply: Reply) -> Reply:
+        """Settle the alert that a request carried, by the other party's reply. Returns our own reply."""
+        if not alert:
+            return ACCEPTED if reply.accepted else reply
         if not reply.accepted:
-            if change:
-                # A peer's alert that a ringing radio has shown is not undone by the call's end.
-                was_shown = not party.user.radio and reply.cause in _AFTER_RINGING
-                change.settle(stands=was_shown or not change.raising)
+            # A peer's alert that a ringing radio has shown is not undone by the call's end.
+            was_shown = not party.user.radio and reply.cause in _AFTER_RINGING
+            alert.settle(stands=was_shown or not alert.raising)
             return reply
-        if signal.emergency is not None:
-            self._set_emergency(party, signal.emergency, signal.actor)
-        if change and reply.partial and not self._end:
-            self._undecided = (party, change)
+        if reply.partial and not self._end:
+            self._undecided = (party, alert)
             self._info_wait.start(self._context.timers.receipt)
-            return Reply(Outcome.ACCEPTED, partial=True, alert=not change.raising)
-        if change and not change.raising and (reply.partial or reply.alert):
-            change.settle(stands=True)
+            return Reply(Outcome.ACCEPTED, partial=True, alert=not alert.raising)
+        if not alert.raising and (reply.partial or reply.alert):
+            alert.settle(stands=True)
             return Reply(Outcome.ACCEPTED, partial=True, alert=True)
-        if change:
-            change.settle(stands=change.raising)
+        alert.settle(stands=alert.raising)
         return ACCEPTED
-
-    def _set_emergency(self, party: PrivateParty, emergency: bool, actor: str) -> None:
-        party.in_emergency = emergency
-        party.calls_for_help += emergency
-        party.other.in_emergency &= emergency
-        self.voice.set_rank(Rank.EMERGENCY if emergency else Rank.NORMAL)
-        if self.emergency != emergency:
-            self.emergency = emergency
-            self._note("call-emergency-started" if emergency else "call-emergency-ended", actor)
 
     def _time_is_up(self) -> None:
         if not self.answered:
@@ -297,3 +391,31 @@ class PrivateCall:
         self._context.store.note(
             event, user=caller, group=None, actor=actor, to=callee, call=self.id, since=self.since, **detail
         )
+
+
+def grant(user: User, asked: Signal) -> Signal | Reply:
+    """The part of a request that the user may have, or its refusal (TS 24.379 6.3.3.1.13).
+
+    The alert alone never fails a request.
+    """
+    if asked.emergency:
+        if not user.may(Right.EMERGENCY_PRIVATE_CALL):
+            detail = "not authorised to make an emergency private call"
+            return refusal(Cause.NOT_AUTHORISED, detail, emergency=False, alert=False)
+        if asked.alert and not user.may(Right.ACTIVATE_EMERGENCY_ALERT):
+            return evolve(asked, alert=False, location=None)
+    elif asked.emergency is False:
+        keeps_alert = asked.alert is False and not user.may(Right.CANCEL_EMERGENCY_ALERT)
+        if not user.may(Right.CANCEL_PRIVATE_EMERGENCY_CALL):
+            detail = "not authorised to cancel the call's emergency"
+            return refusal(Cause.NOT_AUTHORISED, detail, emergency=True, alert=keeps_alert or None)
+        if keeps_alert:
+            return evolve(asked, alert=None, originated_by=None)
+    return asked
+
+
+def private_alert_key(request: Signal, other: str) -> AlertKey:
+    """The alert that a request of one party to `other` is about: the sender's, or the other's."""
+    if request.alert is False and request.originated_by == other:
+        return AlertKey(other, None, request.sender)
+    return AlertKey(request.sender, None, other)

@@ -7,9 +7,7 @@ from attrs import evolve
 
 from iwf.calls.context import CallContext
 from iwf.calls.legs import Leg, PreemptionRequest
-from iwf.calls.private.alerts import private_alert_key
-from iwf.calls.private.authorisation import grant, refuse_callee, refuse_caller
-from iwf.calls.private.call import PrivateCall, PrivateParty
+from iwf.calls.private.call import PrivateCall, PrivateParty, grant, private_alert_key
 from iwf.emergency.alert import Cleared, Notified, Restarted
 from iwf.emergency.outbox import Outbox
 from iwf.emergency.records import AlertKey
@@ -202,8 +200,16 @@ class PrivateCalls:
 def _objection(
     caller: User, callee: User, signal: Signal, commencement: Commencement | None, controlled_here: bool
 ) -> Reply | None:
-    refused = refuse_caller(caller, signal, commencement) if controlled_here else None
-    return refused or (refuse_callee(callee) if callee.radio else None)
+    """Why the call may not be made, if the parties' rights forbid it (TS 24.379 11.1.1)."""
+    if controlled_here:
+        in_emergency = signal.emergency and caller.may(Right.EMERGENCY_PRIVATE_CALL)
+        if not (caller.may(Right.PRIVATE_CALL) or in_emergency):
+            return refusal(Cause.NO_PRIVATE_CALLS)
+        if commencement is Commencement.FORCED and not caller.may(Right.FORCE_AUTO_ANSWER):
+            return refusal(Cause.NO_FORCED_ANSWER)
+    if callee.radio and not (callee.may(Right.PRIVATE_CALL) or callee.may(Right.PRIVATE_CALL_PARTICIPATION)):
+        return refusal(Cause.NOT_CALLABLE)
+    return None
 
 
 def _is_urgent(caller: User, signal: Signal, controlled_here: bool) -> bool:
