@@ -1,7 +1,7 @@
 """Floor control (TS 24.380, as TS 29.380 uses it)."""
 
-from iwf.floor.connection import FloorConnection, TalkerOf
 from iwf.floor.controlled import ControlledFloor
+from iwf.floor.interface import FloorConnection, TalkerOf
 from iwf.floor.open import OpenFloor
 from iwf.floor.remote import RemoteFloor
 from iwf.floor.roles import Floor, FloorChannel, FloorHandle, LmrParticipant

@@ -18,7 +18,7 @@ class TalkBurst:
 
     def __init__(
         self,
-        turns: EventQueue,
+        events: EventQueue,
         codecs: CodecPool,
         talker: Talker | None,
         source: object,
@@ -26,13 +26,13 @@ class TalkBurst:
     ) -> None:
         self.talker = talker
         self.source = source
-        self._turns = turns
+        self._events = events
         self._speech = BurstDistributor(codecs)
         self._speech.urgent = _is_urgent(talker)
         self._listeners: dict[FloorListener, None] = {}
         self._open = True
         self._then: Callable[[], None] | None = None
-        self._overdue = turns.timer(self.abort)
+        self._overdue = events.timer(self.abort)
         for listener in listeners:
             self.add(listener)
 
@@ -63,7 +63,7 @@ class TalkBurst:
         if self._open:
             self._open, self._then = False, then
             self._overdue.start(LONGEST_FINISH)
-            self._speech.finish().addBoth(lambda _: self._turns.run(self._over))
+            self._speech.finish().addBoth(lambda _: self._events.run(self._over))
 
     def abort(self) -> None:
         """Drop what has not reached the listeners yet."""
@@ -77,7 +77,7 @@ class TalkBurst:
             self.remove(listener)
         then, self._then = self._then, None
         if then:
-            self._turns.run(then)
+            self._events.run(then)
 
 
 def _is_urgent(talker: Talker | None) -> bool:

@@ -4,15 +4,42 @@ from collections.abc import Callable
 
 from iwf.base.timing import Scheduler
 from iwf.codecs.frames import Frame
-from iwf.floor.connection import FloorConnection, TalkerOf
+from iwf.floor.base import BaseFloor, LocalHandle
 from iwf.floor.general import GeneralFloorControl
-from iwf.floor.interface import ParticipantInterface
-from iwf.floor.members import LocalMember
+from iwf.floor.interface import FloorConnection, ParticipantInterface, TalkerOf, VoiceOperated
 from iwf.floor.roles import FloorChannel
-from iwf.floor.seating import BaseFloor, LocalHandle
-from iwf.floor.voice_operated import VoiceOperated
 from iwf.media.codec_pool import CodecPool
 from iwf.model.floor import FloorSettings, Talker
+from iwf.model.signals import Cause
+
+
+class LocalMember:
+    """A seat. It feeds the arbiter directly (TS 29.380 6.3.4.1), and waits for nothing but a pre-emption."""
+
+    listen_only = False
+    answers_revoke = False
+    queueing = False
+
+    def __init__(self, place: LocalHandle) -> None:
+        self.source = place
+
+    def granted(self, talker: Talker, *, waited: bool) -> None:
+        self.source.granted()
+
+    def denied(self, cause: Cause) -> None:
+        self.source.denied(cause)
+
+    def queued(self, *, briefly: bool) -> None:
+        self.source.queued()
+
+    def revoked(self, cause: Cause) -> None:
+        self.source.revoked(cause)
+
+    def flush(self) -> list[Frame]:
+        return []
+
+    def grant_over(self) -> None:
+        """A seat keeps no state here."""
 
 
 class ControlledFloor(BaseFloor):
@@ -25,11 +52,9 @@ class ControlledFloor(BaseFloor):
         codecs: CodecPool,
         *,
         lone: Callable[[], bool] = lambda: False,
-        changed: Callable[[Talker | None], None] = lambda talker: None,
-        idle_too_long: Callable[[], None] = lambda: None,
     ) -> None:
-        super().__init__(scheduler, settings, codecs, changed=changed, idle_too_long=idle_too_long)
-        self._arbiter = GeneralFloorControl(self, lone)
+        super().__init__(scheduler, settings, codecs)
+        self._arbitration = GeneralFloorControl(self, lone)
         self._members: dict[LocalHandle, LocalMember] = {}
 
     def connect(
@@ -42,27 +67,27 @@ class ControlledFloor(BaseFloor):
     ) -> FloorConnection:
         """Add a line whose media has been negotiated."""
         kind = ParticipantInterface if line.floor_control else VoiceOperated
-        connection = kind(self, self._arbiter, line, talker_of, listen_only)
+        connection = kind(self, self._arbitration, line, talker_of, listen_only)
         self.run(lambda: connection.open(implicit_request))
         return connection
 
     def requested(self, place: LocalHandle, talker: Talker) -> None:
-        self._arbiter.request(self._members.setdefault(place, LocalMember(place)), talker)
+        self._arbitration.request(self._members.setdefault(place, LocalMember(place)), talker)
 
     def fed(self, place: LocalHandle, frame: Frame) -> None:
         if member := self._members.get(place):
-            self._arbiter.feed(member, frame)
+            self._arbitration.feed(member, frame)
 
     def released(self, place: LocalHandle) -> None:
         if member := self._members.get(place):
-            self._arbiter.release(member)
+            self._arbitration.release(member)
 
     def left(self, place: LocalHandle) -> None:
         super().left(place)
         self._members.pop(place, None)
 
     def _let_go(self) -> None:
-        self._arbiter.flush()
-        for remote in self._arbiter.remotes:
+        self._arbitration.flush()
+        for remote in self._arbitration.remotes:
             remote.disconnect()
-        self._arbiter.remotes.clear()
+        self._arbitration.remotes.clear()

@@ -46,11 +46,11 @@ class RepeatTimer:
     """A timer and its counter: sends now, and again until stopped or until the count is reached."""
 
     def __init__(
-        self, turns: EventQueue, send: Callable[[], object], give_up: Callable[[], object] = lambda: None
+        self, events: EventQueue, send: Callable[[], object], give_up: Callable[[], object] = lambda: None
     ) -> None:
         self._send = send
         self._give_up = give_up
-        self._timer = turns.timer(self._next)
+        self._timer = events.timer(self._next)
         self._interval = 0.0
         self._left = 0
 

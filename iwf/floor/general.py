@@ -1,21 +1,89 @@
 """The general floor control machine of a call that is controlled here (TS 24.380 6.3.4)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from enum import Enum, auto
+from functools import partial
+from typing import Protocol
 
-from attrs import define
+from attrs import define, frozen
 
 from iwf.codecs.frames import Frame
+from iwf.floor.base import BaseFloor
 from iwf.floor.burst import TalkBurst
 from iwf.floor.events import RepeatTimer
-from iwf.floor.members import Member, RemoteMember
-from iwf.floor.queue import RequestQueue
-from iwf.floor.seating import BaseFloor
+from iwf.floor.roles import FloorListener
 from iwf.model.floor import Rank, Talker
 from iwf.model.signals import Cause
 
 
+class Member(Protocol):
+    """Someone who asks for the floor."""
+
+    listen_only: bool
+    answers_revoke: bool
+    """Whether it gets T3 in which to stop by itself. Others are cut off at once."""
+
+    @property
+    def queueing(self) -> bool: ...
+
+    @property
+    def source(self) -> FloorListener:
+        """The listener that must not hear this member's speech."""
+
+    def granted(self, talker: Talker, *, waited: bool) -> None: ...
+
+    def denied(self, cause: Cause) -> None: ...
+
+    def queued(self, *, briefly: bool) -> None:
+        """`briefly`: it is next, and the last burst is only running out."""
+
+    def revoked(self, cause: Cause) -> None: ...
+
+    def flush(self) -> list[Frame]: ...
+
+    def grant_over(self) -> None: ...
+
+
+class RemoteMember(Member, FloorListener, Protocol):
+    """A member on a line."""
+
+    def floor_idle(self) -> None: ...
+
+    def disconnect(self) -> None: ...
+
+
+class RequestQueue:
+    """Waiting requests (6.3.5.4.4), by rank, then priority, then arrival. A repeat keeps its place."""
+
+    def __init__(self) -> None:
+        self._talkers: dict[Member, Talker] = {}
+
+    def __len__(self) -> int:
+        return len(self._talkers)
+
+    def __contains__(self, member: Member) -> bool:
+        return member in self._talkers
+
+    def __iter__(self) -> Iterator[tuple[Member, Talker]]:
+        return iter(sorted(self._talkers.items(), key=lambda entry: (-entry[1].rank, -entry[1].priority)))
+
+    def put(self, member: Member, talker: Talker) -> None:
+        self._talkers[member] = talker
+
+    def remove(self, member: Member) -> None:
+        self._talkers.pop(member, None)
+
+    def place_of(self, member: Member) -> tuple[int, int] | None:
+        """The member's position, where 1 is next, and its priority."""
+        for position, (waiting, talker) in enumerate(self, 1):
+            if waiting is member:
+                return position, talker.priority
+        return None
+
+
 class GeneralState(Enum):
+    """'G: Floor Idle', 'G: Floor Taken' and 'G: pending Floor Revoke'."""
+
     IDLE = auto()
     TAKEN = auto()
     PENDING_REVOKE = auto()
@@ -23,8 +91,39 @@ class GeneralState(Enum):
     """Not in the specification: the talker has stopped, and the last frames are on their way."""
 
 
+class GeneralEvent(Enum):
+    """The events that bring nothing with them."""
+
+    RTP = auto()
+    """From the talker."""
+    OUTRANKED = auto()
+    """A pre-emptive request is in the queue."""
+    T1 = auto()
+    T2 = auto()
+    T3 = auto()
+    T7 = auto()
+    GRACE_OVER = auto()
+    DRAINED = auto()
+    """The listeners have the whole burst."""
+
+
+@frozen
+class _Request:
+    member: Member
+    talker: Talker
+
+
+@frozen
+class _Release:
+    """From the talker. Speech that it has overtaken is still taken for `grace` seconds."""
+
+    grace: float
+
+
 @define
 class Grant:
+    """Who has the floor."""
+
     member: Member
     talker: Talker
     burst: TalkBurst
@@ -34,109 +133,206 @@ class Grant:
 
 
 class GeneralFloorControl:
+    """The floor control arbitration logic of one call. `_handle` is its table. T4 is `BaseFloor`'s."""
+
     def __init__(self, floor: BaseFloor, lone: Callable[[], bool]) -> None:
         self.state = GeneralState.IDLE
-        self.queue: RequestQueue[Member] = RequestQueue()
+        self.queue = RequestQueue()
         self.remotes: dict[RemoteMember, None] = {}
         self._floor = floor
         self._settings = floor.settings
-        self._now = floor.turns.scheduler.now
+        self._now = floor.events.scheduler.now
         self._lone = lone
-        self._turn: Grant | None = None
+        self._current: Grant | None = None
         self._t9: dict[str, float] = {}
-        self._t1 = floor.turns.timer(self._fell_silent)
-        self._t2 = floor.turns.timer(lambda: self._revoke(Cause.TALKED_TOO_LONG))
-        self._t3 = floor.turns.timer(self._end)
-        self._t7 = RepeatTimer(floor.turns, self._announce_idle)
-        self._grace = floor.turns.timer(self._finish)
+        self._t1, self._t2, self._t3, self._grace = (
+            floor.events.timer(partial(self._handle, event))
+            for event in (GeneralEvent.T1, GeneralEvent.T2, GeneralEvent.T3, GeneralEvent.GRACE_OVER)
+        )
+        self._t7 = RepeatTimer(floor.events, partial(self._handle, GeneralEvent.T7))
 
     @property
     def seconds_left(self) -> float:
-        deadline = self._turn.deadline if self._turn else None
+        deadline = self._current.deadline if self._current else None
         return self._settings.t2 if deadline is None else deadline - self._now()
 
     def holds(self, member: Member) -> bool:
-        return self._turn is not None and self._turn.member is member
+        return self._current is not None and self._current.member is member
 
     def join(self, remote: RemoteMember) -> None:
-        """Add a listener, and tell it how things stand."""
+        """Add a listener, and send it Floor Taken or Floor Idle."""
         self.remotes[remote] = None
-        if self._turn:
-            self._turn.burst.add(remote)
+        if self._current:
+            self._current.burst.add(remote)
         else:
             remote.floor_idle()
 
     def leave(self, remote: RemoteMember) -> None:
         self.remotes.pop(remote, None)
-        if self._turn:
-            self._turn.burst.remove(remote)
+        if self._current:
+            self._current.burst.remove(remote)
         self.release(remote)
 
     def request(self, member: Member, talker: Talker) -> None:
-        turn = self._turn
-        if turn and turn.member is member and self.state is GeneralState.TAKEN:
-            self._asked_again(turn, talker)
-        elif self.holds(member) and self.state is GeneralState.PENDING_REVOKE:
-            # A call for help must not go unanswered because its Floor Release was lost.
-            if talker.rank > Rank.NORMAL:
-                self._end()
-                self.request(member, talker)
-        elif cause := self._objection(member, talker):
-            self._deny(member, cause)
-        elif turn is None:
-            self._grant(member, talker, waited=False)
-        else:
-            self.queue.put(member, talker)
-            self._pre_empt()
-            member.queued(briefly=self.state is GeneralState.ENDING and len(self.queue) == 1)
+        self._handle(_Request(member, talker))
 
     def release(self, member: Member, grace: float = 0) -> None:
         self.queue.remove(member)
-        if self.holds(member) and self.state is not GeneralState.ENDING:
-            self._end(grace if self.state is GeneralState.TAKEN else 0)
+        if self.holds(member):
+            self._handle(_Release(grace))
 
     def feed(self, member: Member, frame: Frame) -> None:
-        turn = self._turn
-        if turn is None or turn.member is not member:
-            return
-        turn.burst.feed(frame)
-        if self.state is not GeneralState.ENDING:
-            self._t1.start(self._settings.t1)
-        if self.state is GeneralState.TAKEN and turn.deadline is None:
-            turn.deadline = self._now() + self._settings.t2
-            self._t2.start(self._settings.t2)
+        if self._current and self._current.member is member:
+            self._current.burst.feed(frame)
+            self._handle(GeneralEvent.RTP)
 
     def flush(self) -> None:
-        if self._turn:
-            self._turn.burst.feed(*self._turn.member.flush())
+        if self._current:
+            self._current.burst.feed(*self._current.member.flush())
 
-    def _asked_again(self, turn: Grant, talker: Talker) -> None:
-        rises = talker.rank > turn.talker.rank
-        if rises and talker.user != turn.talker.user:
+    def _handle(self, event: GeneralEvent | _Request | _Release) -> None:
+        """An event that fits no row is discarded."""
+        G, E = GeneralState, GeneralEvent
+        match self.state, event:
+            # G: Floor Taken (6.3.4.4)
+            case G.TAKEN, E.RTP:  # 6.3.4.4.5
+                self._t1.start(self._settings.t1)
+                self._start_t2()
+            case G.TAKEN, E.T1:
+                self._enter_ending(silent=True)
+            case G.TAKEN, E.T2:
+                self._enter_pending_revoke(Cause.TALKED_TOO_LONG)
+            case G.TAKEN, _Release(grace):
+                self._enter_ending(grace)
+            case G.TAKEN, E.OUTRANKED:  # 6.3.4.4.7
+                self._enter_pending_revoke(Cause.PRE_EMPTED)
+            case G.TAKEN, _Request(member, talker) if self.holds(member):  # 6.3.4.4.8
+                self._grant_again(talker)
+
+            # G: pending Floor Revoke (6.3.4.5)
+            case G.PENDING_REVOKE, E.RTP:
+                self._t1.start(self._settings.t1)
+            case G.PENDING_REVOKE, _Release() | E.T3 | E.T1:
+                self._enter_ending()
+            case G.PENDING_REVOKE, _Request(member, talker) if self.holds(member):
+                # Ours: a call for help must not go unanswered because its Floor Release was lost.
+                if talker.rank > Rank.NORMAL:
+                    self._enter_ending()
+                    self.request(member, talker)
+
+            # Any other Floor Request (6.3.4.3, 6.3.5.4.4)
+            case _, _Request(member, talker) if cause := self._objection(member, talker):
+                self._deny(member, cause)
+            case G.TAKEN | G.PENDING_REVOKE | G.ENDING, _Request(member, talker):
+                self.queue.put(member, talker)
+                self._pre_empt()
+                member.queued(briefly=self.state is G.ENDING and len(self.queue) == 1)
+
+            # G: Floor Idle (6.3.4.3)
+            case G.IDLE, _Request(member, talker):
+                self._enter_taken(member, talker, waited=False)
+            case G.IDLE, E.T7:
+                for remote in self.remotes:
+                    remote.floor_idle()
+
+            # Ending, which is ours
+            case G.ENDING, E.GRACE_OVER:
+                self._drain()
+            case G.ENDING, E.OUTRANKED if self._grace.running:
+                self._drain()
+            case G.ENDING, E.DRAINED:
+                self._enter_idle()
+
+    def _enter_taken(self, member: Member, talker: Talker, *, waited: bool) -> None:
+        """6.3.4.4.2: Floor Taken to the others, Floor Granted to the member, and T1."""
+        self.state = GeneralState.TAKEN
+        self.queue.remove(member)
+        self._t7.stop()
+        self._t1.start(self._settings.t1)
+        self._current = Grant(member, talker, self._floor.begin(talker, member.source, self.remotes))
+        member.granted(talker, waited=waited)
+        # Those who were waiting only for the last burst to be cut short have lost to this one.
+        position = 1
+        for other, waiting in self.queue:
+            if cause := self._cannot_wait(other, waiting, position):
+                self._deny(other, cause)
+            else:
+                position += 1
+
+    def _enter_pending_revoke(self, cause: Cause) -> None:
+        """6.3.4.5.2: Floor Revoke, and T3. A member that cannot be asked to stop is cut off at once."""
+        assert self._current
+        self._current.too_long = cause is Cause.TALKED_TOO_LONG
+        self._current.member.revoked(cause)
+        if self._current.member.answers_revoke:
+            self.state = GeneralState.PENDING_REVOKE
+            self._t1.stop()
+            self._t2.stop()
+            self._t3.start(self._settings.t3)
+        else:
+            self._enter_ending()
+
+    def _enter_ending(self, grace: float = 0, *, silent: bool = False) -> None:
+        assert self._current
+        if silent and not self._current.member.answers_revoke:
+            self._current.member.revoked(Cause.SILENT)
+        self.state = GeneralState.ENDING
+        for timer in self._t1, self._t2, self._t3:
+            timer.stop()
+        if grace:
+            self._grace.start(grace)
+        else:
+            self._drain()
+
+    def _enter_idle(self) -> None:
+        """6.3.4.3.2: grant the first in the queue, or else send Floor Idle and start T7."""
+        assert self._current
+        grant, self._current = self._current, None
+        grant.member.grant_over()
+        if grant.too_long:
+            self._t9 = {user: until for user, until in self._t9.items() if until > self._now()}
+            self._t9[grant.talker.user] = self._now() + self._settings.t9
+        if first := next(iter(self.queue), None):
+            self._enter_taken(*first, waited=True)
+        else:
+            self.state = GeneralState.IDLE
+            self._t7.start(self._settings.t7, self._settings.c7)
+
+    def _start_t2(self) -> None:
+        if self._current and self._current.deadline is None:
+            self._current.deadline = self._now() + self._settings.t2
+            self._t2.start(self._settings.t2)
+
+    def _grant_again(self, talker: Talker) -> None:
+        grant = self._current
+        assert grant
+        rises = talker.rank > grant.talker.rank
+        if rises and talker.user != grant.talker.user:
             # One radio displaces another behind the same member: a new burst, ahead of the queue.
-            self._end()
-            self.request(turn.member, talker)
+            self._enter_ending()
+            self.request(grant.member, talker)
             return
         if rises:
-            turn.deadline = None
+            grant.deadline = None
             self._t2.stop()
-        turn.talker = talker
-        self._floor.rename(turn.burst, talker)
-        turn.member.granted(talker, waited=False)
+        grant.talker = talker
+        self._floor.rename(grant.burst, talker)
+        grant.member.granted(talker, waited=False)
         self._pre_empt()
 
     def _objection(self, member: Member, talker: Talker) -> Cause | None:
-        turn = self._turn
+        """Why the request gets Floor Deny, if it does."""
+        grant = self._current
         if member.listen_only:
             return Cause.LISTEN_ONLY
         if talker.rank < Rank.EMERGENCY:
             if self._t9.get(talker.user, self._now()) > self._now():
                 return Cause.TOO_SOON
-            if turn and turn.too_long and turn.talker.user == talker.user and self._settings.t9:
+            if grant and grant.too_long and grant.talker.user == talker.user and self._settings.t9:
                 return Cause.TOO_SOON
             if self._lone():
                 return Cause.ALONE
-        if turn is None or self.state is GeneralState.ENDING or talker.rank > turn.talker.rank:
+        if grant is None or self.state is GeneralState.ENDING or talker.rank > grant.talker.rank:
             return None
         return self._cannot_wait(member, talker, 0 if member in self.queue else len(self.queue) + 1)
 
@@ -151,76 +347,12 @@ class GeneralFloorControl:
         self.queue.remove(member)
         member.denied(cause)
 
-    def _grant(self, member: Member, talker: Talker, *, waited: bool) -> None:
-        self.state = GeneralState.TAKEN
-        self.queue.remove(member)
-        self._t7.stop()
-        self._t1.start(self._settings.t1)
-        self._turn = Grant(member, talker, self._floor.begin(talker, member.source, self.remotes))
-        member.granted(talker, waited=waited)
-        # Those who were waiting only for the last burst to be cut short have lost to this one.
-        position = 1
-        for other, waiting in self.queue:
-            if cause := self._cannot_wait(other, waiting, position):
-                self._deny(other, cause)
-            else:
-                position += 1
-
     def _pre_empt(self) -> None:
-        turn = self._turn
-        if turn is None or all(talker.rank <= turn.talker.rank for _, talker in self.queue):
-            return
-        if self.state is GeneralState.TAKEN:
-            self._revoke(Cause.PRE_EMPTED)
-        elif self._grace.running:
-            self._finish()
+        if (grant := self._current) and any(talker.rank > grant.talker.rank for _, talker in self.queue):
+            self._handle(GeneralEvent.OUTRANKED)
 
-    def _revoke(self, cause: Cause) -> None:
-        assert self._turn
-        self._turn.too_long = cause is Cause.TALKED_TOO_LONG
-        self._turn.member.revoked(cause)
-        if self._turn.member.answers_revoke:
-            self.state = GeneralState.PENDING_REVOKE
-            self._t1.stop()
-            self._t2.stop()
-            self._t3.start(self._settings.t3)
-        else:
-            self._end()
-
-    def _fell_silent(self) -> None:
-        assert self._turn
-        if not self._turn.member.answers_revoke:
-            self._turn.member.revoked(Cause.SILENT)
-        self._end()
-
-    def _end(self, grace: float = 0) -> None:
-        self.state = GeneralState.ENDING
-        for timer in self._t1, self._t2, self._t3:
-            timer.stop()
-        if grace:
-            self._grace.start(grace)
-        else:
-            self._finish()
-
-    def _finish(self) -> None:
-        assert self._turn
+    def _drain(self) -> None:
+        assert self._current
         self._grace.stop()
         self.flush()
-        self._floor.finish(self._turn.burst, self._free)
-
-    def _free(self) -> None:
-        assert self._turn
-        turn, self._turn = self._turn, None
-        turn.member.turn_over()
-        if turn.too_long:
-            self._t9 = {user: until for user, until in self._t9.items() if until > self._now()}
-            self._t9[turn.talker.user] = self._now() + self._settings.t9
-        if first := next(iter(self.queue), None):
-            self._grant(*first, waited=True)
-        else:
-            self.state = GeneralState.IDLE
-            self._t7.start(self._settings.t7, self._settings.c7)
-
-    def _announce_idle(self) -> None:
-        for remote in self.remotes:
-            remote.floor_idle()
+        self._floor.finish(self._current.burst, partial(self._handle, GeneralEvent.DRAINED))

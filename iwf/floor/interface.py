@@ -1,18 +1,21 @@
-"""The floor control server's machine for one participant (TS 24.380 6.3.5)."""
+"""The floor control server's interface towards each SIP leg (TS 24.380 6.3.5)."""
 
 import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from enum import Enum, auto
 
-from attrs import evolve
+from attrs import evolve, frozen
 
 from iwf.codecs.frames import Frame
-from iwf.floor import wording
-from iwf.floor.connection import FloorConnection, TalkerOf
+from iwf.floor import messages
+from iwf.floor.base import BaseFloor
+from iwf.floor.burst import BurstSink
 from iwf.floor.events import RepeatTimer
 from iwf.floor.general import GeneralFloorControl
-from iwf.floor.roles import FloorChannel
-from iwf.floor.seating import BaseFloor
+from iwf.floor.roles import FloorChannel, FloorListener
 from iwf.media.distributor import BurstDistributor
+from iwf.media.pacer import Pacer
 from iwf.model.floor import (
     NOT_QUEUED,
     DenyCause,
@@ -33,11 +36,113 @@ from iwf.model.floor import (
 )
 from iwf.model.signals import Cause
 
+TalkerOf = Callable[[str | None], Talker]
+"""From a request's User ID field: who talks, at what rank, and with what priority at most."""
+
+
+class FloorConnection(ABC):
+    """Call control uses `request`, `leave` and `listen_only`. The rest is for the floor."""
+
+    answers_revoke: bool
+
+    def __init__(
+        self,
+        floor: BaseFloor,
+        arbitration: GeneralFloorControl,
+        line: FloorChannel,
+        talker_of: TalkerOf,
+        listen_only: bool,
+    ) -> None:
+        self.listen_only = listen_only
+        self._floor = floor
+        self._settings = floor.settings
+        self._arbitration = arbitration
+        self._line = line
+        self._talker_of = talker_of
+        self._sink = BurstSink(line)
+        self._connected = False
+
+    def request(self) -> None:
+        """An INVITE or re-INVITE has asked for the floor."""
+        self._run(self._implicit_request)
+
+    def leave(self) -> None:
+        self._run(self._leave)
+
+    def open(self, implicit_request: bool) -> None:
+        self._connected = True
+        # The request goes first: a Floor Taken ahead of its answer would read as a refusal.
+        if implicit_request:
+            self._implicit_request()
+        self._arbitration.join(self)
+        self._line.on_frame = lambda frame: self._run(lambda: self._frame(frame))
+        self._line.on_message = lambda message: self._run(lambda: self._message(message))
+
+    def disconnect(self) -> None:
+        self._connected = False
+        self._line.on_frame = self._line.on_message = None
+        self._sink.stop()
+        self.grant_over()
+
+    @property
+    def source(self) -> FloorListener:
+        return self
+
+    @property
+    def queueing(self) -> bool:
+        return self._line.floor_control and self._line.queueing
+
+    def taken(self, talker: Talker | None, speech: BurstDistributor) -> None:
+        self._sink.taken(talker, speech)
+
+    def idle(self, speech: BurstDistributor) -> None:
+        self._sink.idle(speech)
+
+    @abstractmethod
+    def granted(self, talker: Talker, *, waited: bool) -> None: ...
+
+    @abstractmethod
+    def denied(self, cause: Cause) -> None: ...
+
+    @abstractmethod
+    def queued(self, *, briefly: bool) -> None: ...
+
+    @abstractmethod
+    def revoked(self, cause: Cause) -> None: ...
+
+    @abstractmethod
+    def flush(self) -> list[Frame]: ...
+
+    @abstractmethod
+    def grant_over(self) -> None: ...
+
+    @abstractmethod
+    def floor_idle(self) -> None: ...
+
+    @abstractmethod
+    def _implicit_request(self) -> None: ...
+
+    @abstractmethod
+    def _frame(self, frame: Frame) -> None: ...
+
+    @abstractmethod
+    def _message(self, message: FloorMessage) -> None: ...
+
+    def _run(self, event: Callable[[], None]) -> None:
+        self._floor.run(lambda: event() if self._connected else None)
+
+    def _leave(self) -> None:
+        if self._arbitration.holds(self):
+            self._arbitration.flush()
+        self._arbitration.leave(self)
+        self.disconnect()
+
+
 _POSITION_UNDISCLOSED = 255
 
 
 class InterfaceState(Enum):
-    """Whether the floor is idle or taken meanwhile is the arbiter's to know."""
+    """The 'U:' states. Whether the floor is idle or taken meanwhile is `GeneralState`."""
 
     NOT_PERMITTED = auto()
     PERMITTED = auto()
@@ -45,18 +150,39 @@ class InterfaceState(Enum):
     SENDS_MEDIA = auto()
 
 
+@frozen
+class _Granted:
+    priority: int
+    waited: bool
+
+
+@frozen
+class _Revoked:
+    cause: RevokeCause
+
+
+class InterfaceEvent(Enum):
+    """The events that bring nothing with them."""
+
+    IMPLICIT_REQUEST = auto()
+    GRANT_OVER = auto()
+    T8_AT_C8 = auto()
+
+
 class ParticipantInterface(FloorConnection):
+    """The server's machine towards one floor participant (6.3.5). `_handle` is its table."""
+
     answers_revoke = True
 
     def __init__(
         self,
         floor: BaseFloor,
-        arbiter: GeneralFloorControl,
+        arbitration: GeneralFloorControl,
         line: FloorChannel,
         talker_of: TalkerOf,
         listen_only: bool,
     ) -> None:
-        super().__init__(floor, arbiter, line, talker_of, listen_only)
+        super().__init__(floor, arbitration, line, talker_of, listen_only)
         self.state = InterfaceState.NOT_PERMITTED
         self._asked = FloorRequest()
         self._implicit = False
@@ -64,20 +190,15 @@ class ParticipantInterface(FloorConnection):
         self._sequence = 0
         self._track: bytes | None = None
         self._revoke_cause = RevokeCause.OTHER
-        self._turn_ended: float | None = None
-        self._t8 = RepeatTimer(floor.turns, self._send_revoke, self._stop_revoking)
-        self._t20 = RepeatTimer(floor.turns, self._send_granted)
+        self._grant_ended: float | None = None
+        self._t8 = RepeatTimer(floor.events, self._send_revoke, lambda: self._handle(InterfaceEvent.T8_AT_C8))
+        self._t20 = RepeatTimer(floor.events, self._send_granted)
 
     def granted(self, talker: Talker, *, waited: bool) -> None:
-        self.state, self._priority = InterfaceState.PERMITTED, talker.priority
-        self._t8.stop()
-        if waited or self._implicit:
-            self._t20.start(self._settings.t20, self._settings.c20)
-        else:
-            self._send_granted()
+        self._handle(_Granted(talker.priority, waited))
 
     def denied(self, cause: Cause) -> None:
-        number = wording.DENY_CAUSES.get(cause, DenyCause.OTHER)
+        number = messages.DENY_CAUSES.get(cause, DenyCause.OTHER)
         self._line.send_message(FloorDeny(cause=number, indicator=self._indicator(), track=self._track))
 
     def queued(self, *, briefly: bool) -> None:
@@ -85,19 +206,13 @@ class ParticipantInterface(FloorConnection):
             self._send_position()
 
     def revoked(self, cause: Cause) -> None:
-        self._t20.stop()
-        self._start_revoking(
-            InterfaceState.PENDING_REVOKE, wording.REVOKE_CAUSES.get(cause, RevokeCause.OTHER)
-        )
+        self._handle(_Revoked(messages.REVOKE_CAUSES.get(cause, RevokeCause.OTHER)))
 
     def flush(self) -> list[Frame]:
         return self._line.flush()
 
-    def turn_over(self) -> None:
-        self.state = InterfaceState.NOT_PERMITTED
-        self._turn_ended = self._floor.turns.scheduler.now()
-        self._t8.stop()
-        self._t20.stop()
+    def grant_over(self) -> None:
+        self._handle(InterfaceEvent.GRANT_OVER)
 
     def taken(self, talker: Talker | None, speech: BurstDistributor) -> None:
         self._send_taken(talker)
@@ -107,70 +222,106 @@ class ParticipantInterface(FloorConnection):
         self._line.send_message(FloorIdle(sequence=self._next_sequence(), indicator=self._indicator()))
 
     def _message(self, message: FloorMessage) -> None:
-        wording.acknowledge(self._line, message, Source.CONTROLLING)
-        match message:
-            case FloorRequest():
-                self._track = message.track
-                self._request(message, implicit=False)
-            case FloorRelease():
-                self._release(message)
-            case QueuePositionRequest() if not self._arbiter.holds(self):
-                self._track = message.track
-                self._send_position()
+        messages.acknowledge(self._line, message, Source.CONTROLLING)
+        self._handle(message)
 
     def _implicit_request(self) -> None:
-        # An upgrade in mid-burst is for whoever is talking on this line.
-        self._request(self._asked if self._arbiter.holds(self) else FloorRequest(), implicit=True)
+        self._handle(InterfaceEvent.IMPLICIT_REQUEST)
+
+    def _frame(self, frame: Frame) -> None:
+        self._handle(frame)
+
+    def _handle(self, event: Frame | FloorMessage | _Granted | _Revoked | InterfaceEvent) -> None:
+        """An event that fits no row is discarded."""
+        U, E = InterfaceState, InterfaceEvent
+        match self.state, event:
+            # U: permitted (6.3.5.5), and U: pending Floor Revoke (6.3.5.6)
+            case U.PERMITTED | U.PENDING_REVOKE, Frame() as frame:
+                self._t20.stop()
+                self._arbitration.feed(self, frame)
+            case U.PERMITTED | U.PENDING_REVOKE, FloorRelease():
+                self._t8.stop()
+                self._t20.stop()
+                self._arbitration.release(self, self._settings.grace)
+            case U.PERMITTED | U.PENDING_REVOKE, E.IMPLICIT_REQUEST:
+                # An upgrade in mid-burst is for whoever is talking on this channel.
+                self._request(self._asked, implicit=True)
+            case U.PERMITTED, _Revoked(cause):
+                self._t20.stop()
+                self._enter_revoking(U.PENDING_REVOKE, cause)
+            case _, E.GRANT_OVER:
+                self._enter_not_permitted()
+                self._grant_ended = self._floor.events.scheduler.now()
+
+            # U: not permitted but sends media (6.3.5.7)
+            case U.SENDS_MEDIA, FloorRelease() | FloorRequest() | E.IMPLICIT_REQUEST:
+                self._enter_not_permitted()
+                self._handle(event)
+            case U.SENDS_MEDIA, E.T8_AT_C8:
+                self._enter_not_permitted()
+
+            # U: not permitted and Floor Idle (6.3.5.3), or Floor Taken (6.3.5.4)
+            case U.NOT_PERMITTED, FloorRelease(track=track):
+                self._arbitration.release(self)
+                self._send_floor_state(track)
+            case U.NOT_PERMITTED | U.SENDS_MEDIA, QueuePositionRequest(track=track):
+                self._track = track
+                self._send_position()
+            case U.NOT_PERMITTED, Frame(is_speech=True) if self._intrudes():
+                self._enter_revoking(U.SENDS_MEDIA, RevokeCause.NO_PERMISSION)
+            case U.NOT_PERMITTED, E.IMPLICIT_REQUEST:
+                self._request(FloorRequest(), implicit=True)
+
+            # Any state
+            case _, FloorRequest() as request:  # 6.3.5.4.4
+                self._track = request.track
+                self._request(request, implicit=False)
+            case _, _Granted(priority, waited):
+                self._enter_permitted(priority, waited)
+
+    def _enter_permitted(self, priority: int, waited: bool) -> None:
+        """A participant that will not ask again gets Floor Granted until it talks (T20, 6.3.4.4.9)."""
+        self.state, self._priority = InterfaceState.PERMITTED, priority
+        self._t8.stop()
+        if waited or self._implicit:
+            self._t20.start(self._settings.t20, self._settings.c20)
+        else:
+            self._send_granted()
+
+    def _enter_not_permitted(self) -> None:
+        self.state = InterfaceState.NOT_PERMITTED
+        self._t8.stop()
+        self._t20.stop()
 
     def _request(self, request: FloorRequest, *, implicit: bool) -> None:
         self._asked, self._implicit = request, implicit
-        self._stop_revoking()
         talker = self._talker_of(request.user)
         limits = [limit for limit in (request.priority, self._line.priority) if limit is not None]
-        self._arbiter.request(self, evolve(talker, priority=min(talker.priority, min(limits, default=0))))
-
-    def _release(self, release: FloorRelease) -> None:
-        self._t8.stop()
-        self._t20.stop()
-        self._stop_revoking()
-        holds = self._arbiter.holds(self)
-        self._arbiter.release(self, self._settings.grace)
-        if holds:
-            return
-        if talker := self._floor.talker:
-            self._send_taken(talker, release.track)
-        else:
-            idle = FloorIdle(sequence=self._next_sequence(), indicator=self._indicator(), track=release.track)
-            self._line.send_message(idle)
-
-    def _frame(self, frame: Frame) -> None:
-        if self._arbiter.holds(self):
-            self._t20.stop()
-            self._arbiter.feed(self, frame)
-        elif self.state is InterfaceState.NOT_PERMITTED and frame.is_speech and self._intrudes():
-            self._start_revoking(InterfaceState.SENDS_MEDIA, RevokeCause.NO_PERMISSION)
+        self._arbitration.request(self, evolve(talker, priority=min(talker.priority, min(limits, default=0))))
 
     def _intrudes(self) -> bool:
-        """What was in flight when its turn ended is no offence, and nor is noise before anyone has talked."""
-        if self._turn_ended is None:
+        """What was in flight when its grant ended is no offence, and nor is noise before anyone has talked."""
+        if self._grant_ended is None:
             return self._floor.talker is not None
-        return self._floor.turns.scheduler.now() > self._turn_ended + self._settings.grace
+        return self._floor.events.scheduler.now() > self._grant_ended + self._settings.grace
 
-    def _start_revoking(self, state: InterfaceState, cause: RevokeCause) -> None:
+    def _enter_revoking(self, state: InterfaceState, cause: RevokeCause) -> None:
         self.state, self._revoke_cause = state, cause
         enough_for_t3 = math.ceil(self._settings.t3 / self._settings.t8)
         count = self._settings.c8 if state is InterfaceState.SENDS_MEDIA else max(enough_for_t3, 1)
         self._t8.start(self._settings.t8, count)
 
-    def _stop_revoking(self) -> None:
-        if self.state is InterfaceState.SENDS_MEDIA:
-            self.state = InterfaceState.NOT_PERMITTED
-            self._t8.stop()
+    def _send_floor_state(self, track: bytes | None) -> None:
+        if talker := self._floor.talker:
+            self._send_taken(talker, track)
+        else:
+            idle = FloorIdle(sequence=self._next_sequence(), indicator=self._indicator(), track=track)
+            self._line.send_message(idle)
 
     def _send_granted(self) -> None:
         self._line.send_message(
             FloorGranted(
-                duration=math.ceil(round(self._arbiter.seconds_left, 3)),
+                duration=math.ceil(round(self._arbitration.seconds_left, 3)),
                 priority=self._priority,
                 ssrc=self._line.remote_ssrc,
                 indicator=self._indicator(),
@@ -197,7 +348,7 @@ class ParticipantInterface(FloorConnection):
 
     def _send_position(self) -> None:
         position, priority = NOT_QUEUED, 0
-        if place := self._arbiter.queue.place_of(self):
+        if place := self._arbitration.queue.place_of(self):
             position, priority = place[0] if place[0] < NOT_QUEUED else _POSITION_UNDISCLOSED, place[1]
         self._line.send_message(
             QueuePositionInfo(
@@ -208,8 +359,67 @@ class ParticipantInterface(FloorConnection):
     def _indicator(self, talker: Talker | None = None) -> Indicator:
         talker = talker or self._floor.talker
         rank = max(self._floor.rank, talker.rank) if talker else self._floor.rank
-        return wording.indicator(rank, self._floor.broadcast, self.queueing)
+        return messages.indicator(rank, self._floor.broadcast, self.queueing)
 
     def _next_sequence(self) -> int:
         self._sequence = (self._sequence + 1) % 65536
         return self._sequence
+
+
+class VoiceOperated(FloorConnection):
+    """Speech is its request, and T1 its release. It cannot be told anything, so it is cut off unawares."""
+
+    answers_revoke = False
+
+    def __init__(
+        self,
+        floor: BaseFloor,
+        arbitration: GeneralFloorControl,
+        line: FloorChannel,
+        talker_of: TalkerOf,
+        listen_only: bool,
+    ) -> None:
+        super().__init__(floor, arbitration, line, talker_of, listen_only)
+        self._asking = False
+        longest_wait = floor.settings.t3 + floor.settings.grace + 1
+        self._held = Pacer(floor.events.scheduler, longest_wait, self._forward)
+
+    def granted(self, talker: Talker, *, waited: bool) -> None:
+        self._held.start()
+
+    def denied(self, cause: Cause) -> None:
+        self.grant_over()
+
+    def queued(self, *, briefly: bool) -> None:
+        """Its speech is held until the grant."""
+
+    def revoked(self, cause: Cause) -> None:
+        self._held.pause()
+
+    def flush(self) -> list[Frame]:
+        return self._line.flush()
+
+    def grant_over(self) -> None:
+        self._asking = False
+        self._held.pause()
+        self._held.clear()
+
+    def floor_idle(self) -> None:
+        """There is no way to say so."""
+
+    def _message(self, message: FloorMessage) -> None:
+        """Floor control was not negotiated, so its messages mean nothing."""
+
+    def _implicit_request(self) -> None:
+        if self._asking:
+            self._arbitration.request(self, self._talker_of(None))
+
+    def _frame(self, frame: Frame) -> None:
+        if frame.is_speech and not self._asking:
+            self._asking = True
+            self._arbitration.request(self, self._talker_of(None))
+        if self._asking:
+            self._held.push(frame)
+
+    def _forward(self, frame: Frame) -> None:
+        self._run(lambda: self._arbitration.feed(self, frame))

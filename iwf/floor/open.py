@@ -1,13 +1,11 @@
 """The floor of a private call without floor control: both may talk at once."""
 
-from collections.abc import Callable
-
 from iwf.base.timing import Scheduler
 from iwf.codecs.frames import Frame
+from iwf.floor.base import BaseFloor, LocalHandle
 from iwf.floor.burst import BurstSink, TalkBurst
-from iwf.floor.reception import BurstReceiver
+from iwf.floor.participant import BurstReceiver
 from iwf.floor.roles import FloorChannel
-from iwf.floor.seating import BaseFloor, LocalHandle
 from iwf.media.codec_pool import CodecPool
 from iwf.model.floor import FloorSettings, Talker
 
@@ -15,16 +13,8 @@ from iwf.model.floor import FloorSettings, Talker
 class OpenFloor(BaseFloor):
     """For two members: a seat and a line, or two seats. `talker` is whoever began last."""
 
-    def __init__(
-        self,
-        scheduler: Scheduler,
-        settings: FloorSettings,
-        codecs: CodecPool,
-        *,
-        changed: Callable[[Talker | None], None] = lambda talker: None,
-        idle_too_long: Callable[[], None] = lambda: None,
-    ) -> None:
-        super().__init__(scheduler, settings, codecs, changed=changed, idle_too_long=idle_too_long)
+    def __init__(self, scheduler: Scheduler, settings: FloorSettings, codecs: CodecPool) -> None:
+        super().__init__(scheduler, settings, codecs)
         self._talking: dict[LocalHandle, TalkBurst] = {}
         self._attached: tuple[BurstSink, BurstReceiver] | None = None
 
@@ -52,11 +42,11 @@ class OpenFloor(BaseFloor):
 
     def _attach(self, line: FloorChannel, talker: Talker | None) -> None:
         self._let_go()
-        outlet = BurstSink(line)
-        self._attached = outlet, BurstReceiver(self, line, talker)
+        sink = BurstSink(line)
+        self._attached = sink, BurstReceiver(self, line, talker)
         line.on_frame = lambda frame: self.run(lambda: self._heard(frame))
         for burst in self._talking.values():
-            burst.add(outlet)
+            burst.add(sink)
 
     def _heard(self, frame: Frame) -> None:
         if self._attached:
@@ -64,9 +54,9 @@ class OpenFloor(BaseFloor):
 
     def _let_go(self) -> None:
         if self._attached:
-            (outlet, reception), self._attached = self._attached, None
+            (sink, reception), self._attached = self._attached, None
             reception.end()
-            outlet.stop()
-            outlet.line.on_frame = None
+            sink.stop()
+            sink.line.on_frame = None
             for burst in self._talking.values():
-                burst.remove(outlet)
+                burst.remove(sink)

@@ -1,13 +1,15 @@
-"""The floor participant's machine for asking and talking (TS 24.380 6.2.4). `BurstReceiver` listens."""
+"""The floor participant's machine (TS 24.380 6.2.4): asking and talking, and listening."""
 
 import math
 from enum import Enum, auto
 from typing import Protocol
 
-from iwf.floor import wording
+from iwf.codecs.frames import Frame
+from iwf.floor import messages
+from iwf.floor.base import BaseFloor
+from iwf.floor.burst import TalkBurst
 from iwf.floor.events import RepeatTimer
 from iwf.floor.roles import FloorChannel
-from iwf.floor.seating import BaseFloor
 from iwf.model.floor import (
     NOT_QUEUED,
     FloorDeny,
@@ -56,10 +58,10 @@ class FloorParticipant:
         self._requester = requester
         self._talker: Talker | None = None
         self._named: str | None = None
-        self._t100 = RepeatTimer(floor.turns, self._send_release, self._released)
-        self._t101 = RepeatTimer(floor.turns, self._send_request, self._unanswered)
-        self._t104 = RepeatTimer(floor.turns, self._ask_position, lambda: self._give_up(Cause.NO_GRANT))
-        self._t132 = floor.turns.timer(lambda: self._give_up(Cause.SILENT))
+        self._t100 = RepeatTimer(floor.events, self._send_release, self._released)
+        self._t101 = RepeatTimer(floor.events, self._send_request, self._unanswered)
+        self._t104 = RepeatTimer(floor.events, self._ask_position, lambda: self._give_up(Cause.NO_GRANT))
+        self._t132 = floor.events.timer(lambda: self._give_up(Cause.SILENT))
 
     def invited(self, *, granted: bool) -> None:
         """Our INVITE carried an implicit request, and its answer may have carried the grant."""
@@ -115,7 +117,7 @@ class FloorParticipant:
             case ParticipantState.PENDING_REQUEST | ParticipantState.QUEUED, FloorGranted():
                 self._granted(message)
             case ParticipantState.PENDING_REQUEST | ParticipantState.QUEUED, FloorDeny():
-                self._refused(wording.why_denied(message.cause))
+                self._refused(messages.why_denied(message.cause))
             case ParticipantState.PENDING_REQUEST, FloorTaken() if not self._may_be_waiting():
                 self._refused(Cause.FLOOR_TAKEN)
             case ParticipantState.PENDING_REQUEST | ParticipantState.QUEUED, QueuePositionInfo():
@@ -128,7 +130,7 @@ class FloorParticipant:
                 self._t101.stop()
                 self._use_ssrc(message)
             case ParticipantState.HAS_PERMISSION, FloorRevoke():
-                self._give_up(wording.why_revoked(message.cause))
+                self._give_up(messages.why_revoked(message.cause))
             case ParticipantState.PENDING_RELEASE, FloorIdle() | FloorTaken():
                 self._released()
             case ParticipantState.NO_PERMISSION, FloorGranted() | FloorRevoke() | QueuePositionInfo():
@@ -225,4 +227,45 @@ class FloorParticipant:
         self._line.send_message(QueuePositionRequest(user=self._named))
 
     def _indicator(self, rank: Rank) -> Indicator:
-        return wording.indicator(max(rank, self._floor.rank), self._floor.broadcast, self._line.queueing)
+        return messages.indicator(max(rank, self._floor.rank), self._floor.broadcast, self._line.queueing)
+
+
+class BurstReceiver:
+    """`usual` is who talks when no Floor Taken says so."""
+
+    def __init__(self, floor: BaseFloor, line: FloorChannel, usual: Talker | None = None) -> None:
+        self._floor = floor
+        self._line = line
+        self._usual = usual
+        self._burst: TalkBurst | None = None
+        self._t103 = floor.events.timer(self.end)
+        self._grace = floor.events.timer(self.end)
+
+    def taken(self, talker: Talker | None) -> None:
+        current = self._burst.talker if self._burst else None
+        if self._grace.running or (current and talker and current.user != talker.user):
+            self.end()
+        if self._burst:
+            self._floor.rename(self._burst, talker or current)
+        else:
+            self._burst = self._floor.begin(talker, self._line)
+        self._t103.start(self._floor.settings.t103)
+
+    def idle(self) -> None:
+        if self._burst and not self._grace.running:
+            self._grace.start(self._floor.settings.grace)
+
+    def frame(self, frame: Frame) -> None:
+        if self._burst is None and frame.is_speech:
+            self._burst = self._floor.begin(self._usual, self._line)
+        if self._burst:
+            self._burst.feed(frame)
+            self._t103.start(self._floor.settings.t103)
+
+    def end(self) -> None:
+        self._t103.stop()
+        self._grace.stop()
+        burst, self._burst = self._burst, None
+        if burst:
+            burst.feed(*self._line.flush())
+            self._floor.finish(burst)

@@ -6,14 +6,76 @@ from attrs import define
 
 from iwf.base.timing import Scheduler
 from iwf.codecs.frames import Frame
-from iwf.floor import wording
-from iwf.floor.burst import TalkBurst
+from iwf.floor import messages
+from iwf.floor.base import BaseFloor, LocalHandle
+from iwf.floor.burst import BurstSink, TalkBurst
+from iwf.floor.participant import BurstReceiver, FloorParticipant, ParticipantState, Requester
 from iwf.floor.roles import FloorChannel
-from iwf.floor.seating import BaseFloor, LocalHandle
-from iwf.floor.upstream import Upstream
 from iwf.media.codec_pool import CodecPool
-from iwf.model.floor import FloorSettings, Source, Talker
+from iwf.model.floor import FloorIdle, FloorMessage, FloorSettings, FloorTaken, Source, Talker
 from iwf.model.signals import Cause
+
+# Further back than this, a sequence number more likely means that the server has started counting anew.
+_REORDERING = 16
+
+
+class Upstream:
+    """Hands what comes down the line to the participant machine and to the reception."""
+
+    def __init__(self, floor: BaseFloor, line: FloorChannel, requester: Requester) -> None:
+        self.line = line
+        self.participant = FloorParticipant(floor, line, requester)
+        self.reception = BurstReceiver(floor, line)
+        self.sink = BurstSink(line)
+        self._floor = floor
+        self._sequence: int | None = None
+        self._open = True
+
+    def listen(self) -> None:
+        self.line.on_frame = lambda frame: self._run(lambda: self._frame(frame))
+        self.line.on_message = lambda message: self._run(lambda: self._message(message))
+
+    def close(self) -> None:
+        self._open = False
+        self.reception.end()
+        self.sink.stop()
+        self.participant.stop()
+        self.line.on_frame = self.line.on_message = None
+
+    def _run(self, event: Callable[[], None]) -> None:
+        self._floor.run(lambda: event() if self._open else None)
+
+    def _frame(self, frame: Frame) -> None:
+        if self.participant.state is not ParticipantState.HAS_PERMISSION:
+            self.reception.frame(frame)
+
+    def _message(self, message: FloorMessage) -> None:
+        messages.acknowledge(self.line, message, Source.PARTICIPANT)
+        if isinstance(message, FloorTaken | FloorIdle) and self._overtaken(message.sequence):
+            return
+        if isinstance(message, FloorTaken) and self.participant.is_ours(message):
+            return
+        self.participant.receive(message)
+        if isinstance(message, FloorIdle):
+            self.reception.idle()
+        elif (
+            isinstance(message, FloorTaken) and self.participant.state is not ParticipantState.HAS_PERMISSION
+        ):
+            self.reception.taken(self._talker_in(message))
+
+    def _overtaken(self, sequence: int | None) -> bool:
+        if sequence is None:
+            return False
+        if self._sequence is not None and 0 < (self._sequence - sequence) % 65536 <= _REORDERING:
+            return True
+        self._sequence = sequence
+        return False
+
+    def _talker_in(self, taken: FloorTaken) -> Talker | None:
+        if taken.user is None:
+            return None
+        rank = self._floor.rank if taken.indicator is None else messages.rank_in(taken.indicator)
+        return Talker(taken.user, rank=rank, alias=taken.alias)
 
 
 @define
@@ -29,16 +91,8 @@ class UpstreamRequest:
 class RemoteFloor(BaseFloor):
     """Filters the seats' requests down to one, and is the `Requester` of that one."""
 
-    def __init__(
-        self,
-        scheduler: Scheduler,
-        settings: FloorSettings,
-        codecs: CodecPool,
-        *,
-        changed: Callable[[Talker | None], None] = lambda talker: None,
-        idle_too_long: Callable[[], None] = lambda: None,
-    ) -> None:
-        super().__init__(scheduler, settings, codecs, changed=changed, idle_too_long=idle_too_long)
+    def __init__(self, scheduler: Scheduler, settings: FloorSettings, codecs: CodecPool) -> None:
+        super().__init__(scheduler, settings, codecs)
         self._upstream: Upstream | None = None
         self._ignored: dict[FloorChannel, None] = {}
         self._claim: UpstreamRequest | None = None
@@ -71,7 +125,7 @@ class RemoteFloor(BaseFloor):
             claim.talker = talker
         elif talker.rank > claim.talker.rank:
             if claim.burst and self._upstream:
-                self._upstream.outlet.stop()
+                self._upstream.sink.stop()
                 self._upstream.participant.release()
             self._dismiss(claim, Cause.PRE_EMPTED)
             self._claim = UpstreamRequest(place, talker)
@@ -106,7 +160,7 @@ class RemoteFloor(BaseFloor):
             self.rename(claim.burst, claim.talker)
         else:
             upstream.reception.end()
-            claim.burst = self.begin(claim.talker, claim.place, [upstream.outlet])
+            claim.burst = self.begin(claim.talker, claim.place, [upstream.sink])
         claim.was_granted = True
         claim.place.granted()
 
@@ -116,7 +170,7 @@ class RemoteFloor(BaseFloor):
 
     def lost(self, cause: Cause) -> None:
         if self._upstream:
-            self._upstream.outlet.stop()
+            self._upstream.sink.stop()
         # While a burst drains, the news is about that burst and not about the claim that waits behind it.
         if self._claim and not self._draining:
             self._dismiss(self._claim, cause)
@@ -154,7 +208,7 @@ class RemoteFloor(BaseFloor):
     def _ignore(self, line: FloorChannel) -> None:
         self._detach(line)
         self._ignored[line] = None
-        line.on_message = lambda message: wording.acknowledge(line, message, Source.PARTICIPANT)
+        line.on_message = lambda message: messages.acknowledge(line, message, Source.PARTICIPANT)
 
     def _detach(self, line: FloorChannel) -> None:
         if line in self._ignored:

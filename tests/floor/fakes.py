@@ -188,14 +188,9 @@ class FloorTestCase(SynchronousTestCase):
         self.addCleanup(lambda: self.assertEqual(self.reactor.leftovers(), []))
 
     def make(self, kind, settings=None, **options):
-        floor = kind(
-            self.scheduler,
-            settings or self.settings,
-            self.codecs,
-            changed=self.changes.append,
-            idle_too_long=lambda: self.hang_ups.append(self.network.seconds()),
-            **options,
-        )
+        floor = kind(self.scheduler, settings or self.settings, self.codecs, **options)
+        floor.changed = self.changes.append
+        floor.idle_too_long = lambda: self.hang_ups.append(self.network.seconds())
         self.addCleanup(floor.close)
         return floor
 

@@ -10,7 +10,7 @@ from iwf.adapter.testing import Network
 from iwf.base.timing import Scheduler
 from iwf.codecs.frames import AcceptedCoding, Coding
 from iwf.floor import ControlledFloor, RemoteFloor
-from iwf.floor.general import GeneralFloorControl
+from iwf.floor.general import GeneralEvent, GeneralFloorControl
 from iwf.floor.interface import ParticipantInterface
 from iwf.media.codec_pool import CodecPool, CodecWorker
 from iwf.media.settings import MediaSettings
@@ -97,7 +97,8 @@ class World:
         self._reactor = reactor = self._network.reactor()
         scheduler = Scheduler(reactor)
         codecs = CodecPool(MEDIA, [CodecWorker(SlowPool(reactor, rng))])
-        self.floor = ControlledFloor(scheduler, SETTINGS, codecs, changed=self._changed)
+        self.floor = ControlledFloor(scheduler, SETTINGS, codecs)
+        self.floor.changed = self._changed
         for line in Witness(self), Converted():
             self.floor.connect(line, None)
         self._floors = [self.floor]
@@ -189,16 +190,19 @@ class ArbiterProperties(SynchronousTestCase):
 
     def test_forwarding_without_permission_would_be_found(self):
         def forward(participant, frame):
-            if turn := participant._arbiter._turn:
-                participant._arbiter.feed(turn.member, frame)
+            if grant := participant._arbitration._current:
+                participant._arbitration.feed(grant.member, frame)
 
         self.patch(ParticipantInterface, "_frame", forward)
         self.assert_found("two talkers")
 
     def test_a_missing_t1_would_be_found(self):
-        self.patch(GeneralFloorControl, "_fell_silent", lambda arbiter: None)
+        handle = GeneralFloorControl._handle
+        self.patch(
+            GeneralFloorControl, "_handle", lambda it, event: event is GeneralEvent.T1 or handle(it, event)
+        )
         self.assert_found("stuck")
 
     def test_a_missing_pre_emption_would_be_found(self):
-        self.patch(GeneralFloorControl, "_pre_empt", lambda arbiter: None)
+        self.patch(GeneralFloorControl, "_pre_empt", lambda arbitration: None)
         self.assert_found("starved")

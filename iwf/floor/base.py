@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 
 from twisted.logger import Logger
 
-from iwf.base.timing import Scheduler
+from iwf.base.timing import Scheduler, nothing
 from iwf.codecs.frames import Frame
 from iwf.floor.burst import TalkBurst
 from iwf.floor.events import EventQueue
@@ -21,32 +21,24 @@ _log = Logger()
 class BaseFloor(ABC):
     """A `Floor`, but for the rule by which a seat gets to talk."""
 
-    def __init__(
-        self,
-        scheduler: Scheduler,
-        settings: FloorSettings,
-        codecs: CodecPool,
-        *,
-        changed: Callable[[Talker | None], None] = lambda talker: None,
-        idle_too_long: Callable[[], None] = lambda: None,
-    ) -> None:
-        self.changed = changed
-        self.idle_too_long = idle_too_long
+    def __init__(self, scheduler: Scheduler, settings: FloorSettings, codecs: CodecPool) -> None:
+        self.changed: Callable[[Talker | None], None] = nothing
+        self.idle_too_long: Callable[[], None] = nothing
         self.settings = settings
-        self.turns = EventQueue(scheduler)
+        self.events = EventQueue(scheduler)
         self.talker: Talker | None = None
         self.rank = Rank.NORMAL
         self.broadcast = False
         self.closed = False
         self._codecs = codecs
-        self._places: dict[LocalHandle, None] = {}
+        self._handles: dict[LocalHandle, None] = {}
         self._bursts: dict[TalkBurst, None] = {}
-        self._t4 = self.turns.timer(lambda: self.idle_too_long())
+        self._t4 = self.events.timer(lambda: self.idle_too_long())
         self._t4.start(settings.t4)
 
     def seat(self, seat: LmrParticipant) -> "LocalHandle":
         place = LocalHandle(self, seat)
-        self.run(lambda: self._seated(place))
+        self.run(lambda: self._joined(place))
         return place
 
     def set_kind(self, rank: Rank, broadcast: bool = False) -> None:
@@ -61,11 +53,11 @@ class BaseFloor(ABC):
 
     def run(self, event: Callable[[], object], otherwise: Callable[[], object] = lambda: None) -> None:
         """Handle an event in its turn, unless the floor has closed by then."""
-        self.turns.run(lambda: otherwise() if self.closed else event())
+        self.events.run(lambda: otherwise() if self.closed else event())
 
     def begin(self, talker: Talker | None, source: object, others: Iterable[FloorListener] = ()) -> TalkBurst:
         """Start a burst that the seats and `others` hear."""
-        burst = TalkBurst(self.turns, self._codecs, talker, source, [*others, *self._places])
+        burst = TalkBurst(self.events, self._codecs, talker, source, [*others, *self._handles])
         self._bursts[burst] = None
         self._review()
         return burst
@@ -96,7 +88,7 @@ class BaseFloor(ABC):
 
     def left(self, place: "LocalHandle") -> None:
         self.released(place)
-        self._places.pop(place, None)
+        self._handles.pop(place, None)
         for burst in self._bursts:
             burst.remove(place)
 
@@ -104,8 +96,8 @@ class BaseFloor(ABC):
     def _let_go(self) -> None:
         """Play what the lines still hold, and stop listening to them."""
 
-    def _seated(self, place: "LocalHandle") -> None:
-        self._places[place] = None
+    def _joined(self, place: "LocalHandle") -> None:
+        self._handles[place] = None
         for burst in self._bursts:
             burst.add(place)
 
@@ -117,7 +109,7 @@ class BaseFloor(ABC):
         talker = next((burst.talker for burst in reversed(self._bursts)), None)
         if talker != self.talker:
             self.talker = talker
-            self.turns.run(lambda: self.changed(talker))
+            self.events.run(lambda: self.changed(talker))
 
     def _close(self) -> None:
         self.closed = True
@@ -126,10 +118,10 @@ class BaseFloor(ABC):
             burst.abort()
         self._bursts.clear()
         self._review()
-        self.turns.stop_timers()
-        for place in self._places:
+        self.events.stop_timers()
+        for place in self._handles:
             place.ended()
-        self._places.clear()
+        self._handles.clear()
 
 
 class LocalHandle:
@@ -137,10 +129,10 @@ class LocalHandle:
 
     def __init__(self, floor: BaseFloor, seat: LmrParticipant) -> None:
         self._floor = floor
-        self._seat: LmrParticipant | None = seat
+        self._participant: LmrParticipant | None = seat
 
     def request(self, talker: Talker) -> None:
-        if self._seat is not None:
+        if self._participant is not None:
             self._floor.run(lambda: self._floor.requested(self, talker), lambda: self.denied(Cause.ENDED))
 
     def feed(self, frame: Frame) -> None:
@@ -150,7 +142,7 @@ class LocalHandle:
         self._floor.run(lambda: self._floor.released(self))
 
     def leave(self) -> None:
-        self._seat = None
+        self._participant = None
         self._floor.run(lambda: self._floor.left(self))
 
     def granted(self) -> None:
@@ -175,9 +167,9 @@ class LocalHandle:
         self._tell(lambda seat: seat.ended())
 
     def _tell(self, news: Callable[[LmrParticipant], None]) -> None:
-        if self._seat is not None:
+        if self._participant is not None:
             try:
-                news(self._seat)
+                news(self._participant)
             except Exception:
                 # One member's fault must not leave the floor half-way for the others.
                 _log.failure("A seat failed")
