@@ -19,7 +19,7 @@ class Actions:
 
     async def cancel_alert(self, asked: ApiCall) -> ApiResponse:
         desk = self._desk()
-        alert = _find(desk.status.parts.emergency_state.alerts.values(), alert_id, asked.target, "alert")
+        alert = _find(desk.status.view.emergency_state.alerts.values(), alert_id, asked.target, "alert")
         end_emergency = asked.body.get("end_emergency", False)
         if end_emergency and (changed := _changed_since_seen(desk, alert.key.group, asked)):
             return changed
@@ -39,7 +39,7 @@ class Actions:
 
     async def dismiss(self, asked: ApiCall) -> ApiResponse:
         desk = self._desk()
-        emergency_state = desk.status.parts.emergency_state
+        emergency_state = desk.status.view.emergency_state
         if any(alert_id(alert) == asked.target for alert in emergency_state.alerts.values()):
             return json_answer({"ok": False, "error": "an alert cannot be dismissed; cancel it instead"}, 409)
         entry = _find(emergency_state.turned_away.values(), turned_away_id, asked.target, "alarm to dismiss")
@@ -68,7 +68,7 @@ def _changed_since_seen(desk: ActiveBackend, group: str | None, asked: ApiCall) 
     """An operator who has taken a while to confirm must not end an emergency that began meanwhile."""
     if group and asked.query.text("stamp") not in (
         None,
-        group_stamp(desk.status.parts.emergency_state.group(group)),
+        group_stamp(desk.status.view.emergency_state.group(group)),
     ):
         return json_answer({"ok": False, "error": "the group's emergency has changed meanwhile"}, 409)
     return None

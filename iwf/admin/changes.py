@@ -59,8 +59,8 @@ class ChangePoller:
     def _glance_at(self, desk: ActiveBackend) -> dict[tuple[str, ...], object]:
         status, emergency_state, outbox = (
             desk.status,
-            desk.status.parts.emergency_state,
-            desk.status.parts.outbox,
+            desk.status.view.emergency_state,
+            desk.status.view.outbox,
         )
         states: dict[tuple[str, ...], object] = {
             ("peers",): status.peers(),

@@ -6,9 +6,9 @@ from urllib.parse import urlencode
 from attrs import asdict
 
 from iwf.admin.exchange import API
-from iwf.emergency.outbox import PendingNotification
 from iwf.emergency.records import AlertRecord, GroupState, RefusedAlarm
 from iwf.monitor import Subject
+from iwf.outbox import PendingNotification
 from iwf.store import Note
 
 AFTERMATH = 35.0

@@ -10,7 +10,6 @@ from iwf.admin.exchange import Row, iso_time
 from iwf.admin.references import AFTERMATH, alert_id, group_stamp, ladder_url, notification_id, turned_away_id
 from iwf.calls.group import GroupCall
 from iwf.calls.private.call import PrivateCall
-from iwf.emergency.outbox import PendingNotification
 from iwf.emergency.records import AlertRecord, Delivery, RefusedAlarm
 from iwf.floor import Floor
 from iwf.lmr.link import AdapterLink
@@ -18,9 +17,9 @@ from iwf.model.identity import Group, Radio
 from iwf.model.signals import Position, Signal
 from iwf.model.states import AlertState, PriorityState, state_name
 from iwf.monitor import Subject
-from iwf.node.wiring import Components
+from iwf.monitor.view import NodeView
+from iwf.outbox import PendingNotification
 from iwf.peers.peer import Peer
-from iwf.store import Store
 
 
 @frozen
@@ -35,9 +34,8 @@ class RowSource:
 
 
 class Status:
-    def __init__(self, parts: Components, store: Store) -> None:
-        self.parts = parts
-        self._store = store
+    def __init__(self, view: NodeView) -> None:
+        self.view = view
 
     def listing(self, name: str) -> RowSource:
         listings: dict[str, Callable[[], RowSource]] = {
@@ -46,8 +44,8 @@ class Status:
             "groups": self._groups,
             "active groups": partial(self._groups, only_active=True),
             "calls": lambda: RowSource(self.live_calls(), self._call),
-            "peers": lambda: RowSource(list(self.parts.gate.peers.values()), _peer),
-            "adapters": lambda: RowSource(list(self.parts.links.values()), _adapter),
+            "peers": lambda: RowSource(list(self.view.peers.values()), _peer),
+            "adapters": lambda: RowSource(list(self.view.links.values()), _adapter),
         }
         return listings[name]()
 
@@ -71,7 +69,7 @@ class Status:
         return self.listing("adapters").rows()
 
     def live_calls(self) -> list[PrivateCall | GroupCall]:
-        return [*self.parts.private_calls.calls, *self.parts.group_calls.calls]
+        return [*self.view.private_calls(), *self.view.group_calls()]
 
     def call_progress(self, call: PrivateCall | GroupCall) -> Row:
         """The fields of a call that change while it lasts."""
@@ -80,22 +78,22 @@ class Status:
         return _group_progress(call) | self._talking(call.floor)
 
     def _alerts(self) -> RowSource:
-        alerts = self.parts.emergency_state.alerts.values()
+        alerts = self.view.emergency_state.alerts.values()
         return RowSource([each for each in alerts if each.state is not AlertState.NO_ALERT], self._alert)
 
     def _undelivered(self) -> RowSource:
-        emergency_state = self.parts.emergency_state
+        emergency_state = self.view.emergency_state
         failed = list(filter(_is_undelivered, emergency_state.alerts.values()))
-        overdue = [owed for owed in self.parts.outbox.overdue() if not owed.receipt]
+        overdue = [owed for owed in self.view.outbox.overdue() if not owed.receipt]
         return RowSource([*failed, *emergency_state.turned_away.values(), *overdue], self._trouble)
 
     def _groups(self, only_active: bool = False) -> RowSource:
-        calls = {call.group.id: call for call in self.parts.group_calls.calls}
-        directory = self.parts.directory
-        removed = (id for id in self.parts.emergency_state.declared() if not directory.group(id))
+        calls = {call.group.id: call for call in self.view.group_calls()}
+        directory = self.view.directory
+        removed = (id for id in self.view.emergency_state.declared() if not directory.group(id))
         groups = [*directory.groups, *(Group(id=id, peer=directory.peer_of(id)) for id in removed)]
         if only_active:
-            active = {*calls, *self.parts.emergency_state.groups_in_trouble()}
+            active = {*calls, *self.view.emergency_state.groups_in_trouble()}
             groups = [group for group in groups if group.id in active]
         return RowSource(groups, partial(self._group, calls))
 
@@ -119,7 +117,7 @@ class Status:
         radio = talker.radio if talker else None
         return {
             "talker": talker.user if talker else None,
-            "no_audio": self.parts.stations.why_silent(radio) if radio else None,
+            "no_audio": self.view.why_silent(radio) if radio else None,
         }
 
     def _alert(self, alert: AlertRecord) -> Row:
@@ -132,18 +130,18 @@ class Status:
             "state": alert.state_name,
             **_radio(signal.radio),
             "talkgroup": self._talkgroup(signal) if alert.talkgroup is None else alert.talkgroup,
-            "org": signal.org or self.parts.directory.user(signal.sender).org,
+            "org": signal.org or self.view.directory.user(signal.sender).org,
             "alias": signal.alias,
             **_position(signal.position),
             "delivery": alert.delivery.value,
-            "untold": self.parts.outbox.untold(alert.key),
+            "untold": self.view.outbox.untold(alert.key),
             "reason": alert.reason,
             **_origin(Subject(user=signal.sender, group=signal.group, to=alert.to, since=alert.since)),
         }
 
     def _talkgroup(self, signal: Signal) -> int | None:
         """The group's number on the radio's own system. For anyone else, its number if it has but one."""
-        group = self.parts.directory.group(signal.group) if signal.group else None
+        group = self.view.directory.group(signal.group) if signal.group else None
         numbers = {
             talkgroup.number
             for talkgroup in (group.talkgroups if group else ())
@@ -152,7 +150,7 @@ class Status:
         return numbers.pop() if len(numbers) == 1 else None
 
     def _group(self, calls: dict[str, GroupCall], group: Group) -> Row:
-        state, parts, call = self.parts.emergency_state.group(group.id), self.parts, calls.get(group.id)
+        state, view, call = self.view.emergency_state.group(group.id), self.view, calls.get(group.id)
         emergency = call.priority_state if call else _settled(state.emergency)
         peril = call.peril_state if call else _settled(state.imminent_peril)
         talker = call.floor.talker if call else None
@@ -171,7 +169,7 @@ class Status:
             "in_peril": list(state.in_peril),
             "stamp": group_stamp(state),
             "talkgroups": {talkgroup.adapter: talkgroup.number for talkgroup in group.talkgroups},
-            "affiliated": parts.roster.users(group) + parts.affiliations.identities(group),
+            "affiliated": view.affiliated(group),
             "talker": talker.user if talker else None,
             "talker_unit": talker.radio.unit if talker and talker.radio else None,
             "call": call.id if call else None,

@@ -1,13 +1,14 @@
 """Which radios have selected which groups, and what the groups' owners are told of that."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from functools import partial
 
 from attrs import asdict, frozen
 
 from iwf.affiliation.publisher import AffiliationPublisher, GroupOwner
-from iwf.base.timing import Scheduler, spawn
+from iwf.base.timing import Breather, Scheduler, spawn
+from iwf.component import Component, Reconfiguration
 from iwf.config.schema import Config
 from iwf.directory import Directory
 from iwf.model.identity import Group, Radio, User
@@ -31,7 +32,7 @@ class Withdrawal:
     identity: str
 
 
-class RadioAffiliations:
+class RadioAffiliations(Component):
     """A selection is stored, so that radios need not repeat it after a restart."""
 
     def __init__(
@@ -59,20 +60,20 @@ class RadioAffiliations:
         self._standings: defaultdict[str, dict[tuple[str, str], AffiliationPublisher]] = defaultdict(dict)
         self._probe = scheduler.timer(self._probe_peers)
 
-    def resume(self) -> None:
+    async def start(self) -> None:
         for group in self._directory.groups:
-            self.review(group)
+            self._review(group)
         for left in list(self._withdrawals):
             if former := self._directory.group(left.group):
                 self._stand(left.identity, former, wanted=False)
         self._probe.start(self._config.timers.affiliation)
 
-    def follow_talkgroups(self, earlier: Directory, changed: Collection[str]) -> None:
-        """After a reload: a radio has selected a talkgroup, and so goes with it to another group."""
+    def reconfigure(self, change: Reconfiguration) -> None:
+        """A radio has selected a talkgroup, and so goes with it to another group."""
         moves = [
             (Selection(id, radio), Selection(heir.id, radio))
-            for id in changed
-            if (group := earlier.group(id))
+            for id in change.groups
+            if (group := change.earlier.group(id))
             for talkgroup in group.talkgroups
             if (heir := self._directory.group_on(talkgroup)) and heir.id != id
             for radio in self._selected[id]
@@ -83,7 +84,18 @@ class RadioAffiliations:
         for _, new in moves:
             self._select(new)
 
-    def review(self, group: Group) -> None:
+    async def reloaded(self, change: Reconfiguration) -> None:
+        directory, breather = self._directory, Breather(self._scheduler.clock)
+        removed = [
+            each
+            for each in change.earlier.groups
+            if each.id in change.groups and not directory.group(each.id)
+        ]
+        for group in (*removed, *directory.groups):
+            self._review(group)
+            await breather.breathe()
+
+    def _review(self, group: Group) -> None:
         """Make the group's owner have whom the directory says. Other selections wait in case it changes."""
         directory, present = self._directory, self._radios[group.id]
         wanted: dict[str, dict[Radio, None]] = {}

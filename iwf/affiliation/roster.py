@@ -1,11 +1,12 @@
 """The peers' users who are affiliated to the groups homed here (TS 29.379 9.2.1.3)."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Iterable
 
 from attrs import frozen
 from twisted.internet.defer import Deferred
 
+from iwf.component import Component, Reconfiguration
 from iwf.directory import Directory
 from iwf.model.identity import Group
 from iwf.store import Store
@@ -20,7 +21,7 @@ class Affiliation:
     clients: tuple[str, ...] = ()
 
 
-class Roster:
+class Roster(Component):
     """Radios are not listed: a group reaches them through its talkgroups. Callers check membership."""
 
     def __init__(self, store: Store, directory: Directory) -> None:
@@ -32,8 +33,8 @@ class Roster:
         self._by_group: defaultdict[str, dict[str, None]] = defaultdict(dict)
         self._admit(self._table.values())
 
-    def follow_directory(self, earlier: Directory, changed: Collection[str]) -> None:
-        """After a reload, which has `changed` these groups."""
+    def reconfigure(self, change: Reconfiguration) -> None:
+        earlier, changed = change.earlier, change.groups
         before = {id: self.users(group) if (group := earlier.group(id)) else [] for id in changed}
         for id in changed:
             self._by_group.pop(id, None)

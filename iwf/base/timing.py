@@ -29,7 +29,7 @@ class Scheduler:
     """Owns the timers of one service, so that stopping it stops them all."""
 
     def __init__(self, clock: IReactorTime) -> None:
-        self._clock = clock
+        self.clock = clock
         self._short: dict[Timer, IDelayedCall] = {}
         self._long = _LongTimers(clock)
         self._stopped = False
@@ -40,11 +40,11 @@ class Scheduler:
 
     def now(self) -> float:
         """For intervals. It never jumps."""
-        return self._clock.seconds()
+        return self.clock.seconds()
 
     def date(self) -> float:
         """For what is stored or shown. It jumps when the wall clock is set."""
-        return date_on(self._clock)
+        return date_on(self.clock)
 
     def moment_of(self, date: float) -> float:
         """A date from before the start, on the scale of `now`."""
@@ -97,7 +97,7 @@ class Timer:
             return
         self.running = True
         if seconds < LONG:
-            scheduler._short[self] = scheduler._clock.callLater(max(seconds, 0), self._expire)
+            scheduler._short[self] = scheduler.clock.callLater(max(seconds, 0), self._expire)
         else:
             scheduler._long.add(self, seconds)
 

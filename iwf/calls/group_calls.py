@@ -6,6 +6,7 @@ from iwf.calls.context import CallContext, as_talker
 from iwf.calls.controlling.calls import ControllingCalls
 from iwf.calls.group import GroupCall
 from iwf.calls.participating.calls import ParticipatingCalls
+from iwf.component import Component, Reconfiguration
 from iwf.emergency.participating import ParticipatingAlerts
 from iwf.floor import Floor
 from iwf.model.floor import Rank, Talker
@@ -16,7 +17,7 @@ ALERT_IN_CALL_TIMEOUT = 4.0
 """Seconds that an alert waits for the call that carries it, before it is also sent by itself."""
 
 
-class GroupCalls:
+class GroupCalls(Component):
     """The rights checked here are the client's (TS 24.379 6.2.8.1). The controller checks again."""
 
     def __init__(
@@ -36,13 +37,13 @@ class GroupCalls:
     def calls(self) -> list[GroupCall]:
         return [*self._hosted.calls.values(), *self._joined.calls.values()]
 
-    def end_all(self) -> None:
-        self._joined.stop()
+    def end_calls(self) -> None:
+        self._joined.stop_joining()
         for call in self.calls:
             call.end("the service is stopping")
 
-    def follow_directory(self) -> None:
-        """After a reload. A call goes on unless its group is gone."""
+    def reconfigure(self, change: Reconfiguration) -> None:
+        """A call goes on unless its group is gone."""
         for call in self.calls:
             group = self._context.directory.group(call.group.id)
             if group and group.service is McService.MCPTT:

@@ -12,9 +12,9 @@ from iwf.emergency.alert import Cleared
 from iwf.emergency.controlling import ControllingAlerts
 from iwf.emergency.members import Members
 from iwf.emergency.participating import ParticipatingAlerts
-from iwf.emergency.records import AlarmKey, AlertKey, AlertRecord, Delivery
+from iwf.emergency.records import AlarmKey, AlertRecord, Delivery
 from iwf.model.identity import Group, Right, User, operator_actor
-from iwf.model.signals import ACCEPTED, Cause, Outcome, Reply, Signal, refusal, request_from
+from iwf.model.signals import ACCEPTED, AlertKey, Cause, Outcome, Reply, Signal, refusal, request_from
 
 _NOBODY_TOLD = Reply(Outcome.ACCEPTED, detail="the group is no longer configured, so nobody was told")
 _NO_ALERT = refusal(Cause.ENDED, "there is no such alert")

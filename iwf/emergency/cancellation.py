@@ -22,10 +22,9 @@ from iwf.emergency.alert import (
 )
 from iwf.emergency.controlling import Controller
 from iwf.emergency.members import Members
-from iwf.emergency.records import AlertKey
 from iwf.emergency.state import MAX_ALERTS, EmergencyState
 from iwf.model.identity import Group, McService
-from iwf.model.signals import Cause, Confirmation, Outcome, Reply, ReplyWaiters, Signal, refusal
+from iwf.model.signals import AlertKey, Cause, Confirmation, Outcome, Reply, ReplyWaiters, Signal, refusal
 
 GRACE = 1.0
 """Seconds that the radio's answer waits after a confirmation that may have been the alert's own."""

@@ -10,11 +10,11 @@ from iwf.base.timing import Scheduler
 from iwf.directory import Directory
 from iwf.emergency.decision import decide_cancellation, others_outstanding
 from iwf.emergency.members import Members
-from iwf.emergency.outbox import Outbox
 from iwf.emergency.priority import decide_priority, news_of, requester
 from iwf.emergency.state import EmergencyState
 from iwf.model.identity import Group, Right
 from iwf.model.signals import NOT_STORED, Cause, Confirmation, Outcome, Reply, Signal, refusal
+from iwf.outbox import Outbox
 
 
 class Controller(Protocol):

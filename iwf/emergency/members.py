@@ -5,20 +5,33 @@ from collections.abc import Collection
 from attrs import evolve
 
 from iwf.affiliation import Roster
-from iwf.emergency.outbox import Member, Outbox
+from iwf.component import Component, Reconfiguration
+from iwf.directory import Directory
 from iwf.emergency.priority import standing_priority
 from iwf.emergency.state import EmergencyState
 from iwf.model.identity import Group
 from iwf.model.signals import Signal
+from iwf.outbox import Member, Outbox
 
 
-class Members:
+class Members(Component):
     """A group's talkgroups and, where it is homed here, its affiliated users."""
 
-    def __init__(self, roster: Roster, emergency_state: EmergencyState, outbox: Outbox) -> None:
+    def __init__(
+        self, directory: Directory, roster: Roster, emergency_state: EmergencyState, outbox: Outbox
+    ) -> None:
         self._emergency_state = emergency_state
+        self._directory = directory
         self._roster = roster
         self._outbox = outbox
+
+    def reconfigure(self, change: Reconfiguration) -> None:
+        """A talkgroup that is new to its group is a late affiliate."""
+        for group in filter(None, map(self._directory.group, change.groups)):
+            before = change.earlier.group(group.id)
+            for talkgroup in group.talkgroups:
+                if not before or talkgroup not in before.talkgroups:
+                    self.catch_up(group, talkgroup, with_priority=True)
 
     def notify(self, group: Group, signal: Signal, but: Collection[Member] = ()) -> None:
         """TS 24.379 6.3.3.1.11."""

@@ -11,10 +11,10 @@ from iwf.directory import Directory
 from iwf.emergency.alert import Notified, PossiblyCleared
 from iwf.emergency.duplicates import Duplicates
 from iwf.emergency.members import Members
-from iwf.emergency.records import AlertKey, Delivery
+from iwf.emergency.records import Delivery
 from iwf.emergency.state import MAX_ALERTS, EmergencyState
 from iwf.model.identity import Group, User
-from iwf.model.signals import Signal
+from iwf.model.signals import AlertKey, Signal
 from iwf.model.states import AlertState
 
 

@@ -8,10 +8,9 @@ from iwf.base.timing import Scheduler, spawn
 from iwf.config.schema import Timers
 from iwf.emergency import alert
 from iwf.emergency.controlling import Controller
-from iwf.emergency.records import AlertKey
 from iwf.emergency.state import EmergencyState
 from iwf.model.identity import Group
-from iwf.model.signals import ACCEPTED, Cause, Outcome, Reply, ReplyWaiters, Signal, refusal
+from iwf.model.signals import ACCEPTED, AlertKey, Cause, Outcome, Reply, ReplyWaiters, Signal, refusal
 from iwf.model.states import AlertState
 
 

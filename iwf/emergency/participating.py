@@ -7,6 +7,7 @@ from twisted.internet.defer import Deferred, gatherResults
 
 from iwf.base.recent import Recent
 from iwf.base.timing import BackOff, Scheduler, Timer, spawn
+from iwf.component import Component
 from iwf.config.schema import Timers
 from iwf.directory import Directory
 from iwf.emergency.alert import (
@@ -25,12 +26,13 @@ from iwf.emergency.controlling import Controller
 from iwf.emergency.members import Members
 from iwf.emergency.notifications import Notifications
 from iwf.emergency.origination import InCallAlert, Origination
-from iwf.emergency.records import AlertKey, AlertRecord, Delivery
+from iwf.emergency.records import AlertRecord, Delivery
 from iwf.emergency.state import MAX_ALERTS, EmergencyState
 from iwf.model.identity import Group, Radio, Right, User
 from iwf.model.signals import (
     ACCEPTED,
     NOT_STORED,
+    AlertKey,
     Cause,
     Confirmation,
     Outcome,
@@ -47,7 +49,7 @@ REPEAT_WHILE_CUT_OFF = 3.0
 """Seconds. No node takes over sooner, so an alert this young has not been cancelled on another."""
 
 
-class ParticipatingAlerts:
+class ParticipatingAlerts(Component):
     """Our radios' alerts and cancellations, wherever the group is homed: only `controller_of` knows."""
 
     def __init__(
@@ -75,7 +77,7 @@ class ParticipatingAlerts:
         self._accepted_at = Recent[AlertKey, float](scheduler.now, most=MAX_ALERTS)
         emergency_state.on_transition = self._carry_out
 
-    def resume(self) -> None:
+    async def start(self) -> None:
         """After a restart: deliver what was not delivered, and let what was being cancelled stand."""
         for alert in [alert for alert in self._emergency_state.alerts.values() if alert.signal.group]:
             effects = self._emergency_state.handle(alert.key, Restarted())

@@ -1,20 +1,13 @@
 """The emergency state that outlives a restart. Renaming a field here needs a store migration."""
 
 from enum import StrEnum
-from typing import NamedTuple
 
 from attrs import frozen
 
 from iwf.model.floor import Rank
 from iwf.model.identity import Radio
-from iwf.model.signals import Position, Signal
+from iwf.model.signals import AlertKey, Position, Signal
 from iwf.model.states import AlertState, CallState, state_name
-
-
-class AlertKey(NamedTuple):
-    user: str
-    group: str | None
-    to: str | None = None
 
 
 class Delivery(StrEnum):

@@ -18,9 +18,9 @@ from iwf.emergency.alert import (
     Transition,
     transition,
 )
-from iwf.emergency.records import Alarm, AlarmKey, AlertKey, AlertRecord, Delivery, GroupState, RefusedAlarm
+from iwf.emergency.records import Alarm, AlarmKey, AlertRecord, Delivery, GroupState, RefusedAlarm
 from iwf.model.identity import Radio, User
-from iwf.model.signals import NOT_STORED, Position, Reply, Signal
+from iwf.model.signals import NOT_STORED, AlertKey, Position, Reply, Signal
 from iwf.model.states import AlertState, CallState
 from iwf.store import Store
 

@@ -300,7 +300,7 @@ class ParticipantInterface(FloorConnection):
         self._arbitration.request(self, evolve(talker, priority=min(talker.priority, min(limits, default=0))))
 
     def _intrudes(self) -> bool:
-        """What was in flight when its grant ended is no offence, and nor is noise before anyone has talked."""
+        """What was in flight when its grant ended is no offence, nor is noise before anyone has talked."""
         if self._grant_ended is None:
             return self._floor.talker is not None
         return self._floor.events.scheduler.now() > self._grant_ended + self._settings.grace

@@ -7,6 +7,7 @@ from twisted.internet.defer import Deferred, gatherResults
 
 from iwf.adapter import Capability
 from iwf.base.timing import Scheduler
+from iwf.component import Component, Reconfiguration
 from iwf.config.schema import AdapterConfig, Config
 from iwf.directory import Directory
 from iwf.lmr.events import events_for
@@ -16,7 +17,7 @@ from iwf.model.identity import Radio, Talkgroup
 from iwf.model.signals import ACCEPTED, Cause, Outcome, Reply, Signal, refusal
 
 
-class AdapterLinks(Mapping[str, AdapterLink]):
+class AdapterLinks(Mapping[str, AdapterLink], Component):
     def __init__(
         self,
         config: Config,
@@ -48,15 +49,12 @@ class AdapterLinks(Mapping[str, AdapterLink]):
     def __len__(self) -> int:
         return len(self._links)
 
-    def configure(self, adapters: Mapping[str, AdapterConfig]) -> set[str]:
-        """Takes effect at the next `start`. Returns the names of those that are gone or of another type.
-
-        An adapter is restarted only if its own settings have changed.
-        """
+    def reconfigure(self, change: Reconfiguration) -> None:
+        """An adapter is restarted, in `reloaded`, only if its own settings have changed."""
         earlier, self._links = self._links, {}
-        for name, adapter in adapters.items():
+        for name, adapter in change.config.adapters.items():
             link = earlier.get(name)
-            if link and link.config.plugin is adapter.plugin:
+            if link and name not in change.lost_adapters:
                 del earlier[name]
                 if link.config.settings != adapter.settings:
                     self._to_stop.append(link)
@@ -69,7 +67,9 @@ class AdapterLinks(Mapping[str, AdapterLink]):
         for link in earlier.values():
             link.link_down("no longer configured")
             self._to_stop.append(link)
-        return set(earlier)
+
+    async def reloaded(self, change: Reconfiguration) -> None:
+        await self.start()
 
     async def start(self) -> None:
         """All stop before any starts, since one may take over another's port."""

@@ -6,12 +6,11 @@ from iwf.adapter import AlertCancel, Answer, Call, Emergency, EmergencyCancel, E
 from iwf.calls.private.call import PrivateParty
 from iwf.calls.private.calls import LegFactory, PrivateCalls
 from iwf.directory import Directory
-from iwf.emergency.records import AlertKey
 from iwf.emergency.state import EmergencyState
 from iwf.lmr.originator import originator_of
 from iwf.lmr.private_leg import RadioLeg
 from iwf.model.identity import Right, User
-from iwf.model.signals import ACCEPTED, Cause, Commencement, Reply, Signal, refusal, request_from
+from iwf.model.signals import ACCEPTED, AlertKey, Cause, Commencement, Reply, Signal, refusal, request_from
 
 _NO_CALL = refusal(Cause.ENDED, "there is no such call")
 

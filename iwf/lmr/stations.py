@@ -7,6 +7,7 @@ from typing import TypeVar
 from iwf.adapter import Audio, Capability, CodedAudio, Event
 from iwf.base.timing import Scheduler, Timer
 from iwf.codecs.frames import FRAME
+from iwf.component import Component, Reconfiguration
 from iwf.config.schema import Config
 from iwf.directory import Directory
 from iwf.floor import Floor
@@ -26,12 +27,19 @@ LONGEST_LAST_BURST = 60.0
 T = TypeVar("T")
 
 
-class Stations:
+class Stations(Component):
     """The calls' `Talkgroups`. It also knows where each radio is talking, for audio that names no target."""
 
     def __init__(
-        self, config: Config, directory: Directory, links: AdapterLinks, store: Store, scheduler: Scheduler
+        self,
+        config: Config,
+        directory: Directory,
+        links: AdapterLinks,
+        store: Store,
+        scheduler: Scheduler,
+        floor_of: Callable[[Group], Floor | None],
     ) -> None:
+        self._floor_of = floor_of
         self._config = config
         self._directory = directory
         self._links = links
@@ -70,15 +78,15 @@ class Stations:
         self._open[station] = None
         return station
 
-    def follow_directory(self, floor_of: Callable[[Group], Floor | None]) -> None:
-        """After a reload. A talkgroup that has been moved finishes the burst that is on the air."""
+    def reconfigure(self, change: Reconfiguration) -> None:
+        """A talkgroup that has been moved finishes the burst that is on the air."""
         if self._renewal:
             self._renewal.stop()
         deadline = self._scheduler.now() + LONGEST_LAST_BURST
         outdated = {each for each, purpose in self._made_for.items() if purpose != self._purpose(each)}
 
         def join_call(talkgroup: Talkgroup) -> None:
-            if (group := self._directory.group_on(talkgroup)) and (floor := floor_of(group)):
+            if (group := self._directory.group_on(talkgroup)) and (floor := self._floor_of(group)):
                 self.on(talkgroup, group).sit(floor)
 
         def renew() -> None:
@@ -91,7 +99,7 @@ class Stations:
             if outdated:
                 renewal.start(FRAME)
 
-        for group in filter(floor_of, self._directory.groups):
+        for group in filter(self._floor_of, self._directory.groups):
             for talkgroup in group.talkgroups:
                 if talkgroup not in outdated:
                     join_call(talkgroup)
@@ -148,7 +156,7 @@ class Stations:
         """Those with speech in either direction."""
         return [station for station in self._open if station.busy]
 
-    def stop(self) -> None:
+    def end_calls(self) -> None:
         for station in self._talkgroups.values():
             station.close()
 

@@ -5,6 +5,7 @@ the same as False.
 """
 
 from enum import Enum, StrEnum
+from typing import NamedTuple
 from uuid import NAMESPACE_URL, uuid5
 
 from attrs import field, frozen
@@ -71,6 +72,14 @@ class Signal:
     @property
     def calls_for_help(self) -> bool:
         return bool(self.alert or self.emergency or self.imminent_peril)
+
+
+class AlertKey(NamedTuple):
+    """One user's alert: in a group, or towards the user `to` in a private call."""
+
+    user: str
+    group: str | None
+    to: str | None = None
 
 
 def request_from(

@@ -13,7 +13,7 @@ from iwf.monitor.relevance import LEAD, Relevance
 from iwf.monitor.steps import MAX_STEPS, Steps
 from iwf.monitor.threads import Threads
 from iwf.monitor.trace import Record, Trace
-from iwf.node.wiring import Components
+from iwf.monitor.view import NodeView
 from iwf.store import Entry, HistoryFilter, Note, Store, StoreError
 
 T = TypeVar("T")
@@ -27,14 +27,14 @@ class Ladder:
         self,
         subject: Subject,
         trace: Trace,
-        parts: Components,
+        view: NodeView,
         store: Store,
         reactor: Any,
         stopwatch: Callable[[], float] = time.perf_counter,
     ) -> None:
         self._subject = subject
         self._trace = trace
-        self._parts = parts
+        self._view = view
         self._store = store
         self._reactor = reactor
         self._stopwatch = stopwatch
@@ -46,13 +46,13 @@ class Ladder:
     async def draw(self) -> dict[str, Any]:
         subject, episode = self._subject, await self._episode()
         start = (episode.since if episode else subject.since) - LEAD
-        threads = Threads(self._trace, self._parts.directory, subject.group)
+        threads = Threads(self._trace, self._view.directory, subject.group)
         async for position, record in self._paced(enumerate(self._timeline)):
             if start <= record.at <= (subject.until or math.inf):
                 threads.add(position, record)
         async for _ in self._paced(Relevance(subject, episode).choose(threads.threads)):
             pass
-        steps = Steps(self._parts.gate.peers, None if subject.call else subject.user)
+        steps = Steps(self._view.peers, None if subject.call else subject.user)
         async for record, thread in self._paced(threads.records):
             if thread.chosen:
                 steps.add(record, thread)

@@ -1,4 +1,4 @@
-"""The gauges and counters, read from the parts when Prometheus asks."""
+"""The gauges and counters, read when Prometheus asks."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
@@ -12,8 +12,9 @@ from iwf.model.floor import Rank
 from iwf.monitor.counts import Counts
 from iwf.monitor.hep import HepSender
 from iwf.monitor.trace import Trace
-from iwf.node.wiring import Components
+from iwf.monitor.view import NodeView
 from iwf.peers.observers import RtpTotals
+from iwf.sip import Endpoint
 from iwf.store import Store
 
 Values = Mapping[tuple[str, ...], float]
@@ -25,14 +26,14 @@ _DIRECTIONS = {True: "sent", False: "received"}
 class MetricsCollector:
     """A Prometheus collector. No label takes its values from the network."""
 
-    parts: Components
+    view: NodeView
     store: Store
     counts: Counts
     trace: Trace
     rtp: RtpTotals
     hep: HepSender | None
     now: Callable[[], float]
-    transactions: Callable[[], Mapping[str, int]]
+    endpoint: Endpoint
     serving: bool = True
 
     def collect(self) -> Iterator[Metric]:
@@ -58,7 +59,7 @@ class MetricsCollector:
         yield _counters("hep_packets", "Packets for the HEP collector.", ["result"], hep)
 
     def _emergencies(self) -> Iterator[Metric]:
-        emergency_state, outbox = self.parts.emergency_state, self.parts.outbox
+        emergency_state, outbox = self.view.emergency_state, self.view.outbox
         alerts = emergency_state.alerts.values()
         deliveries = Counter(alert.delivery for alert in alerts)
         by_delivery = _by_name({each.value: deliveries[each] for each in Delivery})
@@ -84,14 +85,14 @@ class MetricsCollector:
         yield _gauge("notifications_overdue", "Those owed that have failed before.", len(outbox.overdue()))
 
     def _calls(self) -> Iterator[Metric]:
-        parts = self.parts
+        view = self.view
         calls = Counter({(kind, flag): 0 for kind in ("group", "private") for flag in ("false", "true")})
-        for call in parts.group_calls.calls:
-            calls["group", _flag(parts.emergency_state.group(call.group.id).rank is Rank.EMERGENCY)] += 1
-        calls.update(("private", _flag(call.emergency)) for call in parts.private_calls.calls)
+        for call in view.group_calls():
+            calls["group", _flag(view.emergency_state.group(call.group.id).rank is Rank.EMERGENCY)] += 1
+        calls.update(("private", _flag(call.emergency)) for call in view.private_calls())
         yield _gauges("calls", "Calls in progress.", ["kind", "emergency"], dict(calls.items()))
-        yield _gauge("media_ports_in_use", "Ports that call legs hold, four each.", 4 * parts.ports.in_use)
-        yield _gauge("media_ports", "Ports in the configured range.", len(parts.config.media.ports))
+        yield _gauge("media_ports_in_use", "Ports that call legs hold, four each.", view.ports_in_use())
+        yield _gauge("media_ports", "Ports in the configured range.", view.ports)
         packets = _by_name({each: self.rtp.total(f"packets_{each}") for each in _DIRECTIONS.values()})
         yield _counters("rtp_packets", "RTP packets on SIP legs.", ["direction"], packets)
         for fate, text in (("lost", "never came in time"), ("late", "came twice, or too late")):
@@ -99,7 +100,7 @@ class MetricsCollector:
             yield _counters(f"rtp_packets_{fate}", f"RTP packets from peers that {text}.", [], {(): count})
 
     def _links(self) -> Iterator[Metric]:
-        peers, links = self.parts.gate.peers, self.parts.links
+        peers, links = self.view.peers, self.view.links
         reachable = {name: peer.reachable for name, peer in peers.items() if peer.reachable is not None}
         yield _gauges(
             "peer_up", "Whether the peer answers. Absent until known.", ["peer"], _by_name(reachable)
@@ -137,14 +138,16 @@ class MetricsCollector:
         yield _counters(
             "sip_responses", "SIP responses, with retransmissions.", [*labels, "status"], responses
         )
-        yield _gauges(
-            "sip_transactions", "SIP transactions in memory.", ["role"], _by_name(self.transactions())
-        )
-        refused = _by_name(self.parts.gate.endpoint.transports.pool.refusals.counts)
+        transactions = {
+            "client": len(self.endpoint.clients.table),
+            "server": len(self.endpoint.servers.table),
+        }
+        yield _gauges("sip_transactions", "SIP transactions in memory.", ["role"], _by_name(transactions))
+        refused = _by_name(self.endpoint.transports.pool.refusals.counts)
         yield _counters(
             "sip_refusals", "SIP messages and connections that were refused.", ["reason"], refused
         )
-        dialogs = len(self.parts.gate.endpoint.stack.usages)
+        dialogs = len(self.endpoint.stack.usages)
         yield _gauge("sip_dialogs", "SIP dialogs, of calls and of subscriptions.", dialogs)
 
     def _age(self, since: float | None) -> float:

@@ -10,7 +10,9 @@ from twisted.logger import Logger
 
 from iwf.base.semaphore import Semaphore
 from iwf.base.timing import Scheduler
-from iwf.lmr.traffic import RadioTraffic
+from iwf.component import Component
+from iwf.config.schema import TraceConfig
+from iwf.lmr.traffic import Observer, RadioTraffic
 from iwf.model.floor import FloorMessage
 from iwf.monitor.counts import Counts
 from iwf.monitor.episode import Subject
@@ -19,25 +21,36 @@ from iwf.monitor.ladder import Ladder
 from iwf.monitor.metrics import MetricsCollector
 from iwf.monitor.timings import AlertDelivery, FloorAccess, ReactorLag
 from iwf.monitor.trace import Trace
+from iwf.monitor.view import NodeView
 from iwf.monitor.wire import wire_of
-from iwf.node.wiring import Components
-from iwf.peers.observers import LegName
-from iwf.sip import Malformed, Request, Response
+from iwf.peers.observers import LegName, LegObservers
+from iwf.sip import Endpoint, Malformed, Request, Response
 from iwf.sip.transports import Path
 from iwf.store import Note, Store
 
 MAX_KNOWN_HOSTS = 1000
 
 
-class Monitor:
+class Monitor(Component):
     _log = Logger()
 
-    def __init__(self, parts: Components, store: Store, reactor: Any, scheduler: Scheduler) -> None:
-        config, self._endpoint = parts.config.trace, parts.gate.endpoint
-        self._parts = parts
+    def __init__(
+        self,
+        config: TraceConfig,
+        view: NodeView,
+        endpoint: Endpoint,
+        legs: LegObservers,
+        radios: list[Observer],
+        store: Store,
+        reactor: Any,
+        scheduler: Scheduler,
+    ) -> None:
+        self._endpoint = endpoint
+        self._radios = radios
+        self._view = view
         self._store = store
         self._reactor = reactor
-        self._taps = parts.plane.taps
+        self._legs = legs
         self._trace = Trace(scheduler.date, int(config.memory * 2**20))
         self._hep = (
             HepSender(config, reactor, scheduler, self._endpoint.locator.known) if config.hep else None
@@ -52,26 +65,26 @@ class Monitor:
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self._registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
-        self._delivery = AlertDelivery(registry, parts.emergency_state, scheduler.now)
+        self._delivery = AlertDelivery(registry, view.emergency_state, scheduler.now)
         self._access = FloorAccess(registry, scheduler.now)
         self._lag = ReactorLag(registry, scheduler)
         self._readings = MetricsCollector(
-            parts,
+            view,
             store,
             self._counts,
             self._trace,
-            self._taps.rtp,
+            self._legs.rtp,
             self._hep,
             scheduler.date,
-            self._transactions,
+            endpoint,
         )
         registry.register(self._readings)
 
     async def start(self) -> None:
         self._attach(self._endpoint.transports.observers, self._sip)
-        self._attach(self._taps.legs, self._trace.leg)
-        self._attach(self._taps.floor, self._floor)
-        self._attach(self._parts.links.observers, self._radio)
+        self._attach(self._legs.legs, self._trace.leg)
+        self._attach(self._legs.floor, self._floor)
+        self._attach(self._radios, self._radio)
         self._attach(self._store.observers, self._note)
 
     async def stop(self) -> None:
@@ -95,7 +108,7 @@ class Monitor:
         async with self._drawing:
             if waits:
                 await deferLater(self._reactor, 0)
-            return await Ladder(subject, self._trace, self._parts, self._store, self._reactor).draw()
+            return await Ladder(subject, self._trace, self._view, self._store, self._reactor).draw()
 
     def _attach(self, observers: list[Any], observer: Callable[..., None]) -> None:
         guarded = partial(self._guarded, observer)
@@ -127,16 +140,13 @@ class Monitor:
             self._accepted(message)
 
     def _accepted(self, response: Response) -> None:
-        if transaction := self._endpoint._clients.find(response):
+        if transaction := self._endpoint.clients.find(response):
             self._delivery.accepted(transaction.request)
-
-    def _transactions(self) -> dict[str, int]:
-        return {"client": len(self._endpoint._clients.table), "server": len(self._endpoint._servers.table)}
 
     def _is_peer(self, host: str) -> bool:
         if host in self._known_hosts:
             return True
-        is_peer = self._parts.gate.may_send_to(host)
+        is_peer = any(peer.may_send_to(host) for peer in self._view.peers.values())
         if is_peer and len(self._known_hosts) < MAX_KNOWN_HOSTS:
             self._known_hosts.add(host)
         return is_peer

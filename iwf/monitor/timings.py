@@ -9,10 +9,10 @@ from prometheus_client import CollectorRegistry, Counter, Histogram
 from iwf.adapter import Alert, Call, Emergency, Release, Revoke, Talk
 from iwf.base.recent import Recent
 from iwf.base.timing import Scheduler
-from iwf.emergency.records import AlertKey
-from iwf.emergency.state import EmergencyState
 from iwf.lmr.traffic import RadioTraffic
 from iwf.model.floor import FloorDeny, FloorGranted, FloorMessage, FloorRelease, FloorRequest
+from iwf.model.signals import AlertKey
+from iwf.monitor.view import EmergencyView
 from iwf.peers.observers import LegName
 from iwf.sip import Request
 from iwf.store import Note
@@ -43,7 +43,7 @@ class AlertDelivery:
     """From an alert's being recorded until the first recipient on each side has it."""
 
     def __init__(
-        self, registry: CollectorRegistry, emergency_state: EmergencyState, now: Callable[[], float]
+        self, registry: CollectorRegistry, emergency_state: EmergencyView, now: Callable[[], float]
     ) -> None:
         self._seconds = Histogram(
             "iwf_alert_delivery_seconds",
@@ -56,7 +56,7 @@ class AlertDelivery:
             for destination in SIDES:
                 self._seconds.labels(origin, destination)
         self._now = now
-        # These follow the board, which bounds them.
+        # These follow the alerts on record, which are bounded.
         self._standing = set(emergency_state.alerts)
         self._awaited: dict[str, dict[str, dict[str | None, _Raised]]] = {side: {} for side in SIDES}
         """By destination, user and group."""

@@ -8,21 +8,25 @@ from twisted.logger import Logger
 
 from iwf.admin import Status
 from iwf.admin.backend import ActiveBackend
-from iwf.base.timing import Scheduler, spawn
+from iwf.base.bulk import sweep
+from iwf.base.timing import Breather, Scheduler, spawn
 from iwf.codecs.frames import FRAME
+from iwf.component import Reconfiguration
 from iwf.config import Config
 from iwf.directory import Directory
 from iwf.media.codec_pool import CodecPool
 from iwf.media.ports import PortPool
 from iwf.model.floor import Rank
-from iwf.monitor import Monitor
-from iwf.node.wiring import Components
+from iwf.node.wiring import Wiring
 from iwf.peers.router import RequestRouter
-from iwf.store import ClaimRefused, Retention, Store, StoreError
+from iwf.store import ClaimRefused, Store, StoreError
 
 LAST_ANSWERS = 2.0
 """Seconds of the drain that are kept for the answers to our last requests."""
 CLAIM_AGAIN = 5.0
+FREEZES_WITHOUT_CALLS = 5
+FREEZES_AT_MOST = 50
+"""The reload of a large fleet makes one. A sweep is long enough to be heard in a call."""
 
 
 class StandbyNode:
@@ -57,28 +61,25 @@ class ActiveNode:
         self._store = store
         self._scheduler = scheduler = Scheduler(reactor)
         self._claim_later = scheduler.timer(lambda: spawn(self._claim_again()))
-        self.parts = parts = Components(config, directory, reactor, scheduler, store, codecs)
-        self.desk = ActiveBackend(
-            Status(parts, store), parts.operator, Monitor(parts, store, reactor, scheduler), store
+        self.parts = parts = Wiring(
+            config, directory, reactor, scheduler, store, codecs, lambda: self.claim(config)
         )
+        self.desk = ActiveBackend(Status(parts.view), parts.operator, parts.monitor, store)
 
     async def start(self) -> None:
-        parts = self.parts
-        # A media address that is not ours should fail now, and not in the first call.
-        parts.ports.allocate().release()
-        await self.claim(parts.config)
-        await self.desk.monitor.start()
-        await parts.gate.open(parts.sip_handlers)
-        parts.participant.resume()
-        parts.outbox.resume()
-        parts.dialog_store.resume()
-        parts.hosted.resume()
-        parts.affiliations.resume()
-        parts.joined.resume()
-        Retention(
-            self._store, self._scheduler, lambda: parts.config.history.keep_days, parts.emergency_state.onsets
-        ).start()
-        await parts.links.start()
+        for component in self.parts.components:
+            await component.start()
+
+    async def reload(self, change: Reconfiguration) -> None:
+        """Requests see the old configuration or the new, never a mix. Adapters and peers then catch up."""
+        self.parts.config = change.config
+        for component in reversed(self.parts.components):
+            component.reconfigure(change)
+        breather = Breather(self._reactor)
+        for component in self.parts.components:
+            await component.reloaded(change)
+            await breather.breathe()
+        sweep(FREEZES_AT_MOST if self.parts.has_calls else FREEZES_WITHOUT_CALLS)
 
     async def claim(self, config: Config) -> None:
         """Raises `ClaimRefused`. A database that cannot be reached is no reason not to serve."""
@@ -109,20 +110,14 @@ class ActiveNode:
         parts.dialog_store.look()
 
     def end_calls(self) -> None:
-        parts = self.parts
-        parts.gate.endpoint.serving = False
-        parts.private_calls.end_all()
-        parts.group_calls.end_all()
-        parts.stations.stop()
-        parts.presence.stop()
+        for component in reversed(self.parts.components):
+            component.end_calls()
 
     async def stop(self) -> None:
         """Close every socket and stop every timer, whether or not `start` got to its end."""
         self._scheduler.stop()
-        await self.parts.links.stop()
-        await self.parts.gate.endpoint.stop()
-        await self.parts.ports.stop()
-        await self.desk.monitor.stop()
+        for component in reversed(self.parts.components):
+            await component.stop()
 
     async def _claim_again(self) -> None:
         try:

@@ -21,6 +21,7 @@ from iwf.base.timing import spawn
 from iwf.base.workers import InlineWorker, ThreadWorker
 from iwf.calls.takeover import CALLS_FOR_HELP
 from iwf.checks.advice import start_warnings
+from iwf.component import Reconfiguration
 from iwf.config import Config, ConfigError
 from iwf.config.changes import Reload
 from iwf.config.state import DatabaseUrl
@@ -29,7 +30,7 @@ from iwf.media.codec_pool import CodecPool
 from iwf.media.ports import NoPorts
 from iwf.node import reloading
 from iwf.node.roles import ActiveNode, StandbyNode
-from iwf.node.wiring import Components
+from iwf.node.wiring import Wiring
 from iwf.sip.transports import Trace
 from iwf.store import ClaimRefused, Store, StoreClosed, StoreError, open_engine
 
@@ -97,7 +98,7 @@ class Service:
         return self._duty.desk if self._duty else None
 
     @property
-    def parts(self) -> Components:
+    def parts(self) -> Wiring:
         assert self._duty is not None
         return self._duty.parts
 
@@ -278,10 +279,15 @@ class Service:
             self._log.failure("Reading the configuration failed")
             return evolve(attempt, faults=("internal error; see the log",))
         self.config = prepared.config
+        self._directory.swap(prepared.directory)
         if self._duty:
-            await reloading.apply(self.parts, prepared, self._reactor)
-        else:
-            self._directory.swap(prepared.directory)
+            change = Reconfiguration(
+                config=prepared.config,
+                earlier=prepared.directory,
+                groups=prepared.changed_groups,
+                lost_adapters=prepared.lost_adapters,
+            )
+            await self._duty.reload(change)
         self._warn(prepared.warnings)
         return evolve(attempt, changed=prepared.changed, needs_restart=prepared.needs_restart)
 

@@ -1,6 +1,6 @@
 """The one place where the parts are put together."""
 
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from typing import Any
 
 from iwf.adapter import RadioAdapter
@@ -18,11 +18,11 @@ from iwf.calls.preemption import Preemption
 from iwf.calls.private.call import PrivateParty
 from iwf.calls.private.calls import PrivateCalls
 from iwf.calls.takeover import Takeover
+from iwf.component import Component
 from iwf.config import Config
 from iwf.directory import Directory
 from iwf.emergency.controlling import Controller, ControllingAlerts
 from iwf.emergency.members import Members
-from iwf.emergency.outbox import Outbox, PendingNotification
 from iwf.emergency.participating import ParticipatingAlerts
 from iwf.emergency.state import EmergencyState
 from iwf.lmr.group_requests import GroupRequests
@@ -37,6 +37,9 @@ from iwf.media.formats import Codec
 from iwf.media.ports import PortPool
 from iwf.model.identity import Group
 from iwf.model.signals import Cause, Outcome, Reply
+from iwf.monitor import Monitor
+from iwf.monitor.view import NodeView
+from iwf.outbox import Outbox, PendingNotification
 from iwf.peers.dialog_store import DialogStore
 from iwf.peers.invite_handler import InviteHandler
 from iwf.peers.leg_media import MediaPlane
@@ -45,15 +48,39 @@ from iwf.peers.message_client import MessageClient
 from iwf.peers.message_handler import MessageHandler
 from iwf.peers.owner import PUBLISHING_AT_ONCE, PublishContext, RemoteOwner
 from iwf.peers.presence import PresenceServer
-from iwf.peers.router import Handler, RequestRouter
+from iwf.peers.router import RequestRouter
 from iwf.sip import Uri
-from iwf.store import FreezeGuard, Store
+from iwf.store import FreezeGuard, Retention, Store
 
 MAX_POSITIONS = 200_000
 
 
-class Components:
-    """Built on an open store. Nothing here binds a socket or sends; `Service` starts and stops it all."""
+class _MediaPorts(Component):
+    """The port pool as a component."""
+
+    def __init__(self, pool: PortPool) -> None:
+        self._pool = pool
+
+    async def start(self) -> None:
+        # A media address that is not ours should fail now, and not in the first call.
+        self._pool.allocate().release()
+
+    async def stop(self) -> None:
+        await self._pool.stop()
+
+
+class _Starter(Component):
+    """A component whose work ends with the scheduler."""
+
+    def __init__(self, start: Callable[[], Awaitable[None]]) -> None:
+        self._start = start
+
+    async def start(self) -> None:
+        await self._start()
+
+
+class Wiring:
+    """The active node's parts, built on an open store. Nothing binds or sends until `components` start."""
 
     def __init__(
         self,
@@ -63,6 +90,7 @@ class Components:
         scheduler: Scheduler,
         store: Store,
         codecs: CodecPool,
+        claim_groups: Callable[[], Awaitable[None]],
     ) -> None:
         self.config = config
         self.directory = directory
@@ -74,6 +102,31 @@ class Components:
         self._wire_alerts()
         self._wire_calls()
         self._wire_requests()
+        self._wire_monitor(reactor)
+        retention = Retention(
+            store, scheduler, lambda: self.config.history.keep_days, self.emergency_state.onsets
+        )
+        self.components: tuple[Component, ...] = (
+            self.monitor,
+            _MediaPorts(self.ports),
+            _Starter(claim_groups),
+            self.gate,
+            self._presence,
+            self.participant,
+            self.outbox,
+            self.members,
+            self.dialog_store,
+            self.hosted,
+            self.affiliations,
+            self.roster,
+            self.joined,
+            self.stations,
+            self.group_calls,
+            self.private_calls,
+            _Starter(retention.start),
+            self.links,
+        )
+        """In the order of start: SIP, then the stored work, and last the radios, which bring new work."""
 
     def _wire_edges(self, reactor: Any) -> None:
         config, directory, scheduler = self.config, self.directory, self._context.scheduler
@@ -109,15 +162,22 @@ class Components:
             lambda adapter, event: self._radio_requests.handle(adapter, event),
             self._link_changed,
         )
-        self.stations = Stations(config, directory, self.links, self._context.store, scheduler)
+        self.stations: Stations = Stations(
+            config,
+            directory,
+            self.links,
+            self._context.store,
+            scheduler,
+            lambda group: self.group_calls.floor_of(group),
+        )
 
     def _wire_alerts(self) -> None:
         directory, emergency_state, timers = self.directory, self.emergency_state, self.config.timers
         store, scheduler = self._context.store, self._context.scheduler
         self.roster = Roster(store, directory)
         self.affiliations = RadioAffiliations(self.config, directory, store, scheduler, self._owner)
-        self.outbox = Outbox(store, emergency_state, scheduler, timers, self._deliver)
-        self.members = Members(self.roster, emergency_state, self.outbox)
+        self.outbox = Outbox(store, scheduler, timers, self._deliver, emergency_state.turn_away_signal)
+        self.members = Members(directory, self.roster, emergency_state, self.outbox)
         self._controller: ControllingAlerts = ControllingAlerts(
             directory,
             emergency_state,
@@ -152,7 +212,7 @@ class Components:
         )
         self.joined = ParticipatingCalls(context, self.participant, self.affiliations, legs, stations)
         self._preemption: Preemption = Preemption(context, self.private_calls, self.hosted, self.joined)
-        self.group_calls = GroupCalls(context, self.participant, self.hosted, self.joined)
+        self.group_calls: GroupCalls = GroupCalls(context, self.participant, self.hosted, self.joined)
         self.takeover = Takeover(
             context,
             self._controller,
@@ -199,7 +259,7 @@ class Components:
             participant,
             Recent(self._context.scheduler.now, config.timers.position, MAX_POSITIONS),
         )
-        self.presence = PresenceServer(config.sip, directory, peers, self.roster, self._stack)
+        self._presence = PresenceServer(config.sip, directory, peers, self.roster, self._stack)
         messages = MessageHandler(
             config.sip, directory, peers, emergency_state, self._controller, participant, private
         )
@@ -214,12 +274,38 @@ class Components:
             self.joined,
             lambda group, news, recipient: spawn(participant.notified(group, news, recipient)),
         )
-        self.sip_handlers: dict[str, Handler] = {
+        self.gate.handlers = {
             "MESSAGE": messages.handle,
             "INVITE": invites.handle,
-            "PUBLISH": self.presence.handle,
-            "SUBSCRIBE": self.presence.handle,
+            "PUBLISH": self._presence.handle,
+            "SUBSCRIBE": self._presence.handle,
         }
+
+    def _wire_monitor(self, reactor: Any) -> None:
+        config, store, scheduler = self.config, self._context.store, self._context.scheduler
+        self.view = NodeView(
+            directory=self.directory,
+            emergency_state=self.emergency_state,
+            outbox=self.outbox,
+            peers=self.gate.peers,
+            links=self.links,
+            group_calls=lambda: self.group_calls.calls,
+            private_calls=lambda: self.private_calls.calls,
+            affiliated=lambda group: self.roster.users(group) + self.affiliations.identities(group),
+            why_silent=self.stations.why_silent,
+            ports=len(config.media.ports),
+            ports_in_use=lambda: 4 * self.ports.in_use,
+        )
+        self.monitor = Monitor(
+            config.trace,
+            self.view,
+            self.gate.endpoint,
+            self.plane.taps,
+            self.links.observers,
+            store,
+            reactor,
+            scheduler,
+        )
 
     def _controller_of(self, group: Group) -> Controller:
         return self._message_client if group.peer else self._controller

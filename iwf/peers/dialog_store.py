@@ -4,6 +4,7 @@ from attrs import frozen
 
 from iwf.base.semaphore import Semaphore
 from iwf.base.timing import spawn
+from iwf.component import Component
 from iwf.peers.peer import Peers
 from iwf.sip import Dialog, Hop, Session, Uri
 from iwf.sip.addresses import Address, Transport
@@ -34,7 +35,7 @@ class StoredDialog:
         return self.call_id, self.tag
 
 
-class DialogStore:
+class DialogStore(Component):
     """Otherwise a peer's users would sit in a dead call until its session timer ran out."""
 
     def __init__(self, store: Store, peers: Peers, stack: Stack) -> None:
@@ -45,7 +46,7 @@ class DialogStore:
         self._turns = Semaphore(ENDING_AT_ONCE)
         self._timer = stack.scheduler.timer(self.look)
 
-    def resume(self) -> None:
+    async def start(self) -> None:
         for stored in list(self._table.values()):
             spawn(self._end(stored))
         self.look()

@@ -7,11 +7,11 @@ from typing import NamedTuple
 from attrs import evolve
 from twisted.logger import Logger
 
-from iwf.emergency.outbox import PendingNotification
 from iwf.mcx.documents import escaped
 from iwf.mcx.info import Info
 from iwf.model.identity import Group
 from iwf.model.signals import ACCEPTED, Cause, Confirmation, Outcome, Reply, Signal, refusal
+from iwf.outbox import PendingNotification
 from iwf.peers.bodies import parts_of, reply_of
 from iwf.peers.peer import Peer, Peers
 from iwf.sip import Destination, Endpoint, Header, Request, Response

@@ -3,6 +3,7 @@
 from collections import defaultdict
 
 from iwf.affiliation import Roster
+from iwf.component import Component
 from iwf.config.signalling import SipConfig
 from iwf.directory import Directory
 from iwf.mcx.headers import contact_params
@@ -20,7 +21,7 @@ SUBSCRIPTIONS_PER_USER = 2
 LONGEST_PUBLICATION_ID = 256
 
 
-class PresenceServer:
+class PresenceServer(Component):
     """Subscriptions are not stored. After a restart their refresh gets 481, and the peer starts anew."""
 
     def __init__(
@@ -55,7 +56,7 @@ class PresenceServer:
         else:
             self._subscribe(arrival, group)
 
-    def stop(self) -> None:
+    def end_calls(self) -> None:
         """RFC 6665 4.1.3: `deactivated` asks for a new subscription."""
         for notifier in [notifier for notifiers in self._notifiers.values() for notifier in notifiers]:
             notifier.terminate("deactivated")

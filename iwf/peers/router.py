@@ -8,6 +8,7 @@ from twisted.internet.defer import Deferred, gatherResults
 
 from iwf.base.timing import Scheduler
 from iwf.calls.legs import SESSION_PREFIX
+from iwf.component import Component
 from iwf.config.schema import Config, Priorities
 from iwf.directory import Directory
 from iwf.mcx.headers import BODY_TYPES, INFO_PACKAGE
@@ -22,7 +23,7 @@ from iwf.sip.tls import Identity, read_certificates, read_key
 Handler = Callable[[PeerRequest], Awaitable[None]]
 
 
-class RequestRouter:
+class RequestRouter(Component):
     def __init__(self, config: Config, directory: Directory, reactor: Any, scheduler: Scheduler) -> None:
         urgency = partial(is_urgent, config.priorities)
         self.endpoint = Endpoint(reactor, scheduler, _settings(config), self, urgency)
@@ -32,18 +33,23 @@ class RequestRouter:
         """Each is told a peer's name when it can be reached again."""
         self._config = config
         self._directory = directory
-        self._handlers: Mapping[str, Handler] = {}
+        self.handlers: Mapping[str, Handler] = {}
 
-    async def open(self, handlers: Mapping[str, Handler]) -> None:
+    async def start(self) -> None:
         """Next hops that are names are looked up first, since their addresses may be the trusted ones."""
         endpoint, own = self.endpoint, self._config.sip
         hops = {hop for peer in self.peers.values() for hop in peer.hops}
         await gatherResults([Deferred.fromCoroutine(endpoint.locator.resolve(hop)) for hop in hops])
-        self._handlers = handlers
         endpoint.start()
         for peer in self.peers.values():
             if interval := peer.config.probe_interval:
                 Prober(endpoint.stack, peer.hops, own.participating, interval).probe_what_is_due()
+
+    def end_calls(self) -> None:
+        self.endpoint.serving = False
+
+    async def stop(self) -> None:
+        await self.endpoint.stop()
 
     def admits(self, host: str) -> bool:
         return any(peer.trusts(host) for peer in self.peers.values())
@@ -67,7 +73,7 @@ class RequestRouter:
             arrival.group = group.id if group else None
             speaker = self.peers.speaking_for(arrival.info.calling_group or arrival.sender, arrival.incoming)
             arrival.bare_values = speaker.bare_values if speaker else ()
-            await self._handlers[arrival.request.method](arrival)
+            await self.handlers[arrival.request.method](arrival)
         else:
             arrival.reject(404, f"{arrival.uri} is not one of our identities")
 

@@ -68,12 +68,12 @@ class Endpoint:
             reactor, scheduler, settings, refusals, lambda path: bool(self._trunks_at(path)), self._received
         )
         self.locator = Locator(reactor, scheduler, settings.failover)
-        self._clients = ClientTransactions(self.transports, scheduler, settings)
-        self._servers = ServerTransactions(self.transports, scheduler, settings)
+        self.clients = ClientTransactions(self.transports, scheduler, settings)
+        self.servers = ServerTransactions(self.transports, scheduler, settings)
         usages: dict[tuple[str, str | None], Usage] = {}
         subscriptions: set[tuple[str, str | None]] = set()
         self._load = Load(settings.limits, scheduler, refusals, is_urgent, usages, subscriptions)
-        sender = OutgoingContext(self._clients, self.locator, self._load)
+        sender = OutgoingContext(self.clients, self.locator, self._load)
         anyone = Trunk((), application, Health(scheduler))
         self.stack = Stack(
             sender, scheduler, settings, application.routes_domain, usages, subscriptions, anyone
@@ -86,7 +86,7 @@ class Endpoint:
     @property
     def awaits_answers(self) -> bool:
         """Probes are not worth waiting for."""
-        return any(each.waiting and each.request.method != "OPTIONS" for each in self._clients.table.values())
+        return any(each.waiting and each.request.method != "OPTIONS" for each in self.clients.table.values())
 
     def add_trunk(self, trunk: Trunk) -> None:
         self._trunks.append(trunk)
@@ -125,16 +125,16 @@ class Endpoint:
         if not (trunks := self._trunks_at(path)):
             self._refusals.note("stranger", path.remote, "no peer trusts it")
             if isinstance(request, Request):
-                self._servers.respond_statelessly(request, path, 403, ())
+                self.servers.respond_statelessly(request, path, 403, ())
         elif isinstance(item, Response):
-            if (transaction := self._clients.find(item)) and self._owns(transaction.trunk, path, trunks):
+            if (transaction := self.clients.find(item)) and self._owns(transaction.trunk, path, trunks):
                 transaction.receive(item)
         elif isinstance(item, Request):
             self._request_received(item, path, trunks)
         else:
             self._refusals.note(item.reason, path.remote, str(item))
             if isinstance(item, Unacceptable):
-                self._servers.respond_statelessly(item.request, path, item.status, [_why(item, path)])
+                self.servers.respond_statelessly(item.request, path, item.status, [_why(item, path)])
 
     def _owns(self, owner: Trunk, path: Path, trunks: tuple[Trunk, ...]) -> bool:
         if owner in trunks or owner.accepts(path):
@@ -146,24 +146,24 @@ class Endpoint:
         for trunk in trunks:
             trunk.health.spoke(path.remote)
         usage = self.stack.usages.get((request.call_id, request.to.tag))
-        invite = self._servers.find_invite(request, trunks) if request.method in ("ACK", "CANCEL") else None
+        invite = self.servers.find_invite(request, trunks) if request.method in ("ACK", "CANCEL") else None
         if usage and not self._owns(usage.dialog.trunk, path, trunks):
             # As for a dialog that does not exist, so that nothing is given away.
-            self._servers.respond_statelessly(request, path, 481, ())
+            self.servers.respond_statelessly(request, path, 481, ())
         elif request.method == "ACK":
             if not (invite and invite.absorbs_ack()) and usage:
                 usage.ack_received(request)
-        elif earlier := self._servers.find(request, trunks):
+        elif earlier := self.servers.find(request, trunks):
             earlier.repeated(path)
         elif not (self.serving or usage or invite):
-            self._servers.respond_statelessly(request, path, 503, _NOT_SERVING)
-        elif self._load.takes(request, path.remote, self._servers.occupancy, trunks, bool(usage or invite)):
-            self._serve(self._servers.start(request, path, trunks), usage, invite)
+            self.servers.respond_statelessly(request, path, 503, _NOT_SERVING)
+        elif self._load.takes(request, path.remote, self.servers.occupancy, trunks, bool(usage or invite)):
+            self._serve(self.servers.start(request, path, trunks), usage, invite)
         elif request.method == "OPTIONS":
             # A peer that took us for dead would hold back its emergencies too.
-            self._servers.respond_statelessly(request, path, 200, self._abilities())
+            self.servers.respond_statelessly(request, path, 200, self._abilities())
         else:
-            self._servers.respond_statelessly(request, path, 503, _OVERLOADED)
+            self.servers.respond_statelessly(request, path, 503, _OVERLOADED)
 
     def _serve(self, incoming: IncomingRequest, usage: Usage | None, invite: InviteServer | None) -> None:
         try:
@@ -202,7 +202,7 @@ class Endpoint:
         if Uri.parse(request.uri).scheme not in ("sip", "sips", "tel"):
             return 416, []
         # In a dialog too, or a request that failed over to a second hop would be acted on twice.
-        if self._servers.is_merged(incoming):
+        if self.servers.is_merged(incoming):
             return 482, []
         if unsupported := request.headers.tokens("Require").difference(settings.supported):
             if not all(re.fullmatch(TOKEN, tag) for tag in unsupported):

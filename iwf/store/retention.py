@@ -34,7 +34,7 @@ class Retention:
         self._horizon: float | None = None
         self._timer = scheduler.timer(lambda: spawn(self._step()))
 
-    def start(self) -> None:
+    async def start(self) -> None:
         """It ends with the scheduler."""
         self._timer.start(FIRST_WAIT)
 

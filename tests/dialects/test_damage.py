@@ -111,7 +111,7 @@ class RefusalTests(DialectCase):
             [row] = self.status.undelivered()
             self.assertHas(row, kind="turned-away", user=NURSE, group=group, lat=48.000003)
             self.assertIn("may be a call for help", row["reason"])
-            emergency_state = self.service.status.parts.emergency_state
+            emergency_state = self.service.parts.emergency_state
             emergency_state.dismiss(next(iter(emergency_state.turned_away)), "test")
         self.assertEqual((self.alerts(), self.radio.events()), ([], []))
 

@@ -37,7 +37,7 @@ class RefusalTests(DialectCase):
         self.assertTrue(self.flushLoggedErrors(ZeroDivisionError))
 
     def test_an_alert_that_meets_a_bug_is_listed(self):
-        self.patch(self.service.parts.gate, "_handlers", {"MESSAGE": crash})
+        self.patch(self.service.parts.gate, "handlers", {"MESSAGE": crash})
         self.assertEqual(self.status_of(self.message((INFO, BODY))), 500)
         self.assertEqual(self.turned_away(), [(NURSE, FIRE)])
         self.assertEqual(len(self.flushLoggedErrors(ZeroDivisionError)), 1)

@@ -1,6 +1,6 @@
 """An alert in a group that is homed here (TS 24.379 12.1.3.1), and what is owed for it."""
 
-from iwf.emergency import outbox
+from iwf.outbox import outbox
 from tests.emergency.cases import ICSI, ICSI_TAG, ControllerCase, Disk
 from tests.support import wire
 from tests.support.mcptt import CONTROLLING

@@ -9,7 +9,7 @@ from twisted.trial.unittest import SynchronousTestCase
 
 from iwf.base.batching import LARGE_SLICE, SLICE, FairBatcher
 from iwf.base.timing import Scheduler
-from iwf.emergency import outbox_store
+from iwf.outbox import store as outbox_store
 from iwf.store.writer import GATHERING
 from tests.support.world import ENGINE, WorldCase
 

@@ -1,6 +1,6 @@
 """What an adapter has taken may still be in a buffer of this process, which kill -9 would lose."""
 
-from iwf.emergency.outbox_store import OutboxStore
+from iwf.outbox.store import OutboxStore
 from iwf_jsonl import JsonlAdapter
 from tests.support.world import ENGINE, MEDIC, OPS, WorldCase
 

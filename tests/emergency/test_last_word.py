@@ -1,6 +1,6 @@
 """However late a member hears, the last thing that it hears is true."""
 
-from iwf.emergency import outbox
+from iwf.outbox import outbox
 from tests.support.world import DISPATCH, ENGINE, FIRE, MEDIC, OPS, Radios, WorldCase
 
 

@@ -4,6 +4,8 @@ import re
 from pathlib import Path
 from types import SimpleNamespace
 
+from attrs import evolve
+
 from iwf.model.floor import FloorGranted, FloorRelease, FloorRequest
 from iwf.monitor.nodes import node_metrics
 from iwf.monitor.timings import LAG_WATCHED_FOR
@@ -73,7 +75,8 @@ class GaugeTests(MonitorCase):
             SimpleNamespace(address=name, up=up) for name, up in zip("abc", (True, False, None), strict=True)
         ]
         other = SimpleNamespace(reachable=None, hop_states=hops)
-        self.patch(self.service.parts.gate, "peers", {"county": other})
+        collector = self.service.parts.monitor._readings
+        self.patch(collector, "view", evolve(collector.view, peers={"county": other}))
         self.assertIsNone(self.metric("iwf_peer_up", peer="county"))
         ups = [self.metric("iwf_next_hop_up", peer="county", address=address) for address in "abc"]
         self.assertEqual(ups, [1, 0, None])

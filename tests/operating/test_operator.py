@@ -2,7 +2,7 @@
 
 from twisted.internet.defer import Deferred
 
-from iwf.emergency.records import AlertKey
+from iwf.model.signals import AlertKey
 from tests.emergency.cases import AlertCase, Disk
 from tests.group.case import NORMAL, GroupCase, words
 from tests.private.cases import PrivateCase

@@ -4,7 +4,7 @@ from functools import partial
 
 from twisted.internet.defer import Deferred
 
-from iwf.emergency.records import AlertKey
+from iwf.model.signals import AlertKey
 from tests.simulation import checks
 from tests.simulation.cast import EMERGENCY, OPERATOR, PEER_USERS, RADIOS, TALKGROUPS, Subject
 from tests.simulation.ledger import Ledger

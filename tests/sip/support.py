@@ -102,8 +102,8 @@ class Node:
     def state(self):
         """The transactions and dialogs that it holds."""
         endpoint = self.endpoint
-        servers = endpoint._servers
-        return [*endpoint._clients.table, *servers.table, *servers.first_copies, *endpoint.stack.usages]
+        servers = endpoint.servers
+        return [*endpoint.clients.table, *servers.table, *servers.first_copies, *endpoint.stack.usages]
 
     def _destination(self, hops):
         return Destination(uri=THEM, from_=US, to=THEM, hops=hops or (udp(FAR),))

@@ -14,7 +14,7 @@ class GarbageTests(SipCase):
 
     def test_a_request_that_we_sent_is_freed_by_its_answer(self):
         self.node.message()
-        [transaction] = map(weakref.ref, self.node.endpoint._clients.table.values())
+        [transaction] = map(weakref.ref, self.node.endpoint.clients.table.values())
         self.network.advance()
         self.far.respond(self.far.take("MESSAGE"))
         self.assertIsNone(transaction())
@@ -23,6 +23,6 @@ class GarbageTests(SipCase):
         self.node.handle = lambda incoming: incoming.respond(403)
         for method in ("MESSAGE", "INVITE"):
             self.far.request(method, US)
-        transactions = list(map(weakref.ref, self.node.endpoint._servers.table.values()))
+        transactions = list(map(weakref.ref, self.node.endpoint.servers.table.values()))
         self.network.advance(33)
         self.assertEqual([each() for each in transactions], [None, None])

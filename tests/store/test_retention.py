@@ -16,7 +16,9 @@ class RetentionTests(StoreCase):
 
     def retain(self, days, *standing):
         self.days = days
-        Retention(self.store, Scheduler(self.clock), lambda: self.days, lambda: standing).start()
+        self.successResultOf(
+            Retention(self.store, Scheduler(self.clock), lambda: self.days, lambda: standing).start()
+        )
         self.clock.advance(retention.FIRST_WAIT)
 
     def kept(self):

@@ -21,13 +21,13 @@ from iwf.calls.legs import (
     ImplicitRequest,
     Talkgroups,
 )
-from iwf.emergency.outbox import Outbox
 from iwf.emergency.priority import standing_priority
 from iwf.floor import ControlledFloor, FloorChannel, FloorConnection
 from iwf.floor.catch_up import CatchUpBuffer
 from iwf.model.floor import Rank, Talker
 from iwf.model.identity import Group, User
 from iwf.model.signals import Cause, Outcome, Reply, Signal
+from iwf.outbox import Outbox
 
 Settle = Callable[[bool], None]
 """Is told, once, whether the member has had some news."""

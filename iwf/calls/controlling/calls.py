@@ -9,17 +9,18 @@ from iwf.base.timing import Timer
 from iwf.calls.context import CallContext
 from iwf.calls.controlling.call import ControllingCall, ControllingContext
 from iwf.calls.legs import GroupLeg, GroupLegFactory, GroupSession, Party, PreemptionRequest, Talkgroups
+from iwf.component import Component, Reconfiguration
 from iwf.emergency.controlling import ControllingAlerts
 from iwf.emergency.members import Members
-from iwf.emergency.outbox import Outbox
 from iwf.emergency.priority import decide_priority, standing_priority
 from iwf.model.identity import Group, User
 from iwf.model.signals import ACCEPTED, NOT_STORED, Cause, Outcome, Reply, Signal, refusal
+from iwf.outbox import Outbox
 
 MAX_PARTICIPANTS = 5000
 
 
-class ControllingCalls:
+class ControllingCalls(Component):
     """`identity` is our controlling function's, in whose name an emergency's time limit ends it."""
 
     def __init__(
@@ -46,10 +47,13 @@ class ControllingCalls:
         )
         roster.observers.append(self._affiliation_changed)
 
-    def resume(self) -> None:
+    async def start(self) -> None:
         for group in self._context.directory.groups:
             if group.peer is None:
                 self._time_emergency(group)
+
+    async def reloaded(self, change: Reconfiguration) -> None:
+        await self.start()
 
     def call_again(self, group: Group) -> None:
         """For a group that is in emergency, and whose call another node has taken with it."""

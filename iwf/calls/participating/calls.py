@@ -7,6 +7,7 @@ from iwf.base.timing import BackOff, Timer, spawn
 from iwf.calls.context import CallContext
 from iwf.calls.legs import AnsweringLeg, GroupLegFactory, Talkgroups
 from iwf.calls.participating.call import ParticipatingCall, ParticipatingContext
+from iwf.component import Component, Reconfiguration
 from iwf.emergency.participating import ParticipatingAlerts
 from iwf.model.floor import Rank
 from iwf.model.identity import Group, McService, User
@@ -19,7 +20,7 @@ AFFILIATION_WAIT = 2.0
 """Seconds that a key-up waits for its affiliation, before the call is tried without."""
 
 
-class ParticipatingCalls:
+class ParticipatingCalls(Component):
     def __init__(
         self,
         context: CallContext,
@@ -40,11 +41,14 @@ class ParticipatingCalls:
         self._stopped = False
         affiliations.observers.append(self._affiliation_changed)
 
-    def resume(self) -> None:
+    async def start(self) -> None:
         for group in self._context.directory.groups:
             self._keep_chatting(group, 0)
 
-    def stop(self) -> None:
+    async def reloaded(self, change: Reconfiguration) -> None:
+        await self.start()
+
+    def stop_joining(self) -> None:
         """Join no more chats."""
         self._stopped = True
 

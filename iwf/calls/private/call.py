@@ -12,12 +12,21 @@ from iwf.calls.context import MAX_QUEUED_REQUESTS, BurstLog, CallContext, as_tal
 from iwf.calls.legs import ImplicitRequest, Leg
 from iwf.calls.private.voice import PrivateFloor
 from iwf.emergency.alert import Notified, PrivateAnswered, PrivateCancelRequested, PrivateRequested
-from iwf.emergency.records import AlertKey
 from iwf.emergency.state import EmergencyState
 from iwf.floor import FloorChannel
 from iwf.model.floor import Rank, Talker
 from iwf.model.identity import Right, User
-from iwf.model.signals import ACCEPTED, Cause, Commencement, Outcome, Reply, ReplyWaiters, Signal, refusal
+from iwf.model.signals import (
+    ACCEPTED,
+    AlertKey,
+    Cause,
+    Commencement,
+    Outcome,
+    Reply,
+    ReplyWaiters,
+    Signal,
+    refusal,
+)
 from iwf.model.states import CallState, PriorityState
 
 _AFTER_RINGING = (Cause.NO_ANSWER, Cause.DECLINED, Cause.ENDED)

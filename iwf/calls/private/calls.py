@@ -8,13 +8,13 @@ from attrs import evolve
 from iwf.calls.context import CallContext
 from iwf.calls.legs import Leg, PreemptionRequest
 from iwf.calls.private.call import PrivateCall, PrivateParty, grant, private_alert_key
+from iwf.component import Component, Reconfiguration
 from iwf.emergency.alert import Cleared, Notified, Restarted
-from iwf.emergency.outbox import Outbox
-from iwf.emergency.records import AlertKey
 from iwf.model.identity import Radio, Right, User, operator_actor
 from iwf.model.signals import (
     ACCEPTED,
     NOT_STORED,
+    AlertKey,
     Cause,
     Commencement,
     Outcome,
@@ -23,11 +23,12 @@ from iwf.model.signals import (
     refusal,
     request_from,
 )
+from iwf.outbox import Outbox
 
 LegFactory = Callable[[PrivateParty], Leg]
 
 
-class PrivateCalls:
+class PrivateCalls(Component):
     """Two parties have one call between them at most. Whether a radio can take a second caller is for its
     radio system to say. With `most` calls, `displace` is asked to end one for an emergency.
     """
@@ -154,13 +155,12 @@ class PrivateCalls:
             await ours.leg.change(evolve(signal, alert=None) if reply.partial else signal, lambda: True)
         return refusal(Cause.ALERT_STANDS) if reply.partial else reply
 
-    def end_on(self, adapters: Collection[str]) -> None:
-        """Those adapters are gone."""
-        for radio in [radio for radio in self._by_radio if radio.adapter in adapters]:
+    def reconfigure(self, change: Reconfiguration) -> None:
+        for radio in [radio for radio in self._by_radio if radio.adapter in change.lost_adapters]:
             for party in self.parties_of(radio):
                 party.call.end(Cause.ABSENT, None, "its adapter is no longer configured")
 
-    def end_all(self) -> None:
+    def end_calls(self) -> None:
         for call in list(self._calls.values()):
             call.end(Cause.ENDED, None, "the service is stopping")
 

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 from attrs import frozen
 
-from iwf.emergency.records import AlertKey
 from iwf.model.identity import Radio, Talkgroup
-from iwf.model.signals import Confirmation, Signal
+from iwf.model.signals import AlertKey, Confirmation, Signal
 from iwf.store import Store
 
 MAX_MEMBERS = 1000

@@ -1,7 +1,7 @@
 """Notifications and confirmations owed to members, kept until they are delivered."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from functools import partial
 
 from attrs import define, evolve
@@ -9,15 +9,34 @@ from twisted.logger import Logger
 
 from iwf.base.batching import FairBatcher
 from iwf.base.timing import BackOff, Scheduler, Timer
+from iwf.component import Component, Reconfiguration
 from iwf.config.schema import Timers
-from iwf.emergency.outbox_store import Member, OutboxStore, PendingNotification
-from iwf.emergency.records import AlertKey
-from iwf.emergency.state import EmergencyState
-from iwf.emergency.subjects import subjects_of, unsuperseded
-from iwf.model.signals import Cause, Confirmation, Outcome, Reply, Signal
+from iwf.model.signals import AlertKey, Cause, Confirmation, Outcome, Reply, Signal
+from iwf.outbox.store import Member, OutboxStore, PendingNotification
 from iwf.store import Store
 
-__all__ = ["Member", "Outbox", "PendingNotification"]
+
+def subjects_of(member: Member, signal: Signal, is_receipt: bool = False) -> list[Hashable]:
+    """What must reach the member in order: one user's alert, or one group's emergency and peril."""
+    scope = member, signal.group, is_receipt
+    subjects: list[Hashable] = [] if signal.alert is None else [(*scope, signal.originator)]
+    if signal.emergency is not None or signal.imminent_peril is not None:
+        subjects.append(scope)
+    return subjects
+
+
+def unsuperseded(signal: Signal, later: Iterable[Signal]) -> list[bool]:
+    """The values of those of its indicators that no later signal overtakes."""
+    alert, emergency, peril = signal.alert, signal.emergency, signal.imminent_peril
+    for each in later:
+        if each.alert is not None and each.originator == signal.originator:
+            alert = None
+        if each.emergency is not None:
+            emergency = None
+        if each.imminent_peril is not None or each.emergency:
+            peril = None
+    return [value for value in (alert, emergency, peril) if value is not None]
+
 
 MAX_OWED = 200_000
 MAX_OWED_PER_SUBJECT = 16
@@ -50,19 +69,19 @@ class DeliveryAttempt:
     retry: Timer | None = None
 
 
-class Outbox:
+class Outbox(Component):
     """Each subject is a queue of its own, so that no member and no other alert holds an alert up."""
 
     def __init__(
         self,
         store: Store,
-        emergency_state: EmergencyState,
         scheduler: Scheduler,
         timers: Timers,
         send: Send,
+        undelivered: Callable[[Signal, str], None],
     ) -> None:
         self._store = store
-        self._emergency_state = emergency_state
+        self._undelivered = undelivered
         self._scheduler = scheduler
         self._timers = timers
         self._send_one = send
@@ -89,6 +108,13 @@ class Outbox:
     def untold(self, key: AlertKey) -> int:
         """How many members are still owed word of this alert."""
         return self._untold[key]
+
+    async def start(self) -> None:
+        self.resume()
+
+    def reconfigure(self, change: Reconfiguration) -> None:
+        for adapter in change.lost_adapters:
+            self.resume(adapter)
 
     def resume(self, adapter: str | None = None) -> None:
         """Try now whatever waits for this adapter, or by default for a peer."""
@@ -200,7 +226,7 @@ class Outbox:
         for parcel in parcels:
             self._enqueue(parcel)
         if awaits_disk:
-            self._emergency_state.durable().addCallback(lambda _: self._disk_has_answered(parcels))
+            self._store.durable().addCallback(lambda _: self._disk_has_answered(parcels))
         return parcels
 
     def _enqueue(self, parcel: DeliveryAttempt) -> None:
@@ -296,7 +322,7 @@ class Outbox:
     def _give_up(self, parcel: DeliveryAttempt, reason: str | None) -> None:
         signal = parcel.owed.signal
         if self._is_standing_call(parcel):
-            self._emergency_state.turn_away_signal(signal, f"{parcel.owed.member} was not told: {reason}")
+            self._undelivered(signal, f"{parcel.owed.member} was not told: {reason}")
         self._store.note(
             "confirmation-failed" if parcel.owed.receipt else "notification-failed",
             user=signal.originator,

@@ -1,0 +1,60 @@
+"""What those who watch the active node may read of it. Nothing here changes its state."""
+
+from collections.abc import Callable, Collection, Mapping, Sized
+from typing import Protocol
+
+from attrs import frozen
+
+from iwf.calls.group import GroupCall
+from iwf.calls.private.call import PrivateCall
+from iwf.directory import Directory
+from iwf.emergency.records import AlarmKey, AlertRecord, GroupState, RefusedAlarm
+from iwf.lmr.link import AdapterLink
+from iwf.model.identity import Group, Radio
+from iwf.model.signals import AlertKey
+from iwf.outbox import PendingNotification
+from iwf.peers.peer import Peers
+
+
+class EmergencyView(Protocol):
+    """The reading side of `EmergencyState`."""
+
+    @property
+    def alerts(self) -> Mapping[AlertKey, AlertRecord]: ...
+
+    @property
+    def turned_away(self) -> Mapping[AlarmKey, RefusedAlarm]: ...
+
+    def group(self, group: str) -> GroupState: ...
+
+    def declared(self) -> list[str]: ...
+
+    def groups_in_trouble(self) -> set[str | None]: ...
+
+
+class OutboxView(Sized, Protocol):
+    """The reading side of `Outbox`."""
+
+    @property
+    def owed(self) -> Collection[PendingNotification]: ...
+
+    def overdue(self) -> list[PendingNotification]: ...
+
+    def untold(self, key: AlertKey) -> int: ...
+
+
+@frozen(kw_only=True)
+class NodeView:
+    """The active node, for the API, the ladders and the metrics."""
+
+    directory: Directory
+    emergency_state: EmergencyView
+    outbox: OutboxView
+    peers: Peers
+    links: Mapping[str, AdapterLink]
+    group_calls: Callable[[], Collection[GroupCall]]
+    private_calls: Callable[[], Collection[PrivateCall]]
+    affiliated: Callable[[Group], list[str]]
+    why_silent: Callable[[Radio], str | None]
+    ports: int
+    ports_in_use: Callable[[], int]
