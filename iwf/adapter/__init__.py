@@ -29,10 +29,10 @@ from iwf.adapter.radio import RadioAdapter
 from iwf.adapter.reorder import Reorder
 from iwf.adapter.udp import UdpSocket
 from iwf.base.address import SocketAddress
+from iwf.base.caches import Recent
 from iwf.base.lookup import look_up
-from iwf.base.recent import Recent
 from iwf.base.timing import Scheduler
-from iwf.codecs.g711 import G711
+from iwf.codecs.narrowband import G711
 from iwf.codecs.vocoder import Vocoder, Voice
 from iwf.model.signals import Position
 from iwf.rtp.packet import RtpPacket

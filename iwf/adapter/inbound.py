@@ -9,7 +9,7 @@ from iwf.adapter.base import Context
 from iwf.adapter.events import Audio, CodedAudio, Release
 from iwf.adapter.framing import PCM_SILENCE, Framing, Keying
 from iwf.adapter.reorder import Reorder
-from iwf.base.recent import Recent
+from iwf.base.caches import Recent
 from iwf.base.timing import Scheduler, Timer
 from iwf.codecs.vocoder import Voice
 

@@ -9,7 +9,7 @@ from attrs import define, field
 
 from iwf.adapter.base import Context
 from iwf.adapter.framing import FRAME, Framing, Keying
-from iwf.base.recent import Recent
+from iwf.base.caches import Recent
 from iwf.base.timing import Scheduler, Timer
 
 MAX_WAITING = 8

@@ -11,7 +11,7 @@ from iwf.adapter.framing import PCM_SILENCE, Framing, Keying, RadioSettings
 from iwf.adapter.inbound import STRAGGLERS, Frames, Inbound, Stream
 from iwf.adapter.outbound import Burst, Outbound
 from iwf.adapter.unit_calls import UnitCalls
-from iwf.base.recent import Recent
+from iwf.base.caches import Recent
 from iwf.base.timing import Scheduler
 
 MAX_ALARMS = 10_000

@@ -1,8 +1,11 @@
-"""What a viewer may read."""
+"""What a viewer may read, the OpenAPI description included."""
 
 import os
+from functools import cache
+from importlib.resources import files
 from typing import Any
 
+import yaml
 from attrs import asdict
 from twisted.internet.task import deferLater
 
@@ -13,7 +16,7 @@ from iwf.admin.references import ladder_url, subject_of
 from iwf.base.clock import date_on
 from iwf.config.changes import Reload
 from iwf.monitor import Subject
-from iwf.monitor.nodes import node_metrics
+from iwf.monitor.metrics import node_metrics
 from iwf.store import HistoryFilter, Note, StoreError
 
 LISTS = ("alerts", "undelivered", "groups", "calls", "peers", "adapters")
@@ -143,3 +146,19 @@ class Queries:
             return json_answer(await desk_of(self._backend).monitor.ladder(subject))
         except StoreError as error:
             raise ApiError(503, str(error), RETRY_SOON) from error
+
+
+async def describe(asked: ApiCall) -> ApiResponse:
+    return _description()
+
+
+@cache
+def _description() -> ApiResponse:
+    text = files("iwf.admin").joinpath("openapi.yaml").read_text("utf-8")
+    document = yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+    document["info"]["version"] = __version__
+    # What is not known is null, and never absent.
+    for schema in document["components"]["schemas"].values():
+        if "properties" in schema:
+            schema["required"] = list(schema["properties"])
+    return json_answer(document)

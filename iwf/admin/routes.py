@@ -15,7 +15,6 @@ from iwf.admin.access import CHALLENGE, foreign, header, identify
 from iwf.admin.actions import Actions
 from iwf.admin.backend import Backend
 from iwf.admin.connections import ApiRequest
-from iwf.admin.description import describe
 from iwf.admin.events import EventStreams
 from iwf.admin.exchange import (
     API,
@@ -29,7 +28,7 @@ from iwf.admin.exchange import (
     Row,
     json_answer,
 )
-from iwf.admin.readings import LISTS, Queries
+from iwf.admin.readings import LISTS, Queries, describe
 from iwf.base.timing import Scheduler
 from iwf.config.admin import AdminConfig
 

@@ -1,9 +1,10 @@
-"""Callers that wait for one result."""
+"""Coroutines that wait: for one result, or for their turn."""
 
 from collections import deque
-from typing import Generic, TypeVar
+from types import TracebackType
+from typing import Generic, Literal, TypeVar
 
-from twisted.internet.defer import Deferred
+from twisted.internet.defer import Deferred, DeferredSemaphore, succeed
 
 T = TypeVar("T")
 
@@ -34,3 +35,16 @@ class Waiters(Generic[T]):
     def _leave(self, waiter: Deferred[T]) -> None:
         if waiter in self._waiting:
             self._waiting.remove(waiter)
+
+
+class Semaphore(DeferredSemaphore):
+    def __init__(self, at_once: int = 1) -> None:
+        super().__init__(at_once)
+
+    def __aexit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> Deferred[Literal[False]]:
+        # The garbage collector is closing what a stopped service left. Whoever waits must not wake now.
+        if kind is GeneratorExit:
+            return succeed(False)
+        return super().__aexit__(kind, error, traceback)

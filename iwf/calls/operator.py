@@ -2,51 +2,43 @@
 
 from collections.abc import Awaitable, Callable
 
-from attrs import evolve
+from attrs import define, evolve
 
 from iwf.affiliation import RadioAffiliations
-from iwf.calls.context import CallContext
 from iwf.calls.group_calls import GroupCalls
 from iwf.calls.private.calls import PrivateCalls
+from iwf.directory import Directory
 from iwf.emergency.alert import Cleared
 from iwf.emergency.controlling import ControllingAlerts
 from iwf.emergency.members import Members
 from iwf.emergency.participating import ParticipatingAlerts
 from iwf.emergency.records import AlarmKey, AlertRecord, Delivery
+from iwf.emergency.state import EmergencyState
 from iwf.model.identity import Group, Right, User, operator_actor
 from iwf.model.signals import ACCEPTED, AlertKey, Cause, Outcome, Reply, Signal, refusal, request_from
+from iwf.store import Store
 
 _NOBODY_TOLD = Reply(Outcome.ACCEPTED, detail="the group is no longer configured, so nobody was told")
 _NO_ALERT = refusal(Cause.ENDED, "there is no such alert")
 
 
+@define(eq=False, repr=False)
 class Operator:
     """`agent` gives the ID in whose name operators act in a group. Without one, they act as our radios.
 
     An accepted reply's `detail`, if any, says what is left to do.
     """
 
-    def __init__(
-        self,
-        context: CallContext,
-        agent: Callable[[Group], str | None],
-        controller: ControllingAlerts,
-        participant: ParticipatingAlerts,
-        members: Members,
-        affiliations: RadioAffiliations,
-        group_calls: GroupCalls,
-        private_calls: PrivateCalls,
-    ) -> None:
-        self._emergency_state = context.emergency_state
-        self._directory = context.directory
-        self._store = context.store
-        self._agent = agent
-        self._controller = controller
-        self._participant = participant
-        self._members = members
-        self._affiliations = affiliations
-        self._group_calls = group_calls
-        self._private_calls = private_calls
+    _directory: Directory
+    _emergency_state: EmergencyState
+    _store: Store
+    _agent: Callable[[Group], str | None]
+    _controller: ControllingAlerts
+    _participant: ParticipatingAlerts
+    _members: Members
+    _affiliations: RadioAffiliations
+    _group_calls: GroupCalls
+    _private_calls: PrivateCalls
 
     async def cancel_alert(self, name: str, key: AlertKey, end_emergency: bool) -> Reply:
         if not (alert := self._emergency_state.alerts.get(key)):

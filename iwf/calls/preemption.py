@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
-from attrs import frozen
+from attrs import define, frozen
 
 from iwf.calls.context import CallContext
 from iwf.calls.controlling.call import ControllingCall
@@ -45,20 +45,14 @@ class Victim:
     release: Callable[[], None]
 
 
+@define(eq=False, repr=False)
 class Preemption:
     """An emergency is never a victim, nor is a call in which one has been asked for."""
 
-    def __init__(
-        self,
-        context: CallContext,
-        private: PrivateCalls,
-        hosted: ControllingCalls,
-        joined: ParticipatingCalls,
-    ) -> None:
-        self._context = context
-        self._private = private
-        self._hosted = hosted
-        self._joined = joined
+    _context: CallContext
+    _private: PrivateCalls
+    _hosted: ControllingCalls
+    _joined: ParticipatingCalls
 
     def free_ports(self, claim: PreemptionRequest) -> bool:
         """Release one SIP leg. False if there is none to release."""

@@ -2,18 +2,19 @@
 
 from collections.abc import Sequence
 
-from attrs import evolve
+from attrs import define, evolve
 
 from iwf.affiliation import RadioAffiliations
 from iwf.base.timing import spawn
-from iwf.calls.context import CallContext
 from iwf.calls.controlling.calls import ControllingCalls
 from iwf.calls.participating.calls import ParticipatingCalls
 from iwf.calls.private.calls import PrivateCalls
+from iwf.directory import Directory
 from iwf.emergency.controlling import ControllingAlerts
 from iwf.emergency.members import Members
 from iwf.emergency.participating import ParticipatingAlerts
 from iwf.emergency.records import AlertRecord, GroupState, RefusedAlarm
+from iwf.emergency.state import EmergencyState
 from iwf.model.identity import Group, McService
 from iwf.model.signals import Cause, Signal, request_from
 from iwf.store import Row, records
@@ -22,27 +23,17 @@ CALLS_FOR_HELP = ("alert", "group", "turned-away")
 """The kinds of record that a node hands over if it has lost the lease before it could store them."""
 
 
+@define(eq=False, repr=False)
 class Takeover:
-    def __init__(
-        self,
-        context: CallContext,
-        controller: ControllingAlerts,
-        participant: ParticipatingAlerts,
-        members: Members,
-        affiliations: RadioAffiliations,
-        hosted: ControllingCalls,
-        joined: ParticipatingCalls,
-        private_calls: PrivateCalls,
-    ) -> None:
-        self._emergency_state = context.emergency_state
-        self._directory = context.directory
-        self._controller = controller
-        self._participant = participant
-        self._members = members
-        self._affiliations = affiliations
-        self._hosted = hosted
-        self._joined = joined
-        self._private_calls = private_calls
+    _directory: Directory
+    _emergency_state: EmergencyState
+    _controller: ControllingAlerts
+    _participant: ParticipatingAlerts
+    _members: Members
+    _affiliations: RadioAffiliations
+    _hosted: ControllingCalls
+    _joined: ParticipatingCalls
+    _private_calls: PrivateCalls
 
     def call_again(self) -> None:
         """Calls are not carried over, so each group that is in emergency gets a new one."""

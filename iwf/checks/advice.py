@@ -4,14 +4,14 @@ import time
 from collections.abc import Iterator
 
 from iwf.base.bulk import bulk_work
-from iwf.checks.needs import unmet_needs
-from iwf.checks.traps import traps
+from iwf.checks.groups import traps
 from iwf.config import Config
 from iwf.config.network_checks import certificate_warnings
 from iwf.config.texts import as_ip
 from iwf.directory import Directory
 from iwf.media import vocoders
 from iwf.media.codec_pool import missing_packages
+from iwf.model.identity import Radio, Talkgroup
 
 
 @bulk_work()
@@ -66,3 +66,21 @@ def _is_remote(host: str) -> bool:
     """Only an address is known to be. A name could stand for either."""
     address = as_ip(host)
     return address is not None and not address.is_loopback
+
+
+def unmet_needs(config: Config, directory: Directory) -> Iterator[str]:
+    """Warnings for an operator."""
+    for name, adapter in config.adapters.items():
+        needs = adapter.plugin.needs(adapter.settings)
+        for unit, purpose in needs.units.items():
+            if directory.user_for(Radio(name, unit)) is None:
+                yield (
+                    f"Adapter {name}: unit {unit} has no user, so {purpose} will be refused; "
+                    "give it one, or set fallback_user"
+                )
+        for talkgroup, purpose in needs.talkgroups.items():
+            if directory.group_on(Talkgroup(name, talkgroup)) is None:
+                yield (
+                    f"Adapter {name}: talkgroup {talkgroup} has no group, so {purpose} will be refused; "
+                    "add it to a group's talkgroups"
+                )

@@ -8,8 +8,7 @@ from attrs import field, frozen
 
 from iwf.admin.exchange import Row
 from iwf.cli.client import ApiClient
-from iwf.cli.command import CommandError
-from iwf.cli.terminal import inert
+from iwf.cli.command import CommandError, inert
 from iwf.model.identity import canonical
 
 MAX_NAMED = 10

@@ -16,8 +16,7 @@ from cryptography.hazmat.primitives.serialization import Encoding
 
 from iwf.admin.connections import ANSWER_LIMIT
 from iwf.admin.exchange import API, JSON, Row
-from iwf.cli.command import CommandError
-from iwf.cli.terminal import inert
+from iwf.cli.command import CommandError, inert
 from iwf.config.admin import TOKEN, AdminConfig, AdminTls, Token
 from iwf.config.loader import excerpt
 

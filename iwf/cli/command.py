@@ -1,4 +1,4 @@
-"""What all commands share."""
+"""What all commands share: their errors, their parsers, and text that is safe to print."""
 
 import argparse
 from collections.abc import Callable
@@ -26,3 +26,21 @@ class Commands:
         if config:
             parser.add_argument("config", metavar="CONFIG", type=Path, help="the YAML configuration")
         return parser
+
+
+def inert(value: object) -> str:
+    """Control and direction characters are spelled out, so that they neither act nor hide."""
+    text = str(value)
+    return (
+        text
+        if text.isprintable()
+        else "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
+    )
+
+
+def cell(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, list | tuple):
+        return ", ".join(map(cell, value))
+    return "" if value is None else inert(value)

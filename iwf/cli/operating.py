@@ -6,7 +6,7 @@ from pathlib import Path
 from iwf.cli import cancel, history, reload, status
 from iwf.cli.client import TOKEN_VARIABLE
 from iwf.cli.command import Commands
-from iwf.cli.exports import WRITERS
+from iwf.cli.history import WRITERS
 
 
 def add_commands(commands: Commands) -> None:

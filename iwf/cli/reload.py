@@ -11,8 +11,7 @@ from pathlib import Path
 from iwf.admin.connections import ANSWER_LIMIT
 from iwf.admin.exchange import Row
 from iwf.cli.client import ApiClient
-from iwf.cli.command import CommandError
-from iwf.cli.terminal import cell
+from iwf.cli.command import CommandError, cell
 from iwf.config import load
 
 _POLL_INTERVAL = 0.1

@@ -1,29 +1,66 @@
-"""The commands that run a reactor."""
+"""The commands that run a reactor, and tell systemd how the service is."""
 
 import gc
 import os
 import signal
+import socket
 import sys
-from collections.abc import Callable, Coroutine
+import time
+from collections.abc import Callable, Coroutine, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from twisted.internet.defer import Deferred, DeferredList, FirstError
+from twisted.internet.interfaces import IReactorTime
 from twisted.internet.task import LoopingCall
 from twisted.logger import Logger, globalLogBeginner
 from twisted.python.failure import Failure
 
 from iwf.base.bulk import return_free_pages, return_large_blocks
 from iwf.base.clock import make_steady
-from iwf.base.timing import spawn
+from iwf.base.timing import Scheduler, spawn
 from iwf.cli.command import CommandError, Commands
 from iwf.cli.logs import FORMATS, LEVELS, LogWriter
-from iwf.cli.systemd import Supervisor
 from iwf.config import load
 from iwf.node.service import Service, StartError
 from iwf.simulator import DemoError, play
 from iwf.sip import Request, Response
 from iwf.sip.transports import Path as SipPath
+
+
+class Supervisor:
+    def __init__(self, clock: IReactorTime, environment: Mapping[str, str]) -> None:
+        address = environment.get("NOTIFY_SOCKET", "")
+        self._address = "\0" + address[1:] if address.startswith("@") else address
+        limit, owner = environment.get("WATCHDOG_USEC", ""), environment.get("WATCHDOG_PID")
+        is_watched = limit.isdecimal() and owner in (None, str(os.getpid()))
+        self._interval = int(limit) / 4e6 if is_watched else 0
+        self._watchdog = Scheduler(clock).timer(self._alive)
+
+    def ready(self) -> None:
+        self._send("READY=1")
+        self._alive()
+
+    def reloading(self) -> None:
+        self._send(f"RELOADING=1\nMONOTONIC_USEC={time.monotonic_ns() // 1000}")
+
+    def stopping(self) -> None:
+        self._watchdog.stop()
+        self._send("STOPPING=1")
+
+    def _alive(self) -> None:
+        """Sent from the reactor, so that a reactor that hangs gets the service restarted."""
+        if self._interval:
+            self._send("WATCHDOG=1")
+            self._watchdog.start(self._interval)
+
+    def _send(self, state: str) -> None:
+        if self._address:
+            with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
+                sender.setblocking(False)
+                sender.sendto(state.encode(), self._address)
+
 
 TIDYING_INTERVAL = 20.0
 COLLECTOR_THRESHOLDS = (4000, 2, 30)

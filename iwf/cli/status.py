@@ -13,7 +13,7 @@ from rich.text import Text
 from iwf.admin.exchange import Row
 from iwf.admin.readings import LISTS
 from iwf.cli.client import ApiClient
-from iwf.cli.terminal import cell
+from iwf.cli.command import cell
 
 _ALARMING = "bold red"
 _UNBOUNDED = 100_000

@@ -1,20 +1,21 @@
 """The keys under `admin`."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Literal
+from typing import Literal, TypeVar
 
 from attrs import field, frozen
 from cryptography import x509
 from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives.asymmetric.types import PrivateKeyTypes
-from cryptography.hazmat.primitives.serialization import load_pem_private_key
 
 from iwf.base.address import SocketAddress
 from iwf.config.faults import FileLocation
 from iwf.config.texts import Host, as_ip
+from iwf.sip.tls import UnusableFile, read_certificates, read_key
 
+T = TypeVar("T")
 Role = Literal["viewer", "operator"]
 
 SHORTEST_TOKEN = 16
@@ -39,20 +40,11 @@ class AdminTls:
 
     def chain(self) -> list[x509.Certificate]:
         """Our own certificate, then those that vouch for it."""
-        content = _read(self.certificate)
-        try:
-            return x509.load_pem_x509_certificates(content)
-        except ValueError:
-            raise ValueError("the file holds no certificate in PEM form") from None
+        return _read(read_certificates, self.certificate)
 
     def private_key(self) -> PrivateKeyTypes:
-        content = _read(self.key)
-        try:
-            return load_pem_private_key(content, password=None)
-        except TypeError:
-            raise ValueError("the key is encrypted; give one without a passphrase") from None
-        except (ValueError, UnsupportedAlgorithm):
-            raise ValueError("the file holds no private key in PEM form") from None
+        key: PrivateKeyTypes = _read(read_key, self.key)
+        return key
 
 
 @frozen(kw_only=True)
@@ -102,9 +94,8 @@ def _check_tls(tls: AdminTls, place: FileLocation) -> None:
         place["key"].fault("is not the key of the first certificate in admin.tls.certificate")
 
 
-def _read(path: Path) -> bytes:
+def _read(read: Callable[[Path], T], path: Path) -> T:
     try:
-        with path.open("rb") as file:
-            return file.read(1 << 20)
-    except OSError as error:
-        raise ValueError(f"the file cannot be read: {error.strerror}") from None
+        return read(path)
+    except UnusableFile as error:
+        raise ValueError(f"the file {error}") from None

@@ -85,6 +85,7 @@ class Directory:
         return user.id if user and members and members.best(user.id) is not None else None
 
     def may_alert(self, user: User, group: Group) -> bool:
+        """TS 24.379 6.2.8.1.6: 1) allow-activate-emergency-alert, and 2) the group is a <Recipient>."""
         return (
             user.may(Right.ACTIVATE_EMERGENCY_ALERT)
             and self.is_member(user.id, group.id)

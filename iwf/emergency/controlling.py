@@ -3,14 +3,14 @@
 from collections.abc import Callable, Collection
 from typing import Protocol
 
-from attrs import evolve
+from attrs import define, evolve
 
 from iwf.affiliation import Roster
 from iwf.base.timing import Scheduler
 from iwf.directory import Directory
 from iwf.emergency.decision import decide_cancellation, others_outstanding
 from iwf.emergency.members import Members
-from iwf.emergency.priority import decide_priority, news_of, requester
+from iwf.emergency.priority import decide_priority, notification_of, requester
 from iwf.emergency.state import EmergencyState
 from iwf.model.identity import Group, Right
 from iwf.model.signals import NOT_STORED, Cause, Confirmation, Outcome, Reply, Signal, refusal
@@ -24,26 +24,17 @@ class Controller(Protocol):
         """Hand over a request. Once `wanted()` is false it is not sent again, but an answer still counts."""
 
 
+@define(eq=False, repr=False)
 class ControllingAlerts:
     """`tell_call` passes news to the group's call, and returns the users whom the call will tell."""
 
-    def __init__(
-        self,
-        directory: Directory,
-        emergency_state: EmergencyState,
-        roster: Roster,
-        members: Members,
-        outbox: Outbox,
-        scheduler: Scheduler,
-        tell_call: Callable[[Group, Signal], Collection[str]],
-    ) -> None:
-        self._tell_call = tell_call
-        self._directory = directory
-        self._emergency_state = emergency_state
-        self._roster = roster
-        self._members = members
-        self._outbox = outbox
-        self._scheduler = scheduler
+    _directory: Directory
+    _emergency_state: EmergencyState
+    _roster: Roster
+    _members: Members
+    _outbox: Outbox
+    _scheduler: Scheduler
+    _tell_call: Callable[[Group, Signal], Collection[str]]
 
     async def submit(self, group: Group, request: Signal, wanted: Callable[[], bool] | None = None) -> Reply:
         if request.alert:
@@ -59,10 +50,14 @@ class ControllingAlerts:
         return refusal(Cause.INVALID_INDICATORS)
 
     def announce(self, group: Group, news: Signal, but: Collection[str] = ()) -> None:
-        """Make it so, and tell the members: through the call if that will do, or else by notification."""
+        """Set the group's states, and tell its members, except those in `but`."""
+        # 12.1.3.2 steps 2 a) and b) clear the alert; 1 b) i) and ii), and 2 d) i) and ii), the emergency.
         self._emergency_state.apply(news)
         but = [member for member in but if not self._outbox.would_outlive(member, news)]
-        self._members.notify(group, news, but={*but, *self._tell_call(group, news)})
+        # 1 b) iii) and 2 d) iii) A re-INVITE to each joined member (6.3.3.1.6): `ControllingCall.tell`.
+        joined = self._tell_call(group, news)
+        # 1 b) iv), 2 c) and 2 d) iv) A MESSAGE to each other affiliated member (6.3.3.1.11).
+        self._members.notify(group, news, but={*but, *joined})
         if news.emergency:
             self._outbox.retract_end_of_emergency(group.id)
 
@@ -75,7 +70,7 @@ class ControllingAlerts:
             self._emergency_state.turn_away_signal(request, cause.value)
             return refusal(cause, alert=False)
         self._roster.affiliate_implicitly(sender.id, group, request.client_id)
-        self.announce(group, news_of(sender, request, alert=True), but=[sender.id])
+        self.announce(group, notification_of(sender, request, alert=True), but=[sender.id])
         return (
             await self._confirm(request, alert=True)
             if self._emergency_state.has_room_for(request)
@@ -83,27 +78,32 @@ class ControllingAlerts:
         )
 
     async def _cancel_alert(self, group: Group, request: Signal) -> Reply:
-        """12.1.3.2."""
+        """12.1.3.2. `decide_cancellation` has the conditions of steps 1 and 2, and what the reply says."""
         state = self._emergency_state.group(group.id)
         one_at_a_time = not (group.first_cancel_ends_emergency or request.operator)
         decision = decide_cancellation(
-            may_cancel_alert=self._may(request, group, Right.CANCEL_EMERGENCY_ALERT),
+            may_cancel_alert=self._may(request, group, Right.CANCEL_EMERGENCY_ALERT),  # 6.3.3.1.13.3
             asks_to_end_emergency=request.emergency is False,
-            may_end_emergency=self._may(request, group, Right.CANCEL_GROUP_EMERGENCY),
+            may_end_emergency=self._may(request, group, Right.CANCEL_GROUP_EMERGENCY),  # 6.3.3.1.13.4
             in_emergency=state.emergency,
             others_outstanding=one_at_a_time and others_outstanding(state, request.originator),
         )
+        # 1 a) 403 with <alert-ind> true, and perhaps <emergency-ind> true.
         if not decision.accepted:
             return refusal(Cause.NOT_AUTHORISED, alert=decision.alert, emergency=decision.emergency)
+        # 2 j) ii) Others are in emergency, so only this user leaves it (rule 12).
         if decision.others_outstanding:
             self._emergency_state.withdraw_from_emergency(group.id, request.originator, request.sender)
-        news = news_of(
+        # 1 b) iv), 2 c) and 2 d) iv) What members get: the calling user, <originated-by> and the indicators.
+        notification = notification_of(
             self._directory.user(request.sender),
             request,
             alert=None if decision.alert else False,
             emergency=False if decision.ends_emergency else None,
         )
-        self.announce(group, news)
+        # 1 b) i) to iv), and 2 a) to 2 d) Clear the caches, re-INVITE the joined, and notify the others.
+        self.announce(group, notification)
+        # 1 b) v) to ix), and 2 e) to 2 k) The 200, and then the confirmation (rule 11).
         return await self._confirm(request, decision.alert, decision.emergency, decision.others_outstanding)
 
     async def _cancel_priority(self, group: Group, request: Signal) -> Reply:
@@ -126,6 +126,7 @@ class ControllingAlerts:
         accepted = Reply(Outcome.ACCEPTED, alert=alert, emergency=emergency)
         if request.operator or self._directory.is_local(request.sender):
             return await self._emergency_state.once_stored(accepted)
+        # 12.1.3.2 steps 1 b) vii), viii) and 2 g) to j). `MessageClient.deliver` adds <alert-ind-rcvd>.
         receipt = Confirmation(
             service=request.service,
             client_id=request.client_id,
@@ -138,5 +139,6 @@ class ControllingAlerts:
         if not await self._emergency_state.durable():
             self._outbox.drop(parcel)
             return NOT_STORED
+        # 1 b) ix) and 2 k) It leaves in the next turn, after the 200 of 1 b) vi) and 2 f).
         self._scheduler.soon(lambda: self._outbox.release(parcel))
         return accepted

@@ -25,19 +25,19 @@ def decide_cancellation(
     others_outstanding: bool,
 ) -> Decision:
     match may_cancel_alert, asks_to_end_emergency, may_end_emergency, in_emergency:
-        case False, True, True, True:
+        case False, True, True, True:  # 1 b), with its viii)
             return Decision(accepted=True, alert=True, emergency=False, ends_emergency=True)
-        case False, True, False, True:
+        case False, True, False, True:  # 1 a) i) and ii)
             return Decision(accepted=False, alert=True, emergency=True)
-        case False, _, _, _:
+        case False, _, _, _:  # 1 a) i)
             return Decision(accepted=False, alert=True)
-        case True, True, True, True if others_outstanding:
+        case True, True, True, True if others_outstanding:  # 2 c), h) and j) ii); rule 12
             return Decision(accepted=True, alert=False, emergency=True, others_outstanding=True)
-        case True, True, True, _:
+        case True, True, True, _:  # 2 d), h) and j) i)
             return Decision(accepted=True, alert=False, emergency=False, ends_emergency=in_emergency)
-        case True, True, False, True:
+        case True, True, False, True:  # 2 c), h) and j) iii)
             return Decision(accepted=True, alert=False, emergency=True)
-        case _:
+        case _:  # 2 c) and h)
             return Decision(accepted=True, alert=False)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from attrs import evolve
+from attrs import define, evolve
 
 from iwf.affiliation import Roster
 from iwf.component import Component, Reconfiguration
@@ -14,16 +14,14 @@ from iwf.model.signals import Signal
 from iwf.outbox import Member, Outbox
 
 
+@define(eq=False, repr=False)
 class Members(Component):
     """A group's talkgroups and, where it is homed here, its affiliated users."""
 
-    def __init__(
-        self, directory: Directory, roster: Roster, emergency_state: EmergencyState, outbox: Outbox
-    ) -> None:
-        self._emergency_state = emergency_state
-        self._directory = directory
-        self._roster = roster
-        self._outbox = outbox
+    _directory: Directory
+    _roster: Roster
+    _emergency_state: EmergencyState
+    _outbox: Outbox
 
     def reconfigure(self, change: Reconfiguration) -> None:
         """A talkgroup that is new to its group is a late affiliate."""

@@ -1,21 +1,77 @@
-"""A peer's word, for one of our radios, of an event in a group that it controls (TS 24.379 12.1.1.3)."""
+"""Notifications that a group's controller at a peer sends to our radios (TS 24.379 12.1.1.3)."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
+from itertools import takewhile
 
-from attrs import evolve
+from attrs import define, evolve
 
-from iwf.base.recent import Recent
+from iwf.base.caches import Recent
 from iwf.base.timing import Scheduler
 from iwf.directory import Directory
 from iwf.emergency.alert import Notified, PossiblyCleared
-from iwf.emergency.duplicates import Duplicates
 from iwf.emergency.members import Members
-from iwf.emergency.records import Delivery
+from iwf.emergency.records import Delivery, GroupState
 from iwf.emergency.state import MAX_ALERTS, EmergencyState
 from iwf.model.identity import Group, User
 from iwf.model.signals import AlertKey, Signal
 from iwf.model.states import AlertState
+
+MAX_SUBJECTS = 20_000
+MAX_EVENTS_PER_SUBJECT = 8
+
+
+@define
+class _Event:
+    value: bool
+    sender: str
+    at: float
+    recipients: set[str]
+
+
+class Duplicates:
+    """A copy is the same word on the same subject, soon after, for a radio that has not had it yet.
+
+    Anything else passes: a talkgroup may hear an event twice, but never misses one. A cancellation is
+    known for a copy even after newer events, which it would otherwise undo.
+    """
+
+    def __init__(self, scheduler: Scheduler, window: float) -> None:
+        self._scheduler = scheduler
+        self._window = window
+        self._recent = Recent[Hashable, list[_Event]](scheduler.now, window, MAX_SUBJECTS)
+
+    def news_in(self, signal: Signal, recipient: str, has_alert: bool, state: GroupState) -> Signal | None:
+        """The signal without the indicators that only copy an earlier one, or None if nothing is left.
+
+        A call for help that is not on record, by `has_alert` or the group's `state`, is never a copy.
+        """
+
+        def if_new(value: bool | None, on_record: bool, *subject: str) -> bool | None:
+            if value is None:
+                return None
+            is_copy = self._is_copy((signal.group, *subject), value, signal.sender, recipient)
+            return None if is_copy and (on_record or not value) else value
+
+        alert = if_new(signal.alert, has_alert, "alert", signal.originator)
+        emergency = if_new(signal.emergency, state.emergency, "emergency")
+        peril = if_new(signal.imminent_peril, state.imminent_peril, "imminent peril")
+        if alert is None and emergency is None and peril is None:
+            return None
+        return evolve(signal, alert=alert, emergency=emergency, imminent_peril=peril)
+
+    def _is_copy(self, subject: Hashable, value: bool, sender: str, recipient: str) -> bool:
+        now = self._scheduler.now()
+        events = [event for event in self._recent.get(subject) or () if now - event.at < self._window]
+        unseen = list(takewhile(lambda event: recipient not in event.recipients, reversed(events)))
+        for event in unseen[:1] if value else reversed(unseen):
+            if (event.value, event.sender) == (value, sender):
+                event.recipients.add(recipient)
+                return True
+        self._recent.put(
+            subject, [*events, _Event(value, sender, now, {recipient})][-MAX_EVENTS_PER_SUBJECT:]
+        )
+        return False
 
 
 class Notifications:
@@ -52,6 +108,7 @@ class Notifications:
         self._just_cancelled.put(key, cancelled)
 
     def take(self, group: Group, signal: Signal, recipient: str) -> None:
+        """12.1.1.3 steps 1 to 6. Steps 7 to 10 are `MessageHandler._acknowledge`."""
         key = AlertKey(signal.originator, group.id)
         has_alert, state = key in self._emergency_state.alerts, self._emergency_state.group(group.id)
         if not (news := self._duplicates.news_in(signal, recipient, has_alert, state)):
@@ -71,7 +128,9 @@ class Notifications:
             self._emergency_state.handle(key, PossiblyCleared())
             news = evolve(news, alert=None, originated_by=None)
         if news.has_indicators:
+            # Steps 2 b) to 6 b) set MEG and MIG.
             self._emergency_state.apply(news)
+            # Steps 1 and 2 a) to 6 a) display it, which for radios is `lmr.events.events_for`.
             self._members.notify(group, news)
 
     def _is_outdated(self, cancellation: Signal) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from attrs import evolve
 from twisted.internet.defer import Deferred, gatherResults
 
-from iwf.base.recent import Recent
+from iwf.base.caches import Recent
 from iwf.base.timing import BackOff, Scheduler, Timer, spawn
 from iwf.component import Component
 from iwf.config.schema import Timers

@@ -37,7 +37,11 @@ def _start_emergency(sender: User, state: GroupState, request: Signal, may_alert
     alert = True if request.alert and may_alert else None
     peril = False if state.imminent_peril else None
     is_news = alert or sender.id not in state.in_emergency
-    news = news_of(sender, request, emergency=True, alert=alert, imminent_peril=peril) if is_news else None
+    news = (
+        notification_of(sender, request, emergency=True, alert=alert, imminent_peril=peril)
+        if is_news
+        else None
+    )
     if request.alert and not may_alert:
         return news, Reply(Outcome.ACCEPTED, partial=True, emergency=True, alert=False)
     return news, ACCEPTED
@@ -49,7 +53,7 @@ def _end_emergency(sender: User, state: GroupState, request: Signal) -> Decision
         detail = "not authorised to end the group's emergency"
         return None, refusal(Cause.NOT_AUTHORISED, detail, emergency=True, alert=with_alert or None)
     alert = False if with_alert and sender.may(Right.CANCEL_EMERGENCY_ALERT) else None
-    news = news_of(sender, request, emergency=False if state.emergency else None, alert=alert)
+    news = notification_of(sender, request, emergency=False if state.emergency else None, alert=alert)
     reply = Reply(Outcome.ACCEPTED, partial=True, alert=True) if with_alert and alert is None else ACCEPTED
     return news if news.has_indicators else None, reply
 
@@ -60,17 +64,19 @@ def _start_imminent_peril(sender: User, state: GroupState, request: Signal) -> D
         return None, Reply(Outcome.REFUSED, Cause.NOT_AUTHORISED, detail, imminent_peril=False)
     if state.emergency:
         return None, Reply(Outcome.ACCEPTED, partial=True, emergency=True, imminent_peril=False)
-    return None if sender.id in state.in_peril else news_of(sender, request, imminent_peril=True), ACCEPTED
+    return None if sender.id in state.in_peril else notification_of(
+        sender, request, imminent_peril=True
+    ), ACCEPTED
 
 
 def _end_imminent_peril(sender: User, state: GroupState, request: Signal) -> Decision:
     if not sender.may(Right.CANCEL_IMMINENT_PERIL):
         detail = "not authorised to end the group's imminent peril"
         return None, Reply(Outcome.REFUSED, Cause.NOT_AUTHORISED, detail, imminent_peril=True)
-    return news_of(sender, request, imminent_peril=False) if state.imminent_peril else None, ACCEPTED
+    return notification_of(sender, request, imminent_peril=False) if state.imminent_peril else None, ACCEPTED
 
 
-def news_of(
+def notification_of(
     sender: User,
     request: Signal,
     *,

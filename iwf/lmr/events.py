@@ -1,4 +1,4 @@
-"""Core signals as the events that radios get."""
+"""Core signals as the events that radios get, and the units that those name as users."""
 
 from typing import TypedDict
 
@@ -13,8 +13,8 @@ from iwf.adapter import (
     Result,
 )
 from iwf.directory import Directory
-from iwf.model.identity import Radio, Talkgroup
-from iwf.model.signals import Reply, Signal
+from iwf.model.identity import Radio, Talkgroup, User
+from iwf.model.signals import Cause, Reply, Signal, refusal
 
 
 class Heading(TypedDict):
@@ -52,7 +52,10 @@ def _talkgroup(directory: Directory, signal: Signal, radio: Radio) -> int | None
 
 
 def events_for(directory: Directory, signal: Signal, target: Talkgroup | Radio) -> list[Event]:
-    """One event for each indicator, so that an adapter which knows only alerts misses none."""
+    """What a client would display (TS 24.379 12.1.1.3), as one event for each indicator.
+
+    An adapter that knows only alerts thus misses none.
+    """
     head = heading(directory, signal, target)
     originator = directory.unit_of(signal.originated_by, target.adapter) if signal.originated_by else None
     events: list[Event] = []
@@ -76,3 +79,11 @@ def result_of(reply: Reply) -> Result:
     if not reply.accepted:
         return Result(False, reply.reason or "refused")
     return Result(True, alert=reply.alert if reply.partial else None)
+
+
+def originator_of(directory: Directory, user: User, unit: int | None) -> User | Reply:
+    if unit is None or user.radio is None:
+        return user
+    adapter = user.radio.adapter
+    originator = directory.dialled(adapter, unit) or directory.user_for(Radio(adapter, unit))
+    return originator or refusal(Cause.UNKNOWN_USER, f"unit {unit} is unknown")

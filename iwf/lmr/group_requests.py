@@ -1,6 +1,6 @@
 """A radio's requests on a talkgroup."""
 
-from attrs import evolve
+from attrs import define, evolve
 
 from iwf.adapter import (
     Affiliate,
@@ -22,7 +22,7 @@ from iwf.emergency.members import Members
 from iwf.emergency.participating import ParticipatingAlerts
 from iwf.emergency.state import EmergencyState
 from iwf.floor import Floor
-from iwf.lmr.originator import originator_of
+from iwf.lmr.events import originator_of
 from iwf.lmr.station import Demoted, Station
 from iwf.lmr.stations import Stations
 from iwf.model.floor import Rank
@@ -30,25 +30,18 @@ from iwf.model.identity import Group, Talkgroup, User
 from iwf.model.signals import Cause, Reply, refusal
 
 
+@define(eq=False, repr=False)
 class GroupRequests:
-    def __init__(
-        self,
-        directory: Directory,
-        emergency_state: EmergencyState,
-        participant: ParticipatingAlerts,
-        members: Members,
-        affiliations: RadioAffiliations,
-        calls: GroupCalls,
-        stations: Stations,
-    ) -> None:
-        self._directory = directory
-        self._emergency_state = emergency_state
-        self._participant = participant
-        self._members = members
-        self._affiliations = affiliations
-        self._calls = calls
-        self._stations = stations
-        affiliations.observers.append(self._affiliation_changed)
+    _directory: Directory
+    _emergency_state: EmergencyState
+    _participant: ParticipatingAlerts
+    _members: Members
+    _affiliations: RadioAffiliations
+    _calls: GroupCalls
+    _stations: Stations
+
+    def __attrs_post_init__(self) -> None:
+        self._affiliations.observers.append(self._affiliation_changed)
 
     async def handle(self, user: User, group: Group, talkgroup: Talkgroup, event: Event) -> Reply:
         match event:

@@ -1,8 +1,10 @@
-"""One adapter, kept running and kept from harming the service."""
+"""One adapter: keeping it running, counting and showing its traffic, and containing its faults."""
 
+from collections import Counter
 from collections.abc import Callable, Coroutine, Sequence
 from typing import Any
 
+from attrs import frozen
 from twisted.internet.defer import Deferred, maybeDeferred, succeed
 from twisted.internet.error import CannotListenError
 from twisted.logger import Logger
@@ -12,8 +14,53 @@ from iwf.adapter import Adapter, Audio, Capability, CodedAudio, Event, Release, 
 from iwf.base.timing import Scheduler, spawn
 from iwf.config.schema import AdapterConfig, Timers
 from iwf.directory import Directory
-from iwf.lmr.counters import AdapterCounters
-from iwf.lmr.traffic import Observer, RadioTraffic
+
+
+@frozen
+class RadioTraffic:
+    """Never speech. A radio's request is shown when it comes, and once more with its `result`."""
+
+    adapter: str
+    event: Event
+    inbound: bool
+    result: Result | None = None
+
+
+Observer = Callable[[RadioTraffic], None]
+
+
+MAX_NAMES = 64
+LOG_INTERVAL = 10.0
+LONGEST_DETAIL = 200
+
+
+class AdapterCounters:
+    def __init__(self, adapter: str, log: Logger, scheduler: Scheduler) -> None:
+        self.values: Counter[str] = Counter()
+        self._adapter = adapter
+        self._log = log
+        self._scheduler = scheduler
+        self._quiet_until: dict[str, float] = {}
+
+    def count(self, what: str) -> str:
+        """Returns the name that it was counted under."""
+        name = what if what in self.values or len(self.values) < MAX_NAMES else "other"
+        self.values[name] += 1
+        return name
+
+    def discard(self, what: str, detail: str) -> None:
+        """One line for each kind in an interval, so that a flood of packets is no flood of lines."""
+        name, now = self.count(what), self._scheduler.now()
+        if now >= self._quiet_until.get(name, now):
+            self._quiet_until[name] = now + LOG_INTERVAL
+            self._log.warn(
+                "Adapter {adapter}: {counter} ({count} so far): {detail}",
+                adapter=self._adapter,
+                counter=name,
+                count=self.values[name],
+                detail=detail[:LONGEST_DETAIL],
+            )
+
 
 PATIENCE = 10.0
 """Seconds that an adapter gets to start or to stop."""

@@ -11,8 +11,7 @@ from iwf.component import Component, Reconfiguration
 from iwf.config.schema import AdapterConfig, Config
 from iwf.directory import Directory
 from iwf.lmr.events import events_for
-from iwf.lmr.link import AdapterLink, Handler
-from iwf.lmr.traffic import Observer
+from iwf.lmr.link import AdapterLink, Handler, Observer
 from iwf.model.identity import Radio, Talkgroup
 from iwf.model.signals import ACCEPTED, Cause, Outcome, Reply, Signal, refusal
 

@@ -1,13 +1,13 @@
 """A radio's requests towards one other user."""
 
-from attrs import evolve
+from attrs import define, evolve
 
 from iwf.adapter import AlertCancel, Answer, Call, Emergency, EmergencyCancel, Event, Hangup, Talk
 from iwf.calls.private.call import PrivateParty
 from iwf.calls.private.calls import LegFactory, PrivateCalls
 from iwf.directory import Directory
 from iwf.emergency.state import EmergencyState
-from iwf.lmr.originator import originator_of
+from iwf.lmr.events import originator_of
 from iwf.lmr.private_leg import RadioLeg
 from iwf.model.identity import Right, User
 from iwf.model.signals import ACCEPTED, AlertKey, Cause, Commencement, Reply, Signal, refusal, request_from
@@ -15,18 +15,12 @@ from iwf.model.signals import ACCEPTED, AlertKey, Cause, Commencement, Reply, Si
 _NO_CALL = refusal(Cause.ENDED, "there is no such call")
 
 
+@define(eq=False, repr=False)
 class PrivateRequests:
-    def __init__(
-        self,
-        directory: Directory,
-        emergency_state: EmergencyState,
-        calls: PrivateCalls,
-        radio_leg: LegFactory,
-    ) -> None:
-        self._directory = directory
-        self._emergency_state = emergency_state
-        self._calls = calls
-        self._radio_leg = radio_leg
+    _directory: Directory
+    _emergency_state: EmergencyState
+    _calls: PrivateCalls
+    _radio_leg: LegFactory
 
     async def handle(self, user: User, other: User | None, event: Event) -> Reply:
         """Without `other`, the request is about the radio's only call."""

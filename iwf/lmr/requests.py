@@ -3,7 +3,7 @@
 from collections.abc import Coroutine
 from typing import Any
 
-from attrs import evolve
+from attrs import define, evolve
 from twisted.internet.defer import Deferred
 
 from iwf.adapter import (
@@ -36,26 +36,17 @@ from iwf.model.signals import Cause, Reply, refusal
 _TAKEN = Result(True)
 
 
+@define(eq=False, repr=False)
 class RadioRequests:
     """`positions` is for alerts that bring none. It forgets, since an old one would misdirect help."""
 
-    def __init__(
-        self,
-        directory: Directory,
-        emergency_state: EmergencyState,
-        groups: GroupRequests,
-        private: PrivateRequests,
-        stations: Stations,
-        participant: ParticipatingAlerts,
-        positions: Recent[Radio, Position],
-    ) -> None:
-        self._participant = participant
-        self._positions = positions
-        self._stations = stations
-        self._directory = directory
-        self._emergency_state = emergency_state
-        self._groups = groups
-        self._private = private
+    _directory: Directory
+    _emergency_state: EmergencyState
+    _groups: GroupRequests
+    _private: PrivateRequests
+    _stations: Stations
+    _participant: ParticipatingAlerts
+    _positions: Recent[Radio, Position]
 
     def handle(self, adapter: str, event: Event) -> Result | Coroutine[Any, Any, Result]:
         """Speech has nothing to wait for."""

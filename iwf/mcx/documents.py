@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 
 from lxml import etree
 
-from iwf.base.memo import memoised
+from iwf.base.caches import memoised
 from iwf.sip.limits import SipLimits
 
 Element = ElementTree.Element

@@ -7,7 +7,7 @@ from ipaddress import ip_address
 
 from attrs import evolve, frozen
 
-from iwf.base.memo import memoised
+from iwf.base.caches import memoised
 from iwf.codecs.frames import FRAME
 from iwf.media.formats import OFFERED, Codec, SpeechFormat, read_format
 from iwf.media.ports import Address

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from ipaddress import ip_address
 from typing import Any
 
+from attrs import define
 from twisted.internet.defer import Deferred, DeferredList, maybeDeferred
 from twisted.internet.error import CannotListenError, InvalidAddressError, MessageLengthError
 from twisted.internet.interfaces import IListeningPort
@@ -81,16 +82,14 @@ class MediaSocket(DatagramProtocol):
         return maybeDeferred(lambda: listening and listening.stopListening()).addCallback(lambda _: None)
 
 
+@define(eq=False, repr=False)
 class MediaPorts:
     """One leg's sockets: RTP on an even port, RTCP on the next (RFC 3550 11), and floor control."""
 
-    def __init__(
-        self, rtp: MediaSocket, rtcp: MediaSocket, floor: MediaSocket, release: Callable[["MediaPorts"], None]
-    ) -> None:
-        self.rtp = rtp
-        self.rtcp = rtcp
-        self.floor = floor
-        self._release = release
+    rtp: MediaSocket
+    rtcp: MediaSocket
+    floor: MediaSocket
+    _release: Callable[["MediaPorts"], None]
 
     def release(self) -> None:
         """Close the sockets. Harmless when repeated."""

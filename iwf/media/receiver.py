@@ -11,8 +11,7 @@ from iwf.media.counters import MediaCounters
 from iwf.media.formats import SpeechFormat
 from iwf.media.jitter import JitterBuffer, OrderedPacket
 from iwf.rtp.packet import TIMESTAMPS, RtpPacket, ahead
-from iwf.rtp.rtcp import ReportBlock
-from iwf.rtp.statistics import ArrivalJitter, ReceptionStatistics
+from iwf.rtp.rtcp import ArrivalJitter, ReceptionStatistics, ReportBlock
 
 # In frames: enough for DTX with one SID lost. Filling a longer gap would only delay what follows it.
 _LONGEST_GAP = 16

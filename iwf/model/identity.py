@@ -6,7 +6,7 @@ from urllib.parse import unquote
 
 from attrs import frozen
 
-from iwf.base.memo import memoised
+from iwf.base.caches import memoised
 
 
 class McService(StrEnum):

@@ -7,7 +7,7 @@ from enum import Enum
 from attrs import asdict, fields
 
 from iwf.adapter import Event
-from iwf.lmr.traffic import RadioTraffic
+from iwf.lmr.link import RadioTraffic
 from iwf.model.floor import (
     DenyCause,
     FloorDeny,

@@ -1,21 +1,48 @@
-"""The gauges and counters, read when Prometheus asks."""
+"""The gauges and counters. Most are read when Prometheus asks."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from attrs import define
+from prometheus_client import CollectorRegistry, Gauge, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from iwf import __version__
 from iwf.emergency.records import Delivery
 from iwf.model.floor import Rank
-from iwf.monitor.counts import Counts
 from iwf.monitor.hep import HepSender
 from iwf.monitor.trace import Trace
 from iwf.monitor.view import NodeView
 from iwf.peers.observers import RtpTotals
-from iwf.sip import Endpoint
-from iwf.store import Store
+from iwf.sip import Endpoint, Request, Response
+from iwf.store import ClusterNode, Note, Store
+
+METHODS = frozenset(
+    ("ACK", "BYE", "CANCEL", "INFO", "INVITE", "MESSAGE", "NOTIFY", "OPTIONS", "PRACK", "PUBLISH", "REGISTER")
+) | {"SUBSCRIBE", "UPDATE"}
+
+EVENTS = ("alert-raised", "alert-cleared", "alarm-turned-away", "notification-failed", "confirmation-failed")
+"""These are shown from the start, so that Prometheus sees the first of them as an increase."""
+MAX_EVENTS = 100
+
+
+class Counts:
+    def __init__(self) -> None:
+        self.sip: Counter[tuple[bool, str, int]] = Counter()
+        """By whether we sent it, the method, and the status's first digit or 0 for a request."""
+        self.events: Counter[str] = Counter(dict.fromkeys(EVENTS, 0))
+        self.last_reload_failed = False
+
+    def message(self, message: Request | Response, method: str, sent: bool) -> None:
+        status = message.status // 100 if isinstance(message, Response) else 0
+        self.sip[sent, method if method in METHODS else "other", status] += 1
+
+    def note(self, note: Note) -> None:
+        known = note.event in self.events or len(self.events) < MAX_EVENTS
+        self.events[note.event if known else "other"] += 1
+        if note.event in ("reloaded", "reload-failed"):
+            self.last_reload_failed = note.event == "reload-failed"
+
 
 Values = Mapping[tuple[str, ...], float]
 
@@ -178,3 +205,15 @@ def _filled(family: GaugeMetricFamily | CounterMetricFamily, values: Values) -> 
     for labels, value in values.items():
         family.add_metric(labels, value)
     return family
+
+
+def node_metrics(name: str, role: str, nodes: Sequence[ClusterNode]) -> bytes:
+    registry = CollectorRegistry()
+    own = Gauge("iwf_node_role", "1 for this node's role.", ["node", "role"], registry=registry)
+    for each in ("active", "standby"):
+        own.labels(name, each).set(each == role)
+    if counts := Counter[str](node.role for node in nodes):
+        seen = Gauge("iwf_nodes", "This shard's nodes, by role.", ["role"], registry=registry)
+        for each in ("active", "standby", "absent"):
+            seen.labels(each).set(counts[each])
+    return generate_latest(registry)

@@ -8,17 +8,16 @@ from prometheus_client import CollectorRegistry, ProcessCollector, disable_creat
 from twisted.internet.task import deferLater
 from twisted.logger import Logger
 
-from iwf.base.semaphore import Semaphore
 from iwf.base.timing import Scheduler
+from iwf.base.waiters import Semaphore
 from iwf.component import Component
 from iwf.config.schema import TraceConfig
-from iwf.lmr.traffic import Observer, RadioTraffic
+from iwf.lmr.link import Observer, RadioTraffic
 from iwf.model.floor import FloorMessage
-from iwf.monitor.counts import Counts
 from iwf.monitor.episode import Subject
 from iwf.monitor.hep import HepSender
 from iwf.monitor.ladder import Ladder
-from iwf.monitor.metrics import MetricsCollector
+from iwf.monitor.metrics import Counts, MetricsCollector
 from iwf.monitor.timings import AlertDelivery, FloorAccess, ReactorLag
 from iwf.monitor.trace import Trace
 from iwf.monitor.view import NodeView

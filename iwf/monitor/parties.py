@@ -16,7 +16,7 @@ from iwf.adapter import (
     Talk,
 )
 from iwf.directory import Directory
-from iwf.lmr.traffic import RadioTraffic
+from iwf.lmr.link import RadioTraffic
 from iwf.mcx.info import Info
 from iwf.model.identity import McService, Radio, Talkgroup, User
 from iwf.monitor.sip_summary import SipSummary

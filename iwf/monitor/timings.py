@@ -7,9 +7,9 @@ from typing import NamedTuple
 from prometheus_client import CollectorRegistry, Counter, Histogram
 
 from iwf.adapter import Alert, Call, Emergency, Release, Revoke, Talk
-from iwf.base.recent import Recent
+from iwf.base.caches import Recent
 from iwf.base.timing import Scheduler
-from iwf.lmr.traffic import RadioTraffic
+from iwf.lmr.link import RadioTraffic
 from iwf.model.floor import FloorDeny, FloorGranted, FloorMessage, FloorRelease, FloorRequest
 from iwf.model.signals import AlertKey
 from iwf.monitor.view import EmergencyView

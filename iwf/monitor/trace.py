@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 from attrs import define
 
-from iwf.base.recent import Recent
-from iwf.lmr.traffic import RadioTraffic
+from iwf.base.caches import Recent
+from iwf.lmr.link import RadioTraffic
 from iwf.model.floor import FloorMessage
 from iwf.monitor.sip_summary import SipSummary
 from iwf.peers.observers import LegName

@@ -16,8 +16,8 @@ from iwf.admin import AdminServer, Status
 from iwf.admin.backend import ActiveBackend
 from iwf.base.bulk import bulk_work, sweep
 from iwf.base.clock import date_on
-from iwf.base.semaphore import Semaphore
 from iwf.base.timing import spawn
+from iwf.base.waiters import Semaphore
 from iwf.base.workers import InlineWorker, ThreadWorker
 from iwf.calls.takeover import CALLS_FOR_HELP
 from iwf.checks.advice import start_warnings

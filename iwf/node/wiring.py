@@ -5,9 +5,9 @@ from typing import Any
 
 from iwf.adapter import RadioAdapter
 from iwf.affiliation import RadioAffiliations, Roster
-from iwf.base.recent import Recent
-from iwf.base.semaphore import Semaphore
+from iwf.base.caches import Recent
 from iwf.base.timing import Scheduler, spawn
+from iwf.base.waiters import Semaphore
 from iwf.calls.context import CallContext
 from iwf.calls.controlling.calls import ControllingCalls
 from iwf.calls.group_calls import GroupCalls
@@ -42,8 +42,8 @@ from iwf.monitor.view import NodeView
 from iwf.outbox import Outbox, PendingNotification
 from iwf.peers.dialog_store import DialogStore
 from iwf.peers.invite_handler import InviteHandler
+from iwf.peers.leg import LegFactory
 from iwf.peers.leg_media import MediaPlane
-from iwf.peers.legs import LegFactory
 from iwf.peers.message_client import MessageClient
 from iwf.peers.message_handler import MessageHandler
 from iwf.peers.owner import PUBLISHING_AT_ONCE, PublishContext, RemoteOwner
@@ -214,7 +214,8 @@ class Wiring:
         self._preemption: Preemption = Preemption(context, self.private_calls, self.hosted, self.joined)
         self.group_calls: GroupCalls = GroupCalls(context, self.participant, self.hosted, self.joined)
         self.takeover = Takeover(
-            context,
+            self.directory,
+            self.emergency_state,
             self._controller,
             self.participant,
             self.members,
@@ -224,7 +225,9 @@ class Wiring:
             self.private_calls,
         )
         self.operator = Operator(
-            context,
+            self.directory,
+            self.emergency_state,
+            context.store,
             self._operators_agent,
             self._controller,
             self.participant,

@@ -2,8 +2,8 @@
 
 from attrs import frozen
 
-from iwf.base.semaphore import Semaphore
 from iwf.base.timing import spawn
+from iwf.base.waiters import Semaphore
 from iwf.component import Component
 from iwf.peers.peer import Peers
 from iwf.sip import Dialog, Hop, Session, Uri

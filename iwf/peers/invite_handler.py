@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
+from attrs import define
+
 from iwf.calls.controlling.calls import ControllingCalls
 from iwf.calls.legs import SESSION_PREFIX, PreemptionRequest
 from iwf.calls.participating.calls import ParticipatingCalls
@@ -18,9 +20,8 @@ from iwf.model.floor import Rank
 from iwf.model.identity import Group, McService, User
 from iwf.model.signals import Cause, Commencement, Reply, Signal
 from iwf.peers.bodies import in_a_call, is_valid_request, warning_for
-from iwf.peers.leg import SipLeg
+from iwf.peers.leg import LegFactory, SipLeg
 from iwf.peers.leg_media import LegMedia
-from iwf.peers.legs import LegFactory
 from iwf.peers.peer import Peer, Peers
 from iwf.peers.request import PeerRequest
 from iwf.peers.role import claims_emergency_priority, has_normal_priority
@@ -56,29 +57,18 @@ class _Answerer:
             self._arrival.refuse(reply)
 
 
+@define(eq=False, repr=False)
 class InviteHandler:
-    def __init__(
-        self,
-        config: Config,
-        directory: Directory,
-        peers: Peers,
-        emergency_state: EmergencyState,
-        legs: LegFactory,
-        private: PrivateCalls,
-        hosted: ControllingCalls,
-        joined: ParticipatingCalls,
-        unanswerable: Callable[[Group, Signal, str], object],
-    ) -> None:
-        """`unanswerable` gets a controller's call for help when we cannot take the call that brings it."""
-        self._config = config
-        self._directory = directory
-        self._peers = peers
-        self._emergency_state = emergency_state
-        self._legs = legs
-        self._private = private
-        self._hosted = hosted
-        self._joined = joined
-        self._unanswerable = unanswerable
+    _config: Config
+    _directory: Directory
+    _peers: Peers
+    _emergency_state: EmergencyState
+    _legs: LegFactory
+    _private: PrivateCalls
+    _hosted: ControllingCalls
+    _joined: ParticipatingCalls
+    _unanswerable: Callable[[Group, Signal, str], object]
+    """`unanswerable` gets a controller's call for help when we cannot take the call that brings it."""
 
     async def handle(self, arrival: PeerRequest) -> None:
         info = arrival.info

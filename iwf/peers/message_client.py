@@ -7,6 +7,7 @@ from typing import NamedTuple
 from attrs import evolve
 from twisted.logger import Logger
 
+from iwf.base.caches import Recent
 from iwf.mcx.documents import escaped
 from iwf.mcx.info import Info
 from iwf.model.identity import Group
@@ -54,20 +55,31 @@ class MessageClient:
     def __init__(self, endpoint: Endpoint, peers: Peers) -> None:
         self._sender = endpoint.stack.sender
         self._peers = peers
-        self._forms: dict[tuple[int, Peer], _Form] = {}
+        self._forms = Recent[tuple[int, Peer], _Form](endpoint.stack.scheduler.now, most=MAX_FORMS)
 
     async def submit(self, group: Group, request: Signal, wanted: Callable[[], bool] | None = None) -> Reply:
-        """TS 24.379 12.1.1.1 and 12.1.1.2; in server mode, as 12.1.2.1 passes them on."""
+        """Write an alert (TS 24.379 12.1.1.1) or its cancellation (12.1.1.2) as a MESSAGE, and send it.
+
+        In server mode it is as 12.1.2.1 passes it on (rule 2).
+        """
         assert group.peer is not None
         peer = self._peers[group.peer]
+        # Steps 1 to 3 of both: P-Preferred-Service, Accept-Contact and P-Preferred-Identity.
+        # 12.1.1.1 step 12 and 12.1.1.2 step 6: the Request-URI.
+        destination, headers = peer.to_controller(request.sender, group.service, both_tags=False)
+        # 12.1.1.1 step 6 and 12.1.1.2 step 4: <mcptt-request-uri> and <mcptt-client-id> (rule 1).
         info = Info(
             service=group.service,
             request_uri=group.id,
             calling_user=None if peer.as_client else request.sender,
             client_id=request.client_id,
         )
-        destination, headers = peer.to_controller(request.sender, group.service, both_tags=False)
-        described, body = pack(parts_of(request, info, peer.bare_values, always_locate=True))
+        # The same steps, and 12.1.1.2 step 5: the indicators, <originated-by> and <functional-alias-URI>.
+        # 12.1.1.1 steps 8 and 9: the location report.
+        parts = parts_of(request, info, peer.bare_values, always_locate=True)
+        # 12.1.1.1 steps 4, 5 and 7: the Content-Types.
+        described, body = pack(parts)
+        # 12.1.1.1 step 13 and 12.1.1.2 step 8: send.
         message = destination.request("MESSAGE", headers + described, body)
         response = await self._sender.request(message, peer.hops, peer.hops.hops, None, wanted)
         return conclude("MESSAGE", peer, message.call_id, request, response)
@@ -86,9 +98,7 @@ class MessageClient:
 
     def _form(self, owed: PendingNotification, peer: Peer) -> _Form:
         if not (form := self._forms.get((owed.notice, peer))):
-            if len(self._forms) >= MAX_FORMS:
-                self._forms.clear()
-            form = self._forms[owed.notice, peer] = _Form.of(owed, peer)
+            self._forms.put((owed.notice, peer), form := _Form.of(owed, peer))
         return form
 
 

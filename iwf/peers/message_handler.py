@@ -1,5 +1,7 @@
 """The MESSAGEs that peers send: requests to our controller, notifications and confirmations."""
 
+from attrs import define
+
 from iwf.calls.private.calls import PrivateCalls
 from iwf.config.signalling import SipConfig
 from iwf.directory import Directory
@@ -15,28 +17,21 @@ from iwf.peers.request import PeerRequest
 from iwf.sip import Contact, Uri
 
 
+@define(eq=False, repr=False)
 class MessageHandler:
     """The body says what a MESSAGE is, so one identity may serve both of our roles."""
 
-    def __init__(
-        self,
-        own: SipConfig,
-        directory: Directory,
-        peers: Peers,
-        emergency_state: EmergencyState,
-        controller: ControllingAlerts,
-        participant: ParticipatingAlerts,
-        private_calls: PrivateCalls,
-    ) -> None:
-        self._own = own
-        self._directory = directory
-        self._peers = peers
-        self._emergency_state = emergency_state
-        self._controller = controller
-        self._participant = participant
-        self._private_calls = private_calls
-        peers.alarm_observers.append(
-            lambda signal, why, peer: emergency_state.turn_away_signal(signal, why, peer=peer)
+    _own: SipConfig
+    _directory: Directory
+    _peers: Peers
+    _emergency_state: EmergencyState
+    _controller: ControllingAlerts
+    _participant: ParticipatingAlerts
+    _private_calls: PrivateCalls
+
+    def __attrs_post_init__(self) -> None:
+        self._peers.alarm_observers.append(
+            lambda signal, why, peer: self._emergency_state.turn_away_signal(signal, why, peer=peer)
         )
 
     async def handle(self, arrival: PeerRequest) -> None:
@@ -97,7 +92,7 @@ class MessageHandler:
             self._acknowledge(arrival, recipient, reply)
 
     async def _confirmation(self, arrival: PeerRequest) -> None:
-        """12.1.2.3. One that matches no request is answered all the same."""
+        """12.1.2.3, and 12.1.1.2's MESSAGE with <alert-ind-rcvd>. One that matches nothing gets 200 too."""
         info = arrival.info
         # For the log: a confirmation is about whom it is for.
         arrival.sender = info.request_uri or arrival.sender
@@ -115,14 +110,18 @@ class MessageHandler:
         arrival.log(200)
 
     def _acknowledge(self, arrival: PeerRequest, recipient: str, reply: Reply) -> None:
+        """TS 24.379 12.1.1.3 steps 7 to 10. Steps 1 to 6 are `Notifications.take`."""
         if not reply.accepted:
             arrival.refuse(reply)
             return
         service = arrival.info.service
+        # 8) The ICSI feature tag in Contact.
         contact = Contact(
             Uri.parse(self._own.participating).user or "iwf", contact_params(service, focus=False)
         )
+        # 9) <mcptt-called-party-id>.
         body = Info(service=service, called_party=recipient).to_part(arrival.bare_values)
+        # 7) and 10) The 2xx.
         arrival.incoming.respond(200, [arrival.incoming.contact(contact)], [body])
         arrival.log(200)
 

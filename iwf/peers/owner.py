@@ -5,8 +5,8 @@ from functools import partial
 from attrs import frozen
 
 from iwf.affiliation.publisher import AffiliationObserver
-from iwf.base.semaphore import Semaphore
 from iwf.base.timing import spawn
+from iwf.base.waiters import Semaphore
 from iwf.mcx.headers import contact_params
 from iwf.mcx.info import Info, UnreadableBody
 from iwf.mcx.presence import Presence, filter_part, read_presence

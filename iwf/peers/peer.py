@@ -8,7 +8,7 @@ from ipaddress import IPv6Address, ip_address
 from attrs import frozen
 from twisted.logger import Logger
 
-from iwf.base.memo import memoised
+from iwf.base.caches import memoised
 from iwf.base.timing import Scheduler
 from iwf.config.schema import Config
 from iwf.config.signalling import PeerConfig, SipConfig

@@ -1,32 +1,50 @@
 """Starts the demo's parties on free loopback ports, and clears up after them."""
 
 import secrets
-from contextlib import AsyncExitStack
+import shutil
+import subprocess
+from contextlib import AsyncExitStack, suppress
 from importlib.resources import files
 from pathlib import Path
 from string import Template
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import numpy as np
 from twisted.internet.defer import Deferred
 from twisted.internet.endpoints import TCP4ClientEndpoint
 from twisted.internet.protocol import Factory
 from twisted.internet.threads import deferToThreadPool
 
 from iwf.checks.advice import start_warnings
-from iwf.codecs.wav import write_wav
+from iwf.codecs.frames import SAMPLES
+from iwf.codecs.wav import read_wav, write_wav
 from iwf.config import Config, load
 from iwf.media.codec_pool import CodecPool
 from iwf.media.settings import MediaSettings
 from iwf.node.service import Service
 from iwf.simulator.ladder import DemoError, PrintedLadder
 from iwf.simulator.mcptt import LOOPBACK, McpttSystem
-from iwf.simulator.radio import RadioSystem
-from iwf.simulator.repeater import SimulatedRepeater
+from iwf.simulator.radio import RadioSystem, SimulatedRepeater
 from iwf.simulator.scenario import Scenario
 from iwf.simulator.traffic import BackgroundTraffic
-from iwf.simulator.voices import voice
 from iwf.sip import Hop
+
+_RATE = 8000
+
+
+def voice(text: str, hertz: int, scratch: Path) -> list[bytes]:
+    """The text as espeak-ng speaks it, or three chimes where that is not installed. This blocks."""
+    if espeak := shutil.which("espeak-ng"):
+        with suppress(OSError, ValueError, subprocess.SubprocessError):
+            file = scratch / "voice.wav"
+            subprocess.run([espeak, "-w", file, text], check=True, timeout=10, capture_output=True)
+            return read_wav(file)
+    time = np.arange(16 * SAMPLES) / _RATE
+    notes = [np.sin(2 * np.pi * hertz * step * time) * np.exp(-8 * time) for step in (1, 1.25, 1.5)]
+    pcm = (12000 * np.concatenate(notes)).astype("<i2").tobytes()
+    return [pcm[at : at + 2 * SAMPLES] for at in range(0, len(pcm), 2 * SAMPLES)]
+
 
 # Ports of either range that are taken are skipped.
 _MCPTT_MEDIA = range(31000, 32000)

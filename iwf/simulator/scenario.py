@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from attrs import evolve
+from attrs import define, evolve
 from twisted.internet.defer import Deferred
 from twisted.internet.task import deferLater
 
@@ -17,8 +17,7 @@ from iwf.model.identity import McService
 from iwf.model.signals import Location
 from iwf.simulator.ladder import DemoError, PrintedLadder
 from iwf.simulator.mcptt import Dispatcher, McpttSystem
-from iwf.simulator.radio import RadioSystem
-from iwf.simulator.repeater import SimulatedRepeater
+from iwf.simulator.radio import RadioSystem, SimulatedRepeater
 
 PATIENCE = 10.0
 FIRE = "sip:fire@lmr.example.org"
@@ -30,22 +29,14 @@ ENGINE = 1004
 _TO_FIRE = Info(service=McService.MCPTT, request_uri=FIRE, calling_user=DISPATCH, client_id="urn:uuid:demo")
 
 
+@define(eq=False, repr=False)
 class Scenario:
-    def __init__(
-        self,
-        reactor: Any,
-        ladder: PrintedLadder,
-        radio: RadioSystem,
-        mcptt: McpttSystem,
-        status: Status,
-        interrupted: Deferred[None],
-    ) -> None:
-        self._interrupted = interrupted
-        self._reactor = reactor
-        self._ladder = ladder
-        self._radio = radio
-        self._mcptt = mcptt
-        self._status = status
+    _reactor: Any
+    _ladder: PrintedLadder
+    _radio: RadioSystem
+    _mcptt: McpttSystem
+    _status: Status
+    _interrupted: Deferred[None]
 
     async def radio_alert(self) -> None:
         self._ladder.chapter("1. A firefighter presses the emergency button, and later cancels")

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple, Self
 
 from attrs import field, frozen
 
-from iwf.base.memo import memoised
+from iwf.base.caches import memoised
 from iwf.sip.syntax import HOST, QUOTED, TOKEN, Malformed, Params, format_params, parse_params
 
 Transport = Literal["udp", "tcp", "tls"]

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
-from iwf.base.memo import lazy, memoised
+from iwf.base.caches import lazy, memoised
 from iwf.sip.syntax import TOKEN, Malformed, split_list
 
 Header = tuple[str, str]

@@ -10,6 +10,7 @@ from typing import Any, Generic, TypeVar
 
 from twisted.internet.defer import Deferred, gatherResults, succeed
 
+from iwf.base.caches import Recent
 from iwf.base.lookup import SrvRecord, look_up, look_up_service
 from iwf.base.timing import Scheduler, spawn
 from iwf.base.waiters import Waiters
@@ -57,7 +58,7 @@ class Locator:
         self._reactor = reactor
         self._scheduler = scheduler
         self._patience = patience
-        self._names: dict[str, _Name[Any]] = {}
+        self._names = Recent[str, _Name[Any]](scheduler.now, most=MAX_ENTRIES)
 
     def known(self, host: str) -> list[str]:
         literal = as_literal(host)
@@ -98,10 +99,8 @@ class Locator:
         return self._name(service, lambda name: spawn(self._find_service(service, hop, name)))
 
     def _name(self, text: str, find: Callable[[_Name[T]], object]) -> _Name[T]:
-        name = self._names.pop(text) if text in self._names else _Name(self._scheduler)
-        self._names[text] = name
-        if len(self._names) > MAX_ENTRIES:
-            del self._names[next(iter(self._names))]
+        name = self._names.get(text) or _Name(self._scheduler)
+        self._names.put(text, name)
         if name.next_lookup <= self._scheduler.now() and _is_host_name(text):
             # Twisted never completes a lookup that fails in an unusual way.
             name.next_lookup = self._scheduler.now() + LONGEST_LOOKUP

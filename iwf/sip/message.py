@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Self
 
-from iwf.base.memo import lazy, memoised
+from iwf.base.caches import lazy, memoised
 from iwf.sip.addresses import Address, Hop, Via, split_address
 from iwf.sip.body import Part, pack, unpack
 from iwf.sip.headers import Header, Headers, encode_lines

@@ -5,17 +5,40 @@ import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from enum import Enum, auto
 
-from iwf.base.timing import Scheduler
+from iwf.base.timing import Scheduler, nothing
 from iwf.sip.addresses import DEFAULT_PORTS, Contact, Hop
 from iwf.sip.body import Part, pack
 from iwf.sip.headers import Header
 from iwf.sip.load import Occupancy
 from iwf.sip.message import Request, Response, reason_for
-from iwf.sip.repeater import Retransmitter
 from iwf.sip.settings import Settings
 from iwf.sip.syntax import Malformed, number, unique
 from iwf.sip.transports import Path, Transports
 from iwf.sip.trunk import Trunk
+
+
+class Retransmitter:
+    def __init__(self, scheduler: Scheduler, send: Callable[[], None]) -> None:
+        self._send = send
+        self._timer = scheduler.timer(self._repeat)
+        self._interval = self._longest = math.inf
+
+    def start(self, first: float, longest: float = math.inf) -> None:
+        self._interval, self._longest = first, longest
+        self._timer.start(first)
+
+    def stop(self) -> None:
+        self._timer.stop()
+
+    def close(self) -> None:
+        self._timer.close()
+        self._send = nothing
+
+    def _repeat(self) -> None:
+        self._interval = min(self._interval * 2, self._longest)
+        self._timer.start(self._interval)
+        self._send()
+
 
 TRYING_AFTER = 0.1
 BYTES_A_PLACE = 8192

@@ -6,13 +6,12 @@ from typing import Protocol
 
 from twisted.internet.defer import Deferred, succeed
 
-from iwf.base.semaphore import Semaphore
 from iwf.base.timing import Scheduler, spawn
-from iwf.sip.answering import Answering
+from iwf.base.waiters import Semaphore
 from iwf.sip.body import Part
 from iwf.sip.dialog import Dialog
 from iwf.sip.headers import Header
-from iwf.sip.invitation import Invitation
+from iwf.sip.invite import Answering, Invitation
 from iwf.sip.message import Request, Response
 from iwf.sip.sdp import has_sdp
 from iwf.sip.server import IncomingRequest, InviteServer

@@ -7,7 +7,7 @@ from twisted.internet.interfaces import IReactorTime
 from twisted.internet.task import deferLater
 from twisted.logger import Logger
 
-from iwf.base.semaphore import Semaphore
+from iwf.base.waiters import Semaphore
 from iwf.store.engine import Engine, HandoverBatch, Row, StoreError
 from iwf.store.writer import RETRY_INTERVAL, Writer
 

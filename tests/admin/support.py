@@ -12,7 +12,7 @@ from jsonschema import Draft202012Validator
 from twisted.internet.defer import Deferred
 from twisted.internet.protocol import ClientFactory, Protocol
 
-from iwf.admin.description import describe
+from iwf.admin.readings import describe
 from tests.support.world import IWF, WorldCase
 
 ADMIN = ("127.0.0.1", 8080)

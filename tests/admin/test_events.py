@@ -1,8 +1,7 @@
 """The event stream."""
 
-from iwf.admin import changes
-from iwf.admin.changes import EVERY_LIST
-from iwf.admin.events import MAX_NOTES, MAX_STREAMS
+from iwf.admin import events
+from iwf.admin.events import EVERY_LIST, MAX_NOTES, MAX_STREAMS
 from iwf.config.changes import Reload
 from iwf.config.schema import LimitsConfig
 from tests.admin.support import ApiCase
@@ -69,7 +68,7 @@ class EventTests(ApiCase):
         self.assertEqual(self.changed(browser), set(EVERY_LIST))
 
     def test_many_records_are_looked_at_less_often(self):
-        self.patch(changes, "RECORDS_A_LOOK", 1)
+        self.patch(events, "RECORDS_A_LOOK", 1)
         self.radio.send("alert", 4, talkgroup=101)
         browser = self.listening()
         self.peer.respond(self.peer.take("MESSAGE"), 200)

@@ -65,9 +65,9 @@ class SettingsTests(ConfigCase):
         self.assertEqual(configure(text("cert", "key")).admin.tls.key, self.folder / "key")
         self.assertEqual(len(configure(text("both", "both")).admin.tls.chain()), 1)
         self.assertFault(text("absent", "key"), "admin.tls.certificate", "cannot be read")
-        self.assertFault(text("key", "key"), "admin.tls.certificate", "no certificate")
-        self.assertFault(text("cert", "cert"), "admin.tls.key", "no private key")
-        self.assertFault(text("cert", "locked"), "admin.tls.key", "encrypted")
+        self.assertFault(text("key", "key"), "admin.tls.certificate", "no readable certificate")
+        self.assertFault(text("cert", "cert"), "admin.tls.key", "no readable private key")
+        self.assertFault(text("cert", "locked"), "admin.tls.key", "passphrase")
         self.assertFault(text("cert", "other"), "admin.tls.key", "not the key of")
 
     def test_excerpt_minds_only_its_own_keys(self):

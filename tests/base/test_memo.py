@@ -1,6 +1,6 @@
 from twisted.trial.unittest import SynchronousTestCase
 
-from iwf.base.memo import LONGEST_TEXT, MAX_TEXTS, memoised
+from iwf.base.caches import LONGEST_TEXT, MAX_TEXTS, memoised
 
 
 class MemoTests(SynchronousTestCase):

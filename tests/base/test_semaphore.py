@@ -3,7 +3,7 @@
 from twisted.internet.defer import Deferred
 from twisted.trial.unittest import SynchronousTestCase
 
-from iwf.base.semaphore import Semaphore
+from iwf.base.waiters import Semaphore
 
 
 class TurnTests(SynchronousTestCase):

@@ -8,7 +8,7 @@ from unittest import mock
 from twisted.internet.task import Clock
 from twisted.trial.unittest import SynchronousTestCase
 
-from iwf.cli.systemd import Supervisor
+from iwf.cli.running import Supervisor
 from tests.cli.support import CommandCase
 from tests.interop.processes import PATIENCE
 

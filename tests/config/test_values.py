@@ -4,7 +4,7 @@ from ipaddress import ip_network
 from pathlib import Path
 
 from iwf.adapter import ENTRY_POINT_GROUP, SocketAddress
-from iwf.config import ConfigError, adapters, loads
+from iwf.config import ConfigError, loader, loads
 from tests.config.support import ConfigCase, Login, Settings, Slot, complete, configure
 
 
@@ -165,6 +165,6 @@ class PluginTests(ConfigCase):
     def test_an_entry_point_that_gives_no_adapter(self):
         for target, words in [("no_such_module:A", "ModuleNotFoundError"), ("json:loads", "not a complete")]:
             points = EntryPoints([EntryPoint("broken", target, ENTRY_POINT_GROUP)])
-            self.patch(adapters, "entry_points", points.select)
+            self.patch(loader, "entry_points", points.select)
             error = self.assertRaises(ConfigError, loads, complete("adapters: {a: {type: broken}}"), "f")
             self.assertRegex(str(error), rf"\Af:1: adapters.a.type: .*cannot be loaded.*{words}.*\Z")

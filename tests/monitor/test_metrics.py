@@ -7,7 +7,7 @@ from types import SimpleNamespace
 from attrs import evolve
 
 from iwf.model.floor import FloorGranted, FloorRelease, FloorRequest
-from iwf.monitor.nodes import node_metrics
+from iwf.monitor.metrics import node_metrics
 from iwf.monitor.timings import LAG_WATCHED_FOR
 from iwf.store import ClusterNode
 from tests.group.case import as_g711, words

@@ -2,14 +2,14 @@
 
 import secrets
 from collections.abc import Awaitable, Callable
+from enum import Enum, auto
 from functools import partial
-from typing import Protocol
 
 from attrs import evolve, frozen
 
 from iwf.affiliation import Roster
-from iwf.base.semaphore import Semaphore
 from iwf.base.timing import spawn
+from iwf.base.waiters import Semaphore
 from iwf.calls.context import CallContext, as_talker
 from iwf.calls.group import GroupCall
 from iwf.calls.legs import (
@@ -33,18 +33,12 @@ Settle = Callable[[bool], None]
 """Is told, once, whether the member has had some news."""
 
 
-class ControllingCallView(Protocol):
-    """A member's view of its call."""
+class MemberState(Enum):
+    """Where a member's leg stands."""
 
-    group: Group
-    floor: ControlledFloor
-    rank: Rank
-
-    def must_listen(self, user: User) -> bool: ...
-
-    def requested(self, signal: Signal) -> Awaitable[Reply]: ...
-
-    def left(self, member: "CallMember", *, unreachable: bool) -> None: ...
+    SETTING_UP = auto()
+    JOINED = auto()
+    RELEASED = auto()
 
 
 class CallMember:
@@ -53,11 +47,11 @@ class CallMember:
     leg: GroupLeg
 
     def __init__(
-        self, call: ControllingCallView, context: CallContext, user: User, client_id: str | None = None
+        self, call: "ControllingCall", context: CallContext, user: User, client_id: str | None = None
     ) -> None:
         self.user = user
         self.client_id = client_id
-        self.joined = False
+        self.state = MemberState.SETTING_UP
         self._call = call
         self._context = context
         self._turn = Semaphore()
@@ -67,11 +61,14 @@ class CallMember:
         self._ring_limit = context.scheduler.timer(lambda: self.release(Cause.NO_ANSWER))
         self._settle_invitation: Settle | None = None
         self._missed: Signal | None = None
-        self._gone = False
 
     @property
     def rank(self) -> Rank:
         return self._call.rank
+
+    @property
+    def joined(self) -> bool:
+        return self.state is MemberState.JOINED
 
     @property
     def catching_up(self) -> bool:
@@ -100,7 +97,8 @@ class CallMember:
             if not news.calls_for_help:
                 # As with a notification, an end is stored before it is told.
                 await self._context.emergency_state.durable()
-            settle(not self._gone and (await self.leg.change(news, lambda: self._missed is news)).accepted)
+            present = self.state is not MemberState.RELEASED
+            settle(present and (await self.leg.change(news, lambda: self._missed is news)).accepted)
 
     def miss(self, news: Signal) -> None:
         """The call's priority has changed while this member was being invited."""
@@ -115,9 +113,9 @@ class CallMember:
             self._connection.listen_only = False
 
     def release(self, cause: Cause, *, unreachable: bool = False) -> None:
-        if self._gone:
+        if self.state is MemberState.RELEASED:
             return
-        self._gone = True
+        self.state = MemberState.RELEASED
         self._ring_limit.stop()
         self._disconnect()
         self._call.left(self, unreachable=unreachable)
@@ -128,13 +126,13 @@ class CallMember:
 
     def connected(self, line: FloorChannel, floor: ImplicitRequest) -> None:
         asks = floor is not ImplicitRequest.NONE
-        if self._gone:
+        if self.state is MemberState.RELEASED:
             return
         if self.joined:
             if asks and self._connection:
                 self._connection.request()
             return
-        self.joined = True
+        self.state = MemberState.JOINED
         if self._late and line.floor_control and self._may_still_catch_up():
             self._late.open(line)
         else:
@@ -211,7 +209,6 @@ class ControllingCall(GroupCall):
         super().__init__(group, opening.sender, floor, context, hosting.talkgroups)
         self.session = GroupSession(group, SESSION_PREFIX + secrets.token_hex(8), broadcast)
         self.members: dict[CallMember, None] = {}
-        self.rank = context.emergency_state.group(group.id).rank
         self._hosting = hosting
         self._opening = Signal(sender=opening.sender, group=group.id, alias=opening.alias)
         self._fresh = True
@@ -221,7 +218,12 @@ class ControllingCall(GroupCall):
         self._tng3 = context.scheduler.timer(lambda: self.end("the longest duration was reached"))
         self._recheck = context.scheduler.timer(self._end_if_quiet)
         floor.idle_too_long = self._hang_time_is_over
-        self._apply_rank()
+        self._apply_rank(context.emergency_state.group(group.id).rank)
+
+    @property
+    def rank(self) -> Rank:
+        """The call's priority, as its members and its floor have been told it."""
+        return self.floor.rank
 
     @property
     def participants(self) -> list[str]:
@@ -265,13 +267,13 @@ class ControllingCall(GroupCall):
 
     def tell(self, news: Signal) -> set[str]:
         """Follow the group's state. Returns the users who hear the news through the call."""
-        earlier, self.rank = self.rank, self._context.emergency_state.group(self.group.id).rank
+        earlier, rank = self.rank, self._context.emergency_state.group(self.group.id).rank
         told = set()
         calls_for_help = news.emergency or news.imminent_peril
         if self._broadcast and calls_for_help and news.sender != self.caller:
             self._end_broadcast()
-        if self.rank is not earlier:
-            self._apply_rank()
+        if rank is not earlier:
+            self._apply_rank(rank)
             for member in list(self.members):
                 if member.user.id == news.sender:
                     member.overtake()
@@ -359,12 +361,12 @@ class ControllingCall(GroupCall):
         for member in self.members:
             member.let_talk()
 
-    def _apply_rank(self) -> None:
-        if self.rank is Rank.EMERGENCY:
+    def _apply_rank(self, rank: Rank) -> None:
+        if rank is Rank.EMERGENCY:
             self._tng3.stop()
         elif not self.group.chat and not self._tng3.running:
             self._tng3.start(self._context.timers.group_call)
-        self.floor.set_kind(self.rank, self._broadcast)
+        self.floor.set_kind(rank, self._broadcast)
 
     def _is_lone(self) -> bool:
         return not self.group.talkgroups and len(self.members) < 2

@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Awaitable, Callable
-from typing import Protocol
 
 from attrs import evolve, frozen
 from twisted.internet.defer import Deferred
 
-from iwf.base.semaphore import Semaphore
 from iwf.base.timing import spawn
+from iwf.base.waiters import Semaphore
 from iwf.calls.context import MAX_QUEUED_REQUESTS, CallContext
 from iwf.calls.group import GroupCall
 from iwf.calls.legs import AnsweringLeg, GroupLeg, GroupLegFactory, ImplicitRequest, Talkgroups
@@ -29,28 +28,13 @@ class ParticipatingContext:
     ended: Callable[[Group], object]
 
 
-class ParticipatingCallView(Protocol):
-    """A party's view of its call."""
-
-    group: Group
-
-    @property
-    def rank(self) -> Rank: ...
-
-    def follow_rank(self) -> None: ...
-
-    def connected(self, party: "ParticipatingParty", request: ImplicitRequest, is_new: bool) -> None: ...
-
-    def release(self, party: "ParticipatingParty", cause: Cause) -> None: ...
-
-
 class ParticipatingParty:
     """A `Party`: the leg of one of our users."""
 
     leg: GroupLeg
 
     def __init__(
-        self, call: ParticipatingCallView, user: User, joining: ParticipatingContext, invited: bool
+        self, call: "ParticipatingCall", user: User, joining: ParticipatingContext, invited: bool
     ) -> None:
         self.user = user
         self.has_dialog = invited

@@ -6,11 +6,11 @@ from functools import partial
 from attrs import evolve
 from twisted.internet.defer import Deferred
 
-from iwf.base.semaphore import Semaphore
 from iwf.base.timing import spawn
+from iwf.base.waiters import Semaphore
 from iwf.calls.context import MAX_QUEUED_REQUESTS, BurstLog, CallContext, as_talker, new_call_id
 from iwf.calls.legs import ImplicitRequest, Leg
-from iwf.calls.private.voice import PrivateFloor
+from iwf.calls.private.floor import PrivateFloor
 from iwf.emergency.alert import Notified, PrivateAnswered, PrivateCancelRequested, PrivateRequested
 from iwf.emergency.state import EmergencyState
 from iwf.floor import FloorChannel
