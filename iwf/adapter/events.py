@@ -7,11 +7,12 @@ from iwf.model.signals import Position
 
 @frozen(kw_only=True)
 class Event:
-    """`unit` acts on one target: a `talkgroup`, or the unit `to` in a private call.
+    """The base of all events.
 
-    The IWF fills in the other fields on events towards the radios and ignores them on events from the
-    radios. Towards the radios, `unit` is None where the acting user has no number in this radio system,
-    and a talkgroup's event that also has `to` is for that unit alone, which has affiliated late.
+    `unit` acts on one target: a `talkgroup`, or the unit `to` in a private call. The IWF fills in the other
+    fields on events towards the radios and ignores them on events from the radios. Towards the radios,
+    `unit` is None where the acting user has no number in this radio system, and a talkgroup's event that
+    also has `to` is for that unit alone, which has affiliated late.
     """
 
     unit: int | None
@@ -148,7 +149,7 @@ class Revoke(Event):
 class Result:
     """The outcome of an event from a radio. Acknowledge on the air only when `ok`.
 
-    `alert` is set only when a call request succeeded and the alert that rode on it did not: False if the
+    `alert` is set only when a call request succeeded and the alert that it carried did not: False if the
     alert is not (yet) raised, True if it is not (yet) cancelled.
     """
 

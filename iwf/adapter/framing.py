@@ -9,7 +9,7 @@ PCM_SILENCE = bytes(320)
 
 @frozen(kw_only=True)
 class Framing:
-    """Times are in seconds."""
+    """The size and pace of a radio protocol's speech packets. Times are in seconds."""
 
     frames_per_packet: int = field(default=1, validator=ge(1))
     packets_per_cycle: int = field(default=1, validator=ge(1))

@@ -15,10 +15,7 @@ MAX_STEPS = 8
 
 
 class HubLink(ABC):
-    """Reports the link's state to the IWF. A subclass speaks the protocol.
-
-    Each attempt resolves the hub's name again and uses a new socket, and each of its steps has a time limit.
-    """
+    """A UDP login to a hub, which reports its state to the IWF. A subclass speaks the protocol."""
 
     step_limit = 5.0
     ping_interval = 5.0

@@ -20,10 +20,7 @@ Frames = Sequence[bytes | None]
 
 
 class Stream:
-    """Its speech is passed on in order, and only once it is known to be clear.
-
-    `to` is the called unit as the IWF knows it, which is None for a user who has no number.
-    """
+    """One transmission from the radios. Its speech is passed on in order, once known to be clear."""
 
     def __init__(
         self,
@@ -106,7 +103,7 @@ class _Known:
 
 
 class _Talking(Mapping[Hashable, Keying]):
-    """A view, because an adapter may look at it for each packet."""
+    """Who talks on each channel: a view, because an adapter may look at it for each packet."""
 
     def __init__(self, streams: Mapping[Hashable, Stream]) -> None:
         self._streams = streams
@@ -122,9 +119,10 @@ class _Talking(Mapping[Hashable, Keying]):
 
 
 class Inbound:
-    """`keyed` is told of each new talker, and again when its burst turns out an emergency or encrypted.
+    """Turns the radios' packets into bursts.
 
-    Its second argument is true when the emergency is news.
+    `keyed` is told of each new talker, and again when its burst turns out an emergency or encrypted. Its
+    second argument is true when the emergency is new.
     """
 
     def __init__(

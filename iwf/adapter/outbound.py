@@ -70,7 +70,7 @@ class Transmitter(Protocol):
 
 
 class RadioChannel:
-    """Sends on an absolute clock. It never sends faster to catch up, and fills a gap with silence."""
+    """One channel's transmitter. It keeps an absolute pace, and fills a gap with silence."""
 
     def __init__(self, outbound: "Outbound", name: Hashable) -> None:
         self.bursts: list[Burst] = []

@@ -21,7 +21,10 @@ _Key = tuple[int, int]
 
 
 class PendingAlarms:
-    """Each is submitted, because only the IWF can tell a repeat from a new alarm after a cancellation."""
+    """The radios' alarms that await a result.
+
+    Each is submitted, because only the IWF can tell a repeat from a new alarm after a cancellation.
+    """
 
     def __init__(self, context: Context) -> None:
         self._context = context

@@ -19,7 +19,10 @@ RECEIVE_BUFFER = 4 << 20
 
 
 class UdpSocket(DatagramProtocol):
-    """Raises `OSError` if it cannot bind. `ValueError` or `struct.error` from `received` is a bad packet."""
+    """An adapter's UDP socket.
+
+    Raises `OSError` if it cannot bind. `ValueError` or `struct.error` from `received` is a bad packet.
+    """
 
     noisy = False
 

@@ -25,7 +25,7 @@ class _Call:
 
 
 class UnitCalls:
-    """A radio's first transmission places the call, and silence ends it."""
+    """Private calls without signalling: a radio's first transmission places one, and silence ends it."""
 
     def __init__(self, context: Context, scheduler: Scheduler, hang_time: float) -> None:
         self._context = context

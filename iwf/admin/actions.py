@@ -5,8 +5,8 @@ from typing import TypeVar
 
 from iwf.admin.backend import ActiveBackend, Backend
 from iwf.admin.exchange import RETRY_SOON, ApiCall, ApiError, ApiResponse, json_answer
-from iwf.admin.readings import desk_of, reload_row
-from iwf.admin.references import alert_id, group_stamp, turned_away_id
+from iwf.admin.readings import active_of, reload_row
+from iwf.admin.references import alert_id, group_stamp, refused_alarm_id
 from iwf.model.identity import canonical, operator_actor
 from iwf.model.signals import Reply
 
@@ -18,43 +18,45 @@ class Actions:
         self._backend = backend
 
     async def cancel_alert(self, asked: ApiCall) -> ApiResponse:
-        desk = self._desk()
-        alert = _find(desk.status.view.emergency_state.alerts.values(), alert_id, asked.target, "alert")
+        active = self._active()
+        alert = _find(active.status.view.emergency_state.alerts.values(), alert_id, asked.target, "alert")
         end_emergency = asked.body.get("end_emergency", False)
-        if end_emergency and (changed := _changed_since_seen(desk, alert.key.group, asked)):
+        if end_emergency and (changed := _changed_since_seen(active, alert.key.group, asked)):
             return changed
-        return _outcome(await desk.operator.cancel_alert(_name(asked), alert.key, end_emergency))
+        return _outcome(await active.operator.cancel_alert(_name(asked), alert.key, end_emergency))
 
     async def end_emergency(self, asked: ApiCall) -> ApiResponse:
-        desk = self._desk()
-        groups = desk.status.listing("groups").items
+        active = self._active()
+        groups = active.status.listing("groups").items
         group = _find(groups, lambda group: group.id, canonical(asked.target), "group")
-        changed = _changed_since_seen(desk, group.id, asked)
-        return changed or _outcome(await desk.operator.end_emergency(_name(asked), group.id))
+        changed = _changed_since_seen(active, group.id, asked)
+        return changed or _outcome(await active.operator.end_emergency(_name(asked), group.id))
 
     async def end_call(self, asked: ApiCall) -> ApiResponse:
-        desk = self._desk()
-        _find(desk.status.live_calls(), lambda call: call.id, asked.target, "call")
-        return _outcome(await desk.operator.end_call(_name(asked), asked.target))
+        active = self._active()
+        _find(active.status.live_calls(), lambda call: call.id, asked.target, "call")
+        return _outcome(await active.operator.end_call(_name(asked), asked.target))
 
     async def dismiss(self, asked: ApiCall) -> ApiResponse:
-        desk = self._desk()
-        emergency_state = desk.status.view.emergency_state
+        active = self._active()
+        emergency_state = active.status.view.emergency_state
         if any(alert_id(alert) == asked.target for alert in emergency_state.alerts.values()):
             return json_answer({"ok": False, "error": "an alert cannot be dismissed; cancel it instead"}, 409)
-        entry = _find(emergency_state.turned_away.values(), turned_away_id, asked.target, "alarm to dismiss")
-        return _outcome(await desk.operator.dismiss(_name(asked), entry.key))
+        entry = _find(
+            emergency_state.refused_alarms.values(), refused_alarm_id, asked.target, "alarm to dismiss"
+        )
+        return _outcome(await active.operator.dismiss(_name(asked), entry.key))
 
     async def reload(self, asked: ApiCall) -> ApiResponse:
-        self._desk()
+        self._active()
         reload = await self._backend.reload(operator_actor(_name(asked)))
         return json_answer(reload_row(reload), 409 if reload.faults else 200)
 
-    def _desk(self) -> ActiveBackend:
-        desk = desk_of(self._backend)
+    def _active(self) -> ActiveBackend:
+        active = active_of(self._backend)
         if not self._backend.serving:
             raise ApiError(503, "the service is starting or stopping", RETRY_SOON)
-        return desk
+        return active
 
 
 def _find(items: Iterable[T], identity: Callable[[T], str], wanted: str, kind: str) -> T:
@@ -64,11 +66,11 @@ def _find(items: Iterable[T], identity: Callable[[T], str], wanted: str, kind: s
     raise ApiError(404, f"there is no such {kind}; it may have gone meanwhile")
 
 
-def _changed_since_seen(desk: ActiveBackend, group: str | None, asked: ApiCall) -> ApiResponse | None:
+def _changed_since_seen(active: ActiveBackend, group: str | None, asked: ApiCall) -> ApiResponse | None:
     """An operator who has taken a while to confirm must not end an emergency that began meanwhile."""
     if group and asked.query.text("stamp") not in (
         None,
-        group_stamp(desk.status.view.emergency_state.group(group)),
+        group_stamp(active.status.view.emergency_state.group(group)),
     ):
         return json_answer({"ok": False, "error": "the group's emergency has changed meanwhile"}, 409)
     return None

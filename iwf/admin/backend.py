@@ -14,7 +14,7 @@ from iwf.store import Store
 
 @frozen
 class ActiveBackend:
-    """What there is only while this node has the state."""
+    """The part of the service that exists only while this node is the active one."""
 
     status: Status
     operator: Operator
@@ -35,6 +35,6 @@ class Backend(Protocol):
     def role(self) -> Literal["active", "standby"]: ...
 
     @property
-    def desk(self) -> ActiveBackend | None: ...
+    def active(self) -> ActiveBackend | None: ...
 
     async def reload(self, actor: str) -> Reload: ...

@@ -183,7 +183,7 @@ class _Connection(HTTPChannel):
 
 
 class HttpConnections(ServerFactory[Any]):
-    """When all places are taken, the longest idle gives way, so that idlers cannot lock an operator out."""
+    """The API's connections. When all places are taken, the longest idle is closed."""
 
     noisy = False
 

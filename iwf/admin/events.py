@@ -35,7 +35,7 @@ _TOUCHED = {
     "burst": (),
     "confirmation": (),
 }
-RECORDS_A_LOOK = 5000
+RECORDS_A_POLL = 5000
 """With more alerts and notifications than this, only every second look is at them, and so on."""
 
 
@@ -45,42 +45,42 @@ def touched_by(event: str) -> tuple[str, ...]:
 
 
 class ChangePoller:
-    """For what changes without a line of history: links, delivery, and the progress of calls."""
+    """Polls for changes that leave no history: links, delivery, and the progress of calls."""
 
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
-        self._looks = 0
-        self._seen = self._glance()
+        self._polls = 0
+        self._seen = self._snapshot()
 
     def changed(self) -> set[str]:
-        self._looks += 1
-        now = self._glance()
+        self._polls += 1
+        now = self._snapshot()
         changed = {name for lists, state in now.items() if state != self._seen.get(lists) for name in lists}
         self._seen |= now
         return changed
 
-    def _glance(self) -> dict[tuple[str, ...], object]:
-        backend, desk = self._backend, self._backend.desk
+    def _snapshot(self) -> dict[tuple[str, ...], object]:
+        backend, active = self._backend, self._backend.active
         states: dict[tuple[str, ...], object] = {
-            EVERY_LIST: (desk and desk.status, backend.last_reload),
+            EVERY_LIST: (active and active.status, backend.last_reload),
             ("service",): (health_row(backend), backend.role, node_rows(backend)),
         }
-        return states | self._glance_at(desk) if desk else states
+        return states | self._snapshot_of(active) if active else states
 
-    def _glance_at(self, desk: ActiveBackend) -> dict[tuple[str, ...], object]:
+    def _snapshot_of(self, active: ActiveBackend) -> dict[tuple[str, ...], object]:
         status, emergency_state, outbox = (
-            desk.status,
-            desk.status.view.emergency_state,
-            desk.status.view.outbox,
+            active.status,
+            active.status.view.emergency_state,
+            active.status.view.outbox,
         )
         states: dict[tuple[str, ...], object] = {
             ("peers",): status.peers(),
             ("adapters",): status.adapters(),
             _CALLS: list(map(status.call_progress, status.live_calls())),
         }
-        if self._looks % (1 + (len(emergency_state.alerts) + len(outbox)) // RECORDS_A_LOOK) == 0:
+        if self._polls % (1 + (len(emergency_state.alerts) + len(outbox)) // RECORDS_A_POLL) == 0:
             # The records are frozen, so one that has not changed compares by identity alone.
-            states[_ALERTS] = (list(emergency_state.alerts.values()), list(outbox.owed), outbox.overdue())
+            states[_ALERTS] = (list(emergency_state.alerts.values()), list(outbox.pending), outbox.overdue())
         return states
 
 
@@ -88,8 +88,8 @@ MAX_STREAMS = 32
 MAX_NOTES = 2000
 """Lines of history between two writes."""
 COALESCE = 0.2
-LOOK_INTERVAL = 1.0
-LOOKS_A_PING = 3
+POLL_INTERVAL = 1.0
+POLLS_A_PING = 3
 
 _log = Logger()
 
@@ -100,7 +100,7 @@ def _event(name: str, data: object) -> bytes:
 
 @implementer(IPushProducer)
 class _Stream:
-    """A reader gets every event or loses its connection, so that it never takes a gap for quiet."""
+    """One reader's stream. It gets every event or is disconnected, so it never misses one unawares."""
 
     def __init__(
         self, request: Request, allowed: Callable[[], bool], scheduler: Scheduler, limits: LimitsConfig
@@ -156,11 +156,11 @@ class EventStreams:
         self._streams: list[_Stream] = []
         self._store: Store | None = None
         self._poller: ChangePoller | None = None
-        self._looks = 0
+        self._polls = 0
         self._changed: set[str] = set()
         self._notes: list[Note] = []
         self._writing = scheduler.timer(self._write)
-        self._looking = scheduler.timer(self._look)
+        self._polling = scheduler.timer(self._poll)
 
     def check_room(self) -> None:
         if len(self._streams) >= MAX_STREAMS:
@@ -171,7 +171,7 @@ class EventStreams:
         if not self._streams:
             self._poller = ChangePoller(self._backend)
             self._observe_current_store()
-            self._looking.start(LOOK_INTERVAL)
+            self._polling.start(POLL_INTERVAL)
         stream = _Stream(request, allowed, self._scheduler, self._backend.config.limits)
         self._streams.append(stream)
         request.notifyFinish().addBoth(lambda _: self._closed(stream))
@@ -183,11 +183,11 @@ class EventStreams:
         if not self._streams:
             self._observe(None)
             self._writing.stop()
-            self._looking.stop()
+            self._polling.stop()
             self._poller, self._changed, self._notes = None, set(), []
 
     def _observe_current_store(self) -> None:
-        self._observe(self._backend.desk.store if self._backend.desk else None)
+        self._observe(self._backend.active.store if self._backend.active else None)
 
     def _observe(self, store: Store | None) -> None:
         if store is not self._store:
@@ -207,15 +207,15 @@ class EventStreams:
         if not self._writing.running:
             self._writing.start(COALESCE)
 
-    def _look(self) -> None:
+    def _poll(self) -> None:
         assert self._poller is not None
-        self._looking.start(LOOK_INTERVAL)
-        self._looks += 1
+        self._polling.start(POLL_INTERVAL)
+        self._polls += 1
         self._observe_current_store()
         self._changed |= self._poller.changed()
         if self._changed:
             self._write_soon()
-        is_ping_due = self._looks % LOOKS_A_PING == 0
+        is_ping_due = self._polls % POLLS_A_PING == 0
         # Even with nothing to say, each stream checks its token.
         self._send(_event("ping", {"now": iso_time(self._scheduler.date())}) if is_ping_due else b"")
 

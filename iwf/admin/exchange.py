@@ -73,14 +73,14 @@ class ApiError(Exception):
 
 @frozen
 class ApiCaller:
-    """`name` is that of the token, and None where there are no tokens."""
+    """Who makes a request. `name` is that of the token, and None where there are no tokens."""
 
     name: str | None
     role: Role
 
 
 class Query:
-    """A mistyped filter must not pass for no filter, so unknown names are refused. Empty means absent."""
+    """A request's query. Unknown names are refused, or a mistyped filter would pass for none."""
 
     def __init__(self, query: bytes, known: Collection[str]) -> None:
         try:

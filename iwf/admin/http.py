@@ -25,7 +25,7 @@ _log = Logger()
 
 @implementer(IOpenSSLServerConnectionCreator)
 class _Certificate:
-    """Read again after each reload, so that a renewal needs no restart."""
+    """The API's certificate. It is read again after each reload, so a renewal needs no restart."""
 
     def __init__(self, tls: AdminTls, backend: Backend) -> None:
         self._tls = tls

@@ -279,7 +279,7 @@ components:
         org: *maybe_text
         alias: *maybe_text
         delivery: {type: string, enum: [pending, accepted, doubtful, refused], description: Whether the controller has it}
-        untold: {type: integer, description: How many members are still owed word of it}
+        untold: {type: integer, description: How many members have yet to be notified of it}
         reason: {<<: *maybe_text, description: Why it is not delivered}
     UndeliveredAlert:
       type: object

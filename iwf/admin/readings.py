@@ -33,10 +33,10 @@ iwf_serving 0
 """
 
 
-def desk_of(backend: Backend) -> ActiveBackend:
-    if backend.desk is None:
+def active_of(backend: Backend) -> ActiveBackend:
+    if backend.active is None:
         raise ApiError(503, "this node is starting, or stands by for another", RETRY_SOON)
-    return backend.desk
+    return backend.active
 
 
 def health_row(backend: Backend) -> Row:
@@ -72,7 +72,7 @@ class Queries:
     async def metrics(self, asked: ApiCall) -> ApiResponse:
         backend = self._backend
         own = node_metrics(backend.node, backend.role, backend.store.nodes)
-        work = backend.desk.monitor.metrics(backend.serving) if backend.desk else _IDLE_METRICS
+        work = backend.active.monitor.metrics(backend.serving) if backend.active else _IDLE_METRICS
         return ApiResponse(own + work, content_type=_PROMETHEUS_TEXT)
 
     async def service(self, asked: ApiCall) -> ApiResponse:
@@ -100,7 +100,7 @@ class Queries:
         name, only = asked.path.rpartition("/")[2], asked.query.text("only")
         if only not in (None, "active"):
             raise ApiError(400, "only must be active")
-        listing = desk_of(self._backend).status.listing(f"{only} {name}" if only else name)
+        listing = active_of(self._backend).status.listing(f"{only} {name}" if only else name)
         total = len(listing.items)
         stop = min(start + limit, total) if limit else total
         pieces: list[bytes] = []
@@ -125,7 +125,7 @@ class Queries:
             until=query.time("until"),
         )
         try:
-            entries = await desk_of(self._backend).store.history(limit + 1, before, where, after=after)
+            entries = await active_of(self._backend).store.history(limit + 1, before, where, after=after)
         except StoreError as error:
             raise ApiError(503, str(error), RETRY_SOON) from error
         cursor = "before" if after is None else "after"
@@ -143,7 +143,7 @@ class Queries:
             until=query.time("until"),
         )
         try:
-            return json_answer(await desk_of(self._backend).monitor.ladder(subject))
+            return json_answer(await active_of(self._backend).monitor.ladder(subject))
         except StoreError as error:
             raise ApiError(503, str(error), RETRY_SOON) from error
 

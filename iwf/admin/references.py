@@ -22,7 +22,7 @@ def alert_id(alert: AlertRecord) -> str:
     return _digest("alert", *alert.key, float(alert.since))
 
 
-def turned_away_id(entry: RefusedAlarm) -> str:
+def refused_alarm_id(entry: RefusedAlarm) -> str:
     return _digest("alarm", entry.key, float(entry.since))
 
 
@@ -30,8 +30,8 @@ def group_stamp(state: GroupState) -> str:
     return _digest("group", float(state.emergency_since), state.in_emergency, state.in_peril)
 
 
-def notification_id(owed: PendingNotification) -> str:
-    return _digest("notification", owed.number, float(owed.since))
+def notification_id(pending: PendingNotification) -> str:
+    return _digest("notification", pending.number, float(pending.since))
 
 
 def ladder_url(subject: Subject) -> str:

@@ -44,7 +44,7 @@ _log = Logger()
 
 @frozen
 class Route:
-    """`switches` are the fields that the body may have, all true or false."""
+    """One route. `switches` are the fields that its body may have, all true or false."""
 
     method: str
     path: str

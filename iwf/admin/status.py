@@ -7,7 +7,14 @@ from typing import Any
 from attrs import frozen
 
 from iwf.admin.exchange import Row, iso_time
-from iwf.admin.references import AFTERMATH, alert_id, group_stamp, ladder_url, notification_id, turned_away_id
+from iwf.admin.references import (
+    AFTERMATH,
+    alert_id,
+    group_stamp,
+    ladder_url,
+    notification_id,
+    refused_alarm_id,
+)
 from iwf.calls.group import GroupCall
 from iwf.calls.private.call import PrivateCall
 from iwf.emergency.records import AlertRecord, Delivery, RefusedAlarm
@@ -84,8 +91,8 @@ class Status:
     def _undelivered(self) -> RowSource:
         emergency_state = self.view.emergency_state
         failed = list(filter(_is_undelivered, emergency_state.alerts.values()))
-        overdue = [owed for owed in self.view.outbox.overdue() if not owed.receipt]
-        return RowSource([*failed, *emergency_state.turned_away.values(), *overdue], self._trouble)
+        overdue = [pending for pending in self.view.outbox.overdue() if not pending.confirmation]
+        return RowSource([*failed, *emergency_state.refused_alarms.values(), *overdue], self._trouble)
 
     def _groups(self, only_active: bool = False) -> RowSource:
         calls = {call.group.id: call for call in self.view.group_calls()}
@@ -100,7 +107,7 @@ class Status:
     def _trouble(self, item: AlertRecord | RefusedAlarm | PendingNotification) -> Row:
         if isinstance(item, AlertRecord):
             return {"kind": "alert", **self._alert(item), "dismissable": False}
-        return _turned_away(item) if isinstance(item, RefusedAlarm) else _overdue(item)
+        return _refused_alarm(item) if isinstance(item, RefusedAlarm) else _overdue(item)
 
     def _call(self, call: PrivateCall | GroupCall) -> Row:
         if isinstance(call, PrivateCall):
@@ -203,12 +210,12 @@ def _group_progress(call: GroupCall) -> Row:
     }
 
 
-def _turned_away(entry: RefusedAlarm) -> Row:
+def _refused_alarm(entry: RefusedAlarm) -> Row:
     alarm = entry.alarm
     until = entry.since + AFTERMATH if entry.count == 1 else None
     return {
         "kind": "turned-away",
-        "id": turned_away_id(entry),
+        "id": refused_alarm_id(entry),
         "user": alarm.user,
         "group": alarm.group,
         "to": alarm.to,
@@ -222,16 +229,16 @@ def _turned_away(entry: RefusedAlarm) -> Row:
     }
 
 
-def _overdue(owed: PendingNotification) -> Row:
-    signal = owed.signal
+def _overdue(pending: PendingNotification) -> Row:
+    signal = pending.signal
     return {
         "kind": "notification",
-        "id": notification_id(owed),
+        "id": notification_id(pending),
         "user": signal.sender,
         "group": signal.group,
-        "to": str(owed.member),
+        "to": str(pending.member),
         "reason": "the member cannot be reached; the IWF is still trying",
-        **_origin(Subject(user=signal.originator, group=signal.group, since=owed.since)),
+        **_origin(Subject(user=signal.originator, group=signal.group, since=pending.since)),
         "dismissable": False,
     }
 

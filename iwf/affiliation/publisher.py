@@ -34,7 +34,7 @@ class GroupOwner(Protocol):
 
 
 class AffiliationPublisher:
-    """Publishes, subscribes, and starts over when the owner has lost either. Its requests take turns."""
+    """One identity's affiliation at a peer: publishes, subscribes, and starts over if either is lost."""
 
     def __init__(
         self, owner: GroupOwner, scheduler: Scheduler, timers: Timers, ended: Callable[[Reply | None], None]
@@ -49,15 +49,15 @@ class AffiliationPublisher:
         self._busy = self._outdated = False
         self._back_off = timers.back_off()
         self._waiters = ReplyWaiters()
-        self._patience = scheduler.timer(lambda: self._waiters.answer(PENDING))
+        self._timeout = scheduler.timer(lambda: self._waiters.answer(PENDING))
         self._next = scheduler.timer(self.renew)
 
     async def confirmed(self) -> Reply:
-        """Waits for the owner's word, but not for long."""
+        """Wait for the owner's confirmation, for `timers.receipt` at most."""
         if self.affiliated:
             return ACCEPTED
-        if not self._patience.running:
-            self._patience.start(self._timers.receipt)
+        if not self._timeout.running:
+            self._timeout.start(self._timers.receipt)
         return await self._waiters.add()
 
     def want(self, wanted: bool) -> None:
@@ -112,14 +112,14 @@ class AffiliationPublisher:
         self._next.start(max(self._timers.receipt, self._back_off.failed()))
         reply = await self._owner.watch(self)
         self.watched = reply.accepted
-        # With no subscription to be had, the answer to the publication is all the word there is.
+        # With no subscription to be had, the answer to the publication is the only confirmation.
         if self.affiliated or (reply.outcome is Outcome.REFUSED and self._wanted):
             self._confirm()
 
     def _confirm(self) -> None:
         self.affiliated = True
         self._back_off.reset()
-        self._patience.stop()
+        self._timeout.stop()
         # Without a subscription, only publishing again repairs the owner's restart.
         longest = RENEW_AFTER if self.watched else 10 * self._timers.affiliation
         self._next.start(max(min(self._owner.lifetime / 2, longest), self._timers.retry_first))
@@ -131,7 +131,7 @@ class AffiliationPublisher:
     def _end(self, refusal: Reply | None) -> None:
         self.affiliated = self.watched = self._wanted = False
         self._next.stop()
-        self._patience.stop()
+        self._timeout.stop()
         self._owner.stop_watching()
         self._ended(refusal)
         self._waiters.answer(refusal or Reply(Outcome.REFUSED, Cause.CANCELLED))

@@ -26,14 +26,14 @@ class Selection:
 
 @frozen
 class Withdrawal:
-    """The group's owner has yet to hear that this identity has left."""
+    """A de-affiliation that the group's owner has yet to be sent."""
 
     group: str
     identity: str
 
 
 class RadioAffiliations(Component):
-    """A selection is stored, so that radios need not repeat it after a restart."""
+    """The groups that our radios have selected, stored so that a restart needs no new selection."""
 
     def __init__(
         self,
@@ -57,7 +57,7 @@ class RadioAffiliations(Component):
         self._withdrawals = store.table("withdrawal", Withdrawal, lambda entry: entry)
         # By group, and then by the identity that stands for them there.
         self._radios: defaultdict[str, dict[str, dict[Radio, None]]] = defaultdict(dict)
-        self._standings: defaultdict[str, dict[tuple[str, str], AffiliationPublisher]] = defaultdict(dict)
+        self._publishers: defaultdict[str, dict[tuple[str, str], AffiliationPublisher]] = defaultdict(dict)
         self._probe = scheduler.timer(self._probe_peers)
 
     async def start(self) -> None:
@@ -65,17 +65,17 @@ class RadioAffiliations(Component):
             self._review(group)
         for left in list(self._withdrawals):
             if former := self._directory.group(left.group):
-                self._stand(left.identity, former, wanted=False)
+                self._publish(left.identity, former, wanted=False)
         self._probe.start(self._config.timers.affiliation)
 
     def reconfigure(self, change: Reconfiguration) -> None:
         """A radio has selected a talkgroup, and so goes with it to another group."""
         moves = [
-            (Selection(id, radio), Selection(heir.id, radio))
+            (Selection(id, radio), Selection(successor.id, radio))
             for id in change.groups
             if (group := change.earlier.group(id))
             for talkgroup in group.talkgroups
-            if (heir := self._directory.group_on(talkgroup)) and heir.id != id
+            if (successor := self._directory.group_on(talkgroup)) and successor.id != id
             for radio in self._selected[id]
             if radio.adapter == talkgroup.adapter
         ]
@@ -108,9 +108,9 @@ class RadioAffiliations(Component):
         self._radios[group.id] = wanted
         for identity in wanted | present:
             if identity not in present:
-                self._stand(identity, group)
+                self._publish(identity, group)
             elif identity not in wanted:
-                self._stand(identity, group, wanted=False)
+                self._publish(identity, group, wanted=False)
                 self._tell(group, directory.user(identity), False)
 
     def identity(self, user: User, group: Group) -> str:
@@ -132,10 +132,10 @@ class RadioAffiliations(Component):
         if is_new and len(self._table) >= MAX_SELECTIONS:
             return refusal(Cause.NO_RESOURCES)
         self._select(selection)
-        standing = self._enter(user, group)
+        publisher = self._enter(user, group)
         if is_new:
             self._changed(group, user, True)
-        reply = await standing.confirmed() if standing else ACCEPTED
+        reply = await publisher.confirmed() if publisher else ACCEPTED
         await self._store.durable()
         return reply
 
@@ -148,22 +148,22 @@ class RadioAffiliations(Component):
             radios.pop(user.radio, None)
             if not radios and identity not in group.always_affiliated:
                 self._radios[group.id].pop(identity, None)
-                self._stand(identity, group, wanted=False)
+                self._publish(identity, group, wanted=False)
             self._changed(group, user, False)
         await self._store.durable()
         return ACCEPTED
 
     def is_confirmed(self, user: User, group: Group) -> bool:
         if self._publishes(group):
-            standing = self._standings[group.peer or ""].get((self.identity(user, group), group.id))
-            return standing is not None and standing.affiliated
+            publisher = self._publishers[group.peer or ""].get((self.identity(user, group), group.id))
+            return publisher is not None and publisher.affiliated
         return True
 
     def doubt(self, identity: str, group: Group) -> None:
         """The owner has refused a call because this identity is not affiliated."""
-        if standing := self._standings[group.peer or ""].get((identity, group.id)):
-            standing.affiliated = False
-            standing.renew()
+        if publisher := self._publishers[group.peer or ""].get((identity, group.id)):
+            publisher.affiliated = False
+            publisher.renew()
 
     def _select(self, selection: Selection) -> None:
         self._table.put(selection)
@@ -184,33 +184,33 @@ class RadioAffiliations(Component):
         assert user.radio is not None
         identity = self.identity(user, group)
         self._radios[group.id].setdefault(identity, {})[user.radio] = None
-        return self._stand(identity, group)
+        return self._publish(identity, group)
 
-    def _stand(self, identity: str, group: Group, wanted: bool = True) -> AffiliationPublisher | None:
+    def _publish(self, identity: str, group: Group, wanted: bool = True) -> AffiliationPublisher | None:
         if not self._publishes(group):
             return None
         (self._withdrawals.discard if wanted else self._withdrawals.put)(Withdrawal(group.id, identity))
-        standings, key = self._standings[group.peer or ""], (identity, group.id)
-        if standing := standings.get(key):
-            standing.want(wanted)
+        publishers, key = self._publishers[group.peer or ""], (identity, group.id)
+        if publisher := publishers.get(key):
+            publisher.want(wanted)
         else:
-            ended = partial(self._standing_ended, identity, group)
-            standing = AffiliationPublisher(
+            ended = partial(self._publisher_ended, identity, group)
+            publisher = AffiliationPublisher(
                 self._owner(identity, group), self._scheduler, self._config.timers, ended
             )
-            standings[key] = standing
-            standing.want(wanted)
-        return standing
+            publishers[key] = publisher
+            publisher.want(wanted)
+        return publisher
 
-    def _standing_ended(self, identity: str, group: Group, refused: Reply | None) -> None:
-        del self._standings[group.peer or ""][identity, group.id]
+    def _publisher_ended(self, identity: str, group: Group, refused: Reply | None) -> None:
+        del self._publishers[group.peer or ""][identity, group.id]
         self._withdrawals.discard(Withdrawal(group.id, identity))
         if refused is None:
             return
         self._store.note("affiliation-refused", user=identity, group=group.id, reason=refused.reason)
         if identity in (self._directory.group(group.id) or group).always_affiliated:
             again = self._scheduler.timer(
-                lambda: identity in self._radios[group.id] and self._stand(identity, group)
+                lambda: identity in self._radios[group.id] and self._publish(identity, group)
             )
             again.start(10 * self._config.timers.affiliation)
             return
@@ -230,16 +230,16 @@ class RadioAffiliations(Component):
     def _probe_peers(self) -> None:
         """One subscription for each peer, in rotation: a restart loses them all, so any one shows it."""
         self._probe.start(self._config.timers.affiliation)
-        for standings in self._standings.values():
+        for publishers in self._publishers.values():
             if key := next(
-                (key for key, each in standings.items() if each.watched and each.affiliated), None
+                (key for key, each in publishers.items() if each.watched and each.affiliated), None
             ):
-                standings[key] = standings.pop(key)
-                spawn(self._probe_peer(standings[key], standings))
+                publishers[key] = publishers.pop(key)
+                spawn(self._probe_peer(publishers[key], publishers))
 
     async def _probe_peer(
-        self, sample: AffiliationPublisher, standings: dict[tuple[str, str], AffiliationPublisher]
+        self, sample: AffiliationPublisher, publishers: dict[tuple[str, str], AffiliationPublisher]
     ) -> None:
         if not await sample.probe():
-            for standing in list(standings.values()):
-                standing.renew()
+            for publisher in list(publishers.values()):
+                publisher.renew()

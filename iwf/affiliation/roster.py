@@ -22,7 +22,7 @@ class Affiliation:
 
 
 class Roster(Component):
-    """Radios are not listed: a group reaches them through its talkgroups. Callers check membership."""
+    """The affiliated users of our groups, without radios. Callers check membership."""
 
     def __init__(self, store: Store, directory: Directory) -> None:
         self.observers: list[Callable[[Group, str, bool], None]] = []

@@ -8,7 +8,7 @@ from attrs import frozen
 
 @frozen
 class SocketAddress:
-    """Written `udp://127.0.0.1:5060`, `tcp://[::1]:7000` or `tcp://host.example.org:5060`."""
+    """A transport, host and port, such as `udp://127.0.0.1:5060` or `tcp://[::1]:7000`."""
 
     transport: Literal["udp", "tcp"]
     host: str

@@ -16,7 +16,7 @@ LARGE_SLICE = 8 * SLICE
 
 
 class FairBatcher(Generic[T]):
-    """A job is done at once while this turn has room. Those that wait are taken from each batch in turn."""
+    """Runs jobs, a few in each reactor turn. Those that must wait are taken from each batch in turn."""
 
     def __init__(self, scheduler: Scheduler, do: Callable[[T], None]) -> None:
         self._now = scheduler.now

@@ -10,7 +10,7 @@ V = TypeVar("V")
 
 
 class Recent(Generic[K, V]):
-    """An entry goes `lifetime` seconds after it was put, or when it is the oldest and there is no room."""
+    """A table whose entries go `lifetime` seconds after they were put, or oldest first when it is full."""
 
     def __init__(self, now: Callable[[], float], lifetime: float = inf, most: int = 10_000) -> None:
         self._now = now

@@ -121,9 +121,10 @@ class Timer:
 
 
 class _LongTimers:
-    """They share one of the clock's calls, which are dear to make and to cancel.
+    """The long timers, in a heap.
 
-    A timer that is stopped stays in the heap until its time comes, or until such timers are the most.
+    They share one of the clock's calls, which are dear to make and to cancel. A timer that is stopped stays
+    in the heap until its time comes, or until such timers are the most.
     """
 
     def __init__(self, clock: IReactorTime) -> None:

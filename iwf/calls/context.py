@@ -38,7 +38,7 @@ def new_call_id() -> str:
 
 
 class BurstLog:
-    """`note` takes the event, the talker's ID, and details."""
+    """Writes a call's talk bursts to the history. `note` takes the event, the talker's ID, and details."""
 
     def __init__(self, now: Callable[[], float], note: Callable[..., None]) -> None:
         self._now = now

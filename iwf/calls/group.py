@@ -23,7 +23,7 @@ class GroupCall:
         self._talkgroups = talkgroups
         self._bursts = BurstLog(context.scheduler.now, self._note)
         floor.changed = self._talker_changed
-        talkgroups.seat(group, floor)
+        talkgroups.join(group, floor)
         self._note("call-started", caller)
 
     @property

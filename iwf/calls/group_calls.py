@@ -18,27 +18,27 @@ ALERT_IN_CALL_TIMEOUT = 4.0
 
 
 class GroupCalls(Component):
-    """The rights checked here are the client's (TS 24.379 6.2.8.1). The controller checks again."""
+    """A radio's group call requests, with the client's checks of rights (TS 24.379 6.2.8.1)."""
 
     def __init__(
         self,
         context: CallContext,
-        participant: ParticipatingAlerts,
-        hosted: ControllingCalls,
-        joined: ParticipatingCalls,
+        participating_alerts: ParticipatingAlerts,
+        controlling_calls: ControllingCalls,
+        participating_calls: ParticipatingCalls,
     ) -> None:
         self._context = context
         self._emergency_state = context.emergency_state
-        self._participant = participant
-        self._hosted = hosted
-        self._joined = joined
+        self._participating_alerts = participating_alerts
+        self._controlling_calls = controlling_calls
+        self._participating_calls = participating_calls
 
     @property
     def calls(self) -> list[GroupCall]:
-        return [*self._hosted.calls.values(), *self._joined.calls.values()]
+        return [*self._controlling_calls.calls.values(), *self._participating_calls.calls.values()]
 
     def end_calls(self) -> None:
-        self._joined.stop_joining()
+        self._participating_calls.stop_joining()
         for call in self.calls:
             call.end("the service is stopping")
 
@@ -70,7 +70,10 @@ class GroupCalls(Component):
 
     async def declare_emergency(self, user: User, group: Group, talking: bool) -> Reply:
         """For an emergency key-up: start or upgrade the call, unless that is done."""
-        in_call = group.id in self._hosted.calls or self._joined.has_granted_emergency(user, group)
+        in_call = (
+            group.id in self._controlling_calls.calls
+            or self._participating_calls.has_granted_emergency(user, group)
+        )
         if in_call and self.rank_of(user, group) is Rank.EMERGENCY:
             return ACCEPTED if not talking else await self._ask(user, group, request_from(user, group), True)
         return await self._ask(user, group, request_from(user, group, emergency=True), talking)
@@ -90,7 +93,7 @@ class GroupCalls(Component):
         """An alert that the call does not get across is sent by itself."""
         asked = request_from(user, group, emergency=True, alert=alert or None, position=position)
         may_alert = self._context.directory.may_alert(user, group)
-        carried = self._participant.send_in_call(asked) if alert and may_alert else None
+        carried = self._participating_alerts.send_in_call(asked) if alert and may_alert else None
         if alert and not may_alert:
             self._refuse(asked, "raise an alert in this group")
         if user.may(Right.EMERGENCY_GROUP_CALL):
@@ -109,16 +112,16 @@ class GroupCalls(Component):
 
     async def cancel_emergency(self, user: User, group: Group, originator: User | None) -> Reply:
         """With the alert of `originator`, if any. By the call where the radio is in one, else by MESSAGE."""
-        in_call = group.id in self._hosted.calls or self._joined.has_leg(user, group)
-        by_call = originator is None or self._participant.may_cancel_in_call(group, originator)
+        in_call = group.id in self._controlling_calls.calls or self._participating_calls.has_leg(user, group)
+        by_call = originator is None or self._participating_alerts.may_cancel_in_call(group, originator)
         if not (in_call and by_call and user.may(Right.CANCEL_GROUP_EMERGENCY)):
-            return await self._participant.cancel_emergency(user, group, originator)
+            return await self._participating_alerts.cancel_emergency(user, group, originator)
         asked, carried = request_from(user, group, emergency=False), None
         if originator and user.may(Right.CANCEL_EMERGENCY_ALERT):
             asked = evolve(
                 asked, alert=False, originated_by=None if originator.id == user.id else originator.id
             )
-            carried = self._participant.send_in_call(asked)
+            carried = self._participating_alerts.send_in_call(asked)
             await self._emergency_state.durable()
         reply = await self._ask(user, group, asked)
         cleared = reply.accepted and (not reply.partial or reply.alert is False)
@@ -138,7 +141,7 @@ class GroupCalls(Component):
         return refusal(Cause.EMERGENCY_STANDS, "the group is in emergency already") if outranked else reply
 
     def _call(self, group: Group) -> GroupCall | None:
-        return self._hosted.calls.get(group.id) or self._joined.calls.get(group.id)
+        return self._controlling_calls.calls.get(group.id) or self._participating_calls.calls.get(group.id)
 
     async def _ask(self, user: User, group: Group, request: Signal, talking: bool = False) -> Reply:
         if group.service is not McService.MCPTT:
@@ -146,15 +149,17 @@ class GroupCalls(Component):
         elif not self._context.directory.is_member(user.id, group.id):
             reply = refusal(Cause.NOT_A_MEMBER)
         else:
-            return await (self._joined if group.peer else self._hosted).request(user, group, request, talking)
+            return await (self._participating_calls if group.peer else self._controlling_calls).request(
+                user, group, request, talking
+            )
         if request.calls_for_help:
-            self._emergency_state.turn_away_signal(request, reply.reason or "")
+            self._emergency_state.record_refused_signal(request, reply.reason or "")
         return reply
 
     def _refuse(self, request: Signal, what: str) -> Reply:
         reply = refusal(Cause.NOT_AUTHORISED, f"not authorised to {what}")
         if request.calls_for_help:
-            self._emergency_state.turn_away_signal(request, reply.reason or "")
+            self._emergency_state.record_refused_signal(request, reply.reason or "")
         return reply
 
 

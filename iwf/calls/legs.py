@@ -69,7 +69,7 @@ class Party(Protocol):
 
     def ringing(self) -> None: ...
 
-    def connected(self, line: FloorChannel, floor: ImplicitRequest) -> None:
+    def connected(self, channel: FloorChannel, floor: ImplicitRequest) -> None:
         """An offer has had its answer: the first, or that of a change."""
 
     async def request(self, signal: Signal) -> Reply:
@@ -115,7 +115,7 @@ class GroupLegFactory(Protocol):
 class Talkgroups(Protocol):
     """How group calls reach the radios."""
 
-    def seat(self, group: Group, floor: Floor) -> None: ...
+    def join(self, group: Group, floor: Floor) -> None: ...
 
     def are_busy(self, group: Group) -> bool:
         """Whether speech is held or on the air."""

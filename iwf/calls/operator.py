@@ -24,17 +24,18 @@ _NO_ALERT = refusal(Cause.ENDED, "there is no such alert")
 
 @define(eq=False, repr=False)
 class Operator:
-    """`agent` gives the ID in whose name operators act in a group. Without one, they act as our radios.
+    """An operator's actions.
 
-    An accepted reply's `detail`, if any, says what is left to do.
+    `agent` gives the ID in whose name operators act in a group. Without one, they act as our radios. An
+    accepted reply's `detail`, if any, says what is left to do.
     """
 
     _directory: Directory
     _emergency_state: EmergencyState
     _store: Store
     _agent: Callable[[Group], str | None]
-    _controller: ControllingAlerts
-    _participant: ParticipatingAlerts
+    _controlling_alerts: ControllingAlerts
+    _participating_alerts: ParticipatingAlerts
     _members: Members
     _affiliations: RadioAffiliations
     _group_calls: GroupCalls
@@ -71,7 +72,7 @@ class Operator:
 
     async def dismiss(self, name: str, alarm: AlarmKey) -> Reply:
         """Someone has seen to an alarm that was turned away."""
-        if alarm not in self._emergency_state.turned_away:
+        if alarm not in self._emergency_state.refused_alarms:
             return refusal(Cause.ENDED, "there is no such alarm")
         self._emergency_state.dismiss(alarm, operator_actor(name))
         return await self._emergency_state.once_stored(ACCEPTED)
@@ -94,8 +95,8 @@ class Operator:
         if not (identity := key.user if as_radio else agent or self._any_radio(group)):
             return _nobody_to_act_as(group)
         user = self._empowered(name, identity)
-        with self._participant.notifications.expecting(group, user):
-            reply = await self._participant.cancel_alert(user, group, originator, end_emergency)
+        with self._participating_alerts.notifications.expecting(group, user):
+            reply = await self._participating_alerts.cancel_alert(user, group, originator, end_emergency)
         if not reply.accepted:
             return reply
         still_in_emergency = self._emergency_state.group(group.id).emergency
@@ -124,7 +125,7 @@ class Operator:
             ending = request_from(user, group, emergency=False)
         else:
             ending = request_from(user, group, imminent_peril=False)
-        with self._participant.notifications.expecting(group, user):
+        with self._participating_alerts.notifications.expecting(group, user):
             reply = await self._submit_end(user, group, ending)
         if not reply.accepted:
             return reply
@@ -140,14 +141,14 @@ class Operator:
 
     async def _submit_end(self, user: User, group: Group, ending: Signal) -> Reply:
         if not group.peer:
-            return await self._controller.submit(group, ending)
+            return await self._controlling_alerts.submit(group, ending)
         if ending.emergency is None:
             return await self._group_calls.set_imminent_peril(user, group, False)
         return await self._group_calls.cancel_emergency(user, group, None)
 
-    def _tell_radios(self, group: Group, news: Signal) -> None:
+    def _tell_radios(self, group: Group, notification: Signal) -> None:
         """A peer does not notify the sender of a request, and may know none of our other radios."""
-        self._members.notify(group, news)
+        self._members.notify(group, notification)
 
     def _any_radio(self, group: Group) -> str | None:
         """Preferably one that the group's controller would allow, and then one that called for help."""

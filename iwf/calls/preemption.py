@@ -25,7 +25,7 @@ _NOBODY, _ONE_USER, _TWO_USERS, _A_TALKGROUP = range(4)
 
 
 class VictimRank(NamedTuple):
-    """The earlier a field, the more it weighs."""
+    """What releasing a call or a leg would cost. The earlier a field, the more it weighs."""
 
     in_same_group: bool
     rank: Rank
@@ -38,7 +38,7 @@ class VictimRank(NamedTuple):
 
 @frozen
 class Victim:
-    harm: VictimRank
+    cost: VictimRank
     call: str
     user: str
     group: str | None
@@ -47,36 +47,44 @@ class Victim:
 
 @define(eq=False, repr=False)
 class Preemption:
-    """An emergency is never a victim, nor is a call in which one has been asked for."""
+    """Chooses and releases the victim, which is never an emergency or a call that has asked for one."""
 
     _context: CallContext
     _private: PrivateCalls
-    _hosted: ControllingCalls
-    _joined: ParticipatingCalls
+    _controlling_calls: ControllingCalls
+    _participating_calls: ParticipatingCalls
 
-    def free_ports(self, claim: PreemptionRequest) -> bool:
+    def free_ports(self, request: PreemptionRequest) -> bool:
         """Release one SIP leg. False if there is none to release."""
         victims = [
-            *(self._of_private(call, claim) for call in self._ordinary_private() if _has_sip_leg(call)),
-            *(each for call in self._hosted.calls.values() for each in self._of_hosted(call, claim)),
-            *(each for call in self._joined.calls.values() for each in self._of_joined(call, claim)),
+            *(self._of_private(call, request) for call in self._ordinary_private() if _has_sip_leg(call)),
+            *(
+                each
+                for call in self._controlling_calls.calls.values()
+                for each in self._of_controlling(call, request)
+            ),
+            *(
+                each
+                for call in self._participating_calls.calls.values()
+                for each in self._of_participating(call, request)
+            ),
         ]
-        return self._displace(victims, claim, "ports")
+        return self._preempt(victims, request, "ports")
 
-    def free_call(self, claim: PreemptionRequest) -> bool:
+    def free_call(self, request: PreemptionRequest) -> bool:
         """End one private call. False if there is none to end."""
-        return self._displace(
-            (self._of_private(call, claim) for call in self._ordinary_private()), claim, "calls"
+        return self._preempt(
+            (self._of_private(call, request) for call in self._ordinary_private()), request, "calls"
         )
 
-    def _displace(self, victims: Iterable[Victim], claim: PreemptionRequest, short_of: str) -> bool:
-        if not (victim := min(victims, key=lambda each: each.harm, default=None)):
+    def _preempt(self, victims: Iterable[Victim], request: PreemptionRequest, short_of: str) -> bool:
+        if not (victim := min(victims, key=lambda each: each.cost, default=None)):
             return False
         self._context.store.note(
             "call-displaced",
             user=victim.user,
             group=victim.group,
-            actor=claim.user,
+            actor=request.user,
             call=victim.call,
             reason=f"no {short_of} were left for an emergency call",
         )
@@ -86,38 +94,41 @@ class Preemption:
     def _ordinary_private(self) -> list[PrivateCall]:
         return [call for call in self._private.calls if call.priority_state is PriorityState.NONE]
 
-    def _of_private(self, call: PrivateCall, claim: PreemptionRequest) -> Victim:
+    def _of_private(self, call: PrivateCall, request: PreemptionRequest) -> Victim:
         talking = bool(call.voice.floor and call.voice.floor.talker)
-        harm = VictimRank(False, Rank.NORMAL, talking, _TWO_USERS, call.answered, -call.since)
-        end = partial(call.end, Cause.NO_RESOURCES, claim.user, REASON)
-        return Victim(harm, call.id, call.caller.user.id, None, end)
+        cost = VictimRank(False, Rank.NORMAL, talking, _TWO_USERS, call.answered, -call.since)
+        end = partial(call.end, Cause.NO_RESOURCES, request.user, REASON)
+        return Victim(cost, call.id, call.caller.user.id, None, end)
 
-    def _of_hosted(self, call: ControllingCall, claim: PreemptionRequest) -> Iterator[Victim]:
+    def _of_controlling(self, call: ControllingCall, request: PreemptionRequest) -> Iterator[Victim]:
         """A member who is dropped is invited again, as one who could not be reached would be."""
-        rank, is_same = self._context.emergency_state.group(call.group.id).rank, call.group.id == claim.group
+        rank, is_same = (
+            self._context.emergency_state.group(call.group.id).rank,
+            call.group.id == request.group,
+        )
         for member in reversed(call.members) if rank is not Rank.EMERGENCY else ():
-            harm = VictimRank(
+            cost = VictimRank(
                 is_same, rank, call.floor.talker is not None, _ONE_USER, member.joined, -call.since
             )
             if call.floor.talker and call.floor.talker.user == member.user.id:
-                harm = harm._replace(reach=_A_TALKGROUP)
+                cost = cost._replace(reach=_A_TALKGROUP)
             release = partial(member.release, Cause.NO_RESOURCES, unreachable=True)
-            yield Victim(harm, call.id, member.user.id, call.group.id, release)
+            yield Victim(cost, call.id, member.user.id, call.group.id, release)
 
-    def _of_joined(self, call: ParticipatingCall, claim: PreemptionRequest) -> Iterator[Victim]:
+    def _of_participating(self, call: ParticipatingCall, request: PreemptionRequest) -> Iterator[Victim]:
         """One leg carries the speech of all our radios. The others are spares, which nobody will miss."""
         if call.priority_state is not PriorityState.NONE:
             return
         for party in call.spares:
-            harm = VictimRank(False, Rank.NORMAL, False, _NOBODY, True, -call.since)
+            cost = VictimRank(False, Rank.NORMAL, False, _NOBODY, True, -call.since)
             yield Victim(
-                harm, call.id, party.user.id, call.group.id, partial(party.leave, Cause.NO_RESOURCES)
+                cost, call.id, party.user.id, call.group.id, partial(party.leave, Cause.NO_RESOURCES)
             )
-        if call.group.id != claim.group:
-            harm = VictimRank(
+        if call.group.id != request.group:
+            cost = VictimRank(
                 False, call.rank, call.floor.talker is not None, _A_TALKGROUP, call.is_up, -call.since
             )
-            yield Victim(harm, call.id, call.caller, call.group.id, partial(call.end, REASON, claim.user))
+            yield Victim(cost, call.id, call.caller, call.group.id, partial(call.end, REASON, request.user))
 
 
 def _has_sip_leg(call: PrivateCall) -> bool:

@@ -27,12 +27,12 @@ CALLS_FOR_HELP = ("alert", "group", "turned-away")
 class Takeover:
     _directory: Directory
     _emergency_state: EmergencyState
-    _controller: ControllingAlerts
-    _participant: ParticipatingAlerts
+    _controlling_alerts: ControllingAlerts
+    _participating_alerts: ParticipatingAlerts
     _members: Members
     _affiliations: RadioAffiliations
-    _hosted: ControllingCalls
-    _joined: ParticipatingCalls
+    _controlling_calls: ControllingCalls
+    _participating_calls: ParticipatingCalls
     _private_calls: PrivateCalls
 
     def call_again(self) -> None:
@@ -50,49 +50,49 @@ class Takeover:
             if group := self._directory.group(state.group):
                 self._adopt_priority(group, state)
         for entry in records(rows, "turned-away", RefusedAlarm):
-            self._emergency_state.turn_away(entry.alarm, entry.reason, entry.position, entry.peer)
+            self._emergency_state.record_refusal(entry.alarm, entry.reason, entry.position, entry.peer)
 
     def _adopt_alert(self, alert: AlertRecord) -> None:
         signal = evolve(alert.signal, emergency=None, imminent_peril=None)
         if alert.to:
             spawn(self._private_calls.notified(signal, self._directory.user(alert.to)))
         elif not (group := self._directory.group(signal.group or "")):
-            self._emergency_state.turn_away_signal(signal, Cause.UNKNOWN_GROUP.value)
+            self._emergency_state.record_refused_signal(signal, Cause.UNKNOWN_GROUP.value)
         elif alert.radios:
             for radio in alert.radios:
                 user = evolve(self._directory.user(signal.sender), radio=radio)
-                spawn(self._participant.raise_alert(user, group, signal.position))
+                spawn(self._participating_alerts.raise_alert(user, group, signal.position))
         else:
             self._announce(group, signal)
 
     def _adopt_priority(self, group: Group, theirs: GroupState) -> None:
         ours = self._emergency_state.group(group.id)
-        news = Signal(sender=group.id, group=group.id, service=group.service)
+        notification = Signal(sender=group.id, group=group.id, service=group.service)
         for user in theirs.in_emergency:
             if user not in ours.in_emergency:
-                self._announce(group, evolve(news, sender=user, emergency=True))
+                self._announce(group, evolve(notification, sender=user, emergency=True))
         for user in theirs.in_peril:
             if user not in ours.in_peril and not self._emergency_state.group(group.id).emergency:
-                self._announce(group, evolve(news, sender=user, imminent_peril=True))
+                self._announce(group, evolve(notification, sender=user, imminent_peril=True))
         if theirs.emergency and not ours.emergency:
             self._call(group)
 
-    def _announce(self, group: Group, news: Signal) -> None:
+    def _announce(self, group: Group, notification: Signal) -> None:
         if group.peer is None:
-            self._controller.announce(group, news, but=[news.sender])
+            self._controlling_alerts.announce(group, notification, but=[notification.sender])
         else:
-            self._emergency_state.apply(news)
-            self._members.notify(group, news)
+            self._emergency_state.apply(notification)
+            self._members.notify(group, notification)
 
     def _call(self, group: Group) -> None:
         if group.service is not McService.MCPTT:
             return
         if group.peer is None:
-            self._hosted.call_again(group)
+            self._controlling_calls.call_again(group)
             return
         # We stand by our own radio's emergency. Whether anyone else's lasts is for the controller to say.
         ours = list(filter(self._directory.is_local, self._emergency_state.group(group.id).in_emergency))
         for identity in (ours or self._affiliations.identities(group))[:1]:
             user = self._directory.user(identity)
             request = request_from(user, group, emergency=True if ours else None)
-            spawn(self._joined.request(user, group, request, talking=False))
+            spawn(self._participating_calls.request(user, group, request, talking=False))

@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 
 from iwf.base.bulk import bulk_work
-from iwf.checks.groups import traps
+from iwf.checks.groups import group_warnings
 from iwf.config import Config
 from iwf.config.network_checks import certificate_warnings
 from iwf.config.texts import as_ip
@@ -24,7 +24,7 @@ def start_warnings(config: Config, directory: Directory | None = None) -> list[s
     return [
         *_of_machine(config),
         *unmet_needs(config, directory),
-        *traps(config, directory.entries),
+        *group_warnings(config, directory.entries),
         *_of_network(config),
         *certificate_warnings(config.sip, time.time()),
         *_of_priorities(config),

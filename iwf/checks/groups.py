@@ -151,15 +151,15 @@ _EMERGENCY_STANDS = "A radio may start an emergency that nobody may end in {}; "
 )
 
 
-def traps(config: Config, index: UserIndex) -> list[str]:
-    """Each trap is one warning, however many users or groups are caught in it."""
-    return list(_Traps(config, index).find())
+def group_warnings(config: Config, index: UserIndex) -> list[str]:
+    """One warning for each kind of fault, however many users or groups have it."""
+    return list(_GroupChecks(config, index).find())
 
 
-class _Traps:
+class _GroupChecks:
     def __init__(self, config: Config, index: UserIndex) -> None:
         self._config = config
-        self._census = GroupMembership(config, index)
+        self._membership = GroupMembership(config, index)
         self._has_operator = bool(
             config.admin and any(each.role == "operator" for each in config.admin.tokens.values())
         )
@@ -170,10 +170,10 @@ class _Traps:
         yield from self._in_users()
         caught: defaultdict[str, list[str]] = defaultdict(list)
         for group in self._config.groups:
-            for trap in self._in_group(group):
-                caught[trap].append(group.id)
-        for trap, groups in caught.items():
-            yield trap.replace("{}", _some(groups))
+            for warning in self._in_group(group):
+                caught[warning].append(group.id)
+        for warning, groups in caught.items():
+            yield warning.replace("{}", _some(groups))
 
     def _in_adapters(self) -> Iterator[str]:
         for name, adapter in self._config.adapters.items():
@@ -185,7 +185,7 @@ class _Traps:
     def _in_users(self) -> Iterator[str]:
         unheard = [
             user_id
-            for kind, users in self._census.radios.items()
+            for kind, users in self._membership.radios.items()
             if not self._may(kind, Right.ACTIVATE_EMERGENCY_ALERT)
             and self._carries_alerts(kind.adapter)
             and not (self._acts_for_others(kind) and self._profile(kind).allow >= _CANCEL_RIGHTS)
@@ -196,31 +196,31 @@ class _Traps:
                 f"The emergency button is refused for {_some(unheard)}; "
                 f"give each a profile that allows {Right.ACTIVATE_EMERGENCY_ALERT}"
             )
-        for adapter, users in self._census.groupless.items():
+        for adapter, users in self._membership.groupless.items():
             if adapter in self._mapped:
                 yield (
                     f"No group with a talkgroup on adapter {adapter} has {_some(users)} among its members, "
                     "so their alerts and group calls are refused"
                 )
-        if unknown := self._census.unknown_members():
+        if unknown := self._membership.unknown_members():
             yield f"No entry under users names {_some(unknown)}, listed in groups; check the spelling"
 
     def _in_group(self, group: GroupEntry) -> Iterator[str]:
         if not group.members and not group.affiliated:
             yield _NO_MEMBERS
             return
-        members = self._census.kinds_in(group)
+        members = self._membership.kinds_in(group)
         present = [kind for kind in members if kind.adapter is None or kind.adapter in group.talkgroups]
         for adapter in group.talkgroups:
             if not any(kind.adapter == adapter for kind in present):
                 yield _NO_RADIOS.format(adapter=adapter)
         # In a peer's group, the peer knows who listens and who may cancel.
         if domain_of(group.id) == self._config.domain:
-            yield from self._in_hosted_group(group, present)
+            yield from self._in_our_group(group, present)
 
-    def _in_hosted_group(self, group: GroupEntry, members: list[UserKind]) -> Iterator[str]:
+    def _in_our_group(self, group: GroupEntry, members: list[UserKind]) -> Iterator[str]:
         radios = [kind for kind in members if kind.adapter]
-        desks = [kind for kind in members if self._acts_for_others(kind)]
+        dispatchers = [kind for kind in members if self._acts_for_others(kind)]
         alerting = {kind.adapter for kind in radios if self._may_alert(kind, group)}
         listening = set(filter(self._carries_alerts, group.talkgroups))
         # An alert is not sent back to the adapter that it came from.
@@ -228,13 +228,13 @@ class _Traps:
             yield _UNHEARD
         if self._has_operator:
             return
-        if alerting and not any(self._may(kind, Right.CANCEL_EMERGENCY_ALERT) for kind in desks):
+        if alerting and not any(self._may(kind, Right.CANCEL_EMERGENCY_ALERT) for kind in dispatchers):
             yield _ALERT_STANDS
         if (
             group.service is McService.MCPTT
             and self._config.timers.group_emergency is None
             and any(self._may(kind, Right.EMERGENCY_GROUP_CALL) for kind in radios)
-            and not any(self._may(kind, Right.CANCEL_GROUP_EMERGENCY) for kind in desks)
+            and not any(self._may(kind, Right.CANCEL_GROUP_EMERGENCY) for kind in dispatchers)
         ):
             yield _EMERGENCY_STANDS
 

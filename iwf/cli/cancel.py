@@ -16,7 +16,7 @@ MAX_NAMED = 10
 
 @frozen
 class _Action:
-    """`what` completes the sentence "Do you want to ...?"."""
+    """One thing to end. `what` completes the sentence "Do you want to ...?"."""
 
     what: str
     path: str

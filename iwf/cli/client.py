@@ -38,7 +38,7 @@ class HttpReply:
 
 
 class ApiClient:
-    """`acting` says that the command needs an operator."""
+    """A client of the API. `acting` says that the command needs an operator."""
 
     def __init__(self, options: argparse.Namespace, *, acting: bool = False) -> None:
         admin: AdminConfig | None = excerpt(options.config, "admin")["admin"]

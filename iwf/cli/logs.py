@@ -21,7 +21,7 @@ _PLAIN = (str, int, float)
 
 @implementer(ILogObserver)
 class LogWriter:
-    """A thread does the writing, so that a reader who has stalled cannot stall an alert."""
+    """Writes the log from a thread, so that a reader who has stalled cannot stall an alert."""
 
     def __init__(self, stream: TextIO, level: str, format: str) -> None:
         self._stream = stream

@@ -136,7 +136,7 @@ def _spare_the_collector() -> None:
 def _tidy_memory(reactor: Any, service: Service) -> None:
     """Ended calls are cycles, which only a full search frees. It is best made while no call can hear it."""
     *_, lesser_searches = gc.get_count()
-    if lesser_searches > 1 and not (service.desk and service.parts.has_calls):
+    if lesser_searches > 1 and not (service.active and service.wiring.has_calls):
         gc.collect()
     reactor.callInThread(return_free_pages)
 

@@ -16,7 +16,7 @@ _MAX_FRAMES = 50
 
 @frozen
 class AmrPayload:
-    """`request` is the CMR: the mode that the sender wants to be sent."""
+    """One RTP payload. `request` is the CMR: the mode that the sender wants to be sent."""
 
     frames: tuple[Frame, ...]
     request: int = NO_REQUEST

@@ -38,9 +38,10 @@ _VOICES = {Coding(voice): voice for voice in Voice}
 
 @frozen
 class Frame:
-    """`mode` is an AMR-WB frame type. In any coding, `LOST` and `NO_DATA` mark a frame with no `data`.
+    """20 ms of speech.
 
-    AMR-WB `data` is the speech bits, padded to whole octets. `damaged` is its Q bit, inverted.
+    `mode` is an AMR-WB frame type. In any coding, `LOST` and `NO_DATA` mark a frame with no `data`. AMR-WB
+    `data` is the speech bits, padded to whole octets. `damaged` is its Q bit, inverted.
     """
 
     coding: Coding

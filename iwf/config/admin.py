@@ -33,7 +33,7 @@ class Token:
 
 @frozen(kw_only=True)
 class AdminTls:
-    """PEM files. Each method raises `ValueError` with a message for an operator."""
+    """The API's PEM files. Each method raises `ValueError` with a message for an operator."""
 
     certificate: Path
     key: Path

@@ -15,7 +15,7 @@ Entry = TypeVar("Entry", UserEntry, GroupEntry)
 
 @frozen(kw_only=True)
 class Reload:
-    """One attempt. With `faults`, nothing has changed. Keys are written as in `sip.listen`."""
+    """One attempt to reload. With `faults`, nothing has changed. Keys are written as in `sip.listen`."""
 
     at: float
     actor: str

@@ -22,11 +22,7 @@ _STRAY_WORD = (
 
 
 class Reader:
-    """Reads on after a fault, so that one run finds them all.
-
-    A value that cannot be read has its place marked `unreadable`. Lists and mappings leave it out, and a
-    record gets a stand-in, so that the checks between values still have something to work on.
-    """
+    """Converts the tree to values. It reads on after a fault, so that one run finds them all."""
 
     def __init__(self, environment: Environment, folder: Path) -> None:
         self.environment = environment

@@ -26,21 +26,24 @@ _TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "
 
 
 class InvalidValue(ValueError):
-    """The message continues a sentence that starts with the value, and never holds the value itself."""
+    """A text that is no value of its type.
+
+    The message continues a sentence that starts with the value, and never holds the value itself.
+    """
 
     def about(self, place: FileLocation) -> str:
         return f"{place.shown} {self}"
 
 
 class InvalidSecret(InvalidValue):
-    """Quotes not even the file's text, which may hold a password."""
+    """An invalid value that may hold a password, so not even the file's text is quoted."""
 
     def about(self, place: FileLocation) -> str:
         return str(self)
 
 
 class UnknownChoice(InvalidValue):
-    """Is none of the choices."""
+    """A text that is none of its key's choices."""
 
     def __init__(self, text: str, choices: Collection[str]) -> None:
         super().__init__("is not known")

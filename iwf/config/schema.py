@@ -113,7 +113,7 @@ class Priorities:
 
 @frozen(kw_only=True)
 class Timers:
-    """Seconds."""
+    """The keys under `timers`, in seconds."""
 
     receipt: float = 10
     retry_first: float = 1
@@ -140,7 +140,7 @@ class Timers:
 
 @frozen(kw_only=True)
 class AdapterConfig:
-    """`plugin` is what `type` names, and `settings` holds the remaining keys as that plugin's own type."""
+    """One adapter. `plugin` is what `type` names, and `settings` holds that plugin's own keys."""
 
     type: str
     fallback_user: Id | None = None

@@ -16,7 +16,10 @@ from iwf.sip.addresses import BY_SRV, DEFAULT_PORTS, Hop, Transport
 
 @frozen
 class SipAddress:
-    """Written `udp://192.0.2.7:5060` or `tls://example.org`. A name without a port is looked up by SRV."""
+    """A next hop or a listener.
+
+    Written `udp://192.0.2.7:5060` or `tls://example.org`. A name without a port is looked up by SRV.
+    """
 
     transport: Transport
     host: str

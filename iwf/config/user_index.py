@@ -79,7 +79,7 @@ class _Ranges:
 
 
 class UserIndex:
-    """Takes canonical IDs, and answers with an entry for exactly one user."""
+    """Finds the entry for exactly one user, by canonical ID or by unit."""
 
     def __init__(self, entries: Iterable[UserEntry]) -> None:
         self._by_id: dict[str, UserEntry] = {}

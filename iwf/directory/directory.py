@@ -10,7 +10,7 @@ _NO_RIGHTS = Profile()
 
 
 class Directory:
-    """It takes IDs in any spelling and returns canonical ones."""
+    """The users and groups of one configuration. It takes IDs in any spelling, and returns canonical ones."""
 
     def __init__(self, config: Config) -> None:
         self._config = config

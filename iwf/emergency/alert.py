@@ -223,7 +223,10 @@ class Effect(Enum):
 
 
 class Transition(NamedTuple):
-    """With no `delivery` the alert is not on record: state 1, and the radio's emergency state is clear."""
+    """The next state, and the effects.
+
+    With no `delivery` the alert is not on record: state 1, and the radio's emergency state is clear.
+    """
 
     state: AlertState
     delivery: Delivery | None
@@ -249,7 +252,7 @@ def transition(alert: AlertRecord | None, event: AlertEvent) -> Transition:
             return _to(S.NO_ALERT, None)
 
         # Raising (12.1.1.1). An alert that stands stays in state 3 while it is sent again.
-        case S.INITIATED, _, Requested() | Sent():  # rule 6
+        case S.INITIATED, _, Requested() | Sent():  # rule 5
             return _to(S.INITIATED, D.PENDING)
         case _, _, Requested() | Sent():  # 12.1.1.1 steps 10 and 11; rule 4
             return _to(S.CONFIRM_PENDING, D.PENDING)

@@ -26,7 +26,10 @@ class Controller(Protocol):
 
 @define(eq=False, repr=False)
 class ControllingAlerts:
-    """`tell_call` passes news to the group's call, and returns the users whom the call will tell."""
+    """The controlling function's handling of MESSAGEs (12.1.3).
+
+    `tell_call` passes a notification to the group's call, and returns the users whom the call will tell.
+    """
 
     _directory: Directory
     _emergency_state: EmergencyState
@@ -42,23 +45,23 @@ class ControllingAlerts:
         if request.alert is False:
             return await self._cancel_alert(group, request)
         if request.calls_for_help:
-            self._emergency_state.turn_away_signal(
+            self._emergency_state.record_refused_signal(
                 request, "only a call can start an emergency or imminent peril"
             )
         elif request.has_indicators:
             return await self._cancel_priority(group, request)
         return refusal(Cause.INVALID_INDICATORS)
 
-    def announce(self, group: Group, news: Signal, but: Collection[str] = ()) -> None:
+    def announce(self, group: Group, notification: Signal, but: Collection[str] = ()) -> None:
         """Set the group's states, and tell its members, except those in `but`."""
         # 12.1.3.2 steps 2 a) and b) clear the alert; 1 b) i) and ii), and 2 d) i) and ii), the emergency.
-        self._emergency_state.apply(news)
-        but = [member for member in but if not self._outbox.would_outlive(member, news)]
+        self._emergency_state.apply(notification)
+        but = [member for member in but if not self._outbox.would_outlive(member, notification)]
         # 1 b) iii) and 2 d) iii) A re-INVITE to each joined member (6.3.3.1.6): `ControllingCall.tell`.
-        joined = self._tell_call(group, news)
+        joined = self._tell_call(group, notification)
         # 1 b) iv), 2 c) and 2 d) iv) A MESSAGE to each other affiliated member (6.3.3.1.11).
-        self._members.notify(group, news, but={*but, *joined})
-        if news.emergency:
+        self._members.notify(group, notification, but={*but, *joined})
+        if notification.emergency:
             self._outbox.retract_end_of_emergency(group.id)
 
     async def _alert(self, group: Group, request: Signal) -> Reply:
@@ -67,7 +70,7 @@ class ControllingAlerts:
         if not self._directory.may_alert(sender, group):
             member = self._directory.is_member(sender.id, group.id)
             cause = Cause.NOT_AUTHORISED if member else Cause.NOT_AFFILIATED
-            self._emergency_state.turn_away_signal(request, cause.value)
+            self._emergency_state.record_refused_signal(request, cause.value)
             return refusal(cause, alert=False)
         self._roster.affiliate_implicitly(sender.id, group, request.client_id)
         self.announce(group, notification_of(sender, request, alert=True), but=[sender.id])
@@ -108,9 +111,11 @@ class ControllingAlerts:
 
     async def _cancel_priority(self, group: Group, request: Signal) -> Reply:
         """12.1.3.3, and the same for imminent peril."""
-        news, reply = decide_priority(self._directory, group, self._emergency_state.group(group.id), request)
-        if news:
-            self.announce(group, news)
+        notification, reply = decide_priority(
+            self._directory, group, self._emergency_state.group(group.id), request
+        )
+        if notification:
+            self.announce(group, notification)
         return await self._emergency_state.once_stored(reply)
 
     def _may(self, request: Signal, group: Group, right: Right) -> bool:
@@ -127,7 +132,7 @@ class ControllingAlerts:
         if request.operator or self._directory.is_local(request.sender):
             return await self._emergency_state.once_stored(accepted)
         # 12.1.3.2 steps 1 b) vii), viii) and 2 g) to j). `MessageClient.deliver` adds <alert-ind-rcvd>.
-        receipt = Confirmation(
+        confirmation = Confirmation(
             service=request.service,
             client_id=request.client_id,
             group=request.group,
@@ -135,10 +140,10 @@ class ControllingAlerts:
             emergency=emergency,
             outstanding_emergency=outstanding,
         )
-        parcel = self._outbox.hold(request.sender, evolve(request, location=None), receipt)
+        attempt = self._outbox.hold(request.sender, evolve(request, location=None), confirmation)
         if not await self._emergency_state.durable():
-            self._outbox.drop(parcel)
+            self._outbox.drop(attempt)
             return NOT_STORED
         # 1 b) ix) and 2 k) It leaves in the next turn, after the 200 of 1 b) vi) and 2 f).
-        self._scheduler.soon(lambda: self._outbox.release(parcel))
+        self._scheduler.soon(lambda: self._outbox.release(attempt))
         return accepted

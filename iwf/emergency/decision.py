@@ -7,7 +7,10 @@ from iwf.emergency.records import GroupState
 
 @frozen(kw_only=True)
 class Decision:
-    """`alert` and `emergency` go back to the sender: in the confirmation if accepted, else in the 403."""
+    """The answer to a cancellation.
+
+    `alert` and `emergency` go back to the sender: in the confirmation if accepted, else in the 403.
+    """
 
     accepted: bool
     alert: bool

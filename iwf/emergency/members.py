@@ -48,15 +48,18 @@ class Members(Component):
 
     def remind(self, adapter: str, groups: Collection[Group]) -> None:
         """Nothing confirms an alert on the air, so one sent just before a link failed may have been lost."""
-        owed = {(each.member, each.signal.sender) for each in self._outbox.owed if each.signal.alert}
+        pending = {(each.member, each.signal.sender) for each in self._outbox.pending if each.signal.alert}
         for group in groups:
             for talkgroup in (each for each in group.talkgroups if each.adapter == adapter):
                 for alert in self._emergency_state.outstanding(group.id):
-                    if not _is_echo(alert.signal, adapter) and (talkgroup, alert.signal.sender) not in owed:
+                    if (
+                        not _is_echo(alert.signal, adapter)
+                        and (talkgroup, alert.signal.sender) not in pending
+                    ):
                         self._outbox.post(talkgroup, _alert_alone(alert.signal))
 
     def follow_up(self, ending: Signal) -> None:
-        """A removed group has no members left, but some may still be owed word of what has now ended."""
+        """Send an end to those members of a removed group whose notification of its start is pending."""
         self._outbox.follow_up(ending)
 
     def tell_of_late_end(self, group: Group, signal: Signal) -> None:

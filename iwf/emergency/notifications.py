@@ -30,8 +30,9 @@ class _Event:
 
 
 class Duplicates:
-    """A copy is the same word on the same subject, soon after, for a radio that has not had it yet.
+    """Finds the copies among notifications, since a peer notifies each of our radios separately.
 
+    A copy has the same indicator on the same subject, soon after, for a radio that has not had it yet.
     Anything else passes: a talkgroup may hear an event twice, but never misses one. A cancellation is
     known for a copy even after newer events, which it would otherwise undo.
     """
@@ -41,7 +42,9 @@ class Duplicates:
         self._window = window
         self._recent = Recent[Hashable, list[_Event]](scheduler.now, window, MAX_SUBJECTS)
 
-    def news_in(self, signal: Signal, recipient: str, has_alert: bool, state: GroupState) -> Signal | None:
+    def without_copies(
+        self, signal: Signal, recipient: str, has_alert: bool, state: GroupState
+    ) -> Signal | None:
         """The signal without the indicators that only copy an earlier one, or None if nothing is left.
 
         A call for help that is not on record, by `has_alert` or the group's `state`, is never a copy.
@@ -75,7 +78,7 @@ class Duplicates:
 
 
 class Notifications:
-    """Each radio gets its own copies, so one may be older than what we know. `window` bounds by how much."""
+    """Applies a peer's notifications. One may be older than what we know, by `window` at most."""
 
     def __init__(
         self,
@@ -111,27 +114,27 @@ class Notifications:
         """12.1.1.3 steps 1 to 6. Steps 7 to 10 are `MessageHandler._acknowledge`."""
         key = AlertKey(signal.originator, group.id)
         has_alert, state = key in self._emergency_state.alerts, self._emergency_state.group(group.id)
-        if not (news := self._duplicates.news_in(signal, recipient, has_alert, state)):
+        if not (notification := self._duplicates.without_copies(signal, recipient, has_alert, state)):
             return
-        news = self._with_what_we_know(news)
-        if news.alert and not self._directory.is_local(news.sender):
+        notification = self._with_what_we_know(notification)
+        if notification.alert and not self._directory.is_local(notification.sender):
             self._raised(key)
-        elif news.alert and not has_alert and self._just_cancelled.get(key):
-            news = evolve(news, alert=None)
-        elif news.alert and not has_alert:
+        elif notification.alert and not has_alert and self._just_cancelled.get(key):
+            notification = evolve(notification, alert=None)
+        elif notification.alert and not has_alert:
             # A crash or an old cancellation has taken it from us, and the controller still has it.
-            news = evolve(news, radio=None)
+            notification = evolve(notification, radio=None)
             self._emergency_state.handle(
-                AlertKey(news.sender, group.id), Notified(evolve(news, emergency=None))
+                AlertKey(notification.sender, group.id), Notified(evolve(notification, emergency=None))
             )
-        elif news.alert is False and self._is_outdated(news):
+        elif notification.alert is False and self._is_outdated(notification):
             self._emergency_state.handle(key, PossiblyCleared())
-            news = evolve(news, alert=None, originated_by=None)
-        if news.has_indicators:
+            notification = evolve(notification, alert=None, originated_by=None)
+        if notification.has_indicators:
             # Steps 2 b) to 6 b) set MEG and MIG.
-            self._emergency_state.apply(news)
+            self._emergency_state.apply(notification)
             # Steps 1 and 2 a) to 6 a) display it, which for radios is `lmr.events.events_for`.
-            self._members.notify(group, news)
+            self._members.notify(group, notification)
 
     def _is_outdated(self, cancellation: Signal) -> bool:
         """Whether a radio's alert stands all the same, so that nobody should hear that it is over."""
@@ -141,14 +144,19 @@ class Notifications:
         is_own = cancellation.originator == cancellation.sender
         return alert.delivery is Delivery.PENDING or (is_own and alert.delivery is not Delivery.REFUSED)
 
-    def _with_what_we_know(self, news: Signal) -> Signal:
-        """With `radio`, the talkgroup is taken to have had the news on the air."""
-        sender = self._directory.user(news.sender)
-        alert = self._emergency_state.alerts.get(AlertKey(news.sender, news.group))
+    def _with_what_we_know(self, notification: Signal) -> Signal:
+        """Add the sender's organisation, operator and radio, whose talkgroup has heard it on the air."""
+        sender = self._directory.user(notification.sender)
+        alert = self._emergency_state.alerts.get(AlertKey(notification.sender, notification.group))
         radio = sender.radio or (alert.signal.radio if alert else None)
-        is_hearsay = alert and not alert.radios and news.alert is False
-        acting = (it.operator for group, it in self._operators if (group, it.id) == (news.group, sender.id))
-        operator = None if news.calls_for_help else next(acting, None)
+        is_hearsay = alert and not alert.radios and notification.alert is False
+        acting = (
+            it.operator for group, it in self._operators if (group, it.id) == (notification.group, sender.id)
+        )
+        operator = None if notification.calls_for_help else next(acting, None)
         return evolve(
-            news, radio=None if is_hearsay else radio, org=news.org or sender.org, operator=operator
+            notification,
+            radio=None if is_hearsay else radio,
+            org=notification.org or sender.org,
+            operator=operator,
         )

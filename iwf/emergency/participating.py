@@ -86,7 +86,7 @@ class ParticipatingAlerts(Component):
                 self._expect_confirmation(group, evolve(alert.signal, alert=False, location=None))
 
     def hurry(self, peer: str) -> None:
-        """The peer is back, so its alerts need not sit out their back-off."""
+        """Send a peer's undelivered alerts now, since it is back."""
         for key, origination in list(self._originations.items()):
             if self._directory.peer_of(key.group or "") == peer:
                 origination.hurry()
@@ -98,7 +98,7 @@ class ParticipatingAlerts(Component):
         # 6.2.8.1.6: allow-activate-emergency-alert, and the group is among the user's recipients.
         if not self._directory.may_alert(user, group):
             refused = refusal(Cause.NOT_AUTHORISED, "not authorised to raise an alert in this group")
-            self._emergency_state.turn_away_signal(request, refused.reason or "")
+            self._emergency_state.record_refused_signal(request, refused.reason or "")
             return refused
         key = AlertKey(user.id, group.id)
         earlier = self._emergency_state.alerts.get(key)
@@ -173,11 +173,11 @@ class ParticipatingAlerts(Component):
             in_call.answered.add().addCallback(lambda _: self._in_calls.pop(in_call))
         return in_call
 
-    async def confirmed(self, peer: str, receipt: Confirmation) -> None:
+    async def confirmed(self, peer: str, confirmation: Confirmation) -> None:
         """A MESSAGE with <alert-ind-rcvd> true has come (12.1.1.2)."""
-        if not self._confirmations.received(peer, receipt) and receipt.alert is False:
+        if not self._confirmations.received(peer, confirmation) and confirmation.alert is False:
             # A cancellation that we have lost track of, as in a crash, may have hit a newer alert.
-            for key in self._alerts_confirmed_by(peer, receipt):
+            for key in self._alerts_confirmed_by(peer, confirmation):
                 self._emergency_state.handle(key, StrayConfirmation())
         await self._emergency_state.durable()
 
@@ -273,13 +273,14 @@ class ParticipatingAlerts(Component):
         self._confirmations.supersede(key)
         self.notifications.note_request(key, cancelled=False)
 
-    def _alerts_confirmed_by(self, peer: str, receipt: Confirmation) -> list[AlertKey]:
+    def _alerts_confirmed_by(self, peer: str, confirmation: Confirmation) -> list[AlertKey]:
         return [
             key
             for key, alert in self._emergency_state.alerts.items()
-            if (alert.signal.client_id, alert.signal.service) == (receipt.client_id, receipt.service)
+            if (alert.signal.client_id, alert.signal.service)
+            == (confirmation.client_id, confirmation.service)
             and key.group
-            and receipt.group in (None, key.group)
+            and confirmation.group in (None, key.group)
             and self._directory.peer_of(key.group) == peer
         ]
 
@@ -289,7 +290,7 @@ class ParticipatingAlerts(Component):
     def _is_repeat(self, alert: AlertRecord, group: Group) -> bool:
         """Whether another alarm may be acknowledged from our record, which is not so for ever.
 
-        Word of the alert's end may be on its way from a peer, or may have left us unstored before a crash.
+        The alert's cancellation may be on its way from a peer, or may have left us unstored before a crash.
         """
         accepted_at = self._accepted_at.get(alert.key)
         if alert.key in self._originations or accepted_at is None:

@@ -36,15 +36,15 @@ def _start_emergency(sender: User, state: GroupState, request: Signal, may_alert
         return None, refusal(Cause.NOT_AUTHORISED, detail, emergency=False, alert=False)
     alert = True if request.alert and may_alert else None
     peril = False if state.imminent_peril else None
-    is_news = alert or sender.id not in state.in_emergency
-    news = (
+    is_new = alert or sender.id not in state.in_emergency
+    notification = (
         notification_of(sender, request, emergency=True, alert=alert, imminent_peril=peril)
-        if is_news
+        if is_new
         else None
     )
     if request.alert and not may_alert:
-        return news, Reply(Outcome.ACCEPTED, partial=True, emergency=True, alert=False)
-    return news, ACCEPTED
+        return notification, Reply(Outcome.ACCEPTED, partial=True, emergency=True, alert=False)
+    return notification, ACCEPTED
 
 
 def _end_emergency(sender: User, state: GroupState, request: Signal) -> Decision:
@@ -53,9 +53,9 @@ def _end_emergency(sender: User, state: GroupState, request: Signal) -> Decision
         detail = "not authorised to end the group's emergency"
         return None, refusal(Cause.NOT_AUTHORISED, detail, emergency=True, alert=with_alert or None)
     alert = False if with_alert and sender.may(Right.CANCEL_EMERGENCY_ALERT) else None
-    news = notification_of(sender, request, emergency=False if state.emergency else None, alert=alert)
+    notification = notification_of(sender, request, emergency=False if state.emergency else None, alert=alert)
     reply = Reply(Outcome.ACCEPTED, partial=True, alert=True) if with_alert and alert is None else ACCEPTED
-    return news if news.has_indicators else None, reply
+    return notification if notification.has_indicators else None, reply
 
 
 def _start_imminent_peril(sender: User, state: GroupState, request: Signal) -> Decision:

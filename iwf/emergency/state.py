@@ -27,7 +27,7 @@ from iwf.store import Store
 MAX_ALERTS = 100_000
 """For each peer."""
 MAX_RADIOS_PER_ALERT = 1000
-MAX_TURNED_AWAY = 1000
+MAX_REFUSED_ALARMS = 1000
 """For each peer and each adapter."""
 MAX_IN_EMERGENCY = 10_000
 
@@ -50,18 +50,18 @@ class EmergencyState:
         self._emergency_began = {
             state.group: scheduler.moment_of(state.emergency_since) for state in self._groups.values()
         }
-        self._turned_away = store.table("turned-away", RefusedAlarm, lambda entry: entry.key)
-        self._turned_away_from: defaultdict[Hashable, dict[AlarmKey, None]] = defaultdict(dict)
-        for entry in self._turned_away.values():
-            self._turned_away_from[entry.source][entry.key] = None
+        self._refused_alarms = store.table("turned-away", RefusedAlarm, lambda entry: entry.key)
+        self._refused_from: defaultdict[Hashable, dict[AlarmKey, None]] = defaultdict(dict)
+        for entry in self._refused_alarms.values():
+            self._refused_from[entry.source][entry.key] = None
 
     @property
     def alerts(self) -> Mapping[AlertKey, AlertRecord]:
         return self._alerts
 
     @property
-    def turned_away(self) -> Mapping[AlarmKey, RefusedAlarm]:
-        return self._turned_away
+    def refused_alarms(self) -> Mapping[AlarmKey, RefusedAlarm]:
+        return self._refused_alarms
 
     def group(self, group: str) -> GroupState:
         return self._groups.get(group) or GroupState(group=group)
@@ -188,27 +188,29 @@ class EmergencyState:
             self._groups.put(evolve(state, in_emergency=others, withdrawn=_with(state.withdrawn, user)))
             self._store.note("emergency-withdrawn", user=user, group=group, actor=actor)
 
-    def turn_away(
+    def record_refusal(
         self, alarm: Alarm, reason: str, position: Position | None = None, peer: str | None = None
     ) -> None:
         now = self._scheduler.date()
         entry = RefusedAlarm(alarm=alarm, reason=reason, since=now, position=position, peer=peer)
-        if earlier := self._turned_away.get(entry.key):
+        if earlier := self._refused_alarms.get(entry.key):
             position = position or earlier.position
-            self._turned_away.put(evolve(earlier, reason=reason, position=position, count=earlier.count + 1))
+            self._refused_alarms.put(
+                evolve(earlier, reason=reason, position=position, count=earlier.count + 1)
+            )
         else:
-            from_same_source = self._turned_away_from[entry.source]
-            if len(from_same_source) >= MAX_TURNED_AWAY:
+            from_same_source = self._refused_from[entry.source]
+            if len(from_same_source) >= MAX_REFUSED_ALARMS:
                 self._forget_alarm(next(iter(from_same_source)))
             from_same_source[entry.key] = None
-            self._turned_away.put(entry)
+            self._refused_alarms.put(entry)
         self._note_alarm("alarm-turned-away", alarm, reason=reason)
 
     def dismiss(self, key: AlarmKey, actor: str) -> None:
-        self._note_alarm("alarm-dismissed", self._turned_away[key].alarm, actor=actor)
+        self._note_alarm("alarm-dismissed", self._refused_alarms[key].alarm, actor=actor)
         self._forget_alarm(key)
 
-    def turn_away_signal(
+    def record_refused_signal(
         self, signal: Signal, reason: str, to: str | None = None, peer: str | None = None
     ) -> None:
         """Name the `peer` that sent it, unless that is known to speak for the signal's group or sender."""
@@ -216,14 +218,14 @@ class EmergencyState:
         if peer and entitled and peer != entitled:
             reason += f" (sent by the peer {peer}, in the name of {entitled})"
         alarm = Alarm(user=signal.sender, group=signal.group, radio=signal.radio, to=to)
-        self.turn_away(alarm, reason, signal.position, peer or entitled)
+        self.record_refusal(alarm, reason, signal.position, peer or entitled)
 
     def _forget_alarm(self, key: AlarmKey) -> None:
-        del self._turned_away_from[self._turned_away[key].source][key]
-        self._turned_away.discard(key)
+        del self._refused_from[self._refused_alarms[key].source][key]
+        self._refused_alarms.discard(key)
 
     def _peer_behind(self, signal: Signal) -> str | None:
-        """In a peer's group it is that peer's word, whoever the sender is."""
+        """The peer that answers for a signal: in a peer's group that peer, whoever the sender is."""
         peer_of = self._directory.peer_of
         return None if signal.radio else peer_of(signal.group or "") or peer_of(signal.sender)
 
@@ -259,7 +261,7 @@ class EmergencyState:
             located = evolve(signal, location=signal.location or earlier.signal.location)
             alert = evolve(alert, signal=located, since=earlier.since, radios=earlier.radios)
         elif not self.has_room_for(signal, to):
-            self.turn_away_signal(signal, "too many alerts are on record", to)
+            self.record_refused_signal(signal, "too many alerts are on record", to)
             return
         if signal.radio and signal.radio not in alert.radios:
             alert = evolve(alert, radios=(*alert.radios, signal.radio)[-MAX_RADIOS_PER_ALERT:])

@@ -1,4 +1,4 @@
-"""What the three floors share: local seats, the kind of call, the hang timer and closing."""
+"""What the three floors share: LMR participants, the kind of call, the hang timer and closing."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
@@ -19,7 +19,7 @@ _log = Logger()
 
 
 class BaseFloor(ABC):
-    """A `Floor`, but for the rule by which a seat gets to talk."""
+    """A `Floor`, without the rule by which a radio gets to talk."""
 
     def __init__(self, scheduler: Scheduler, settings: FloorSettings, codecs: CodecPool) -> None:
         self.changed: Callable[[Talker | None], None] = nothing
@@ -36,10 +36,10 @@ class BaseFloor(ABC):
         self._t4 = self.events.timer(lambda: self.idle_too_long())
         self._t4.start(settings.t4)
 
-    def seat(self, seat: LmrParticipant) -> "LocalHandle":
-        place = LocalHandle(self, seat)
-        self.run(lambda: self._joined(place))
-        return place
+    def join(self, participant: LmrParticipant) -> "LocalHandle":
+        handle = LocalHandle(self, participant)
+        self.run(lambda: self._joined(handle))
+        return handle
 
     def set_kind(self, rank: Rank, broadcast: bool = False) -> None:
         """The kind of call, for the Floor Indicator. It gives nobody a rank."""
@@ -56,7 +56,7 @@ class BaseFloor(ABC):
         self.events.run(lambda: otherwise() if self.closed else event())
 
     def begin(self, talker: Talker | None, source: object, others: Iterable[FloorListener] = ()) -> TalkBurst:
-        """Start a burst that the seats and `others` hear."""
+        """Start a burst that the LMR participants and `others` hear."""
         burst = TalkBurst(self.events, self._codecs, talker, source, [*others, *self._handles])
         self._bursts[burst] = None
         self._review()
@@ -78,28 +78,28 @@ class BaseFloor(ABC):
         burst.finish(over)
 
     @abstractmethod
-    def requested(self, place: "LocalHandle", talker: Talker) -> None: ...
+    def requested(self, handle: "LocalHandle", talker: Talker) -> None: ...
 
     @abstractmethod
-    def fed(self, place: "LocalHandle", frame: Frame) -> None: ...
+    def fed(self, handle: "LocalHandle", frame: Frame) -> None: ...
 
     @abstractmethod
-    def released(self, place: "LocalHandle") -> None: ...
+    def released(self, handle: "LocalHandle") -> None: ...
 
-    def left(self, place: "LocalHandle") -> None:
-        self.released(place)
-        self._handles.pop(place, None)
+    def left(self, handle: "LocalHandle") -> None:
+        self.released(handle)
+        self._handles.pop(handle, None)
         for burst in self._bursts:
-            burst.remove(place)
+            burst.remove(handle)
 
     @abstractmethod
     def _let_go(self) -> None:
-        """Play what the lines still hold, and stop listening to them."""
+        """Play what the channels still hold, and stop listening to them."""
 
-    def _joined(self, place: "LocalHandle") -> None:
-        self._handles[place] = None
+    def _joined(self, handle: "LocalHandle") -> None:
+        self._handles[handle] = None
         for burst in self._bursts:
-            burst.add(place)
+            burst.add(handle)
 
     def _review(self) -> None:
         if self._bursts:
@@ -119,17 +119,17 @@ class BaseFloor(ABC):
         self._bursts.clear()
         self._review()
         self.events.stop_timers()
-        for place in self._handles:
-            place.ended()
+        for handle in self._handles:
+            handle.ended()
         self._handles.clear()
 
 
 class LocalHandle:
-    """A `FloorHandle` to its seat, and that seat to the floor. After `leave`, it is told nothing more."""
+    """Joins an `LmrParticipant` to a floor, as its `FloorHandle`. After `leave`, it passes nothing on."""
 
-    def __init__(self, floor: BaseFloor, seat: LmrParticipant) -> None:
+    def __init__(self, floor: BaseFloor, participant: LmrParticipant) -> None:
         self._floor = floor
-        self._participant: LmrParticipant | None = seat
+        self._participant: LmrParticipant | None = participant
 
     def request(self, talker: Talker) -> None:
         if self._participant is not None:
@@ -146,30 +146,30 @@ class LocalHandle:
         self._floor.run(lambda: self._floor.left(self))
 
     def granted(self) -> None:
-        self._tell(lambda seat: seat.granted())
+        self._tell(lambda participant: participant.granted())
 
     def denied(self, cause: Cause) -> None:
-        self._tell(lambda seat: seat.denied(cause))
+        self._tell(lambda participant: participant.denied(cause))
 
     def queued(self) -> None:
-        self._tell(lambda seat: seat.queued())
+        self._tell(lambda participant: participant.queued())
 
     def revoked(self, cause: Cause) -> None:
-        self._tell(lambda seat: seat.revoked(cause))
+        self._tell(lambda participant: participant.revoked(cause))
 
     def taken(self, talker: Talker | None, speech: BurstDistributor) -> None:
-        self._tell(lambda seat: seat.taken(talker, speech))
+        self._tell(lambda participant: participant.taken(talker, speech))
 
     def idle(self, speech: BurstDistributor) -> None:
-        self._tell(lambda seat: seat.idle(speech))
+        self._tell(lambda participant: participant.idle(speech))
 
     def ended(self) -> None:
-        self._tell(lambda seat: seat.ended())
+        self._tell(lambda participant: participant.ended())
 
-    def _tell(self, news: Callable[[LmrParticipant], None]) -> None:
+    def _tell(self, call: Callable[[LmrParticipant], None]) -> None:
         if self._participant is not None:
             try:
-                news(self._participant)
+                call(self._participant)
             except Exception:
                 # One member's fault must not leave the floor half-way for the others.
-                _log.failure("A seat failed")
+                _log.failure("An LMR participant failed")

@@ -1,4 +1,4 @@
-"""One talker's turn, and who hears it."""
+"""One talk burst, and who hears it."""
 
 from collections.abc import Callable, Iterable
 
@@ -14,7 +14,7 @@ LONGEST_FINISH = 1.0
 
 
 class TalkBurst:
-    """`source` is the member that talks, which never hears itself."""
+    """One talker's speech, and its listeners. `source` is the member that talks, and never hears it."""
 
     def __init__(
         self,
@@ -85,10 +85,10 @@ def _is_urgent(talker: Talker | None) -> bool:
 
 
 class BurstSink:
-    """The listener that sends speech down a line, one burst at a time."""
+    """The listener that sends speech into a channel, one burst at a time."""
 
-    def __init__(self, line: FloorChannel) -> None:
-        self.line = line
+    def __init__(self, channel: FloorChannel) -> None:
+        self.channel = channel
         self._speech: BurstDistributor | None = None
         self._stop: Callable[[], object] = lambda: None
 
@@ -96,7 +96,7 @@ class BurstSink:
         if speech is not self._speech:
             self.stop()
             self._speech = speech
-            self._stop = speech.listen(self.line.wanted, self.line.send)
+            self._stop = speech.listen(self.channel.wanted, self.channel.send)
 
     def idle(self, speech: BurstDistributor) -> None:
         if speech is self._speech:
@@ -106,4 +106,4 @@ class BurstSink:
         if self._speech is not None:
             self._speech = None
             self._stop()
-            self.line.end_burst()
+            self.channel.end_burst()

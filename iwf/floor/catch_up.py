@@ -1,4 +1,4 @@
-"""A line for a member who is still being invited, so that a slow answer neither delays nor loses speech."""
+"""Speech held for a member who is still being invited, so that a slow answer loses none of it."""
 
 from collections import deque
 from collections.abc import Callable
@@ -30,7 +30,7 @@ class CatchUpBuffer:
         self.behind = True
         self._codecs = codecs
         self._held_as = held_as
-        self._line: FloorChannel | None = None
+        self._channel: FloorChannel | None = None
         self._frames = Pacer(scheduler, codecs.settings.hold, self._play)
         # Messages, and None for the end of a burst, each with the number of frames that go before it.
         self._marks: deque[tuple[int, FloorMessage | None]] = deque(maxlen=MAX_MARKS)
@@ -39,25 +39,25 @@ class CatchUpBuffer:
         self._speech: BurstDistributor | None = None
         self._last_taken: FloorTaken | None = None
 
-    def open(self, line: FloorChannel) -> None:
-        self._line = line
-        line.on_frame = lambda frame: self.on_frame(frame) if self.on_frame else None
+    def open(self, channel: FloorChannel) -> None:
+        self._channel = channel
+        channel.on_frame = lambda frame: self.on_frame(frame) if self.on_frame else None
         if self._recorded:
             self._go_on()
         else:
             self._catch_up()
-        line.on_message = self._message
+        channel.on_message = self._message
 
     def close(self) -> None:
         self._skip()
         self.behind = False
-        if self._line:
-            self._line.on_frame = self._line.on_message = None
-        self._line = None
+        if self._channel:
+            self._channel.on_frame = self._channel.on_message = None
+        self._channel = None
 
     @property
     def remote_ssrc(self) -> int:
-        return self._line.remote_ssrc if self._line else 0
+        return self._channel.remote_ssrc if self._channel else 0
 
     @property
     def floor_control(self) -> bool:
@@ -65,23 +65,23 @@ class CatchUpBuffer:
 
     @property
     def queueing(self) -> bool:
-        return self._line is not None and self._line.queueing
+        return self._channel is not None and self._channel.queueing
 
     @property
     def priority(self) -> int | None:
-        return self._line.priority if self._line else None
+        return self._channel.priority if self._channel else None
 
     @property
     def wanted(self) -> Callable[[], AcceptedCoding]:
-        return self._line.wanted if self._line and not self.behind else self._wanted
+        return self._channel.wanted if self._channel and not self.behind else self._wanted
 
     @property
     def send(self) -> Callable[[Frame], None]:
-        """A burst that begins after the member has caught up goes straight to its line."""
-        return self._line.send if self._line and not self.behind else self._send
+        """A burst that begins after the member has caught up goes straight to its channel."""
+        return self._channel.send if self._channel and not self.behind else self._send
 
     def flush(self) -> list[Frame]:
-        return self._line.flush() if self._line else []
+        return self._channel.flush() if self._channel else []
 
     def send_message(self, message: FloorMessage) -> None:
         if self.behind and self._cannot_wait(message):
@@ -95,12 +95,12 @@ class CatchUpBuffer:
         self._mark(None)
 
     def _wanted(self) -> AcceptedCoding:
-        return self._line.wanted() if self._line and not self.behind else self._held_as
+        return self._channel.wanted() if self._channel and not self.behind else self._held_as
 
     def _send(self, frame: Frame) -> None:
         if not self.behind:
-            if self._line and self._line.wanted().fits(frame):
-                self._line.send(frame)
+            if self._channel and self._channel.wanted().fits(frame):
+                self._channel.send(frame)
             return
         self._in_burst = True
         dropped = self._frames.dropped
@@ -118,24 +118,24 @@ class CatchUpBuffer:
             self._pass(mark)
 
     def _pass(self, mark: FloorMessage | None) -> None:
-        if self._line and mark:
-            self._line.send_message(
-                evolve(mark, ssrc=self._line.ssrc) if isinstance(mark, FloorTaken) else mark
+        if self._channel and mark:
+            self._channel.send_message(
+                evolve(mark, ssrc=self._channel.ssrc) if isinstance(mark, FloorTaken) else mark
             )
-        elif self._line:
-            self._line.end_burst()
+        elif self._channel:
+            self._channel.end_burst()
 
     def _play(self, frame: Frame) -> None:
-        assert self._line is not None
+        assert self._channel is not None
         if self._speech is None:
             self._speech = BurstDistributor(self._codecs)
-            self._speech.listen(self._line.wanted, self._line.send)
+            self._speech.listen(self._channel.wanted, self._channel.send)
         self._speech.feed(frame)
         self._played += 1
         self._go_on()
 
     def _go_on(self) -> None:
-        if self._line is None or self._finishing or not self.behind:
+        if self._channel is None or self._finishing or not self.behind:
             return
         while self._marks and self._marks[0][0] <= self._played:
             if self._marks[0][1] is None and self._speech:
@@ -169,7 +169,7 @@ class CatchUpBuffer:
 
     def _skip(self) -> None:
         """Drop what is held. A member who has yet to answer has what follows held in its place."""
-        self.behind = self._line is None
+        self.behind = self._channel is None
         self._frames.pause()
         self._frames.clear()
         self._marks.clear()

@@ -14,14 +14,14 @@ from iwf.model.signals import Cause
 
 
 class LocalMember:
-    """A seat. It feeds the arbiter directly (TS 29.380 6.3.4.1), and waits for nothing but a pre-emption."""
+    """An LMR participant as a `Member`. It needs no interface (TS 29.380 6.3.4.1), and never queues."""
 
     listen_only = False
     answers_revoke = False
     queueing = False
 
-    def __init__(self, place: LocalHandle) -> None:
-        self.source = place
+    def __init__(self, handle: LocalHandle) -> None:
+        self.source = handle
 
     def granted(self, talker: Talker, *, waited: bool) -> None:
         self.source.granted()
@@ -39,11 +39,11 @@ class LocalMember:
         return []
 
     def grant_over(self) -> None:
-        """A seat keeps no state here."""
+        """An LMR participant keeps no state here."""
 
 
 class ControlledFloor(BaseFloor):
-    """`lone` says whether whoever asks now would have nobody to talk to."""
+    """The floor control server of one call. `lone` says whether a talker would have no listener."""
 
     def __init__(
         self,
@@ -59,32 +59,32 @@ class ControlledFloor(BaseFloor):
 
     def connect(
         self,
-        line: FloorChannel,
+        channel: FloorChannel,
         talker_of: TalkerOf,
         *,
         implicit_request: bool = False,
         listen_only: bool = False,
     ) -> FloorConnection:
-        """Add a line whose media has been negotiated."""
-        kind = ParticipantInterface if line.floor_control else VoiceOperated
-        connection = kind(self, self._arbitration, line, talker_of, listen_only)
+        """Add a leg whose media has been negotiated."""
+        kind = ParticipantInterface if channel.floor_control else VoiceOperated
+        connection = kind(self, self._arbitration, channel, talker_of, listen_only)
         self.run(lambda: connection.open(implicit_request))
         return connection
 
-    def requested(self, place: LocalHandle, talker: Talker) -> None:
-        self._arbitration.request(self._members.setdefault(place, LocalMember(place)), talker)
+    def requested(self, handle: LocalHandle, talker: Talker) -> None:
+        self._arbitration.request(self._members.setdefault(handle, LocalMember(handle)), talker)
 
-    def fed(self, place: LocalHandle, frame: Frame) -> None:
-        if member := self._members.get(place):
+    def fed(self, handle: LocalHandle, frame: Frame) -> None:
+        if member := self._members.get(handle):
             self._arbitration.feed(member, frame)
 
-    def released(self, place: LocalHandle) -> None:
-        if member := self._members.get(place):
+    def released(self, handle: LocalHandle) -> None:
+        if member := self._members.get(handle):
             self._arbitration.release(member)
 
-    def left(self, place: LocalHandle) -> None:
-        super().left(place)
-        self._members.pop(place, None)
+    def left(self, handle: LocalHandle) -> None:
+        super().left(handle)
+        self._members.pop(handle, None)
 
     def _let_go(self) -> None:
         self._arbitration.flush()

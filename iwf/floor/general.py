@@ -45,7 +45,7 @@ class Member(Protocol):
 
 
 class RemoteMember(Member, FloorListener, Protocol):
-    """A member on a line."""
+    """A member on a SIP leg."""
 
     def floor_idle(self) -> None: ...
 
@@ -73,7 +73,7 @@ class RequestQueue:
     def remove(self, member: Member) -> None:
         self._talkers.pop(member, None)
 
-    def place_of(self, member: Member) -> tuple[int, int] | None:
+    def position_of(self, member: Member) -> tuple[int, int] | None:
         """The member's position, where 1 is next, and its priority."""
         for position, (waiting, talker) in enumerate(self, 1):
             if waiting is member:
@@ -115,7 +115,7 @@ class _Request:
 
 @frozen
 class _Release:
-    """From the talker. Speech that it has overtaken is still taken for `grace` seconds."""
+    """The talker's Floor Release. Speech that it has overtaken is still taken for `grace` seconds."""
 
     grace: float
 

@@ -41,7 +41,7 @@ TalkerOf = Callable[[str | None], Talker]
 
 
 class FloorConnection(ABC):
-    """Call control uses `request`, `leave` and `listen_only`. The rest is for the floor."""
+    """One SIP leg on a floor that we control. Call control uses `request`, `leave` and `listen_only`."""
 
     answers_revoke: bool
 
@@ -49,7 +49,7 @@ class FloorConnection(ABC):
         self,
         floor: BaseFloor,
         arbitration: GeneralFloorControl,
-        line: FloorChannel,
+        channel: FloorChannel,
         talker_of: TalkerOf,
         listen_only: bool,
     ) -> None:
@@ -57,9 +57,9 @@ class FloorConnection(ABC):
         self._floor = floor
         self._settings = floor.settings
         self._arbitration = arbitration
-        self._line = line
+        self._channel = channel
         self._talker_of = talker_of
-        self._sink = BurstSink(line)
+        self._sink = BurstSink(channel)
         self._connected = False
 
     def request(self) -> None:
@@ -75,12 +75,12 @@ class FloorConnection(ABC):
         if implicit_request:
             self._implicit_request()
         self._arbitration.join(self)
-        self._line.on_frame = lambda frame: self._run(lambda: self._frame(frame))
-        self._line.on_message = lambda message: self._run(lambda: self._message(message))
+        self._channel.on_frame = lambda frame: self._run(lambda: self._frame(frame))
+        self._channel.on_message = lambda message: self._run(lambda: self._message(message))
 
     def disconnect(self) -> None:
         self._connected = False
-        self._line.on_frame = self._line.on_message = None
+        self._channel.on_frame = self._channel.on_message = None
         self._sink.stop()
         self.grant_over()
 
@@ -90,7 +90,7 @@ class FloorConnection(ABC):
 
     @property
     def queueing(self) -> bool:
-        return self._line.floor_control and self._line.queueing
+        return self._channel.floor_control and self._channel.queueing
 
     def taken(self, talker: Talker | None, speech: BurstDistributor) -> None:
         self._sink.taken(talker, speech)
@@ -178,11 +178,11 @@ class ParticipantInterface(FloorConnection):
         self,
         floor: BaseFloor,
         arbitration: GeneralFloorControl,
-        line: FloorChannel,
+        channel: FloorChannel,
         talker_of: TalkerOf,
         listen_only: bool,
     ) -> None:
-        super().__init__(floor, arbitration, line, talker_of, listen_only)
+        super().__init__(floor, arbitration, channel, talker_of, listen_only)
         self.state = InterfaceState.NOT_PERMITTED
         self._asked = FloorRequest()
         self._implicit = False
@@ -199,7 +199,7 @@ class ParticipantInterface(FloorConnection):
 
     def denied(self, cause: Cause) -> None:
         number = messages.DENY_CAUSES.get(cause, DenyCause.OTHER)
-        self._line.send_message(FloorDeny(cause=number, indicator=self._indicator(), track=self._track))
+        self._channel.send_message(FloorDeny(cause=number, indicator=self._indicator(), track=self._track))
 
     def queued(self, *, briefly: bool) -> None:
         if self.queueing and not briefly:
@@ -209,7 +209,7 @@ class ParticipantInterface(FloorConnection):
         self._handle(_Revoked(messages.REVOKE_CAUSES.get(cause, RevokeCause.OTHER)))
 
     def flush(self) -> list[Frame]:
-        return self._line.flush()
+        return self._channel.flush()
 
     def grant_over(self) -> None:
         self._handle(InterfaceEvent.GRANT_OVER)
@@ -219,10 +219,10 @@ class ParticipantInterface(FloorConnection):
         super().taken(talker, speech)
 
     def floor_idle(self) -> None:
-        self._line.send_message(FloorIdle(sequence=self._next_sequence(), indicator=self._indicator()))
+        self._channel.send_message(FloorIdle(sequence=self._next_sequence(), indicator=self._indicator()))
 
     def _message(self, message: FloorMessage) -> None:
-        messages.acknowledge(self._line, message, Source.CONTROLLING)
+        messages.acknowledge(self._channel, message, Source.CONTROLLING)
         self._handle(message)
 
     def _implicit_request(self) -> None:
@@ -296,7 +296,7 @@ class ParticipantInterface(FloorConnection):
     def _request(self, request: FloorRequest, *, implicit: bool) -> None:
         self._asked, self._implicit = request, implicit
         talker = self._talker_of(request.user)
-        limits = [limit for limit in (request.priority, self._line.priority) if limit is not None]
+        limits = [limit for limit in (request.priority, self._channel.priority) if limit is not None]
         self._arbitration.request(self, evolve(talker, priority=min(talker.priority, min(limits, default=0))))
 
     def _intrudes(self) -> bool:
@@ -316,27 +316,27 @@ class ParticipantInterface(FloorConnection):
             self._send_taken(talker, track)
         else:
             idle = FloorIdle(sequence=self._next_sequence(), indicator=self._indicator(), track=track)
-            self._line.send_message(idle)
+            self._channel.send_message(idle)
 
     def _send_granted(self) -> None:
-        self._line.send_message(
+        self._channel.send_message(
             FloorGranted(
                 duration=math.ceil(round(self._arbitration.seconds_left, 3)),
                 priority=self._priority,
-                ssrc=self._line.remote_ssrc,
+                ssrc=self._channel.remote_ssrc,
                 indicator=self._indicator(),
                 track=self._track,
             )
         )
 
     def _send_taken(self, talker: Talker | None, track: bytes | None = None) -> None:
-        self._line.send_message(
+        self._channel.send_message(
             FloorTaken(
                 user=talker.user if talker else None,
                 alias=talker.alias if talker else None,
                 may_request=not (self.listen_only or self._floor.broadcast),
                 sequence=self._next_sequence(),
-                ssrc=self._line.ssrc,
+                ssrc=self._channel.ssrc,
                 indicator=self._indicator(talker),
                 track=track,
             )
@@ -344,13 +344,13 @@ class ParticipantInterface(FloorConnection):
 
     def _send_revoke(self) -> None:
         # No Floor Indicator: some clients discard a Floor Revoke that has one.
-        self._line.send_message(FloorRevoke(cause=self._revoke_cause, track=self._track))
+        self._channel.send_message(FloorRevoke(cause=self._revoke_cause, track=self._track))
 
     def _send_position(self) -> None:
         position, priority = NOT_QUEUED, 0
-        if place := self._arbitration.queue.place_of(self):
-            position, priority = place[0] if place[0] < NOT_QUEUED else _POSITION_UNDISCLOSED, place[1]
-        self._line.send_message(
+        if handle := self._arbitration.queue.position_of(self):
+            position, priority = handle[0] if handle[0] < NOT_QUEUED else _POSITION_UNDISCLOSED, handle[1]
+        self._channel.send_message(
             QueuePositionInfo(
                 position=position, priority=priority, indicator=self._indicator(), track=self._track
             )
@@ -367,7 +367,7 @@ class ParticipantInterface(FloorConnection):
 
 
 class VoiceOperated(FloorConnection):
-    """Speech is its request, and T1 its release. It cannot be told anything, so it is cut off unawares."""
+    """A leg without floor control: speech is its request, and T1 its release. It is told nothing."""
 
     answers_revoke = False
 
@@ -375,11 +375,11 @@ class VoiceOperated(FloorConnection):
         self,
         floor: BaseFloor,
         arbitration: GeneralFloorControl,
-        line: FloorChannel,
+        channel: FloorChannel,
         talker_of: TalkerOf,
         listen_only: bool,
     ) -> None:
-        super().__init__(floor, arbitration, line, talker_of, listen_only)
+        super().__init__(floor, arbitration, channel, talker_of, listen_only)
         self._asking = False
         longest_wait = floor.settings.t3 + floor.settings.grace + 1
         self._held = Pacer(floor.events.scheduler, longest_wait, self._forward)
@@ -397,7 +397,7 @@ class VoiceOperated(FloorConnection):
         self._held.pause()
 
     def flush(self) -> list[Frame]:
-        return self._line.flush()
+        return self._channel.flush()
 
     def grant_over(self) -> None:
         self._asking = False

@@ -40,6 +40,6 @@ def rank_in(bits: Indicator) -> Rank:
     return next((rank for rank, bit in _RANK_BITS.items() if bit in bits), Rank.NORMAL)
 
 
-def acknowledge(line: FloorChannel, message: FloorMessage, source: Source) -> None:
+def acknowledge(channel: FloorChannel, message: FloorMessage, source: Source) -> None:
     if message.wants_ack:
-        line.send_message(FloorAck(source=source, acknowledged=message.subtype, track=message.track))
+        channel.send_message(FloorAck(source=source, acknowledged=message.subtype, track=message.track))

@@ -11,40 +11,40 @@ from iwf.model.floor import FloorSettings, Talker
 
 
 class OpenFloor(BaseFloor):
-    """For two members: a seat and a line, or two seats. `talker` is whoever began last."""
+    """A floor for two, at least one of them a radio. `talker` is whoever began last."""
 
     def __init__(self, scheduler: Scheduler, settings: FloorSettings, codecs: CodecPool) -> None:
         super().__init__(scheduler, settings, codecs)
         self._talking: dict[LocalHandle, TalkBurst] = {}
         self._attached: tuple[BurstSink, BurstReceiver] | None = None
 
-    def attach(self, line: FloorChannel, talker: Talker | None = None) -> None:
-        """Use this line from now on. `talker` is who is at its other end."""
-        self.run(lambda: self._attach(line, talker))
+    def attach(self, channel: FloorChannel, talker: Talker | None = None) -> None:
+        """Use this channel from now on. `talker` is who is at its other end."""
+        self.run(lambda: self._attach(channel, talker))
 
-    def detach(self, line: FloorChannel) -> None:
-        self.run(lambda: self._let_go() if self._attached and self._attached[0].line is line else None)
+    def detach(self, channel: FloorChannel) -> None:
+        self.run(lambda: self._let_go() if self._attached and self._attached[0].channel is channel else None)
 
-    def requested(self, place: LocalHandle, talker: Talker) -> None:
-        if place in self._talking:
-            self.rename(self._talking[place], talker)
+    def requested(self, handle: LocalHandle, talker: Talker) -> None:
+        if handle in self._talking:
+            self.rename(self._talking[handle], talker)
         else:
-            self._talking[place] = self.begin(talker, place, self._attached[:1] if self._attached else ())
-        place.granted()
+            self._talking[handle] = self.begin(talker, handle, self._attached[:1] if self._attached else ())
+        handle.granted()
 
-    def fed(self, place: LocalHandle, frame: Frame) -> None:
-        if burst := self._talking.get(place):
+    def fed(self, handle: LocalHandle, frame: Frame) -> None:
+        if burst := self._talking.get(handle):
             burst.feed(frame)
 
-    def released(self, place: LocalHandle) -> None:
-        if burst := self._talking.pop(place, None):
+    def released(self, handle: LocalHandle) -> None:
+        if burst := self._talking.pop(handle, None):
             self.finish(burst)
 
-    def _attach(self, line: FloorChannel, talker: Talker | None) -> None:
+    def _attach(self, channel: FloorChannel, talker: Talker | None) -> None:
         self._let_go()
-        sink = BurstSink(line)
-        self._attached = sink, BurstReceiver(self, line, talker)
-        line.on_frame = lambda frame: self.run(lambda: self._heard(frame))
+        sink = BurstSink(channel)
+        self._attached = sink, BurstReceiver(self, channel, talker)
+        channel.on_frame = lambda frame: self.run(lambda: self._heard(frame))
         for burst in self._talking.values():
             burst.add(sink)
 
@@ -57,6 +57,6 @@ class OpenFloor(BaseFloor):
             (sink, reception), self._attached = self._attached, None
             reception.end()
             sink.stop()
-            sink.line.on_frame = None
+            sink.channel.on_frame = None
             for burst in self._talking.values():
                 burst.remove(sink)

@@ -48,13 +48,13 @@ class Requester(Protocol):
 
 
 class FloorParticipant:
-    """An INVITE may ask, and be granted, before a talker has claimed the request."""
+    """The 'U:' machine of one leg. An INVITE may ask, and be granted, before a talker is known."""
 
-    def __init__(self, floor: BaseFloor, line: FloorChannel, requester: Requester) -> None:
+    def __init__(self, floor: BaseFloor, channel: FloorChannel, requester: Requester) -> None:
         self.state = ParticipantState.NO_PERMISSION
         self._floor = floor
         self._settings = floor.settings
-        self._line = line
+        self._channel = channel
         self._requester = requester
         self._talker: Talker | None = None
         self._named: str | None = None
@@ -93,14 +93,14 @@ class FloorParticipant:
 
     def release(self) -> None:
         self._talker = None
-        if not self._line.floor_control:
+        if not self._channel.floor_control:
             self._enter(ParticipantState.NO_PERMISSION)
         elif self.state not in (ParticipantState.NO_PERMISSION, ParticipantState.PENDING_RELEASE):
             self._enter(ParticipantState.PENDING_RELEASE)
             self._t100.start(self._settings.t100, self._settings.c100)
 
     def stop(self) -> None:
-        """The line is no longer used, so there will be one Floor Release at most."""
+        """The channel is no longer used, so there will be one Floor Release at most."""
         self.release()
         self._enter(ParticipantState.NO_PERMISSION)
 
@@ -142,7 +142,7 @@ class FloorParticipant:
             timer.stop()
 
     def _ask(self) -> None:
-        if self._line.floor_control:
+        if self._channel.floor_control:
             self._enter(ParticipantState.PENDING_REQUEST)
             self._t101.start(self._settings.t101, self._tries())
         else:
@@ -153,7 +153,7 @@ class FloorParticipant:
 
     def _may_be_waiting(self) -> bool:
         """With queueing the server still owes an answer, and the Floor Taken only crossed the request."""
-        return self._urgent() or self._line.queueing
+        return self._urgent() or self._channel.queueing
 
     def _tries(self) -> int:
         """A pre-emptive request gets no answer while the server gives the last talker its T3."""
@@ -172,7 +172,7 @@ class FloorParticipant:
 
     def _use_ssrc(self, message: FloorGranted) -> None:
         if message.ssrc is not None:
-            self._line.ssrc = message.ssrc
+            self._channel.ssrc = message.ssrc
 
     def _placed(self, position: int | None) -> None:
         if position != NOT_QUEUED:
@@ -213,29 +213,29 @@ class FloorParticipant:
     def _send_request(self) -> None:
         if talker := self._talker:
             self._named = talker.user
-            limit = self._line.priority
+            limit = self._channel.priority
             priority = talker.priority if limit is None else min(talker.priority, limit)
             request = FloorRequest(
                 priority=priority, user=talker.user, indicator=self._indicator(talker.rank)
             )
-            self._line.send_message(request)
+            self._channel.send_message(request)
 
     def _send_release(self) -> None:
-        self._line.send_message(FloorRelease(user=self._named, indicator=self._indicator(Rank.NORMAL)))
+        self._channel.send_message(FloorRelease(user=self._named, indicator=self._indicator(Rank.NORMAL)))
 
     def _ask_position(self) -> None:
-        self._line.send_message(QueuePositionRequest(user=self._named))
+        self._channel.send_message(QueuePositionRequest(user=self._named))
 
     def _indicator(self, rank: Rank) -> Indicator:
-        return messages.indicator(max(rank, self._floor.rank), self._floor.broadcast, self._line.queueing)
+        return messages.indicator(max(rank, self._floor.rank), self._floor.broadcast, self._channel.queueing)
 
 
 class BurstReceiver:
-    """`usual` is who talks when no Floor Taken says so."""
+    """Takes the bursts that a leg brings (6.2.4.3). `usual` talks when no Floor Taken says who does."""
 
-    def __init__(self, floor: BaseFloor, line: FloorChannel, usual: Talker | None = None) -> None:
+    def __init__(self, floor: BaseFloor, channel: FloorChannel, usual: Talker | None = None) -> None:
         self._floor = floor
-        self._line = line
+        self._channel = channel
         self._usual = usual
         self._burst: TalkBurst | None = None
         self._t103 = floor.events.timer(self.end)
@@ -248,7 +248,7 @@ class BurstReceiver:
         if self._burst:
             self._floor.rename(self._burst, talker or current)
         else:
-            self._burst = self._floor.begin(talker, self._line)
+            self._burst = self._floor.begin(talker, self._channel)
         self._t103.start(self._floor.settings.t103)
 
     def idle(self) -> None:
@@ -257,7 +257,7 @@ class BurstReceiver:
 
     def frame(self, frame: Frame) -> None:
         if self._burst is None and frame.is_speech:
-            self._burst = self._floor.begin(self._usual, self._line)
+            self._burst = self._floor.begin(self._usual, self._channel)
         if self._burst:
             self._burst.feed(frame)
             self._t103.start(self._floor.settings.t103)
@@ -267,5 +267,5 @@ class BurstReceiver:
         self._grace.stop()
         burst, self._burst = self._burst, None
         if burst:
-            burst.feed(*self._line.flush())
+            burst.feed(*self._channel.flush())
             self._floor.finish(burst)

@@ -20,27 +20,27 @@ _REORDERING = 16
 
 
 class Upstream:
-    """Hands what comes down the line to the participant machine and to the reception."""
+    """The leg to the controlling peer. It hands what arrives to the participant and the receiver."""
 
-    def __init__(self, floor: BaseFloor, line: FloorChannel, requester: Requester) -> None:
-        self.line = line
-        self.participant = FloorParticipant(floor, line, requester)
-        self.reception = BurstReceiver(floor, line)
-        self.sink = BurstSink(line)
+    def __init__(self, floor: BaseFloor, channel: FloorChannel, requester: Requester) -> None:
+        self.channel = channel
+        self.participant = FloorParticipant(floor, channel, requester)
+        self.reception = BurstReceiver(floor, channel)
+        self.sink = BurstSink(channel)
         self._floor = floor
         self._sequence: int | None = None
         self._open = True
 
     def listen(self) -> None:
-        self.line.on_frame = lambda frame: self._run(lambda: self._frame(frame))
-        self.line.on_message = lambda message: self._run(lambda: self._message(message))
+        self.channel.on_frame = lambda frame: self._run(lambda: self._frame(frame))
+        self.channel.on_message = lambda message: self._run(lambda: self._message(message))
 
     def close(self) -> None:
         self._open = False
         self.reception.end()
         self.sink.stop()
         self.participant.stop()
-        self.line.on_frame = self.line.on_message = None
+        self.channel.on_frame = self.channel.on_message = None
 
     def _run(self, event: Callable[[], None]) -> None:
         self._floor.run(lambda: event() if self._open else None)
@@ -50,7 +50,7 @@ class Upstream:
             self.reception.frame(frame)
 
     def _message(self, message: FloorMessage) -> None:
-        messages.acknowledge(self.line, message, Source.PARTICIPANT)
+        messages.acknowledge(self.channel, message, Source.PARTICIPANT)
         if isinstance(message, FloorTaken | FloorIdle) and self._overtaken(message.sequence):
             return
         if isinstance(message, FloorTaken) and self.participant.is_ours(message):
@@ -82,111 +82,111 @@ class Upstream:
 class UpstreamRequest:
     """The one local request that goes upstream."""
 
-    place: LocalHandle
+    handle: LocalHandle
     talker: Talker
     burst: TalkBurst | None = None
     was_granted: bool = False
 
 
 class RemoteFloor(BaseFloor):
-    """Filters the seats' requests down to one, and is the `Requester` of that one."""
+    """A floor that a peer controls. It sends one radio's request upstream, as its `Requester`."""
 
     def __init__(self, scheduler: Scheduler, settings: FloorSettings, codecs: CodecPool) -> None:
         super().__init__(scheduler, settings, codecs)
         self._upstream: Upstream | None = None
         self._ignored: dict[FloorChannel, None] = {}
-        self._claim: UpstreamRequest | None = None
+        self._request: UpstreamRequest | None = None
         self._draining = False
 
-    def attach(self, line: FloorChannel, *, requested: bool = False, granted: bool = False) -> None:
-        """Use this line from now on, and ignore the one used before.
+    def attach(self, channel: FloorChannel, *, requested: bool = False, granted: bool = False) -> None:
+        """Use this channel from now on, and ignore the one used before.
 
         `requested` says that our INVITE or re-INVITE asked for the floor, and `granted` that its answer
-        gave it. A request made on the last line is made again on this one.
+        gave it. A request made on the last channel is made again on this one.
         """
-        self.run(lambda: self._attach(line, requested, granted))
+        self.run(lambda: self._attach(channel, requested, granted))
 
-    def ignore(self, line: FloorChannel) -> None:
-        """Answer what asks for a Floor Ack on this line, and drop all else."""
-        self.run(lambda: self._ignore(line))
+    def ignore(self, channel: FloorChannel) -> None:
+        """Answer what asks for a Floor Ack on this channel, and drop all else."""
+        self.run(lambda: self._ignore(channel))
 
-    def detach(self, line: FloorChannel) -> None:
-        """Forget a line, whether used or ignored. A local request waits for the next `attach`."""
-        self.run(lambda: self._detach(line))
+    def detach(self, channel: FloorChannel) -> None:
+        """Forget a channel, whether used or ignored. A local request waits for the next `attach`."""
+        self.run(lambda: self._detach(channel))
 
-    def requested(self, place: LocalHandle, talker: Talker) -> None:
-        if self._claim and self._claim.burst and self._claim.talker.user != talker.user:
-            # Another radio of the same seat. A server may not change the name in mid-burst.
-            self.released(place)
-        claim = self._claim
-        if claim is None:
-            self._claim = UpstreamRequest(place, talker)
-        elif claim.place is place:
-            claim.talker = talker
-        elif talker.rank > claim.talker.rank:
-            if claim.burst and self._upstream:
+    def requested(self, handle: LocalHandle, talker: Talker) -> None:
+        if self._request and self._request.burst and self._request.talker.user != talker.user:
+            # Another radio of the same talkgroup. A server may not change the name in mid-burst.
+            self.released(handle)
+        request = self._request
+        if request is None:
+            self._request = UpstreamRequest(handle, talker)
+        elif request.handle is handle:
+            request.talker = talker
+        elif talker.rank > request.talker.rank:
+            if request.burst and self._upstream:
                 self._upstream.sink.stop()
                 self._upstream.participant.release()
-            self._dismiss(claim, Cause.PRE_EMPTED)
-            self._claim = UpstreamRequest(place, talker)
+            self._dismiss(request, Cause.PRE_EMPTED)
+            self._request = UpstreamRequest(handle, talker)
         else:
-            place.denied(Cause.FLOOR_TAKEN)
+            handle.denied(Cause.FLOOR_TAKEN)
             return
         self._forward()
 
-    def fed(self, place: LocalHandle, frame: Frame) -> None:
-        claim = self._claim
-        if claim and claim.place is place and claim.burst and self._upstream:
+    def fed(self, handle: LocalHandle, frame: Frame) -> None:
+        request = self._request
+        if request and request.handle is handle and request.burst and self._upstream:
             self._upstream.participant.spoke()
-            claim.burst.feed(frame)
+            request.burst.feed(frame)
 
-    def released(self, place: LocalHandle) -> None:
-        claim = self._claim
-        if claim is None or claim.place is not place:
+    def released(self, handle: LocalHandle) -> None:
+        request = self._request
+        if request is None or request.handle is not handle:
             return
-        self._claim = None
-        if claim.burst:
+        self._request = None
+        if request.burst:
             self._draining = True
             upstream = self._upstream
-            self.finish(claim.burst, lambda: self._drained(upstream))
+            self.finish(request.burst, lambda: self._drained(upstream))
         elif self._upstream and not self._draining:
             self._upstream.participant.release()
 
     def permitted(self) -> None:
-        claim, upstream = self._claim, self._upstream
-        if claim is None or upstream is None:
+        request, upstream = self._request, self._upstream
+        if request is None or upstream is None:
             return
-        if claim.burst:
-            self.rename(claim.burst, claim.talker)
+        if request.burst:
+            self.rename(request.burst, request.talker)
         else:
             upstream.reception.end()
-            claim.burst = self.begin(claim.talker, claim.place, [upstream.sink])
-        claim.was_granted = True
-        claim.place.granted()
+            request.burst = self.begin(request.talker, request.handle, [upstream.sink])
+        request.was_granted = True
+        request.handle.granted()
 
     def waiting(self) -> None:
-        if self._claim:
-            self._claim.place.queued()
+        if self._request:
+            self._request.handle.queued()
 
     def lost(self, cause: Cause) -> None:
         if self._upstream:
             self._upstream.sink.stop()
-        # While a burst drains, the news is about that burst and not about the claim that waits behind it.
-        if self._claim and not self._draining:
-            self._dismiss(self._claim, cause)
+        # While a burst drains, this is about that burst, and not the request that waits behind it.
+        if self._request and not self._draining:
+            self._dismiss(self._request, cause)
 
-    def _dismiss(self, claim: UpstreamRequest, cause: Cause) -> None:
-        self._claim = None
-        if claim.burst:
-            self.finish(claim.burst)
-        if claim.was_granted:
-            claim.place.revoked(cause)
+    def _dismiss(self, request: UpstreamRequest, cause: Cause) -> None:
+        self._request = None
+        if request.burst:
+            self.finish(request.burst)
+        if request.was_granted:
+            request.handle.revoked(cause)
         else:
-            claim.place.denied(cause)
+            request.handle.denied(cause)
 
     def _forward(self) -> None:
-        if self._claim and self._upstream and not self._draining:
-            self._upstream.participant.request(self._claim.talker)
+        if self._request and self._upstream and not self._draining:
+            self._upstream.participant.request(self._request.talker)
 
     def _drained(self, upstream: Upstream | None) -> None:
         self._draining = False
@@ -194,37 +194,37 @@ class RemoteFloor(BaseFloor):
             upstream.participant.release()
         self._forward()
 
-    def _attach(self, line: FloorChannel, requested: bool, granted: bool) -> None:
-        if self._upstream and self._upstream.line is not line:
-            self._ignore(self._upstream.line)
+    def _attach(self, channel: FloorChannel, requested: bool, granted: bool) -> None:
+        if self._upstream and self._upstream.channel is not channel:
+            self._ignore(self._upstream.channel)
         if self._upstream is None:
-            self._ignored.pop(line, None)
-            self._upstream = Upstream(self, line, self)
-        if line.floor_control and (requested or granted):
+            self._ignored.pop(channel, None)
+            self._upstream = Upstream(self, channel, self)
+        if channel.floor_control and (requested or granted):
             self._upstream.participant.invited(granted=granted)
         self._forward()
         self._upstream.listen()
 
-    def _ignore(self, line: FloorChannel) -> None:
-        self._detach(line)
-        self._ignored[line] = None
-        line.on_message = lambda message: messages.acknowledge(line, message, Source.PARTICIPANT)
+    def _ignore(self, channel: FloorChannel) -> None:
+        self._detach(channel)
+        self._ignored[channel] = None
+        channel.on_message = lambda message: messages.acknowledge(channel, message, Source.PARTICIPANT)
 
-    def _detach(self, line: FloorChannel) -> None:
-        if line in self._ignored:
-            del self._ignored[line]
-            line.on_message = None
-        elif self._upstream and self._upstream.line is line:
+    def _detach(self, channel: FloorChannel) -> None:
+        if channel in self._ignored:
+            del self._ignored[channel]
+            channel.on_message = None
+        elif self._upstream and self._upstream.channel is channel:
             upstream, self._upstream = self._upstream, None
             upstream.close()
-            if self._claim and self._claim.burst:
-                self.finish(self._claim.burst)
-                self._claim.burst = None
-                self._claim.place.queued()
+            if self._request and self._request.burst:
+                self.finish(self._request.burst)
+                self._request.burst = None
+                self._request.handle.queued()
 
     def _let_go(self) -> None:
         if self._upstream:
             self._upstream.close()
             self._upstream = None
-        for line in list(self._ignored):
-            self._detach(line)
+        for channel in list(self._ignored):
+            self._detach(channel)

@@ -53,7 +53,7 @@ class FloorListener(Protocol):
 
 
 class LmrParticipant(FloorListener, Protocol):
-    """A local member. It may use its `FloorHandle` from inside any of these calls."""
+    """A talkgroup or a radio on a floor. It may use its `FloorHandle` from inside any of these calls."""
 
     def granted(self) -> None: ...
 
@@ -70,7 +70,7 @@ class LmrParticipant(FloorListener, Protocol):
 
 
 class FloorHandle(Protocol):
-    """A seat's handle on a floor."""
+    """An `LmrParticipant`'s handle on a floor."""
 
     def request(self, talker: Talker) -> None:
         """Ask for the floor or, while holding it, keep it at a higher rank, for the same or another user."""
@@ -92,7 +92,7 @@ class Floor(Protocol):
     @property
     def talker(self) -> Talker | None: ...
 
-    def seat(self, seat: LmrParticipant) -> FloorHandle: ...
+    def join(self, participant: LmrParticipant) -> FloorHandle: ...
 
     def set_kind(self, rank: Rank, broadcast: bool = False) -> None: ...
 

@@ -45,7 +45,7 @@ def heading(directory: Directory, signal: Signal, target: Talkgroup | Radio) -> 
 
 
 def _talkgroup(directory: Directory, signal: Signal, radio: Radio) -> int | None:
-    """A group's news for one radio names both."""
+    """The talkgroup to name in a group's notification for one radio."""
     group = directory.group(signal.group) if signal.group else None
     talkgroup = group.talkgroup_on(radio.adapter) if group else None
     return talkgroup.number if talkgroup else None

@@ -34,7 +34,7 @@ from iwf.model.signals import Cause, Reply, refusal
 class GroupRequests:
     _directory: Directory
     _emergency_state: EmergencyState
-    _participant: ParticipatingAlerts
+    _participating_alerts: ParticipatingAlerts
     _members: Members
     _affiliations: RadioAffiliations
     _calls: GroupCalls
@@ -46,7 +46,7 @@ class GroupRequests:
     async def handle(self, user: User, group: Group, talkgroup: Talkgroup, event: Event) -> Reply:
         match event:
             case Alert():
-                return await self._participant.raise_alert(user, group, event.position)
+                return await self._participating_alerts.raise_alert(user, group, event.position)
             case AlertCancel() | EmergencyCancel():
                 return await self._cancel(user, group, talkgroup, event)
             case Talk():
@@ -116,7 +116,7 @@ class GroupRequests:
     ) -> Reply:
         if isinstance(event, EmergencyCancel):
             return await self._calls.cancel_emergency(user, group, originator if event.alert else None)
-        return await self._participant.cancel_alert(user, group, originator, event.end_emergency)
+        return await self._participating_alerts.cancel_alert(user, group, originator, event.end_emergency)
 
     def _affiliation_changed(self, group: Group, user: User, affiliated: bool) -> None:
         # An owner that knows each radio tells a late one itself.

@@ -18,7 +18,7 @@ from iwf.directory import Directory
 
 @frozen
 class RadioTraffic:
-    """Never speech. A radio's request is shown when it comes, and once more with its `result`."""
+    """An event other than speech, for observers. A request is shown again with its `result`."""
 
     adapter: str
     event: Event
@@ -62,10 +62,10 @@ class AdapterCounters:
             )
 
 
-PATIENCE = 10.0
+TIMEOUT = 10.0
 """Seconds that an adapter gets to start or to stop."""
 
-_MISHAPS = (Exception, SystemExit)
+_FAULTS = (Exception, SystemExit)
 """An adapter, or a library that it uses, may even try to end the process."""
 
 _SPEECH = (Audio, CodedAudio)
@@ -127,7 +127,7 @@ class AdapterLink:
             await self._in_time(self.adapter.start)
             self.start_failure = None
             self._back_off.reset()
-        except _MISHAPS as error:
+        except _FAULTS as error:
             if isinstance(error, CannotListenError):
                 self.errors += 1
                 self.log.error("Adapter {adapter} failed to start: {why}", adapter=self.name, why=str(error))
@@ -143,7 +143,7 @@ class AdapterLink:
         if adapter:
             try:
                 await self._in_time(adapter.stop)
-            except _MISHAPS:
+            except _FAULTS:
                 self._failed("stop")
         self.link_down("stopped")
 
@@ -159,7 +159,7 @@ class AdapterLink:
         self._delivering = True
         try:
             self.adapter.deliver(event)
-        except _MISHAPS:
+        except _FAULTS:
             self._failed(f"deliver {type(event).__name__}")
             return False
         finally:
@@ -216,7 +216,7 @@ class AdapterLink:
         """The wait is ours to end, because the step may catch its cancellation and carry on."""
         work, over = maybeDeferred(step), Deferred[object]()
         deadline = self.reactor.callLater(
-            PATIENCE, lambda: over.errback(TimeoutError(f"it took more than {PATIENCE:g} s"))
+            TIMEOUT, lambda: over.errback(TimeoutError(f"it took more than {TIMEOUT:g} s"))
         )
         work.addBoth(lambda outcome: None if over.called else over.callback(outcome))
         try:

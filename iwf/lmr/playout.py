@@ -30,7 +30,7 @@ class PlayoutBurst:
         self.announced = False
         self.complete = False
         self.empty = True
-        self._stop = speech.listen(lambda: wanted, self._heard, patient=True)
+        self._stop = speech.listen(lambda: wanted, self._heard, self_paced=True)
 
     def stop_listening(self) -> None:
         if not self.complete:

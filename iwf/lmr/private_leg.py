@@ -33,7 +33,7 @@ class RadioLeg:
         self._ringing: Deferred[Reply] | None = None
         self._invited = False
         self._left = False
-        party.call.voice.ready().addCallback(self._sit)
+        party.call.voice.ready().addCallback(self._join)
 
     async def invite(
         self, signal: Signal, commencement: Commencement | None, *, floor_request: bool = False
@@ -67,8 +67,8 @@ class RadioLeg:
         priority: Rank | None = None,
     ) -> Reply:
         # An `alert` that differs from `emergency` says only that the alert stays as it is.
-        news = signal if signal.alert == signal.emergency else evolve(signal, alert=None)
-        return ACCEPTED if self._tell(news) else refusal(Cause.ABSENT)
+        notification = signal if signal.alert == signal.emergency else evolve(signal, alert=None)
+        return ACCEPTED if self._tell(notification) else refusal(Cause.ABSENT)
 
     def inform(self, signal: Signal) -> None:
         self._tell(evolve(signal, emergency=None))
@@ -103,12 +103,12 @@ class RadioLeg:
             talker = evolve(talker, rank=Rank.EMERGENCY)
         return await self._stations.talk(self._station, talker, prepare)
 
-    def _sit(self, floor: Floor | Reply) -> None:
+    def _join(self, floor: Floor | Reply) -> None:
         if not isinstance(floor, Reply):
-            self._station.sit(floor)
+            self._station.join(floor)
 
     def _leave_when_drained(self) -> None:
-        """Its last words may still be held."""
+        """Leave once the speech that is held has been played."""
         if self._party.call.answered and self._station.holds_speech:
             self._draining.start(FRAME)
         else:

@@ -38,14 +38,14 @@ _TAKEN = Result(True)
 
 @define(eq=False, repr=False)
 class RadioRequests:
-    """`positions` is for alerts that bring none. It forgets, since an old one would misdirect help."""
+    """Routes the radios' events. `positions` is for alerts that bring none, and expires."""
 
     _directory: Directory
     _emergency_state: EmergencyState
     _groups: GroupRequests
     _private: PrivateRequests
     _stations: Stations
-    _participant: ParticipatingAlerts
+    _participating_alerts: ParticipatingAlerts
     _positions: Recent[Radio, Position]
 
     def handle(self, adapter: str, event: Event) -> Result | Coroutine[Any, Any, Result]:
@@ -64,7 +64,7 @@ class RadioRequests:
                 self._stations.release(radio, event)
             case Locate():
                 self._positions.put(radio, event.position)
-                self._participant.locate(radio, event.position)
+                self._participating_alerts.locate(radio, event.position)
             case Talk():
                 return await self._talk(radio, event)
             case Alert(position=None) | Call(position=None) | Emergency(position=None) if _calls_for_help(
@@ -119,7 +119,7 @@ class RadioRequests:
                 radio=radio,
                 talkgroup=event.talkgroup,
             )
-            self._emergency_state.turn_away(alarm, reply.reason or "", getattr(event, "position", None))
+            self._emergency_state.record_refusal(alarm, reply.reason or "", getattr(event, "position", None))
         return reply
 
 
@@ -128,7 +128,7 @@ def _why_no_alert(adapter: str, to: int | None, other: User | None) -> str:
         return f"a private call for help to unit {to}, which is unknown"
     if other and other.radio and other.radio.adapter == adapter:
         return f"a private call for help to unit {to}, which stays within its radio system"
-    return "an alert needs a talkgroup, or an emergency call to ride on"
+    return "an alert needs a talkgroup, or an emergency call to carry it"
 
 
 def _calls_for_help(event: Event) -> bool:

@@ -24,7 +24,7 @@ MAX_ASKING = 16
 
 
 class KeyUp:
-    """Lasts until the speech has been played or dropped, which may be well after the radio has unkeyed."""
+    """One press of a radio's talk button, until its speech has been played or dropped."""
 
     def __init__(
         self,
@@ -50,7 +50,7 @@ class KeyUp:
         self.draining = False
         self.held = Pacer(frame_clock, hold, play)
         self.silence = scheduler.timer(lambda: silent(self))
-        self.patience = scheduler.timer(lambda: overdue(self))
+        self.grant_timeout = scheduler.timer(lambda: overdue(self))
         self.reply: Reply | None = None
         self._asking = Waiters[Reply]()
 
@@ -59,7 +59,7 @@ class KeyUp:
         return max([self.talker, *self.preparing], key=lambda talker: talker.rank)
 
     @property
-    def pestered(self) -> bool:
+    def has_too_many_repeats(self) -> bool:
         return len(self._asking) >= MAX_ASKING
 
     def outcome(self) -> Deferred[Reply]:
@@ -70,16 +70,16 @@ class KeyUp:
         self.reply = self.reply or reply
         self._asking.answer(self.reply)
 
-    def pause(self, patience: float) -> None:
+    def pause(self, grant_timeout: float) -> None:
         self.playing = False
         self.held.pause()
-        if not self.patience.running:
-            self.patience.start(patience)
+        if not self.grant_timeout.running:
+            self.grant_timeout.start(grant_timeout)
 
     def discard(self) -> None:
         self.playing = False
         self.silence.stop()
-        self.patience.stop()
+        self.grant_timeout.stop()
         self.held.pause()
         self.held.clear()
 
@@ -100,9 +100,10 @@ _log = Logger()
 
 
 class Station:
-    """An `LmrParticipant`. Key-ups go to the floor one at a time; what the floor says is about the first.
+    """A talkgroup, or one radio, as an `LmrParticipant`.
 
-    A radio cannot be silenced. One that has lost the floor has no key-up here, so its audio goes nowhere.
+    Key-ups go to the floor one at a time; what the floor says is about the first. A radio cannot be
+    silenced. One that has lost the floor has no key-up here, so its audio goes nowhere.
     """
 
     def __init__(
@@ -128,7 +129,7 @@ class Station:
         self._note = note
         self._voice = voice
         self._playout = Playout(deliver, heading, scheduler, media.hold, lead_in, note, voice)
-        self._place: FloorHandle | None = None
+        self._handle: FloorHandle | None = None
         self._key_ups: list[KeyUp] = []
         self._closed = False
 
@@ -161,7 +162,7 @@ class Station:
         elif talker.rank > key_up.claimed.rank:
             if refused := await self._prepare(key_up, talker, prepare):
                 return refused
-        elif key_up.pestered:
+        elif key_up.has_too_many_repeats:
             return refusal(Cause.NO_RESOURCES)
         return await key_up.outcome()
 
@@ -188,25 +189,25 @@ class Station:
             key_up.silence.stop()
             self._free_when_drained(key_up)
 
-    def sit(self, floor: Floor) -> None:
+    def join(self, floor: Floor) -> None:
         if floor is not self.floor and not self._closed:
             self._move(floor)
 
-    def stand(self) -> None:
+    def leave(self) -> None:
         """Speech held for this floor is dropped. Speech on its way to the radios is played out."""
         self._move(None)
 
     def close(self) -> None:
         self._closed = True
         self._playout.close()
-        self.stand()
+        self.leave()
         for key_up in list(self._key_ups):
             self._lose(key_up, refusal(Cause.ENDED))
 
     def granted(self) -> None:
         if key_up := self._asking():
             key_up.playing = True
-            key_up.patience.stop()
+            key_up.grant_timeout.stop()
             if key_up.keyed and not key_up.silence.running:
                 key_up.silence.start(self._settings.t1)
             key_up.held.start()
@@ -236,7 +237,7 @@ class Station:
         self._playout.idle(speech)
 
     def ended(self) -> None:
-        self.stand()
+        self.leave()
 
     def _keyed(self, unit: int | None) -> KeyUp | None:
         for key_up in self._key_ups:
@@ -307,28 +308,28 @@ class Station:
             return
         if first.floor is not self.floor:
             self._move(first.floor)
-        elif self._place:
+        elif self._handle:
             first.asked = True
-            self._place.request(first.talker)
+            self._handle.request(first.talker)
 
     def _move(self, floor: Floor | None) -> None:
-        left, place = self.floor, self._place
-        self.floor, self._place = floor, None
+        left, handle = self.floor, self._handle
+        self.floor, self._handle = floor, None
         self._playout.stop_listening()
         stranded = [key_up for key_up in self._key_ups if left and key_up.floor is left]
         for key_up in stranded:
             key_up.floor, key_up.asked = None, False
-        if place:
-            place.leave()
+        if handle:
+            handle.leave()
         if floor:
-            self._place = floor.seat(self)
+            self._handle = floor.join(self)
         for key_up in stranded:
             self._lose(key_up, refusal(Cause.ENDED))
         self._advance()
 
     def _feed(self, frame: Frame) -> None:
-        if self._place:
-            self._place.feed(frame)
+        if self._handle:
+            self._handle.feed(frame)
 
     def _fell_silent(self, key_up: KeyUp) -> None:
         self._note("talker-silent", user=key_up.talker.user, unit=key_up.unit)
@@ -362,13 +363,15 @@ class Station:
         was_first = key_up is self._key_ups[0]
         self._key_ups.remove(key_up)
         key_up.discard()
-        if was_first and self._place and not self._hands_over(key_up):
-            self._place.release()
+        if was_first and self._handle and not self._hands_over(key_up):
+            self._handle.release()
         self._advance()
 
     def _hands_over(self, key_up: KeyUp) -> bool:
         """A release ahead of a more urgent request would let the floor's queue in between."""
         return any(
-            heir.floor is self.floor and not heir.preparing and heir.talker.rank > key_up.talker.rank
-            for heir in self._key_ups[:1]
+            successor.floor is self.floor
+            and not successor.preparing
+            and successor.talker.rank > key_up.talker.rank
+            for successor in self._key_ups[:1]
         )

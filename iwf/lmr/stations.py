@@ -28,7 +28,7 @@ T = TypeVar("T")
 
 
 class Stations(Component):
-    """The calls' `Talkgroups`. It also knows where each radio is talking, for audio that names no target."""
+    """All stations, as the calls' `Talkgroups`. It knows where each radio talks, for audio with no target."""
 
     def __init__(
         self,
@@ -87,7 +87,7 @@ class Stations(Component):
 
         def join_call(talkgroup: Talkgroup) -> None:
             if (group := self._directory.group_on(talkgroup)) and (floor := self._floor_of(group)):
-                self.on(talkgroup, group).sit(floor)
+                self.on(talkgroup, group).join(floor)
 
         def renew() -> None:
             for talkgroup in list(outdated):
@@ -160,9 +160,9 @@ class Stations(Component):
         for station in self._talkgroups.values():
             station.close()
 
-    def seat(self, group: Group, floor: Floor) -> None:
+    def join(self, group: Group, floor: Floor) -> None:
         for talkgroup in group.talkgroups:
-            self.on(talkgroup, group).sit(floor)
+            self.on(talkgroup, group).join(floor)
 
     def are_busy(self, group: Group) -> bool:
         return any(self.on(talkgroup, group).busy for talkgroup in group.talkgroups)

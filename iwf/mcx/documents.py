@@ -54,7 +54,7 @@ class UnreadableBody(ValueError):
 
 
 class EncryptedBody(UnreadableBody):
-    """It is protected by XML Encryption, for which we have no key (warning 140)."""
+    """A body under XML Encryption, for which we have no key (warning 140)."""
 
 
 def parse(content: bytes, depth: int = DEFAULT_DEPTH) -> Element:

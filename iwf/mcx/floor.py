@@ -35,7 +35,10 @@ _OLD_IDS = {
 
 @frozen
 class FloorField:
-    """`read` gives one value for each of `attributes` and raises if it cannot; `write` takes the same."""
+    """One field (8.2.3).
+
+    `read` gives one value for each of `attributes` and raises if it cannot; `write` takes the same.
+    """
 
     id: int
     attributes: tuple[str, ...]

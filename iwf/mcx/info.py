@@ -30,7 +30,7 @@ ValueKind = Literal["booleans", "strings", "uris"]
 
 
 class _Type(StrEnum):
-    """The values end the wrappers' names, as in `<mcpttURI>`."""
+    """The kinds of value, as they end the wrappers' names in `<mcpttURI>` and its like."""
 
     URI = "URI"
     STRING = "String"

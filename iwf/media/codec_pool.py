@@ -21,7 +21,7 @@ from iwf.media.settings import MediaSettings
 from iwf.media.transcoder import CodecCounts, Transcoder
 
 GATHERING = FRAME / 2
-"""The longest that a patient job waits for company."""
+"""The longest that a batchable job waits for others."""
 MAX_FRAMES = 200
 """In one trip. Nothing comes back before its end."""
 MAX_FRAMES_IF_URGENT = 40
@@ -40,7 +40,7 @@ class CodecJob(NamedTuple):
 
 
 class CodecWorker:
-    """Jobs leave at the end of the reactor's turn or, without a clock, at once."""
+    """One codec thread's queue. Jobs leave at the end of the reactor's turn or, without a clock, at once."""
 
     def __init__(self, worker: Worker, clock: IReactorTime | None = None) -> None:
         self._worker = worker
@@ -51,11 +51,11 @@ class CodecWorker:
         self._away = self._hurried = False
         self._left_at = self._urgent_at = -math.inf
 
-    def submit(self, job: CodecJob, *, urgent: bool = False, patient: bool = False) -> None:
-        """A `patient` job waits only if the thread has just been used, so never for a lone talker."""
+    def submit(self, job: CodecJob, *, urgent: bool = False, batchable: bool = False) -> None:
+        """A `batchable` job waits only if the thread has just been used, so never for a single talker."""
         (self._urgent if urgent else self._ordinary).append(job)
         if not self._hurried:
-            self._hurried = urgent or not patient
+            self._hurried = urgent or not batchable
             if not self._away:
                 self._plan_departure()
 
@@ -117,25 +117,28 @@ _MAX_THREADS = 4
 class CodecSession(NamedTuple):
     """A talker's signal path, and the one thread that uses it."""
 
-    lane: CodecWorker
+    worker: CodecWorker
     transcoder: Transcoder
 
 
 class CodecPool:
-    """Shared by all talkers. Each has at most one job here at a time, which bounds the lanes' queues."""
+    """The codec threads. A talker has at most one job here at a time, which bounds their queues."""
 
     _log = Logger()
 
     def __init__(
-        self, settings: MediaSettings, lanes: Sequence[CodecWorker], now: Callable[[], float] = time.monotonic
+        self,
+        settings: MediaSettings,
+        workers: Sequence[CodecWorker],
+        now: Callable[[], float] = time.monotonic,
     ) -> None:
         self.settings = settings
         self.stopped = False
         self._now = now
         self._vocoders = vocoders.available(settings)
         self._quiet_until: dict[Voice, float] = {}
-        self._tallies = {lane: CodecCounts() for lane in lanes}
-        self._talkers = dict.fromkeys(lanes, 0)
+        self._counts = {worker: CodecCounts() for worker in workers}
+        self._talkers = dict.fromkeys(workers, 0)
         self._open: dict[CodecSession, Callable[[], None]] = {}
 
     @classmethod
@@ -153,34 +156,34 @@ class CodecPool:
     @property
     def live(self) -> int:
         """How many encoders and decoders are open."""
-        return sum(len(tally.live) for tally in self._tallies.values())
+        return sum(len(counts.live) for counts in self._counts.values())
 
     @property
     def decoded(self) -> int:
         """How many frames have been decoded."""
-        return sum(tally.decoded for tally in self._tallies.values())
+        return sum(counts.decoded for counts in self._counts.values())
 
     @property
     def encoded(self) -> int:
-        return sum(tally.encoded for tally in self._tallies.values())
+        return sum(counts.encoded for counts in self._counts.values())
 
     def open(self, abort: Callable[[], None]) -> CodecSession:
         """`abort` is called if the service stops before `close`."""
-        lane = min(self._talkers, key=self._talkers.__getitem__)
-        self._talkers[lane] += 1
-        desk = CodecSession(lane, Transcoder(self.settings.dtx, self._tallies[lane], self._vocoders))
-        self._open[desk] = abort
-        return desk
+        worker = min(self._talkers, key=self._talkers.__getitem__)
+        self._talkers[worker] += 1
+        session = CodecSession(worker, Transcoder(self.settings.dtx, self._counts[worker], self._vocoders))
+        self._open[session] = abort
+        return session
 
-    def close(self, desk: CodecSession) -> None:
+    def close(self, session: CodecSession) -> None:
         """Not while a job is using it. Harmless when repeated."""
-        if desk not in self._open:
+        if session not in self._open:
             return
-        if desk.transcoder.holds_vocoder:
-            self._close_on_its_lane(desk)
+        if session.transcoder.holds_vocoder:
+            self._close_on_its_worker(session)
         else:
-            self._forget(desk)
-            desk.transcoder.close()
+            self._forget(session)
+            session.transcoder.close()
 
     def report(self, transcoder: Transcoder) -> None:
         """Log its complaints, one for each voice in an interval. Not while a job is using it."""
@@ -195,15 +198,15 @@ class CodecPool:
         self.stopped = True
         for abort in list(self._open.values()):
             abort()
-        for desk in list(self._open):
-            self._close_on_its_lane(desk)
-        for lane in self._talkers:
-            lane.stop()
+        for session in list(self._open):
+            self._close_on_its_worker(session)
+        for worker in self._talkers:
+            worker.stop()
 
-    def _close_on_its_lane(self, desk: CodecSession) -> None:
-        self._forget(desk)
-        desk.lane.submit(CodecJob(desk.transcoder.close, lambda _: self.report(desk.transcoder)))
+    def _close_on_its_worker(self, session: CodecSession) -> None:
+        self._forget(session)
+        session.worker.submit(CodecJob(session.transcoder.close, lambda _: self.report(session.transcoder)))
 
-    def _forget(self, desk: CodecSession) -> None:
-        del self._open[desk]
-        self._talkers[desk.lane] -= 1
+    def _forget(self, session: CodecSession) -> None:
+        del self._open[session]
+        self._talkers[session.worker] -= 1

@@ -5,7 +5,10 @@ from attrs import define
 
 @define
 class MediaCounters:
-    """Times are in seconds. The `remote_` figures are None until the other side has reported on us."""
+    """One leg's counts.
+
+    Times are in seconds. The `remote_` figures are None until the other side has reported on us.
+    """
 
     packets_sent: int = 0
     octets_sent: int = 0

@@ -19,7 +19,7 @@ from iwf.media.transcoder import EncoderTarget, Transcoder
 class BurstListener:
     wanted: Callable[[], AcceptedCoding]
     sink: Callable[[Frame], None]
-    patient: bool
+    self_paced: bool
     present: bool = True
     failed: bool = False
     last_wanted: AcceptedCoding | None = None
@@ -35,20 +35,20 @@ class Routes:
     untouched: list[BurstListener] = field(factory=list)
     behind: list[BurstListener] = field(factory=list)
     """The frame fits them too, but must not overtake those that are still being converted."""
-    patient: bool = True
+    self_paced: bool = True
     """Whether all who wait for the codecs do their own pacing."""
 
     def convert_for(self, listener: BurstListener, target: EncoderTarget) -> None:
         self.converted.setdefault(target, []).append(listener)
-        self.patient &= listener.patient
+        self.self_paced &= listener.self_paced
 
 
 class FanOut:
-    """Routes are worked out again only when the kind of frame, a listener or a wish has changed."""
+    """The routes from a burst to its listeners, worked out again only when a format or a listener changes."""
 
-    def __init__(self, preferred_mode: int, blame: Callable[[BurstListener], None]) -> None:
+    def __init__(self, preferred_mode: int, report_fault: Callable[[BurstListener], None]) -> None:
         self._preferred_mode = preferred_mode
-        self._blame = blame
+        self._report_fault = report_fault
         self._listeners: dict[BurstListener, None] = {}
         self._routes = Routes()
         self._basis: object = None
@@ -65,19 +65,19 @@ class FanOut:
             self.remove(listener)
 
     def routes(self, frame: Frame, steps_made: int, steps_done: int) -> Routes:
-        wishes: list[AcceptedCoding | None] = []
+        wanted_codings: list[AcceptedCoding | None] = []
         for listener in self._listeners:
             try:
-                wishes.append(listener.wanted())
+                wanted_codings.append(listener.wanted())
             except Exception:
-                self._blame(listener)
-                wishes.append(None)
-        basis = frame.coding, frame.mode, wishes
+                self._report_fault(listener)
+                wanted_codings.append(None)
+        basis = frame.coding, frame.mode, wanted_codings
         if basis != self._basis or self._routes.behind:
             for listeners in (self._routes.behind, *self._routes.converted.values()):
                 for listener in listeners:
                     listener.last_step = steps_made
-            self._basis, self._routes = basis, self._work_out(frame, wishes, steps_done)
+            self._basis, self._routes = basis, self._work_out(frame, wanted_codings, steps_done)
         return self._routes
 
     def routes_of_tail(self) -> Routes:
@@ -87,9 +87,9 @@ class FanOut:
                 routes.convert_for(listener, listener.target)
         return routes
 
-    def _work_out(self, frame: Frame, wishes: list[AcceptedCoding | None], steps_done: int) -> Routes:
+    def _work_out(self, frame: Frame, wanted_codings: list[AcceptedCoding | None], steps_done: int) -> Routes:
         routes = Routes()
-        for listener, wanted in zip(self._listeners, wishes, strict=True):
+        for listener, wanted in zip(self._listeners, wanted_codings, strict=True):
             if wanted is None:
                 continue
             # Frames of two AMR-WB encoders do not splice cleanly, so a stream that needed ours stays with it.
@@ -102,7 +102,7 @@ class FanOut:
                 routes.convert_for(listener, listener.target)
             elif listener.last_step > steps_done:
                 routes.behind.append(listener)
-                routes.patient &= listener.patient
+                routes.self_paced &= listener.self_paced
             else:
                 routes.untouched.append(listener)
         return routes
@@ -131,7 +131,10 @@ class _Step(NamedTuple):
 
 
 class BurstDistributor:
-    """A listener hears what is fed while it listens. `dropped` counts frames that overflowed the backlog."""
+    """Delivers one burst's frames.
+
+    A listener hears what is fed while it listens. `dropped` counts frames that overflowed the backlog.
+    """
 
     _log = Logger()
 
@@ -141,28 +144,28 @@ class BurstDistributor:
         self.dropped = 0
         self._codecs = codecs
         self._limit = round(codecs.settings.hold / FRAME) + _BACKLOG_BEYOND_HOLD
-        self._audience = FanOut(codecs.settings.amr_wb_mode, self._blame)
+        self._fan_out = FanOut(codecs.settings.amr_wb_mode, self._report_fault)
         self._backlog: deque[_Step] = deque()
         self._batch: list[_Step] = []
         self._steps_made = self._steps_done = 0
         self._undecoded: deque[Frame] = deque(maxlen=_LEAD_IN)
-        self._desk: CodecSession | None = None
+        self._session: CodecSession | None = None
         self._ended = self._failed = False
         self._finishing = Waiters[None]()
 
     def listen(
-        self, wanted: Callable[[], AcceptedCoding], sink: Callable[[Frame], None], *, patient: bool = False
+        self, wanted: Callable[[], AcceptedCoding], sink: Callable[[Frame], None], *, self_paced: bool = False
     ) -> Callable[[], None]:
-        """Returns the function that stops this listening. A `patient` listener does its own pacing."""
-        listener = BurstListener(wanted, sink, patient)
-        self._audience.add(listener)
-        return lambda: self._audience.remove(listener)
+        """Returns the function that stops this listening. A `self_paced` listener does its own pacing."""
+        listener = BurstListener(wanted, sink, self_paced)
+        self._fan_out.add(listener)
+        return lambda: self._fan_out.remove(listener)
 
     def feed(self, frame: Frame) -> None:
         """Ignored once the burst has been finished or aborted."""
         if self._ended or self._codecs.stopped:
             return
-        routes = self._audience.routes(frame, self._steps_made, self._steps_done)
+        routes = self._fan_out.routes(frame, self._steps_made, self._steps_done)
         if (routes.converted or routes.behind) and len(self._backlog) >= self._limit:
             self.dropped += 1
         elif routes.converted:
@@ -180,14 +183,14 @@ class BurstDistributor:
         """Fires when all that was fed has reached the sinks, or has been dropped by `abort`."""
         if not self._ended:
             self._ended = True
-            if (routes := self._audience.routes_of_tail()).converted:
+            if (routes := self._fan_out.routes_of_tail()).converted:
                 self._append(_Step(None, routes))
         self._pump()
         return self._finishing.add() if self._batch else succeed(None)
 
     def abort(self) -> None:
         self._ended = True
-        self._audience.clear()
+        self._fan_out.clear()
         self._backlog.clear()
         self._pump()
 
@@ -207,13 +210,13 @@ class BurstDistributor:
         steps = self._batch
         while self._backlog and len(steps) < _BATCH:
             steps.append(self._backlog.popleft())
-        lane, transcoder = self._desk = self._desk or self._codecs.open(self.abort)
+        worker, transcoder = self._session = self._session or self._codecs.open(self.abort)
         job = CodecJob(lambda: [step.run(transcoder) for step in steps], self._end_batch, len(steps))
-        lane.submit(job, urgent=self.urgent, patient=steps[0].routes.patient and not self._backlog)
+        worker.submit(job, urgent=self.urgent, batchable=steps[0].routes.self_paced and not self._backlog)
 
     def _end_batch(self, results: list[_Converted] | Exception) -> None:
-        assert self._desk
-        used = self._desk.transcoder
+        assert self._session
+        used = self._session.transcoder
         if isinstance(results, Exception):
             if not self._failed:
                 self._log.failure("Speech could not be converted", Failure(results))  # type: ignore[no-untyped-call]
@@ -239,16 +242,16 @@ class BurstDistributor:
                 try:
                     listener.sink(frame)
                 except Exception:
-                    self._blame(listener)
+                    self._report_fault(listener)
 
-    def _blame(self, listener: BurstListener) -> None:
+    def _report_fault(self, listener: BurstListener) -> None:
         """Logs once, not fifty times a second."""
         if not listener.failed:
             listener.failed = True
             self._log.failure("A listener could not take speech")
 
     def _release(self) -> None:
-        desk, self._desk = self._desk, None
-        if desk is not None:
-            self._codecs.close(desk)
+        session, self._session = self._session, None
+        if session is not None:
+            self._codecs.close(session)
         self._finishing.answer(None)

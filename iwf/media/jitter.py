@@ -15,14 +15,17 @@ _STRAGGLING = 0.5
 
 
 class OrderedPacket(NamedTuple):
-    """`missing` counts the packets given up just before this one. It is None for a stream's first."""
+    """A packet in its turn.
+
+    `missing` counts the packets given up just before this one. It is None for a stream's first.
+    """
 
     packet: RtpPacket
     missing: int | None
 
 
 class JitterBuffer:
-    """A packet waits only while an earlier one is missing, and then for at most `wait` seconds."""
+    """Reorders one stream. A packet waits only for an earlier one, and for at most `wait` seconds."""
 
     def __init__(self, wait: float, counters: MediaCounters) -> None:
         self.ssrc: int | None = None

@@ -24,7 +24,10 @@ _PARAMETER = re.compile(r"(mc_\w+)(?:\s*=\s*([0-9]{1,10})\b)?")
 
 @frozen(kw_only=True)
 class FloorParameters:
-    """What one side said. Of its SSRCs, `ssrc` is for our RTP and `floor_ssrc` for our floor messages."""
+    """One side's floor control fmtp.
+
+    `ssrc` is for our RTP, and `floor_ssrc` for our floor messages.
+    """
 
     queueing: bool = False
     priority: int | None = None
@@ -89,7 +92,7 @@ class NotAcceptable(ValueError):
 
 @frozen(kw_only=True)
 class Agreement:
-    """We send with `payload_type`; `own_payload_type` is our number for the same format."""
+    """An offer and its answer. We send with `payload_type`, and receive `own_payload_type`."""
 
     format: SpeechFormat
     payload_type: int
@@ -115,7 +118,7 @@ class _Reading:
 
 
 class Negotiation:
-    """Whatever raises `NotAcceptable` changes nothing."""
+    """One leg's offers and answers. Whatever raises `NotAcceptable` changes nothing."""
 
     def __init__(
         self,

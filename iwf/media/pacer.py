@@ -19,7 +19,7 @@ Player = Callable[[], None]
 
 
 class FrameClock:
-    """A lone player sets the beat. One who has company falls in with it, and is late by less than `BEAT`."""
+    """The beat that pacers share. A lone player sets it; others are late by less than `BEAT`."""
 
     def __init__(self, scheduler: Scheduler) -> None:
         self.now = scheduler.now
@@ -77,9 +77,10 @@ _ROUNDING = 1e-5
 
 
 class Pacer:
-    """Starts out paused. `dropped` counts the frames for which there was no room.
+    """A queue of frames that plays in real time.
 
-    Pacers that are given one `FrameClock` play together. A live frame passes if it is only `leeway` early.
+    Starts out paused. `dropped` counts the frames for which there was no room. Pacers that are given one
+    `FrameClock` play together. A live frame passes if it is only `leeway` early.
     """
 
     _log = Logger()

@@ -97,10 +97,7 @@ class MediaPorts:
 
 
 class PortPool:
-    """Hands out the range in rotation, so that a call's stragglers do not land in the next call.
-
-    A leg takes a block of four ports, of which the last stays unbound.
-    """
+    """The media ports. They are used in rotation, so that a call's late packets miss the next call."""
 
     def __init__(self, reactor: Any, address: str, ports: range) -> None:
         self._reactor = reactor
@@ -191,7 +188,7 @@ _QUIET = 0.5
 
 
 class Latch:
-    """Follows a peer behind NAT. The negotiated address, once heard from, is never given up."""
+    """Where one socket sends, following a peer behind NAT. The negotiated address, once heard, stays."""
 
     def __init__(self, socket: MediaSocket, negotiated: Address, trusts: Callable[[str], bool]) -> None:
         self._socket = socket

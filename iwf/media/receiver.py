@@ -18,7 +18,7 @@ _LONGEST_GAP = 16
 
 
 class Depacketizer:
-    """`requested_mode` is the CMR in force."""
+    """Turns payloads into frames. `requested_mode` is the CMR in force."""
 
     def __init__(self, format: SpeechFormat) -> None:
         self.requested_mode: int | None = None
@@ -107,7 +107,7 @@ class Depacketizer:
 
 
 class RtpReceiver:
-    """For one format. A re-INVITE that changes it makes a new receiver."""
+    """One leg's incoming RTP, in one format. A re-INVITE that changes it makes a new receiver."""
 
     def __init__(
         self,

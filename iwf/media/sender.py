@@ -15,7 +15,10 @@ from iwf.rtp.rtcp import SenderInfo, ntp_time
 
 
 class Packing:
-    """`payload` is that of the last `frame` by itself, or None if the format cannot carry it."""
+    """The payloads of one format.
+
+    `payload` is that of the last `frame` by itself, or None if the format cannot carry it.
+    """
 
     def __init__(self, format: SpeechFormat) -> None:
         self.frame: Frame | None = None
@@ -47,7 +50,7 @@ _GRACE_FOR_A_FULL_PACKET = 0.1
 
 
 class RtpSender:
-    """Sends nothing until it has a format and a `latch`."""
+    """One leg's outgoing RTP. It sends nothing until it has a format and a `latch`."""
 
     def __init__(
         self,

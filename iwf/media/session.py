@@ -117,7 +117,7 @@ def mark(socket: MediaSocket, dscp: int) -> None:
 
 
 class RtpSession:
-    """Idle until `use`. It borrows the RTP and RTCP sockets; releasing them is up to their owner."""
+    """One leg's RTP and RTCP, idle until `use`. Its sockets are their owner's to release."""
 
     def __init__(
         self,

@@ -6,7 +6,7 @@ from attrs.validators import ge, gt, le
 
 @frozen(kw_only=True)
 class MediaSettings:
-    """Times are in seconds."""
+    """The keys under `media` that tune speech. Times are in seconds."""
 
     jitter: float = field(default=0.06, validator=[ge(0), le(1)])
     """The longest wait for a missing packet."""

@@ -51,9 +51,10 @@ class CodecCounts:
 
 
 class Transcoder:
-    """For one thread at a time. A target whose library is absent yields nothing, and `missing` says why.
+    """One talker's coders.
 
-    A vocoder that is absent or at fault yields silence, and leaves the reason in `complaints`.
+    For one thread at a time. A target whose library is absent yields nothing, and `missing` says why. A
+    vocoder that is absent or at fault yields silence, and leaves the reason in `complaints`.
     """
 
     def __init__(self, dtx: bool, tally: CodecCounts, vocoders: Mapping[Voice, type[Vocoder]]) -> None:

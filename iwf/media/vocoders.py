@@ -88,7 +88,10 @@ _LONGEST_REASON = 200
 
 
 class VoiceCoder:
-    """One direction. Where the vocoder is absent or at fault it gives silence, and tells `complain` why."""
+    """A vocoder for one direction.
+
+    Where it is absent or at fault this gives silence, and tells `complain` why.
+    """
 
     def __init__(
         self, voice: Voice, plugin: type[Vocoder] | None, complain: Callable[[Voice, str], None]

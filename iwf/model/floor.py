@@ -10,7 +10,7 @@ from iwf.model.identity import Radio
 
 
 class Rank(IntEnum):
-    """A higher rank pre-empts a lower one. Priority only orders those who wait at the same rank."""
+    """The urgency of a call or a talker. A higher rank pre-empts; priority only orders those who wait."""
 
     NORMAL = 0
     IMMINENT_PERIL = 1
@@ -29,7 +29,7 @@ class Talker:
 
 @frozen(kw_only=True)
 class FloorSettings:
-    """Timers in seconds. A counter includes the first transmission."""
+    """The keys under `floor`. Timers are in seconds, and a counter includes the first transmission."""
 
     t1: float = field(default=4, validator=[gt(0), le(6)])
     """The talker has sent no speech."""
@@ -121,7 +121,7 @@ NOT_QUEUED = 254
 
 @frozen(kw_only=True)
 class FloorMessage:
-    """None stands for a field that is absent. `track` is Track Info, which is only ever copied."""
+    """A floor control message (8.2). None is an absent field. `track` is Track Info, which is only copied."""
 
     subtype: ClassVar[int]
 
@@ -214,13 +214,13 @@ class FloorAck(FloorMessage):
 
 @frozen(kw_only=True)
 class MediaFlowControl(FloorMessage):
-    """Read only so that it can be acknowledged."""
+    """Unicast Media Flow Control, which is read only so that it can be acknowledged."""
 
     subtype = 11
 
 
 @frozen(kw_only=True)
 class QueuedFloorRequests(FloorMessage):
-    """Read only so that it can be acknowledged."""
+    """Queued Floor Requests, which is read only so that it can be acknowledged."""
 
     subtype = 14

@@ -18,7 +18,7 @@ from iwf.model.identity import Group, McService, Radio, User, operator_actor
 
 @frozen
 class Position:
-    """WGS 84 degrees, north and east positive."""
+    """A point in WGS 84 degrees, north and east positive."""
 
     lat: float = field(validator=[ge(-90), le(90)])
     lon: float = field(validator=[ge(-180), le(180)])
@@ -34,7 +34,7 @@ class Location:
 
 @frozen(kw_only=True)
 class Signal:
-    """A request to a controller, or the controller's word of it to a member. `group` is None if private."""
+    """A request to a controller, or its notification to a member. `group` is None if it is private."""
 
     sender: str
     group: str | None = None

@@ -14,9 +14,10 @@ SLACK = 0.001
 
 @frozen(kw_only=True)
 class Subject:
-    """One call, with `call`; else one alert, with `user` and `group` or `to`; else all that matches.
+    """What a ladder is about.
 
-    The alert is the one that stood at `since`, or by default the latest.
+    One call, with `call`; else one alert, with `user` and `group` or `to`; else all that matches. The alert
+    is the one that stood at `since`, or by default the latest.
     """
 
     user: str | None = None

@@ -103,7 +103,10 @@ def _own_end(bound: Hop, advertised: Hop) -> Hop:
 
 
 class HepSender:
-    """Sends after the turn's real work, and drops what it cannot send. `addresses` looks a name up."""
+    """The HEP client.
+
+    Sends after the turn's real work, and drops what it cannot send. `addresses` looks a name up.
+    """
 
     _log = Logger()
 

@@ -102,14 +102,18 @@ class MetricsCollector:
         age = self._age(min(undelivered, default=None))
         yield _gauge("oldest_undelivered_alert_age_seconds", "Age of the oldest undelivered alert.", age)
         yield _gauge(
-            "alarms_turned_away", "Calls for help that reached nobody.", len(emergency_state.turned_away)
+            "alarms_turned_away", "Calls for help that reached nobody.", len(emergency_state.refused_alarms)
         )
         states = [emergency_state.group(group) for group in emergency_state.declared()]
         yield _gauge("groups_in_emergency", "Groups in emergency.", sum(each.emergency for each in states))
         in_peril = sum(each.imminent_peril for each in states)
         yield _gauge("groups_in_imminent_peril", "Groups in imminent peril.", in_peril)
         yield _gauge("notifications_owed", "Notifications and confirmations not yet delivered.", len(outbox))
-        yield _gauge("notifications_overdue", "Those owed that have failed before.", len(outbox.overdue()))
+        yield _gauge(
+            "notifications_overdue",
+            "Notifications and confirmations that have failed before.",
+            len(outbox.overdue()),
+        )
 
     def _calls(self) -> Iterator[Metric]:
         view = self.view

@@ -1,4 +1,4 @@
-"""The taps on the service's parts, and who is shown what they see."""
+"""The observers of SIP, floor control, the radios and the history, which feed traces and metrics."""
 
 from collections.abc import Callable
 from functools import partial

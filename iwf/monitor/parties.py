@@ -36,7 +36,10 @@ _INDICATORS = {
 
 @frozen(kw_only=True)
 class Parties:
-    """Without a `group`, `other` is the second party. `originator` says whose alert, if it is about one."""
+    """The users and the group that a record concerns.
+
+    Without a `group`, `other` is the second party. `originator` says whose alert, if it is about one.
+    """
 
     sender: str | None = None
     group: str | None = None
@@ -54,7 +57,7 @@ class Parties:
 
 
 def alert_in(info: Info) -> bool | None:
-    """Beside `emergency` true, `alert` false says only that no alert rides along (TS 24.379 6.3.3.1.17)."""
+    """Beside `emergency` true, `alert` false says only that no alert comes with it (TS 24.379 6.3.3.1.17)."""
     return None if info.emergency and not info.alert else info.alert
 
 

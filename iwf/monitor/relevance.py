@@ -24,7 +24,7 @@ class Phase(Enum):
 
 
 class Relevance:
-    """Without an episode, the subject is whatever happened in its place and time."""
+    """Chooses a ladder's threads. Without an episode, it takes whatever happened in that place and time."""
 
     def __init__(self, subject: Subject, episode: Episode | None) -> None:
         self._subject = subject

@@ -22,7 +22,10 @@ _ANY_SIZE = SipLimits(message_size=maxsize, headers=maxsize, body_parts=maxsize 
 
 @define(eq=False)
 class SipSummary:
-    """`status` is None for a request. Only a request has the fields after `reason`."""
+    """One SIP message in brief.
+
+    `status` is None for a request. Only a request has the fields after `reason`.
+    """
 
     call_id: str
     number: int

@@ -38,7 +38,7 @@ IWF = LadderLane("iwf", "IWF")
 
 @define(eq=False)
 class Step:
-    """Stands for one record, or for the same message to or from each of several `members`."""
+    """One row of a ladder: a record, or the same message to or from each of several `members`."""
 
     record: Record
     kind: str
@@ -50,7 +50,7 @@ class Step:
 
 
 class Steps:
-    """Is given the records in order. `whose` is the user whom the ladder is about, if there is one."""
+    """Builds a ladder's rows from records in order. `whose` is the user whom it is about, if any."""
 
     def __init__(self, peers: Peers, whose: str | None) -> None:
         self._peers = peers

@@ -18,7 +18,10 @@ MAX_UNCONFIRMED = 16
 
 @define(eq=False)
 class Thread:
-    """`context` is the dialog or the call that it is part of. `member` is the user at the far end."""
+    """One request, with its answers and retransmissions.
+
+    `context` is the dialog or the call that it is part of. `member` is the user at the far end.
+    """
 
     position: int
     opening: Record
@@ -33,7 +36,7 @@ class Thread:
 
 
 class Threads:
-    """Is given the records in order. `group` is the one that was asked for, if any."""
+    """Sorts records, given in order, into threads. `group` is the one that was asked for, if any."""
 
     def __init__(self, trace: Trace, directory: Directory, group: str | None) -> None:
         self.threads: list[Thread] = []

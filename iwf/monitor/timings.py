@@ -40,7 +40,7 @@ class _Raised(NamedTuple):
 
 
 class AlertDelivery:
-    """From an alert's being recorded until the first recipient on each side has it."""
+    """Times each alert, from its being recorded until the first recipient on each side has it."""
 
     def __init__(
         self, registry: CollectorRegistry, emergency_state: EmergencyView, now: Callable[[], float]
@@ -113,7 +113,7 @@ class AlertDelivery:
 
 
 class FloorAccess:
-    """From a radio's key-up, or a Floor Request, until the grant."""
+    """Times each key-up or Floor Request, until the grant."""
 
     def __init__(self, registry: CollectorRegistry, now: Callable[[], float]) -> None:
         seconds = Histogram(

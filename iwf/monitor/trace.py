@@ -17,7 +17,7 @@ from iwf.store import Note
 MAX_LEGS = 10_000
 
 # Bytes that Python needs for a record, besides the texts that others can make long. A SIP record's
-# include its gist.
+# include its summary.
 _SIP_SIZE = 1300
 _FLOOR_SIZE = 350
 _RADIO_SIZE = 500
@@ -52,7 +52,7 @@ Record = SipRecord | FloorRecord | RadioRecord | Note
 
 
 class Trace:
-    """Recording parses and formats nothing, because it is on the way of every message."""
+    """The ring of records. Recording parses and formats nothing, since every message passes it."""
 
     def __init__(self, now: Callable[[], float], capacity: int) -> None:
         self.records: deque[Record] = deque()

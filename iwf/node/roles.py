@@ -30,7 +30,7 @@ FREEZES_AT_MOST = 50
 
 
 class StandbyNode:
-    """It answers SIP with 503, so that a proxy turns to the active node at once. No adapter runs."""
+    """A node that stands by. It runs no adapter, and answers 503 so that a proxy tries the active node."""
 
     def __init__(self, config: Config, directory: Directory, reactor: Any) -> None:
         self._scheduler = Scheduler(reactor)
@@ -50,7 +50,7 @@ class StandbyNode:
 
 
 class ActiveNode:
-    """Built on an open store."""
+    """A node that has the state, built on an open store. It runs the wiring's components."""
 
     _log = Logger()
 
@@ -61,25 +61,25 @@ class ActiveNode:
         self._store = store
         self._scheduler = scheduler = Scheduler(reactor)
         self._claim_later = scheduler.timer(lambda: spawn(self._claim_again()))
-        self.parts = parts = Wiring(
+        self.wiring = wiring = Wiring(
             config, directory, reactor, scheduler, store, codecs, lambda: self.claim(config)
         )
-        self.desk = ActiveBackend(Status(parts.view), parts.operator, parts.monitor, store)
+        self.backend = ActiveBackend(Status(wiring.view), wiring.operator, wiring.monitor, store)
 
     async def start(self) -> None:
-        for component in self.parts.components:
+        for component in self.wiring.components:
             await component.start()
 
     async def reload(self, change: Reconfiguration) -> None:
         """Requests see the old configuration or the new, never a mix. Adapters and peers then catch up."""
-        self.parts.config = change.config
-        for component in reversed(self.parts.components):
+        self.wiring.config = change.config
+        for component in reversed(self.wiring.components):
             component.reconfigure(change)
         breather = Breather(self._reactor)
-        for component in self.parts.components:
+        for component in self.wiring.components:
             await component.reloaded(change)
             await breather.breathe()
-        sweep(FREEZES_AT_MOST if self.parts.has_calls else FREEZES_WITHOUT_CALLS)
+        sweep(FREEZES_AT_MOST if self.wiring.has_calls else FREEZES_WITHOUT_CALLS)
 
     async def claim(self, config: Config) -> None:
         """Raises `ClaimRefused`. A database that cannot be reached is no reason not to serve."""
@@ -93,35 +93,35 @@ class ActiveNode:
 
     async def drain(self, deadline: float) -> None:
         """Let those who are talking finish, and anyone who talks in emergency; then end the calls."""
-        parts = self.parts
-        talking = parts.stations.busy_now()
+        wiring = self.wiring
+        talking = wiring.stations.busy_now()
 
         def someone_talks() -> bool:
-            floors = [call.floor for call in parts.group_calls.calls]
-            floors += filter(None, (call.voice.floor for call in parts.private_calls.calls))
+            floors = [call.floor for call in wiring.group_calls.calls]
+            floors += filter(None, (call.voice.floor for call in wiring.private_calls.calls))
             urgent = any(floor.talker and floor.talker.rank is Rank.EMERGENCY for floor in floors)
-            talking[:] = parts.stations.busy_now() if urgent else [each for each in talking if each.busy]
+            talking[:] = wiring.stations.busy_now() if urgent else [each for each in talking if each.busy]
             return urgent or bool(talking)
 
         await self._wait_while(someone_talks, deadline - LAST_ANSWERS)
         self.end_calls()
         deadline = min(deadline, self._scheduler.now() + LAST_ANSWERS)
-        await self._wait_while(lambda: parts.gate.endpoint.awaits_answers, deadline)
-        parts.dialog_store.look()
+        await self._wait_while(lambda: wiring.router.endpoint.awaits_answers, deadline)
+        wiring.dialog_store.update()
 
     def end_calls(self) -> None:
-        for component in reversed(self.parts.components):
+        for component in reversed(self.wiring.components):
             component.end_calls()
 
     async def stop(self) -> None:
         """Close every socket and stop every timer, whether or not `start` got to its end."""
         self._scheduler.stop()
-        for component in reversed(self.parts.components):
+        for component in reversed(self.wiring.components):
             await component.stop()
 
     async def _claim_again(self) -> None:
         try:
-            await self.claim(self.parts.config)
+            await self.claim(self.wiring.config)
         except ClaimRefused as error:
             self._log.error("Two shards serve one group: {reason}", reason=str(error))
 

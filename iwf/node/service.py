@@ -49,7 +49,7 @@ class StartError(Exception):
 
 
 class Service:
-    """`source` reads the configuration again, for a reload.
+    """One node of the IWF. `source` reads the configuration again, for a reload.
 
     Without `threads`, database and codec work runs at once, which suits only a fake clock.
     """
@@ -84,7 +84,7 @@ class Service:
             self._directory = Directory(config)
         self._stores: list[Store] = []
         """The present one, and any that has yet to hand over."""
-        self._duty: ActiveNode | None = None
+        self._active: ActiveNode | None = None
         self._standby: StandbyNode | None = None
         self._stopping = False
         self._one_change = Semaphore()
@@ -94,18 +94,18 @@ class Service:
         return "standby" if self._standby else "active"
 
     @property
-    def desk(self) -> ActiveBackend | None:
-        return self._duty.desk if self._duty else None
+    def active(self) -> ActiveBackend | None:
+        return self._active.backend if self._active else None
 
     @property
-    def parts(self) -> Wiring:
-        assert self._duty is not None
-        return self._duty.parts
+    def wiring(self) -> Wiring:
+        assert self._active is not None
+        return self._active.wiring
 
     @property
     def status(self) -> Status:
-        assert self._duty is not None
-        return self._duty.desk.status
+        assert self._active is not None
+        return self._active.backend.status
 
     async def start(self) -> None:
         """Returns once it serves or, with PostgreSQL, stands by. Raises `StartError`, having stopped."""
@@ -122,7 +122,7 @@ class Service:
             await self.stop()
             raise
         if shares_state:
-            Deferred.fromCoroutine(self._take_turns()).addErrback(self.failed.errback)
+            Deferred.fromCoroutine(self._follow_lease()).addErrback(self.failed.errback)
         self._warn(await self._reader.run(partial(start_warnings, self.config, self._directory)))
 
     async def reload(self, actor: str) -> Reload:
@@ -145,17 +145,17 @@ class Service:
         return outcome
 
     async def stop(self) -> None:
-        """End the calls and store what is owed. Alerts and emergencies stand."""
+        """End the calls and store what is pending. Alerts and emergencies stand."""
         was_serving, self.serving, self._stopping = self.serving, False, True
         is_stored = was_serving and not self.store.failure
-        has_heir = is_stored and any(node.role == "standby" for node in self.store.nodes)
-        deadline = self._reactor.seconds() + (HAND_OVER if has_heir else self.config.timers.drain)
+        has_standby = is_stored and any(node.role == "standby" for node in self.store.nodes)
+        deadline = self._reactor.seconds() + (HAND_OVER if has_standby else self.config.timers.drain)
         async with self._one_change:
-            if self._duty and was_serving:
-                await self._duty.drain(deadline)
-            if running := self._duty or self._standby:
+            if self._active and was_serving:
+                await self._active.drain(deadline)
+            if running := self._active or self._standby:
                 await running.stop()
-        lingering = Deferred.fromCoroutine(self._linger()) if has_heir else None
+        lingering = Deferred.fromCoroutine(self._linger()) if has_standby else None
         if self._stores and isinstance(self.config.state, DatabaseUrl):
             await self._last_try()
         for store in reversed(list(self._stores)):
@@ -190,11 +190,13 @@ class Service:
 
     async def _serve(self) -> None:
         with bulk_work():
-            self._duty = ActiveNode(self.config, self._directory, self._reactor, self.store, self.codecs)
-        self.parts.gate.endpoint.transports.observers += self.sip_observers
-        await self._duty.start()
+            self._active = ActiveNode(self.config, self._directory, self._reactor, self.store, self.codecs)
+        self.wiring.router.endpoint.transports.observers += self.sip_observers
+        await self._active.start()
         self.serving = not self._stopping
-        self._log.info("Serving SIP on {listen}", listen=", ".join(map(str, self.parts.gate.endpoint.bound)))
+        self._log.info(
+            "Serving SIP on {listen}", listen=", ".join(map(str, self.wiring.router.endpoint.bound))
+        )
 
     async def _check_claims(self, config: Config) -> None:
         """A standby must not find out only when it is needed. Raises `ClaimRefused`."""
@@ -204,7 +206,7 @@ class Service:
             if isinstance(error, ClaimRefused):
                 raise
 
-    async def _take_turns(self) -> None:
+    async def _follow_lease(self) -> None:
         with _explained():
             await self._check_claims(self.config)
         while not self._stopping:
@@ -229,22 +231,22 @@ class Service:
         await standby.stop()
         await self._serve()
         self.store.note("node-active", node=self.node)
-        self.store.on_bequest = self.parts.takeover.adopt
-        self.parts.takeover.call_again()
+        self.store.on_handover = self.wiring.takeover.adopt
+        self.wiring.takeover.call_again()
 
     async def _step_down(self) -> None:
-        assert self._duty is not None
-        duty, self._duty = self._duty, None
+        assert self._active is not None
+        active, self._active = self._active, None
         self.store.note("node-deposed", node=self.node, by=self.store.holder)
-        duty.end_calls()
-        await duty.stop()
+        active.end_calls()
+        await active.stop()
         spawn(self._hand_over(self.store))
         self._new_store()
         await self._stand_by()
 
     async def _hand_over(self, store: Store) -> None:
         with suppress(StoreError):  # Closed first, which it has logged.
-            await store.bequeath(CALLS_FOR_HELP)
+            await store.hand_over(CALLS_FOR_HELP)
             self._stores.remove(store)
             await store.close()
         sweep(after_freezes=1)
@@ -257,7 +259,7 @@ class Service:
             while condition() and self._reactor.seconds() < deadline:
                 await deferLater(self._reactor, 0.05)
 
-        if self._duty:
+        if self._active:
             await wait_while(lambda: self.store.failure and not self.store.lost)
             if self.store.lost:
                 spawn(self._hand_over(self.store))
@@ -270,7 +272,7 @@ class Service:
         try:
             prepared = await self._reader.run(lambda: reloading.prepare(running, self._source))
             if prepared.changed_groups:
-                await (self._duty.claim if self._duty else self._check_claims)(prepared.config)
+                await (self._active.claim if self._active else self._check_claims)(prepared.config)
         except ConfigError as error:
             return evolve(attempt, faults=tuple(map(str, error.faults[:MAX_FAULTS_KEPT])))
         except (reloading.ReloadRefused, ClaimRefused) as error:
@@ -280,14 +282,14 @@ class Service:
             return evolve(attempt, faults=("internal error; see the log",))
         self.config = prepared.config
         self._directory.swap(prepared.directory)
-        if self._duty:
+        if self._active:
             change = Reconfiguration(
                 config=prepared.config,
                 earlier=prepared.directory,
                 groups=prepared.changed_groups,
                 lost_adapters=prepared.lost_adapters,
             )
-            await self._duty.reload(change)
+            await self._active.reload(change)
         self._warn(prepared.warnings)
         return evolve(attempt, changed=prepared.changed, needs_restart=prepared.needs_restart)
 

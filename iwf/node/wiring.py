@@ -110,16 +110,16 @@ class Wiring:
             self.monitor,
             _MediaPorts(self.ports),
             _Starter(claim_groups),
-            self.gate,
+            self.router,
             self._presence,
-            self.participant,
+            self.participating_alerts,
             self.outbox,
             self.members,
             self.dialog_store,
-            self.hosted,
+            self.controlling_calls,
             self.affiliations,
             self.roster,
-            self.joined,
+            self.participating_calls,
             self.stations,
             self.group_calls,
             self.private_calls,
@@ -130,29 +130,29 @@ class Wiring:
 
     def _wire_edges(self, reactor: Any) -> None:
         config, directory, scheduler = self.config, self.directory, self._context.scheduler
-        self.gate = RequestRouter(config, directory, reactor, scheduler)
+        self.router = RequestRouter(config, directory, reactor, scheduler)
         self._must_wait = FreezeGuard(self._context.store, scheduler).must_wait
-        self.gate.endpoint.transports.must_wait = self._must_wait
-        self.gate.observers.append(self._peer_is_back)
+        self.router.endpoint.transports.must_wait = self._must_wait
+        self.router.observers.append(self._peer_is_back)
         self.ports = PortPool(reactor, config.media.address, config.media.ports)
         codecs = tuple(codec for codec in Codec if codec is not Codec.AMR_WB or not missing_packages())
         self.plane = plane = MediaPlane(
             config.media,
             self.ports,
             codecs,
-            self.gate.peers,
+            self.router.peers,
             scheduler,
             f"iwf@{config.domain}",
-            lambda claim: self._preemption.free_ports(claim),
+            lambda request: self._preemption.free_ports(request),
         )
-        self._stack = self.gate.endpoint.stack
-        self._legs = LegFactory(config, self.gate.peers, self._stack, plane)
-        self.dialog_store = DialogStore(self._context.store, self.gate.peers, self._stack)
-        self._message_client = MessageClient(self.gate.endpoint, self.gate.peers)
+        self._stack = self.router.endpoint.stack
+        self._legs = LegFactory(config, self.router.peers, self._stack, plane)
+        self.dialog_store = DialogStore(self._context.store, self.router.peers, self._stack)
+        self._message_client = MessageClient(self.router.endpoint, self.router.peers)
         contact_user = Uri.parse(config.sip.participating).user or "iwf"
         self._publishing = {
             name: PublishContext(peer, self._stack, contact_user, Semaphore(PUBLISHING_AT_ONCE))
-            for name, peer in self.gate.peers.items()
+            for name, peer in self.router.peers.items()
         }
         self.links: AdapterLinks = AdapterLinks(
             config,
@@ -176,18 +176,18 @@ class Wiring:
         store, scheduler = self._context.store, self._context.scheduler
         self.roster = Roster(store, directory)
         self.affiliations = RadioAffiliations(self.config, directory, store, scheduler, self._owner)
-        self.outbox = Outbox(store, scheduler, timers, self._deliver, emergency_state.turn_away_signal)
+        self.outbox = Outbox(store, scheduler, timers, self._deliver, emergency_state.record_refused_signal)
         self.members = Members(directory, self.roster, emergency_state, self.outbox)
-        self._controller: ControllingAlerts = ControllingAlerts(
+        self._controlling_alerts: ControllingAlerts = ControllingAlerts(
             directory,
             emergency_state,
             self.roster,
             self.members,
             self.outbox,
             scheduler,
-            lambda group, news: self.hosted.tell_call(group, news),
+            lambda group, notification: self.controlling_calls.tell_call(group, notification),
         )
-        self.participant = ParticipatingAlerts(
+        self.participating_alerts = ParticipatingAlerts(
             directory, emergency_state, self.members, self._controller_of, scheduler, timers
         )
 
@@ -198,30 +198,36 @@ class Wiring:
             self.outbox,
             self._private_leg,
             self.config.limits.calls,
-            lambda claim: self._preemption.free_call(claim),
+            lambda request: self._preemption.free_call(request),
         )
-        self.hosted: ControllingCalls = ControllingCalls(
+        self.controlling_calls: ControllingCalls = ControllingCalls(
             context,
             self.config.sip.controlling,
-            self._controller,
+            self._controlling_alerts,
             self.members,
             self.roster,
             self.outbox,
             legs,
             stations,
         )
-        self.joined = ParticipatingCalls(context, self.participant, self.affiliations, legs, stations)
-        self._preemption: Preemption = Preemption(context, self.private_calls, self.hosted, self.joined)
-        self.group_calls: GroupCalls = GroupCalls(context, self.participant, self.hosted, self.joined)
+        self.participating_calls = ParticipatingCalls(
+            context, self.participating_alerts, self.affiliations, legs, stations
+        )
+        self._preemption: Preemption = Preemption(
+            context, self.private_calls, self.controlling_calls, self.participating_calls
+        )
+        self.group_calls: GroupCalls = GroupCalls(
+            context, self.participating_alerts, self.controlling_calls, self.participating_calls
+        )
         self.takeover = Takeover(
             self.directory,
             self.emergency_state,
-            self._controller,
-            self.participant,
+            self._controlling_alerts,
+            self.participating_alerts,
             self.members,
             self.affiliations,
-            self.hosted,
-            self.joined,
+            self.controlling_calls,
+            self.participating_calls,
             self.private_calls,
         )
         self.operator = Operator(
@@ -229,8 +235,8 @@ class Wiring:
             self.emergency_state,
             context.store,
             self._operators_agent,
-            self._controller,
-            self.participant,
+            self._controlling_alerts,
+            self.participating_alerts,
             self.members,
             self.affiliations,
             self.group_calls,
@@ -242,16 +248,16 @@ class Wiring:
             self.config,
             self.directory,
             self.emergency_state,
-            self.gate.peers,
+            self.router.peers,
         )
-        participant, private = self.participant, self.private_calls
+        participating_alerts, private = self.participating_alerts, self.private_calls
         self._radio_requests: RadioRequests = RadioRequests(
             directory,
             emergency_state,
             GroupRequests(
                 directory,
                 emergency_state,
-                participant,
+                participating_alerts,
                 self.members,
                 self.affiliations,
                 self.group_calls,
@@ -259,12 +265,18 @@ class Wiring:
             ),
             PrivateRequests(directory, emergency_state, private, self._private_leg),
             self.stations,
-            participant,
+            participating_alerts,
             Recent(self._context.scheduler.now, config.timers.position, MAX_POSITIONS),
         )
         self._presence = PresenceServer(config.sip, directory, peers, self.roster, self._stack)
         messages = MessageHandler(
-            config.sip, directory, peers, emergency_state, self._controller, participant, private
+            config.sip,
+            directory,
+            peers,
+            emergency_state,
+            self._controlling_alerts,
+            participating_alerts,
+            private,
         )
         invites = InviteHandler(
             config,
@@ -273,11 +285,13 @@ class Wiring:
             emergency_state,
             self._legs,
             private,
-            self.hosted,
-            self.joined,
-            lambda group, news, recipient: spawn(participant.notified(group, news, recipient)),
+            self.controlling_calls,
+            self.participating_calls,
+            lambda group, notification, recipient: spawn(
+                participating_alerts.notified(group, notification, recipient)
+            ),
         )
-        self.gate.handlers = {
+        self.router.handlers = {
             "MESSAGE": messages.handle,
             "INVITE": invites.handle,
             "PUBLISH": self._presence.handle,
@@ -290,7 +304,7 @@ class Wiring:
             directory=self.directory,
             emergency_state=self.emergency_state,
             outbox=self.outbox,
-            peers=self.gate.peers,
+            peers=self.router.peers,
             links=self.links,
             group_calls=lambda: self.group_calls.calls,
             private_calls=lambda: self.private_calls.calls,
@@ -302,8 +316,8 @@ class Wiring:
         self.monitor = Monitor(
             config.trace,
             self.view,
-            self.gate.endpoint,
-            self.plane.taps,
+            self.router.endpoint,
+            self.plane.observers,
             self.links.observers,
             store,
             reactor,
@@ -311,7 +325,7 @@ class Wiring:
         )
 
     def _controller_of(self, group: Group) -> Controller:
-        return self._message_client if group.peer else self._controller
+        return self._message_client if group.peer else self._controlling_alerts
 
     def _operators_agent(self, group: Group) -> str | None:
         return self.config.peers[group.peer].operator_user if group.peer else self.config.sip.controlling
@@ -324,13 +338,13 @@ class Wiring:
             return RadioLeg(party, self.links[radio.adapter], self.stations, self._context)
         return self._legs.private_leg(party)
 
-    def _deliver(self, owed: PendingNotification, report: Callable[[Reply], None]) -> None:
-        if isinstance(owed.member, str):
-            self._message_client.deliver(owed, lambda: self.outbox.has(owed), report)
+    def _deliver(self, pending: PendingNotification, report: Callable[[Reply], None]) -> None:
+        if isinstance(pending.member, str):
+            self._message_client.deliver(pending, lambda: self.outbox.has(pending), report)
         elif self._must_wait():
             report(Reply(Outcome.UNAVAILABLE, Cause.STILL_TRYING))
         else:
-            report(self.links.notify(owed.member, owed.signal))
+            report(self.links.notify(pending.member, pending.signal))
 
     @property
     def has_calls(self) -> bool:
@@ -338,11 +352,11 @@ class Wiring:
 
     def _peer_is_back(self, peer: str) -> None:
         self.outbox.resume()
-        self.participant.hurry(peer)
+        self.participating_alerts.hurry(peer)
 
     def _link_changed(self, link: AdapterLink) -> None:
         if link.up:
             if isinstance(link.adapter, RadioAdapter):
-                # First, while the outbox still shows what is owed anyway.
+                # First, while the outbox still shows what is pending anyway.
                 self.members.remind(link.name, self.directory.groups)
             self.outbox.resume(link.name)

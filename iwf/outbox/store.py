@@ -1,4 +1,4 @@
-"""The stored form of what members are owed: each signal once, however many must hear of it."""
+"""The stored form of the pending notifications: each signal once, however many members it is for."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -17,12 +17,12 @@ Member = str | Talkgroup | Radio
 
 
 class PendingNotification(NamedTuple):
-    """Word of `signal` for one member; or, with `receipt`, the confirmation of that member's own request."""
+    """`signal`, for one member; or, with `confirmation`, the answer to that member's own request."""
 
     number: int
     since: float
     signal: Signal
-    receipt: Confirmation | None
+    confirmation: Confirmation | None
     member: Member
     notice: int
     """The number of the record that it is stored in."""
@@ -35,12 +35,12 @@ class PendingNotification(NamedTuple):
     def alert(self) -> AlertKey | None:
         """The group alert that it announces, if any."""
         signal = self.signal
-        return AlertKey(signal.sender, signal.group) if signal.alert and not self.receipt else None
+        return AlertKey(signal.sender, signal.group) if signal.alert and not self.confirmation else None
 
 
 @frozen(kw_only=True)
 class StoredSignal:
-    """What its members are owed is numbered from `number` on."""
+    """One signal and its members, numbered from `number` on. `receipt` is a confirmation."""
 
     number: int
     since: float
@@ -54,7 +54,7 @@ class StoredSignal:
     def size(self) -> int:
         return len(self.users) + len(self.talkgroups) + len(self.radios)
 
-    def owed(self) -> list[PendingNotification]:
+    def pending(self) -> list[PendingNotification]:
         members: list[Member] = [*self.users, *self.talkgroups, *self.radios]
         return [
             PendingNotification(number, self.since, self.signal, self.receipt, member, self.number)
@@ -64,7 +64,7 @@ class StoredSignal:
 
 @frozen
 class Progress:
-    """`settled` has a bit for each member of a notice, the first one lowest, who is no longer owed it."""
+    """Who has had a stored signal: `settled` has a bit for each member, the first one lowest."""
 
     notice: int
     settled: int
@@ -81,11 +81,13 @@ class OutboxStore:
         for number in sorted(self._notices):
             settled = self._settled(number)
             yield from (
-                owed for bit, owed in enumerate(self._notices[number].owed()) if not settled >> bit & 1
+                pending
+                for bit, pending in enumerate(self._notices[number].pending())
+                if not settled >> bit & 1
             )
 
     def add(
-        self, members: Sequence[Member], signal: Signal, receipt: Confirmation | None, now: float
+        self, members: Sequence[Member], signal: Signal, confirmation: Confirmation | None, now: float
     ) -> list[PendingNotification]:
         added = []
         for first in range(0, len(members), MAX_MEMBERS):
@@ -94,19 +96,19 @@ class OutboxStore:
                 number=self._next,
                 since=now,
                 signal=signal,
-                receipt=receipt,
+                receipt=confirmation,
                 users=tuple([each for each in these if isinstance(each, str)]),
                 talkgroups=tuple([each for each in these if isinstance(each, Talkgroup)]),
                 radios=tuple([each for each in these if isinstance(each, Radio)]),
             )
             self._notices.put(notice)
             self._next += len(these)
-            added += notice.owed()
+            added += notice.pending()
         return added
 
-    def settle(self, owed: PendingNotification) -> None:
-        number = owed.notice
-        settled = self._settled(number) | 1 << owed.number - number
+    def settle(self, pending: PendingNotification) -> None:
+        number = pending.notice
+        settled = self._settled(number) | 1 << pending.number - number
         if settled.bit_count() < self._notices[number].size:
             self._progress.put_often(Progress(number, settled))
         else:

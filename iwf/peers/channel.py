@@ -15,12 +15,12 @@ from iwf.media.settings import MediaSettings
 from iwf.model.floor import FloorMessage
 
 MAX_KEPT = 16
-"""Messages that may wait for the SDP answer, or for a floor to take the line."""
+"""Messages that may wait for the SDP answer, or for a floor to take the channel."""
 MAX_EARLY_HOSTS = 8
 
 
 class LegChannel:
-    """A `Line`. `trusts` says whether a host other than the negotiated one may send to it."""
+    """A `FloorChannel`. `trusts` says whether a host other than the negotiated one may send to it."""
 
     def __init__(
         self,
@@ -34,7 +34,7 @@ class LegChannel:
         self._omit = omit
         self.ports = ports
         self.on_frame: Callable[[Frame], None] | None = None
-        self.tap: Callable[[FloorMessage, bool], None] | None = None
+        self.observer: Callable[[FloorMessage, bool], None] | None = None
         """Is shown each floor message, with True for one that we send."""
         self._scheduler = scheduler
         self._trusts = trusts
@@ -114,8 +114,8 @@ class LegChannel:
         if self._agreement and self._latch:
             asked_for = self._agreement.floor_parameters.floor_ssrc
             datagram = encode(message, self.ssrc if asked_for is None else asked_for, self._omit)
-            if self._latch.send(datagram, self._scheduler.now()) and self.tap:
-                self.tap(message, True)
+            if self._latch.send(datagram, self._scheduler.now()) and self.observer:
+                self.observer(message, True)
 
     def end_burst(self) -> None:
         self._session.end_burst()
@@ -146,8 +146,8 @@ class LegChannel:
             self._latch.heard(source, now)
             self._header_ssrc = received[-1].ssrc
         for _, message in received:
-            if self.tap:
-                self.tap(message, False)
+            if self.observer:
+                self.observer(message, False)
             self._kept.append(message)
             self._hand_over()
 

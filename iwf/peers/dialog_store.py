@@ -36,22 +36,22 @@ class StoredDialog:
 
 
 class DialogStore(Component):
-    """Otherwise a peer's users would sit in a dead call until its session timer ran out."""
+    """Dialogs kept on disk, so that BYE can be sent after a crash."""
 
     def __init__(self, store: Store, peers: Peers, stack: Stack) -> None:
         self._table = store.table("dialog", StoredDialog, lambda stored: stored.key)
         self._peers = peers
         self._stack = stack
         self._stale = set(self._table)
-        self._turns = Semaphore(ENDING_AT_ONCE)
-        self._timer = stack.scheduler.timer(self.look)
+        self._in_flight = Semaphore(ENDING_AT_ONCE)
+        self._timer = stack.scheduler.timer(self.update)
 
     async def start(self) -> None:
         for stored in list(self._table.values()):
             spawn(self._end(stored))
-        self.look()
+        self.update()
 
-    def look(self) -> None:
+    def update(self) -> None:
         self._timer.start(INTERVAL)
         usages = self._stack.usages
         for key in self._table.keys() - usages.keys() - self._stale:
@@ -91,7 +91,7 @@ class DialogStore(Component):
                     routes=tuple(map(Address.parse, stored.routes)),
                     local_cseq=stored.cseq + CSEQ_LEAP,
                 )
-                await self._turns.run(dialog.send, "BYE")
+                await self._in_flight.run(dialog.send, "BYE")
         finally:
             self._stale.discard(stored.key)
             self._table.discard(stored.key)

@@ -21,11 +21,11 @@ _log = Logger(namespace="iwf.peers")
 def guarded(
     incoming: IncomingRequest,
     handle: Callable[[PeerRequest], Awaitable[None]],
-    turned_away: Callable[[Info, str], None],
+    record_refusal: Callable[[Info, str], None],
 ) -> None:
     """A body that cannot be read is refused, and never taken for one that is absent.
 
-    If it may have been a call for help, `turned_away` gets what can be seen of it, and the reason.
+    If it may have been a call for help, `record_refusal` gets what can be seen of it, and the reason.
     """
 
     async def run() -> None:
@@ -33,20 +33,20 @@ def guarded(
             await handle(PeerRequest(incoming))
         except (UnreadableBody, Malformed) as error:
             incoming.respond(*_refusal(incoming, error))
-            note_refusal(incoming.request, str(error), turned_away)
+            note_refusal(incoming.request, str(error), record_refusal)
         except Exception:
             request = incoming.request
             _log.failure("{method} could not be handled", method=request.method, call_id=request.call_id)
             if not incoming.answered:
                 incoming.respond(500)
-                note_refusal(request, "it could not be handled", turned_away)
+                note_refusal(request, "it could not be handled", record_refusal)
 
     spawn(run())
 
 
-def note_refusal(request: Request, problem: str, turned_away: Callable[[Info, str], None]) -> None:
+def note_refusal(request: Request, problem: str, record_refusal: Callable[[Info, str], None]) -> None:
     if seen := possible_call_for_help(request):
-        turned_away(seen, f"this may be a call for help, but {problem[:LONGEST_TEXT]}")
+        record_refusal(seen, f"this may be a call for help, but {problem[:LONGEST_TEXT]}")
 
 
 def possible_call_for_help(request: Request) -> Info | None:

@@ -39,14 +39,14 @@ class _Refused(Exception):
 class _Answerer:
     """Holds an INVITE's ports until a call has made a leg for it, or has refused it."""
 
-    def __init__(self, arrival: PeerRequest, media: LegMedia) -> None:
-        self._arrival = arrival
+    def __init__(self, peer_request: PeerRequest, media: LegMedia) -> None:
+        self._peer_request = peer_request
         self._media = media
         self._leg: SipLeg | None = None
 
     def adopt(self, leg: SipLeg) -> SipLeg:
         self._leg = leg
-        leg.take(self._arrival, self._media)
+        leg.take(self._peer_request, self._media)
         return leg
 
     def conclude(self, reply: Reply, headers: Sequence[Header] = (), takes_request: bool = True) -> None:
@@ -54,7 +54,7 @@ class _Answerer:
             self._leg.conclude(reply, headers, takes_request=takes_request)
         else:
             self._media.close()
-            self._arrival.refuse(reply)
+            self._peer_request.refuse(reply)
 
 
 @define(eq=False, repr=False)
@@ -65,62 +65,62 @@ class InviteHandler:
     _emergency_state: EmergencyState
     _legs: LegFactory
     _private: PrivateCalls
-    _hosted: ControllingCalls
-    _joined: ParticipatingCalls
+    _controlling_calls: ControllingCalls
+    _participating_calls: ParticipatingCalls
     _unanswerable: Callable[[Group, Signal, str], object]
     """`unanswerable` gets a controller's call for help when we cannot take the call that brings it."""
 
-    async def handle(self, arrival: PeerRequest) -> None:
-        info = arrival.info
-        recipients = self._recipients(arrival)
-        named = (info.request_uri, info.called_party, *recipients[:1], arrival.uri)
+    async def handle(self, peer_request: PeerRequest) -> None:
+        info = peer_request.info
+        recipients = self._recipients(peer_request)
+        named = (info.request_uri, info.called_party, *recipients[:1], peer_request.uri)
         target = next(each for each in named if each)
-        group = self._directory.group(target) or self._hosted.group_of(arrival.uri_user)
+        group = self._directory.group(target) or self._controlling_calls.group_of(peer_request.uri_user)
         # A request to a group of ours is about that group, whatever other group it names.
         inviting = None if group and group.peer is None else info.calling_group
-        signal = in_a_call(arrival.signal(inviting or (group.id if group else None)), first=True)
+        signal = in_a_call(peer_request.signal(inviting or (group.id if group else None)), first=True)
         try:
             if info.service is not McService.MCPTT:
                 raise _Refused(403, "MCVideo calls are not carried", 100)
             if inviting:
-                await self._invited_to_group(arrival, signal, inviting, target)
+                await self._invited_to_group(peer_request, signal, inviting, target)
             elif (
                 group
                 or info.session_type in ("prearranged", "chat")
-                or arrival.uri_user.startswith(SESSION_PREFIX)
+                or peer_request.uri_user.startswith(SESSION_PREFIX)
             ):
-                await self._call_group(arrival, signal, group)
-            elif is_focus(arrival.request.headers):
-                await self._call_radio(arrival, signal, target, controlled_here=False)
+                await self._call_group(peer_request, signal, group)
+            elif is_focus(peer_request.request.headers):
+                await self._call_radio(peer_request, signal, target, controlled_here=False)
             else:
-                await self._control_private_call(arrival, signal, recipients)
+                await self._control_private_call(peer_request, signal, recipients)
         except _Refused as refused:
             if signal.calls_for_help:
-                source = self._peers.source_of(signal, arrival.incoming)
-                self._emergency_state.turn_away_signal(
+                source = self._peers.source_of(signal, peer_request.incoming)
+                self._emergency_state.record_refused_signal(
                     signal, str(refused), None if signal.group else target, source
                 )
-            arrival.reject(refused.status, str(refused), refused.warning)
+            peer_request.reject(refused.status, str(refused), refused.warning)
 
-    def _recipients(self, arrival: PeerRequest) -> Sequence[str]:
+    def _recipients(self, peer_request: PeerRequest) -> Sequence[str]:
         """A call for help does without a damaged list, unless only the list can say whom it is for."""
-        info, named = arrival.info, arrival.info.request_uri or arrival.info.called_party
+        info, named = peer_request.info, peer_request.info.request_uri or peer_request.info.called_party
         try:
-            return read_recipients(arrival.request.parts) or ()
+            return read_recipients(peer_request.request.parts) or ()
         except UnreadableBody:
-            is_addressed = self._directory.group(named or arrival.uri) or (
-                named and is_focus(arrival.request.headers)
+            is_addressed = self._directory.group(named or peer_request.uri) or (
+                named and is_focus(peer_request.request.headers)
             )
             if info.calls_for_help and is_addressed:
                 return ()
             raise
 
     async def _invited_to_group(
-        self, arrival: PeerRequest, news: Signal, group_id: str, recipient: str
+        self, peer_request: PeerRequest, notification: Signal, group_id: str, recipient: str
     ) -> None:
         """TS 24.379 10.1.1.3.2."""
-        peer, group = self._speaker(arrival, group_id), self._directory.group(group_id)
-        if not is_focus(arrival.request.headers):
+        peer, group = self._speaker(peer_request, group_id), self._directory.group(group_id)
+        if not is_focus(peer_request.request.headers):
             raise _Refused(403, "the Contact lacks isfocus", 104)
         if not group or group.service is not McService.MCPTT:
             raise _Refused(404, Cause.UNKNOWN_GROUP.value, 163)
@@ -128,137 +128,147 @@ class InviteHandler:
             raise _Refused(404, f"{recipient} is unknown", 141)
         user = self._directory.user(recipient)
         # A second leg would be only a spare.
-        claim = (
-            PreemptionRequest(news.sender, group.id)
-            if news.emergency and group.id not in self._joined.calls
+        preemption = (
+            PreemptionRequest(notification.sender, group.id)
+            if notification.emergency and group.id not in self._participating_calls.calls
             else None
         )
-        if not news.has_indicators and has_normal_priority(arrival.request, self._config.priorities):
-            self._joined.end_missed_emergency(group, recipient)
+        if not notification.has_indicators and has_normal_priority(
+            peer_request.request, self._config.priorities
+        ):
+            self._participating_calls.end_missed_emergency(group, recipient)
         try:
-            answerer = self._answerer(arrival, peer, user, claim, self._joined.has_enough_lines(group))
+            answerer = self._answerer(
+                peer_request, peer, user, preemption, self._participating_calls.has_enough_channels(group)
+            )
         except _Refused:
-            if news.calls_for_help:
-                self._unanswerable(group, news, recipient)
+            if notification.calls_for_help:
+                self._unanswerable(group, notification, recipient)
             raise
-        reply = await self._joined.invited(
+        reply = await self._participating_calls.invited(
             user,
             group,
-            news,
+            notification,
             lambda party: answerer.adopt(self._legs.controller_leg(group, user, party)),
-            bool(arrival.info.broadcast),
+            bool(peer_request.info.broadcast),
         )
         answerer.conclude(reply)
 
-    async def _call_group(self, arrival: PeerRequest, request: Signal, group: Group | None) -> None:
+    async def _call_group(self, peer_request: PeerRequest, request: Signal, group: Group | None) -> None:
         """10.1.1.4.2 and 10.1.2.4.1.1."""
-        peer, user = self._speaker(arrival, request.sender), self._directory.user(request.sender)
-        session = arrival.uri_user if arrival.uri_user.startswith(SESSION_PREFIX) else None
+        peer, user = self._speaker(peer_request, request.sender), self._directory.user(request.sender)
+        session = peer_request.uri_user if peer_request.uri_user.startswith(SESSION_PREFIX) else None
         if not group or group.peer is not None or group.service is not McService.MCPTT:
             raise _Refused(404, Cause.UNKNOWN_GROUP.value, 137 if session else 163)
-        if is_focus(arrival.request.headers):
+        if is_focus(peer_request.request.headers):
             raise _Refused(403, "the non-controlling role is not supported", 100)
-        if arrival.info.session_type == ("prearranged" if group.chat else "chat"):
+        if peer_request.info.session_type == ("prearranged" if group.chat else "chat"):
             raise _Refused(404, "the session type is not the group's", 118 if group.chat else 117)
-        self._check_request(arrival, request, self._emergency_state.group(group.id).rank)
+        self._check_request(peer_request, request, self._emergency_state.group(group.id).rank)
         try:
-            answerer = self._answerer(arrival, peer, user, self._hosted.claim(group, request, session))
+            answerer = self._answerer(
+                peer_request, peer, user, self._controlling_calls.preemption(group, request, session)
+            )
         except _Refused:
             if request.calls_for_help:
-                await self._hosted.change(group, request)
+                await self._controlling_calls.change(group, request)
             raise
-        running = group.id in self._hosted.calls and not group.chat
-        reply = await self._hosted.join(
+        running = group.id in self._controlling_calls.calls and not group.chat
+        reply = await self._controlling_calls.join(
             group,
             request,
             lambda call, party: answerer.adopt(self._legs.member_leg(call, user, party)),
-            broadcast=bool(arrival.info.broadcast),
+            broadcast=bool(peer_request.info.broadcast),
             session=session,
         )
-        headers = [warning_for(arrival.incoming, 123)] if running and not session else []
+        headers = [warning_for(peer_request.incoming, 123)] if running and not session else []
         answerer.conclude(reply, headers, takes_request=session is None or request.calls_for_help)
 
     async def _control_private_call(
-        self, arrival: PeerRequest, request: Signal, recipients: Sequence[str]
+        self, peer_request: PeerRequest, request: Signal, recipients: Sequence[str]
     ) -> None:
         """11.1.1.4.2."""
         own = self._config.sip
-        self._speaker(arrival, request.sender)
-        for_participating = arrival.is_for(own.participating) and not arrival.is_for(own.controlling)
+        self._speaker(peer_request, request.sender)
+        for_participating = peer_request.is_for(own.participating) and not peer_request.is_for(
+            own.controlling
+        )
         if for_participating or (not recipients and own.participating == own.controlling):
             raise _Refused(403, "the Contact lacks isfocus", 104)
         if len(recipients) != 1:
             raise _Refused(403, "the request does not name one callee", 145)
-        self._check_request(arrival, request, Rank.NORMAL)
-        await self._call_radio(arrival, request, recipients[0], controlled_here=True)
+        self._check_request(peer_request, request, Rank.NORMAL)
+        await self._call_radio(peer_request, request, recipients[0], controlled_here=True)
 
     async def _call_radio(
-        self, arrival: PeerRequest, signal: Signal, callee_id: str, controlled_here: bool
+        self, peer_request: PeerRequest, signal: Signal, callee_id: str, controlled_here: bool
     ) -> None:
         """11.1.1.3.2."""
-        peer = self._speaker(arrival, signal.sender)
+        peer = self._speaker(peer_request, signal.sender)
         caller, callee = self._directory.user(signal.sender), self._directory.user(callee_id)
         if not callee.radio:
             raise _Refused(404, f"{callee_id} is not a radio", 141)
         if not is_valid_request(signal):
             raise _Refused(403, Cause.INVALID_INDICATORS.value, 150)
-        claim = self._private.claim(caller, callee, signal, _commencement(arrival), controlled_here)
+        preemption = self._private.preemption(
+            caller, callee, signal, _commencement(peer_request), controlled_here
+        )
         try:
-            answerer = self._answerer(arrival, peer, caller, claim)
+            answerer = self._answerer(peer_request, peer, caller, preemption)
         except _Refused:
-            if claim:
+            if preemption:
                 await self._private.alert_without_call(caller, callee, signal, controlled_here)
             raise
         reply = await self._private.place(
             caller,
             callee,
             signal,
-            _commencement(arrival),
+            _commencement(peer_request),
             lambda party: answerer.adopt(self._legs.private_leg(party)),
             controlled_here=controlled_here,
         )
         answerer.conclude(reply)
 
-    def _speaker(self, arrival: PeerRequest, identity: str) -> Peer:
-        if not (peer := self._peers.speaking_for(identity, arrival.incoming)):
+    def _speaker(self, peer_request: PeerRequest, identity: str) -> Peer:
+        if not (peer := self._peers.speaking_for(identity, peer_request.incoming)):
             raise _Refused(403, f"{identity} is not in this peer's domains")
         return peer
 
-    def _check_request(self, arrival: PeerRequest, request: Signal, rank: Rank) -> None:
+    def _check_request(self, peer_request: PeerRequest, request: Signal, rank: Rank) -> None:
         """What a controller asks of any INVITE. A call for help is not turned away for a missing tag."""
-        if not request.calls_for_help and not names_service(arrival.request.headers, McService.MCPTT):
+        if not request.calls_for_help and not names_service(peer_request.request.headers, McService.MCPTT):
             raise _Refused(403, "Accept-Contact does not name the service")
         if not is_valid_request(request):
             raise _Refused(403, Cause.INVALID_INDICATORS.value, 150)
-        if claims_emergency_priority(arrival.request, self._config.priorities, request, rank):
+        if claims_emergency_priority(peer_request.request, self._config.priorities, request, rank):
             raise _Refused(403, "the emergency Resource-Priority without an emergency")
 
     def _answerer(
         self,
-        arrival: PeerRequest,
+        peer_request: PeerRequest,
         peer: Peer,
         user: User,
-        claim: PreemptionRequest | None,
+        preemption: PreemptionRequest | None,
         parked: bool = False,
     ) -> _Answerer:
         """The offer is checked first, so that nobody is displaced in vain."""
         media = LegMedia(self._legs.plane, peer, user.floor_priority, parked=True)
         try:
-            if has_sdp(arrival.request.parts):
-                media.check(arrival.request.parts)
+            if has_sdp(peer_request.request.parts):
+                media.check(peer_request.request.parts)
             if not parked:
-                media.unpark(claim)
+                media.unpark(preemption)
         except NotAcceptable as error:
             raise _Refused(488, str(error)) from error
         except NoPorts as error:
             raise _Refused(500, str(error)) from error
-        return _Answerer(arrival, media)
+        return _Answerer(peer_request, media)
 
 
-def _commencement(arrival: PeerRequest) -> Commencement | None:
+def _commencement(peer_request: PeerRequest) -> Commencement | None:
     """RFC 5373: the privileged header wins."""
     privileged, plain = (
-        split_params(arrival.request.headers.get(name) or "")[0]
+        split_params(peer_request.request.headers.get(name) or "")[0]
         for name in ("Priv-Answer-Mode", "Answer-Mode")
     )
     if privileged == "auto":

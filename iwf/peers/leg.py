@@ -55,7 +55,7 @@ _ANSWER_MODES = {
 
 
 class SipLeg:
-    """A `GroupLeg` to its call, and a `SessionListener` to its dialog. `invite` or `take` starts it."""
+    """A `GroupLeg` over SIP, and its dialog's `SessionListener`. `invite` or `take` starts it."""
 
     def __init__(
         self,
@@ -63,9 +63,9 @@ class SipLeg:
         party: Party,
         stack: Stack,
         plane: MediaPlane,
-        turned_away: Callable[[Signal, str], None],
+        record_refusal: Callable[[Signal, str], None],
     ) -> None:
-        self._turned_away = turned_away
+        self._record_refusal = record_refusal
         self._role = role
         self._party = party
         self._stack = stack
@@ -87,15 +87,15 @@ class SipLeg:
         """What we remember of a peer's group may be stale, so there we go by what this dialog has said."""
         return self._signalled if self._role.told_by_controller else self._party.rank
 
-    def take(self, arrival: PeerRequest, media: LegMedia) -> None:
+    def take(self, peer_request: PeerRequest, media: LegMedia) -> None:
         """Become the leg of a peer's INVITE, which `conclude` then answers."""
-        assert isinstance(arrival.incoming, InviteServer)
-        role, self._first, self._media = self._role, arrival, media
-        self._signalled = rank_after(in_a_call(arrival.signal(role.group), first=True), Rank.NORMAL)
-        dialog = Dialog.answering(self._stack, arrival.incoming, role.contact, role.peer.hops)
+        assert isinstance(peer_request.incoming, InviteServer)
+        role, self._first, self._media = self._role, peer_request, media
+        self._signalled = rank_after(in_a_call(peer_request.signal(role.group), first=True), Rank.NORMAL)
+        dialog = Dialog.answering(self._stack, peer_request.incoming, role.contact, role.peer.hops)
         self._session = Session(dialog, self, rather_refresh=not role.focus)
         media.identify(LegName.of(dialog.call_id, role))
-        self._session.answer(arrival.incoming)
+        self._session.answer(peer_request.incoming)
 
     def conclude(self, reply: Reply, headers: Sequence[Header] = (), *, takes_request: bool = True) -> None:
         assert self._first is not None
@@ -109,7 +109,7 @@ class SipLeg:
     ) -> Reply:
         role = self._role
         try:
-            self._media = LegMedia(self._plane, role.peer, role.user.floor_priority, self._claim(signal))
+            self._media = LegMedia(self._plane, role.peer, role.user.floor_priority, self._preemption(signal))
         except NoPorts as error:
             return Reply(Outcome.UNAVAILABLE, Cause.NO_RESOURCES, str(error))
         destination, headers = role.addressing()
@@ -131,7 +131,7 @@ class SipLeg:
         if not self._session or not self._media or self._released:
             return refusal(Cause.ENDED)
         try:
-            self._media.unpark(self._claim(signal))
+            self._media.unpark(self._preemption(signal))
         except NoPorts as error:
             if not signal.has_indicators:
                 return Reply(Outcome.UNAVAILABLE, Cause.NO_RESOURCES, str(error))
@@ -201,9 +201,9 @@ class SipLeg:
     def _note_refused(self, seen: Info, reason: str) -> None:
         role = self._role
         sender = (seen.calling_user or role.group or "") if role.told_by_controller else role.user.id
-        self._turned_away(signal_of(seen, [], sender, role.group), reason)
+        self._record_refusal(signal_of(seen, [], sender, role.group), reason)
 
-    def _claim(self, signal: Signal) -> PreemptionRequest | None:
+    def _preemption(self, signal: Signal) -> PreemptionRequest | None:
         is_emergency = rank_after(signal, self._rank) is Rank.EMERGENCY
         return PreemptionRequest(signal.sender, self._role.group) if is_emergency else None
 
@@ -237,17 +237,17 @@ class SipLeg:
         self._connected(floor)
         return reply
 
-    async def _modified(self, arrival: PeerRequest) -> None:
+    async def _modified(self, peer_request: PeerRequest) -> None:
         assert self._media is not None
         role = self._role
-        signal = in_a_call(arrival.signal(role.group), first=False)
+        signal = in_a_call(peer_request.signal(role.group), first=False)
         if not role.told_by_controller:
             signal = evolve(signal, sender=role.user.id)
         if role.group is None and signal.originator not in (role.user.id, role.local):
             signal = evolve(signal, alert=None, originated_by=None)
-        reply = self._objection(arrival, signal)
+        reply = self._objection(peer_request, signal)
         if reply and signal.calls_for_help:
-            self._note_refused(arrival.info, reply.reason or "")
+            self._note_refused(peer_request.info, reply.reason or "")
             if reply.cause is Cause.NO_MEDIA:
                 await self._party.request_without_media(signal)
         if reply is None:
@@ -255,36 +255,36 @@ class SipLeg:
         if reply.accepted:
             self._signalled = rank_after(signal, self._signalled)
         if not self._released:
-            self._answer(arrival, reply, (), takes_request=signal.calls_for_help)
+            self._answer(peer_request, reply, (), takes_request=signal.calls_for_help)
 
-    def _objection(self, arrival: PeerRequest, signal: Signal) -> Reply | None:
+    def _objection(self, peer_request: PeerRequest, signal: Signal) -> Reply | None:
         assert self._media is not None
         if not self._role.told_by_controller and not is_valid_request(signal):
             return refusal(Cause.INVALID_INDICATORS)
         try:
-            if has_sdp(arrival.request.parts):
-                self._media.check(arrival.request.parts)
+            if has_sdp(peer_request.request.parts):
+                self._media.check(peer_request.request.parts)
         except NotAcceptable as error:
             return refusal(Cause.NO_MEDIA, str(error))
         if self._role.focus and claims_emergency_priority(
-            arrival.request, self._role.priorities, signal, self._party.rank
+            peer_request.request, self._role.priorities, signal, self._party.rank
         ):
             reason = "the emergency Resource-Priority without an emergency"
             return refusal(Cause.NOT_AUTHORISED, reason, emergency=self._party.rank is Rank.EMERGENCY or None)
         return None
 
     def _answer(
-        self, arrival: PeerRequest, reply: Reply, headers: Sequence[Header], takes_request: bool
+        self, peer_request: PeerRequest, reply: Reply, headers: Sequence[Header], takes_request: bool
     ) -> None:
         assert self._media and self._session
-        incoming, focus = arrival.incoming, self._role.focus
+        incoming, focus = peer_request.incoming, self._role.focus
         if incoming.answered or not reply.accepted:
-            self._refuse(arrival, reply)
+            self._refuse(peer_request, reply)
             return
         parts, floor = [], None
-        if has_sdp(arrival.request.parts):
+        if has_sdp(peer_request.request.parts):
             sdp, floor = self._media.answer(
-                arrival.request.parts, focus=focus, takes_request=focus and takes_request
+                peer_request.request.parts, focus=focus, takes_request=focus and takes_request
             )
             parts = [sdp]
         elif incoming.request.method == "INVITE":
@@ -296,24 +296,24 @@ class SipLeg:
         else:
             parts += said
         self._session.respond(incoming, 200, headers, parts)
-        arrival.log(200)
+        peer_request.log(200)
         if floor and self._session.established:
             self._connected(floor)
         if incoming.request.method == "UPDATE" and self._info_due:
             self.acknowledged(incoming.request)
 
-    def _refuse(self, arrival: PeerRequest, reply: Reply) -> None:
+    def _refuse(self, peer_request: PeerRequest, reply: Reply) -> None:
         assert self._session is not None
-        if not arrival.incoming.answered:
+        if not peer_request.incoming.answered:
             status, headers, parts = refusal_of(
-                reply, McService.MCPTT, arrival.incoming, self._role.peer.bare_values
+                reply, McService.MCPTT, peer_request.incoming, self._role.peer.bare_values
             )
-            self._session.respond(arrival.incoming, status, headers, parts)
-            arrival.log(status, reply.reason)
+            self._session.respond(peer_request.incoming, status, headers, parts)
+            peer_request.log(status, reply.reason)
 
 
 class LegFactory:
-    """The group calls' `Reachability`. Each remote ID has a peer, as the configuration's checks ensure."""
+    """Makes SIP legs, in each of our roles. The configuration's checks give each remote ID a peer."""
 
     def __init__(self, config: Config, peers: Peers, stack: Stack, plane: MediaPlane) -> None:
         self.plane = plane
@@ -357,4 +357,4 @@ class LegFactory:
             chat=group is not None and group.chat,
             broadcast=broadcast,
         )
-        return SipLeg(role, party, self._stack, self.plane, self._peers.turned_away)
+        return SipLeg(role, party, self._stack, self.plane, self._peers.record_refusal)

@@ -30,10 +30,10 @@ class MediaPlane:
     peers: Peers
     scheduler: Scheduler
     cname: str
-    displace: Callable[[PreemptionRequest], bool]
+    preempt: Callable[[PreemptionRequest], bool]
     last_answers: dict[str, AcceptedCoding] = field(factory=dict)
     """By peer: the format that it last chose from our offer."""
-    taps: LegObservers = field(factory=LegObservers)
+    observers: LegObservers = field(factory=LegObservers)
 
     def likely_format(self, peer: Peer) -> AcceptedCoding:
         return self.last_answers.get(peer.name) or AcceptedCoding(Coding(self.codecs[0]))
@@ -48,9 +48,9 @@ class MediaPlane:
 
 
 class LegMedia:
-    """Raises `NoPorts`. Each method that reads SDP raises `NotAcceptable`, and then changes nothing.
+    """One leg's ports and SDP. A `parked` leg has no ports or `channel`, and its SDP is inactive.
 
-    A `parked` leg has no ports and no `channel`. Its SDP is inactive, on the discard port.
+    Raises `NoPorts`. Each method that reads SDP raises `NotAcceptable`, and then changes nothing.
     """
 
     def __init__(
@@ -58,7 +58,7 @@ class LegMedia:
         plane: MediaPlane,
         peer: Peer,
         floor_priority: int,
-        claim: PreemptionRequest | None = None,
+        preemption: PreemptionRequest | None = None,
         *,
         parked: bool = False,
     ) -> None:
@@ -71,7 +71,7 @@ class LegMedia:
         self._peer = peer
         self._name: LegName | None = None
         if not parked:
-            self.unpark(claim)
+            self.unpark(preemption)
 
     @property
     def is_agreed(self) -> bool:
@@ -80,20 +80,20 @@ class LegMedia:
     def identify(self, name: LegName) -> None:
         """Say whose leg this is, for those who watch."""
         self._name = name
-        for observer in self._plane.taps.legs:
+        for observer in self._plane.observers.legs:
             observer(name)
 
-    def unpark(self, claim: PreemptionRequest | None) -> None:
+    def unpark(self, preemption: PreemptionRequest | None) -> None:
         """The next offer or answer has real ports. Raises `NoPorts`."""
         if self.channel is None:
             plane = self._plane
-            ports = plane.pool.allocate(partial(plane.displace, claim) if claim else None)
+            ports = plane.pool.allocate(partial(plane.preempt, preemption) if preemption else None)
             omit = self._peer.config.dialect.omit_floor_fields
             self.channel = LegChannel(
                 ports, plane.scheduler, plane.settings, self._peer.trusts, plane.cname, omit
             )
-            self.channel.tap = self._show
-            plane.taps.rtp.opened(self.channel.counters)
+            self.channel.observer = self._show
+            plane.observers.rtp.opened(self.channel.counters)
             self._negotiation.move(ports.rtp.port, ports.floor.port)
 
     def check(self, offer: Sequence[Part]) -> None:
@@ -125,11 +125,11 @@ class LegMedia:
     def close(self) -> None:
         if self.channel:
             self.channel.close()
-            self._plane.taps.rtp.closed(self.channel.counters)
+            self._plane.observers.rtp.closed(self.channel.counters)
 
     def _show(self, message: FloorMessage, sent: bool) -> None:
         if self._name:
-            for observer in self._plane.taps.floor:
+            for observer in self._plane.observers.floor:
                 observer(self._name, message, sent)
 
     def _use(self, counts: bool) -> ImplicitRequest:

@@ -1,4 +1,4 @@
-"""The MESSAGEs that we send: our radios' requests, and what we owe to members."""
+"""The MESSAGEs that we send: our radios' requests, and notifications and confirmations."""
 
 from collections.abc import Callable
 from functools import partial
@@ -35,10 +35,10 @@ class _Form(NamedTuple):
     body: list[bytes]
 
     @classmethod
-    def of(cls, owed: PendingNotification, peer: Peer) -> "_Form":
-        signal, blank = owed.signal, unique()
-        if owed.receipt:
-            parts = [_receipt(blank, owed.receipt).to_part(peer.bare_values)]
+    def of(cls, pending: PendingNotification, peer: Peer) -> "_Form":
+        signal, blank = pending.signal, unique()
+        if pending.confirmation:
+            parts = [_confirmation(blank, pending.confirmation).to_part(peer.bare_values)]
         else:
             parts = parts_of(signal, _notification(blank, signal), peer.bare_values)
         destination, headers = peer.to_participating(signal.service)
@@ -85,35 +85,35 @@ class MessageClient:
         return conclude("MESSAGE", peer, message.call_id, request, response)
 
     def deliver(
-        self, owed: PendingNotification, wanted: Callable[[], bool], report: Callable[[Reply], None]
+        self, pending: PendingNotification, wanted: Callable[[], bool], report: Callable[[Reply], None]
     ) -> None:
         """6.3.3.1.11 with 6.3.3.1.12, or the confirmation of 6.3.3.1.20."""
-        assert isinstance(owed.member, str)
-        if not (peer := self._peers.home_of(owed.member)):
+        assert isinstance(pending.member, str)
+        if not (peer := self._peers.home_of(pending.member)):
             report(refusal(Cause.UNKNOWN_USER, "no peer has the member's domain"))
             return
-        message = self._form(owed, peer).filled_in(owed.member)
-        answered = partial(_answered, owed, peer, message, report)
+        message = self._form(pending, peer).filled_in(pending.member)
+        answered = partial(_answered, pending, peer, message, report)
         Outgoing(self._sender, message, peer.hops, peer.hops.hops, None, answered, wanted)
 
-    def _form(self, owed: PendingNotification, peer: Peer) -> _Form:
-        if not (form := self._forms.get((owed.notice, peer))):
-            self._forms.put((owed.notice, peer), form := _Form.of(owed, peer))
+    def _form(self, pending: PendingNotification, peer: Peer) -> _Form:
+        if not (form := self._forms.get((pending.notice, peer))):
+            self._forms.put((pending.notice, peer), form := _Form.of(pending, peer))
         return form
 
 
 def _answered(
-    owed: PendingNotification,
+    pending: PendingNotification,
     peer: Peer,
     message: Request,
     report: Callable[[Reply], None],
     response: Response,
 ) -> None:
     """A notification that arrives leaves no line in the log, since one alert may make thousands."""
-    if response.ok and not owed.receipt:
+    if response.ok and not pending.confirmation:
         report(ACCEPTED)
     elif response.final:
-        reply = conclude("MESSAGE", peer, message.call_id, owed.signal, response)
+        reply = conclude("MESSAGE", peer, message.call_id, pending.signal, response)
         is_away = response.status in _MEMBER_IS_AWAY
         report(evolve(reply, outcome=Outcome.UNAVAILABLE, cause=Cause.AWAY) if is_away else reply)
 
@@ -143,14 +143,14 @@ def _notification(member: str, signal: Signal) -> Info:
     )
 
 
-def _receipt(sender: str, receipt: Confirmation) -> Info:
+def _confirmation(sender: str, confirmation: Confirmation) -> Info:
     return Info(
-        service=receipt.service,
+        service=confirmation.service,
         request_uri=sender,
-        calling_group=receipt.group,
-        emergency=receipt.emergency,
-        alert=receipt.alert,
-        client_id=receipt.client_id,
+        calling_group=confirmation.group,
+        emergency=confirmation.emergency,
+        alert=confirmation.alert,
+        client_id=confirmation.client_id,
         alert_received=True,
-        outstanding_emergency=receipt.outstanding_emergency or None,
+        outstanding_emergency=confirmation.outstanding_emergency or None,
     )

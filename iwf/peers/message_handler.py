@@ -19,84 +19,94 @@ from iwf.sip import Contact, Uri
 
 @define(eq=False, repr=False)
 class MessageHandler:
-    """The body says what a MESSAGE is, so one identity may serve both of our roles."""
+    """Routes a peer's MESSAGE by its body, so that one identity may serve both of our roles."""
 
     _own: SipConfig
     _directory: Directory
     _peers: Peers
     _emergency_state: EmergencyState
-    _controller: ControllingAlerts
-    _participant: ParticipatingAlerts
+    _controlling_alerts: ControllingAlerts
+    _participating_alerts: ParticipatingAlerts
     _private_calls: PrivateCalls
 
     def __attrs_post_init__(self) -> None:
         self._peers.alarm_observers.append(
-            lambda signal, why, peer: self._emergency_state.turn_away_signal(signal, why, peer=peer)
+            lambda signal, why, peer: self._emergency_state.record_refused_signal(signal, why, peer=peer)
         )
 
-    async def handle(self, arrival: PeerRequest) -> None:
-        info = arrival.info
-        target = info.request_uri or arrival.uri
+    async def handle(self, peer_request: PeerRequest) -> None:
+        info = peer_request.info
+        target = info.request_uri or peer_request.uri
         group = self._directory.group(target)
         if info.alert_received:
-            await self._confirmation(arrival)
-        elif not arrival.signal(None).has_indicators:
-            arrival.reject(403, "the MESSAGE has no emergency indicator", 100)
+            await self._confirmation(peer_request)
+        elif not peer_request.signal(None).has_indicators:
+            peer_request.reject(403, "the MESSAGE has no emergency indicator", 100)
         elif group and group.peer is None:
-            await self._request(arrival, group)
+            await self._request(peer_request, group)
         elif info.calling_group:
-            await self._notification(arrival, target, info.calling_group)
+            await self._notification(peer_request, target, info.calling_group)
         elif self._directory.user(target).radio and info.alert is not None:
-            await self._private_notification(arrival, target)
+            await self._private_notification(peer_request, target)
         else:
-            for_controller = arrival.is_for(self._own.controlling) or group
+            for_controller = peer_request.is_for(self._own.controlling) or group
             cause = Cause.UNKNOWN_GROUP if for_controller else Cause.UNKNOWN_USER
-            self._turn_away(arrival, arrival.signal(target if for_controller else None), refusal(cause))
+            self._record_refusal(
+                peer_request, peer_request.signal(target if for_controller else None), refusal(cause)
+            )
 
-    async def _request(self, arrival: PeerRequest, group: Group) -> None:
+    async def _request(self, peer_request: PeerRequest, group: Group) -> None:
         """TS 24.379 12.1.3."""
-        request = arrival.signal(group.id)
-        if not self._peers.speaking_for(request.sender, arrival.incoming):
-            arrival.reject(403, "the sender is not in this peer's domains")
+        request = peer_request.signal(group.id)
+        if not self._peers.speaking_for(request.sender, peer_request.incoming):
+            peer_request.reject(403, "the sender is not in this peer's domains")
         elif request.service is not group.service:
-            self._turn_away(arrival, request, refusal(Cause.UNKNOWN_GROUP, "the group is of another service"))
-        elif not names_service(arrival.request.headers, group.service):
+            self._record_refusal(
+                peer_request, request, refusal(Cause.UNKNOWN_GROUP, "the group is of another service")
+            )
+        elif not names_service(peer_request.request.headers, group.service):
             reason = "Accept-Contact does not name the service"
-            self._turn_away(arrival, request, refusal(Cause.NOT_AUTHORISED, reason))
-        elif (reply := await self._controller.submit(group, request)).accepted:
-            arrival.incoming.respond(200)
-            arrival.log(200)
+            self._record_refusal(peer_request, request, refusal(Cause.NOT_AUTHORISED, reason))
+        elif (reply := await self._controlling_alerts.submit(group, request)).accepted:
+            peer_request.incoming.respond(200)
+            peer_request.log(200)
         else:
-            arrival.refuse(reply)
+            peer_request.refuse(reply)
 
-    async def _notification(self, arrival: PeerRequest, recipient: str, group_id: str) -> None:
+    async def _notification(self, peer_request: PeerRequest, recipient: str, group_id: str) -> None:
         """12.1.2.2 and 12.1.1.3."""
-        group, news = self._directory.group(group_id), arrival.signal(group_id)
-        if not self._peers.speaking_for(group_id, arrival.incoming):
-            arrival.reject(403, "the group is not in this peer's domains")
-        elif not group or group.service is not news.service:
-            self._turn_away(arrival, news, refusal(Cause.UNKNOWN_GROUP))
+        group, notification = self._directory.group(group_id), peer_request.signal(group_id)
+        if not self._peers.speaking_for(group_id, peer_request.incoming):
+            peer_request.reject(403, "the group is not in this peer's domains")
+        elif not group or group.service is not notification.service:
+            self._record_refusal(peer_request, notification, refusal(Cause.UNKNOWN_GROUP))
         elif not (self._directory.is_local(recipient) and self._directory.knows(recipient)):
-            self._turn_away(arrival, news, refusal(Cause.UNKNOWN_USER, f"{recipient} is unknown"))
+            self._record_refusal(
+                peer_request, notification, refusal(Cause.UNKNOWN_USER, f"{recipient} is unknown")
+            )
         else:
-            self._acknowledge(arrival, recipient, await self._participant.notified(group, news, recipient))
+            self._acknowledge(
+                peer_request,
+                recipient,
+                await self._participating_alerts.notified(group, notification, recipient),
+            )
 
-    async def _private_notification(self, arrival: PeerRequest, recipient: str) -> None:
-        news = arrival.signal(None)
-        if not self._peers.speaking_for(news.sender, arrival.incoming):
-            arrival.reject(403, "the sender is not in this peer's domains")
-        elif news.originator not in (news.sender, recipient):
-            arrival.reject(403, "the originator is neither party", 150)
+    async def _private_notification(self, peer_request: PeerRequest, recipient: str) -> None:
+        notification = peer_request.signal(None)
+        if not self._peers.speaking_for(notification.sender, peer_request.incoming):
+            peer_request.reject(403, "the sender is not in this peer's domains")
+        elif notification.originator not in (notification.sender, recipient):
+            peer_request.reject(403, "the originator is neither party", 150)
         else:
-            reply = await self._private_calls.notified(news, self._directory.user(recipient))
-            self._acknowledge(arrival, recipient, reply)
+            reply = await self._private_calls.notified(notification, self._directory.user(recipient))
+            self._acknowledge(peer_request, recipient, reply)
 
-    async def _confirmation(self, arrival: PeerRequest) -> None:
+    async def _confirmation(self, peer_request: PeerRequest) -> None:
         """12.1.2.3, and 12.1.1.2's MESSAGE with <alert-ind-rcvd>. One that matches nothing gets 200 too."""
-        info = arrival.info
+        info = peer_request.info
         # For the log: a confirmation is about whom it is for.
-        arrival.sender = info.request_uri or arrival.sender
-        receipt = Confirmation(
+        peer_request.sender = info.request_uri or peer_request.sender
+        confirmation = Confirmation(
             service=info.service,
             client_id=info.client_id and info.client_id.lower(),
             group=info.calling_group,
@@ -104,29 +114,29 @@ class MessageHandler:
             emergency=info.emergency,
             outstanding_emergency=bool(info.outstanding_emergency),
         )
-        for peer in self._peers.behind(arrival.incoming):
-            await self._participant.confirmed(peer.name, receipt)
-        arrival.incoming.respond(200)
-        arrival.log(200)
+        for peer in self._peers.behind(peer_request.incoming):
+            await self._participating_alerts.confirmed(peer.name, confirmation)
+        peer_request.incoming.respond(200)
+        peer_request.log(200)
 
-    def _acknowledge(self, arrival: PeerRequest, recipient: str, reply: Reply) -> None:
+    def _acknowledge(self, peer_request: PeerRequest, recipient: str, reply: Reply) -> None:
         """TS 24.379 12.1.1.3 steps 7 to 10. Steps 1 to 6 are `Notifications.take`."""
         if not reply.accepted:
-            arrival.refuse(reply)
+            peer_request.refuse(reply)
             return
-        service = arrival.info.service
+        service = peer_request.info.service
         # 8) The ICSI feature tag in Contact.
         contact = Contact(
             Uri.parse(self._own.participating).user or "iwf", contact_params(service, focus=False)
         )
         # 9) <mcptt-called-party-id>.
-        body = Info(service=service, called_party=recipient).to_part(arrival.bare_values)
+        body = Info(service=service, called_party=recipient).to_part(peer_request.bare_values)
         # 7) and 10) The 2xx.
-        arrival.incoming.respond(200, [arrival.incoming.contact(contact)], [body])
-        arrival.log(200)
+        peer_request.incoming.respond(200, [peer_request.incoming.contact(contact)], [body])
+        peer_request.log(200)
 
-    def _turn_away(self, arrival: PeerRequest, signal: Signal, reply: Reply) -> None:
+    def _record_refusal(self, peer_request: PeerRequest, signal: Signal, reply: Reply) -> None:
         if signal.calls_for_help:
-            source = self._peers.source_of(signal, arrival.incoming)
-            self._emergency_state.turn_away_signal(signal, reply.reason or "", peer=source)
-        arrival.refuse(reply)
+            source = self._peers.source_of(signal, peer_request.incoming)
+            self._emergency_state.record_refused_signal(signal, reply.reason or "", peer=source)
+        peer_request.refuse(reply)

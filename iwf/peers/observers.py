@@ -14,7 +14,7 @@ _TOTALLED = ("packets_sent", "packets_received", "packets_lost", "packets_late")
 
 
 class LegName(NamedTuple):
-    """`user` is the party on the leg. `local` is our party to a private call."""
+    """Which leg this is. `user` is the party on it, and `local` is our party to a private call."""
 
     call_id: str
     peer: str

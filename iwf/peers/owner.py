@@ -31,11 +31,11 @@ class PublishContext:
     peer: Peer
     stack: Stack
     contact_user: str
-    turns: Semaphore
+    in_flight: Semaphore
 
 
 class RemoteOwner:
-    """An `ConnectionOwner`, for one identity in one group."""
+    """A `GroupOwner` at a peer, for one identity in one group."""
 
     def __init__(self, identity: str, group: Group, publishing: PublishContext) -> None:
         self._identity = identity
@@ -56,7 +56,7 @@ class RemoteOwner:
         presence = Presence(group=group.id, clients=clients, publication=unique())
         destination, headers = shared.peer.to_owner(group.service)
         headers += [("Event", "presence"), ("Expires", str(FOREVER if affiliated else 0))]
-        async with shared.turns:
+        async with shared.in_flight:
             dialog = Dialog.towards(shared.stack, destination, None)
             response = await dialog.send("PUBLISH", headers, [self._info(), presence.to_part(group.service)])
         return self._conclude("PUBLISH", dialog.call_id, response)

@@ -31,7 +31,7 @@ RETURN_INTERVAL = 5.0
 
 @frozen
 class HopState:
-    """`up` is None until the hop has answered or has failed to. `reason` says why it is down."""
+    """One next hop's health. `up` is None until it has answered or failed to."""
 
     address: str
     up: bool | None = None
@@ -63,8 +63,8 @@ class Reachability:
         for hop in self._trunk:
             addresses = self._locator.addresses(hop)
             for remote in addresses:
-                standing = self._trunk.health.of(remote)
-                states.append(HopState(str(remote), standing.up, standing.reason))
+                address = self._trunk.health.of(remote)
+                states.append(HopState(str(remote), address.up, address.reason))
             if not addresses and self._locator.is_new(hop):
                 states.append(HopState(str(hop)))
             elif not addresses:
@@ -79,9 +79,9 @@ class Reachability:
     def _changed(self, remote: Hop, before: bool | None) -> None:
         if not any(remote in self._locator.addresses(hop) for hop in self._trunk):
             return
-        standing, peer, hop = self._trunk.health.of(remote), self._peer, str(remote)
-        if not standing.up:
-            self._log.warn("Next hop {hop} of {peer} is down: {why}", hop=hop, peer=peer, why=standing.reason)
+        address, peer, hop = self._trunk.health.of(remote), self._peer, str(remote)
+        if not address.up:
+            self._log.warn("Next hop {hop} of {peer} is down: {why}", hop=hop, peer=peer, why=address.reason)
         elif before is False:
             self._log.info("Next hop {hop} of {peer} is up again", hop=hop, peer=peer)
         was_lost, self._was_lost = self._was_lost, not self.reachable
@@ -99,7 +99,7 @@ Addressing = tuple[Destination, list[Header]]
 
 
 class Peer:
-    """`returned` is told the peer's name when it can be reached again."""
+    """One MCPTT system. `returned` is told its name when it can be reached again."""
 
     def __init__(
         self,
@@ -232,7 +232,7 @@ class Peers(Mapping[str, Peer]):
     def __len__(self) -> int:
         return len(self._peers)
 
-    def turned_away(self, signal: Signal, reason: str, source: str | None = None) -> None:
+    def record_refusal(self, signal: Signal, reason: str, source: str | None = None) -> None:
         """`source` is the peer that sent it, for a signal whose IDs have not been checked."""
         for observer in self.alarm_observers:
             observer(signal, reason, source)
@@ -252,7 +252,7 @@ class Peers(Mapping[str, Peer]):
             group = self._directory.group(seen.calling_group)
         sender = seen.calling_user or sender_by_headers(request)
         signal = signal_of(seen, list(parts), sender, group.id if group else None)
-        self.turned_away(signal, reason, self.source_of(signal, incoming))
+        self.record_refusal(signal, reason, self.source_of(signal, incoming))
 
     def _malformed(self, incoming: IncomingRequest, problem: str) -> None:
         note_refusal(incoming.request, problem, partial(self.unreadable, incoming))

@@ -22,7 +22,10 @@ LONGEST_PUBLICATION_ID = 256
 
 
 class PresenceServer(Component):
-    """Subscriptions are not stored. After a restart their refresh gets 481, and the peer starts anew."""
+    """The presence server of our groups.
+
+    Subscriptions are not stored. After a restart their refresh gets 481, and the peer starts anew.
+    """
 
     def __init__(
         self, own: SipConfig, directory: Directory, peers: Peers, roster: Roster, stack: Stack
@@ -37,57 +40,57 @@ class PresenceServer(Component):
         self._due: dict[tuple[str, str], None] = {}
         roster.observers.append(self._changed)
 
-    async def handle(self, arrival: PeerRequest) -> None:
-        incoming, user = arrival.incoming, arrival.sender
-        group = self._directory.group(arrival.info.request_uri or arrival.uri)
-        expires = number(arrival.request.headers.get("Expires"))
-        if event_of(arrival.request) != "presence":
+    async def handle(self, peer_request: PeerRequest) -> None:
+        incoming, user = peer_request.incoming, peer_request.sender
+        group = self._directory.group(peer_request.info.request_uri or peer_request.uri)
+        expires = number(peer_request.request.headers.get("Expires"))
+        if event_of(peer_request.request) != "presence":
             incoming.respond(489, [("Allow-Events", "presence")])
-        elif not self._peers.speaking_for(user, arrival.incoming):
-            arrival.reject(403, "the user is not in this peer's domains")
+        elif not self._peers.speaking_for(user, peer_request.incoming):
+            peer_request.reject(403, "the user is not in this peer's domains")
         elif expires is None or 0 < expires < FOREVER:
             incoming.respond(423, [("Min-Expires", str(FOREVER))])
         elif not group or group.peer is not None:
-            arrival.reject(403, Cause.UNKNOWN_GROUP.value, 163)
+            peer_request.reject(403, Cause.UNKNOWN_GROUP.value, 163)
         elif not self._directory.is_member(user, group.id):
-            arrival.refuse(refusal(Cause.NOT_A_MEMBER))
-        elif arrival.request.method == "PUBLISH":
-            await self._publish(arrival, group, min(expires, FOREVER))
+            peer_request.refuse(refusal(Cause.NOT_A_MEMBER))
+        elif peer_request.request.method == "PUBLISH":
+            await self._publish(peer_request, group, min(expires, FOREVER))
         else:
-            self._subscribe(arrival, group)
+            self._subscribe(peer_request, group)
 
     def end_calls(self) -> None:
         """RFC 6665 4.1.3: `deactivated` asks for a new subscription."""
         for notifier in [notifier for notifiers in self._notifiers.values() for notifier in notifiers]:
             notifier.terminate("deactivated")
 
-    async def _publish(self, arrival: PeerRequest, group: Group, expires: int) -> None:
-        user, presence = arrival.sender, read_presence(arrival.request.parts)
+    async def _publish(self, peer_request: PeerRequest, group: Group, expires: int) -> None:
+        user, presence = peer_request.sender, read_presence(peer_request.request.parts)
         if presence is None and expires:
             if not self._roster.includes(user, group):
-                arrival.reject(
-                    412 if "SIP-If-Match" in arrival.request.headers else 400, "nothing is published"
+                peer_request.reject(
+                    412 if "SIP-If-Match" in peer_request.request.headers else 400, "nothing is published"
                 )
                 return
         elif presence and (presence.group != group.id or (presence.clients and user not in presence.clients)):
-            arrival.log(200, "ignored: the document is about someone else")
+            peer_request.log(200, "ignored: the document is about someone else")
         elif presence and expires and presence.clients.get(user):
             if not self._roster.affiliate(user, group, presence.clients[user]):
-                arrival.reject(486, "the group is full", 102)
+                peer_request.reject(486, "the group is full", 102)
                 return
         else:
             self._roster.deaffiliate(user, group)
         if not await self._roster.durable():
-            arrival.refuse(NOT_STORED)
+            peer_request.refuse(NOT_STORED)
             return
-        arrival.incoming.respond(200, [("Expires", str(expires)), ("SIP-ETag", unique())])
-        arrival.log(200)
+        peer_request.incoming.respond(200, [("Expires", str(expires)), ("SIP-ETag", unique())])
+        peer_request.log(200)
         if presence and presence.publication and (group.id, user) in self._notifiers:
             self._publications[group.id, user] = presence.publication[:LONGEST_PUBLICATION_ID]
         self._notify(group, user)
 
-    def _subscribe(self, arrival: PeerRequest, group: Group) -> None:
-        user, key = arrival.sender, (group.id, arrival.sender)
+    def _subscribe(self, peer_request: PeerRequest, group: Group) -> None:
+        user, key = peer_request.sender, (group.id, peer_request.sender)
         peer = self._peers.home_of(user)
         assert peer is not None
 
@@ -106,11 +109,11 @@ class PresenceServer(Component):
 
         contact = Contact(self._contact_user, contact_params(group.service, focus=False))
         notifier = Notifier(
-            Dialog.answering(self._stack, arrival.incoming, contact, peer.hops), "presence", state, ended
+            Dialog.answering(self._stack, peer_request.incoming, contact, peer.hops), "presence", state, ended
         )
         self._notifiers[key].append(notifier)
-        notifier.accept(arrival.incoming)
-        arrival.log(200)
+        notifier.accept(peer_request.incoming)
+        peer_request.log(200)
         # A peer that restarts leaves its old subscriptions behind.
         for stale in self._notifiers.get(key, [])[:-SUBSCRIPTIONS_PER_USER]:
             stale.terminate("noresource")

@@ -12,7 +12,7 @@ from iwf.sip import IncomingRequest, Malformed, Request, Uri
 
 
 class PeerRequest:
-    """Raises `UnreadableBody` or `Malformed`. `info` is empty if the request has none."""
+    """A peer's request, read. Raises `UnreadableBody` or `Malformed`. `info` is empty if it has none."""
 
     _log = Logger(namespace="iwf.peers")
 

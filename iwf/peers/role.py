@@ -15,8 +15,10 @@ from iwf.sip import Contact, Header, Part, Request
 
 @frozen(kw_only=True)
 class LegRole:
-    """`focus` says that we control the call. `user` is the party on this leg: a peer's user, or, where a peer
-    controls a group call, our own. `local` is our party to a private call.
+    """Our role on one leg. `focus` says that we control the call.
+
+    `user` is the party on this leg: a peer's user or, where a peer controls a group call, our own. `local`
+    is our party to a private call.
     """
 
     peer: Peer
@@ -35,7 +37,7 @@ class LegRole:
 
     @property
     def told_by_controller(self) -> bool:
-        """Whether the other side's re-INVITEs bring a group's news rather than its user's request."""
+        """Whether the other side's re-INVITEs notify us of a group's state, rather than bring a request."""
         return self.group is not None and not self.focus
 
     def addressing(self) -> Addressing:
@@ -83,6 +85,6 @@ def claims_emergency_priority(request: Request, priorities: Priorities, signal: 
 
 
 def has_normal_priority(request: Request, priorities: Priorities) -> bool:
-    """Whether a request says in so many words that its call is no emergency."""
+    """Whether a request says outright that its call is no emergency."""
     is_distinct = priorities.normal != priorities.emergency
     return is_distinct and request.headers.tokens("Resource-Priority") == {priorities.normal.lower()}

@@ -67,23 +67,25 @@ class RequestRouter(Component):
         for observer in self.observers:
             observer(peer)
 
-    async def _route(self, arrival: PeerRequest) -> None:
-        if self._is_ours(arrival):
-            group = self._directory.group(arrival.info.request_uri or arrival.uri)
-            arrival.group = group.id if group else None
-            speaker = self.peers.speaking_for(arrival.info.calling_group or arrival.sender, arrival.incoming)
-            arrival.bare_values = speaker.bare_values if speaker else ()
-            await self.handlers[arrival.request.method](arrival)
+    async def _route(self, peer_request: PeerRequest) -> None:
+        if self._is_ours(peer_request):
+            group = self._directory.group(peer_request.info.request_uri or peer_request.uri)
+            peer_request.group = group.id if group else None
+            speaker = self.peers.speaking_for(
+                peer_request.info.calling_group or peer_request.sender, peer_request.incoming
+            )
+            peer_request.bare_values = speaker.bare_values if speaker else ()
+            await self.handlers[peer_request.request.method](peer_request)
         else:
-            arrival.reject(404, f"{arrival.uri} is not one of our identities")
+            peer_request.reject(404, f"{peer_request.uri} is not one of our identities")
 
-    def _is_ours(self, arrival: PeerRequest) -> bool:
+    def _is_ours(self, peer_request: PeerRequest) -> bool:
         """TS 24.379 6.3.7.1. Some servers address the group or the user in place of the function."""
-        own, directory, uri = self._config.sip, self._directory, arrival.uri
-        if arrival.is_for(own.participating) or arrival.is_for(own.controlling):
+        own, directory, uri = self._config.sip, self._directory, peer_request.uri
+        if peer_request.is_for(own.participating) or peer_request.is_for(own.controlling):
             return True
         is_known = directory.group(uri) is not None or directory.knows(uri)
-        return arrival.uri_user.startswith(SESSION_PREFIX) or (directory.is_local(uri) and is_known)
+        return peer_request.uri_user.startswith(SESSION_PREFIX) or (directory.is_local(uri) and is_known)
 
 
 def _settings(config: Config) -> Settings:

@@ -117,7 +117,7 @@ def _read_report(kind: int, count: int, body: bytes) -> Report:
 
 
 class ReceptionStatistics:
-    """From a stream's first packet until its sender starts afresh."""
+    """One source's counts, from its first packet until its sender starts afresh."""
 
     def __init__(self, first: RtpPacket) -> None:
         self.ssrc = first.ssrc

@@ -1,5 +1,6 @@
 """Starts the demo's parties on free loopback ports, and clears up after them."""
 
+import os
 import secrets
 import shutil
 import subprocess
@@ -38,7 +39,11 @@ def voice(text: str, hertz: int, scratch: Path) -> list[bytes]:
     if espeak := shutil.which("espeak-ng"):
         with suppress(OSError, ValueError, subprocess.SubprocessError):
             file = scratch / "voice.wav"
-            subprocess.run([espeak, "-w", file, text], check=True, timeout=10, capture_output=True)
+            # Its audio library would otherwise leave a folder in the system's temporary directory.
+            environment = {**os.environ, "PULSE_RUNTIME_PATH": str(scratch)}
+            subprocess.run(
+                [espeak, "-w", file, text], env=environment, check=True, timeout=10, capture_output=True
+            )
             return read_wav(file)
     time = np.arange(16 * SAMPLES) / _RATE
     notes = [np.sin(2 * np.pi * hertz * step * time) * np.exp(-8 * time) for step in (1, 1.25, 1.5)]
@@ -70,10 +75,10 @@ async def play(reactor: Any, interrupted: Deferred[None], stay: bool, wav_folder
         service = Service(config, reactor)
         await service.start()
         opened.push_async_callback(service.stop)
-        endpoint = service.parts.gate.endpoint
+        endpoint = service.wiring.router.endpoint
         endpoint.transports.observers.append(lambda message, _, sent: ladder.sip(message, sent))
         mcptt.iwf, ladder.status = endpoint.bound[0], service.status
-        adapter: Any = service.parts.links["radio"].adapter
+        adapter: Any = service.wiring.links["radio"].adapter
         radio = RadioSystem(ladder)
         await TCP4ClientEndpoint(reactor, LOOPBACK, adapter.port).connect(Factory.forProtocol(lambda: radio))
         print(f"The IWF is at {mcptt.iwf}, and a simulated MCPTT system at {mcptt.endpoint.bound[0]}.")
@@ -84,7 +89,7 @@ async def play(reactor: Any, interrupted: Deferred[None], stay: bool, wav_folder
         for chapter in (story.radio_alert, story.mcptt_alert, story.private_call):
             await chapter()
         heard = await story.group_call(words)
-        site: Any = service.parts.links["site"].adapter
+        site: Any = service.wiring.links["site"].adapter
         repeater = SimulatedRepeater(ladder, (LOOPBACK, site.port))
         opened.callback(reactor.listenUDP(0, repeater, LOOPBACK).stopListening)
         await story.dmr_alarm(repeater)

@@ -46,7 +46,7 @@ class Hop(NamedTuple):
 
 @frozen
 class Uri:
-    """`text` is what was written, and is what goes on. A URI that is not SIP has no `host`."""
+    """A URI. `text` is what was written, and is what goes on. One that is not SIP has no `host`."""
 
     text: str
     scheme: str

@@ -23,7 +23,7 @@ _AFTER_BOUNDARY = re.compile(rb"(--)?[ \t]*+(\r?\n|\r?\Z)")
 
 @frozen
 class Part:
-    """`content_type` is in lower case and has no parameters."""
+    """One body part. `content_type` is in lower case and has no parameters."""
 
     content_type: str
     content: bytes

@@ -53,7 +53,7 @@ class ClientTransactions:
 
 
 class ClientTransaction:
-    """One timer serves both for sending again and for giving up."""
+    """What both client machines share. One timer serves for sending again and for giving up."""
 
     withdrawn = False
     """It was dropped before it left, which says nothing of the next hop."""
@@ -153,7 +153,7 @@ class ClientTransaction:
 
 
 class NonInviteClient(ClientTransaction):
-    """Timers E and F. There is no Timer K: a response that matches nothing is dropped just the same."""
+    """17.1.2, with Timers E and F. It needs no Timer K: a response that matches nothing is dropped."""
 
     def receive(self, response: Response) -> None:
         if response.final:
@@ -168,7 +168,7 @@ class NonInviteClient(ClientTransaction):
 
 
 class InviteClient(ClientTransaction):
-    """Timers A, B, D and M. A request that proceeds for too long is cancelled, as by a proxy's Timer C."""
+    """17.1.1, with Timers A, B, D and M. A request that proceeds for too long is cancelled."""
 
     def receive(self, response: Response) -> None:
         match self.state, response.status // 100:

@@ -36,7 +36,7 @@ class ConnectionOwner(Protocol):
 
 @implementer(IPushProducer, IHandshakeListener)
 class SipConnection(protocol.Protocol):
-    """Takes data at any time, and holds it until the connection is made and its far end has been judged."""
+    """One connection. What is sent is held until it is open and its far end has been judged."""
 
     transport: Any
 

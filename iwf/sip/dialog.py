@@ -74,7 +74,10 @@ class Destination:
 
 @define(kw_only=True)
 class Dialog:
-    """Until `confirm` or `adopt` gives it the other side's tag, it makes requests outside any dialog."""
+    """One dialog.
+
+    Until `confirm` or `adopt` gives it the other side's tag, it makes requests outside any dialog.
+    """
 
     stack: Stack
     call_id: str

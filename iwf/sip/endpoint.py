@@ -32,7 +32,7 @@ _NOT_SERVING = (("Retry-After", "1"),)
 
 
 class Application(Hosts, Protocol):
-    """Its `admits` and `may_send_to` decide for bare hops, and for all that arrives until it adds a trunk."""
+    """The user of an endpoint. As `Hosts`, it decides for bare hops, and for all until it adds a trunk."""
 
     def routes_domain(self, name: str) -> bool:
         """Whether the name is a domain behind the next hops, rather than a host to look up."""
@@ -42,7 +42,7 @@ class Application(Hosts, Protocol):
 
 
 class Endpoint:
-    """`is_urgent` says which requests, in either direction, may use the reserve under overload."""
+    """The user agent. `is_urgent` says which requests, in or out, may use the reserve under overload."""
 
     def __init__(
         self,

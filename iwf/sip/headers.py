@@ -46,7 +46,7 @@ def _key(name: str) -> str:
 
 
 class Headers:
-    """Immutable and ordered. A name is found in any letter case, and by its compact form."""
+    """Header fields, immutable and ordered. A name is found in any case, and by its compact form."""
 
     def __init__(self, headers: Iterable[Header] = ()) -> None:
         self._headers = tuple(headers)

@@ -30,7 +30,10 @@ class _Fork:
 
 
 class Invitation:
-    """`answer` fires with the final response, and `dialog` is then the one that a 2xx confirmed."""
+    """One INVITE that we send.
+
+    `answer` fires with the final response, and `dialog` is then the one that a 2xx confirmed.
+    """
 
     def __init__(
         self,
@@ -111,7 +114,7 @@ PROGRESS_EVERY = 60
 
 
 class Answering:
-    """Repeats a 2xx until its ACK, and a reliable provisional response until its PRACK."""
+    """One INVITE that we receive. It repeats a 2xx until its ACK, and a reliable 1xx until its PRACK."""
 
     def __init__(self, stack: Stack, invite: InviteServer, no_ack: Callable[[], None]) -> None:
         self.invite = invite

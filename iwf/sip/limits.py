@@ -14,7 +14,7 @@ LOG_INTERVAL = 10.0
 
 @frozen(kw_only=True)
 class SipLimits:
-    """Sizes are bytes, and times are seconds."""
+    """The SIP keys under `limits`. Sizes are bytes, and times are seconds."""
 
     message_size: int = 256 * 1024
     headers: int = 256
@@ -32,7 +32,7 @@ class SipLimits:
 
 
 class Refusals:
-    """Counts them all, and logs at most one line for each reason in `LOG_INTERVAL`."""
+    """Counts what was refused, and logs at most one line for each reason in `LOG_INTERVAL`."""
 
     _log = Logger(namespace="iwf.sip")
 

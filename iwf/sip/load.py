@@ -66,7 +66,7 @@ class Lag:
 
 
 class Load:
-    """`is_urgent` is asked only about a request that would otherwise be refused."""
+    """Admission control. `is_urgent` is asked only about a request that would otherwise be refused."""
 
     def __init__(
         self,

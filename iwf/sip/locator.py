@@ -30,34 +30,35 @@ T = TypeVar("T")
 
 
 class _Name(Generic[T]):
-    """All who wait for one lookup share its `patience`, so a stalled resolver delays only the first few."""
+    """One name's addresses. All who wait for a lookup share its `timeout`."""
 
     def __init__(self, scheduler: Scheduler) -> None:
         self.found: list[T] = []
         self.is_new = True
         self.next_lookup = -math.inf
         self._waiting = Waiters[None]()
-        self.patience = scheduler.timer(self.release)
+        self.timeout = scheduler.timer(self.release)
 
     def wait(self) -> Deferred[None]:
-        return self._waiting.add() if self.patience.running else succeed(None)
+        return self._waiting.add() if self.timeout.running else succeed(None)
 
     def release(self) -> None:
         self.is_new = False
-        self.patience.stop()
+        self.timeout.stop()
         self._waiting.answer(None)
 
 
 class Locator:
-    """A name that was resolved once answers at once from then on, so that DNS never delays an emergency.
+    """A cache of DNS answers.
 
+    A name that was resolved once answers at once from then on, so that DNS never delays an emergency.
     Whoever asks about a name whose answer is old starts a lookup, and gets the old answer.
     """
 
-    def __init__(self, reactor: Any, scheduler: Scheduler, patience: float) -> None:
+    def __init__(self, reactor: Any, scheduler: Scheduler, timeout: float) -> None:
         self._reactor = reactor
         self._scheduler = scheduler
-        self._patience = patience
+        self._timeout = timeout
         self._names = Recent[str, _Name[Any]](scheduler.now, most=MAX_ENTRIES)
 
     def known(self, host: str) -> list[str]:
@@ -105,7 +106,7 @@ class Locator:
             # Twisted never completes a lookup that fails in an unusual way.
             name.next_lookup = self._scheduler.now() + LONGEST_LOOKUP
             if not name.found:
-                name.patience.start(self._patience)
+                name.timeout.start(self._timeout)
             find(name)
         return name
 

@@ -69,7 +69,7 @@ def _cseq(text: str) -> CSeq:
 
 
 class Message:
-    """Immutable. A header is parsed when it is first asked for, and may then raise `Malformed`."""
+    """A request or a response, immutable. A header is parsed when first read, and may raise `Malformed`."""
 
     start_line: str
     limits = SipLimits()

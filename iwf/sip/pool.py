@@ -24,7 +24,7 @@ STRANGERS_SHARE = 0.25
 
 
 class Pool:
-    """A peer always gets its connection, since only what it then sends can show an emergency."""
+    """The open connections. A peer always gets one, since only what it then sends can show an emergency."""
 
     def __init__(
         self,

@@ -10,7 +10,7 @@ from iwf.sip.trunk import Trunk
 
 
 class Prober:
-    """Sends OPTIONS to each address of a trunk of which there has been no news for `interval`."""
+    """Sends OPTIONS to each address of a trunk of which nothing has been learnt for `interval`."""
 
     def __init__(self, stack: Stack, trunk: Trunk, sender: str, interval: float) -> None:
         self._stack = stack
@@ -25,11 +25,11 @@ class Prober:
         health.probed = named = {remote: hop for hop in self._trunk for remote in locator.addresses(hop)}
         oldest = now
         for remote, hop in named.items():
-            standing = health.of(remote)
-            if standing.news + self._interval <= now + 0.001:
-                standing.news = now
+            address = health.of(remote)
+            if address.last_known + self._interval <= now + 0.001:
+                address.last_known = now
                 self._probe(remote, hop)
-            oldest = min(oldest, standing.news)
+            oldest = min(oldest, address.last_known)
         self._timer.start(oldest + self._interval - now)
 
     def _probe(self, remote: Hop, named: Hop) -> None:
@@ -48,15 +48,15 @@ class Prober:
                 health.dead(remote, response.reason if response.local else f"{remote} says {response.status}")
 
         def unanswered() -> None:
-            if not (standing.up and standing.news > sent):
+            if not (address.up and address.last_known > sent):
                 health.dead(remote, f"no answer from {remote}")
 
-        standing, sent = health.of(remote), stack.scheduler.now()
+        address, sent = health.of(remote), stack.scheduler.now()
         silence = stack.scheduler.timer(unanswered)
         silence.start(min(stack.settings.failover, stack.settings.timeout))
         request = addressed(self._options(remote), path, f"z9hG4bK{unique()}")
         probe = stack.sender.clients.start(request, path, self._trunk, answered)
-        # On a connection that is slow to open, a late answer is still news.
+        # On a connection that is slow to open, a late answer still counts.
         probe.wanted = lambda: silence.running or path.reliable
 
     def _options(self, remote: Hop) -> Request:

@@ -141,7 +141,7 @@ def _has_tag(request: Request) -> bool:
 
 
 class IncomingRequest:
-    """A request that awaits its response. As it stands, the non-INVITE machine with its Timer J."""
+    """A request that awaits its response: the non-INVITE machine of 17.2.2, with Timer J."""
 
     def __init__(
         self, layer: ServerTransactions, request: Request, path: Path, trunks: tuple[Trunk, ...]
@@ -211,7 +211,7 @@ class IncomingRequest:
 
 
 class InviteServer(IncomingRequest):
-    """Timers G, H, I and L."""
+    """The INVITE machine of 17.2.1, with Timers G, H, I and L."""
 
     def __init__(
         self, layer: ServerTransactions, request: Request, path: Path, trunks: tuple[Trunk, ...]

@@ -20,7 +20,7 @@ from iwf.sip.syntax import split_params
 
 
 class Pause:
-    """For one waiter at a time. It never wakes inside the caller of `end`, whose work may be half done."""
+    """A wait that can be ended, for one waiter. It never wakes inside the caller of `end`."""
 
     def __init__(self, scheduler: Scheduler) -> None:
         self._over: Deferred[None] = Deferred()
@@ -65,7 +65,7 @@ class SessionListener(Protocol):
 
 
 class Session:
-    """`call` or `answer` starts it. Our own re-INVITEs take turns, with each other and with the peer's."""
+    """One session. `call` or `answer` starts it. Our re-INVITEs wait for each other, and for the peer's."""
 
     def __init__(self, dialog: Dialog, listener: SessionListener, *, rather_refresh: bool = True) -> None:
         self.dialog = dialog

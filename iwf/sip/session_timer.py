@@ -31,7 +31,7 @@ def is_too_brief(request: Request) -> bool:
 
 
 class SessionTimer:
-    """Where the other side knows nothing of timers we refresh alone, and so still find a dead session."""
+    """One session's refreshes. Where the other side has no timers, we refresh alone."""
 
     def __init__(
         self, scheduler: Scheduler, interval: int, refresh: Callable[[], None], expired: Callable[[], None]

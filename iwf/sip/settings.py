@@ -12,7 +12,10 @@ from iwf.sip.tls import Identity
 
 @frozen(kw_only=True, slots=False)
 class Settings:
-    """Times are seconds. `methods`, `body_types` and `option_tags` add to those that SIP itself needs."""
+    """An endpoint's settings.
+
+    Times are seconds. `methods`, `body_types` and `option_tags` add to those that SIP itself needs.
+    """
 
     listen: tuple[Hop, ...]
     advertise: str | None = None

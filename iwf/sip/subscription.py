@@ -35,7 +35,10 @@ def _unregister(dialog: Dialog) -> None:
 
 
 class Subscriber:
-    """`subscribe` starts, refreshes and ends it. `ended` is for a notifier that ends it or falls silent."""
+    """Our end of a subscription.
+
+    `subscribe` starts, refreshes and ends it. `ended` is for a notifier that ends it or falls silent.
+    """
 
     def __init__(
         self, dialog: Dialog, event: str, notified: Callable[[Request], None], ended: Callable[[], None]
@@ -69,7 +72,7 @@ class Subscriber:
         return response
 
     def forget(self) -> None:
-        """Without a word. The notifier finds out from the 481 to its next NOTIFY."""
+        """Drop it without unsubscribing. The notifier finds out from the 481 to its next NOTIFY."""
         self._open = False
         self._timer_n.stop()
         _unregister(self.dialog)
@@ -105,7 +108,7 @@ class Subscriber:
 
 
 class Notifier:
-    """Sends one NOTIFY at a time, each with the `state` of that moment."""
+    """The notifier's end of a subscription. It sends one NOTIFY at a time, with that moment's `state`."""
 
     def __init__(
         self, dialog: Dialog, event: str, state: Callable[[], Sequence[Part]], ended: Callable[[], None]

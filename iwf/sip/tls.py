@@ -33,7 +33,10 @@ _PURPOSES = {
 
 
 class UnusableFile(ValueError):
-    """The message continues a sentence that starts with the file's name, and holds nothing of its content."""
+    """A PEM file that cannot be used.
+
+    The message continues a sentence that starts with the file's name, and holds nothing of its content.
+    """
 
 
 def read_certificates(file: Path) -> list[x509.Certificate]:

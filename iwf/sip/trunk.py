@@ -16,11 +16,11 @@ MAX_ADDRESSES = 1000
 
 @define
 class AddressHealth:
-    """`news` is when we last learnt of the address, or had a request on its way to find out."""
+    """One address's health. `last_known` is when we last learnt of it, or sent a request to find out."""
 
     up: bool | None = None
     reason: str | None = None
-    news: float = 0.0
+    last_known: float = 0.0
     shunned_until: float = 0.0
 
 
@@ -31,26 +31,26 @@ class Health:
         self.probed: Collection[Hop] = ()
         """The addresses whose return a probe will notice, so that no request need try them first."""
         self._scheduler = scheduler
-        self._standings: dict[Hop, AddressHealth] = {}
+        self._addresses: dict[Hop, AddressHealth] = {}
 
     def of(self, remote: Hop) -> AddressHealth:
-        if not (standing := self._standings.get(remote)):
-            if len(self._standings) >= MAX_ADDRESSES:
-                unprobed = (each for each in self._standings if each not in self.probed)
-                del self._standings[next(unprobed, next(iter(self._standings)))]
-            standing = self._standings[remote] = AddressHealth(news=self._scheduler.now())
-        return standing
+        if not (address := self._addresses.get(remote)):
+            if len(self._addresses) >= MAX_ADDRESSES:
+                unprobed = (each for each in self._addresses if each not in self.probed)
+                del self._addresses[next(unprobed, next(iter(self._addresses)))]
+            address = self._addresses[remote] = AddressHealth(last_known=self._scheduler.now())
+        return address
 
     def is_shunned(self, remote: Hop) -> bool:
         """It is then tried last, so that only one request waits for it."""
-        standing = self._standings.get(remote)
-        if not standing or standing.up is not False:
+        address = self._addresses.get(remote)
+        if not address or address.up is not False:
             return False
-        return remote in self.probed or standing.shunned_until > self._scheduler.now()
+        return remote in self.probed or address.shunned_until > self._scheduler.now()
 
     def alive(self, remote: Hop) -> None:
-        if (standing := self._standings.get(remote)) and standing.up:
-            standing.news = self._scheduler.now()
+        if (address := self._addresses.get(remote)) and address.up:
+            address.last_known = self._scheduler.now()
         else:
             self._conclude(remote, True, None)
 
@@ -60,17 +60,17 @@ class Health:
 
     def spoke(self, remote: Hop) -> None:
         """It sent a request. That does not show that ours get through, so it brings no address back."""
-        if (standing := self._standings.get(remote)) and standing.up is not False:
-            standing.news = self._scheduler.now()
+        if (address := self._addresses.get(remote)) and address.up is not False:
+            address.last_known = self._scheduler.now()
 
     def tried(self, remote: Hop) -> None:
         """A request to a dead address does a probe's work."""
-        if (standing := self._standings.get(remote)) and standing.up is False:
-            standing.news = self._scheduler.now()
+        if (address := self._addresses.get(remote)) and address.up is False:
+            address.last_known = self._scheduler.now()
 
     def _conclude(self, remote: Hop, up: bool, reason: str | None) -> None:
-        standing = self.of(remote)
-        before, standing.up, standing.reason, standing.news = standing.up, up, reason, self._scheduler.now()
+        address = self.of(remote)
+        before, address.up, address.reason, address.last_known = address.up, up, reason, self._scheduler.now()
         if before is not up:
             for observer in self.observers:
                 observer(remote, before)
@@ -86,10 +86,11 @@ class Hosts(Protocol):
 
 @frozen(eq=False)
 class Trunk:
-    """Iterates over its next hops. Every dialog and client transaction belongs to one trunk.
+    """One peer's next hops and its rules of trust.
 
-    With `tls`, nothing travels by another transport. With `mutual`, the peer must also show its certificate
-    when it connects to us, and with `from_anywhere` that takes the place of its address.
+    Every dialog and client transaction belongs to one trunk. With `tls`, nothing travels by another
+    transport. With `mutual`, the peer must also show its certificate when it connects to us, and with
+    `from_anywhere` that takes the place of its address.
     """
 
     hops: tuple[Hop, ...]

@@ -9,7 +9,7 @@ MAX_NOTES = 10_000
 
 
 class Backlog:
-    """However long it waits, it holds at most one write and one removal a record, and the latest notes."""
+    """The unwritten changes: at most one write and one removal for a record, and the latest notes."""
 
     def __init__(self) -> None:
         self._removed: set[tuple[str, str]] = set()

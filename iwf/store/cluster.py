@@ -11,12 +11,12 @@ from iwf.store.engine import HandoverBatch
 
 LOST = "another node has taken over"
 LONGEST_UNSEEN = 5.0
-"""Seconds without word from the database after which no other node is counted on."""
+"""Seconds without an answer from the database after which no other node is counted on."""
 
 
 @frozen
 class ClusterNode:
-    """A node is absent once it has stopped or fallen silent. `silence` is the seconds since it was heard."""
+    """One node of the shard, absent once it has stopped or fallen silent for `silence` seconds."""
 
     name: str
     role: Literal["active", "standby", "absent"]
@@ -24,7 +24,7 @@ class ClusterNode:
 
 
 class Cluster:
-    """An engine reports here. One that is alone with its state has nothing to report."""
+    """The other nodes and the lease, as an engine reports them. SQLite has nothing to report."""
 
     _log = Logger()
 
@@ -35,7 +35,7 @@ class Cluster:
         """Why the holder cannot renew its lease."""
         self.lost = False
         self.on_lost: Callable[[], object] = lambda: None
-        self.on_bequest: Callable[[HandoverBatch], object] = lambda handover_batch: None
+        self.on_handover: Callable[[HandoverBatch], object] = lambda handover_batch: None
         self._nodes: Sequence[ClusterNode] = ()
         self._seen = 0.0
         self._safe_until = float("inf")

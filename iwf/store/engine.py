@@ -53,7 +53,7 @@ class Entry(Note):
 
 @frozen(kw_only=True)
 class HistoryFilter:
-    """An entry must match all that is given. Empty text is not given."""
+    """A search of the history. An entry must match all that is given. Empty text is not given."""
 
     text: str | None = None
     """Part of the event, user, group, actor or detail, in any case."""
@@ -121,7 +121,7 @@ class Engine(Protocol):
         A failure may have kept all of it or none, so the same batch comes next, and must not count twice.
         """
 
-    def bequeath(self, batch: Batch) -> Deferred[None]:
+    def hand_over(self, batch: Batch) -> Deferred[None]:
         """Leave the batch's rows and notes to the active node, unless it has been written or left before."""
 
     def claim(self, groups: Collection[str]) -> Deferred[None]:

@@ -7,11 +7,11 @@ TICK = 0.5
 FREEZE = 2.0
 """A longer gap between ticks is a freeze."""
 LONGEST_DOUBT = 2.0
-"""Without word from the database by then, relaying emergencies comes first."""
+"""Without an answer from the database by then, relaying emergencies comes first."""
 
 
 class FreezeGuard:
-    """Its overdue timers would otherwise send old news, such as a cancellation, after another's newer."""
+    """Holds all sending after a freeze, when overdue timers could undo what another node has done."""
 
     def __init__(self, store: Store, scheduler: Scheduler) -> None:
         self._store = store

@@ -47,7 +47,7 @@ class Handover:
         for batch in self._writer.surrender(kinds):
             while True:
                 try:
-                    await self._engine.bequeath(batch)
+                    await self._engine.hand_over(batch)
                     break
                 except StoreError as error:
                     if self._stopped:

@@ -73,12 +73,12 @@ class PostgresEngine:
 
         return self._change(write, _size(batch))
 
-    def bequeath(self, batch: Batch) -> Deferred[None]:
-        def bequeath(database: Connection) -> None:
+    def hand_over(self, batch: Batch) -> Deferred[None]:
+        def hand_over(database: Connection) -> None:
             values = [self._lease.shard, self._lease.epoch, batch.number, encode(batch)]
             database.execute("SELECT bequeath(%s, %s, %s, %s)", values)
 
-        return self._change(bequeath, _size(batch))
+        return self._change(hand_over, _size(batch))
 
     def claim(self, groups: Collection[str]) -> Deferred[None]:
         def claim(database: Connection) -> tuple[str | None, str | None]:

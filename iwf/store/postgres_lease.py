@@ -51,7 +51,7 @@ UPDATE nodes SET stopped = true WHERE epoch = %(epoch)s
 
 @frozen(kw_only=True)
 class Timing:
-    """In seconds."""
+    """The lease's intervals, in seconds."""
 
     beat: float = 0.4
     look: float = 0.1
@@ -65,7 +65,7 @@ class Timing:
 
 
 class Lease:
-    """`taken` fires with the state, or fails. `ended` fires when the thread has let go."""
+    """One shard's lease. `taken` fires with the state, or fails. `ended` fires when the thread lets go."""
 
     _log = Logger()
 
@@ -216,7 +216,7 @@ class Lease:
             alive = began - self._reactor_heard < self._timing.stuck
             try:
                 with self._target.explained("reach"):
-                    epoch, holder, _, bequeathed = self._link.run(
+                    epoch, holder, _, handed_over = self._link.run(
                         partial(self._report, beat=alive), _ANSWER_TIME
                     )
                     lost = lost or epoch != self.epoch
@@ -224,8 +224,8 @@ class Lease:
                         self._tell(self._cluster.lose, holder)
                     else:
                         self._tell(self._cluster.hold, self._node, None)
-                        if bequeathed and responsive:
-                            self._link.run(self._offer_bequests, 5 * _ANSWER_TIME)
+                        if handed_over and responsive:
+                            self._link.run(self._offer_handovers, 5 * _ANSWER_TIME)
             except StoreError as error:
                 self._tell(self._cluster.hold, self._node, str(error))
             if responsive:
@@ -235,7 +235,7 @@ class Lease:
             self._stopping.wait(began + self._timing.beat - time.monotonic())
 
     def _report(self, database: Connection, beat: bool) -> Any:
-        """Say that we are here, and learn who else is. Returns the lease, and whether bequests wait."""
+        """Say that we are here, and learn who else is. Returns the lease, and whether a handover waits."""
         values = {"shard": self.shard, "epoch": self.epoch, "name": self._node, "beat": beat}
         self._reported = time.monotonic()
         cursor = database.execute(_REPORT, {**values, "expiry": self._timing.expiry})
@@ -253,11 +253,11 @@ class Lease:
             return ClusterNode(name, "absent", float(silence))
         return ClusterNode(name, "active" if holds else "standby", float(silence))
 
-    def _offer_bequests(self, database: Connection) -> None:
+    def _offer_handovers(self, database: Connection) -> None:
         sql = "SELECT id, body FROM bequests WHERE shard = %s ORDER BY place"
         for id, body in database.execute(sql, [self.shard]).fetchall():
             batch = decode(body, Batch)
-            self._tell(self._cluster.on_bequest, HandoverBatch(str(id), batch.written, batch.notes))
+            self._tell(self._cluster.on_handover, HandoverBatch(str(id), batch.written, batch.notes))
 
     def _tell(self, action: Callable[..., object], *arguments: object) -> None:
         self._reactor.callFromThread(lambda: None if self._stopping.is_set() else action(*arguments))

@@ -79,11 +79,7 @@ class ShardDatabase:
 
 
 class PostgresConnection:
-    """For one thread at a time.
-
-    Values are bound on our side, so the server has a whole statement before it starts and commits it unaided.
-    A node that freezes therefore holds no lock, unless it has opened a transaction.
-    """
+    """One connection, for one thread at a time."""
 
     def __init__(self, target: ShardDatabase) -> None:
         self.connections = 0

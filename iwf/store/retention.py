@@ -16,7 +16,7 @@ PAUSE = 0.1
 
 
 class Retention:
-    """`standing` says when each standing alert or emergency began. All history since then is kept."""
+    """Prunes the history, back to when the oldest alert or emergency in `standing` began."""
 
     _log = Logger()
 

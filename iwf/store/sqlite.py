@@ -49,7 +49,7 @@ class SqliteEngine:
     def write(self, batch: Batch) -> Deferred[None]:
         return self._run("write to", lambda: self._write(batch))
 
-    def bequeath(self, batch: Batch) -> Deferred[None]:
+    def hand_over(self, batch: Batch) -> Deferred[None]:
         return fail(StoreError("a state file has no other node to hand over to"))
 
     def claim(self, groups: Collection[str]) -> Deferred[None]:

@@ -37,27 +37,27 @@ _RESERVED_FIELDS = frozenset({"format", "level"})
 class Store:
     """Tables and a history. All that changes in one reactor turn is stored together or not at all.
 
-    `patience` is the longest that anyone waits for the engine once it is open, in seconds.
+    `timeout` is the longest that anyone waits for the engine once it is open, in seconds.
     """
 
     _log = Logger()
 
-    def __init__(self, engine: Engine, clock: IReactorTime, patience: float) -> None:
+    def __init__(self, engine: Engine, clock: IReactorTime, timeout: float) -> None:
         self.observers: list[Callable[[Note], None]] = []
         """Shown each note as it is made, before it is durable."""
         self.on_lost: Callable[[], object] = lambda: None
         """Called once if another node takes the lease. Nothing is durable from then on."""
-        self.on_bequest: Callable[[Sequence[Row]], object] | None = None
-        """Given what another node bequeathed, which is deleted with the changes that this makes at once."""
+        self.on_handover: Callable[[Sequence[Row]], object] | None = None
+        """Given what another node handed over, which is deleted with the changes that this makes at once."""
         self._engine = engine
         self._clock = clock
-        self._patience = patience
-        self._writer = Writer(engine, clock, patience)
+        self._timeout = timeout
+        self._writer = Writer(engine, clock, timeout)
         self._unclaimed: dict[str, list[Row]] | None = None
         self._claimed: set[str] = set()
         self._handover = Handover(engine, self._writer, clock)
         engine.cluster.on_lost = self._lose
-        engine.cluster.on_bequest = self._inherit
+        engine.cluster.on_handover = self._receive_handover
 
     @property
     def failure(self) -> str | None:
@@ -105,7 +105,7 @@ class Store:
             await self._writer.finish()
             self._handover.stop()
             try:
-                await self._patiently(self._engine.close())
+                await self._in_time(self._engine.close())
             except StoreError as error:
                 self._log.error("The state was not closed cleanly: {reason}", reason=str(error))
 
@@ -143,7 +143,7 @@ class Store:
             actor=actor and storable(actor),
             detail={name: plain(value) for name, value in detail.items()},
         )
-        self._writer.backlog(patient=True).note(note)
+        self._writer.backlog(batchable=True).note(note)
         for observer in self.observers:
             observer(note)
         fields: dict[str, Any] = {"user": note.user, "group": note.group, "actor": note.actor}
@@ -166,20 +166,20 @@ class Store:
         """
         page = Page(limit, before, where, after)
         written = self._writer.durable()
-        return written.addCallback(lambda _: self._patiently(self._engine.history(page), SEARCH_TIME))
+        return written.addCallback(lambda _: self._in_time(self._engine.history(page), SEARCH_TIME))
 
     def horizon(self, now: float, age: float) -> Deferred[float | None]:
         """The time before which the history is older than `age`, even if the clock has jumped ahead."""
-        return self._patiently(self._engine.horizon(now, age), SEARCH_TIME)
+        return self._in_time(self._engine.horizon(now, age), SEARCH_TIME)
 
     def prune(self, before: float, limit: int) -> Deferred[int]:
         """Remove the oldest entries from before that time, and count them. Writes wait for it."""
-        return self._patiently(self._engine.prune(before, limit))
+        return self._in_time(self._engine.prune(before, limit))
 
     def durable(self) -> Deferred[bool]:
         """Fires True once every change so far is committed, and never fails.
 
-        It fires False if the write fails or outlasts our patience, and at once while there is a `failure`.
+        It fires False if the write fails or outlasts the timeout, and at once while there is a `failure`.
         The changes are then still kept, and written as soon as the engine allows.
         """
         if self._engine.cluster.doubtful and not self._writer.failure:
@@ -194,7 +194,7 @@ class Store:
         """
         return self._engine.claim(tuple(groups))
 
-    def bequeath(self, kinds: Collection[str]) -> Deferred[None]:
+    def hand_over(self, kinds: Collection[str]) -> Deferred[None]:
         """Once `lost`: leave the unwritten records of these kinds, and the notes, to the active node.
 
         It tries until it has, or the store is closed. Another call leaves what has changed since.
@@ -208,12 +208,12 @@ class Store:
         self._writer.stop(LOST)
         self.on_lost()
 
-    def _inherit(self, handover_batch: HandoverBatch) -> None:
-        if self.on_bequest is not None and not self.lost:
-            self._handover.receive(handover_batch, self.on_bequest)
+    def _receive_handover(self, handover_batch: HandoverBatch) -> None:
+        if self.on_handover is not None and not self.lost:
+            self._handover.receive(handover_batch, self.on_handover)
 
-    def _patiently(self, result: Deferred[T], extra: float = 0) -> Deferred[T]:
+    def _in_time(self, result: Deferred[T], extra: float = 0) -> Deferred[T]:
         def give_up(_: object, seconds: float) -> NoReturn:
             raise StoreError(f"the database has not answered in {seconds:g} s")
 
-        return result.addTimeout(self._patience + extra, self._clock, give_up)
+        return result.addTimeout(self._timeout + extra, self._clock, give_up)

@@ -52,20 +52,20 @@ class Table(Mapping[K, R]):
         """Add the record, or put it in the place of the one with its key."""
         key = self._key(record)
         if self._records.get(key) != record:
-            self._write(key, record, encode(record), patient=False)
+            self._write(key, record, encode(record), batchable=False)
 
     def put_often(self, record: R) -> None:
         """For one that keeps changing, and can wait. It is encoded only when written, which must not fail."""
-        self._write(self._key(record), record, partial(encode, record), patient=True)
+        self._write(self._key(record), record, partial(encode, record), batchable=True)
 
     def discard(self, key: K) -> None:
         """Remove the record with this key, if there is one."""
         if key in self._records:
             self._backlog(False).remove(self._kind, encode(self._key(self._records.pop(key))))
 
-    def _write(self, key: K, record: R, body: str | Callable[[], str], patient: bool) -> None:
+    def _write(self, key: K, record: R, body: str | Callable[[], str], batchable: bool) -> None:
         encoded_key = encode(key)
-        self._backlog(patient).write(self._kind, encoded_key, body, created=key not in self._records)
+        self._backlog(batchable).write(self._kind, encoded_key, body, created=key not in self._records)
         self._records[key] = record
 
     def _load_all(self, rows: Sequence[Row], record_type: type[R]) -> dict[K, R]:

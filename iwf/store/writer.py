@@ -22,11 +22,11 @@ class Writer:
 
     _log = Logger()
 
-    def __init__(self, engine: Engine, clock: IReactorTime, patience: float) -> None:
+    def __init__(self, engine: Engine, clock: IReactorTime, timeout: float) -> None:
         self.failure: str | None = None
         self._engine = engine
         self._clock = clock
-        self._patience = patience
+        self._timeout = timeout
         self._backlog = Backlog()
         # Being written, or failed. A failed batch may have been committed, so it is retried as it is.
         self._batch: Batch | None = None
@@ -37,12 +37,12 @@ class Writer:
         self._stopped = False
         self._hurried = False
         self._committed_at = -math.inf
-        # While writing, the end of our patience; otherwise the start of the next write.
+        # While writing, the timeout; otherwise the start of the next write.
         self._timer: IDelayedCall | None = None
 
-    def backlog(self, patient: bool = False) -> Backlog:
-        """The place for a change that is being made now. A `patient` one may wait for `GATHERING`."""
-        if not patient:
+    def backlog(self, batchable: bool = False) -> Backlog:
+        """The place for a change that is being made now. A `batchable` one may wait for `GATHERING`."""
+        if not batchable:
             self._hurry()
         self._schedule_next()
         return self._backlog
@@ -91,7 +91,7 @@ class Writer:
     def _wait(self, waiters: list[Deferred[bool]]) -> Deferred[bool]:
         waiter: Deferred[bool] = Deferred(lambda cancelled: cancelled.callback(False))
         waiters.append(waiter)
-        return waiter.addTimeout(self._patience, self._clock)
+        return waiter.addTimeout(self._timeout, self._clock)
 
     def _hurry(self) -> None:
         if not self._hurried:
@@ -122,7 +122,7 @@ class Writer:
             self._awaiting_write, self._awaiting_backlog = self._awaiting_backlog, []
         self._writing = True
         self._timer = self._clock.callLater(
-            self._patience, self._report, f"a write is taking more than {self._patience:g} s"
+            self._timeout, self._report, f"a write is taking more than {self._timeout:g} s"
         )
         written = maybeDeferred(self._engine.write, self._batch) if self._batch else succeed(None)
         written.addBoth(self._write_ended)

@@ -273,7 +273,7 @@ class EmergencyTests(RadioCase):
             self.hear([number], keying=keying)
         self.assertEqual(self.flags(), [(False, False), (True, True)])
 
-    def test_news_of_encryption_does_not_raise_the_alert_again(self):
+    def test_learning_of_encryption_does_not_raise_the_alert_again(self):
         self.hear([0], keying=EMERGENCY)
         self.hear([1], keying=ENCRYPTED)
         self.assertEqual(self.flags(), [(True, True), (True, False)])

@@ -68,7 +68,7 @@ class EventTests(ApiCase):
         self.assertEqual(self.changed(browser), set(EVERY_LIST))
 
     def test_many_records_are_looked_at_less_often(self):
-        self.patch(events, "RECORDS_A_LOOK", 1)
+        self.patch(events, "RECORDS_A_POLL", 1)
         self.radio.send("alert", 4, talkgroup=101)
         browser = self.listening()
         self.peer.respond(self.peer.take("MESSAGE"), 200)
@@ -76,7 +76,7 @@ class EventTests(ApiCase):
         self.assertIn("alerts", self.changed(browser, 4))
 
     def test_stream_follows_a_node_that_takes_over(self):
-        patch = self.patch(type(self.service), "desk", None)
+        patch = self.patch(type(self.service), "active", None)
         browser = self.listening()
         patch.restore()
         self.assertEqual(self.changed(browser), set(EVERY_LIST))

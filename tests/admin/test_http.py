@@ -27,7 +27,7 @@ class ReadingCase(ApiCase):
 
     def subject(self, row):
         """What the row's ladder asks the monitor for."""
-        asked, monitor = [], self.service.desk.monitor
+        asked, monitor = [], self.service.active.monitor
         patch = self.patch(monitor, "ladder", lambda it, real=monitor.ladder: asked.append(it) or real(it))
         self.get(row["ladder"])
         patch.restore()
@@ -53,13 +53,13 @@ class ServiceTests(ReadingCase):
         self.assertEqual(service["you"], {"name": None, "role": "viewer"})
 
     def test_metrics_are_the_monitors(self):
-        self.patch(self.service.desk.monitor, "metrics", lambda serving: b"iwf_example %d\n" % serving)
+        self.patch(self.service.active.monitor, "metrics", lambda serving: b"iwf_example %d\n" % serving)
         self.assertRegex(
             self.get("/metrics"), r'role="active"} 1.0\n.*role="standby"} 0.0\niwf_example 1\n\Z'
         )
 
     def test_node_without_the_state(self):
-        patch = self.patch(type(self.service), "desk", None)
+        patch = self.patch(type(self.service), "active", None)
         for path in ("/", "/api/v1/service", "/api/v1/openapi.json"):
             self.get(path)
         self.assertIn("\niwf_serving 0\n", self.get("/metrics"))
@@ -91,7 +91,7 @@ class ServiceTests(ReadingCase):
             self.assertEqual(self.request(f"/api/v1/{query}").status, 400, query)
 
     def test_own_fault_is_logged_and_not_shown(self):
-        self.patch(self.service.desk.monitor, "metrics", lambda serving: {}["inner detail"])
+        self.patch(self.service.active.monitor, "metrics", lambda serving: {}["inner detail"])
         response = self.request("/metrics")
         self.assertEqual((response.status, b"inner" in response.body), (500, False))
         self.assertEqual(len(self.flushLoggedErrors(KeyError)), 1)

@@ -100,7 +100,7 @@ class SubscribeTests(WorldCase):
         self.peer.publishes(NURSE, FIRE, "a")
         states = [each["Subscription-State"].partition(";")[0] for each in self.notifies]
         self.assertEqual(
-            (states, self.service.parts.gate.endpoint.stack.usages),
+            (states, self.service.wiring.router.endpoint.stack.usages),
             (["terminated", "active", "terminated"], {}),
         )
 
@@ -113,7 +113,7 @@ class SubscribeTests(WorldCase):
     def test_a_users_subscriptions_are_bounded(self):
         for _ in range(10):
             self.peer.subscribes(NURSE, FIRE)
-        self.assertEqual(len(self.service.parts.gate.endpoint.stack.usages), 2)
+        self.assertEqual(len(self.service.wiring.router.endpoint.stack.usages), 2)
 
 
 class LateTests(WorldCase):

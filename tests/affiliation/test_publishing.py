@@ -100,7 +100,7 @@ class PerUserTests(WorldCase):
         self.affiliate(4, 4, 1)
         self.assertOk(self.radio.ask("deaffiliate", 4, talkgroup=202))
         self.assertEqual(owner.publications, [(ENGINE, FOREVER), (CHIEF, FOREVER), (ENGINE, "0")])
-        self.assertEqual((len(owner.watchers), len(self.service.parts.gate.endpoint.stack.usages)), (1, 1))
+        self.assertEqual((len(owner.watchers), len(self.service.wiring.router.endpoint.stack.usages)), (1, 1))
 
     def test_coming_and_going_quickly_ends_as_last_asked(self):
         owner = Owner(self.peer)
@@ -136,7 +136,7 @@ class PerUserTests(WorldCase):
         self.crash()
         self.assertEqual(owner.affiliated, [CHIEF, ENGINE])
 
-    def test_a_withdrawal_is_owed_across_an_outage_and_a_crash(self):
+    def test_a_withdrawal_is_kept_across_an_outage_and_a_crash(self):
         owner = Owner(self.peer)
         self.affiliate(4)
         self.network.lose()

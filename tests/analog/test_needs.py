@@ -13,7 +13,7 @@ class NeedsTests(ChannelCase):
         self.restart(lambda config: config["adapters"].update(vhf=UsrpGateway.settings(**keys)))
 
     def warnings(self):
-        return [each for each in start_warnings(self.service.parts.config) if each.startswith("Adapter")]
+        return [each for each in start_warnings(self.service.wiring.config) if each.startswith("Adapter")]
 
     def test_a_fallback_user_or_a_user_of_its_own_serves_the_unidentified_talker(self):
         self.assertEqual(self.warnings(), [])
@@ -26,7 +26,7 @@ class NeedsTests(ChannelCase):
         self.assertIn("Adapter vhf: unit 65535 has no user, so talkers without an ID will be", warning)
         self.gateway.talk(vowel(25))
         self.advance(1)
-        self.assertEqual(self.service.parts.links["vhf"].counters.values["talks-refused"], 1)
+        self.assertEqual(self.service.wiring.links["vhf"].counters.values["talks-refused"], 1)
 
     def test_a_talkgroup_that_only_another_adapter_has_mapped_gets_a_warning(self):
         self.change(unit=5999, talkgroup=101)

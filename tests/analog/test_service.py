@@ -141,11 +141,11 @@ class RtpAtThePeerTests(AtThePeer, ChannelCase):
     gateway_type = RtpGateway
 
 
-class UsrpHostedTests(Hosted, ChannelCase):
+class UsrpControllingTests(Hosted, ChannelCase):
     gateway_type = UsrpGateway
 
 
-class RtpHostedTests(Hosted, ChannelCase):
+class RtpControllingTests(Hosted, ChannelCase):
     gateway_type = RtpGateway
 
 

@@ -11,7 +11,7 @@ REACTOR = SimpleNamespace(callInThread=lambda work: work())
 
 
 def active(has_calls):
-    return SimpleNamespace(desk=object(), parts=SimpleNamespace(has_calls=has_calls))
+    return SimpleNamespace(active=object(), wiring=SimpleNamespace(has_calls=has_calls))
 
 
 class TidyingTests(SynchronousTestCase):
@@ -31,5 +31,5 @@ class TidyingTests(SynchronousTestCase):
         self.assertIsNone(self.ended_call())
 
     def test_a_standby_has_no_calls_to_ask_about(self):
-        _tidy_memory(REACTOR, SimpleNamespace(desk=None))
+        _tidy_memory(REACTOR, SimpleNamespace(active=None))
         self.assertIsNone(self.ended_call())

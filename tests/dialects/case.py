@@ -69,7 +69,7 @@ class DialectCase(ControllerCase):
     def clean(self, *parts, **changes):
         return self.meaning(self.message(wire.info(**FIELDS | changes), *parts))
 
-    def turned_away(self):
+    def refused_alarms(self):
         return [
             (row["user"], row["group"]) for row in self.status.undelivered() if row["kind"] == "turned-away"
         ]

@@ -111,8 +111,8 @@ class RefusalTests(DialectCase):
             [row] = self.status.undelivered()
             self.assertHas(row, kind="turned-away", user=NURSE, group=group, lat=48.000003)
             self.assertIn("may be a call for help", row["reason"])
-            emergency_state = self.service.parts.emergency_state
-            emergency_state.dismiss(next(iter(emergency_state.turned_away)), "test")
+            emergency_state = self.service.wiring.emergency_state
+            emergency_state.dismiss(next(iter(emergency_state.refused_alarms)), "test")
         self.assertEqual((self.alerts(), self.radio.events()), ([], []))
 
     def test_what_is_plainly_no_call_for_help_alarms_nobody(self):
@@ -120,11 +120,13 @@ class RefusalTests(DialectCase):
         sdp = wire.sdp(PEER, 30000)
         for body in (sealed(ordinary, FIRE), ordinary.replace(CLIENT, ENCRYPTED)):
             self.assertEqual(self.answer("INVITE", sdp, (INFO, body)), (403, 140))
-        self.assertEqual((self.turned_away(), self.calls()), ([], []))
+        self.assertEqual((self.refused_alarms(), self.calls()), ([], []))
 
     def test_an_encrypted_callee(self):
         parts = wire.sdp(PEER, 30000), wire.info(emergency=True), wire.recipients(SEALED_ID)
-        self.assertEqual((self.answer("INVITE", *parts), self.turned_away()), ((403, 140), [(NURSE, None)]))
+        self.assertEqual(
+            (self.answer("INVITE", *parts), self.refused_alarms()), ((403, 140), [(NURSE, None)])
+        )
 
     def test_an_encrypted_publication_ends_no_affiliation(self):
         user = "sip:new@mcptt.example.org"
@@ -142,7 +144,7 @@ class RefusalTests(DialectCase):
         leg = self.peer.calls_group(MEDIC, FIRE)
         body = sealed(wire.info(calling_user=MEDIC, emergency=True)[1], MEDIC)
         self.assertEqual(
-            (leg.reinvite((INFO, body)).response.warning, self.turned_away()), (140, [(MEDIC, FIRE)])
+            (leg.reinvite((INFO, body)).response.warning, self.refused_alarms()), (140, [(MEDIC, FIRE)])
         )
 
     def test_an_info_that_cannot_be_read(self):
@@ -184,7 +186,7 @@ class RefusalTests(DialectCase):
         info = wire.info(request_uri=ENGINE, calling_user=NURSE, emergency=True)
         for parts in self.protected():
             self.assertEqual(self.answer("INVITE", info, wire.recipients(ENGINE), *parts), (488, None), parts)
-        self.assertEqual((self.turned_away(), self.calls()), ([(NURSE, None)], []))
+        self.assertEqual((self.refused_alarms(), self.calls()), ([(NURSE, None)], []))
 
     def test_protected_media_in_an_upgrade(self):
         leg = self.peer.calls_group(MEDIC, FIRE)
@@ -194,7 +196,7 @@ class RefusalTests(DialectCase):
             )
             self.assertEqual(exchange.status, 488, parts)
             leg.dialog.acknowledge(exchange)
-        self.assertEqual(self.turned_away(), [(MEDIC, FIRE)])
+        self.assertEqual(self.refused_alarms(), [(MEDIC, FIRE)])
 
     def test_a_clear_stream_beside_a_protected_one(self):
         clear = Leg(self.peer).sdp()[1]

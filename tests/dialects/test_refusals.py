@@ -29,7 +29,7 @@ class RefusalTests(DialectCase):
     def test_an_undefined_prefix_does_not_hide_an_indicator(self):
         body = extended(RELATIVE).replace("alert-ind", "q:alert-ind")
         self.assertEqual(self.status_of(self.message((INFO, body))), 400)
-        self.assertEqual(len(self.turned_away()), 1)
+        self.assertEqual(len(self.refused_alarms()), 1)
 
     def test_a_bug_in_reading_a_location_does_not_cost_the_alert(self):
         self.patch(location, "is_standard", crash)
@@ -37,14 +37,14 @@ class RefusalTests(DialectCase):
         self.assertTrue(self.flushLoggedErrors(ZeroDivisionError))
 
     def test_an_alert_that_meets_a_bug_is_listed(self):
-        self.patch(self.service.parts.gate, "handlers", {"MESSAGE": crash})
+        self.patch(self.service.wiring.router, "handlers", {"MESSAGE": crash})
         self.assertEqual(self.status_of(self.message((INFO, BODY))), 500)
-        self.assertEqual(self.turned_away(), [(NURSE, FIRE)])
+        self.assertEqual(self.refused_alarms(), [(NURSE, FIRE)])
         self.assertEqual(len(self.flushLoggedErrors(ZeroDivisionError)), 1)
 
     def test_an_alert_with_too_many_parts_is_listed(self):
         self.assertEqual(self.status_of(self.message((INFO, BODY), *[("text/plain", "x")] * 32)), 413)
-        self.assertEqual(self.turned_away(), [(NURSE, FIRE)])
+        self.assertEqual(self.refused_alarms(), [(NURSE, FIRE)])
 
     def test_names_that_were_read_are_not_kept(self):
         before = etree.memory_debugger.dict_size()
@@ -81,4 +81,4 @@ class LimitTests(DialectCase):
         statuses = [self.peer.publishes(NURSE, FIRE, "urn:uuid:a").status for _ in range(41)]
         self.assertEqual(statuses[-1], 503)
         self.assertEqual(self.status_of(self.message((INFO, BODY.replace("true", "tru")))), 400)
-        self.assertEqual(self.turned_away(), [(NURSE, FIRE)])
+        self.assertEqual(self.refused_alarms(), [(NURSE, FIRE)])

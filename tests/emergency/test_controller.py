@@ -204,14 +204,14 @@ class DurabilityTests(ControllerCase):
         self.advance(100)
         self.assertEqual((statuses, self.status.undelivered()), ([], []))
 
-    def test_a_member_who_leaves_is_owed_no_alert(self):
+    def test_a_member_who_leaves_is_sent_no_alert(self):
         self.peer.publishes(NURSE, FIRE, "c")
         self.peer.accepts("MESSAGE", 480)
         self.radio.ask("alert", 4, talkgroup=101)
         self.peer.publishes(NURSE, FIRE, expires="0")
         self.assertEqual([row["to"] for row in self.status.undelivered()], [DISPATCH, MEDIC])
 
-    def test_only_the_last_word_outlasts_a_long_outage(self):
+    def test_only_the_latest_state_outlasts_a_long_outage(self):
         self.restart(lambda config: config.update(timers={"notification": 50}))
         self.network.partition(IWF, PEER)
         for kind, unit in (("alert", 4), ("alert", 1), ("alert_cancel", 1)):
@@ -222,7 +222,7 @@ class DurabilityTests(ControllerCase):
         told = sorted((each.info["calling_user"], each.indicators["alert"]) for each in self.sent)
         self.assertEqual(told, [(CHIEF, False)] * 2 + [(ENGINE, True)] * 2)
 
-    def test_a_member_who_stays_away_is_owed_only_what_still_stands(self):
+    def test_a_member_who_stays_away_is_sent_only_what_still_stands(self):
         self.restart(lambda config: config.update(timers={"notification": 50}))
         self.peer.rules.insert(0, lambda each: self.peer.answer(each, 480))
         for kind, unit in (("alert", 4), ("alert", 1), ("alert_cancel", 1)):
@@ -231,14 +231,14 @@ class DurabilityTests(ControllerCase):
         self.assertEqual([row["user"] for row in self.status.undelivered()], [ENGINE, ENGINE])
 
     def test_a_full_outbox_gives_up_a_standing_alert_last_and_lists_it(self):
-        self.patch(outbox, "MAX_OWED", 4)
+        self.patch(outbox, "MAX_PENDING", 4)
         self.network.partition(IWF, PEER)
         for kind, unit in (("alert", 4), ("alert", 1), ("alert_cancel", 1)):
             self.radio.ask(kind, unit, talkgroup=101)
-        self.assertEqual(self.service.parts.emergency_state.turned_away, {})
+        self.assertEqual(self.service.wiring.emergency_state.refused_alarms, {})
         for unit in (1, 2000):
             self.radio.ask("alert", unit, talkgroup=101)
-        [entry] = self.service.parts.emergency_state.turned_away.values()
+        [entry] = self.service.wiring.emergency_state.refused_alarms.values()
         self.assertIn("was not told: too many notifications", entry.reason)
 
     def test_a_long_outage_keeps_a_bounded_story_with_the_right_ending(self):

@@ -46,7 +46,7 @@ class DiskTests(ControllerCase):
         self.advance()
         self.assertEqual([each.indicators for each in leg.reinvites], [{"emergency": False}])
 
-    def test_an_alert_that_a_cancellation_crossed_on_its_way_to_the_disk_is_the_last_word(self):
+    def test_an_alert_that_a_cancellation_crossed_on_its_way_to_the_disk_is_sent_last(self):
         self.disk.slow = True
         self.radio.send("alert", 4, talkgroup=101)
         self.peer.asks(MEDIC, FIRE, alert=False, originated_by=ENGINE)

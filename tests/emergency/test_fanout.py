@@ -81,7 +81,7 @@ class FanOutTests(WorldCase):
         self.assertEqual([each["outcome"] for each in events if "outcome" in each], ["403 Status"])
 
     def test_a_fault_with_one_member_keeps_the_alert_from_no_other(self):
-        peers = self.service.parts.gate.peers
+        peers = self.service.wiring.router.peers
         home_of = peers.home_of
         self.patch(peers, "home_of", lambda member: 1 / 0 if member == MEMBERS[0] else home_of(member))
         self.assertEqual(sorted(self.alert()), sorted(MEMBERS[1:]))

@@ -130,7 +130,7 @@ class StepTests(NotificationCase):
         self.assertEqual(self.peer.notifies(ENGINE, OPS, MEDIC, alert=True).status, 500)
         self.assertEqual(self.kinds(), ["alert"])
 
-    def test_a_full_board_passes_alerts_on_and_keeps_room_for_radios(self):
+    def test_a_full_record_passes_alerts_on_and_keeps_room_for_radios(self):
         self.patch(state, "MAX_ALERTS", 1)
         self.notify(alert=True)
         self.assertEqual(self.peer.notifies(ENGINE, OPS, NURSE, alert=True).status, 500)

@@ -14,7 +14,7 @@ class NamedGroupTests(TwoPeersCase):
         self.other.calls_group(BOB, FIRE, calling_group=OPS, emergency=True, alert=True)
         self.other.calls_group(BOB, FIRE, calling_group="sip:g@nowhere.example", emergency=True, codec="GSM")
         self.assertEqual(self.alerts(), [(BOB, FIRE, "MEA 3")])
-        self.assertEqual(self.service.parts.emergency_state.declared(), [FIRE])
+        self.assertEqual(self.service.wiring.emergency_state.declared(), [FIRE])
 
     def test_nor_is_a_later_request_or_a_message(self):
         self.other.publishes(BOB, FIRE, "urn:uuid:1")
@@ -26,7 +26,7 @@ class NamedGroupTests(TwoPeersCase):
         self.other.asks(BOB, FIRE, calling_group=OPS, alert=True)
         self.assertEqual(self.other.notifies(ENGINE, OPS, BOB, alert=True).status, 403)
         self.assertEqual(self.alerts(), [(BOB, FIRE, "MEA 3")])
-        self.assertEqual(self.service.parts.emergency_state.declared(), [FIRE])
+        self.assertEqual(self.service.wiring.emergency_state.declared(), [FIRE])
 
 
 class PrivateAlertTests(TwoPeersCase):
@@ -64,25 +64,25 @@ class TurnedAwayTests(TwoPeersCase):
     def test_a_malformed_alarm_counts_as_its_senders_whomever_it_names(self):
         self.other.asks(MEDIC, FIRE, *[("text/plain", "x")] * 40, alert=True)
         self.assertEqual(
-            [entry.peer for entry in self.service.parts.emergency_state.turned_away.values()], ["other"]
+            [entry.peer for entry in self.service.wiring.emergency_state.refused_alarms.values()], ["other"]
         )
 
     def test_another_peer_neither_overwrites_nor_evicts_an_alarm(self):
-        self.patch(state, "MAX_TURNED_AWAY", 3)
+        self.patch(state, "MAX_REFUSED_ALARMS", 3)
         self.radio.send("alert", 4, talkgroup=999)
         self.peer.asks(MEDIC, TYPO, wire.location(1000000, 2000000), alert=True)
         self.peer.calls_group(MEDIC, FIRE, wire.location(1000000, 2000000), peril=True)
-        genuine = self.turned_away()
+        genuine = self.refused_alarms()
         self.forge(MEDIC)
         self.crash()
         for sender in (NURSE, DISPATCH):
             self.forge(sender)
-        rows = self.turned_away()
+        rows = self.refused_alarms()
         self.assertEqual((rows[:3], len(rows)), (genuine, 6))
         self.assertIn("sent by the peer other", rows[-1]["reason"])
 
 
-class FullBoardTests(TwoPeersCase):
+class FullRecordTests(TwoPeersCase):
     def setUp(self):
         super().setUp()
         self.patch(state, "MAX_ALERTS", 1)
@@ -121,7 +121,7 @@ class OverloadTests(TwoPeersCase):
         statuses = [self.other.asks(BOB, FIRE, alert=False).status for _ in range(51)]
         self.assertEqual((statuses.count(503), self.peer.asks(MEDIC, FIRE, alert=True).status), (1, 200))
 
-    def test_nor_does_a_silent_one_that_is_owed_many(self):
+    def test_nor_does_a_silent_one_that_has_many_pending(self):
         self.affiliate_others(30)
         self.network.partition(IWF, "10.0.0.9")
         self.advance(33)

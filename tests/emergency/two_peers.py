@@ -22,7 +22,7 @@ class TwoPeersCase(WorldCase):
         for number in range(count):
             self.other.publishes(f"sip:u{number}@other.example.org", FIRE, "urn:uuid:1")
 
-    def turned_away(self):
+    def refused_alarms(self):
         return [row for row in self.status.undelivered() if row["kind"] == "turned-away"]
 
     def heard(self):

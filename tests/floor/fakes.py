@@ -31,7 +31,7 @@ def number_of(data):
     return int.from_bytes(data[:2], "little")
 
 
-class FakeLine:
+class FakeChannel:
     def __init__(self, queueing=False, priority=None, floor_control=True):
         self.queueing, self.priority, self.floor_control = queueing, priority, floor_control
         self.on_message = self.on_frame = None
@@ -71,11 +71,11 @@ class FakeLine:
         return [type(message) for message in self.take()]
 
 
-class FakeSeat:
+class FakeRadio:
     def __init__(self, floor):
         self.news, self.heard = [], []
         self._listening = {}
-        self.place = floor.seat(self)
+        self.place = floor.join(self)
 
     def granted(self):
         self.news.append("granted")

@@ -7,7 +7,7 @@ from iwf.model.floor import (
     FloorRelease,
     FloorRequest,
 )
-from tests.floor.fakes import ANN, BOB, FakeLine, FloorTestCase
+from tests.floor.fakes import ANN, BOB, FakeChannel, FloorTestCase
 
 REQUEST, RELEASE = FloorRequest(), FloorRelease()
 
@@ -20,21 +20,21 @@ class ServerTestCase(FloorTestCase):
         self.ann, self.bob = self.join(ANN), self.join(BOB)
 
     def join(self, talker, implicit_request=False, listen_only=False, quietly=True, **options):
-        line = FakeLine(**options)
-        line.talker = talker
-        line.connection = self.floor.connect(
-            line,
-            lambda user: evolve(line.talker, user=user or line.talker.user),
+        channel = FakeChannel(**options)
+        channel.talker = talker
+        channel.connection = self.floor.connect(
+            channel,
+            lambda user: evolve(channel.talker, user=user or channel.talker.user),
             implicit_request=implicit_request,
             listen_only=listen_only,
         )
         if quietly:
-            line.take()
-        return line
+            channel.take()
+        return channel
 
-    def let_talk(self, line, *others):
-        line.say(REQUEST)
-        for each in {line, self.ann, self.bob, *others}:
+    def let_talk(self, channel, *others):
+        channel.say(REQUEST)
+        for each in {channel, self.ann, self.bob, *others}:
             each.take()
 
     def talk_for(self, talker, seconds):
@@ -42,7 +42,7 @@ class ServerTestCase(FloorTestCase):
             talker.speak(1)
             self.advance(1)
 
-    def assert_told(self, line, kind, **fields):
-        [message] = line.take()
+    def assert_told(self, channel, kind, **fields):
+        [message] = channel.take()
         self.assertIsInstance(message, kind)
         self.assertEqual({name: getattr(message, name) for name in fields}, fields)

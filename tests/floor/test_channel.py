@@ -35,23 +35,23 @@ def is_rtp(packet):
 class ChannelTests(WireTestCase):
     def setUp(self):
         super().setUp()
-        self.line = self.channel(SERVER)
+        self.channel = self.channel(SERVER)
         self.got = []
 
     def send(self, host, port, *messages):
         socket = MediaSocket(self.reactor, host, port)
         socket.send(
-            b"".join(encode(message, 7) for message in messages), (SERVER, self.line.ports.floor.port)
+            b"".join(encode(message, 7) for message in messages), (SERVER, self.channel.ports.floor.port)
         )
         socket.close()
         self.advance(1)
 
     def open(self, **parameters):
-        self.line.use(agreement(CLIENT, 5000, **parameters))
-        self.line.on_message = self.got.append
+        self.channel.use(agreement(CLIENT, 5000, **parameters))
+        self.channel.on_message = self.got.append
 
     def reply(self):
-        self.line.send_message(FloorIdle(sequence=1))
+        self.channel.send_message(FloorIdle(sequence=1))
         return self.network.sent[-1]
 
     def test_a_stranger_is_not_heard(self):
@@ -75,7 +75,7 @@ class ChannelTests(WireTestCase):
     def test_a_new_address_is_followed(self):
         self.open()
         self.send(TRUSTED, 6000, FloorRequest())
-        self.line.use(agreement(CLIENT, 7000))
+        self.channel.use(agreement(CLIENT, 7000))
         self.assertEqual(self.reply().destination, (CLIENT, 7002))
 
     def test_early_messages_are_kept_within_a_bound(self):
@@ -86,14 +86,14 @@ class ChannelTests(WireTestCase):
     def test_the_ssrcs_that_were_asked_for(self):
         self.open(ssrc=11, floor_ssrc=22)
         self.send(CLIENT, 5002, FloorRequest())
-        self.assertEqual((self.line.ssrc, decode(self.reply().data)[0].ssrc), (11, 22))
-        self.assertEqual(self.line.remote_ssrc, 7)
+        self.assertEqual((self.channel.ssrc, decode(self.reply().data)[0].ssrc), (11, 22))
+        self.assertEqual(self.channel.remote_ssrc, 7)
 
     def test_without_floor_control_nothing_passes(self):
-        self.line.use(evolve(agreement(CLIENT, 5000), floor=None))
-        self.line.on_message = self.got.append
-        self.line.send_message(FloorIdle())
-        self.assertEqual((self.line.floor_control, self.network.sent), (False, []))
+        self.channel.use(evolve(agreement(CLIENT, 5000), floor=None))
+        self.channel.on_message = self.got.append
+        self.channel.send_message(FloorIdle())
+        self.assertEqual((self.channel.floor_control, self.network.sent), (False, []))
         self.send(CLIENT, 5002, FloorRequest())
         self.assertEqual(self.got, [])
 

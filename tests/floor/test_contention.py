@@ -21,7 +21,7 @@ from iwf.model.floor import (
     RevokeCause,
 )
 from iwf.model.signals import Cause
-from tests.floor.fakes import ANN, BOB, CAT, HELP, PERIL, FakeSeat
+from tests.floor.fakes import ANN, BOB, CAT, HELP, PERIL, FakeRadio
 from tests.floor.server import RELEASE, REQUEST, ServerTestCase
 
 
@@ -132,8 +132,8 @@ class QueueTests(ServerTestCase):
 
     def test_a_full_queue_refuses_all_but_an_emergency(self):
         self.ann.talker = HELP
-        for line in self.ann, self.first, self.second:
-            line.say(REQUEST)
+        for channel in self.ann, self.first, self.second:
+            channel.say(REQUEST)
         self.third.take()
         self.third.say(REQUEST)
         self.assert_told(self.third, FloorDeny, cause=DenyCause.QUEUE_FULL)
@@ -142,10 +142,10 @@ class QueueTests(ServerTestCase):
         self.assert_told(self.third, QueuePositionInfo, position=1)
 
 
-class SeatTests(ServerTestCase):
+class LmrParticipantTests(ServerTestCase):
     def setUp(self):
         super().setUp()
-        self.one, self.two = FakeSeat(self.floor), FakeSeat(self.floor)
+        self.one, self.two = FakeRadio(self.floor), FakeRadio(self.floor)
 
     def test_a_patch_has_no_echo(self):
         self.one.place.request(CAT)
@@ -156,14 +156,14 @@ class SeatTests(ServerTestCase):
         self.assertEqual((self.one.heard, self.two.heard, self.ann.heard), ([], [1], [1]))
         self.assertEqual(self.changes, [CAT, None])
 
-    def test_a_seat_waits_only_for_a_pre_emption(self):
+    def test_a_radio_waits_only_for_a_pre_emption(self):
         self.let_talk(self.ann)
         self.one.place.request(CAT)
         self.one.place.request(HELP)
         self.ann.say(RELEASE)
         self.assertEqual(self.one.take()[1:], [("denied", Cause.FLOOR_TAKEN), "queued", "idle", "granted"])
 
-    def test_a_seat_is_cut_off_at_once(self):
+    def test_a_radio_is_cut_off_at_once(self):
         self.one.place.request(CAT)
         self.two.place.request(HELP)
         self.one.speak(1)
@@ -180,7 +180,7 @@ class SeatTests(ServerTestCase):
             ["granted", ("revoked", Cause.TALKED_TOO_LONG), ("denied", Cause.TOO_SOON), "granted"],
         )
 
-    def test_a_failing_seat_or_callback_harms_nobody_else(self):
+    def test_a_failing_radio_or_callback_harms_nobody_else(self):
         self.two.taken = self.floor.changed = lambda *arguments: 1 / 0
         self.one.place.request(CAT)
         self.one.speak(1)
@@ -189,12 +189,12 @@ class SeatTests(ServerTestCase):
         self.floor.changed = self.changes.append
         self.two.place.leave()
 
-    def test_a_silent_seat_is_told(self):
+    def test_a_silent_radio_is_told(self):
         self.one.place.request(CAT)
         self.advance(4)
         self.assertEqual(self.one.take(), ["granted", ("revoked", Cause.SILENT)])
 
-    def test_a_seat_that_leaves_frees_the_floor_and_hears_no_more(self):
+    def test_a_radio_that_leaves_frees_the_floor_and_hears_no_more(self):
         self.one.place.request(CAT)
         self.one.place.leave()
         self.two.place.request(BOB)

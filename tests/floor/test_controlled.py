@@ -18,7 +18,7 @@ from iwf.model.floor import (
     Source,
 )
 from iwf.model.signals import Cause
-from tests.floor.fakes import ANN, BOB, CAT, HELP, FakeSeat, frame
+from tests.floor.fakes import ANN, BOB, CAT, HELP, FakeRadio, frame
 from tests.floor.server import RELEASE, REQUEST, ServerTestCase
 
 
@@ -46,10 +46,10 @@ class IdleTests(ServerTestCase):
 
     def test_priority_is_the_lowest_of_those_given(self):
         for asked, negotiated, granted in (None, None, 0), (7, 3, 3), (3, 7, 3), (None, 7, 7), (99, 50, 10):
-            line = self.join(CAT, priority=negotiated)
-            line.say(FloorRequest(priority=asked))
-            self.assert_told(line, FloorGranted, priority=granted)
-            line.connection.leave()
+            channel = self.join(CAT, priority=negotiated)
+            channel.say(FloorRequest(priority=asked))
+            self.assert_told(channel, FloorGranted, priority=granted)
+            channel.connection.leave()
 
     def test_an_implicit_request_is_granted_under_t20(self):
         cat = self.join(CAT, implicit_request=True, quietly=False)
@@ -128,9 +128,9 @@ class TakenTests(ServerTestCase):
         self.let_talk(self.ann)
 
     def test_speech_goes_to_all_but_the_talker(self):
-        seat = FakeSeat(self.floor)
+        lmr = FakeRadio(self.floor)
         self.ann.speak(1, 2)
-        self.assertEqual((self.ann.heard, self.bob.heard, seat.heard), ([], [1, 2], [1, 2]))
+        self.assertEqual((self.ann.heard, self.bob.heard, lmr.heard), ([], [1, 2], [1, 2]))
 
     def test_a_newcomer_hears_the_rest(self):
         self.ann.speak(1)
@@ -231,12 +231,12 @@ class TakenTests(ServerTestCase):
         self.assertEqual((self.ann.kinds(), self.bob.heard), ([FloorRevoke, FloorIdle], []))
 
     def test_closing_plays_the_rest_and_lets_go(self):
-        seat = FakeSeat(self.floor)
+        lmr = FakeRadio(self.floor)
         self.ann.buffered = [frame(1)]
         self.floor.close()
-        seat.place.request(BOB)
-        self.assertEqual(seat.take(), [("taken", ANN.user), "idle", "ended", ("denied", Cause.ENDED)])
-        self.assertEqual((seat.heard, self.ann.on_frame, self.changes[-1]), ([1], None, None))
+        lmr.place.request(BOB)
+        self.assertEqual(lmr.take(), [("taken", ANN.user), "idle", "ended", ("denied", Cause.ENDED)])
+        self.assertEqual((lmr.heard, self.ann.on_frame, self.changes[-1]), ([1], None, None))
 
     def test_call_control_may_close_from_a_callback(self):
         self.floor.changed = lambda talker: self.floor.close()

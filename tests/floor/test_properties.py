@@ -15,7 +15,7 @@ from iwf.floor.interface import ParticipantInterface
 from iwf.media.codec_pool import CodecPool, CodecWorker
 from iwf.media.settings import MediaSettings
 from iwf.model.floor import FloorIdle, FloorRelease, FloorRequest, FloorSettings, FloorTaken, Rank, Talker
-from tests.floor.fakes import FakeLine, Radios, number_of, pcm
+from tests.floor.fakes import FakeChannel, Radios, number_of, pcm
 
 SEEDS = range(60)
 TICK, TICKS = 0.2, 300
@@ -38,7 +38,7 @@ class SlowPool:
         return deferLater(self._reactor, self._rng.uniform(0, SLOWEST_CODEC), job)
 
 
-class LossyLine(FakeLine):
+class LossyLine(FakeChannel):
     def __init__(self, world, queueing):
         super().__init__(queueing=queueing, priority=9)
         self._world = world
@@ -56,7 +56,7 @@ class LossyLine(FakeLine):
             self.on_message(message)
 
 
-class Witness(FakeLine):
+class Witness(FakeChannel):
     """A listener that loses nothing."""
 
     def __init__(self, world):
@@ -79,7 +79,7 @@ class Witness(FakeLine):
         self._world.turn_began = None
 
 
-class Converted(FakeLine):
+class Converted(FakeChannel):
     """Makes every burst end only when the codecs have caught up."""
 
     def wanted(self):
@@ -99,8 +99,8 @@ class World:
         codecs = CodecPool(MEDIA, [CodecWorker(SlowPool(reactor, rng))])
         self.floor = ControlledFloor(scheduler, SETTINGS, codecs)
         self.floor.changed = self._changed
-        for line in Witness(self), Converted():
-            self.floor.connect(line, None)
+        for channel in Witness(self), Converted():
+            self.floor.connect(channel, None)
         self._floors = [self.floor]
         for _ in range(3):
             queueing = rng.random() < 0.5
@@ -117,13 +117,13 @@ class World:
             for _ in range(1 + (self.rng.random() < 0.1)):
                 self._reactor.callLater(self.rng.uniform(0, 0.3), arrive)
 
-    def arrived(self, line, message):
+    def arrived(self, channel, message):
         if isinstance(message, FloorRequest) and TALKERS[int(message.user)].rank is Rank.EMERGENCY:
             if not self._emergency_talks():
                 self.seen["pleas"] += 1
-                self._pleas.setdefault(line, self._network.seconds())
+                self._pleas.setdefault(channel, self._network.seconds())
         elif isinstance(message, FloorRequest | FloorRelease):
-            self._pleas.pop(line, None)
+            self._pleas.pop(channel, None)
 
     def run(self):
         for _ in range(TICKS):
@@ -176,7 +176,7 @@ class World:
             self._pleas.clear()
 
 
-class ArbiterProperties(SynchronousTestCase):
+class ServerProperties(SynchronousTestCase):
     def test_one_talker_never_stuck_and_no_emergency_starved(self):
         seen = Counter()
         for seed in SEEDS:

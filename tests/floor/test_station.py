@@ -8,7 +8,7 @@ from iwf.lmr.playout import MAX_WAITING
 from iwf.lmr.station import MAX_KEY_UPS
 from iwf.model.floor import FloorGranted, FloorIdle, FloorRequest, FloorTaken, Rank
 from iwf.model.signals import ACCEPTED, Cause, refusal
-from tests.floor.fakes import ANN, BOB, CAT, HELP, FakeLine, FakeSeat, FloorTestCase, pcm
+from tests.floor.fakes import ANN, BOB, CAT, HELP, FakeChannel, FakeRadio, FloorTestCase, pcm
 
 ANN_IN_NEED = evolve(ANN, rank=Rank.EMERGENCY)
 
@@ -23,7 +23,7 @@ class StationTestCase(FloorTestCase):
         self.floor = self.make(ControlledFloor)
         self.near, self.far = self.radios(), self.radios()
         self.station = self.near.station
-        self.far.station.sit(self.floor)
+        self.far.station.join(self.floor)
 
     def cause(self, reply):
         return self.successResultOf(reply).cause
@@ -143,20 +143,20 @@ class TalkingTests(StationTestCase):
         self.assertEqual((self.near.story, self.far.heard), ([("Revoke", ANN.user)], [2]))
 
     def test_the_queue_does_not_get_in_between(self):
-        line = FakeLine(queueing=True)
-        self.floor.connect(line, lambda user: BOB)
+        channel = FakeChannel(queueing=True)
+        self.floor.connect(channel, lambda user: BOB)
         self.near.key(ANN, 1, self.floor)
-        line.say(FloorRequest())
+        channel.say(FloorRequest())
         self.near.key(HELP, 2, self.floor)
         self.assertEqual(self.changes, [ANN, None, HELP])
 
     def test_a_peer_is_told_of_the_new_unit_in_a_burst_of_its_own(self):
-        floor, line = self.make(RemoteFloor), FakeLine()
-        floor.attach(line, granted=True)
+        floor, channel = self.make(RemoteFloor), FakeChannel()
+        floor.attach(channel, granted=True)
         self.near.key(ANN, 1, floor)
         reply = self.near.key(HELP, 2, floor)
-        line.say(FloorIdle(), FloorGranted())
-        self.assertEqual([message.user for message in line.take()], [ANN.user, HELP.user])
+        channel.say(FloorIdle(), FloorGranted())
+        self.assertEqual([message.user for message in channel.take()], [ANN.user, HELP.user])
         self.assertEqual((self.successResultOf(reply), floor.talker), (ACCEPTED, HELP))
 
     def test_a_refused_claim_of_rank_cuts_nobody_off(self):
@@ -219,8 +219,8 @@ class TalkingTests(StationTestCase):
         self.near.speak(1, range(20))
         self.floor.close()
         following = self.make(ControlledFloor)
-        self.far.station.sit(following)
-        self.station.sit(following)
+        self.far.station.join(following)
+        self.station.join(following)
         heard = len(self.far.heard)
         self.near.speak(1, range(20, 40))
         self.assertEqual((self.near.story, self.far.story), ([("Revoke", ANN.user)], burst(ANN)))
@@ -230,8 +230,8 @@ class TalkingTests(StationTestCase):
         self.floor.close()
         self.assertEqual(self.cause(self.near.key(ANN, 1, self.floor)), Cause.ENDED)
 
-    def test_speech_is_held_while_the_line_changes(self):
-        floor, one, two = self.make(RemoteFloor), FakeLine(), FakeLine()
+    def test_speech_is_held_while_the_channel_changes(self):
+        floor, one, two = self.make(RemoteFloor), FakeChannel(), FakeChannel()
         floor.attach(one, granted=True)
         self.near.key(ANN, 1, floor)
         self.near.speak(1, range(5))
@@ -255,13 +255,13 @@ class ListeningTests(StationTestCase):
     def setUp(self):
         super().setUp()
         self.slow = self.radios(lead_in=0.5)
-        self.slow.station.sit(self.floor)
-        self.seat = FakeSeat(self.floor)
+        self.slow.station.join(self.floor)
+        self.lmr = FakeRadio(self.floor)
 
     def say(self, talker, *numbers):
-        self.seat.place.request(talker)
-        self.seat.speak(*numbers)
-        self.seat.place.release()
+        self.lmr.place.request(talker)
+        self.lmr.speak(*numbers)
+        self.lmr.place.release()
 
     def test_audio_follows_the_lead_in_and_release_follows_the_audio(self):
         self.say(ANN, 1, 2, 3)
@@ -289,10 +289,10 @@ class ListeningTests(StationTestCase):
         self.assertEqual(self.slow.heard, [0, 1, *range(21 - MAX_WAITING, 20)])
 
     def test_standing_up_plays_out_what_was_heard(self):
-        self.seat.place.request(ANN)
-        self.seat.speak(1)
-        self.slow.station.stand()
-        self.seat.speak(2)
+        self.lmr.place.request(ANN)
+        self.lmr.speak(1)
+        self.slow.station.leave()
+        self.lmr.speak(2)
         self.advance(1)
         self.assertEqual((self.slow.story, self.slow.heard), (burst(ANN), [1]))
 
@@ -304,17 +304,17 @@ class ListeningTests(StationTestCase):
 
     def test_an_adapter_that_comes_up_joins_late(self):
         self.far.up = False
-        self.seat.place.request(ANN)
+        self.lmr.place.request(ANN)
         self.far.up = True
-        self.seat.speak(1)
+        self.lmr.speak(1)
         self.advance(0.1)
         self.assertEqual((self.far.story, self.far.heard), ([("Talk", ANN.user)], [1]))
 
     def test_an_unknown_talker_is_named_later(self):
-        floor, line = self.make(RemoteFloor), FakeLine()
-        floor.attach(line)
-        self.station.sit(floor)
-        line.speak(1)
-        line.say(FloorTaken(user=ANN.user))
+        floor, channel = self.make(RemoteFloor), FakeChannel()
+        floor.attach(channel)
+        self.station.join(floor)
+        channel.speak(1)
+        channel.say(FloorTaken(user=ANN.user))
         self.advance(5)
         self.assertEqual(self.near.story, [("Talk", None), *burst(ANN)])

@@ -70,7 +70,7 @@ class WireTestCase(FloorTestCase):
 
     def member(self, floor, **options):
         radios = self.radios(sound=level, **options)
-        radios.station.sit(floor)
+        radios.station.join(floor)
         return radios
 
     def call(self, **parameters):

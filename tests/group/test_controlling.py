@@ -55,7 +55,7 @@ class PrearrangedTests(GroupCase):
             self.assertEqual((response.status, response.warning), expected)
         self.assertEqual(self.peer.calls_group(MEDIC, OPS).invite.status, 404)
         self.assertEqual(self.peer.calls_group(ENGINE, FIRE).invite.status, 403)
-        self.assertEqual((self.calls(), self.service.parts.ports.in_use, self.peer.inbox), ([], 0, []))
+        self.assertEqual((self.calls(), self.service.wiring.ports.in_use, self.peer.inbox), ([], 0, []))
 
     def test_with_nobody_else_to_reach_the_call_is_abandoned(self):
         self.restart(lambda config: config["groups"][0].update(affiliated=[MEDIC]))
@@ -146,7 +146,7 @@ class PrearrangedTests(GroupCase):
         self.peer.respond(medic, 180)
         self.advance(5)
         self.assertEqual(
-            (self.peer.take("CANCEL").call_id, self.service.parts.ports.in_use), (medic.call_id, 1)
+            (self.peer.take("CANCEL").call_id, self.service.wiring.ports.in_use), (medic.call_id, 1)
         )
 
     def test_an_invite_without_an_offer_is_answered_in_the_ack(self):

@@ -155,14 +155,14 @@ class EmergencyTests(PriorityCase):
         self.radio.send("emergency", 4, talkgroup=101)
         self.assertEqual({user for user, _ in self.told()}, {DISPATCH, MEDIC, NURSE})
 
-    def test_news_that_a_crash_keeps_from_the_call_is_sent_after_it(self):
+    def test_a_notification_that_a_crash_keeps_from_the_call_is_sent_after_it(self):
         self.network.lose(lambda packet: packet.data.startswith(b"INVITE"))
         self.assertOk(self.radio.ask("emergency", 4, talkgroup=101))
         self.crash()
         self.assertEqual({user for user, _ in self.told()}, {DISPATCH, MEDIC, NURSE})
         self.assertEqual((self.group(FIRE)["emergency"], self.calls()), (True, []))
 
-    def test_a_stale_notification_is_never_the_last_word(self):
+    def test_a_stale_notification_is_never_sent_last(self):
         self.peer.accepts("MESSAGE", 503)
         self.radio.send("emergency", 1, talkgroup=101)
         nurse = self.peer.calls_group(NURSE, FIRE)
@@ -313,7 +313,7 @@ class ImminentPerilTests(PriorityCase):
 
 
 class NewCallTests(GroupCase):
-    def test_an_emergency_call_affiliates_its_caller_and_invites_with_the_news(self):
+    def test_an_emergency_call_affiliates_its_caller_and_invites_with_the_indicators(self):
         leg = self.peer.calls_group(ROOKIE, FIRE, wire.location(5, 6), emergency=True, alert=True)
         self.assertEqual((leg.invite.status, ROOKIE in self.group(FIRE)["affiliated"]), (200, True))
         dispatch, medic = self.peer.take_all("INVITE")

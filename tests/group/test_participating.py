@@ -60,7 +60,7 @@ class OriginatingTests(GroupCase):
         warning = [("Warning", '399 far "119 user is not authorised to initiate the group call"')]
         self.peer.respond(self.peer.take("INVITE"), 403, headers=warning)
         self.assertRefused(self.radio.result("talk"), "119")
-        self.assertEqual((self.calls(), self.service.parts.ports.in_use), ([], 0))
+        self.assertEqual((self.calls(), self.service.wiring.ports.in_use), ([], 0))
         self.say(4, 202, words(2, 20))
         leg = self.peer.pick_up(floor_control=GRANTING)
         self.advance(1)
@@ -146,7 +146,7 @@ class TerminatingTests(GroupCase):
         }.items():
             response = self.peer.invites(radio, group, MEDIC, **options).invite.response
             self.assertEqual((response.status, response.warning), expected)
-        self.assertEqual((self.calls(), self.service.parts.ports.in_use), ([], 0))
+        self.assertEqual((self.calls(), self.service.wiring.ports.in_use), ([], 0))
 
     def test_an_emergency_is_heard_once_and_so_is_its_end(self):
         news = {"emergency": True, "alert": True}

@@ -79,7 +79,7 @@ class PortTests(DisplacementCase):
 
     def test_a_spare_leg_goes_first_and_a_talkgroups_only_leg_last(self):
         active, spare = (self.peer.invites(radio, OPS, NURSE) for radio in (ENGINE, CHIEF))
-        if self.service.parts.joined.calls[OPS].spares[0].user.id == ENGINE:
+        if self.service.wiring.participating_calls.calls[OPS].spares[0].user.id == ENGINE:
             active, spare = spare, active
         self.peer.calls_radio(DISPATCH, ENGINE, emergency=True).bye()
         self.assertEqual((active.released, spare.released), (False, True))

@@ -24,7 +24,7 @@ class FailingDiskTests(GroupCase):
         self.assertEqual((self.kinds()[:2], len(self.dispatch.reinvites)), (["alert", "emergency"], 1))
         self.assertRefused(self.radio.ask("emergency", 4, talkgroup=101, alert=True), "stored")
 
-    def test_rule_14_so_is_a_controllers_news(self):
+    def test_rule_14_so_is_a_controllers_notification(self):
         leg = self.peer.invites(ENGINE, OPS, MEDIC)
         self.assertEqual(leg.reinvite(emergency=True, alert=False, calling_user=MEDIC).status, 500)
         self.assertEqual(self.kinds(), ["emergency"])
@@ -37,7 +37,7 @@ class FailingDiskTests(GroupCase):
         self.assertEqual(leg.heard, as_g711(words(3)))
 
 
-class HostedTests(GroupCase):
+class ControllingTests(GroupCase):
     def setUp(self):
         super().setUp()
         self.messages = self.peer.accepts("MESSAGE")
@@ -163,7 +163,7 @@ class SlowMemberTests(GroupCase):
 
 
 class OvertakenNotificationTests(GroupCase):
-    def test_news_by_the_call_is_said_again_if_it_may_have_overtaken_a_notification(self):
+    def test_a_notification_by_the_call_is_said_again_if_it_may_have_overtaken_a_notification(self):
         self.radio.send("alert_cancel", 4, talkgroup=101)
         older = [each for each in self.peer.take_all("MESSAGE") if each.info["request_uri"] == MEDIC]
         self.peer.takes_calls(delay=1)
@@ -249,11 +249,11 @@ class LargeTalkgroupTests(GroupCase):
 
     def test_all_are_answered_but_few_take_ports(self):
         self.assertEqual(
-            ({leg.invite.status for leg in self.legs}, self.service.parts.ports.in_use), ({200}, 8)
+            ({leg.invite.status for leg in self.legs}, self.service.wiring.ports.in_use), ({200}, 8)
         )
         self.assertRegex(self.legs[-1].invite.response.sdp, r"(?s)m=audio 9 .*a=inactive")
         self.assertEqual(self.legs[-1].reinvite(emergency=True, calling_user=MEDIC).status, 200)
-        self.assertEqual((self.kinds(), self.service.parts.ports.in_use), (["emergency"], 8))
+        self.assertEqual((self.kinds(), self.service.wiring.ports.in_use), (["emergency"], 8))
 
     def test_a_radio_in_emergency_gets_media_on_its_own_leg(self):
         leg = self.legs[-1]

@@ -160,7 +160,13 @@ class LeftoverTests(GroupCase):
         chance = random.Random(7)
         self.peer.takes_calls(floor_control=GRANTING)
         self.peer.accepts("MESSAGE")
-        calls = (self.hosted_call, self.called_group, self.joined_call, self.invited_call, self.private_call)
+        calls = (
+            self.controlling_call,
+            self.called_group,
+            self.joined_call,
+            self.invited_call,
+            self.private_call,
+        )
         for number in range(1000):
             for leg in calls[number % len(calls)](words(chance.randint(0, 2))):
                 leg.bye()
@@ -169,13 +175,13 @@ class LeftoverTests(GroupCase):
             self.peer.forget()
             self.radio.lines.clear()
         self.advance(70)
-        parts = self.service.parts
+        parts = self.service.wiring
         self.assertEqual(
-            (parts.ports.in_use, self.service.codecs.live, parts.gate.endpoint.stack.usages), (0, 0, {})
+            (parts.ports.in_use, self.service.codecs.live, parts.router.endpoint.stack.usages), (0, 0, {})
         )
-        self.assertEqual((len(leftovers(self.reactor)), list(parts.outbox.owed)), (before, []))
+        self.assertEqual((len(leftovers(self.reactor)), list(parts.outbox.pending)), (before, []))
 
-    def hosted_call(self, frames):
+    def controlling_call(self, frames):
         self.say(4, 101, frames)
         return list(self.peer.legs.values())
 

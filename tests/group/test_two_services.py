@@ -81,7 +81,7 @@ class PairTests(TwoServicesCase):
 
     def test_an_old_cancellation_for_a_radio_that_has_left_does_not_end_a_new_emergency(self):
         self.far.send("emergency", 92, talkgroup=202)
-        self.owner.parts.hosted.calls[OPS].end("so that notifications are used")
+        self.owner.wiring.controlling_calls.calls[OPS].end("so that notifications are used")
         self.lose_from_far(b"MESSAGE", ENGINE)
         self.far.send("emergency_cancel", 91, talkgroup=202)
         self.radio.send("deaffiliate", 4, talkgroup=202)
@@ -126,8 +126,8 @@ class WalkTests(TwoServicesCase):
         self.far.send("emergency_cancel", 91, talkgroup=202)
         self.advance(100)
         for service in (self.service, self.owner):
-            calls = [call for call in service.parts.group_calls.calls if not call.group.chat]
-            self.assertEqual((calls, service.codecs.live, list(service.parts.outbox.owed)), ([], 0, []))
+            calls = [call for call in service.wiring.group_calls.calls if not call.group.chat]
+            self.assertEqual((calls, service.codecs.live, list(service.wiring.outbox.pending)), ([], 0, []))
 
     def test_every_request_has_one_result_and_nothing_is_left(self):
         self.walk(1)

@@ -303,7 +303,7 @@ class HandoverTests(NodesCase):
         second = await self.active("b", timing=HASTY)
         wire.cut = wire.deaf = False
         await self.until(lambda: first.losses)
-        await first.bequeath(["item"])
+        await first.hand_over(["item"])
         return first, second
 
     async def adopted(self, store):
@@ -315,7 +315,7 @@ class HandoverTests(NodesCase):
                 store.items.put(evolve(item, count=1))
             self.assertEqual({row.kind for row in rows}, {"item"})
 
-        store.on_bequest = adopt
+        store.on_handover = adopt
         await self.until(lambda: not self.rows("bequests"))
         return names
 
@@ -323,7 +323,7 @@ class HandoverTests(NodesCase):
         first, second = await self.cut_off("cut")
         self.assertEqual((len(self.rows("records")), self.rows("history")), (1, []))
         first.items.put(Item("last"))
-        await first.bequeath(["item"])
+        await first.hand_over(["item"])
         self.assertEqual(await self.adopted(second), ["raised", "later", "last"])
         self.assertEqual((len(self.rows("records")), await self.events(second)), (4, ["early", "late"]))
 
@@ -332,10 +332,10 @@ class HandoverTests(NodesCase):
         self.assertEqual(await self.adopted(second), ["later"])
         self.assertEqual(await self.events(second), ["early", "late"])
 
-    async def test_a_bequest_that_is_not_adopted_waits_for_the_next_holder(self):
+    async def test_a_handover_that_is_not_adopted_waits_for_the_next_holder(self):
         first = await self.active("a")
-        await first._engine.bequeath(Batch(written=(Row("item", '"x"', '{"name":"x"}'),)))
-        first.on_bequest = lambda rows: 1 / 0
+        await first._engine.hand_over(Batch(written=(Row("item", '"x"', '{"name":"x"}'),)))
+        first.on_handover = lambda rows: 1 / 0
         await self.until(lambda: self.flushLoggedErrors(ZeroDivisionError))
         await first.close()
         self.assertEqual(await self.adopted(await self.active("b")), ["x"])

@@ -92,7 +92,7 @@ class InheritanceTests(PairCase):
         self.a.process.stop(signal.SIGKILL)
         self.until("b serves", self.b.serves)
 
-    def test_alerts_affiliations_and_what_is_owed(self):
+    def test_alerts_affiliations_and_what_is_pending(self):
         self.begin()
         radio = self.a.radio()
         parts = [wire.info(request_uri=FIRE, calling_user=NURSE), wire.pidf(FIRE, NURSE, "urn:uuid:nurse")]

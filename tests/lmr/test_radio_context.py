@@ -11,7 +11,7 @@ PARIS, PARIS_CODES = Position(48, 2), (4473924, 93206)
 class ContextCase(WorldCase):
     @property
     def context(self):
-        return self.service.parts.links["radio"]
+        return self.service.wiring.links["radio"]
 
     def locate(self, position=PARIS, unit=4):
         self.context.submit(Locate(unit=unit, position=position))

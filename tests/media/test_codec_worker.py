@@ -17,7 +17,7 @@ from iwf.media.codec_pool import GATHERING, MAX_FRAMES, MAX_FRAMES_IF_URGENT, Co
 from iwf.media.distributor import BurstDistributor
 from iwf.media.settings import MediaSettings
 from iwf.model.floor import Rank, Talker
-from tests.floor.fakes import FakeLine
+from tests.floor.fakes import FakeChannel
 from tests.media.test_speech import HeldPool
 from tests.support.speech import pcm_frames, tone
 from tests.vocoder.support import Numbering, install
@@ -47,7 +47,7 @@ class LaneTests(SynchronousTestCase):
 
     def test_a_lone_talker_never_waits(self):
         for number in range(3):
-            self.submit(number, patient=True)
+            self.submit(number, batchable=True)
             self.assertEqual(self.trip(), [number])
             self.clock.advance(0.02)
 
@@ -55,7 +55,7 @@ class LaneTests(SynchronousTestCase):
         self.submit(1)
         self.trip()
         for number in (2, 3):
-            self.submit(number, patient=True)
+            self.submit(number, batchable=True)
             self.assertEqual(self.trip(GATHERING / 4), [])
         self.assertEqual(self.trip(GATHERING / 2), [2, 3])
 
@@ -63,7 +63,7 @@ class LaneTests(SynchronousTestCase):
         self.submit(1)
         self.trip()
         for how, order in (({}, [2, 3]), ({"urgent": True, "patient": True}, [3, 2])):
-            self.submit(2, patient=True)
+            self.submit(2, batchable=True)
             self.submit(3, **how)
             self.assertEqual(self.trip(), order)
 
@@ -86,7 +86,7 @@ class LaneTests(SynchronousTestCase):
         heard = [[] for _ in range(3 * MAX_FRAMES_IF_URGENT)]
         bursts = []
         for frames in heard:
-            line = FakeLine()
+            line = FakeChannel()
             line.wanted, line.send = lambda: AcceptedCoding(Coding.PCMU), frames.append
             bursts.append(TalkBurst(turns, codecs, Talker(user="sip:a@example.org"), None, [BurstSink(line)]))
         bursts[-1].rename(Talker(user="sip:a@example.org", rank=Rank.EMERGENCY))

@@ -9,7 +9,7 @@ from tests.group.case import GroupCase
 class MonitorCase(GroupCase):
     @property
     def monitor(self):
-        return self.service.desk.monitor
+        return self.service.active.monitor
 
     def ladder(self, **subject):
         return self.wait_for(self.monitor.ladder(Subject(**subject)))

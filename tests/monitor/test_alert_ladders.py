@@ -156,7 +156,7 @@ class GroupAtHomeTests(MonitorCase):
         self.assertIn("> MESSAGE confirmation alert=false (dispatch)", story)
         self.assertIn("> alert_cancel: unit 91 → TG 101", story)
 
-    def test_an_alert_that_rides_on_a_call_brings_the_dialogs(self):
+    def test_an_alert_that_comes_with_a_call_brings_the_dialogs(self):
         self.peer.takes_calls()
         self.radio.send("emergency", 4, talkgroup=101, alert=True)
         dispatch, medic = self.peer.legs[DISPATCH], self.peer.legs[MEDIC]

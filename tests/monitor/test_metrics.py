@@ -65,7 +65,7 @@ class GaugeTests(MonitorCase):
         self.assertEqual(self.metric("iwf_media_ports_in_use"), 0)
 
     def test_links(self):
-        link = self.service.parts.links["radio"]
+        link = self.service.wiring.links["radio"]
         self.assertEqual(self.metric("iwf_adapter_up", adapter="radio", type="jsonl"), 1)
         link.count('odd "name"')
         link.link_down("gone")
@@ -75,7 +75,7 @@ class GaugeTests(MonitorCase):
             SimpleNamespace(address=name, up=up) for name, up in zip("abc", (True, False, None), strict=True)
         ]
         other = SimpleNamespace(reachable=None, hop_states=hops)
-        collector = self.service.parts.monitor._readings
+        collector = self.service.wiring.monitor._readings
         self.patch(collector, "view", evolve(collector.view, peers={"county": other}))
         self.assertIsNone(self.metric("iwf_peer_up", peer="county"))
         ups = [self.metric("iwf_next_hop_up", peer="county", address=address) for address in "abc"]
@@ -156,7 +156,7 @@ class TimingTests(MonitorCase):
         )
 
     def test_an_mcptt_users_alert_waits_for_the_adapter(self):
-        link = self.service.parts.links["radio"]
+        link = self.service.wiring.links["radio"]
         link.link_down("gone")
         self.peer.notifies(ENGINE, OPS, MEDIC, alert=True)
         self.advance(0.5)
@@ -172,7 +172,7 @@ class TimingTests(MonitorCase):
         self.peer.respond(notification)
         self.assertEqual(self.delivery("mcptt", "mcptt"), (1, 0.25))
 
-    def test_alerts_that_ride_on_calls(self):
+    def test_alerts_that_come_with_calls(self):
         self.radio.send("call", 4, to=91, emergency=True, alert=True)
         self.advance(0.25)
         self.peer.pick_up()

@@ -116,7 +116,7 @@ class FanOutTests(MonitorCase):
         trace, turns, ticks = self.monitor._trace, [], itertools.count(step=TURN / 10)
         later = self.reactor.callLater
         self.patch(self.reactor, "callLater", lambda *call: turns.append(call) or later(*call))
-        arguments = Subject(group=FIRE), trace, self.service.parts.view, self.service.store, self.reactor
+        arguments = Subject(group=FIRE), trace, self.service.wiring.view, self.service.store, self.reactor
         drawn = self.wait_for(Ladder(*arguments, lambda: next(ticks)).draw())
         self.assertGreater(len(turns), next(ticks) / TURN / 1.5)
         self.assertEqual(drawn, self.ladder(group=FIRE))

@@ -15,7 +15,7 @@ AGENT = "sip:control-room@lmr.example.org"
 
 class Acting:
     def act(self, action, *arguments):
-        done = Deferred.fromCoroutine(getattr(self.service.parts.operator, action)("alice", *arguments))
+        done = Deferred.fromCoroutine(getattr(self.service.wiring.operator, action)("alice", *arguments))
         self.advance()
         return done
 
@@ -31,7 +31,7 @@ class Acting:
         return [entry.event for entry in self.history() if entry.actor == ALICE]
 
 
-class HostedGroupTests(Acting, GroupCase):
+class OwnGroupTests(Acting, GroupCase):
     def setUp(self):
         super().setUp()
         self.sent = self.peer.accepts("MESSAGE")
@@ -94,7 +94,7 @@ class HostedGroupTests(Acting, GroupCase):
     def test_ending_the_call_leaves_the_emergency(self):
         self.peer.takes_calls()
         self.assertOk(self.radio.ask("emergency", 4, talkgroup=101))
-        [call] = self.service.parts.group_calls.calls
+        [call] = self.service.wiring.group_calls.calls
         self.assertEqual(self.outcome(self.act("end_call", call.id)), (True, None))
         self.assertTrue(all(leg.released for leg in self.peer.legs.values()))
         self.assertEqual((self.calls(), self.group(FIRE)["emergency"]), ([], True))
@@ -110,7 +110,7 @@ class HostedGroupTests(Acting, GroupCase):
 
     def test_dismissing_an_alarm(self):
         self.radio.send("alert", 4, talkgroup=999)
-        [alarm] = self.service.parts.emergency_state.turned_away
+        [alarm] = self.service.wiring.emergency_state.refused_alarms
         self.assertEqual(self.outcome(self.act("dismiss", alarm)), (True, None))
         self.assertEqual((self.status.undelivered(), self.recorded()), ([], ["alarm-dismissed"]))
         self.assertFalse(self.outcome(self.act("dismiss", alarm))[0])
@@ -236,7 +236,7 @@ class PeersGroupTests(Acting, AlertCase):
     def test_leaving_the_call(self):
         self.peer.takes_calls()
         self.radio.send("talk", 4, talkgroup=202)
-        [call] = self.service.parts.group_calls.calls
+        [call] = self.service.wiring.group_calls.calls
         self.assertEqual(self.outcome(self.act("end_call", call.id)), (True, None))
         self.assertEqual((self.peer.legs[OPS].released, self.calls()), (True, []))
         self.assertEqual(self.recorded(), ["operator-end-call", "call-ended"])
@@ -264,7 +264,7 @@ class PrivateTests(Acting, PrivateCase):
 
     def test_after_the_call(self):
         leg = self.radio_calls(emergency=True, alert=True)
-        [call] = self.service.parts.private_calls.calls
+        [call] = self.service.wiring.private_calls.calls
         self.assertEqual(self.outcome(self.act("end_call", call.id)), (True, None))
         self.assertTrue(leg.released)
         self.assertStates(None, None, 3)
@@ -279,7 +279,7 @@ class PrivateTests(Acting, PrivateCase):
 
     def test_a_call_for_help_is_left_to_ring(self):
         self.dial(emergency=True, alert=True)
-        [call] = self.service.parts.private_calls.calls
+        [call] = self.service.wiring.private_calls.calls
         for done in (self.cancel_alert(ENGINE, None, DISPATCH), self.act("end_call", call.id)):
             self.assertRegex(self.outcome(done)[1], "still ringing")
         self.assertStates(4, 2, 2)
@@ -290,7 +290,7 @@ class PrivateTests(Acting, PrivateCase):
         self.radio.speak(4, words(10))
         self.radio.send("release", 4)
         self.advance(0.2)
-        [call] = self.service.parts.private_calls.calls
+        [call] = self.service.wiring.private_calls.calls
         bursts = [each for each in self.history() if each.event.startswith("talk")]
         self.assertEqual(
             [(each.event, each.actor, each.detail["call"]) for each in bursts],

@@ -38,7 +38,7 @@ class OutcomeTests(GroupCase):
         self.assertRefused(self.radio.ask("alert", 7, talkgroup=111), "not authorised")
         self.assertRefused(self.radio.ask("alert", 4, talkgroup=101), "not mapped")
         self.assertEqual(self.alerts(), [(NEW, FIRE, "MEA 3")])
-        self.assertEqual(self.service.parts.links["radio"].talkgroups, {111, 102, 202, 303})
+        self.assertEqual(self.service.wiring.links["radio"].talkgroups, {111, 102, 202, 303})
 
     def test_a_bad_file_changes_nothing_and_says_why(self):
         def change(config):
@@ -153,9 +153,9 @@ class SpeechTests(GroupCase):
 
 class AdapterTests(GroupCase):
     def test_only_an_adapter_whose_own_settings_changed_is_restarted(self):
-        running = self.service.parts.links["radio"].adapter
+        running = self.service.wiring.links["radio"].adapter
         self.reload(lambda config: config["adapters"]["radio"].pop("fallback_user"))
-        self.assertIs(self.service.parts.links["radio"].adapter, running)
+        self.assertIs(self.service.wiring.links["radio"].adapter, running)
         self.assertRefused(self.radio.ask("alert", 8001, talkgroup=101), "no fallback user")
 
     def test_two_adapters_swap_their_ports(self):

@@ -34,7 +34,7 @@ class CallAgainTests(GroupCase):
         self.crash()
         self.advance()
         self.peer.legs.clear()
-        self.service.parts.takeover.call_again()
+        self.service.wiring.takeover.call_again()
         self.advance()
         return {name: leg.invite for name, leg in self.peer.legs.items()}
 
@@ -82,7 +82,7 @@ class AdoptionTests(GroupCase):
         self.sent.clear()
         self.radio.lines.clear()
         self.peer.legs.clear()
-        self.service.parts.takeover.adopt(rows)
+        self.service.wiring.takeover.adopt(rows)
         self.advance()
 
     def test_every_kind_of_alert_is_raised_and_passed_on(self):

@@ -28,7 +28,7 @@ class ReminderTests(ServiceCase):
         self.advance()
         self.assertEqual((len(self.alerts()), self.log_in_again()), (1, []))
 
-    def test_one_that_is_still_owed_goes_once(self):
+    def test_one_that_is_still_pending_goes_once(self):
         self.hub.close()
         self.advance()
         self.peer.asks(MEDIC, FIRE, alert=True)

@@ -28,7 +28,7 @@ class OwnerTests(AlertCase):
             exchange = self.stolen(leg.dialog).request(method, [leg.sdp(), wire.info(emergency=False)])
             self.assertEqual(exchange.status, 481)
         self.assertEqual(self.calls(), [("MEPP 2", "MEPC 1")])
-        self.assertEqual(self.service.parts.gate.endpoint.refused, {"not_owner": 4})
+        self.assertEqual(self.service.wiring.router.endpoint.refused, {"not_owner": 4})
         self.assertEqual(leg.bye().status, 200)
 
     def test_the_owners_next_request_cannot_be_forestalled(self):

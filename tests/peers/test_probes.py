@@ -16,9 +16,9 @@ class ProbeTests(AlertCase):
     def setUp(self):
         super().setUp()
         self.spare = McpttSystem(self.network, SPARE, 5060, (IWF, 5060))
-        self.county = self.service.parts.gate.peers["county"]
+        self.county = self.service.wiring.router.peers["county"]
         self.returns = []
-        self.service.parts.gate.observers.append(self.returns.append)
+        self.service.wiring.router.observers.append(self.returns.append)
 
     def states(self):
         return self.county.reachable, [state.up for state in self.county.hop_states]

@@ -45,7 +45,7 @@ class SrvTests(AlertCase):
 
     def hops(self):
         """Once any lookup that is due has been made."""
-        peer = self.service.parts.gate.peers["county"]
+        peer = self.service.wiring.router.peers["county"]
         peer.trusts(A)
         self.advance(5)
         return [state.address for state in peer.hop_states]
@@ -71,7 +71,7 @@ class SrvTests(AlertCase):
         self.network.names["c.example"] = PEER
         self.publish((1, 30, 5070, "a.example"), (1, 10, 5070, "b.example"), (1, 0, 5060, "c.example"))
         self.hops()
-        gate = self.service.parts.gate
+        gate = self.service.wiring.router
         [hop] = gate.peers["county"].hops
         orders = [
             [each.host for each in gate.endpoint.locator.addresses(hop, drawn=True)] for _ in range(1000)

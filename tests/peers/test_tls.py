@@ -100,7 +100,7 @@ class TlsCase(AlertCase):
 
     @property
     def refused(self):
-        return self.service.parts.gate.endpoint.refused
+        return self.service.wiring.router.endpoint.refused
 
 
 class MutualTests(TlsCase):

@@ -65,7 +65,7 @@ def agreement(world):
 def leftovers(world):
     """What an idle service must not have. It is `leak` if any of it stays."""
     service = world.node.service
-    parts, endpoint = service.parts, service.parts.gate.endpoint
+    parts, endpoint = service.wiring, service.wiring.router.endpoint
     found = {
         "alerts": service.status.alerts(),
         "calls": service.status.calls(),
@@ -74,8 +74,8 @@ def leftovers(world):
         "dialogs": len(endpoint.stack.usages),
         "client transactions": len(endpoint.clients.table),
         "server transactions": len(endpoint.servers.table),
-        "notifications": len(parts.outbox.owed) + len(parts.outbox._queues),
-        "originations": len(parts.participant._originations),
+        "notifications": len(parts.outbox.pending) + len(parts.outbox._queues),
+        "originations": len(parts.participating_alerts._originations),
         "stored records": sorted(world.node.disk.kinds & {"alert", "owed", "owed-progress"}),
         "timers": timers(world.node.reactor)[world.idle_timers :],
     }

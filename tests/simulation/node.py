@@ -87,11 +87,11 @@ class Node:
     @property
     def alerts(self):
         """As operators see them, delivered or not."""
-        return [Subject(key.user, key.group or key.to) for key in self.service.parts.emergency_state.alerts]
+        return [Subject(key.user, key.group or key.to) for key in self.service.wiring.emergency_state.alerts]
 
     def unstored(self, service):
         """What a process that has ended had in memory, for each subject on which the disk differs."""
-        emergency_state = service.parts.emergency_state
+        emergency_state = service.wiring.emergency_state
         remembered = [Subject(key.user, key.group or key.to) for key in emergency_state.alerts]
         remembered += [
             Subject(EMERGENCY, each) for each in TALKGROUPS if emergency_state.group(each).emergency

@@ -78,7 +78,7 @@ class World:
         self.watch.restarted(PEER)
 
     def operator_cancels(self, subject, end_emergency=False):
-        operator = self.node.service.parts.operator
+        operator = self.node.service.wiring.operator
         if subject.user == EMERGENCY:
             cancel, work = None, operator.end_emergency(OPERATOR, subject.place)
         else:
@@ -119,7 +119,7 @@ class World:
         for call in list(self.system.agent.calls.values()):
             if call.idle:
                 self.system.agent.hang_up(call)
-        for call in self.node.service.parts.private_calls.calls:
+        for call in self.node.service.wiring.private_calls.calls:
             if call.caller.user.radio and call.callee.user.radio:
                 self.radios.ask(call.caller.user.id, "hangup", call.callee.user.id)
 

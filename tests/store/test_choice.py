@@ -27,4 +27,4 @@ class AloneTests(StoreCase):
     def test_a_state_file_has_no_rivals(self):
         self.successResultOf(self.store.claim(["sip:fire@example.org"]))
         self.assertEqual((self.store.nodes, self.store.waiting, self.store.lost), ([], None, False))
-        self.assertRaises(RuntimeError, self.store.bequeath, ["item"])
+        self.assertRaises(RuntimeError, self.store.hand_over, ["item"])

@@ -10,7 +10,7 @@ from iwf.store.writer import GATHERING, Writer
 class GatheringTests(SynchronousTestCase):
     def setUp(self):
         self.clock, self.batches = Clock(), []
-        self.writer = Writer(self, self.clock, patience=2)
+        self.writer = Writer(self, self.clock, timeout=2)
         self.note()
 
     def write(self, batch):

@@ -56,7 +56,7 @@ class Version1Tests(WorldCase):
         self.assertHas(
             self.group(FIRE), emergency=True, in_emergency=[ENGINE], affiliated=[DISPATCH, MEDIC, ENGINE]
         )
-        self.assertEqual(self.service.parts.emergency_state.group(FIRE).withdrawn, (CHIEF,))
+        self.assertEqual(self.service.wiring.emergency_state.group(FIRE).withdrawn, (CHIEF,))
         self.assertHas(self.group(OPS), emergency=False, imminent_peril=True)
         self.assertHas(self.group(LOUNGE), affiliated=[MEDIC])
 

@@ -53,10 +53,10 @@ class PatchCase(GroupCase):
 
     @property
     def stations(self):
-        return self.service.parts.stations
+        return self.service.wiring.stations
 
     def adapter(self, name):
-        return self.service.parts.links[name].adapter
+        return self.service.wiring.links[name].adapter
 
     def submit(self, kind):
         self.adapter("p25").context.submit(kind(unit=50, talkgroup=1))

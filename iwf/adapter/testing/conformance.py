@@ -61,7 +61,7 @@ def _as_test(check: _Check) -> _Check:
 
 
 class Conformance(_Mixin):
-    """Mix it into a trial `SynchronousTestCase`, which gains a test for each check that applies."""
+    """The checks, as a mixin: a trial `SynchronousTestCase` gains a test for each that applies."""
 
     adapter_type: ClassVar[type[Adapter[Any]]]
     settings: ClassVar[object]

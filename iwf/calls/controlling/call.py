@@ -30,7 +30,7 @@ from iwf.model.signals import Cause, Outcome, Reply, Signal
 from iwf.outbox import Outbox
 
 Settle = Callable[[bool], None]
-"""Is told, once, whether the member has had some news."""
+"""Is told, once, whether the member has had a notification."""
 
 
 class MemberState(Enum):
@@ -42,7 +42,7 @@ class MemberState(Enum):
 
 
 class CallMember:
-    """A `Party`."""
+    """A peer's user in a call that we control, and the `Party` of its leg."""
 
     leg: GroupLeg
 
@@ -54,7 +54,7 @@ class CallMember:
         self.state = MemberState.SETTING_UP
         self._call = call
         self._context = context
-        self._turn = Semaphore()
+        self._one_request = Semaphore()
         self._connection: FloorConnection | None = None
         self._late: CatchUpBuffer | None = None
         self._invited_at = context.scheduler.now()
@@ -90,19 +90,22 @@ class CallMember:
         elif self._missed:
             await self.tell(self._missed, lambda delivered: None)
 
-    async def tell(self, news: Signal, settle: Settle) -> None:
-        """By re-INVITE (6.3.3.1.6). One that later news has overtaken is left to the notifications."""
-        self._missed = news
-        async with self._turn:
-            if not news.calls_for_help:
+    async def tell(self, notification: Signal, settle: Settle) -> None:
+        """Tell it by re-INVITE (6.3.3.1.6). If a later change overtakes this one, it goes by MESSAGE."""
+        self._missed = notification
+        async with self._one_request:
+            if not notification.calls_for_help:
                 # As with a notification, an end is stored before it is told.
                 await self._context.emergency_state.durable()
             present = self.state is not MemberState.RELEASED
-            settle(present and (await self.leg.change(news, lambda: self._missed is news)).accepted)
+            settle(
+                present
+                and (await self.leg.change(notification, lambda: self._missed is notification)).accepted
+            )
 
-    def miss(self, news: Signal) -> None:
+    def miss(self, notification: Signal) -> None:
         """The call's priority has changed while this member was being invited."""
-        self._missed = evolve(news, alert=None, originated_by=None, location=None)
+        self._missed = evolve(notification, alert=None, originated_by=None, location=None)
 
     def overtake(self) -> None:
         """The member has changed the call itself, so whatever it has yet to be told is stale."""
@@ -124,7 +127,7 @@ class CallMember:
     def ringing(self) -> None:
         self._invitation_seen(True)
 
-    def connected(self, line: FloorChannel, floor: ImplicitRequest) -> None:
+    def connected(self, channel: FloorChannel, floor: ImplicitRequest) -> None:
         asks = floor is not ImplicitRequest.NONE
         if self.state is MemberState.RELEASED:
             return
@@ -133,11 +136,11 @@ class CallMember:
                 self._connection.request()
             return
         self.state = MemberState.JOINED
-        if self._late and line.floor_control and self._may_still_catch_up():
-            self._late.open(line)
+        if self._late and channel.floor_control and self._may_still_catch_up():
+            self._late.open(channel)
         else:
             self._disconnect()
-            self._connect(line, implicit_request=asks)
+            self._connect(channel, implicit_request=asks)
 
     async def request(self, signal: Signal) -> Reply:
         return await self._call.requested(signal)
@@ -154,10 +157,10 @@ class CallMember:
     def _may_still_catch_up(self) -> bool:
         return self._context.scheduler.now() - self._invited_at < self._context.codecs.settings.hold
 
-    def _connect(self, line: FloorChannel, implicit_request: bool) -> None:
+    def _connect(self, channel: FloorChannel, implicit_request: bool) -> None:
         listen_only = self._call.must_listen(self.user)
         self._connection = self._call.floor.connect(
-            line, self._talker, implicit_request=implicit_request, listen_only=listen_only
+            channel, self._talker, implicit_request=implicit_request, listen_only=listen_only
         )
 
     def _disconnect(self) -> None:
@@ -187,7 +190,7 @@ RECHECK = 0.1
 
 @frozen
 class ControllingContext:
-    """What all hosted calls share."""
+    """What all the calls that we control share."""
 
     context: CallContext
     roster: Roster
@@ -199,17 +202,17 @@ class ControllingContext:
 
 
 class ControllingCall(GroupCall):
-    """The talkgroups are in it from start to end. Peers' users come and go."""
+    """A group call that we control. Its talkgroups are in it throughout; peers' users come and go."""
 
     floor: ControlledFloor
 
-    def __init__(self, group: Group, opening: Signal, broadcast: bool, hosting: ControllingContext) -> None:
-        context = hosting.context
+    def __init__(self, group: Group, opening: Signal, broadcast: bool, shared: ControllingContext) -> None:
+        context = shared.context
         floor = ControlledFloor(context.scheduler, context.floor, context.codecs, lone=self._is_lone)
-        super().__init__(group, opening.sender, floor, context, hosting.talkgroups)
+        super().__init__(group, opening.sender, floor, context, shared.talkgroups)
         self.session = GroupSession(group, SESSION_PREFIX + secrets.token_hex(8), broadcast)
         self.members: dict[CallMember, None] = {}
-        self._hosting = hosting
+        self._shared = shared
         self._opening = Signal(sender=opening.sender, group=group.id, alias=opening.alias)
         self._fresh = True
         self._broadcast = broadcast
@@ -235,7 +238,7 @@ class ControllingCall(GroupCall):
         return self._broadcast and self._ending is not None and self.floor.talker is None
 
     def open(self) -> None:
-        """Invite whoever the call's first news has not invited already. Nobody is invited to a chat."""
+        """Invite whoever the call's opening has not invited already. Nobody is invited to a chat."""
         if self._fresh and not self.group.chat:
             self._invite_absent(self._invitation(), notify_otherwise=False)
         self._fresh = False
@@ -255,8 +258,8 @@ class ControllingCall(GroupCall):
         """10.1.1.4.6: a user has affiliated. Whether the call will tell it of the group's state."""
         if not self._legs_of(user) and (not self.group.chat or self.rank is not Rank.NORMAL):
             signal = self._invitation()
-            is_news = signal.has_indicators and not again and signal.sender != user
-            self._invite(user, signal, self._notify_otherwise(user, signal) if is_news else None)
+            is_new = signal.has_indicators and not again and signal.sender != user
+            self._invite(user, signal, self._notify_otherwise(user, signal) if is_new else None)
             return True
         return bool(self._legs_of(user))
 
@@ -265,27 +268,27 @@ class ControllingCall(GroupCall):
         for member in self._legs_of(user):
             member.release(Cause.NOT_AFFILIATED)
 
-    def tell(self, news: Signal) -> set[str]:
-        """Follow the group's state. Returns the users who hear the news through the call."""
+    def tell(self, notification: Signal) -> set[str]:
+        """Follow the group's state. Returns the users whom the call tells of it."""
         earlier, rank = self.rank, self._context.emergency_state.group(self.group.id).rank
         told = set()
-        calls_for_help = news.emergency or news.imminent_peril
-        if self._broadcast and calls_for_help and news.sender != self.caller:
+        calls_for_help = notification.emergency or notification.imminent_peril
+        if self._broadcast and calls_for_help and notification.sender != self.caller:
             self._end_broadcast()
         if rank is not earlier:
             self._apply_rank(rank)
             for member in list(self.members):
-                if member.user.id == news.sender:
+                if member.user.id == notification.sender:
                     member.overtake()
                 elif member.joined:
                     told.add(member.user.id)
-                    spawn(member.tell(news, self._notify_otherwise(member.user.id, news)))
+                    spawn(member.tell(notification, self._notify_otherwise(member.user.id, notification)))
                 else:
-                    member.miss(news)
+                    member.miss(notification)
         if calls_for_help and (
             self._fresh or not self.members or (self.group.chat and self.rank is not earlier)
         ):
-            told |= self._invite_absent(news, notify_otherwise=True)
+            told |= self._invite_absent(notification, notify_otherwise=True)
         return told
 
     def revive(self) -> None:
@@ -300,7 +303,7 @@ class ControllingCall(GroupCall):
         self.over = True
         self._tng3.stop()
         self._recheck.stop()
-        self._hosting.ended(self.group)
+        self._shared.ended(self.group)
         self.floor.close()
         self._note("call-ended", None, actor, reason=reason)
         for member in list(self.members):
@@ -311,7 +314,7 @@ class ControllingCall(GroupCall):
         return self._broadcast and user.id != self.caller and user.id not in in_emergency
 
     def requested(self, signal: Signal) -> Awaitable[Reply]:
-        return self._hosting.requested(self.group, signal)
+        return self._shared.requested(self.group, signal)
 
     def left(self, member: CallMember, *, unreachable: bool) -> None:
         del self.members[member]
@@ -338,20 +341,20 @@ class ControllingCall(GroupCall):
 
     def _invite_absent(self, signal: Signal, notify_otherwise: bool) -> set[str]:
         present = {member.user.id for member in self.members}
-        absent = [user for user in self._hosting.roster.users(self.group) if user not in present]
+        absent = [user for user in self._shared.roster.users(self.group) if user not in present]
         for user in absent:
             self._invite(user, signal, self._notify_otherwise(user, signal) if notify_otherwise else None)
         return set(absent)
 
     def _invite(self, user: str, signal: Signal, settle: Settle | None) -> None:
         member = CallMember(self, self._context, self._context.directory.user(user))
-        member.leg = self._hosting.reach.member_leg(self.session, member.user, member)
+        member.leg = self._shared.reach.member_leg(self.session, member.user, member)
         self._enter(member)
         spawn(member.invite(signal, settle))
 
-    def _notify_otherwise(self, user: str, news: Signal) -> Settle:
-        """The notification is stored now, and is sent only if the call does not get the news across."""
-        return partial(self._hosting.outbox.settle, self._hosting.outbox.hold(user, news))
+    def _notify_otherwise(self, user: str, notification: Signal) -> Settle:
+        """The notification is stored now, and is sent only if the call does not deliver it."""
+        return partial(self._shared.outbox.settle, self._shared.outbox.hold(user, notification))
 
     def _end_broadcast(self) -> None:
         """Someone else calls for help, and must be answered."""

@@ -21,13 +21,13 @@ MAX_PARTICIPANTS = 5000
 
 
 class ControllingCalls(Component):
-    """`identity` is our controlling function's, in whose name an emergency's time limit ends it."""
+    """The group calls that we control. TNG2 ends an emergency in the name of `identity`."""
 
     def __init__(
         self,
         context: CallContext,
         identity: str,
-        controller: ControllingAlerts,
+        controlling_alerts: ControllingAlerts,
         members: Members,
         roster: Roster,
         outbox: Outbox,
@@ -37,12 +37,12 @@ class ControllingCalls(Component):
         self.calls: dict[str, ControllingCall] = {}
         self._context = context
         self._identity = identity
-        self._controller = controller
+        self._controlling_alerts = controlling_alerts
         self._members = members
         self._roster = roster
         self._talkgroups = talkgroups
         self._tng2: dict[str, Timer] = {}
-        self._hosting = ControllingContext(
+        self._shared = ControllingContext(
             context, roster, outbox, reach, talkgroups, self.change, lambda group: self.calls.pop(group.id)
         )
         roster.observers.append(self._affiliation_changed)
@@ -66,7 +66,7 @@ class ControllingCalls(Component):
         """Whose call has this session identity."""
         return next((call.group for call in self.calls.values() if call.session.name == session), None)
 
-    def claim(self, group: Group, request: Signal, session: str | None) -> PreemptionRequest | None:
+    def preemption(self, group: Group, request: Signal, session: str | None) -> PreemptionRequest | None:
         """Only someone whom `join` would let into an emergency call may displace another."""
         user = self._context.directory.user(request.sender)
         reply = self._objection(user, group, request, session) or self._decide(group, request)[1]
@@ -84,14 +84,14 @@ class ControllingCalls(Component):
     ) -> Reply:
         """A peer's user calls the group or, naming its `session`, comes back to a call."""
         user = self._context.directory.user(request.sender)
-        news, reply = self._decide(group, request)
+        notification, reply = self._decide(group, request)
         reply = self._objection(user, group, request, session) or reply
         if not reply.accepted:
             return self._refused(request, reply)
         call = self._call(group, request, broadcast)
         call.add(user, request.client_id, lambda party: leg(call.session, party))
         self._roster.affiliate_implicitly(user.id, group, request.client_id)
-        reply = await self._go_ahead(group, call, request, news, reply)
+        reply = await self._go_ahead(group, call, request, notification, reply)
         if reply is NOT_STORED:
             # The caller must be heard all the same. Warning 149 with no INFO leaves its alert unconfirmed.
             return Reply(Outcome.ACCEPTED, partial=bool(request.alert))
@@ -104,14 +104,14 @@ class ControllingCalls(Component):
         """A radio's. Unless it is a cancellation, it starts the call."""
         if request.has_indicators and not request.calls_for_help:
             return await self.change(group, request)
-        news, reply = self._decide(group, request)
+        notification, reply = self._decide(group, request)
         if not reply.accepted:
             return self._refused(request, reply)
         call = self._call(group, request, False)
         if call.must_listen(user) and not request.calls_for_help:
             return refusal(Cause.LISTEN_ONLY)
         call.revive()
-        return await self._go_ahead(group, call, request, news, reply)
+        return await self._go_ahead(group, call, request, notification, reply)
 
     async def change(self, group: Group, request: Signal) -> Reply:
         """10.1.1.4.7 and .8: an upgrade or a cancellation from within the call."""
@@ -119,16 +119,16 @@ class ControllingCalls(Component):
         nothing_to_end = not (state.emergency if request.emergency is False else state.imminent_peril)
         if not request.calls_for_help and request.alert is None and nothing_to_end:
             return ACCEPTED
-        news, reply = self._decide(group, request)
+        notification, reply = self._decide(group, request)
         if not reply.accepted:
             return self._refused(request, reply)
-        return await self._go_ahead(group, None, request, news, reply)
+        return await self._go_ahead(group, None, request, notification, reply)
 
-    def tell_call(self, group: Group, news: Signal) -> Collection[str]:
-        """Follow news that has changed the group's state. Returns the users whom its call tells."""
+    def tell_call(self, group: Group, notification: Signal) -> Collection[str]:
+        """Follow a change of the group's state. Returns the users whom its call tells."""
         self._time_emergency(group)
         call = self.calls.get(group.id)
-        return call.tell(news) if call else ()
+        return call.tell(notification) if call else ()
 
     def _decide(self, group: Group, request: Signal) -> tuple[Signal | None, Reply]:
         return decide_priority(
@@ -155,21 +155,26 @@ class ControllingCalls(Component):
             self.calls[group.id].end("the broadcast is over")
         if group.id not in self.calls:
             broadcast = (broadcast or group.broadcast) and not group.chat
-            self.calls[group.id] = ControllingCall(group, request, broadcast, self._hosting)
+            self.calls[group.id] = ControllingCall(group, request, broadcast, self._shared)
         return self.calls[group.id]
 
     async def _go_ahead(
-        self, group: Group, call: ControllingCall | None, request: Signal, news: Signal | None, reply: Reply
+        self,
+        group: Group,
+        call: ControllingCall | None,
+        request: Signal,
+        notification: Signal | None,
+        reply: Reply,
     ) -> Reply:
         if request.alert and reply.partial:
-            self._context.emergency_state.turn_away_signal(
+            self._context.emergency_state.record_refused_signal(
                 request, "not authorised to raise an alert in this group"
             )
-        if news:
-            self._controller.announce(group, news, but=[request.sender])
+        if notification:
+            self._controlling_alerts.announce(group, notification, but=[request.sender])
         if call:
             call.open()
-        if news and not self._context.emergency_state.has_room_for(news):
+        if notification and not self._context.emergency_state.has_room_for(notification):
             return NOT_STORED
         return (
             NOT_STORED
@@ -179,7 +184,7 @@ class ControllingCalls(Component):
 
     def _refused(self, request: Signal, reply: Reply) -> Reply:
         if request.calls_for_help:
-            self._context.emergency_state.turn_away_signal(request, reply.reason or "")
+            self._context.emergency_state.record_refused_signal(request, reply.reason or "")
         return reply
 
     def _affiliation_changed(self, group: Group, user: str, affiliated: bool) -> None:
@@ -187,7 +192,7 @@ class ControllingCalls(Component):
         if affiliated:
             self._members.catch_up(group, user, with_priority=not (call and call.welcome(user)))
         else:
-            self._hosting.outbox.retract_calls_for_help(user, group.id)
+            self._shared.outbox.retract_calls_for_help(user, group.id)
             if call:
                 call.dismiss(user)
 
@@ -197,11 +202,13 @@ class ControllingCalls(Component):
         if timer := self._tng2.pop(group.id, None):
             timer.stop()
         if limit and state.emergency:
-            news = Signal(sender=self._identity, group=group.id, service=group.service, emergency=False)
-            timer = self._context.scheduler.timer(lambda: self._emergency_timed_out(news))
+            notification = Signal(
+                sender=self._identity, group=group.id, service=group.service, emergency=False
+            )
+            timer = self._context.scheduler.timer(lambda: self._emergency_timed_out(notification))
             timer.start(limit - self._context.emergency_state.emergency_age(group.id))
             self._tng2[group.id] = timer
 
-    def _emergency_timed_out(self, news: Signal) -> None:
-        if group := self._context.directory.group(news.group or ""):
-            self._controller.announce(group, news)
+    def _emergency_timed_out(self, notification: Signal) -> None:
+        if group := self._context.directory.group(notification.group or ""):
+            self._controlling_alerts.announce(group, notification)

@@ -19,7 +19,7 @@ from iwf.model.signals import ACCEPTED, Cause, Reply, ReplyWaiters, Signal, refu
 
 @frozen
 class ParticipatingContext:
-    """What all joined calls share. `notified` takes the controller's news for one of our users."""
+    """What all the calls that peers control share. `notified` takes a controller's notification."""
 
     context: CallContext
     reach: GroupLegFactory
@@ -29,24 +29,24 @@ class ParticipatingContext:
 
 
 class ParticipatingParty:
-    """A `Party`: the leg of one of our users."""
+    """One of our users in a call that a peer controls, and the `Party` of its leg."""
 
     leg: GroupLeg
 
     def __init__(
-        self, call: "ParticipatingCall", user: User, joining: ParticipatingContext, invited: bool
+        self, call: "ParticipatingCall", user: User, shared: ParticipatingContext, invited: bool
     ) -> None:
         self.user = user
         self.has_dialog = invited
-        self.line: FloorChannel | None = None
+        self.channel: FloorChannel | None = None
         self.asking: Signal | None = None
         self.talking = False
         self.granted_emergency = False
-        self.turn = Semaphore()
+        self.one_request = Semaphore()
         self._call = call
-        self._joining = joining
+        self._shared = shared
         self._info: Deferred[Signal | None] | None = None
-        self._info_wait = joining.context.scheduler.timer(lambda: self._take_info(None))
+        self._info_wait = shared.context.scheduler.timer(lambda: self._take_info(None))
 
     @property
     def rank(self) -> Rank:
@@ -56,7 +56,7 @@ class ParticipatingParty:
         """Join, or change the call (TS 24.379 6.2.8.1). After a partial grant, wait to hear which part."""
         self.asking, self.talking = signal, talking
         self._info = info = Deferred[Signal | None]()
-        emergency_state = self._joining.context.emergency_state
+        emergency_state = self._shared.context.emergency_state
         before = emergency_state.group(self._call.group.id)
 
         def wanted() -> bool:
@@ -75,7 +75,7 @@ class ParticipatingParty:
             self._call.follow_rank()
         if reply.partial:
             if not info.called:
-                self._info_wait.start(self._joining.context.timers.receipt)
+                self._info_wait.start(self._shared.context.timers.receipt)
             told = await info or Signal(sender=self.user.id)
             reply = evolve(
                 reply, alert=told.alert, emergency=told.emergency, imminent_peril=told.imminent_peril
@@ -87,17 +87,17 @@ class ParticipatingParty:
 
     async def idle(self) -> None:
         """Wait for the requests made so far."""
-        await self.turn.run(lambda: None)
+        await self.one_request.run(lambda: None)
 
     def ringing(self) -> None:
         """A radio waits for its grant, not for a tone."""
 
-    def connected(self, line: FloorChannel, floor: ImplicitRequest) -> None:
-        is_new, self.line = self.line is None, line
+    def connected(self, channel: FloorChannel, floor: ImplicitRequest) -> None:
+        is_new, self.channel = self.channel is None, channel
         self._call.connected(self, floor, is_new)
 
     async def request(self, signal: Signal) -> Reply:
-        reply = await self._joining.notified(self._call.group, signal, self.user.id)
+        reply = await self._shared.notified(self._call.group, signal, self.user.id)
         self._call.follow_rank()
         return reply
 
@@ -121,7 +121,7 @@ class ParticipatingParty:
 
     def _take_effect(self, granted: Signal) -> None:
         """The alert has a machine of its own."""
-        self._joining.context.emergency_state.apply(evolve(granted, alert=None))
+        self._shared.context.emergency_state.apply(evolve(granted, alert=None))
         self._call.follow_rank()
 
     def _take_info(self, signal: Signal | None) -> None:
@@ -135,19 +135,19 @@ HELP_WAIT = 2.0
 
 
 class ParticipatingCall(GroupCall):
-    """The controller invites each of our users. Only one leg's media is used, so radios hear one stream."""
+    """A group call that a peer controls. Each of our users has a leg, and one leg's media is used."""
 
     floor: RemoteFloor
 
-    def __init__(self, group: Group, caller: str, broadcast: bool, joining: ParticipatingContext) -> None:
-        context = joining.context
+    def __init__(self, group: Group, caller: str, broadcast: bool, shared: ParticipatingContext) -> None:
+        context = shared.context
         floor = RemoteFloor(context.scheduler, context.floor, context.codecs)
-        super().__init__(group, caller, floor, context, joining.talkgroups)
+        super().__init__(group, caller, floor, context, shared.talkgroups)
         self.parties: dict[ParticipatingParty, None] = {}
-        self._joining = joining
+        self._shared = shared
         self._broadcast = broadcast
         self._active: ParticipatingParty | None = None
-        self._awaiting_line = ReplyWaiters()
+        self._awaiting_channel = ReplyWaiters()
         self._quiet_since = -math.inf
         self._ending: tuple[str, str | None] | None = None
         self._leaving: list[ParticipatingParty] = []
@@ -169,7 +169,9 @@ class ParticipatingCall(GroupCall):
     @property
     def spares(self) -> list[ParticipatingParty]:
         """The legs that have media ports and carry nothing."""
-        return [each for each in self.parties if each.line and each is not self._active and not each.asking]
+        return [
+            each for each in self.parties if each.channel and each is not self._active and not each.asking
+        ]
 
     def follow_rank(self) -> None:
         self.floor.set_kind(self.rank, self._broadcast)
@@ -178,23 +180,23 @@ class ParticipatingCall(GroupCall):
         return next((party for party in reversed(self.parties) if party.user.id == user), None)
 
     def add(self, user: User, leg: AnsweringLeg, *, invited: bool) -> ParticipatingParty:
-        party = ParticipatingParty(self, user, self._joining, invited)
+        party = ParticipatingParty(self, user, self._shared, invited)
         party.leg = leg(party)
         self.parties[party] = None
         return party
 
-    async def line_up(self) -> Reply:
+    async def await_channel(self) -> Reply:
         """Wait for a leg that is being set up already."""
-        return ACCEPTED if self._active else await self._awaiting_line.add()
+        return ACCEPTED if self._active else await self._awaiting_channel.add()
 
     async def ask(self, user: User, signal: Signal, talking: bool) -> Reply:
         """On the user's own leg, made now if need be, because the controller goes by whose leg it is."""
         party = self.party_of(user.id) or self.add(
-            user, lambda party: self._joining.reach.controller_leg(self.group, user, party), invited=False
+            user, lambda party: self._shared.reach.controller_leg(self.group, user, party), invited=False
         )
-        if len(party.turn.waiting) >= MAX_QUEUED_REQUESTS:
+        if len(party.one_request.waiting) >= MAX_QUEUED_REQUESTS:
             return refusal(Cause.NO_RESOURCES, "too many requests are waiting in this call")
-        async with party.turn:
+        async with party.one_request:
             # An ordinary INVITE is of no use once the speech that it was for has been dropped.
             limit = self._context.scheduler.timer(lambda: party.leave(Cause.NO_ANSWER))
             if not party.has_dialog and not signal.calls_for_help:
@@ -219,7 +221,7 @@ class ParticipatingCall(GroupCall):
         self._leave_if_quiet()
 
     def connected(self, party: ParticipatingParty, request: ImplicitRequest, is_new: bool) -> None:
-        assert party.line is not None
+        assert party.channel is not None
         is_free = not (self._active and self._is_in_use())
         if party.asking and (party.talking or is_free):
             # The floor, and an emergency's rank on it, go to the leg that asked.
@@ -228,27 +230,27 @@ class ParticipatingCall(GroupCall):
             # The newest leg is the likeliest to be alive: the controller may have restarted.
             self._use(party, request)
         elif is_new:
-            self.floor.ignore(party.line)
+            self.floor.ignore(party.channel)
 
     def speak_through(self, user: User) -> None:
         """A radio in emergency needs the leg that the controller ranks so."""
         party = self.party_of(user.id)
-        if party and party.line and party is not self._active:
+        if party and party.channel and party is not self._active:
             self._use(party, ImplicitRequest.NONE)
 
     def release(self, party: ParticipatingParty, cause: Cause, failure: Reply | None = None) -> None:
         if party not in self.parties:
             return
         del self.parties[party]
-        if party.line:
-            self.floor.detach(party.line)
+        if party.channel:
+            self.floor.detach(party.channel)
         party.leg.hang_up(cause)
         if party is self._active:
             self._active = None
         if not self.parties:
             self._end(failure or refusal(cause))
         elif not self._active and not self._ending:
-            self._find_line()
+            self._find_channel()
 
     def end(self, reason: str, actor: str | None = None) -> None:
         """Our part in it: the controller's other members stay."""
@@ -257,22 +259,22 @@ class ParticipatingCall(GroupCall):
             party.leave()
 
     def _use(self, party: ParticipatingParty, request: ImplicitRequest) -> None:
-        assert party.line is not None
+        assert party.channel is not None
         self._active = party
         requested, granted = request is not ImplicitRequest.NONE, request is ImplicitRequest.GRANTED
-        self.floor.attach(party.line, requested=requested, granted=granted)
-        self._awaiting_line.answer(ACCEPTED)
+        self.floor.attach(party.channel, requested=requested, granted=granted)
+        self._awaiting_channel.answer(ACCEPTED)
 
-    def _find_line(self) -> None:
+    def _find_channel(self) -> None:
         """Use another leg that has media, or else ask for media on one that has none."""
-        if other := next((each for each in self.parties if each.line), None):
+        if other := next((each for each in self.parties if each.channel), None):
             self._use(other, ImplicitRequest.NONE)
         elif not any(each.asking for each in self.parties):
             spawn(self._unpark(next(iter(self.parties))))
 
     async def _unpark(self, party: ParticipatingParty) -> None:
         await self.ask(party.user, request_from(party.user, self.group), talking=False)
-        if party.line is None:
+        if party.channel is None:
             party.leave()
 
     def _leave_if_quiet(self) -> None:
@@ -308,8 +310,8 @@ class ParticipatingCall(GroupCall):
     def _end(self, reply: Reply) -> None:
         self.over = True
         self._recheck.stop()
-        self._joining.ended(self.group)
+        self._shared.ended(self.group)
         self.floor.close()
         reason, actor = self._ending or (reply.reason, None)
         self._note("call-ended", None, actor, reason=reason)
-        self._awaiting_line.answer(reply)
+        self._awaiting_channel.answer(reply)

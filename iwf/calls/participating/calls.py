@@ -14,7 +14,7 @@ from iwf.model.identity import Group, McService, User
 from iwf.model.signals import ACCEPTED, Cause, Reply, Signal, refusal, request_from
 
 MAX_LEGS = 5000
-MAX_LINES = 8
+MAX_CHANNELS = 8
 """Legs of one call that get media ports. One carries the speech; the others are spares."""
 AFFILIATION_WAIT = 2.0
 """Seconds that a key-up waits for its affiliation, before the call is tried without."""
@@ -24,17 +24,17 @@ class ParticipatingCalls(Component):
     def __init__(
         self,
         context: CallContext,
-        participant: ParticipatingAlerts,
+        participating_alerts: ParticipatingAlerts,
         affiliations: RadioAffiliations,
         reach: GroupLegFactory,
         talkgroups: Talkgroups,
     ) -> None:
         self.calls: dict[str, ParticipatingCall] = {}
         self._context = context
-        self._participant = participant
+        self._participating_alerts = participating_alerts
         self._affiliations = affiliations
-        self._joining = ParticipatingContext(
-            context, reach, talkgroups, participant.notified, self._call_ended
+        self._shared = ParticipatingContext(
+            context, reach, talkgroups, participating_alerts.notified, self._call_ended
         )
         self._rejoin: dict[str, Timer] = {}
         self._rejoining = defaultdict[str, BackOff](context.timers.back_off)
@@ -53,19 +53,19 @@ class ParticipatingCalls(Component):
         self._stopped = True
 
     async def invited(
-        self, user: User, group: Group, news: Signal, leg: AnsweringLeg, broadcast: bool
+        self, user: User, group: Group, notification: Signal, leg: AnsweringLeg, broadcast: bool
     ) -> Reply:
         """The controller invites one of our users. Radios take a group call without being asked."""
-        call = self._call(group, news.sender, broadcast)
+        call = self._call(group, notification.sender, broadcast)
         stale = call.party_of(user.id)
         if len(call.parties) >= MAX_LEGS:
             return refusal(Cause.TOO_MANY_PARTICIPANTS)
         party = call.add(user, leg, invited=True)
         if stale and stale.has_dialog and not stale.asking:
             stale.leave()
-        if news.has_indicators:
-            # Even if the news cannot be stored: the radios have it, and must hear the call.
-            await party.request(news)
+        if notification.has_indicators:
+            # Even if it cannot be stored: the radios have it, and must hear the call.
+            await party.request(notification)
         return ACCEPTED
 
     def end_missed_emergency(self, group: Group, recipient: str) -> None:
@@ -76,7 +76,7 @@ class ParticipatingCalls(Component):
         state, context = self._context.emergency_state.group(group.id), self._context
         if state.emergency and context.emergency_state.emergency_age(group.id) > 2 * 64 * context.timers.t1:
             spawn(
-                self._participant.notified(
+                self._participating_alerts.notified(
                     group, Signal(sender=group.id, group=group.id, emergency=False), recipient
                 )
             )
@@ -100,7 +100,7 @@ class ParticipatingCalls(Component):
         if reply.accepted:
             await self._context.emergency_state.durable()
         elif request.calls_for_help:
-            self._context.emergency_state.turn_away_signal(request, reply.reason or "")
+            self._context.emergency_state.record_refused_signal(request, reply.reason or "")
         return reply
 
     def has_leg(self, user: User, group: Group) -> bool:
@@ -111,9 +111,9 @@ class ParticipatingCalls(Component):
         party = self.calls[group.id].party_of(user.id) if group.id in self.calls else None
         return party is not None and party.granted_emergency
 
-    def has_enough_lines(self, group: Group) -> bool:
+    def has_enough_channels(self, group: Group) -> bool:
         """A controller invites every radio, and a large talkgroup would take all our ports."""
-        return group.id in self.calls and len(self.calls[group.id].parties) >= MAX_LINES
+        return group.id in self.calls and len(self.calls[group.id].parties) >= MAX_CHANNELS
 
     async def _join(self, user: User, group: Group, talking: bool) -> Reply:
         if (call := self.calls.get(group.id)) and call.is_up:
@@ -132,7 +132,7 @@ class ParticipatingCalls(Component):
             # Many radios never say which talkgroup they have selected, except by talking on it.
             await self._context.scheduler.at_most(AFFILIATION_WAIT, self._affiliations.affiliate(user, group))
         if call := self.calls.get(group.id):
-            return await call.line_up()
+            return await call.await_channel()
         identity = self._affiliations.identity(user, group)
         caller = user if identity == user.id else self._context.directory.user(identity)
         # An implicit request cannot name the radio behind a gateway's identity.
@@ -142,7 +142,7 @@ class ParticipatingCalls(Component):
     def _call(self, group: Group, caller: str, broadcast: bool = False) -> ParticipatingCall:
         if group.id not in self.calls:
             self.calls[group.id] = ParticipatingCall(
-                group, caller, broadcast or group.broadcast, self._joining
+                group, caller, broadcast or group.broadcast, self._shared
             )
         return self.calls[group.id]
 

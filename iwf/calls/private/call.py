@@ -61,14 +61,14 @@ class AlertChange:
 
 
 class PrivateParty:
-    """One end of the call. Its own requests take turns; they may cross those of the other end."""
+    """One end of the call. Its own requests run one at a time; they may cross those of the other end."""
 
     leg: Leg
 
     def __init__(self, call: "PrivateCall", user: User) -> None:
         self.call = call
         self.user = user
-        self.turn = Semaphore()
+        self.one_request = Semaphore()
         self.asking: bool | None = None
         """The `emergency` indicator of its request that awaits an answer."""
         self.in_emergency = False
@@ -89,13 +89,13 @@ class PrivateParty:
     def ringing(self) -> None:
         self.other.leg.ringing()
 
-    def connected(self, line: FloorChannel, floor: ImplicitRequest) -> None:
-        self.call.voice.connect(line, floor, self.talker)
+    def connected(self, channel: FloorChannel, floor: ImplicitRequest) -> None:
+        self.call.voice.connect(channel, floor, self.talker)
 
     async def request(self, signal: Signal) -> Reply:
-        if len(self.turn.waiting) >= MAX_QUEUED_REQUESTS:
+        if len(self.one_request.waiting) >= MAX_QUEUED_REQUESTS:
             return self.refused(signal, refusal(Cause.NO_RESOURCES, "too many requests wait in this call"))
-        async with self.turn:
+        async with self.one_request:
             return await self.call.change(self, signal)
 
     async def request_without_media(self, signal: Signal) -> None:
@@ -104,7 +104,7 @@ class PrivateParty:
     def refused(self, signal: Signal, reply: Reply) -> Reply:
         """Operators see a call for help that did not get through."""
         if signal.emergency:
-            self.call.emergency_state.turn_away_signal(
+            self.call.emergency_state.record_refused_signal(
                 signal, reply.reason or Cause.REMOTE.value, self.other.user.id
             )
         return reply
@@ -162,7 +162,7 @@ class PrivateCall:
         """Both legs are attached. Returns when the callee has answered, or will not."""
         self._note("call-requested", signal.sender, emergency=bool(signal.emergency))
         self._limit.start(self._context.timers.ring)
-        async with self.caller.turn:
+        async with self.caller.one_request:
             invite = partial(self._invite, commencement=commencement)
             reply = await self._if_authorised(
                 self.caller, signal, partial(self._request, self.caller, invite)
@@ -291,7 +291,9 @@ class PrivateCall:
         if stands == change.raising:
             self.emergency_state.durable().addCallback(lambda _: party.leg.inform(change.request))
         elif stands is False:
-            self.emergency_state.turn_away_signal(change.request, Cause.REMOTE.value, to=party.other.user.id)
+            self.emergency_state.record_refused_signal(
+                change.request, Cause.REMOTE.value, to=party.other.user.id
+            )
 
     def end(
         self,
@@ -326,7 +328,7 @@ class PrivateCall:
         return evolve(signal, imminent_peril=None)
 
     def _invite(self, signal: Signal, commencement: Commencement | None) -> Deferred[Reply]:
-        """Once the call has ended, the caller does not wait for the callee's last word."""
+        """Once the call has ended, the caller does not wait for the callee's response."""
         outcome = self._invitation.add()
         spawn(self._reach_callee(signal, commencement))
         return outcome
@@ -357,7 +359,7 @@ class PrivateCall:
             if reply.accepted and granted.alert != asked.alert:
                 reply = evolve(reply, partial=True, alert=not asked.alert, emergency=asked.emergency or None)
                 if asked.alert:
-                    emergency_state.turn_away_signal(asked, "not authorised to raise an alert", to=other)
+                    emergency_state.record_refused_signal(asked, "not authorised to raise an alert", to=other)
         if not reply.accepted:
             party.refused(asked, reply)
         stored = asked.emergency is None or (

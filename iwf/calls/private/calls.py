@@ -29,8 +29,10 @@ LegFactory = Callable[[PrivateParty], Leg]
 
 
 class PrivateCalls(Component):
-    """Two parties have one call between them at most. Whether a radio can take a second caller is for its
-    radio system to say. With `most` calls, `displace` is asked to end one for an emergency.
+    """The private calls, one at most between two parties.
+
+    Whether a radio can take a second caller is for its radio system to say. At `max_calls`, `preempt` is
+    asked to end one for an emergency.
     """
 
     def __init__(
@@ -38,11 +40,11 @@ class PrivateCalls(Component):
         context: CallContext,
         outbox: Outbox,
         reach: LegFactory,
-        most: int,
-        displace: Callable[[PreemptionRequest], bool],
+        max_calls: int,
+        preempt: Callable[[PreemptionRequest], bool],
     ) -> None:
-        self._most = most
-        self._displace = displace
+        self._max_calls = max_calls
+        self._preempt = preempt
         self._context = context
         self._outbox = outbox
         self._reach = reach
@@ -58,7 +60,7 @@ class PrivateCalls(Component):
     def parties_of(self, radio: Radio) -> list[PrivateParty]:
         return list(self._by_radio.get(radio, ()))
 
-    def claim(
+    def preemption(
         self,
         caller: User,
         callee: User,
@@ -90,7 +92,9 @@ class PrivateCalls(Component):
         )
         if refused:
             if signal.emergency:
-                self._context.emergency_state.turn_away_signal(signal, refused.reason or "", to=callee.id)
+                self._context.emergency_state.record_refused_signal(
+                    signal, refused.reason or "", to=callee.id
+                )
             if refused.cause is Cause.NO_RESOURCES and not caller.radio:
                 await self.alert_without_call(caller, callee, signal, controlled_here)
             return refused
@@ -120,12 +124,12 @@ class PrivateCalls(Component):
         return await self.notified(signal, other)
 
     async def notified(self, signal: Signal, recipient: User) -> Reply:
-        """Word of a private alert, or of its end, outside any call. It says nothing of a call's emergency."""
+        """Take a private alert, or its end, from outside any call. A call's emergency is not touched."""
         emergency_state, key = self._context.emergency_state, private_alert_key(signal, recipient.id)
         signal = evolve(signal, emergency=None, imminent_peril=None)
-        is_news = signal.alert or key in emergency_state.alerts
+        is_new = signal.alert or key in emergency_state.alerts
         emergency_state.handle(key, Notified(signal) if signal.alert else Cleared(), signal.actor)
-        if recipient.radio and is_news:
+        if recipient.radio and is_new:
             self._outbox.post(recipient.radio, signal)
         return (
             await emergency_state.once_stored(ACCEPTED)
@@ -183,8 +187,8 @@ class PrivateCalls(Component):
                 return refusal(Cause.BUSY, "these users are already in a call")
             # A caller who has lost the old call must still get through.
             existing.end(Cause.ENDED, caller.id, "replaced by an emergency call")
-        has_room = len(self._calls) < self._most or (
-            is_urgent and self._displace(PreemptionRequest(caller.id, None))
+        has_room = len(self._calls) < self._max_calls or (
+            is_urgent and self._preempt(PreemptionRequest(caller.id, None))
         )
         return None if has_room else refusal(Cause.NO_RESOURCES)
 

@@ -36,27 +36,27 @@ class PrivateFloor:
         self._open(floor)
         self._settle(floor)
 
-    def connect(self, line: FloorChannel, request: ImplicitRequest, talker: Callable[[], Talker]) -> None:
-        """`talker` is the party on that line."""
+    def connect(self, channel: FloorChannel, request: ImplicitRequest, talker: Callable[[], Talker]) -> None:
+        """`talker` is the party on that channel."""
         parts = (self._context.scheduler, self._context.floor, self._context.codecs)
         asks = request is not ImplicitRequest.NONE
         if self._outcome:
             if self._connection and asks:
                 self._connection.request()
             return
-        if not line.floor_control:
+        if not channel.floor_control:
             duplex = OpenFloor(*parts)
             self._open(duplex)
-            duplex.attach(line, talker())
+            duplex.attach(channel, talker())
         elif self._controlled_here:
             controlled = ControlledFloor(*parts)
             self._open(controlled)
-            self._connection = controlled.connect(line, lambda _: talker(), implicit_request=asks)
+            self._connection = controlled.connect(channel, lambda _: talker(), implicit_request=asks)
         else:
             remote = RemoteFloor(*parts)
             self._open(remote)
-            remote.attach(line)
-        # Only now, because held speech starts at once, and must find the line there.
+            remote.attach(channel)
+        # Only now, because held speech starts at once, and must find the channel there.
         assert self.floor is not None
         self._settle(self.floor)
 

@@ -25,7 +25,7 @@ _ALERTS = [
 _MIX = [
     *_ALERTS * 4,
     traffic.user_subscribes,
-    traffic.hosted_call,
+    traffic.controlling_call,
     traffic.call_at_peer,
     traffic.radio_calls,
     traffic.user_calls,

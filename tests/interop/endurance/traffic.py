@@ -68,7 +68,7 @@ def user_subscribes(rig):
     rig.loop.until("the last NOTIFY comes", lambda: len(dialog.received("NOTIFY")) > 1)
 
 
-def hosted_call(rig):
+def controlling_call(rig):
     """The dispatcher says back what it has heard. Meanwhile there is an alert in another group."""
     unit, peer = next(rig.units), rig.peer
     peer.legs.clear()

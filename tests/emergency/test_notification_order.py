@@ -52,21 +52,21 @@ class AbsentMemberTests(WorldCase):
     def test_an_alert_in_a_group_that_was_removed(self):
         self.radio.ask("alert", 4, talkgroup=101)
         self.reload(lambda config: config["groups"].pop(0))
-        [key] = self.service.parts.emergency_state.alerts
-        self.wait_for(self.service.parts.operator.cancel_alert("alice", key, False))
+        [key] = self.service.wiring.emergency_state.alerts
+        self.wait_for(self.service.wiring.operator.cancel_alert("alice", key, False))
         self.assertEqual(self.last_heard(MEDIC), {"alert": False})
 
     def test_an_emergency_in_a_group_that_was_removed(self):
         self.radio.send("emergency", 4, talkgroup=101)
         self.advance(1)
         self.reload(lambda config: config["groups"].pop(0))
-        self.wait_for(self.service.parts.operator.end_emergency("alice", FIRE))
+        self.wait_for(self.service.wiring.operator.end_emergency("alice", FIRE))
         self.assertEqual(self.last_heard(MEDIC), {"emergency": False})
 
     def test_a_full_outbox_gives_up_what_has_been_overtaken_however_young(self):
-        self.patch(outbox, "MAX_OWED", 42)
+        self.patch(outbox, "MAX_PENDING", 42)
         for unit in range(2000, 2021):
             self.radio.ask("alert", unit, talkgroup=101)
         self.radio.ask("alert_cancel", 2020, talkgroup=101)
-        owed = [each.signal.alert for each in self.service.parts.outbox.owed]
+        owed = [each.signal.alert for each in self.service.wiring.outbox.pending]
         self.assertEqual(owed, [True] * 40 + [False] * 2)
