@@ -97,10 +97,10 @@ class Status:
     def _groups(self, only_active: bool = False) -> RowSource:
         calls = {call.group.id: call for call in self.view.group_calls()}
         directory = self.view.directory
-        removed = (id for id in self.view.emergency_state.declared() if not directory.group(id))
+        removed = (id for id in self.view.emergency_state.groups_with_priority() if not directory.group(id))
         groups = [*directory.groups, *(Group(id=id, peer=directory.peer_of(id)) for id in removed)]
         if only_active:
-            active = {*calls, *self.view.emergency_state.groups_in_trouble()}
+            active = {*calls, *self.view.emergency_state.groups_with_call_for_help()}
             groups = [group for group in groups if group.id in active]
         return RowSource(groups, partial(self._group, calls))
 

@@ -49,7 +49,7 @@ class Operator:
 
     async def end_emergency(self, name: str, group_id: str) -> Reply:
         """For everyone in it; or else its imminent peril. Alerts stand."""
-        if group_id not in self._emergency_state.declared():
+        if group_id not in self._emergency_state.groups_with_priority():
             return refusal(Cause.ENDED, "the group is in neither emergency nor imminent peril")
         return await self._recorded(
             name, "end-emergency", self._end_emergency(name, group_id), None, group_id

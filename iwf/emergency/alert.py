@@ -1,7 +1,8 @@
 """The alert's state machine: MEA, MVEA and MPEA (TS 24.379 annex G), with the alert's delivery.
 
 `transition` is the whole machine, and `EmergencyState.handle` is its only caller. Each row names its clause
-of TS 24.379, which TS 24.281 repeats for MCVideo, or its rule in docs/conformance.md.
+of TS 24.379, which TS 24.281 repeats for MCVideo, or its rule in docs/conformance.md. The *early text* is the
+first version of 12.1.1.2, in which the 2xx has the indicators and no confirmation follows.
 """
 
 from enum import Enum, auto
@@ -82,7 +83,7 @@ class AcceptedInCall(AlertEvent):
 
 @frozen
 class RefusedInCall(AlertEvent):
-    """The group call's controller has refused it. `stood` says that it was in state 3 before the request."""
+    """The group call's controller has refused it. `stood` says that it was in MEA 3 before the request."""
 
     stood: bool
 
@@ -211,6 +212,7 @@ class Effect(Enum):
     SEND = auto()
     """Send the alert to its controller again."""
     SEND_NEXT_TURN = auto()
+    """The same, once the event that caused it has been handled in full."""
     SEND_LATER = auto()
     """Wait for as long as a confirmation may still come, and then give `ResendDue`."""
     AWAIT_CONFIRMATION = auto()
@@ -225,7 +227,7 @@ class Effect(Enum):
 class Transition(NamedTuple):
     """The next state, and the effects.
 
-    With no `delivery` the alert is not on record: state 1, and the radio's emergency state is clear.
+    With no `delivery` the alert is not on record: MEA 1, and the radio's emergency state is clear.
     """
 
     state: AlertState
@@ -233,6 +235,7 @@ class Transition(NamedTuple):
     effects: tuple[Effect, ...] = ()
 
 
+# Short names keep each row of the table on one line.
 S, D, E = AlertState, Delivery, Effect
 
 
@@ -251,7 +254,7 @@ def transition(alert: AlertRecord | None, event: AlertEvent) -> Transition:
         case _, None, _ if not isinstance(event, Raising):  # rule 13
             return _to(S.NO_ALERT, None)
 
-        # Raising (12.1.1.1). An alert that stands stays in state 3 while it is sent again.
+        # Raising (12.1.1.1). An alert that stands stays in MEA 3 while it is sent again.
         case S.INITIATED, _, Requested() | Sent():  # rule 5
             return _to(S.INITIATED, D.PENDING)
         case _, _, Requested() | Sent():  # 12.1.1.1 steps 10 and 11; rule 4
@@ -301,7 +304,7 @@ def transition(alert: AlertRecord | None, event: AlertEvent) -> Transition:
         case _, D.ACCEPTED, CancelRequested() if by_radio:  # rule 6: its next alarm is no repeat
             return _to(state, D.DOUBTFUL)
 
-        # Cancelling: a confirmation with <alert-ind> false, or the early text's 2xx with it.
+        # Cancelling: a confirmation with <alert-ind> false, or the early text's 2xx with it (its step 1 a).
         case _, D.PENDING, CancelConfirmed(own=False):  # rule 4: the alert has crossed the request
             return _to(state, delivery, E.SEND)
         case _, _, CancelConfirmed(resent=True):  # rule 3: the controller may have it once more
@@ -318,10 +321,12 @@ def transition(alert: AlertRecord | None, event: AlertEvent) -> Transition:
             return _to(S.NO_ALERT, D.PENDING, E.SEND)
         case S.CANCEL_PENDING, D.PENDING, CancelFailed(own=True) if by_radio:  # rule 5: it may have arrived
             return _to(S.INITIATED, D.DOUBTFUL, E.SEND_LATER)
+        # 12.1.1.2 on the confirmation, step 2; on a 5xx or a 408, steps 1 and 2; and with no answer, rule 3.
         case S.CANCEL_PENDING, _, CancelFailed(own=True, refused=False) if by_radio:
-            return _to(S.INITIATED, D.DOUBTFUL, E.SEND_LATER)  # 12.1.1.2, on the confirmation, step 2; rule 3
+            return _to(S.INITIATED, D.DOUBTFUL, E.SEND_LATER)
+        # 12.1.1.2 on any other 4xx or a 6xx, steps 1 and 2. A failure with <alert-ind> false clears nothing.
         case S.CANCEL_PENDING, _, CancelFailed(own=True) | CancelPossiblyRefused():
-            return _to(S.INITIATED, D.DOUBTFUL)  # 12.1.1.2, on a 4xx, 5xx or 6xx, steps 1 and 2
+            return _to(S.INITIATED, D.DOUBTFUL)
         case _, _, CancelFailed(refused=False) if by_radio:  # rule 3
             return _stands_in_doubt(state, delivery)
 
@@ -360,7 +365,7 @@ def transition(alert: AlertRecord | None, event: AlertEvent) -> Transition:
             return _to(S.NO_ALERT, None)
         case _, _, PrivateCancelRequested(own=True):  # TS 29.379 11.1.3.6 step 3; rule 16
             return _to(S.CANCEL_PENDING, delivery)
-        case _, _, PrivateCancelRequested():  # the same, but state 4 is for one's own alert
+        case _, _, PrivateCancelRequested():  # TS 29.379 11.1.3.6 step 3, with <originated-by>
             return _to(state, D.DOUBTFUL)
         case _, _, PrivateAnswered(raising=False, stands=True) if being_cancelled:  # rule 16
             return _to(S.INITIATED, D.ACCEPTED)

@@ -1,6 +1,7 @@
 """A radio's alert cancellation, from the request to the confirmation (TS 24.379 12.1.1.2).
 
 TS 24.281 has the same procedure for MCVideo. `ParticipatingAlerts.cancel_alert` makes the request.
+The rules are those of docs/conformance.md, and `alert.py` says what the early text is.
 """
 
 from collections.abc import Callable, Coroutine
@@ -86,7 +87,7 @@ class Cancellation:
         self._deadline.stop()
 
     def confirm(self, confirmation: Confirmation) -> None:
-        self._arrived(may_have_cleared=confirmation.alert is False)
+        self._no_longer_in_flight(may_have_cleared=confirmation.alert is False)
         self._settle(Reply(Outcome.ACCEPTED, alert=confirmation.alert, emergency=confirmation.emergency))
 
     def maybe_refused(self) -> None:
@@ -111,35 +112,40 @@ class Cancellation:
             self.group, self.request, lambda: self.waiting and not self.superseded
         )
         self.accepted = reply.accepted
-        self._arrived(may_have_cleared=reply.outcome is not Outcome.REFUSED)
+        self._no_longer_in_flight(may_have_cleared=reply.outcome is not Outcome.REFUSED)
         if not self.open or (reply.accepted and reply.alert is None):
             # Rule 3: a bare 2xx settles nothing. The early text's 2xx has <alert-ind>.
             return
         if reply.outcome is not Outcome.UNAVAILABLE:
             self._settle(reply)
         elif self.waiting:
+            # On a 5xx or a 408, steps 1 and 2: MEA 3, but the controller may have cleared the alert.
             self._deadline.stop()
-            self._lapse(reply)
+            self._end_unconfirmed(reply)
 
-    def _arrived(self, may_have_cleared: bool) -> None:
+    def _no_longer_in_flight(self, may_have_cleared: bool) -> None:
         was_in_flight, self.in_flight = self.in_flight, False
         if was_in_flight and self.superseded and may_have_cleared:
             self._handle(CancelCrossed())
 
     def _expire(self) -> None:
-        self._lapse(Reply(Outcome.UNAVAILABLE, Cause.NOT_CONFIRMED))
+        self._end_unconfirmed(Reply(Outcome.UNAVAILABLE, Cause.NOT_CONFIRMED))
 
-    def _lapse(self, reply: Reply) -> None:
+    def _end_unconfirmed(self, reply: Reply) -> None:
         if self.superseded:
             self.close()
         else:
             self._answer(self._fail(reply))
 
     def _settle(self, reply: Reply) -> None:
-        """12.1.1.2, on the confirmation, on the early text's 2xx, and on a final failure."""
+        """12.1.1.2 on the confirmation, and on a 4xx or 6xx. `_send` has the 5xx.
+
+        Steps 1, 2 and 3 here are 1 a), 1 b) and 2 of the early text's 2xx.
+        """
         late = not self.waiting
         self.close()
         # 3) <emergency-ind> false, as we asked: MEGC 1 and MEG 1. It comes first, since it always counts.
+        # TS 24.281 and the early text lack "as we asked" (rule 10).
         if reply.accepted and reply.emergency is False and self.request.emergency is False:
             self._emergency_state.end_emergency_as_of(self._group_before, self.request.actor)
         if self.superseded:
@@ -148,7 +154,7 @@ class Cancellation:
             # 1) <alert-ind> false: MEA 1, and the emergency state is cleared.
             self._succeed(reply, late)
         else:
-            # 2) <alert-ind> true, and both steps for a 4xx, 5xx or 6xx: MEA 3.
+            # 2) <alert-ind> true, and both steps for a 4xx or 6xx: MEA 3.
             self._answer(reply if late else self._fail(reply))
 
     def _succeed(self, reply: Reply, late: bool) -> None:

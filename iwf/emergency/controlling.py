@@ -1,4 +1,7 @@
-"""The controlling role for alerts in the groups homed here (TS 24.379 12.1.3)."""
+"""The controlling role for alerts in the groups homed here (TS 24.379 12.1.3).
+
+The rules are those of docs/conformance.md.
+"""
 
 from collections.abc import Callable, Collection
 from typing import Protocol
@@ -54,7 +57,8 @@ class ControllingAlerts:
 
     def announce(self, group: Group, notification: Signal, but: Collection[str] = ()) -> None:
         """Set the group's states, and tell its members, except those in `but`."""
-        # 12.1.3.2 steps 2 a) and b) clear the alert; 1 b) i) and ii), and 2 d) i) and ii), the emergency.
+        # 12.1.3.2 steps 2 a) and b) clear the alert; 1 b) i) and ii), and 2 d) i), the emergency.
+        # 2 d) ii) Who cancelled it is kept in the history, and in no cache.
         self._emergency_state.apply(notification)
         but = [member for member in but if not self._outbox.would_outlive(member, notification)]
         # 1 b) iii) and 2 d) iii) A re-INVITE to each joined member (6.3.3.1.6): `ControllingCall.tell`.

@@ -32,7 +32,12 @@ def decide_cancellation(
             return Decision(accepted=True, alert=True, emergency=False, ends_emergency=True)
         case False, True, False, True:  # 1 a) i) and ii)
             return Decision(accepted=False, alert=True, emergency=True)
-        case False, _, _, _:  # 1 a) i)
+        case (
+            False,
+            _,
+            _,
+            _,
+        ):  # 1 a) i); also a request to end an emergency that is over, on which the text is silent
             return Decision(accepted=False, alert=True)
         case True, True, True, True if others_outstanding:  # 2 c), h) and j) ii); rule 12
             return Decision(accepted=True, alert=False, emergency=True, others_outstanding=True)
@@ -40,7 +45,7 @@ def decide_cancellation(
             return Decision(accepted=True, alert=False, emergency=False, ends_emergency=in_emergency)
         case True, True, False, True:  # 2 c), h) and j) iii)
             return Decision(accepted=True, alert=False, emergency=True)
-        case _:  # 2 c) and h)
+        case _:  # 2 c) and h); also a refused request to end an emergency that is over
             return Decision(accepted=True, alert=False)
 
 

@@ -110,7 +110,7 @@ class Notifications:
         """One of our radios has raised this alert, or has had it cancelled."""
         self._just_cancelled.put(key, cancelled)
 
-    def take(self, group: Group, signal: Signal, recipient: str) -> None:
+    def receive(self, group: Group, signal: Signal, recipient: str) -> None:
         """12.1.1.3 steps 1 to 6. Steps 7 to 10 are `MessageHandler._acknowledge`."""
         key = AlertKey(signal.originator, group.id)
         has_alert, state = key in self._emergency_state.alerts, self._emergency_state.group(group.id)
@@ -131,7 +131,7 @@ class Notifications:
             self._emergency_state.handle(key, PossiblyCleared())
             notification = evolve(notification, alert=None, originated_by=None)
         if notification.has_indicators:
-            # Steps 2 b) to 6 b) set MEG and MIG.
+            # Steps 2 b) to 6 b) set MEG and MIG, and with MEG 1 also MEGC 1.
             self._emergency_state.apply(notification)
             # Steps 1 and 2 a) to 6 a) display it, which for radios is `lmr.events.events_for`.
             self._members.notify(group, notification)
@@ -149,14 +149,14 @@ class Notifications:
         sender = self._directory.user(notification.sender)
         alert = self._emergency_state.alerts.get(AlertKey(notification.sender, notification.group))
         radio = sender.radio or (alert.signal.radio if alert else None)
-        is_hearsay = alert and not alert.radios and notification.alert is False
+        has_no_radio = alert and not alert.radios and notification.alert is False
         acting = (
             it.operator for group, it in self._operators if (group, it.id) == (notification.group, sender.id)
         )
         operator = None if notification.calls_for_help else next(acting, None)
         return evolve(
             notification,
-            radio=None if is_hearsay else radio,
+            radio=None if has_no_radio else radio,
             org=notification.org or sender.org,
             operator=operator,
         )

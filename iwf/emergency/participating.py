@@ -1,4 +1,7 @@
-"""The client and participating roles that the IWF plays for its radios (TS 24.379 12.1.1, TS 24.281)."""
+"""The client and participating roles that the IWF plays for its radios (TS 24.379 12.1.1, TS 24.281).
+
+The rules are those of docs/conformance.md.
+"""
 
 from collections.abc import Callable
 
@@ -45,7 +48,7 @@ from iwf.model.signals import (
 from iwf.model.states import AlertState
 
 MAX_REPEATS = 8
-REPEAT_WHILE_CUT_OFF = 3.0
+REPEAT_WITHOUT_LEASE = 3.0
 """Seconds. No node takes over sooner, so an alert this young has not been cancelled on another."""
 
 
@@ -95,7 +98,8 @@ class ParticipatingAlerts(Component):
         """12.1.1.1. `MessageClient.submit` writes the request as SIP, with steps 1 to 9 and 12."""
         # 6) and 8) The group, <alert-ind> true and the location.
         request = request_from(user, group, alert=True, position=position)
-        # 6.2.8.1.6: allow-activate-emergency-alert, and the group is among the user's recipients.
+        # 6.2.8.1.6: allow-activate-emergency-alert, and the group is among the user's recipients. With no
+        # `alert_groups`, those are all of the user's groups.
         if not self._directory.may_alert(user, group):
             refused = refusal(Cause.NOT_AUTHORISED, "not authorised to raise an alert in this group")
             self._emergency_state.record_refused_signal(request, refused.reason or "")
@@ -136,11 +140,12 @@ class ParticipatingAlerts(Component):
             # 5) <emergency-ind> false, if 6.2.8.1.7 allows it: allow-cancel-group-emergency.
             emergency=False if end_emergency and user.may(Right.CANCEL_GROUP_EMERGENCY) else None,
         )
-        # 7) and 8) are `Cancellation.start`. The confirmation and the responses are `Cancellation._settle`.
+        # 7) and 8) are `Cancellation.start`. The responses are its `_send` and `_settle`.
         return await self._cancel(group, request)
 
     async def cancel_emergency(self, user: User, group: Group, originator: User | None) -> Reply:
         """End the group's emergency from outside a call, and with it the alert of `originator`, if any."""
+        # 6.2.8.1.7: allow-cancel-group-emergency.
         if not user.may(Right.CANCEL_GROUP_EMERGENCY):
             return refusal(Cause.NOT_AUTHORISED, "not authorised to end the group's emergency")
         if originator and user.may(Right.CANCEL_EMERGENCY_ALERT):
@@ -182,7 +187,7 @@ class ParticipatingAlerts(Component):
         await self._emergency_state.durable()
 
     async def notified(self, group: Group, signal: Signal, recipient: str) -> Reply:
-        self.notifications.take(group, signal, recipient)
+        self.notifications.receive(group, signal, recipient)
         return (
             await self._emergency_state.once_stored(ACCEPTED)
             if self._emergency_state.has_room_for(signal)
@@ -238,7 +243,7 @@ class ParticipatingAlerts(Component):
         if key not in self._emergency_state.alerts:
             self.notifications.note_request(key, cancelled=True)
             if in_flight:
-                spawn(self._cancel_behind(in_flight, group, request))
+                spawn(self._cancel_after_alert_answered(in_flight, group, request))
         return reply
 
     def _alerts_in_flight(self, key: AlertKey) -> list[Deferred[Reply]]:
@@ -248,18 +253,20 @@ class ParticipatingAlerts(Component):
             carriers.append(origination.answered)
         return [waiters.add() for waiters in carriers]
 
-    async def _cancel_behind(self, in_flight: list[Deferred[Reply]], group: Group, request: Signal) -> None:
+    async def _cancel_after_alert_answered(
+        self, in_flight: list[Deferred[Reply]], group: Group, request: Signal
+    ) -> None:
         """The cancellation may have overtaken the alert, so it goes once more after that one's answer."""
         if any(reply.outcome is not Outcome.REFUSED for reply in await gatherResults(in_flight)):
-            await self._cancel_unseen(group, evolve(request, emergency=None), self._timers.back_off())
+            await self._cancel_in_background(group, evolve(request, emergency=None), self._timers.back_off())
 
-    async def _cancel_unseen(self, group: Group, request: Signal, back_off: BackOff) -> None:
+    async def _cancel_in_background(self, group: Group, request: Signal, back_off: BackOff) -> None:
         """The radio has had its `ok`, so nobody else will try again."""
         key = AlertKey(request.originator, group.id)
         if key in self._emergency_state.alerts or (await self._cancel(group, request)).accepted:
             return
         if back_off.failures + 1 < MAX_REPEATS and key not in self._emergency_state.alerts:
-            retry = self._scheduler.timer(lambda: spawn(self._cancel_unseen(group, request, back_off)))
+            retry = self._scheduler.timer(lambda: spawn(self._cancel_in_background(group, request, back_off)))
             retry.start(back_off.failed())
 
     async def _cancel_again(self, group: Group, request: Signal) -> Reply:
@@ -296,7 +303,7 @@ class ParticipatingAlerts(Component):
         if alert.key in self._originations or accepted_at is None:
             return alert.key in self._originations
         age = self._scheduler.now() - accepted_at
-        if self._emergency_state.may_be_outdated and age >= REPEAT_WHILE_CUT_OFF:
+        if self._emergency_state.may_be_outdated and age >= REPEAT_WITHOUT_LEASE:
             return False
         is_fresh = not group.peer or age < self._timers.duplicates
         return is_fresh and alert.delivery is Delivery.ACCEPTED

@@ -82,19 +82,19 @@ class EmergencyState:
         """TS 24.379 G.1, for a radio."""
         return user.radio is not None and any(alert.signal.group for alert in self.alerts_of(user.radio))
 
-    def groups_in_trouble(self) -> set[str | None]:
+    def groups_with_call_for_help(self) -> set[str | None]:
         """Those with an alert, an emergency or imminent peril."""
-        return {*self.declared(), *(key.group for key in self._alerts)}
+        return {*self.groups_with_priority(), *(key.group for key in self._alerts)}
 
     def emergency_age(self, group: str) -> float:
         """Of one that stands, in seconds, whatever the wall clock has done meanwhile."""
         return self._scheduler.now() - self._emergency_began[group]
 
-    def declared(self) -> list[str]:
+    def groups_with_priority(self) -> list[str]:
         """The groups in emergency or imminent peril, configured or not."""
         return [state.group for state in self._groups.values() if state.emergency or state.imminent_peril]
 
-    def onsets(self) -> list[float]:
+    def start_times(self) -> list[float]:
         """When each alert and emergency that stands began."""
         emergencies = (state.emergency_since for state in self._groups.values() if state.emergency)
         return [*(alert.since for alert in self._alerts.values()), *emergencies]
@@ -144,10 +144,10 @@ class EmergencyState:
         group, sender, actor = notification.group, notification.sender, notification.actor
         key = AlertKey(sender if notification.alert else notification.originator, group)
         is_ours = self._directory.is_local(key.user)
-        # 1) Our own users' alerts are on record from their request on.
+        # 1) <alert-ind> true. Our own users' alerts are on record from their request on.
         if notification.alert and not is_ours:
             self.handle(key, Notified(notification))
-        # 2)
+        # 2) <alert-ind> false: the alert of <originated-by>, or else the sender's, is cleared.
         if notification.alert is False:
             self.handle(key, CancelNotified(own=key.user == sender) if is_ours else Cleared(), actor)
         # 3) MEG 2

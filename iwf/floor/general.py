@@ -215,7 +215,7 @@ class GeneralFloorControl:
             case G.PENDING_REVOKE, _Release() | E.T3 | E.T1:
                 self._enter_ending()
             case G.PENDING_REVOKE, _Request(member, talker) if self.holds(member):
-                # Ours: a call for help must not go unanswered because its Floor Release was lost.
+                # Not in TS 24.380: a call for help must not go unanswered because its Floor Release was lost.
                 if talker.rank > Rank.NORMAL:
                     self._enter_ending()
                     self.request(member, talker)

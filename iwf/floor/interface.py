@@ -162,11 +162,11 @@ class _Revoked:
 
 
 class InterfaceEvent(Enum):
-    """The events that bring nothing with them."""
+    """The events that carry no message."""
 
     IMPLICIT_REQUEST = auto()
     GRANT_OVER = auto()
-    T8_AT_C8 = auto()
+    T8_EXPIRED_C8_TIMES = auto()
 
 
 class ParticipantInterface(FloorConnection):
@@ -191,7 +191,9 @@ class ParticipantInterface(FloorConnection):
         self._track: bytes | None = None
         self._revoke_cause = RevokeCause.OTHER
         self._grant_ended: float | None = None
-        self._t8 = RepeatTimer(floor.events, self._send_revoke, lambda: self._handle(InterfaceEvent.T8_AT_C8))
+        self._t8 = RepeatTimer(
+            floor.events, self._send_revoke, lambda: self._handle(InterfaceEvent.T8_EXPIRED_C8_TIMES)
+        )
         self._t20 = RepeatTimer(floor.events, self._send_granted)
 
     def granted(self, talker: Talker, *, waited: bool) -> None:
@@ -257,7 +259,7 @@ class ParticipantInterface(FloorConnection):
             case U.SENDS_MEDIA, FloorRelease() | FloorRequest() | E.IMPLICIT_REQUEST:
                 self._enter_not_permitted()
                 self._handle(event)
-            case U.SENDS_MEDIA, E.T8_AT_C8:
+            case U.SENDS_MEDIA, E.T8_EXPIRED_C8_TIMES:
                 self._enter_not_permitted()
 
             # U: not permitted and Floor Idle (6.3.5.3), or Floor Taken (6.3.5.4)
@@ -267,7 +269,7 @@ class ParticipantInterface(FloorConnection):
             case U.NOT_PERMITTED | U.SENDS_MEDIA, QueuePositionRequest(track=track):
                 self._track = track
                 self._send_position()
-            case U.NOT_PERMITTED, Frame(is_speech=True) if self._intrudes():
+            case U.NOT_PERMITTED, Frame(is_speech=True) if self._sends_without_permission():
                 self._enter_revoking(U.SENDS_MEDIA, RevokeCause.NO_PERMISSION)
             case U.NOT_PERMITTED, E.IMPLICIT_REQUEST:
                 self._request(FloorRequest(), implicit=True)
@@ -299,7 +301,7 @@ class ParticipantInterface(FloorConnection):
         limits = [limit for limit in (request.priority, self._channel.priority) if limit is not None]
         self._arbitration.request(self, evolve(talker, priority=min(talker.priority, min(limits, default=0))))
 
-    def _intrudes(self) -> bool:
+    def _sends_without_permission(self) -> bool:
         """What was in flight when its grant ended is no offence, nor is noise before anyone has talked."""
         if self._grant_ended is None:
             return self._floor.talker is not None
@@ -348,8 +350,8 @@ class ParticipantInterface(FloorConnection):
 
     def _send_position(self) -> None:
         position, priority = NOT_QUEUED, 0
-        if handle := self._arbitration.queue.position_of(self):
-            position, priority = handle[0] if handle[0] < NOT_QUEUED else _POSITION_UNDISCLOSED, handle[1]
+        if queued := self._arbitration.queue.position_of(self):
+            position, priority = queued[0] if queued[0] < NOT_QUEUED else _POSITION_UNDISCLOSED, queued[1]
         self._channel.send_message(
             QueuePositionInfo(
                 position=position, priority=priority, indicator=self._indicator(), track=self._track

@@ -104,7 +104,7 @@ class MetricsCollector:
         yield _gauge(
             "alarms_turned_away", "Calls for help that reached nobody.", len(emergency_state.refused_alarms)
         )
-        states = [emergency_state.group(group) for group in emergency_state.declared()]
+        states = [emergency_state.group(group) for group in emergency_state.groups_with_priority()]
         yield _gauge("groups_in_emergency", "Groups in emergency.", sum(each.emergency for each in states))
         in_peril = sum(each.imminent_peril for each in states)
         yield _gauge("groups_in_imminent_peril", "Groups in imminent peril.", in_peril)

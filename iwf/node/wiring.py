@@ -104,7 +104,7 @@ class Wiring:
         self._wire_requests()
         self._wire_monitor(reactor)
         retention = Retention(
-            store, scheduler, lambda: self.config.history.keep_days, self.emergency_state.onsets
+            store, scheduler, lambda: self.config.history.keep_days, self.emergency_state.start_times
         )
         self.components: tuple[Component, ...] = (
             self.monitor,

@@ -20,14 +20,14 @@ from iwf.sip.body import pack
 from iwf.sip.outgoing import Outgoing
 from iwf.sip.syntax import unique
 
-MAX_FORMS = 64
+MAX_TEMPLATES = 64
 
 _MEMBER_IS_AWAY = (480, 486)
 
 _log = Logger(namespace="iwf.peers")
 
 
-class _Form(NamedTuple):
+class _Template(NamedTuple):
     """A notification or a confirmation, but for the member's ID in the middle of its body."""
 
     destination: Destination
@@ -35,7 +35,7 @@ class _Form(NamedTuple):
     body: list[bytes]
 
     @classmethod
-    def of(cls, pending: PendingNotification, peer: Peer) -> "_Form":
+    def of(cls, pending: PendingNotification, peer: Peer) -> "_Template":
         signal, blank = pending.signal, unique()
         if pending.confirmation:
             parts = [_confirmation(blank, pending.confirmation).to_part(peer.bare_values)]
@@ -55,7 +55,9 @@ class MessageClient:
     def __init__(self, endpoint: Endpoint, peers: Peers) -> None:
         self._sender = endpoint.stack.sender
         self._peers = peers
-        self._forms = Recent[tuple[int, Peer], _Form](endpoint.stack.scheduler.now, most=MAX_FORMS)
+        self._templates = Recent[tuple[int, Peer], _Template](
+            endpoint.stack.scheduler.now, most=MAX_TEMPLATES
+        )
 
     async def submit(self, group: Group, request: Signal, wanted: Callable[[], bool] | None = None) -> Reply:
         """Write an alert (TS 24.379 12.1.1.1) or its cancellation (12.1.1.2) as a MESSAGE, and send it.
@@ -75,7 +77,7 @@ class MessageClient:
             client_id=request.client_id,
         )
         # The same steps, and 12.1.1.2 step 5: the indicators, <originated-by> and <functional-alias-URI>.
-        # 12.1.1.1 steps 8 and 9: the location report.
+        # 12.1.1.1 steps 8 and 9: the location report, which is `location_part`. Rule 8 has its MIME type.
         parts = parts_of(request, info, peer.bare_values, always_locate=True)
         # 12.1.1.1 steps 4, 5 and 7: the Content-Types.
         described, body = pack(parts)
@@ -92,14 +94,14 @@ class MessageClient:
         if not (peer := self._peers.home_of(pending.member)):
             report(refusal(Cause.UNKNOWN_USER, "no peer has the member's domain"))
             return
-        message = self._form(pending, peer).filled_in(pending.member)
+        message = self._template(pending, peer).filled_in(pending.member)
         answered = partial(_answered, pending, peer, message, report)
         Outgoing(self._sender, message, peer.hops, peer.hops.hops, None, answered, wanted)
 
-    def _form(self, pending: PendingNotification, peer: Peer) -> _Form:
-        if not (form := self._forms.get((pending.notice, peer))):
-            self._forms.put((pending.notice, peer), form := _Form.of(pending, peer))
-        return form
+    def _template(self, pending: PendingNotification, peer: Peer) -> _Template:
+        if not (template := self._templates.get((pending.notice, peer))):
+            self._templates.put((pending.notice, peer), template := _Template.of(pending, peer))
+        return template
 
 
 def _answered(

@@ -120,7 +120,7 @@ class MessageHandler:
         peer_request.log(200)
 
     def _acknowledge(self, peer_request: PeerRequest, recipient: str, reply: Reply) -> None:
-        """TS 24.379 12.1.1.3 steps 7 to 10. Steps 1 to 6 are `Notifications.take`."""
+        """TS 24.379 12.1.1.3 steps 7 to 10. Steps 1 to 6 are `Notifications.receive`."""
         if not reply.accepted:
             peer_request.refuse(reply)
             return

@@ -14,7 +14,7 @@ class NamedGroupTests(TwoPeersCase):
         self.other.calls_group(BOB, FIRE, calling_group=OPS, emergency=True, alert=True)
         self.other.calls_group(BOB, FIRE, calling_group="sip:g@nowhere.example", emergency=True, codec="GSM")
         self.assertEqual(self.alerts(), [(BOB, FIRE, "MEA 3")])
-        self.assertEqual(self.service.wiring.emergency_state.declared(), [FIRE])
+        self.assertEqual(self.service.wiring.emergency_state.groups_with_priority(), [FIRE])
 
     def test_nor_is_a_later_request_or_a_message(self):
         self.other.publishes(BOB, FIRE, "urn:uuid:1")
@@ -26,7 +26,7 @@ class NamedGroupTests(TwoPeersCase):
         self.other.asks(BOB, FIRE, calling_group=OPS, alert=True)
         self.assertEqual(self.other.notifies(ENGINE, OPS, BOB, alert=True).status, 403)
         self.assertEqual(self.alerts(), [(BOB, FIRE, "MEA 3")])
-        self.assertEqual(self.service.wiring.emergency_state.declared(), [FIRE])
+        self.assertEqual(self.service.wiring.emergency_state.groups_with_priority(), [FIRE])
 
 
 class PrivateAlertTests(TwoPeersCase):

@@ -276,7 +276,9 @@ class ControllingCall(GroupCall):
         if self._broadcast and calls_for_help and notification.sender != self.caller:
             self._end_broadcast()
         if rank is not earlier:
+            # 12.1.3.2 steps 1 b) iii) B) and 2 d) iii) B), the media plane: once for all, ahead of the 200s.
             self._apply_rank(rank)
+            # Steps 1 b) iii) A) and 2 d) iii) A): the re-INVITEs.
             for member in list(self.members):
                 if member.user.id == notification.sender:
                     member.overtake()

@@ -1,4 +1,7 @@
-"""One private call and its emergency (TS 29.379 11.1.3), the same whichever party is a radio."""
+"""One private call and its emergency (TS 29.379 11.1.3), the same whichever party is a radio.
+
+The rules are those of docs/conformance.md.
+"""
 
 from collections.abc import Awaitable, Callable
 from functools import partial
@@ -73,7 +76,7 @@ class PrivateParty:
         """The `emergency` indicator of its request that awaits an answer."""
         self.in_emergency = False
         """Whether it is cached as an originator of the call's emergency."""
-        self.calls_for_help = 0
+        self.emergencies_declared = 0
 
     @property
     def other(self) -> "PrivateParty":
@@ -184,11 +187,11 @@ class PrivateCall:
         nothing_to_end = not self.emergency and relevant.emergency is False and relevant.alert is None
         if nothing_to_end or not relevant.has_indicators:
             return ACCEPTED
-        calls_so_far = party.other.calls_for_help
+        declared_so_far = party.other.emergencies_declared
 
         def wanted() -> bool:
             """A cancellation that has had to wait must not end an emergency that was declared meanwhile."""
-            return bool(signal.emergency) or party.other.calls_for_help == calls_so_far
+            return bool(signal.emergency) or party.other.emergencies_declared == declared_so_far
 
         def upgrade(granted: Signal) -> Awaitable[Reply]:
             return party.other.leg.change(self._about_this_call(party, granted), wanted)
@@ -211,6 +214,7 @@ class PrivateCall:
         # 3) So does its alert, if the request cancels that too. Until then it is in MPEA 4.
         alert = AlertChange.begin(self.emergency_state, request, party.other.user.id)
         # 4) The mcptt-info body: <emergency-ind> false, and <alert-ind> false only with step 3 (rule 15).
+        # `grant` has checked the rights, and `LegRole.bodies` writes it.
         info = self._about_this_call(party, request)
         # 5) No implicit floor request is required: a radio asks for the floor when it keys up.
         floor_request = False
@@ -229,9 +233,10 @@ class PrivateCall:
             self.priority_state = PriorityState.NONE
             # 3) MEPC 1.
             self.call_state = CallState.CAPABLE
-            # 4) The user plane: floor control goes on as in a normal call.
+            # Step 2 of the request, deferred: the originator leaves the cache.
             was_emergency = self.emergency
             self.caller.in_emergency = self.callee.in_emergency = False
+            # On the 200: 4) The user plane: floor control goes on as in a normal call.
             self.voice.set_rank(Rank.NORMAL)
             if was_emergency:
                 self._note("call-emergency-ended", request.actor)
@@ -257,7 +262,7 @@ class PrivateCall:
             if party.user.radio:
                 self.call_state = CallState.GRANTED
             was_emergency, party.in_emergency = self.emergency, True
-            party.calls_for_help += 1
+            party.emergencies_declared += 1
             self.voice.set_rank(Rank.EMERGENCY)
             if not was_emergency:
                 self._note("call-emergency-started", request.actor)
