@@ -15,7 +15,8 @@ FILTER = (
     "application/simple-filter+xml",
     '<filter-set xmlns="urn:ietf:params:xml:ns:simple-filter">\n'
     '<ns-bindings><ns-binding prefix="pidf" urn="urn:ietf:params:xml:ns:pidf"/></ns-bindings>\n'
-    f'<filter id="1"><what><include>//pidf:presence/pidf:tuple&#91;@id="{NURSE}"&#93;</include></what>\n'
+    '<filter id="1"><what><include type="xpath">'
+    f'//pidf:presence/pidf:tuple&#91;@id="{NURSE}"&#93;</include></what>\n'
     "</filter></filter-set>",
 )
 

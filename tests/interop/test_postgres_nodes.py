@@ -33,11 +33,11 @@ import itertools, sys
 from twisted.internet import defer, task
 from iwf.store import Store, ThreadWorker
 from iwf.store.postgres import PostgresEngine
-from iwf.store.postgres_link import Target
+from iwf.store.postgres_link import ShardDatabase
 from tests.store.records import Item
 
 async def main(reactor):
-    target = Target(sys.argv[1], "test", sys.argv[2])
+    target = ShardDatabase(sys.argv[1], "test", sys.argv[2])
     engine = PostgresEngine(target, "busy", reactor, ThreadWorker(reactor), ThreadWorker(reactor))
     store, lost = Store(engine, reactor, 30), defer.Deferred()
     store.on_lost = lambda: lost.callback(None)
@@ -50,7 +50,7 @@ async def main(reactor):
             break
         print(number, flush=True)
     await lost
-    await store.bequeath(["item"])
+    await store.hand_over(["item"])
     await store.close()
 
 task.react(main)

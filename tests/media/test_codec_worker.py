@@ -62,7 +62,7 @@ class LaneTests(SynchronousTestCase):
     def test_a_job_that_cannot_wait_takes_them_along(self):
         self.submit(1)
         self.trip()
-        for how, order in (({}, [2, 3]), ({"urgent": True, "patient": True}, [3, 2])):
+        for how, order in (({}, [2, 3]), ({"urgent": True, "batchable": True}, [3, 2])):
             self.submit(2, batchable=True)
             self.submit(3, **how)
             self.assertEqual(self.trip(), order)

@@ -17,7 +17,7 @@ class GatheringTests(SynchronousTestCase):
         self.batches.append(len(batch.notes))
 
     def note(self):
-        self.writer.backlog(patient=True).note(
+        self.writer.backlog(batchable=True).note(
             Note(at=0, event="x", user=None, group=None, actor=None, detail={})
         )
         self.clock.advance(0)
