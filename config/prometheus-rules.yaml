@@ -7,10 +7,10 @@ groups:
   - name: iwf-emergencies
     rules:
       - alert: IwfAlertUndelivered
-        expr: iwf_oldest_undelivered_alert_age_seconds > 10
+        expr: iwf_alerts_undelivered > 0
         labels: {severity: critical}
         annotations:
-          summary: "An emergency alert has not reached its controller for {{ $value | humanizeDuration }}"
+          summary: "{{ $value }} calls for help have reached no dispatcher"
           description: "Somebody needs help, and the MCPTT system may not know. The console says who and why."
 
       - alert: IwfAlarmTurnedAway
@@ -77,6 +77,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $value | humanizePercentage }} of the media ports are in use"
+
+      - alert: IwfOutOfRoom
+        expr: increase(iwf_shortages_total[5m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "Users are left out of calls, for lack of {{ $labels.resource }}"
 
   - name: iwf-links
     rules:

@@ -109,6 +109,13 @@ class Adapter(ABC, Generic[SettingsT]):
     def deliver(self, event: Event) -> None:
         """Send an event towards the radios, without blocking. Called only while the link is up."""
 
+    def written(self) -> bool | Deferred[bool]:
+        """Whether all that `deliver` was given so far has left for the radio system; later, if it is queued.
+
+        Only then does an emergency event count as delivered, and only a few are delivered ahead of it.
+        """
+        return True
+
 
 @contextmanager
 def guarded(context: Context, hook: str) -> Iterator[None]:

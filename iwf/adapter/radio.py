@@ -14,31 +14,24 @@ from iwf.adapter.unit_calls import UnitCalls
 from iwf.base.caches import Recent
 from iwf.base.timing import Scheduler
 
-MAX_ALARMS = 10_000
-"""Without a result. Repeats may fill only half, so that they cannot shut another radio out."""
-
 _Key = tuple[int, int]
 
 
 class PendingAlarms:
     """The radios' alarms that await a result.
 
-    Each is submitted, because only the IWF can tell a repeat from a new alarm after a cancellation.
+    Each is submitted, because only the IWF can tell a repeat from a new alarm after a cancellation. It
+    bounds how many wait, and lists whatever it turns away.
     """
 
     def __init__(self, context: Context) -> None:
         self._context = context
         self._unsettled: Counter[_Key] = Counter()
-        self._total = 0
         self._acknowledge: dict[_Key, Callable[[], None]] = {}
 
     def heard(self, unit: int, talkgroup: int, acknowledge: Callable[[], None]) -> None:
         key = (unit, talkgroup)
         self._context.count("alarms")
-        if self._total >= (MAX_ALARMS // 2 if key in self._unsettled else MAX_ALARMS):
-            self._context.discard("overload", f"too many alarms are waiting to take that of unit {unit}")
-            return
-        self._total += 1
         self._unsettled[key] += 1
         self._acknowledge[key] = acknowledge
         self._context.submit(Alert(unit=unit, talkgroup=talkgroup)).addCallback(self._settled, key)
@@ -47,7 +40,6 @@ class PendingAlarms:
         self._acknowledge.clear()
 
     def _settled(self, result: Result, key: _Key) -> None:
-        self._total -= 1
         self._unsettled[key] -= 1
         if not self._unsettled[key]:
             del self._unsettled[key]

@@ -6,7 +6,7 @@ from typing import TypeVar
 from iwf.admin.backend import ActiveBackend, Backend
 from iwf.admin.exchange import RETRY_SOON, ApiCall, ApiError, ApiResponse, json_answer
 from iwf.admin.readings import active_of, reload_row
-from iwf.admin.references import alert_id, group_stamp, refused_alarm_id
+from iwf.admin.references import alert_id, alert_items, group_stamp, refused_alarm_id
 from iwf.model.identity import canonical, operator_actor
 from iwf.model.signals import Reply
 
@@ -19,11 +19,15 @@ class Actions:
 
     async def cancel_alert(self, asked: ApiCall) -> ApiResponse:
         active = self._active()
-        alert = _find(active.status.view.emergency_state.alerts.values(), alert_id, asked.target, "alert")
-        end_emergency = asked.body.get("end_emergency", False)
+        items = alert_items(active.status.view.emergency_state.alerts.values())
+        alert, part = _find(items, alert_id, asked.target, "alert")
+        end_emergency, force = asked.body.get("end_emergency", False), asked.body.get("force", False)
         if end_emergency and (changed := _changed_since_seen(active, alert.key.group, asked)):
             return changed
-        return _outcome(await active.operator.cancel_alert(_name(asked), alert.key, end_emergency))
+        radio = part.radio if part else None
+        return _outcome(
+            await active.operator.cancel_alert(_name(asked), alert.key, end_emergency, radio, force)
+        )
 
     async def end_emergency(self, asked: ApiCall) -> ApiResponse:
         active = self._active()
@@ -40,11 +44,9 @@ class Actions:
     async def dismiss(self, asked: ApiCall) -> ApiResponse:
         active = self._active()
         emergency_state = active.status.view.emergency_state
-        if any(alert_id(alert) == asked.target for alert in emergency_state.alerts.values()):
+        if any(alert_id(item) == asked.target for item in alert_items(emergency_state.alerts.values())):
             return json_answer({"ok": False, "error": "an alert cannot be dismissed; cancel it instead"}, 409)
-        entry = _find(
-            emergency_state.refused_alarms.values(), refused_alarm_id, asked.target, "alarm to dismiss"
-        )
+        entry = _find(emergency_state.refusals.values(), refused_alarm_id, asked.target, "alarm to dismiss")
         return _outcome(await active.operator.dismiss(_name(asked), entry.key))
 
     async def reload(self, asked: ApiCall) -> ApiResponse:

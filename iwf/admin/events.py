@@ -18,14 +18,18 @@ EVERY_LIST = (*LISTS, "service")
 
 _ALERTS = ("alerts", "undelivered")
 _CALLS = ("groups", "calls")
+_DELIVERY = (*_ALERTS, "emergencies")
 # By the first word of an event's name.
 _TOUCHED = {
     "alert": (*_ALERTS, "groups"),
     "notification": _ALERTS,
     "alarm": ("undelivered",),
-    "emergency": _CALLS,
-    "imminent": _CALLS,
-    "call": _CALLS,
+    "help": _DELIVERY,
+    "shortage": ("undelivered",),
+    "link": ("peers", "adapters"),
+    "emergency": (*_CALLS, "emergencies"),
+    "imminent": (*_CALLS, "emergencies"),
+    "call": (*_CALLS, "emergencies"),
     "talk": _CALLS,
     "talker": _CALLS,
     "affiliated": ("groups",),
@@ -36,7 +40,7 @@ _TOUCHED = {
     "confirmation": (),
 }
 RECORDS_A_POLL = 5000
-"""With more alerts and notifications than this, only every second look is at them, and so on."""
+"""With more alerts than this, only every second look is at them, and so on."""
 
 
 def touched_by(event: str) -> tuple[str, ...]:
@@ -76,11 +80,13 @@ class ChangePoller:
         states: dict[tuple[str, ...], object] = {
             ("peers",): status.peers(),
             ("adapters",): status.adapters(),
+            ("undelivered",): [(each.group, each.count) for each in status.view.shortages.current()],
+            _DELIVERY: emergency_state.deliveries.changes,
             _CALLS: list(map(status.call_progress, status.live_calls())),
         }
-        if self._polls % (1 + (len(emergency_state.alerts) + len(outbox)) // RECORDS_A_POLL) == 0:
+        if self._polls % (1 + len(emergency_state.alerts) // RECORDS_A_POLL) == 0:
             # The records are frozen, so one that has not changed compares by identity alone.
-            states[_ALERTS] = (list(emergency_state.alerts.values()), list(outbox.pending), outbox.overdue())
+            states[_ALERTS] = (list(emergency_state.alerts.values()), outbox.changes)
         return states
 
 

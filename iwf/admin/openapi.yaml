@@ -50,7 +50,7 @@ paths:
   /api/v1/alerts:
     get:
       operationId: alerts
-      summary: Every alert that is not in state 1, oldest first
+      summary: Every alert that stands or is being retried, oldest first
       parameters: &paging
         - &limit {name: limit, in: query, schema: {type: integer, minimum: 1}, description: "Without it, the whole list"}
         - &offset {name: offset, in: query, schema: {type: integer, minimum: 0, default: 0}}
@@ -62,6 +62,16 @@ paths:
               X-Total-Count: {required: true, schema: {type: integer}, description: The length of the whole list}
               Link: &link {schema: {type: string}, description: 'The next page, if any, as <URL>; rel="next"'}
           content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Alert"}}}}
+        default: *error
+  /api/v1/emergencies:
+    get:
+      operationId: emergencies
+      summary: Each user's emergency or imminent peril, in a group or a private call, from its first request on
+      parameters: *paging
+      responses:
+        "200":
+          <<: *page
+          content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Emergency"}}}}
         default: *error
   /api/v1/undelivered:
     get:
@@ -78,7 +88,9 @@ paths:
                 items:
                   oneOf:
                     - $ref: "#/components/schemas/UndeliveredAlert"
+                    - $ref: "#/components/schemas/UndeliveredEmergency"
                     - $ref: "#/components/schemas/TurnedAway"
+                    - $ref: "#/components/schemas/Shortage"
                     - $ref: "#/components/schemas/OverdueNotification"
         default: *error
   /api/v1/groups:
@@ -198,7 +210,9 @@ paths:
             schema:
               type: object
               additionalProperties: false
-              properties: {end_emergency: {type: boolean, default: false, description: End the group's emergency too}}
+              properties:
+                end_emergency: {type: boolean, default: false, description: End the group's emergency too}
+                force: {type: boolean, default: false, description: End it here although its controller has not confirmed}
   /api/v1/groups/{id}/end-emergency:
     post: {<<: *action, operationId: endEmergency, parameters: *stamped, summary: End a group's emergency or imminent peril. Alerts stand}
   /api/v1/calls/{id}/end:
@@ -266,21 +280,49 @@ components:
         faults: &texts {type: array, items: *text}
         changed: {<<: *texts, description: Keys whose new values are in force}
         needs_restart: {<<: *texts, description: Keys whose new values are not}
+    Emergency:
+      type: object
+      description: One user's emergency or imminent peril, from its first request on
+      properties: &emergency
+        <<: &call_for_help
+          <<: [&row {id: {type: string, description: Opaque}, since: *time, ladder: &ladder {type: string, format: uri-reference}},
+               &radio {adapter: *maybe_text, unit: &maybe_whole {type: [integer, "null"]}, talkgroup: *maybe_whole,
+                       lat: &degrees {type: [number, "null"], description: Degrees}, lon: *degrees}]
+          user: *text
+          name: *maybe_text
+          group: {<<: *maybe_text, description: Null if it is private}
+          to: {<<: *maybe_text, description: "The other party, if it is private"}
+          org: *maybe_text
+          delivery: {type: string, enum: [pending, accepted, doubtful, refused, not-carried], description: Whether a dispatcher has it}
+          delivered: {<<: &maybe_time {type: [string, "null"], format: date-time}, description: Since when a dispatcher has it}
+          overdue: *truth
+          told: {<<: *texts, description: "The peer, members and talkgroups that have it"}
+          not_carried: {<<: *texts, description: The talkgroups whose radio system cannot carry it}
+          reason: {<<: *maybe_text, description: Why it is not delivered}
+        kind: {type: string, enum: [emergency, imminent-peril]}
+    UndeliveredEmergency:
+      type: object
+      properties: {<<: *emergency, dismissable: *truth}
+    Shortage:
+      type: object
+      description: Call legs or calls that there was no room for
+      properties:
+        <<: *row
+        kind: {type: string, const: shortage}
+        user: {type: "null"}
+        group: {<<: *maybe_text, description: Null for private calls}
+        to: {type: "null"}
+        count: {type: integer, description: How many legs or calls}
+        reason: *text
+        dismissable: *truth
     Alert:
       type: object
       properties: &alert
-        <<: [&row {id: {type: string, description: Opaque}, since: *time, ladder: &ladder {type: string, format: uri-reference}},
-             &radio {adapter: *maybe_text, unit: &maybe_whole {type: [integer, "null"]}, talkgroup: *maybe_whole,
-                     lat: &degrees {type: [number, "null"], description: Degrees}, lon: *degrees}]
-        user: *text
-        group: {<<: *maybe_text, description: Null for a private alert}
-        to: {<<: *maybe_text, description: The other party of a private alert}
+        <<: *call_for_help
         state: &state {type: string, pattern: "^M[A-Z]+ [1-4]: [a-z-]+$", description: Its name in TS 24.379 annex G}
-        org: *maybe_text
         alias: *maybe_text
-        delivery: {type: string, enum: [pending, accepted, doubtful, refused], description: Whether the controller has it}
+        located: {<<: *maybe_time, description: When its position was reported}
         untold: {type: integer, description: How many members have yet to be notified of it}
-        reason: {<<: *maybe_text, description: Why it is not delivered}
     UndeliveredAlert:
       type: object
       properties: {<<: *alert, kind: {type: string, const: alert}, dismissable: *truth}
@@ -394,5 +436,5 @@ components:
     Changed:
       type: object
       properties:
-        lists: {type: array, items: {type: string, enum: [alerts, undelivered, groups, calls, peers, adapters, service]}}
+        lists: {type: array, items: {type: string, enum: [alerts, emergencies, undelivered, groups, calls, peers, adapters, service]}}
     Ping: {type: object, properties: {now: *time}}

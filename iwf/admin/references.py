@@ -1,14 +1,18 @@
 """How a row points at things: its opaque ID, and the address of its ladder."""
 
+from collections.abc import Iterable
 from hashlib import blake2s
+from typing import NamedTuple
 from urllib.parse import urlencode
 
 from attrs import asdict
 
 from iwf.admin.exchange import API
-from iwf.emergency.records import AlertRecord, GroupState, RefusedAlarm
+from iwf.calls.shortages import Shortage
+from iwf.emergency.delivery import CallForHelp
+from iwf.emergency.outbox import PendingNotification
+from iwf.emergency.records import AlertRecord, GroupState, RadioInAlert, RefusedAlarm
 from iwf.monitor import Subject
-from iwf.outbox import PendingNotification
 from iwf.store import Note
 
 AFTERMATH = 35.0
@@ -17,9 +21,29 @@ AFTERMATH = 35.0
 _ENDINGS = ("alert-cleared", "call-ended")
 
 
-def alert_id(alert: AlertRecord) -> str:
+class AlertItem(NamedTuple):
+    """A row of the alerts. Radios that share an alert have one each (rule 21)."""
+
+    alert: AlertRecord
+    part: RadioInAlert | None
+
+
+def alert_items(alerts: Iterable[AlertRecord]) -> list[AlertItem]:
+    return [AlertItem(alert, part) for alert in alerts for part in alert.each_radio or (None,)]
+
+
+def alert_id(item: AlertItem) -> str:
     """With its start in it, so that whoever confirms the end of one alert cannot end the next."""
-    return _digest("alert", *alert.key, float(alert.since))
+    alert, part = item
+    return _digest("alert", *alert.key, float((part or alert).since), part and part.radio)
+
+
+def call_for_help_id(call: CallForHelp) -> str:
+    return _digest("help", *call.key, float(call.since))
+
+
+def shortage_id(shortage: Shortage) -> str:
+    return _digest("shortage", shortage.resource, shortage.group, float(shortage.since))
 
 
 def refused_alarm_id(entry: RefusedAlarm) -> str:
@@ -31,7 +55,7 @@ def group_stamp(state: GroupState) -> str:
 
 
 def notification_id(pending: PendingNotification) -> str:
-    return _digest("notification", pending.number, float(pending.since))
+    return _digest("notification", pending.number, float(pending.posting.since))
 
 
 def ladder_url(subject: Subject) -> str:

@@ -9,23 +9,29 @@ from attrs import frozen
 from iwf.admin.exchange import Row, iso_time
 from iwf.admin.references import (
     AFTERMATH,
+    AlertItem,
     alert_id,
+    alert_items,
+    call_for_help_id,
     group_stamp,
     ladder_url,
     notification_id,
     refused_alarm_id,
+    shortage_id,
 )
 from iwf.calls.group import GroupCall
 from iwf.calls.private.call import PrivateCall
+from iwf.calls.shortages import Shortage
+from iwf.emergency.delivery import CallForHelp, HelpKey, HelpKind, HelpStatus, delivery_name
+from iwf.emergency.outbox import PendingNotification
 from iwf.emergency.records import AlertRecord, Delivery, RefusedAlarm
 from iwf.floor import Floor
 from iwf.lmr.link import AdapterLink
 from iwf.model.identity import Group, Radio
-from iwf.model.signals import Position, Signal
+from iwf.model.signals import AlertKey, Position
 from iwf.model.states import AlertState, PriorityState, state_name
 from iwf.monitor import Subject
 from iwf.monitor.view import NodeView
-from iwf.outbox import PendingNotification
 from iwf.peers.peer import Peer
 
 
@@ -47,6 +53,7 @@ class Status:
     def listing(self, name: str) -> RowSource:
         listings: dict[str, Callable[[], RowSource]] = {
             "alerts": self._alerts,
+            "emergencies": self._emergencies,
             "undelivered": self._undelivered,
             "groups": self._groups,
             "active groups": partial(self._groups, only_active=True),
@@ -58,6 +65,10 @@ class Status:
 
     def alerts(self) -> list[Row]:
         return self.listing("alerts").rows()
+
+    def emergencies(self) -> list[Row]:
+        """Each user's emergency or imminent peril, in a group or a private call, once requested."""
+        return self.listing("emergencies").rows()
 
     def undelivered(self) -> list[Row]:
         """The calls for help that have not reached those who should have them."""
@@ -85,14 +96,32 @@ class Status:
         return _group_progress(call) | self._talking(call.floor)
 
     def _alerts(self) -> RowSource:
+        """With those that are in MEA 1 only between two tries (rule 20)."""
         alerts = self.view.emergency_state.alerts.values()
-        return RowSource([each for each in alerts if each.state is not AlertState.NO_ALERT], self._alert)
+        standing = (
+            each
+            for each in alerts
+            if each.state is not AlertState.NO_ALERT or each.delivery is Delivery.PENDING
+        )
+        return RowSource(alert_items(standing), self._alert)
+
+    def _emergencies(self) -> RowSource:
+        calls = self.view.emergency_state.deliveries.values()
+        return RowSource([each for each in calls if each.kind is not HelpKind.ALERT], self._emergency)
 
     def _undelivered(self) -> RowSource:
-        emergency_state = self.view.emergency_state
-        failed = list(filter(_is_undelivered, emergency_state.alerts.values()))
-        overdue = [pending for pending in self.view.outbox.overdue() if not pending.confirmation]
-        return RowSource([*failed, *emergency_state.refused_alarms.values(), *overdue], self._trouble)
+        emergency_state, overdue = self.view.emergency_state, self.view.emergency_state.deliveries.overdue()
+        alerts = (
+            emergency_state.alerts[AlertKey(*each.key[1:])] for each in overdue if each.kind is HelpKind.ALERT
+        )
+        items = [
+            *alert_items(alerts),
+            *(each for each in overdue if each.kind is not HelpKind.ALERT),
+            *emergency_state.refusals.values(),
+            *self.view.shortages.current(),
+            *(pending for pending in self.view.outbox.failing if not pending.posting.receipt),
+        ]
+        return RowSource(items, self._trouble)
 
     def _groups(self, only_active: bool = False) -> RowSource:
         calls = {call.group.id: call for call in self.view.group_calls()}
@@ -104,10 +133,17 @@ class Status:
             groups = [group for group in groups if group.id in active]
         return RowSource(groups, partial(self._group, calls))
 
-    def _trouble(self, item: AlertRecord | RefusedAlarm | PendingNotification) -> Row:
-        if isinstance(item, AlertRecord):
-            return {"kind": "alert", **self._alert(item), "dismissable": False}
-        return _refused_alarm(item) if isinstance(item, RefusedAlarm) else _overdue(item)
+    def _trouble(self, item: AlertItem | CallForHelp | RefusedAlarm | Shortage | PendingNotification) -> Row:
+        match item:
+            case AlertItem():
+                return {"kind": "alert", **self._alert(item), "dismissable": False}
+            case CallForHelp():
+                return {**self._emergency(item), "dismissable": False}
+            case RefusedAlarm():
+                return _refused_alarm(item)
+            case Shortage():
+                return _shortage(item)
+        return _failing(item)
 
     def _call(self, call: PrivateCall | GroupCall) -> Row:
         if isinstance(call, PrivateCall):
@@ -127,32 +163,54 @@ class Status:
             "no_audio": self.view.why_silent(radio) if radio else None,
         }
 
-    def _alert(self, alert: AlertRecord) -> Row:
-        signal = alert.signal
+    def _alert(self, item: AlertItem) -> Row:
+        (alert, part), signal = item, item.alert.signal
+        key = HelpKey(HelpKind.ALERT, *alert.key)
+        located = (part or alert).located
         return {
-            "id": alert_id(alert),
-            "user": signal.sender,
-            "group": signal.group,
-            "to": alert.to,
+            "id": alert_id(item),
+            **self._caller(key, part.radio if part else signal.radio, (part or signal).position),
+            **({} if alert.talkgroup is None else {"talkgroup": alert.talkgroup}),
+            **({"org": signal.org} if signal.org else {}),
+            "located": None if located is None else iso_time(located),
             "state": alert.state_name,
-            **_radio(signal.radio),
-            "talkgroup": self._talkgroup(signal) if alert.talkgroup is None else alert.talkgroup,
-            "org": signal.org or self.view.directory.user(signal.sender).org,
             "alias": signal.alias,
-            **_position(signal.position),
-            "delivery": alert.delivery.value,
+            # A long list is written over several turns, in which an alert may end.
+            **_delivery(self.view.emergency_state.deliveries.get(key), alert),
             "untold": self.view.outbox.untold(alert.key),
-            "reason": alert.reason,
             **_origin(Subject(user=signal.sender, group=signal.group, to=alert.to, since=alert.since)),
+            "since": iso_time((part or alert).since),
         }
 
-    def _talkgroup(self, signal: Signal) -> int | None:
+    def _emergency(self, call: CallForHelp) -> Row:
+        return {
+            "id": call_for_help_id(call),
+            "kind": call.kind.value,
+            **self._caller(call.key, call.radio, call.position),
+            **_delivery(call),
+            **_origin(Subject(user=call.user, group=call.group, to=call.to, since=call.since)),
+        }
+
+    def _caller(self, key: HelpKey, radio: Radio | None, position: Position | None) -> Row:
+        user = self.view.directory.user(key.user)
+        return {
+            "user": key.user,
+            "name": user.name,
+            "group": key.group,
+            "to": key.to,
+            **_radio(radio),
+            "talkgroup": self._talkgroup(key.group, radio),
+            "org": user.org,
+            **_position(position),
+        }
+
+    def _talkgroup(self, group_id: str | None, radio: Radio | None) -> int | None:
         """The group's number on the radio's own system. For anyone else, its number if it has but one."""
-        group = self.view.directory.group(signal.group) if signal.group else None
+        group = self.view.directory.group(group_id) if group_id else None
         numbers = {
             talkgroup.number
             for talkgroup in (group.talkgroups if group else ())
-            if not signal.radio or talkgroup.adapter == signal.radio.adapter
+            if not radio or talkgroup.adapter == radio.adapter
         }
         return numbers.pop() if len(numbers) == 1 else None
 
@@ -184,9 +242,17 @@ class Status:
         }
 
 
-def _is_undelivered(alert: AlertRecord) -> bool:
-    has_no_answer = alert.delivery is Delivery.PENDING and alert.state is AlertState.CONFIRM_PENDING
-    return has_no_answer or alert.state is AlertState.NO_ALERT or alert.reason is not None
+def _delivery(call: CallForHelp | None, alert: AlertRecord | None = None) -> Row:
+    """Without a record, nothing is known to have it."""
+    is_delivered = call and call.status is HelpStatus.DELIVERED
+    return {
+        "delivery": delivery_name(call, alert) if call else "pending",
+        "delivered": iso_time(call.status_since) if call and is_delivered else None,
+        "overdue": bool(call and call.is_overdue),
+        "told": list(call.told) if call else [],
+        "not_carried": list(call.not_carried) if call else [],
+        "reason": (call and call.reason) or (alert and alert.reason),
+    }
 
 
 def _settled(in_progress: bool) -> PriorityState:
@@ -229,16 +295,30 @@ def _refused_alarm(entry: RefusedAlarm) -> Row:
     }
 
 
-def _overdue(pending: PendingNotification) -> Row:
-    signal = pending.signal
+def _shortage(shortage: Shortage) -> Row:
+    return {
+        "kind": "shortage",
+        "id": shortage_id(shortage),
+        "user": None,
+        "group": shortage.group,
+        "to": None,
+        "count": shortage.count,
+        "reason": shortage.reason,
+        **_origin(Subject(group=shortage.group, since=shortage.since)),
+        "dismissable": False,
+    }
+
+
+def _failing(pending: PendingNotification) -> Row:
+    signal = pending.posting.signal
     return {
         "kind": "notification",
         "id": notification_id(pending),
         "user": signal.sender,
         "group": signal.group,
-        "to": str(pending.member),
+        "to": str(pending.recipient),
         "reason": "the member cannot be reached; the IWF is still trying",
-        **_origin(Subject(user=signal.originator, group=signal.group, since=pending.since)),
+        **_origin(Subject(user=signal.originator, group=signal.group, since=pending.posting.since)),
         "dismissable": False,
     }
 
@@ -247,9 +327,9 @@ def _peer(peer: Peer) -> Row:
     return {
         "name": peer.name,
         "next_hop": list(map(str, peer.hops)),
-        "reachable": peer.reachable,
-        "reason": peer.reason,
-        "hops": [{"address": hop.address, "up": hop.up, "reason": hop.reason} for hop in peer.hop_states],
+        "reachable": peer.health.reachable,
+        "reason": peer.health.reason,
+        "hops": [{"address": hop.address, "up": hop.up, "reason": hop.reason} for hop in peer.health.hops],
     }
 
 

@@ -37,14 +37,23 @@ class AffiliationPublisher:
     """One identity's affiliation at a peer: publishes, subscribes, and starts over if either is lost."""
 
     def __init__(
-        self, owner: GroupOwner, scheduler: Scheduler, timers: Timers, ended: Callable[[Reply | None], None]
+        self,
+        owner: GroupOwner,
+        scheduler: Scheduler,
+        timers: Timers,
+        ended: Callable[[Reply | None], None],
+        forgotten: Callable[[], None],
     ) -> None:
-        """`ended` gets the owner's refusal, or None once we have left."""
+        """`ended` gets the owner's refusal, or None once we have left.
+
+        `forgotten` is called when the owner turns out to have lost what it had confirmed, or may have.
+        """
         self.affiliated = False
         self.watched = False
         self._owner = owner
         self._timers = timers
         self._ended = ended
+        self._forgotten = forgotten
         self._wanted: bool | None = None
         self._busy = self._outdated = False
         self._back_off = timers.back_off()
@@ -75,7 +84,16 @@ class AffiliationPublisher:
     async def probe(self) -> bool:
         """Whether the owner still has the subscription. If not, it has probably restarted."""
         self.watched = (await self._owner.watch(self)).accepted
+        if not self.watched:
+            self._forgotten()
         return self.watched
+
+    def doubt(self) -> None:
+        """The owner has refused a call because this identity is not affiliated."""
+        if self.affiliated:
+            self._forgotten()
+        self.affiliated = False
+        self.renew()
 
     def told(self, affiliated: bool) -> None:
         if not self._wanted or affiliated == self.affiliated:
@@ -84,10 +102,13 @@ class AffiliationPublisher:
             self._confirm()
         else:
             self.affiliated = False
+            self._forgotten()
             self._try_later()
 
     def lost(self) -> None:
         self.watched = False
+        if self.affiliated:
+            self._forgotten()
         self._try_later()
 
     async def _work(self) -> None:
@@ -110,7 +131,9 @@ class AffiliationPublisher:
     async def _watch(self) -> None:
         self.affiliated = False
         self._next.start(max(self._timers.receipt, self._back_off.failed()))
-        reply = await self._owner.watch(self)
+        was_watched, reply = self.watched, await self._owner.watch(self)
+        if was_watched and not reply.accepted:
+            self._forgotten()
         self.watched = reply.accepted
         # With no subscription to be had, the answer to the publication is the only confirmation.
         if self.affiliated or (reply.outcome is Outcome.REFUSED and self._wanted):

@@ -7,7 +7,7 @@ from functools import partial
 from attrs import asdict, frozen
 
 from iwf.affiliation.publisher import AffiliationPublisher, GroupOwner
-from iwf.base.timing import Breather, Scheduler, spawn
+from iwf.base.timing import Breather, Scheduler, nothing, spawn
 from iwf.component import Component, Reconfiguration
 from iwf.config.schema import Config
 from iwf.directory import Directory
@@ -45,6 +45,8 @@ class RadioAffiliations(Component):
     ) -> None:
         self.observers: list[Callable[[Group, User, bool], None]] = []
         """Told when a radio comes (True) or goes."""
+        self.on_forgotten: Callable[[str], None] = nothing
+        """Told the name of a peer that has lost an affiliation, or may have (rule 23)."""
         self._config = config
         self._directory = directory
         self._store = store
@@ -162,8 +164,7 @@ class RadioAffiliations(Component):
     def doubt(self, identity: str, group: Group) -> None:
         """The owner has refused a call because this identity is not affiliated."""
         if publisher := self._publishers[group.peer or ""].get((identity, group.id)):
-            publisher.affiliated = False
-            publisher.renew()
+            publisher.doubt()
 
     def _select(self, selection: Selection) -> None:
         self._table.put(selection)
@@ -196,11 +197,18 @@ class RadioAffiliations(Component):
         else:
             ended = partial(self._publisher_ended, identity, group)
             publisher = AffiliationPublisher(
-                self._owner(identity, group), self._scheduler, self._config.timers, ended
+                self._owner(identity, group),
+                self._scheduler,
+                self._config.timers,
+                ended,
+                partial(self._forgotten, group),
             )
             publishers[key] = publisher
             publisher.want(wanted)
         return publisher
+
+    def _forgotten(self, group: Group) -> None:
+        self.on_forgotten(group.peer or "")
 
     def _publisher_ended(self, identity: str, group: Group, refused: Reply | None) -> None:
         del self._publishers[group.peer or ""][identity, group.id]

@@ -27,6 +27,8 @@ class Roster(Component):
     def __init__(self, store: Store, directory: Directory) -> None:
         self.observers: list[Callable[[Group, str, bool], None]] = []
         """Told when a user comes (True) or goes."""
+        self.client_observers: list[Callable[[Group, str], None]] = []
+        """Told when a user who is affiliated already has a new client (rule 23)."""
         self._store = store
         self._directory = directory
         self._table = store.table("affiliation", Affiliation, lambda entry: (entry.group, entry.user))
@@ -67,11 +69,15 @@ class Roster(Component):
         is_new = not self.includes(user, group)
         if is_new and len(self._by_group[group.id]) >= MAX_AFFILIATED:
             return False
+        has_new_client = not set(clients) <= set(self.clients(user, group))
         self._table.put(Affiliation(group.id, user, clients))
         self._by_group[group.id][user] = None
         if is_new:
             self._store.note("affiliated", user=user, group=group.id, actor=user, implicit=implicit)
             self._tell(group, user, True)
+        elif has_new_client:
+            for observer in self.client_observers:
+                observer(group, user)
         return True
 
     def affiliate_implicitly(self, user: str, group: Group, client_id: str | None) -> None:

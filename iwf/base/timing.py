@@ -199,7 +199,10 @@ class BackOff:
     def failed(self) -> float:
         """Count a failure, and return the wait before the next try."""
         self.failures += 1
-        return min(self._first * (1 << min(self.failures - 1, 20)), self._longest)
+        return self.wait_after(self.failures)
+
+    def wait_after(self, failures: int) -> float:
+        return min(self._first * (1 << min(failures - 1, 20)), self._longest)
 
     def reset(self) -> None:
         self.failures = 0

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from attrs import asdict, frozen
 
 from iwf.base.timing import Scheduler
+from iwf.calls.shortages import Shortages
 from iwf.config.schema import Timers
 from iwf.directory import Directory
 from iwf.emergency.state import EmergencyState
@@ -26,6 +27,7 @@ class CallContext:
     timers: Timers
     floor: FloorSettings
     codecs: CodecPool
+    shortages: Shortages
 
 
 def as_talker(user: User, rank: Rank) -> Talker:

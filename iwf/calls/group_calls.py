@@ -114,7 +114,8 @@ class GroupCalls(Component):
         """With the alert of `originator`, if any. By the call where the radio is in one, else by MESSAGE."""
         in_call = group.id in self._controlling_calls.calls or self._participating_calls.has_leg(user, group)
         by_call = originator is None or self._participating_alerts.may_cancel_in_call(group, originator)
-        if not (in_call and by_call and user.may(Right.CANCEL_GROUP_EMERGENCY)):
+        is_member = user.operator or self._context.directory.is_member(user.id, group.id)
+        if not (in_call and by_call and is_member and user.may(Right.CANCEL_GROUP_EMERGENCY)):
             return await self._participating_alerts.cancel_emergency(user, group, originator)
         asked, carried = request_from(user, group, emergency=False), None
         if originator and user.may(Right.CANCEL_EMERGENCY_ALERT):
@@ -149,17 +150,17 @@ class GroupCalls(Component):
         elif not self._context.directory.is_member(user.id, group.id):
             reply = refusal(Cause.NOT_A_MEMBER)
         else:
-            return await (self._participating_calls if group.peer else self._controlling_calls).request(
-                user, group, request, talking
-            )
+            calls = self._participating_calls if group.peer else self._controlling_calls
+            with self._emergency_state.requesting(request):
+                return await calls.request(user, group, request, talking)
         if request.calls_for_help:
-            self._emergency_state.record_refused_signal(request, reply.reason or "")
+            self._emergency_state.refusals.record_signal(request, reply.reason or "")
         return reply
 
     def _refuse(self, request: Signal, what: str) -> Reply:
         reply = refusal(Cause.NOT_AUTHORISED, f"not authorised to {what}")
         if request.calls_for_help:
-            self._emergency_state.record_refused_signal(request, reply.reason or "")
+            self._emergency_state.refusals.record_signal(request, reply.reason or "")
         return reply
 
 

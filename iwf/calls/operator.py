@@ -8,13 +8,13 @@ from iwf.affiliation import RadioAffiliations
 from iwf.calls.group_calls import GroupCalls
 from iwf.calls.private.calls import PrivateCalls
 from iwf.directory import Directory
-from iwf.emergency.alert import Cleared
+from iwf.emergency.alert import Cleared, ClearedByForce
 from iwf.emergency.controlling import ControllingAlerts
 from iwf.emergency.members import Members
 from iwf.emergency.participating import ParticipatingAlerts
 from iwf.emergency.records import AlarmKey, AlertRecord, Delivery
 from iwf.emergency.state import EmergencyState
-from iwf.model.identity import Group, Right, User, operator_actor
+from iwf.model.identity import Group, Radio, Right, User, operator_actor
 from iwf.model.signals import ACCEPTED, AlertKey, Cause, Outcome, Reply, Signal, refusal, request_from
 from iwf.store import Store
 
@@ -41,11 +41,16 @@ class Operator:
     _group_calls: GroupCalls
     _private_calls: PrivateCalls
 
-    async def cancel_alert(self, name: str, key: AlertKey, end_emergency: bool) -> Reply:
+    async def cancel_alert(
+        self, name: str, key: AlertKey, end_emergency: bool, radio: Radio | None = None, force: bool = False
+    ) -> Reply:
+        """With `radio`, only that radio's part in an alert that several share."""
         if not (alert := self._emergency_state.alerts.get(key)):
             return _NO_ALERT
-        work = self._cancel_alert(name, alert, end_emergency)
-        return await self._recorded(name, "cancel-alert", work, key.user, key.group, to=key.to)
+        work = self._cancel_alert(name, alert, end_emergency, radio, force)
+        return await self._recorded(
+            name, "cancel-alert", work, key.user, key.group, to=key.to, force=force or None
+        )
 
     async def end_emergency(self, name: str, group_id: str) -> Reply:
         """For everyone in it; or else its imminent peril. Alerts stand."""
@@ -72,15 +77,22 @@ class Operator:
 
     async def dismiss(self, name: str, alarm: AlarmKey) -> Reply:
         """Someone has seen to an alarm that was turned away."""
-        if alarm not in self._emergency_state.refused_alarms:
+        if alarm not in self._emergency_state.refusals:
             return refusal(Cause.ENDED, "there is no such alarm")
-        self._emergency_state.dismiss(alarm, operator_actor(name))
+        self._emergency_state.refusals.dismiss(alarm, operator_actor(name))
         return await self._emergency_state.once_stored(ACCEPTED)
 
-    async def _cancel_alert(self, name: str, alert: AlertRecord, end_emergency: bool) -> Reply:
+    async def _cancel_alert(
+        self, name: str, alert: AlertRecord, end_emergency: bool, radio: Radio | None, force: bool
+    ) -> Reply:
         key = alert.key
+        if radio and self._participating_alerts.leave_shared_alert(key, radio, operator_actor(name)):
+            ending = Signal(sender=key.user, group=key.group, alert=False, radio=radio, operator=name)
+            self._members.tell_radio(radio, ending)
+            shared = Reply(Outcome.ACCEPTED, detail=f"other radios are still in alert as {key.user}")
+            return await self._emergency_state.once_stored(shared)
         if key.to:
-            return await self._private_calls.cancel_for_operator(name, key)
+            return await self._private_calls.cancel_for_operator(name, key, force)
         if not (group := self._directory.group(key.group or "")):
             self._emergency_state.handle(key, Cleared(), operator_actor(name))
             if end_emergency:
@@ -92,7 +104,10 @@ class Operator:
         # Only its own sender can withdraw an alert that is still on its way.
         undelivered = alert.delivery in (Delivery.PENDING, Delivery.REFUSED)
         as_radio = bool(alert.radios) and (undelivered or not agent)
-        if not (identity := key.user if as_radio else agent or self._any_radio(group)):
+        identity = key.user if as_radio else agent or self._any_radio(group)
+        if force and group.peer:
+            return await self._force(name, group, originator, identity, end_emergency)
+        if not identity:
             return _nobody_to_act_as(group)
         user = self._empowered(name, identity)
         with self._participating_alerts.notifications.expecting(group, user):
@@ -108,6 +123,24 @@ class Operator:
         if end_emergency and still_in_emergency:
             return refusal(Cause.EMERGENCY_STANDS, "the alert is cancelled, but the group stays in emergency")
         return evolve(reply, detail=Cause.EMERGENCY_STANDS.value if still_in_emergency else None)
+
+    async def _force(
+        self, name: str, group: Group, originator: User, identity: str | None, end_emergency: bool
+    ) -> Reply:
+        """Without an `identity` to ask in, the controller is not even told."""
+        user = self._empowered(name, identity or originator.id)
+        if identity:
+            self._participating_alerts.clear_by_force(user, group, originator, end_emergency)
+        else:
+            self._emergency_state.handle(AlertKey(originator.id, group.id), ClearedByForce(), user.actor)
+        if end_emergency:
+            self._emergency_state.end_emergency(group.id, user.actor)
+        ended = False if end_emergency else None
+        self._tell_radios(
+            group, request_from(user, group, alert=False, emergency=ended, originated_by=originator.id)
+        )
+        unconfirmed = f"the peer {group.peer} has not confirmed it, and may still have the alert"
+        return await self._emergency_state.once_stored(Reply(Outcome.ACCEPTED, detail=unconfirmed))
 
     async def _end_emergency(self, name: str, group_id: str) -> Reply:
         if not (group := self._directory.group(group_id)):

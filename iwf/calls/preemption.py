@@ -47,7 +47,7 @@ class Victim:
 
 @define(eq=False, repr=False)
 class Preemption:
-    """Chooses and releases the victim, which is never an emergency or a call that has asked for one."""
+    """Chooses and releases the victim, which is never a leg that an emergency call needs."""
 
     _context: CallContext
     _private: PrivateCalls
@@ -117,14 +117,12 @@ class Preemption:
 
     def _of_participating(self, call: ParticipatingCall, request: PreemptionRequest) -> Iterator[Victim]:
         """One leg carries the speech of all our radios. The others are spares, which nobody will miss."""
-        if call.priority_state is not PriorityState.NONE:
-            return
         for party in call.spares:
             cost = VictimRank(False, Rank.NORMAL, False, _NOBODY, True, -call.since)
             yield Victim(
                 cost, call.id, party.user.id, call.group.id, partial(party.leave, Cause.NO_RESOURCES)
             )
-        if call.group.id != request.group:
+        if call.group.id != request.group and call.priority_state is PriorityState.NONE:
             cost = VictimRank(
                 False, call.rank, call.floor.talker is not None, _A_TALKGROUP, call.is_up, -call.since
             )

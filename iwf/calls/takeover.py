@@ -50,18 +50,18 @@ class Takeover:
             if group := self._directory.group(state.group):
                 self._adopt_priority(group, state)
         for entry in records(rows, "turned-away", RefusedAlarm):
-            self._emergency_state.record_refusal(entry.alarm, entry.reason, entry.position, entry.peer)
+            self._emergency_state.refusals.record(entry.alarm, entry.reason, entry.position, entry.peer)
 
     def _adopt_alert(self, alert: AlertRecord) -> None:
         signal = evolve(alert.signal, emergency=None, imminent_peril=None)
         if alert.to:
             spawn(self._private_calls.notified(signal, self._directory.user(alert.to)))
         elif not (group := self._directory.group(signal.group or "")):
-            self._emergency_state.record_refused_signal(signal, Cause.UNKNOWN_GROUP.value)
+            self._emergency_state.refusals.record_signal(signal, Cause.UNKNOWN_GROUP.value)
         elif alert.radios:
-            for radio in alert.radios:
-                user = evolve(self._directory.user(signal.sender), radio=radio)
-                spawn(self._participating_alerts.raise_alert(user, group, signal.position))
+            for each in alert.each_radio:
+                user = evolve(self._directory.user(signal.sender), radio=each.radio)
+                spawn(self._participating_alerts.raise_alert(user, group, each.position))
         else:
             self._announce(group, signal)
 

@@ -4,7 +4,9 @@ import time
 from collections.abc import Iterator
 
 from iwf.base.bulk import bulk_work
+from iwf.base.files import file_limit
 from iwf.checks.groups import group_warnings
+from iwf.checks.resources import resource_warnings
 from iwf.config import Config
 from iwf.config.network_checks import certificate_warnings
 from iwf.config.texts import as_ip
@@ -25,6 +27,7 @@ def start_warnings(config: Config, directory: Directory | None = None) -> list[s
         *_of_machine(config),
         *unmet_needs(config, directory),
         *group_warnings(config, directory.entries),
+        *resource_warnings(config, directory, file_limit(once_raised=True)),
         *_of_network(config),
         *certificate_warnings(config.sip, time.time()),
         *_of_priorities(config),

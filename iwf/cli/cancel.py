@@ -48,6 +48,8 @@ def _check_arguments(options: argparse.Namespace, of_alert: bool) -> None:
         raise CommandError("an ID is empty", 2)
     if options.call and (options.group or options.to or options.end_emergency):
         raise CommandError("--call goes alone; ending a call ends no alert or emergency", 2)
+    if options.force and not of_alert:
+        raise CommandError("--force is for an alert; name it with --user or --unit", 2)
     if not (of_alert or options.call or (options.group and options.end_emergency)):
         raise CommandError("say what to cancel: --user, --unit, --call, or --group with --end-emergency", 2)
 
@@ -69,16 +71,18 @@ def _alert(client: ApiClient, options: argparse.Namespace) -> _Action:
         raise CommandError("there is no such alert; `iwf status` lists them")
     if len(fitting) > 1:
         choices = "".join(f"\n  {inert(_alert_name(row))}" for row in fitting.values())
-        raise CommandError(f"several alerts fit; choose with --group, --to or --user:{choices}", 2)
+        raise CommandError(f"several alerts fit; choose with --group, --to, --unit or --user:{choices}", 2)
     [row] = fitting.values()
     what, path = f"cancel {_alert_name(row)}", f"alerts/{row['id']}/cancel"
+    body = {"force": True} if options.force else {}
+    what += " by force, whatever its controller says" * options.force
     if not options.end_emergency:
-        return _Action(what, path)
+        return _Action(what, path, body)
     if not row["group"]:
         raise CommandError("that is a private alert, and --end-emergency is for a group's", 2)
     group = _group(client, row["group"])
     what = f"{what}, and end the group's emergency{_for_whom(group)}"
-    return _Action(what, f"{path}?stamp={group['stamp']}", {"end_emergency": True})
+    return _Action(what, f"{path}?stamp={group['stamp']}", {**body, "end_emergency": True})
 
 
 def _emergency(client: ApiClient, options: argparse.Namespace) -> _Action:

@@ -40,6 +40,9 @@ def _add_cancel_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--end-emergency", action="store_true", help="end the emergency of the alert's group, or of --group"
     )
+    parser.add_argument(
+        "--force", action="store_true", help="end the alert here although its controller has not confirmed"
+    )
     parser.add_argument("--yes", action="store_true", help="do not ask for confirmation")
 
 

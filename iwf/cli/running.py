@@ -19,6 +19,7 @@ from twisted.python.failure import Failure
 
 from iwf.base.bulk import return_free_pages, return_large_blocks
 from iwf.base.clock import make_steady
+from iwf.base.files import raise_file_limit
 from iwf.base.timing import Scheduler, spawn
 from iwf.cli.command import CommandError, Commands
 from iwf.cli.logs import FORMATS, LEVELS, LogWriter
@@ -91,6 +92,7 @@ def run(path: Path, level: str, format: str) -> None:
     # Its default action would end the service, which is never what its sender meant.
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     return_large_blocks()
+    raise_file_limit()
     config = load(path)
 
     async def serve(reactor: Any, interrupted: Deferred[None]) -> None:

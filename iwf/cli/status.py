@@ -67,6 +67,7 @@ class _Report:
     def print(self, lists: dict[str, list[Row]]) -> None:
         urgent = [group for group in lists["groups"] if group["emergency"] or group["imminent_peril"]]
         self._list("Alerts", lists["alerts"], self._alert, _ALARMING)
+        self._list("Emergencies", lists["emergencies"], self._emergency, _ALARMING)
         self._list("Groups in emergency or peril", urgent, _group, _ALARMING)
         self._list("Undelivered", lists["undelivered"], self._undelivered, _ALARMING)
         self._list("Calls", sorted(lists["calls"], key=lambda call: not _priority(call)), self._call)
@@ -75,12 +76,18 @@ class _Report:
 
     def _alert(self, row: Row) -> Row:
         return {
-            **_pick(row, "user", "unit", "org", "group", "to", "talkgroup"),
+            **_pick(row, "name", "user", "unit", "org", "group", "to", "talkgroup"),
             "for": _age(row["since"], self._now),
             "position": _position(row),
-            **_pick(row, "state", "delivery"),
-            "members not told": row["untold"] or None,
+            "state": row.get("state"),
+            "delivery": row["delivery"] + ", OVERDUE" * row["overdue"],
+            "told": _some(row["told"]),
+            "members not told": row.get("untold") or None,
+            "not carried to": _some(row["not_carried"]),
         }
+
+    def _emergency(self, row: Row) -> Row:
+        return {"kind": row["kind"], **self._alert(row)}
 
     def _undelivered(self, row: Row) -> Row:
         who = _pick(row, "kind", "user", "unit", "group", "to", "talkgroup")
@@ -152,6 +159,10 @@ def _adapter(row: Row) -> Row:
         "errors": row["errors"] or None,
         "counters": [f"{name} {count}" for name, count in sorted(row["counters"].items())],
     }
+
+
+def _some(names: Sequence[str], most: int = 2) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")
 
 
 def _pick(row: Row, *names: str) -> Row:

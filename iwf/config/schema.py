@@ -115,6 +115,7 @@ class Priorities:
 class Timers:
     """The keys under `timers`, in seconds."""
 
+    overdue: float = 5
     receipt: float = 10
     retry_first: float = 1
     retry_max: float = 30
@@ -126,6 +127,7 @@ class Timers:
     group_emergency: float | None = None
     affiliation: float = 30
     position: float = 600
+    position_update: float = 10
     store: float = 2
     drain: float = 10
     t1: float = 0.5
@@ -168,6 +170,7 @@ class UserEntry:
     profile: str | None = None
     org: Line | None = None
     alias: Id | None = None
+    name: Line | None = None
 
 
 @frozen(kw_only=True)
@@ -192,6 +195,7 @@ class GroupEntry:
     affiliated: tuple[Id, ...] = ()
     call: Literal["prearranged", "chat", "broadcast"] = "prearranged"
     emergency_ends: Literal["last-user", "first-cancel"] = "last-user"
+    acknowledge: Literal["stored", "delivered"] = "stored"
 
 
 @frozen(kw_only=True)

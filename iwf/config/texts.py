@@ -17,6 +17,8 @@ _SIP_URI = re.compile(r"sips?:([^@]+@)?[^@:;?][^@]*")
 _ORDINARY_ID = re.compile(r"sips?:[A-Za-z0-9._+-]{1,100}@[a-z0-9.-]{1,100}")
 _TOKEN_WITHOUT_DOT = r"[A-Za-z0-9!%*_+`'~-]+"
 _LONGEST_ID = 255
+_LONGEST_LINE = 1000
+"""Such a text travels in each notification, which must fit in a datagram."""
 
 
 def as_ip(host: str) -> IPv4Address | IPv6Address | None:
@@ -98,7 +100,7 @@ def _ip_address(text: str) -> str:
 
 
 def _resource_priority(text: str) -> str:
-    if not re.fullmatch(rf"{_TOKEN_WITHOUT_DOT}\.{_TOKEN_WITHOUT_DOT}", text):
+    if len(text) > _LONGEST_ID or not re.fullmatch(rf"{_TOKEN_WITHOUT_DOT}\.{_TOKEN_WITHOUT_DOT}", text):
         raise InvalidValue("is not a Resource-Priority value; write namespace.priority, like mcpttp.15")
     if re.match(r"mcptt[pq]\.(?!([0-9]|1[0-5])$)", text.lower()):
         raise InvalidValue("is outside its namespace, whose priorities are 0 to 15")
@@ -120,6 +122,8 @@ def _encoding(text: str) -> str:
 
 
 def _line(text: str) -> str:
+    if len(text) > _LONGEST_LINE:
+        raise InvalidValue(f"is longer than {_LONGEST_LINE:,} characters")
     # Lone surrogates stand for bytes in the environment that are not UTF-8.
     if re.search("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", text.strip()):
         raise InvalidValue("must be one line of text, without control characters")

@@ -1,5 +1,7 @@
 """Users, groups and radios, resolved from one configuration."""
 
+from itertools import filterfalse, islice
+
 from attrs import evolve
 
 from iwf.config.schema import Config, GroupEntry, Profile, UserEntry
@@ -20,6 +22,7 @@ class Directory:
         self._groups = {group.id: group for group in self.groups}
         self._talkgroups = {talkgroup: group for group in self.groups for talkgroup in group.talkgroups}
         self._members = {entry.id: Patterns(entry.members + entry.affiliated) for entry in config.groups}
+        self._mcptt_members = {entry.id: self._some_remote(entry) for entry in config.groups}
         self._numbers = {
             name: frozenset(each.number for each in self._talkgroups if each.adapter == name)
             for name in config.adapters
@@ -78,6 +81,10 @@ class Directory:
         members = self._members.get(canonical(group_id))
         return members is not None and members.best(canonical(user_id)) is not None
 
+    def has_mcptt_members(self, group_id: str, but: str) -> bool:
+        """Whether any user of a peer, other than this one, may be a member."""
+        return any(member != but for member in self._mcptt_members.get(group_id, ()))
+
     def member_for(self, radio: Radio, group: Group) -> str | None:
         """The ID of `user_for` this radio, if that is a member. It is quicker, for going through a fleet."""
         user = self.entries.numbered(radio.adapter, radio.unit) or self.user_for(radio)
@@ -91,6 +98,11 @@ class Directory:
             and self.is_member(user.id, group.id)
             and (user.alert_groups is None or group.id in user.alert_groups)
         )
+
+    def _some_remote(self, entry: GroupEntry) -> list[str]:
+        """Two IDs or patterns at most, which is all that `has_mcptt_members` needs."""
+        members = dict.fromkeys(entry.members + entry.affiliated) if self._peers else ()
+        return list(islice(filterfalse(self.is_local, members), 2))
 
     def _dialled(self, adapter: str, unit: int) -> UserEntry | None:
         config = self._config.adapters.get(adapter)
@@ -107,6 +119,7 @@ class Directory:
         profile = _NO_RIGHTS if entry.profile is None else self._config.profiles[entry.profile]
         return User(
             id=entry.id,
+            name=entry.name,
             radio=None if entry.adapter is None or entry.unit is None else Radio(entry.adapter, entry.unit),
             org=entry.org,
             alias=entry.alias,
@@ -126,4 +139,5 @@ class Directory:
             chat=entry.call == "chat",
             broadcast=entry.call == "broadcast",
             first_cancel_ends_emergency=entry.emergency_ends == "first-cancel",
+            acknowledges_delivery=entry.acknowledge == "delivered",
         )

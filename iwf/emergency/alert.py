@@ -12,7 +12,7 @@ from attrs import evolve, frozen
 
 from iwf.emergency.records import AlertRecord, Delivery
 from iwf.model.identity import Radio
-from iwf.model.signals import Cause, Location, Position, Signal
+from iwf.model.signals import Cause, Position, Signal
 from iwf.model.states import AlertState
 
 
@@ -97,24 +97,33 @@ class UnansweredInCall(AlertEvent):
 
 @frozen
 class Located(AlertEvent):
-    """A radio in alert has given its position. `sending` says that the alert's MESSAGE is being tried."""
+    """A radio in alert has given its position, at the date `at`."""
 
-    radio: Radio | None
+    radio: Radio
     position: Position
-    sending: bool
+    at: float
 
     def amend(self, alert: AlertRecord) -> AlertRecord:
-        return evolve(alert, signal=evolve(alert.signal, radio=self.radio, location=Location(self.position)))
+        return alert.with_radios(
+            [
+                evolve(each, position=self.position, located=self.at) if each.radio == self.radio else each
+                for each in alert.each_radio
+            ]
+        )
+
+
+class PositionDue(AlertEvent):
+    """The alert has a position that has not been sent, and `timers.position_update` allows it now."""
 
 
 @frozen
 class RadioLeft(AlertEvent):
-    """One of several radios that share the fallback user's alert has cancelled."""
+    """The alert of one of several radios that share the fallback user is cancelled."""
 
     radio: Radio
 
     def amend(self, alert: AlertRecord) -> AlertRecord:
-        return evolve(alert, radios=tuple(radio for radio in alert.radios if radio != self.radio))
+        return alert.with_radios([each for each in alert.each_radio if each.radio != self.radio])
 
 
 @frozen(kw_only=True)
@@ -151,6 +160,7 @@ class CancelFailed(AlertEvent):
     own: bool
     refused: bool
     alert: bool | None
+    homed_here: bool = False
 
 
 @frozen
@@ -179,12 +189,20 @@ class StrayConfirmation(AlertEvent):
     """A confirmation with <alert-ind> false names its client, and matches no cancellation of ours."""
 
 
+class ControllerRestarted(AlertEvent):
+    """The group's controller has lost our affiliations, or was out of reach."""
+
+
 class ResendDue(AlertEvent):
     """The wait of `Effect.SEND_LATER` is over."""
 
 
 class Cleared(AlertEvent):
     """A peer's user's alert is cancelled, or an operator ends one that no controller can be asked about."""
+
+
+class ClearedByForce(Cleared):
+    """An operator ends it here, whatever its controller says."""
 
 
 @frozen(kw_only=True)
@@ -210,7 +228,9 @@ class Effect(Enum):
     """What is to be done once the next state is on record."""
 
     SEND = auto()
-    """Send the alert to its controller again."""
+    """Send the alert to its controller again, which may not have it."""
+    SEND_POSITION = auto()
+    """The same, but the controller keeps the alert that it has."""
     SEND_NEXT_TURN = auto()
     """The same, once the event that caused it has been handled in full."""
     SEND_LATER = auto()
@@ -244,7 +264,6 @@ def transition(alert: AlertRecord | None, event: AlertEvent) -> Transition:
     state, delivery = (alert.state, alert.delivery) if alert else (S.NO_ALERT, None)
     by_radio = bool(alert and alert.radios)
     private = bool(alert and alert.to)
-    lacks_position = bool(alert and not private and not alert.signal.position)
     awaits_answer = bool(alert and _awaits_answer(alert))
     being_cancelled = state is S.CANCEL_PENDING or delivery is D.DOUBTFUL
 
@@ -271,10 +290,8 @@ def transition(alert: AlertRecord | None, event: AlertEvent) -> Transition:
             return _to(S.NO_ALERT, D.REFUSED)
         case S.CANCEL_PENDING, _, AcceptedAfterCancel():  # rule 3
             return _to(S.CANCEL_PENDING, D.DOUBTFUL)
-        case _, D.ACCEPTED, Located() if lacks_position:  # rule 8
-            return _to(state, delivery, E.SEND)
-        case _, _, Located(sending=True) if lacks_position:  # rule 8
-            return _to(state, delivery, E.SEND)
+        case S.INITIATED, D.ACCEPTED | D.DOUBTFUL, PositionDue() if not private:  # rules 8, 21 and 22
+            return _to(state, delivery, E.SEND_POSITION)
 
         # Raising within a group call's request (6.2.8.1).
         case _, _, AcceptedInCall() if awaits_answer:  # 6.2.8.1
@@ -317,10 +334,10 @@ def transition(alert: AlertRecord | None, event: AlertEvent) -> Transition:
         # Cancelling: a confirmation with <alert-ind> true, a failure, or silence.
         case S.CANCEL_PENDING, D.REFUSED, CancelFailed(own=True):  # rule 5: no controller has it
             return _to(S.NO_ALERT, None, E.ACKNOWLEDGE)
-        case S.CANCEL_PENDING, D.PENDING, CancelFailed(own=True, alert=True):  # rule 5
+        case S.CANCEL_PENDING, D.PENDING, CancelFailed(own=True):  # rules 5 and 20
             return _to(S.NO_ALERT, D.PENDING, E.SEND)
-        case S.CANCEL_PENDING, D.PENDING, CancelFailed(own=True) if by_radio:  # rule 5: it may have arrived
-            return _to(S.INITIATED, D.DOUBTFUL, E.SEND_LATER)
+        case _, D.DOUBTFUL, CancelFailed(refused=True, homed_here=True):  # 12.1.3.2 step 1 a): we know
+            return _to(S.INITIATED, D.ACCEPTED)
         # 12.1.1.2 on the confirmation, step 2; on a 5xx or a 408, steps 1 and 2; and with no answer, rule 3.
         case S.CANCEL_PENDING, _, CancelFailed(own=True, refused=False) if by_radio:
             return _to(S.INITIATED, D.DOUBTFUL, E.SEND_LATER)
@@ -349,6 +366,8 @@ def transition(alert: AlertRecord | None, event: AlertEvent) -> Transition:
             return _to(state, delivery, E.SEND)
         case _, D.PENDING | D.ACCEPTED | D.DOUBTFUL, StrayConfirmation():  # rule 4
             return _to(state, delivery, E.SEND)
+        case S.INITIATED, D.ACCEPTED | D.DOUBTFUL, ControllerRestarted() if by_radio:  # rule 23
+            return _to(state, D.PENDING, E.SEND)
         case S.CANCEL_PENDING, _, ResendDue():  # rule 3
             return _to(state, delivery, E.SEND_LATER)
         case _, D.DOUBTFUL, ResendDue():  # rule 3

@@ -11,7 +11,7 @@ from attrs import evolve
 from twisted.internet.defer import Deferred
 
 from iwf.base.caches import Recent
-from iwf.base.timing import Scheduler, spawn
+from iwf.base.timing import Scheduler, nothing, spawn
 from iwf.emergency.alert import (
     AlertEvent,
     CancelConfirmed,
@@ -25,7 +25,17 @@ from iwf.emergency.controlling import Controller
 from iwf.emergency.members import Members
 from iwf.emergency.state import MAX_ALERTS, EmergencyState
 from iwf.model.identity import Group, McService
-from iwf.model.signals import AlertKey, Cause, Confirmation, Outcome, Reply, ReplyWaiters, Signal, refusal
+from iwf.model.signals import (
+    AlertKey,
+    Cause,
+    Confirmation,
+    Outcome,
+    Reply,
+    ReplyWaiters,
+    Signal,
+    or_internal_error,
+    refusal,
+)
 
 GRACE = 1.0
 """Seconds that the radio's answer waits after a confirmation that may have been the alert's own."""
@@ -59,6 +69,8 @@ class Cancellation:
         """Sent, and neither answered nor confirmed: it may yet reach the controller."""
         self.resent = False
         """The alert has been sent again since, though the radio has not raised it anew."""
+        self.on_finished: Callable[[], None] = nothing
+        """Called once it is neither open nor in flight."""
         self._emergency_state = emergency_state
         self._group_before = emergency_state.group(group.id)
         self._members = members
@@ -78,13 +90,16 @@ class Cancellation:
 
     def supersede(self) -> None:
         self.superseded = True
-        self.open = self.open and self.waiting
+        if not self.waiting:
+            self.close()
         self.waiters.answer(refusal(Cause.SUPERSEDED))
 
     def close(self) -> None:
         """No answer or confirmation counts any more."""
         self.open = False
         self._deadline.stop()
+        if not self.in_flight:
+            self.on_finished()
 
     def confirm(self, confirmation: Confirmation) -> None:
         self._no_longer_in_flight(may_have_cleared=confirmation.alert is False)
@@ -108,8 +123,8 @@ class Cancellation:
             self.close()
             return
         self.in_flight = True
-        reply = await controller.submit(
-            self.group, self.request, lambda: self.waiting and not self.superseded
+        reply = await or_internal_error(
+            controller.submit(self.group, self.request, lambda: self.waiting and not self.superseded)
         )
         self.accepted = reply.accepted
         self._no_longer_in_flight(may_have_cleared=reply.outcome is not Outcome.REFUSED)
@@ -127,6 +142,8 @@ class Cancellation:
         was_in_flight, self.in_flight = self.in_flight, False
         if was_in_flight and self.superseded and may_have_cleared:
             self._handle(CancelCrossed())
+        if not self.open:
+            self.on_finished()
 
     def _expire(self) -> None:
         self._end_unconfirmed(Reply(Outcome.UNAVAILABLE, Cause.NOT_CONFIRMED))
@@ -173,7 +190,8 @@ class Cancellation:
 
     def _fail(self, reply: Reply) -> Reply:
         """What the radio is told when the controller has not said that the alert is cleared."""
-        event = CancelFailed(own=self._is_own, refused=reply.outcome is Outcome.REFUSED, alert=reply.alert)
+        refused, homed_here = reply.outcome is Outcome.REFUSED, self.group.peer is None
+        event = CancelFailed(own=self._is_own, refused=refused, alert=reply.alert, homed_here=homed_here)
         if Effect.ACKNOWLEDGE in self._handle(event):
             return Reply(Outcome.ACCEPTED, alert=False)
         return evolve(reply, outcome=Outcome.REFUSED, cause=reply.cause or Cause.ALERT_STANDS)
@@ -198,6 +216,7 @@ class Confirmations:
 
     def __init__(self, scheduler: Scheduler, timeout: float) -> None:
         self._queues: dict[_Client, list[Cancellation]] = {}
+        self._clients_of: dict[AlertKey, dict[_Client, None]] = {}
         self._unconfirmed_alerts = Recent[_Client, bool](scheduler.now, timeout, MAX_ALERTS)
 
     def waiting(self, group: Group, request: Signal) -> list[Cancellation]:
@@ -210,7 +229,8 @@ class Confirmations:
         for earlier in queue:
             if not earlier.waiting:
                 earlier.close()
-        self._queues[client] = [*_unfinished(queue), cancellation]
+        self._keep(client, [*_unfinished(queue), cancellation])
+        cancellation.on_finished = lambda: self._keep(client, _unfinished(self._queues.get(client, [])))
 
     def expect_for_alert(self, group: Group, alert: Signal) -> None:
         self._unconfirmed_alerts.put(_client(group, alert), True)
@@ -218,9 +238,6 @@ class Confirmations:
     def supersede(self, key: AlertKey) -> None:
         for cancellation in self._of(key):
             cancellation.supersede()
-        self._queues = {
-            client: left for client, queue in self._queues.items() if (left := _unfinished(queue))
-        }
 
     def note_resent(self, key: AlertKey) -> None:
         for cancellation in self._of(key):
@@ -244,7 +261,17 @@ class Confirmations:
         return True
 
     def _of(self, key: AlertKey) -> list[Cancellation]:
-        return [each for queue in self._queues.values() for each in queue if each.key == key]
+        clients = self._clients_of.get(key, ())
+        return [each for client in clients for each in self._queues[client] if each.key == key]
+
+    def _keep(self, client: _Client, queue: list[Cancellation]) -> None:
+        for key in {each.key for each in self._queues.pop(client, ())}:
+            del self._clients_of[key][client]
+            if not self._clients_of[key]:
+                del self._clients_of[key]
+        for each in queue:
+            self._queues[client] = queue
+            self._clients_of.setdefault(each.key, {})[client] = None
 
 
 def _client(group: Group, request: Signal) -> _Client:

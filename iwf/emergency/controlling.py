@@ -13,11 +13,11 @@ from iwf.base.timing import Scheduler
 from iwf.directory import Directory
 from iwf.emergency.decision import decide_cancellation, others_outstanding
 from iwf.emergency.members import Members
+from iwf.emergency.outbox import NotificationOutbox
 from iwf.emergency.priority import decide_priority, notification_of, requester
 from iwf.emergency.state import EmergencyState
 from iwf.model.identity import Group, Right
-from iwf.model.signals import NOT_STORED, Cause, Confirmation, Outcome, Reply, Signal, refusal
-from iwf.outbox import Outbox
+from iwf.model.signals import NOT_STORED, AlertKey, Cause, Confirmation, Outcome, Reply, Signal, refusal
 
 
 class Controller(Protocol):
@@ -38,7 +38,7 @@ class ControllingAlerts:
     _emergency_state: EmergencyState
     _roster: Roster
     _members: Members
-    _outbox: Outbox
+    _outbox: NotificationOutbox
     _scheduler: Scheduler
     _tell_call: Callable[[Group, Signal], Collection[str]]
 
@@ -48,7 +48,7 @@ class ControllingAlerts:
         if request.alert is False:
             return await self._cancel_alert(group, request)
         if request.calls_for_help:
-            self._emergency_state.record_refused_signal(
+            self._emergency_state.refusals.record_signal(
                 request, "only a call can start an emergency or imminent peril"
             )
         elif request.has_indicators:
@@ -60,7 +60,9 @@ class ControllingAlerts:
         # 12.1.3.2 steps 2 a) and b) clear the alert; 1 b) i) and ii), and 2 d) i), the emergency.
         # 2 d) ii) Who cancelled it is kept in the history, and in no cache.
         self._emergency_state.apply(notification)
-        but = [member for member in but if not self._outbox.would_outlive(member, notification)]
+        if not notification.calls_for_help:
+            # Whoever is yet to hear of its start must hear of its end too.
+            but = [member for member in but if not self._outbox.is_pending(member, notification)]
         # 1 b) iii) and 2 d) iii) A re-INVITE to each joined member (6.3.3.1.6): `ControllingCall.tell`.
         joined = self._tell_call(group, notification)
         # 1 b) iv), 2 c) and 2 d) iv) A MESSAGE to each other affiliated member (6.3.3.1.11).
@@ -74,7 +76,7 @@ class ControllingAlerts:
         if not self._directory.may_alert(sender, group):
             member = self._directory.is_member(sender.id, group.id)
             cause = Cause.NOT_AUTHORISED if member else Cause.NOT_AFFILIATED
-            self._emergency_state.record_refused_signal(request, cause.value)
+            self._emergency_state.refusals.record_signal(request, cause.value)
             return refusal(cause, alert=False)
         self._roster.affiliate_implicitly(sender.id, group, request.client_id)
         self.announce(group, notification_of(sender, request, alert=True), but=[sender.id])
@@ -89,7 +91,7 @@ class ControllingAlerts:
         state = self._emergency_state.group(group.id)
         one_at_a_time = not (group.first_cancel_ends_emergency or request.operator)
         decision = decide_cancellation(
-            may_cancel_alert=self._may(request, group, Right.CANCEL_EMERGENCY_ALERT),  # 6.3.3.1.13.3
+            may_cancel_alert=self._may_cancel(request, group),  # 6.3.3.1.13.3
             asks_to_end_emergency=request.emergency is False,
             may_end_emergency=self._may(request, group, Right.CANCEL_GROUP_EMERGENCY),  # 6.3.3.1.13.4
             in_emergency=state.emergency,
@@ -97,7 +99,9 @@ class ControllingAlerts:
         )
         # 1 a) 403 with <alert-ind> true, and perhaps <emergency-ind> true.
         if not decision.accepted:
-            return refusal(Cause.NOT_AUTHORISED, alert=decision.alert, emergency=decision.emergency)
+            is_member = self._directory.is_member(request.sender, group.id)
+            why = "not authorised to cancel an alert" if is_member else Cause.NOT_A_MEMBER.value
+            return refusal(Cause.NOT_AUTHORISED, why, alert=decision.alert, emergency=decision.emergency)
         # 2 j) ii) Others are in emergency, so only this user leaves it (rule 12).
         if decision.others_outstanding:
             self._emergency_state.withdraw_from_emergency(group.id, request.originator, request.sender)
@@ -121,6 +125,16 @@ class ControllingAlerts:
         if notification:
             self.announce(group, notification)
         return await self._emergency_state.once_stored(reply)
+
+    def _may_cancel(self, request: Signal, group: Group) -> bool:
+        """One who is no longer a member may still cancel the alert that it raised as one."""
+        if (
+            not request.operator
+            and not request.originated_by
+            and AlertKey(request.sender, group.id) in self._emergency_state.alerts
+        ):
+            return self._directory.user(request.sender).may(Right.CANCEL_EMERGENCY_ALERT)
+        return self._may(request, group, Right.CANCEL_EMERGENCY_ALERT)
 
     def _may(self, request: Signal, group: Group, right: Right) -> bool:
         return requester(self._directory, group, request).may(right)

@@ -1,17 +1,18 @@
 """Telling a group's members what happened in it."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from attrs import define, evolve
 
 from iwf.affiliation import Roster
 from iwf.component import Component, Reconfiguration
 from iwf.directory import Directory
+from iwf.emergency.delivery import HelpKey, HelpKind, help_in
+from iwf.emergency.outbox import NotificationOutbox
 from iwf.emergency.priority import standing_priority
 from iwf.emergency.state import EmergencyState
-from iwf.model.identity import Group
-from iwf.model.signals import Signal
-from iwf.outbox import Member, Outbox
+from iwf.model.identity import Group, Member, Radio
+from iwf.model.signals import AlertKey, Location, Signal
 
 
 @define(eq=False, repr=False)
@@ -21,7 +22,21 @@ class Members(Component):
     _directory: Directory
     _roster: Roster
     _emergency_state: EmergencyState
-    _outbox: Outbox
+    _outbox: NotificationOutbox
+
+    async def start(self) -> None:
+        """An earlier release kept no record of who had a call for help, so the members are asked again."""
+        unproven, self._emergency_state.unproven = self._emergency_state.unproven, []
+        for key in unproven:
+            if group := self._directory.group(key.group or ""):
+                signal = self._notification_of(key, group)
+                told_anyway = [
+                    each for each in self._members_of(group, signal) if self._outbox.is_pending(each, signal)
+                ]
+                is_for_users = self._directory.has_mcptt_members(group.id, but=key.user)
+                self.notify(
+                    group, signal, but={key.user, *told_anyway, *(group.talkgroups if is_for_users else ())}
+                )
 
     def reconfigure(self, change: Reconfiguration) -> None:
         """A talkgroup that is new to its group is a late affiliate."""
@@ -33,30 +48,43 @@ class Members(Component):
 
     def notify(self, group: Group, signal: Signal, but: Collection[Member] = ()) -> None:
         """TS 24.379 6.3.3.1.11."""
-        members: list[Member] = [*self._roster.users(group)]
-        members += [talkgroup for talkgroup in group.talkgroups if not _is_echo(signal, talkgroup.adapter)]
-        self._outbox.post_to_all([member for member in members if member not in but], signal)
+        members, calls = self._members_of(group, signal), help_in(signal)
+        is_known = bool(calls) and all(map(self._emergency_state.deliveries.is_delivered, calls))
+        self._outbox.post(
+            [member for member in members if member not in but],
+            signal,
+            catching_up=is_known and not group.peer,
+        )
+        for key in () if group.peer else calls:
+            self._explain_if_unheard(key, group, members)
 
     def catch_up(self, group: Group, member: Member, *, with_priority: bool) -> None:
-        """12.1.3.4: a member who affiliates late hears of the alerts of others, and of the group's state."""
+        """12.1.3.4: a member who affiliates late hears of the alerts of others, and of the group's state.
+
+        The state is in one user's name, so each other user whose emergency nobody has is named too.
+        """
         for alert in self._emergency_state.outstanding(group.id, pending_too=group.peer is None):
             if member != alert.signal.sender and member not in alert.radios:
-                self._outbox.post(member, _alert_alone(alert.signal))
-        standing = standing_priority(group, self._emergency_state.group(group.id))
-        if with_priority and standing and member != standing.sender:
-            self._outbox.post(member, standing)
+                self._catch_up(member, _alert_alone(alert.signal))
+        state = self._emergency_state.group(group.id)
+        if not (standing := standing_priority(group, state)):
+            return
+        if with_priority and member != standing.sender:
+            self._catch_up(member, standing)
+        kind = HelpKind.EMERGENCY if state.emergency else HelpKind.IMMINENT_PERIL
+        for user in (state.in_emergency if state.emergency else state.in_peril)[1:]:
+            key = HelpKey(kind, user, group.id)
+            if member != user and not self._emergency_state.deliveries.is_delivered(key):
+                self._catch_up(member, self._notification_of(key, group))
 
     def remind(self, adapter: str, groups: Collection[Group]) -> None:
         """Nothing confirms an alert on the air, so one sent just before a link failed may have been lost."""
-        pending = {(each.member, each.signal.sender) for each in self._outbox.pending if each.signal.alert}
         for group in groups:
             for talkgroup in (each for each in group.talkgroups if each.adapter == adapter):
                 for alert in self._emergency_state.outstanding(group.id):
-                    if (
-                        not _is_echo(alert.signal, adapter)
-                        and (talkgroup, alert.signal.sender) not in pending
-                    ):
-                        self._outbox.post(talkgroup, _alert_alone(alert.signal))
+                    signal = _alert_alone(alert.signal)
+                    if not _is_echo(signal, adapter) and not self._outbox.is_pending(talkgroup, signal):
+                        self._catch_up(talkgroup, signal)
 
     def follow_up(self, ending: Signal) -> None:
         """Send an end to those members of a removed group whose notification of its start is pending."""
@@ -64,7 +92,41 @@ class Members(Component):
 
     def tell_of_late_end(self, group: Group, signal: Signal) -> None:
         """A cancellation has taken effect after all. Every talkgroup hears it, even the sender's own."""
-        self._outbox.post_to_all(list(group.talkgroups), signal)
+        self._outbox.post(group.talkgroups, signal)
+
+    def tell_radio(self, radio: Radio, signal: Signal) -> None:
+        self._outbox.post([radio], signal)
+
+    def _catch_up(self, member: Member, signal: Signal) -> None:
+        """What no dispatcher has is as urgent for a late member as it was for the others."""
+        is_known = all(map(self._emergency_state.deliveries.is_delivered, help_in(signal)))
+        self._outbox.post([member], signal, catching_up=is_known)
+
+    def _members_of(self, group: Group, signal: Signal) -> list[Member]:
+        talkgroups = (each for each in group.talkgroups if not _is_echo(signal, each.adapter))
+        return [*self._roster.users(group), *talkgroups]
+
+    def _explain_if_unheard(self, key: HelpKey, group: Group, members: Sequence[Member]) -> None:
+        deliveries = self._emergency_state.deliveries
+        if self._directory.has_mcptt_members(group.id, but=key.user):
+            if not any(isinstance(member, str) and member != key.user for member in members):
+                deliveries.explain(key, "no MCPTT user is affiliated")
+        elif all(member == key.user for member in members):
+            deliveries.has_no_way(key, "the group has no MCPTT member, and no other talkgroup")
+
+    def _notification_of(self, key: HelpKey, group: Group) -> Signal:
+        if key.kind is HelpKind.ALERT:
+            return _alert_alone(self._emergency_state.alerts[AlertKey(key.user, key.group)].signal)
+        call, is_emergency = self._emergency_state.deliveries[key], key.kind is HelpKind.EMERGENCY
+        return Signal(
+            sender=key.user,
+            group=group.id,
+            service=group.service,
+            emergency=is_emergency or None,
+            imminent_peril=None if is_emergency else True,
+            location=Location(call.position) if call.position else None,
+            radio=call.radio,
+        )
 
 
 def _alert_alone(signal: Signal) -> Signal:

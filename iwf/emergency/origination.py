@@ -5,17 +5,31 @@ from collections.abc import Callable
 from attrs import evolve
 
 from iwf.base.timing import Scheduler, spawn
+from iwf.base.waiters import Semaphore
 from iwf.config.schema import Timers
 from iwf.emergency import alert
 from iwf.emergency.controlling import Controller
 from iwf.emergency.state import EmergencyState
 from iwf.model.identity import Group
-from iwf.model.signals import ACCEPTED, AlertKey, Cause, Outcome, Reply, ReplyWaiters, Signal, refusal
+from iwf.model.signals import (
+    ACCEPTED,
+    AlertKey,
+    Cause,
+    Outcome,
+    Reply,
+    ReplyWaiters,
+    Signal,
+    or_internal_error,
+    refusal,
+)
 from iwf.model.states import AlertState
 
 
 class Origination:
-    """Sends one alert by MESSAGE until it is accepted, refused or withdrawn (rule 5)."""
+    """Sends one alert by MESSAGE until it is accepted, refused or withdrawn (rule 5).
+
+    `window` is shared by all alerts that are being sent again to one peer (rule 26).
+    """
 
     def __init__(
         self,
@@ -25,6 +39,7 @@ class Origination:
         emergency_state: EmergencyState,
         scheduler: Scheduler,
         timers: Timers,
+        window: Semaphore,
         finished: Callable[[], object],
     ) -> None:
         self.waiters = ReplyWaiters()
@@ -35,7 +50,9 @@ class Origination:
         self._controller = controller
         self._emergency_state = emergency_state
         self._finished = finished
-        self._retry = scheduler.timer(self.send)
+        self._window = window
+        self._queued = False
+        self._retry = scheduler.timer(self.send_again)
         self._back_off = timers.back_off()
         self._last_failure: str | None = None
         self.in_flight = False
@@ -45,10 +62,20 @@ class Origination:
     def send(self) -> None:
         """Send now; or, if a request is on its way, once more after it."""
         self._retry.stop()
+        self._queued = False
         if self.in_flight:
             self._outdated = True
         else:
             spawn(self._attempt())
+
+    def send_again(self) -> None:
+        """The same, once there is room in the window."""
+        self._retry.stop()
+        if self.in_flight:
+            self._outdated = True
+        elif not self._queued:
+            self._queued = True
+            spawn(self._attempt_in_window())
 
     def hurry(self) -> None:
         if self._retry.running:
@@ -56,11 +83,20 @@ class Origination:
 
     def withdraw(self) -> None:
         """A cancellation follows. If the request on its way is accepted first, that still counts."""
-        self._withdrawn = True
+        self._withdrawn, self._queued = True, False
         self._retry.stop()
         self._finished()
         if not self.in_flight:
             self.waiters.answer(refusal(Cause.CANCELLED))
+
+    async def _attempt_in_window(self) -> None:
+        async with self._window:
+            if self._queued:
+                self._queued = False
+                answered = self.answered.add()
+                spawn(self._attempt())
+                if self.in_flight:
+                    await answered
 
     async def _attempt(self) -> None:
         if self._key not in self._emergency_state.alerts:
@@ -69,7 +105,9 @@ class Origination:
         self.in_flight, self._outdated = True, False
         self._handle(alert.Sent(self._last_failure))
         request = self._emergency_state.alerts[self._key].signal
-        reply = await self._controller.submit(self._group, request, lambda: not self._withdrawn)
+        reply = await or_internal_error(
+            self._controller.submit(self._group, request, lambda: not self._withdrawn)
+        )
         self.in_flight = False
         self.answered.answer(reply)
         if reply.cause is Cause.NOT_STORED and self._group.peer is None:

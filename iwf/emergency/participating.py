@@ -3,6 +3,7 @@
 The rules are those of docs/conformance.md.
 """
 
+from collections import defaultdict
 from collections.abc import Callable
 
 from attrs import evolve
@@ -10,10 +11,14 @@ from twisted.internet.defer import Deferred, gatherResults
 
 from iwf.base.caches import Recent
 from iwf.base.timing import BackOff, Scheduler, Timer, spawn
+from iwf.base.waiters import Semaphore
 from iwf.component import Component
 from iwf.config.schema import Timers
 from iwf.directory import Directory
 from iwf.emergency.alert import (
+    AlertEvent,
+    ClearedByForce,
+    ControllerRestarted,
     Effect,
     GroupRemoved,
     Located,
@@ -26,9 +31,11 @@ from iwf.emergency.alert import (
 )
 from iwf.emergency.cancellation import MAX_WAITING_PER_CLIENT, Cancellation, Confirmations
 from iwf.emergency.controlling import Controller
+from iwf.emergency.delivery import HelpKey, HelpKind, HelpStatus
 from iwf.emergency.members import Members
 from iwf.emergency.notifications import Notifications
 from iwf.emergency.origination import InCallAlert, Origination
+from iwf.emergency.positions import PositionUpdates
 from iwf.emergency.records import AlertRecord, Delivery
 from iwf.emergency.state import MAX_ALERTS, EmergencyState
 from iwf.model.identity import Group, Radio, Right, User
@@ -48,6 +55,8 @@ from iwf.model.signals import (
 from iwf.model.states import AlertState
 
 MAX_REPEATS = 8
+RESENDING_AT_ONCE = 128
+"""Alerts that are being sent again, and await one peer's answer."""
 REPEAT_WITHOUT_LEASE = 3.0
 """Seconds. No node takes over sooner, so an alert this young has not been cancelled on another."""
 
@@ -71,7 +80,9 @@ class ParticipatingAlerts(Component):
         self._scheduler = scheduler
         self._timers = timers
         self._originations: dict[AlertKey, Origination] = {}
-        self._in_calls: dict[InCallAlert, AlertKey] = {}
+        self._windows = defaultdict[str | None, Semaphore](lambda: Semaphore(RESENDING_AT_ONCE))
+        self._in_calls: dict[AlertKey, list[InCallAlert]] = {}
+        self._positions = PositionUpdates(emergency_state, scheduler, timers.position_update)
         self._resend_timers: dict[AlertKey, Timer] = {}
         self._confirmations = Confirmations(scheduler, timers.receipt)
         self.notifications = Notifications(
@@ -94,6 +105,12 @@ class ParticipatingAlerts(Component):
             if self._directory.peer_of(key.group or "") == peer:
                 origination.hurry()
 
+    def send_again(self, peer: str) -> None:
+        """Rule 23: the peer may have lost our radios' alerts."""
+        for key in list(self._emergency_state.alerts):
+            if self._directory.peer_of(key.group or "") == peer:
+                self._emergency_state.handle(key, ControllerRestarted())
+
     async def raise_alert(self, user: User, group: Group, position: Position | None) -> Reply:
         """12.1.1.1. `MessageClient.submit` writes the request as SIP, with steps 1 to 9 and 12."""
         # 6) and 8) The group, <alert-ind> true and the location.
@@ -102,11 +119,11 @@ class ParticipatingAlerts(Component):
         # `alert_groups`, those are all of the user's groups.
         if not self._directory.may_alert(user, group):
             refused = refusal(Cause.NOT_AUTHORISED, "not authorised to raise an alert in this group")
-            self._emergency_state.record_refused_signal(request, refused.reason or "")
+            self._emergency_state.refusals.record_signal(request, refused.reason or "")
             return refused
         key = AlertKey(user.id, group.id)
         earlier = self._emergency_state.alerts.get(key)
-        if earlier and user.radio in earlier.radios and self._is_repeat(earlier, group):
+        if earlier and user.radio and user.radio in earlier.radios and self._is_repeat(earlier, group):
             return await self._acknowledge_repeat(earlier, user.radio, position)
         # 10) and 11) The emergency state is set, and MEA 2.
         self._emergency_state.handle(key, Requested(request))
@@ -121,7 +138,7 @@ class ParticipatingAlerts(Component):
     def locate(self, radio: Radio, position: Position) -> None:
         """A radio has said where it is."""
         for alert in self._emergency_state.alerts_of(radio):
-            if alert.signal.radio == radio:
+            if radio in alert.radios:
                 self._locate(alert.key, radio, position)
 
     async def cancel_alert(self, user: User, group: Group, originator: User, end_emergency: bool) -> Reply:
@@ -129,7 +146,7 @@ class ParticipatingAlerts(Component):
         # 6.2.8.1.6: allow-cancel-emergency-alert.
         if not user.may(Right.CANCEL_EMERGENCY_ALERT):
             return refusal(Cause.NOT_AUTHORISED, "not authorised to cancel an alert")
-        if self._leave_shared_alert(AlertKey(originator.id, group.id), originator):
+        if self.leave_shared_alert(AlertKey(originator.id, group.id), originator.radio, user.actor):
             return await self._emergency_state.once_stored(Reply(Outcome.ACCEPTED, alert=False))
         request = request_from(
             # 4) The client ID and the functional alias, the group, <alert-ind> false and <originated-by>.
@@ -150,7 +167,8 @@ class ParticipatingAlerts(Component):
             return refusal(Cause.NOT_AUTHORISED, "not authorised to end the group's emergency")
         if originator and user.may(Right.CANCEL_EMERGENCY_ALERT):
             reply = await self.cancel_alert(user, group, originator, end_emergency=True)
-            if reply.emergency is False:
+            # A failure response may say anything, and ends nothing.
+            if reply.emergency is False and reply.cause in (None, Cause.ALERT_STANDS):
                 return Reply(Outcome.ACCEPTED, alert=reply.alert, partial=bool(reply.alert))
             return refusal(Cause.EMERGENCY_STANDS) if reply.accepted else reply
         before = self._emergency_state.group(group.id)
@@ -161,6 +179,28 @@ class ParticipatingAlerts(Component):
         self._emergency_state.end_emergency_as_of(before, request.actor)
         keeps_alert = Reply(Outcome.ACCEPTED, alert=True, partial=True)
         return await self._emergency_state.once_stored(keeps_alert if originator else ACCEPTED)
+
+    def clear_by_force(self, user: User, group: Group, originator: User, end_emergency: bool) -> None:
+        """End an alert here at once. Its controller is asked all the same, a few times."""
+        key = AlertKey(originator.id, group.id)
+        if origination := self._originations.get(key):
+            origination.withdraw()
+        self._emergency_state.handle(key, ClearedByForce(), user.actor)
+        self.notifications.note_request(key, cancelled=True)
+        originated_by = None if originator.id == user.id else originator.id
+        request = request_from(
+            user, group, alert=False, originated_by=originated_by, emergency=False if end_emergency else None
+        )
+        spawn(self._cancel_in_background(group, request, self._timers.back_off()))
+
+    def leave_shared_alert(self, key: AlertKey, radio: Radio | None, actor: str) -> bool:
+        """Rule 21: radios under one fallback user share its alert, which stands until the last has left."""
+        alert = self._emergency_state.alerts.get(key)
+        if not radio or not alert or alert.radios in ((), (radio,)) or self._directory.user(key.user).radio:
+            return False
+        if radio in alert.radios:
+            self._emergency_state.handle(key, RadioLeft(radio), actor)
+        return True
 
     def may_cancel_in_call(self, group: Group, originator: User) -> bool:
         """Whether a call's request can cancel this alert. One that is undelivered or shared needs more."""
@@ -174,8 +214,8 @@ class ParticipatingAlerts(Component):
         in_call = InCallAlert(request, self._emergency_state, lambda: key in self._originations)
         if request.alert:
             self._raised_anew(key)
-            self._in_calls[in_call] = key
-            in_call.answered.add().addCallback(lambda _: self._in_calls.pop(in_call))
+            self._in_calls.setdefault(key, []).append(in_call)
+            in_call.answered.add().addCallback(lambda _: self._call_has_answered(key, in_call))
         return in_call
 
     async def confirmed(self, peer: str, confirmation: Confirmation) -> None:
@@ -194,10 +234,16 @@ class ParticipatingAlerts(Component):
             else NOT_STORED
         )
 
-    def _carry_out(self, key: AlertKey, step: Transition) -> None:
+    def _call_has_answered(self, key: AlertKey, in_call: InCallAlert) -> None:
+        self._in_calls[key].remove(in_call)
+        if not self._in_calls[key]:
+            del self._in_calls[key]
+
+    def _carry_out(self, key: AlertKey, event: AlertEvent, step: Transition) -> None:
+        self._positions.follow(key, event, step)
         if step.delivery is None:
             self._accepted_at.pop(key)
-        if Effect.SEND in step.effects:
+        if Effect.SEND in step.effects or Effect.SEND_POSITION in step.effects:
             self._originate(key)
         if Effect.SEND_NEXT_TURN in step.effects:
             self._scheduler.soon(lambda: self._originate(key))
@@ -211,13 +257,12 @@ class ParticipatingAlerts(Component):
         del self._resend_timers[key]
         self._emergency_state.handle(key, ResendDue())
 
-    async def _acknowledge_repeat(
-        self, alert: AlertRecord, radio: Radio | None, position: Position | None
-    ) -> Reply:
+    async def _acknowledge_repeat(self, alert: AlertRecord, radio: Radio, position: Position | None) -> Reply:
         """Rule 6: a repeated alarm is acknowledged as the first is, and is no second alert."""
         if position:
             self._locate(alert.key, radio, position)
-        if alert.delivery is Delivery.PENDING and (origination := self._originations.get(alert.key)):
+        is_delivered = self._emergency_state.deliveries.is_delivered(HelpKey(HelpKind.ALERT, *alert.key))
+        if (origination := self._originations.get(alert.key)) and not is_delivered:
             return await origination.waiters.add()
         return await self._emergency_state.once_stored(ACCEPTED)
 
@@ -248,7 +293,7 @@ class ParticipatingAlerts(Component):
 
     def _alerts_in_flight(self, key: AlertKey) -> list[Deferred[Reply]]:
         """The outcomes of the requests that carry this alert now."""
-        carriers = [in_call.answered for in_call, carried in self._in_calls.items() if carried == key]
+        carriers = [in_call.answered for in_call in self._in_calls.get(key, ())]
         if (origination := self._originations.get(key)) and origination.in_flight:
             carriers.append(origination.answered)
         return [waiters.add() for waiters in carriers]
@@ -291,8 +336,8 @@ class ParticipatingAlerts(Component):
             and self._directory.peer_of(key.group) == peer
         ]
 
-    def _locate(self, key: AlertKey, radio: Radio | None, position: Position) -> None:
-        self._emergency_state.handle(key, Located(radio, position, sending=key in self._originations))
+    def _locate(self, key: AlertKey, radio: Radio, position: Position) -> None:
+        self._emergency_state.handle(key, Located(radio, position, self._scheduler.date()))
 
     def _is_repeat(self, alert: AlertRecord, group: Group) -> bool:
         """Whether another alarm may be acknowledged from our record, which is not so for ever.
@@ -305,17 +350,10 @@ class ParticipatingAlerts(Component):
         age = self._scheduler.now() - accepted_at
         if self._emergency_state.may_be_outdated and age >= REPEAT_WITHOUT_LEASE:
             return False
+        if self._emergency_state.deliveries[HelpKey(HelpKind.ALERT, *alert.key)].status is HelpStatus.REFUSED:
+            return False
         is_fresh = not group.peer or age < self._timers.duplicates
         return is_fresh and alert.delivery is Delivery.ACCEPTED
-
-    def _leave_shared_alert(self, key: AlertKey, originator: User) -> bool:
-        """Radios under one fallback user share its alert, which stands until the last of them has left."""
-        alert = self._emergency_state.alerts.get(key)
-        has_others = alert and any(radio != originator.radio for radio in alert.radios)
-        if not has_others or not originator.radio or self._directory.user(key.user).radio:
-            return False
-        self._emergency_state.handle(key, RadioLeft(originator.radio))
-        return True
 
     def _originate(self, key: AlertKey) -> None:
         """`Effect.SEND`. We send only our radios' alerts, and none that is being cancelled."""
@@ -324,7 +362,7 @@ class ParticipatingAlerts(Component):
             return
         if group := self._directory.group(key.group or ""):
             self._confirmations.note_resent(key)
-            self._origination(key, group).send()
+            self._origination(key, group).send_again()
         else:
             self._emergency_state.handle(key, GroupRemoved(Cause.UNKNOWN_GROUP.value))
 
@@ -337,6 +375,7 @@ class ParticipatingAlerts(Component):
                 self._emergency_state,
                 self._scheduler,
                 self._timers,
+                self._windows[group.peer],
                 finished=lambda: self._originated(key),
             )
         return self._originations[key]

@@ -1,12 +1,13 @@
 """The emergency state that outlives a restart. Renaming a field here needs a store migration."""
 
+from collections.abc import Sequence
 from enum import StrEnum
 
-from attrs import frozen
+from attrs import evolve, frozen
 
 from iwf.model.floor import Rank
 from iwf.model.identity import Radio
-from iwf.model.signals import AlertKey, Position, Signal
+from iwf.model.signals import AlertKey, Location, Position, Signal
 from iwf.model.states import AlertState, CallState, state_name
 
 
@@ -18,6 +19,16 @@ class Delivery(StrEnum):
     DOUBTFUL = "doubtful"
     """It had the alert, but a cancellation may have cleared it there."""
     REFUSED = "refused"
+
+
+@frozen
+class RadioInAlert:
+    """One radio's part in an alert (rule 21). `located` is when it reported its position."""
+
+    radio: Radio
+    since: float
+    position: Position | None = None
+    located: float | None = None
 
 
 @frozen(kw_only=True)
@@ -37,6 +48,9 @@ class AlertRecord:
     reason: str | None = None
     talkgroup: int | None = None
     """Where the radio raised it. A reload may since have given that talkgroup to another group."""
+    located: float | None = None
+    sharing: tuple[RadioInAlert, ...] = ()
+    """Each of `radios`, once there have been several."""
 
     @property
     def key(self) -> AlertKey:
@@ -45,6 +59,31 @@ class AlertRecord:
     @property
     def state_name(self) -> str:
         return state_name("MEA" if self.signal.group else "MPEA", self.state, self.signal.service)
+
+    @property
+    def each_radio(self) -> tuple[RadioInAlert, ...]:
+        """The latest to call for help comes last."""
+        return self.sharing or tuple(
+            RadioInAlert(radio, self.since, self.signal.position, self.located)
+            if radio == self.signal.radio
+            else RadioInAlert(radio, self.since)
+            for radio in sorted(self.radios, key=lambda radio: radio == self.signal.radio)
+        )
+
+    def part_of(self, radio: Radio | None) -> RadioInAlert | None:
+        return next((each for each in reversed(self.each_radio) if each.radio == radio), None)
+
+    def with_radios(self, parts: Sequence[RadioInAlert]) -> "AlertRecord":
+        """The alert follows the last of them."""
+        latest = parts[-1]
+        location = Location(latest.position) if latest.position else None
+        return evolve(
+            self,
+            signal=evolve(self.signal, radio=latest.radio, location=location),
+            located=latest.located,
+            radios=tuple([each.radio for each in parts]),
+            sharing=tuple(parts) if len(parts) > 1 or self.sharing else (),
+        )
 
 
 @frozen(kw_only=True)

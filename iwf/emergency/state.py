@@ -1,7 +1,8 @@
 """Every alert and group emergency that the IWF knows of, whoever controls it."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 
 from attrs import asdict, evolve
 from twisted.internet.defer import Deferred
@@ -9,34 +10,49 @@ from twisted.internet.defer import Deferred
 from iwf.base.timing import Scheduler, nothing
 from iwf.directory import Directory
 from iwf.emergency.alert import (
+    Accepted,
+    AcceptedAfterCancel,
+    AcceptedInCall,
     AlertEvent,
     CancelNotified,
     Cleared,
+    ClearedByForce,
     Effect,
+    GroupRemoved,
+    Located,
     Notified,
+    RadioLeft,
     Raising,
+    Refused,
+    RefusedInCall,
+    Requested,
     Transition,
+    Unanswered,
     transition,
 )
-from iwf.emergency.records import Alarm, AlarmKey, AlertRecord, Delivery, GroupState, RefusedAlarm
+from iwf.emergency.delivery import Deliveries, HelpKey, HelpKind, HelpStatus, help_in
+from iwf.emergency.records import Alarm, AlertRecord, Delivery, GroupState, RadioInAlert
+from iwf.emergency.refusals import RefusedAlarms, peer_behind
 from iwf.model.identity import Radio, User
-from iwf.model.signals import NOT_STORED, AlertKey, Position, Reply, Signal
+from iwf.model.signals import NOT_STORED, AlertKey, Reply, Signal
 from iwf.model.states import AlertState, CallState
 from iwf.store import Store
 
 MAX_ALERTS = 100_000
 """For each peer."""
 MAX_RADIOS_PER_ALERT = 1000
-MAX_REFUSED_ALARMS = 1000
-"""For each peer and each adapter."""
 MAX_IN_EMERGENCY = 10_000
 
 
 class EmergencyState:
     """The only writer of emergency state, so that every change is stored and leaves a line of history."""
 
-    def __init__(self, store: Store, directory: Directory, scheduler: Scheduler) -> None:
-        self.on_transition: Callable[[AlertKey, Transition], None] = nothing
+    def __init__(self, store: Store, directory: Directory, scheduler: Scheduler, overdue: float) -> None:
+        self.on_transition: Callable[[AlertKey, AlertEvent, Transition], None] = nothing
+        self.deliveries = Deliveries(store, directory, scheduler, overdue)
+        self.refusals = RefusedAlarms(store, directory, scheduler)
+        self.unproven: list[HelpKey] = []
+        """Found at start with no record of delivery, so the members must be told again."""
         self._store = store
         self._directory = directory
         self._scheduler = scheduler
@@ -50,18 +66,12 @@ class EmergencyState:
         self._emergency_began = {
             state.group: scheduler.moment_of(state.emergency_since) for state in self._groups.values()
         }
-        self._refused_alarms = store.table("turned-away", RefusedAlarm, lambda entry: entry.key)
-        self._refused_from: defaultdict[Hashable, dict[AlarmKey, None]] = defaultdict(dict)
-        for entry in self._refused_alarms.values():
-            self._refused_from[entry.source][entry.key] = None
+        self._requests: Counter[HelpKey] = Counter()
+        self._match_deliveries()
 
     @property
     def alerts(self) -> Mapping[AlertKey, AlertRecord]:
         return self._alerts
-
-    @property
-    def refused_alarms(self) -> Mapping[AlarmKey, RefusedAlarm]:
-        return self._refused_alarms
 
     def group(self, group: str) -> GroupState:
         return self._groups.get(group) or GroupState(group=group)
@@ -118,7 +128,7 @@ class EmergencyState:
         """
         if not signal.alert or signal.radio or AlertKey(signal.sender, signal.group, to) in self._alerts:
             return True
-        return self._alerts_from[self._peer_behind(signal)] < MAX_ALERTS
+        return self._alerts_from[peer_behind(self._directory, signal)] < MAX_ALERTS
 
     def handle(self, key: AlertKey, event: AlertEvent, actor: str | None = None) -> tuple[Effect, ...]:
         """The only way to change an alert. `actor` is who ends it, for the history.
@@ -130,12 +140,20 @@ class EmergencyState:
         if delivery and isinstance(event, Raising):
             self._record(earlier, event.signal, key.to, state, delivery)
         elif delivery and earlier:
-            self._update(earlier, evolve(event.amend(earlier), state=state, delivery=delivery))
+            self._update(earlier, evolve(event.amend(earlier), state=state, delivery=delivery), event, actor)
         elif earlier:
             self._alerts.discard(key)
             self._index(earlier, None)
-            self._note("alert-cleared", evolve(earlier, state=state), actor)
-        self.on_transition(key, step)
+            self.deliveries.end(HelpKey(HelpKind.ALERT, *key))
+            forced = (
+                "by force, without its controller's confirmation"
+                if isinstance(event, ClearedByForce)
+                else None
+            )
+            self._note("alert-cleared", evolve(earlier, state=state), actor, reason=forced)
+        if alert := self._alerts.get(key):
+            self._follow_delivery(earlier, alert, event, effects)
+        self.on_transition(key, event, step)
         return effects
 
     def apply(self, notification: Signal) -> None:
@@ -152,13 +170,33 @@ class EmergencyState:
             self.handle(key, CancelNotified(own=key.user == sender) if is_ours else Cleared(), actor)
         # 3) MEG 2
         if notification.emergency:
-            self._start_emergency(group, sender, by_radio=notification.radio is not None)
+            self._start_emergency(notification, group)
         # 2 b) and 4) MEG 1
         if notification.emergency is False:
             self.end_emergency(group, actor)
         # 5) MIG 2, and 6) MIG 1
         if notification.imminent_peril is not None:
-            self._set_imminent_peril(group, notification.imminent_peril, actor)
+            self._set_imminent_peril(notification, group)
+
+    @contextmanager
+    def requesting(self, request: Signal) -> Iterator[None]:
+        """A request for a group's emergency or imminent peril is on record while it awaits its answer."""
+        keys = [key for key in help_in(request) if key.kind is not HelpKind.ALERT]
+        for key in keys:
+            self._requests[key] += 1
+            self.deliveries.begin(key, request)
+        try:
+            yield
+        except GeneratorExit:
+            keys = []  # The service has stopped, and the next start finds the record.
+            raise
+        finally:
+            for key in keys:
+                self._requests[key] -= 1
+                if not self._requests[key]:
+                    del self._requests[key]
+                    if not self._stands(key):
+                        self.deliveries.end(key)
 
     def end_emergency(self, group: str, actor: str) -> None:
         """MEG 1 and MEGC 1, and nobody is cached as being in the emergency."""
@@ -167,6 +205,7 @@ class EmergencyState:
             self._groups.put(
                 evolve(state, emergency=False, call_state=CallState.CAPABLE, in_emergency=(), withdrawn=())
             )
+            self._ended(HelpKind.EMERGENCY, group, state.in_emergency)
             self._store.note("emergency-ended", group=group, actor=actor)
 
     def is_emergency_as_of(self, before: GroupState) -> bool:
@@ -185,55 +224,16 @@ class EmergencyState:
         state = self.group(group)
         if user in state.in_emergency:
             others = _without(state.in_emergency, user)
-            self._groups.put(evolve(state, in_emergency=others, withdrawn=_with(state.withdrawn, user)))
+            withdrawn = _with(state.withdrawn, user)
+            self._groups.put_often(evolve(state, in_emergency=others, withdrawn=withdrawn), batchable=False)
+            self._ended(HelpKind.EMERGENCY, group, [user])
             self._store.note("emergency-withdrawn", user=user, group=group, actor=actor)
-
-    def record_refusal(
-        self, alarm: Alarm, reason: str, position: Position | None = None, peer: str | None = None
-    ) -> None:
-        now = self._scheduler.date()
-        entry = RefusedAlarm(alarm=alarm, reason=reason, since=now, position=position, peer=peer)
-        if earlier := self._refused_alarms.get(entry.key):
-            position = position or earlier.position
-            self._refused_alarms.put(
-                evolve(earlier, reason=reason, position=position, count=earlier.count + 1)
-            )
-        else:
-            from_same_source = self._refused_from[entry.source]
-            if len(from_same_source) >= MAX_REFUSED_ALARMS:
-                self._forget_alarm(next(iter(from_same_source)))
-            from_same_source[entry.key] = None
-            self._refused_alarms.put(entry)
-        self._note_alarm("alarm-turned-away", alarm, reason=reason)
-
-    def dismiss(self, key: AlarmKey, actor: str) -> None:
-        self._note_alarm("alarm-dismissed", self._refused_alarms[key].alarm, actor=actor)
-        self._forget_alarm(key)
-
-    def record_refused_signal(
-        self, signal: Signal, reason: str, to: str | None = None, peer: str | None = None
-    ) -> None:
-        """Name the `peer` that sent it, unless that is known to speak for the signal's group or sender."""
-        entitled = self._peer_behind(signal)
-        if peer and entitled and peer != entitled:
-            reason += f" (sent by the peer {peer}, in the name of {entitled})"
-        alarm = Alarm(user=signal.sender, group=signal.group, radio=signal.radio, to=to)
-        self.record_refusal(alarm, reason, signal.position, peer or entitled)
-
-    def _forget_alarm(self, key: AlarmKey) -> None:
-        del self._refused_from[self._refused_alarms[key].source][key]
-        self._refused_alarms.discard(key)
-
-    def _peer_behind(self, signal: Signal) -> str | None:
-        """The peer that answers for a signal: in a peer's group that peer, whoever the sender is."""
-        peer_of = self._directory.peer_of
-        return None if signal.radio else peer_of(signal.group or "") or peer_of(signal.sender)
 
     def _index(self, old: AlertRecord | None, new: AlertRecord | None) -> None:
         if old:
-            self._alerts_from[self._peer_behind(old.signal)] -= 1
+            self._alerts_from[peer_behind(self._directory, old.signal)] -= 1
         if new:
-            self._alerts_from[self._peer_behind(new.signal)] += 1
+            self._alerts_from[peer_behind(self._directory, new.signal)] += 1
         if old and new and old.radios == new.radios:
             return
         before, after, alert = _subjects(old), _subjects(new), new or old
@@ -254,67 +254,167 @@ class EmergencyState:
         delivery: Delivery,
     ) -> None:
         """An alert that is on record already keeps its age, and its position if no newer came."""
-        alert = AlertRecord(
-            signal=signal, to=to, since=self._scheduler.date(), state=state, delivery=delivery
-        )
+        now = self._scheduler.date()
+        located = now if signal.position else None
+        alert = AlertRecord(signal=signal, to=to, since=now, state=state, delivery=delivery, located=located)
         if earlier:
-            located = evolve(signal, location=signal.location or earlier.signal.location)
-            alert = evolve(alert, signal=located, since=earlier.since, radios=earlier.radios)
+            kept = evolve(signal, location=signal.location or earlier.signal.location)
+            alert = evolve(alert, signal=kept, since=earlier.since, located=located or earlier.located)
+            alert = evolve(alert, radios=earlier.radios, sharing=earlier.sharing)
         elif not self.has_room_for(signal, to):
-            self.record_refused_signal(signal, "too many alerts are on record", to)
+            self.refusals.record_signal(signal, "too many alerts are on record", to)
             return
-        if signal.radio and signal.radio not in alert.radios:
-            alert = evolve(alert, radios=(*alert.radios, signal.radio)[-MAX_RADIOS_PER_ALERT:])
+        if signal.radio:
+            alert = alert.with_radios(self._radios_after(earlier, signal, signal.radio))
         group = self._directory.group(signal.group) if signal.group else None
         if talkgroup := group and signal.radio and group.talkgroup_on(signal.radio.adapter):
             alert = evolve(alert, talkgroup=talkgroup.number)
-        self._alerts.put(alert)
-        self._index(earlier, alert)
+        self._put(earlier, alert)
         self._note("alert-raised", alert, signal.sender, talkgroup=alert.talkgroup, **_origin(signal))
 
-    def _update(self, earlier: AlertRecord, alert: AlertRecord) -> None:
+    def _radios_after(self, earlier: AlertRecord | None, alarm: Signal, radio: Radio) -> list[RadioInAlert]:
+        """Rule 21: the radio comes last, with its own age and position."""
+        now, parts = self._scheduler.date(), list(earlier.each_radio if earlier else ())
+        if part := earlier and earlier.part_of(radio):
+            parts.remove(part)
+        elif len(parts) >= MAX_RADIOS_PER_ALERT:
+            oldest = parts.pop(0)
+            displaced = Alarm(user=alarm.sender, group=alarm.group, radio=oldest.radio)
+            self.refusals.record(displaced, "too many radios share this alert", oldest.position)
+        part = part or RadioInAlert(radio, now)
+        return [*parts, evolve(part, position=alarm.position, located=now) if alarm.position else part]
+
+    def _update(self, earlier: AlertRecord, alert: AlertRecord, event: AlertEvent, actor: str | None) -> None:
         if alert != earlier:
-            self._alerts.put(alert)
-            self._index(earlier, alert)
-        if alert.state is not earlier.state:
+            self._put(earlier, alert)
+        if (
+            isinstance(event, Located)
+            and (part := earlier.part_of(event.radio))
+            and part.position != event.position
+        ):
+            self._note(
+                "alert-moved", alert, None, state=None, **asdict(event.radio), **asdict(event.position)
+            )
+        elif isinstance(event, RadioLeft):
+            self._note("alert-withdrawn", alert, actor, state=None, **asdict(event.radio))
+        elif alert.delivery is Delivery.PENDING and alert.state is not AlertState.CANCEL_PENDING:
+            # Rule 20: between tries it is in MEA 1, whose name would say that it is over.
+            if alert.reason and (
+                alert.reason != earlier.reason or earlier.state is AlertState.CANCEL_PENDING
+            ):
+                self._note("alert-retrying", alert, None, state=None, reason=alert.reason)
+        elif alert.state is not earlier.state:
             self._note("alert-state", alert, None, reason=alert.reason)
 
-    def _start_emergency(self, group: str, user: str, by_radio: bool) -> None:
-        state = self.group(group)
+    def _put(self, earlier: AlertRecord | None, alert: AlertRecord) -> None:
+        self._alerts.put_often(alert, batchable=False)
+        self._index(earlier, alert)
+
+    def _follow_delivery(
+        self, earlier: AlertRecord | None, alert: AlertRecord, event: AlertEvent, effects: tuple[Effect, ...]
+    ) -> None:
+        """What the event proves about who has the alert."""
+        key, deliveries = HelpKey(HelpKind.ALERT, *alert.key), self.deliveries
+        if isinstance(event, Raising):
+            deliveries.begin(key, alert.signal)
+        is_sent_again = isinstance(event, Requested) or bool(
+            {Effect.SEND, Effect.SEND_NEXT_TURN} & {*effects}
+        )
+        is_new_radio = earlier and alert.signal.radio not in earlier.radios
+        may_be_lost = self._directory.peer_of(key.group or "") or is_new_radio
+        if is_sent_again and may_be_lost and alert.radios and alert.state is not AlertState.CANCEL_PENDING:
+            deliveries.reset(key)
+        match event, alert.delivery:
+            case (
+                Accepted() | AcceptedInCall() | AcceptedAfterCancel() | Notified(),
+                Delivery.ACCEPTED | Delivery.DOUBTFUL,
+            ):
+                deliveries.accepted_by_controller(key)
+            case (
+                Unanswered() | Refused() | GroupRemoved() | RefusedInCall(),
+                Delivery.PENDING | Delivery.REFUSED,
+            ):
+                deliveries.fail(key, alert.reason, refused=alert.delivery is Delivery.REFUSED)
+
+    def _start_emergency(self, notification: Signal, group: str) -> None:
+        state, user = self.group(group), notification.sender
+        self._announced(HelpKey(HelpKind.EMERGENCY, user, group), notification)
         if user in state.in_emergency:
             return
         started = evolve(
             state,
             emergency=True,
             emergency_since=state.emergency_since if state.emergency else self._scheduler.date(),
-            call_state=CallState.GRANTED if by_radio else state.call_state,
+            call_state=CallState.GRANTED if notification.radio else state.call_state,
             in_emergency=_with(state.in_emergency, user),
             withdrawn=_without(state.withdrawn, user),
         )
-        self._groups.put(started)
+        self._groups.put_often(started, batchable=False)
+        if len(state.in_emergency) == MAX_IN_EMERGENCY:
+            self._ended(HelpKind.EMERGENCY, group, state.in_emergency[:1])
         if not state.emergency:
             self._emergency_began[group] = self._scheduler.now()
-        self._store.note("emergency-started", user=user, group=group, actor=user)
+        self._store.note("emergency-started", user=user, group=group, actor=user, **_origin(notification))
 
-    def _set_imminent_peril(self, group: str, peril: bool, actor: str) -> None:
-        state = self.group(group)
+    def _set_imminent_peril(self, notification: Signal, group: str) -> None:
+        state, peril, actor = self.group(group), bool(notification.imminent_peril), notification.actor
         changed = evolve(state, imminent_peril=peril, in_peril=_with(state.in_peril, actor) if peril else ())
+        if peril:
+            self._announced(HelpKey(HelpKind.IMMINENT_PERIL, actor, group), notification)
         if changed != state:
-            self._groups.put(changed)
+            self._groups.put_often(changed, batchable=False)
+            still_in_peril = set(changed.in_peril)
+            self._ended(
+                HelpKind.IMMINENT_PERIL,
+                group,
+                [each for each in state.in_peril if each not in still_in_peril],
+            )
             event = "imminent-peril-started" if peril else "imminent-peril-ended"
             self._store.note(event, group=group, actor=actor)
 
-    def _note_alarm(self, event: str, alarm: Alarm, **detail: str) -> None:
-        where = asdict(alarm.radio) if alarm.radio else {}
-        self._store.note(
-            event,
-            user=alarm.user,
-            group=alarm.group,
-            talkgroup=alarm.talkgroup,
-            to=alarm.to,
-            **detail,
-            **where,
-        )
+    def _announced(self, key: HelpKey, notification: Signal) -> None:
+        self.deliveries.begin(key, notification)
+        self.deliveries.accepted_by_controller(key)
+
+    def _ended(self, kind: HelpKind, group: str, users: Iterable[str]) -> None:
+        """A request that is under way may start it again, and nobody has that one yet."""
+        for user in users:
+            key = HelpKey(kind, user, group)
+            (self.deliveries.reset if key in self._requests else self.deliveries.end)(key)
+
+    def _stands(self, key: HelpKey) -> bool:
+        """Of an emergency or imminent peril in a group."""
+        state = self.group(key.group or "")
+        return key.user in (state.in_emergency if key.kind is HelpKind.EMERGENCY else state.in_peril)
+
+    def _match_deliveries(self) -> None:
+        """At start: no request is under way, and a state of an earlier release has no record of delivery."""
+        standing: dict[HelpKey, tuple[Signal, float]] = {
+            HelpKey(HelpKind.ALERT, *key): (alert.signal, alert.since) for key, alert in self._alerts.items()
+        }
+        for state in self._groups.values():
+            for kind, users in (
+                (HelpKind.EMERGENCY, state.in_emergency),
+                (HelpKind.IMMINENT_PERIL, state.in_peril),
+            ):
+                for user in users:
+                    signal = Signal(sender=user, radio=self._directory.user(user).radio)
+                    standing[HelpKey(kind, user, state.group)] = signal, state.emergency_since
+        for call in [call for call in self.deliveries.values() if call.key not in standing]:
+            if call.status is not HelpStatus.DELIVERED:
+                alarm = Alarm(user=call.user, group=call.group, radio=call.radio, to=call.to)
+                self.refusals.record(alarm, "the service stopped before it was answered", call.position)
+            self.deliveries.end(call.key)
+        for key in [key for key in standing if key not in self.deliveries]:
+            self.deliveries.begin(key, *standing[key])
+            alert = self._alerts.get(AlertKey(*key[1:])) if key.kind is HelpKind.ALERT else None
+            if alert and key.to and alert.state is not AlertState.CONFIRM_PENDING:
+                self.deliveries.told(key, key.to)
+            elif not alert or alert.delivery in (Delivery.ACCEPTED, Delivery.DOUBTFUL):
+                self.deliveries.accepted_by_controller(key)
+                self.unproven += [] if self.deliveries.is_delivered(key) else [key]
+            elif alert.delivery is Delivery.REFUSED:
+                self.deliveries.fail(key, alert.reason, refused=True)
 
     def _note(self, event: str, alert: AlertRecord, actor: str | None, **detail: object) -> None:
         detail = {"state": alert.state_name, "to": alert.to, "since": alert.since, **detail}
@@ -334,7 +434,7 @@ def _origin(signal: Signal) -> dict[str, object]:
 
 
 def _without(users: tuple[str, ...], user: str) -> tuple[str, ...]:
-    return tuple(other for other in users if other != user)
+    return tuple(other for other in users if other != user) if user in users else users
 
 
 def _with(users: tuple[str, ...], user: str) -> tuple[str, ...]:

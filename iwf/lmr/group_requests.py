@@ -18,6 +18,7 @@ from iwf.affiliation import RadioAffiliations
 from iwf.base.timing import spawn
 from iwf.calls.group_calls import GroupCalls
 from iwf.directory import Directory
+from iwf.emergency.delivery import HelpKey, HelpKind
 from iwf.emergency.members import Members
 from iwf.emergency.participating import ParticipatingAlerts
 from iwf.emergency.state import EmergencyState
@@ -27,7 +28,7 @@ from iwf.lmr.station import Demoted, Station
 from iwf.lmr.stations import Stations
 from iwf.model.floor import Rank
 from iwf.model.identity import Group, Talkgroup, User
-from iwf.model.signals import Cause, Reply, refusal
+from iwf.model.signals import ACCEPTED, Cause, Reply, refusal
 
 
 @define(eq=False, repr=False)
@@ -46,7 +47,8 @@ class GroupRequests:
     async def handle(self, user: User, group: Group, talkgroup: Talkgroup, event: Event) -> Reply:
         match event:
             case Alert():
-                return await self._participating_alerts.raise_alert(user, group, event.position)
+                reply = await self._participating_alerts.raise_alert(user, group, event.position)
+                return await self._acknowledgement(user, group) if reply.accepted else reply
             case AlertCancel() | EmergencyCancel():
                 return await self._cancel(user, group, talkgroup, event)
             case Talk():
@@ -88,7 +90,19 @@ class GroupRequests:
         if reply.accepted and self._stations.is_keyed(user.radio, station):
             # What it is saying now has the new rank too.
             spawn(self._talk(user, group, station, emergency=False))
+        has_alert = isinstance(event, Emergency) and event.alert and reply.accepted and not reply.partial
+        if has_alert and not (await self._acknowledgement(user, group)).accepted:
+            return evolve(reply, partial=True, alert=False)
         return reply
+
+    async def _acknowledgement(self, user: User, group: Group) -> Reply:
+        """Of an alert that is stored. Rule 19: with `acknowledge: delivered`, a dispatcher must have it."""
+        if not group.acknowledges_delivery:
+            return ACCEPTED
+        key = HelpKey(HelpKind.ALERT, user.id, group.id)
+        return await self._emergency_state.once_stored(
+            await self._emergency_state.deliveries.when_delivered(key)
+        )
 
     async def _cancel(
         self, user: User, group: Group, talkgroup: Talkgroup, event: AlertCancel | EmergencyCancel

@@ -64,6 +64,7 @@ class AdapterCounters:
 
 TIMEOUT = 10.0
 """Seconds that an adapter gets to start or to stop."""
+WRITE_TIMEOUT = 32.0
 
 _FAULTS = (Exception, SystemExit)
 """An adapter, or a library that it uses, may even try to end the process."""
@@ -87,7 +88,7 @@ class AdapterLink:
         scheduler: Scheduler,
         timers: Timers,
         handle: Handler,
-        changed: Callable[["AdapterLink"], None],
+        changed: Callable[["AdapterLink", bool, str | None], None],
         observers: Sequence[Observer] = (),
     ) -> None:
         self.name = name
@@ -99,6 +100,7 @@ class AdapterLink:
         self.reason: str | None = "not started"
         self.start_failure: str | None = None
         self.errors = 0
+        self.unwritten = 0
         self.counters = AdapterCounters(name, self.log, scheduler)
         self._observers = observers
         self._directory = directory
@@ -166,6 +168,30 @@ class AdapterLink:
             self._delivering = False
         return True
 
+    def when_written(self, report: Callable[[bool], None]) -> None:
+        """Report, never in this turn, whether what has been delivered so far has left the adapter."""
+
+        def conclude(outcome: object) -> None:
+            if isinstance(outcome, Failure):
+                self._failed("write what it was given", outcome)
+            if limit.running:
+                limit.close()
+                finish(outcome is True)
+
+        def finish(is_written: bool) -> None:
+            self.unwritten -= 1
+            report(is_written)
+
+        def ask() -> None:
+            (
+                maybeDeferred(adapter.written) if adapter and adapter is self.adapter else succeed(False)
+            ).addBoth(conclude)
+
+        adapter, limit = self.adapter, self._scheduler.timer(lambda: finish(False))
+        limit.start(WRITE_TIMEOUT)
+        self.unwritten += 1
+        self._scheduler.soon(ask)
+
     def submit(self, event: Event) -> Deferred[Result]:
         is_signalling = isinstance(event, Event) and not isinstance(event, _SPEECH)
         if is_signalling:
@@ -193,7 +219,7 @@ class AdapterLink:
         if self._running and not self.up:
             self.up, self.reason = True, None
             self.log.info("Adapter {adapter} is up", adapter=self.name)
-            self._scheduler.soon(lambda: self._changed(self))
+            self._scheduler.soon(lambda: self._changed(self, True, None))
 
     def link_down(self, reason: str) -> None:
         self.reason = reason
@@ -201,7 +227,7 @@ class AdapterLink:
             self.up = False
             self._cut_off, self._talks = self._talks, {}
             self.log.warn("Adapter {adapter} is down: {reason}", adapter=self.name, reason=reason)
-            self._scheduler.soon(lambda: self._changed(self))
+            self._scheduler.soon(lambda: self._changed(self, False, reason))
 
     def _start_handling(self, event: Event) -> Deferred[Result]:
         try:

@@ -15,6 +15,11 @@ from iwf.lmr.link import AdapterLink, Handler, Observer
 from iwf.model.identity import Radio, Talkgroup
 from iwf.model.signals import ACCEPTED, Cause, Outcome, Reply, Signal, refusal
 
+MAX_UNWRITTEN = 32
+"""Notifications that one adapter has taken, and has yet to write."""
+
+_UNREACHABLE = Reply(Outcome.UNAVAILABLE, Cause.ABSENT)
+
 
 class AdapterLinks(Mapping[str, AdapterLink], Component):
     def __init__(
@@ -24,7 +29,7 @@ class AdapterLinks(Mapping[str, AdapterLink], Component):
         reactor: Any,
         scheduler: Scheduler,
         handle: Handler,
-        changed: Callable[[AdapterLink], None],
+        changed: Callable[[AdapterLink, bool, str | None], None],
     ) -> None:
         def new_link(name: str, adapter: AdapterConfig) -> AdapterLink:
             return AdapterLink(
@@ -79,21 +84,26 @@ class AdapterLinks(Mapping[str, AdapterLink], Component):
     async def stop(self) -> None:
         await _together(link.stop() for link in self.values())
 
-    def notify(self, target: Talkgroup | Radio, signal: Signal) -> Reply:
-        link = self.get(target.adapter)
-        if link is None:
-            return refusal(Cause.ABSENT, "the adapter is no longer configured")
+    def is_congested(self, adapter: str) -> bool:
+        return adapter in self._links and self._links[adapter].unwritten >= MAX_UNWRITTEN
+
+    def notify(self, target: Talkgroup | Radio, signal: Signal, report: Callable[[Reply], None]) -> None:
+        """It is accepted once the adapter has written it."""
+        link, group = self.get(target.adapter), self._directory.group(signal.group or "")
+        current: Talkgroup | Radio | None = target
         if isinstance(target, Talkgroup):
             # It may have waited since before a reload, and follows its group.
-            group = self._directory.group(signal.group or "")
-            if not (current := group.talkgroup_on(target.adapter) if group else None):
-                return refusal(Cause.ABSENT, "the group no longer has a talkgroup on this adapter")
-            target = current
-        if not link.can(Capability.ALERTS):
-            return ACCEPTED
-        if all(link.deliver(event) for event in events_for(self._directory, signal, target)):
-            return ACCEPTED
-        return Reply(Outcome.UNAVAILABLE, Cause.ABSENT)
+            current = group.talkgroup_on(target.adapter) if group else None
+        if link is None:
+            report(refusal(Cause.ABSENT, "the adapter is no longer configured"))
+        elif current is None:
+            report(refusal(Cause.ABSENT, "the group no longer has a talkgroup on this adapter"))
+        elif not link.can(Capability.ALERTS):
+            report(refusal(Cause.NOT_CARRIED))
+        elif all(link.deliver(event) for event in events_for(self._directory, signal, current)):
+            link.when_written(lambda written: report(ACCEPTED if written else _UNREACHABLE))
+        else:
+            report(_UNREACHABLE)
 
 
 async def _together(work: Iterable[Coroutine[Any, Any, None]]) -> None:

@@ -80,7 +80,7 @@ class PrivateRequests:
         signal = _emergency(user, event)
         if party:
             return await party.request(signal)
-        self._emergency_state.record_refused_signal(signal, _NO_CALL.reason or "", to=other.id)
+        self._emergency_state.refusals.record_signal(signal, _NO_CALL.reason or "", to=other.id)
         return _NO_CALL
 
     async def _cancel(

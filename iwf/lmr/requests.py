@@ -56,6 +56,13 @@ class RadioRequests:
         return self._request(adapter, event)
 
     async def _request(self, adapter: str, event: Event) -> Result:
+        try:
+            return await self._dispatch(adapter, event)
+        except Exception:
+            self._list_refusal(adapter, event, Cause.INTERNAL_ERROR.value)
+            raise
+
+    async def _dispatch(self, adapter: str, event: Event) -> Result:
         if event.unit is None:
             return result_of(await self._route(adapter, event))
         radio = Radio(adapter, event.unit)
@@ -112,15 +119,24 @@ class RadioRequests:
         else:
             reply = refusal(Cause.UNKNOWN_USER, "the request names no talkgroup and no unit")
 
-        if _calls_for_help(event):
-            alarm = Alarm(
-                user=user.id if user else None,
-                group=group.id if group else None,
-                radio=radio,
-                talkgroup=event.talkgroup,
-            )
-            self._emergency_state.record_refusal(alarm, reply.reason or "", getattr(event, "position", None))
+        self._list_refusal(adapter, event, reply.reason or "")
         return reply
+
+    def _list_refusal(self, adapter: str, event: Event, reason: str) -> None:
+        if not _calls_for_help(event):
+            return
+        radio = None if event.unit is None else Radio(adapter, event.unit)
+        user = self._directory.user_for(radio) if radio else None
+        group = (
+            None if event.talkgroup is None else self._directory.group_on(Talkgroup(adapter, event.talkgroup))
+        )
+        alarm = Alarm(
+            user=user.id if user else None,
+            group=group.id if group else None,
+            radio=radio,
+            talkgroup=event.talkgroup,
+        )
+        self._emergency_state.refusals.record(alarm, reason, getattr(event, "position", None))
 
 
 def _why_no_alert(adapter: str, to: int | None, other: User | None) -> str:

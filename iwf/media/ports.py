@@ -13,6 +13,7 @@ from twisted.internet.interfaces import IListeningPort
 from twisted.internet.protocol import DatagramProtocol
 from twisted.logger import Logger
 
+from iwf.base.files import file_limit
 from iwf.base.sockets import handle_of, widen_buffer
 
 Address = tuple[str, int]
@@ -30,6 +31,16 @@ _PORT_TAKEN = (errno.EADDRINUSE, errno.EACCES)
 
 class NoPorts(Exception):
     """No more ports can be bound."""
+
+
+def first_ports(ports: range) -> range:
+    """Of each leg that the range has room for."""
+    return range(ports.start + ports.start % 2, ports.stop - 2, 4)
+
+
+def legs_within(files: int) -> int:
+    """Under this limit on open files. A quarter, up to 2,048, is kept for SIP, the radios and the API."""
+    return (files - min(files // 4, 2048)) // 3
 
 
 class MediaSocket(DatagramProtocol):
@@ -99,11 +110,14 @@ class MediaPorts:
 class PortPool:
     """The media ports. They are used in rotation, so that a call's late packets miss the next call."""
 
-    def __init__(self, reactor: Any, address: str, ports: range) -> None:
+    def __init__(
+        self, reactor: Any, address: str, ports: range, files: Callable[[], int] = file_limit
+    ) -> None:
+        self._files = files
         self._reactor = reactor
         self._address = address
         self._ports = ports
-        self._blocks = range(ports.start + ports.start % 2, ports.stop - 2, 4)
+        self._blocks = first_ports(ports)
         self._next = 0
         self._allocated: dict[int, MediaPorts] = {}
         self._closing: set[Deferred[None]] = set()
@@ -122,16 +136,14 @@ class PortPool:
         """
         if self._stopped:
             raise NoPorts("the service is stopping")
-        for _ in self._blocks:
-            first = self._blocks[self._next]
-            self._next = (self._next + 1) % len(self._blocks)
-            if first not in self._allocated and (ports := self._bind(first)):
-                self._allocated[first] = ports
-                return ports
-        if make_room and self._vacated is None and (ports := self._take_over(make_room)):
-            self._allocated[ports.rtp.port] = ports
-            return ports
-        raise NoPorts(f"no media ports are free in {self._ports.start}-{self._ports.stop - 1}")
+        try:
+            ports = self._bind_next()
+        except NoPorts:
+            if not (make_room and self._vacated is None and (taken := self._take_over(make_room))):
+                raise
+            ports = taken
+        self._allocated[ports.rtp.port] = ports
+        return ports
 
     def stop(self) -> Deferred[None]:
         """Release every leg's ports. Fires when all are closed."""
@@ -139,6 +151,16 @@ class PortPool:
         for ports in list(self._allocated.values()):
             ports.release()
         return DeferredList(list(self._closing)).addCallback(lambda _: None)
+
+    def _bind_next(self) -> MediaPorts:
+        if len(self._allocated) >= legs_within(files := self._files()):
+            raise NoPorts(f"no more media ports fit in the limit of {files:,} open files")
+        for _ in self._blocks if len(self._allocated) < len(self._blocks) else ():
+            first = self._blocks[self._next]
+            self._next = (self._next + 1) % len(self._blocks)
+            if first not in self._allocated and (ports := self._bind(first)):
+                return ports
+        raise NoPorts(f"no media ports are free in {self._ports.start}-{self._ports.stop - 1}")
 
     def _take_over(self, make_room: Callable[[], bool]) -> MediaPorts | None:
         """The sockets stay open, because one that is closed cannot be bound again in the same turn."""

@@ -52,11 +52,16 @@ class Talkgroup:
         return f"talkgroup {self.number} on {self.adapter}"
 
 
+Member = str | Talkgroup | Radio
+"""Who is notified: a user behind a peer, a talkgroup, or a single radio."""
+
+
 @frozen(kw_only=True)
 class User:
     """One user, resolved from the configuration. Someone whom no entry names has no rights."""
 
     id: str
+    name: str | None = None
     radio: Radio | None = None
     org: str | None = None
     alias: str | None = None
@@ -66,6 +71,11 @@ class User:
     answers_manually: bool = False
     operator: str | None = None
     """The operator who acts under this ID for one request."""
+
+    @property
+    def actor(self) -> str:
+        """For the history."""
+        return operator_actor(self.operator) if self.operator else self.id
 
     def may(self, right: Right) -> bool:
         return right in self.rights
@@ -88,6 +98,7 @@ class Group:
     chat: bool = False
     broadcast: bool = False
     first_cancel_ends_emergency: bool = False
+    acknowledges_delivery: bool = False
 
     def talkgroup_on(self, adapter: str) -> Talkgroup | None:
         return next((talkgroup for talkgroup in self.talkgroups if talkgroup.adapter == adapter), None)

@@ -4,6 +4,7 @@
 the same as False.
 """
 
+from collections.abc import Awaitable
 from enum import Enum, StrEnum
 from typing import NamedTuple
 from uuid import NAMESPACE_URL, uuid5
@@ -11,6 +12,7 @@ from uuid import NAMESPACE_URL, uuid5
 from attrs import field, frozen
 from attrs.validators import ge, le
 from twisted.internet.defer import Deferred
+from twisted.logger import Logger
 
 from iwf.base.waiters import Waiters
 from iwf.model.identity import Group, McService, Radio, User, operator_actor
@@ -168,6 +170,8 @@ class Cause(Enum):
     NO_MEDIA = "the two sides have no speech format in common"
     AFFILIATION_PENDING = "the affiliation is not confirmed yet; the IWF is still trying"
     UNSUPPORTED = "not supported"
+    NOT_CARRIED = "the radio system cannot carry it"
+    INTERNAL_ERROR = "internal error"
     REMOTE = "refused by the other side"
 
 
@@ -205,12 +209,22 @@ class Reply:
 
 ACCEPTED = Reply(Outcome.ACCEPTED)
 NOT_STORED = Reply(Outcome.UNAVAILABLE, Cause.NOT_STORED)
+INTERNAL_ERROR = Reply(Outcome.UNAVAILABLE, Cause.INTERNAL_ERROR)
 
 
 def refusal(
     cause: Cause, detail: str | None = None, *, alert: bool | None = None, emergency: bool | None = None
 ) -> Reply:
     return Reply(Outcome.REFUSED, cause, detail, alert, emergency)
+
+
+async def or_internal_error(request: Awaitable[Reply]) -> Reply:
+    """An exception in sending is a failure like any other, and so is listed and retried (rule 25)."""
+    try:
+        return await request
+    except Exception:
+        Logger(namespace="iwf").failure("A request could not be sent")
+        return INTERNAL_ERROR
 
 
 class Commencement(StrEnum):

@@ -12,7 +12,7 @@ from iwf.monitor.episode import SLACK, Episode, Subject, find_episode
 from iwf.monitor.relevance import LEAD, Relevance
 from iwf.monitor.steps import MAX_STEPS, Steps
 from iwf.monitor.threads import Threads
-from iwf.monitor.trace import Record, Trace
+from iwf.monitor.trace import Record, Trace, is_a_step
 from iwf.monitor.view import NodeView
 from iwf.store import Entry, HistoryFilter, Note, Store, StoreError
 
@@ -102,7 +102,7 @@ class Ladder:
         for where in searches:
             # From the start if that is known, and otherwise the latest.
             entries = await self._store.history(MAX_STEPS, None, where, after=0 if since else None)
-            found |= {entry.id: entry for entry in entries}
+            found |= {entry.id: entry for entry in entries if is_a_step(entry)}
         return [found[number] for number in sorted(found)]
 
     async def _paced(self, items: Iterable[T]) -> AsyncIterator[T]:

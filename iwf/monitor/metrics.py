@@ -8,7 +8,7 @@ from prometheus_client import CollectorRegistry, Gauge, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from iwf import __version__
-from iwf.emergency.records import Delivery
+from iwf.emergency.delivery import DELIVERY_NAMES, HelpKey, HelpKind, delivery_name
 from iwf.model.floor import Rank
 from iwf.monitor.hep import HepSender
 from iwf.monitor.trace import Trace
@@ -21,7 +21,14 @@ METHODS = frozenset(
     ("ACK", "BYE", "CANCEL", "INFO", "INVITE", "MESSAGE", "NOTIFY", "OPTIONS", "PRACK", "PUBLISH", "REGISTER")
 ) | {"SUBSCRIBE", "UPDATE"}
 
-EVENTS = ("alert-raised", "alert-cleared", "alarm-turned-away", "notification-failed", "confirmation-failed")
+EVENTS = (
+    "alert-raised",
+    "alert-cleared",
+    "alarm-turned-away",
+    "notification-failed",
+    "confirmation-failed",
+    "help-overdue",
+)
 """These are shown from the start, so that Prometheus sees the first of them as an increase."""
 MAX_EVENTS = 100
 
@@ -88,21 +95,22 @@ class MetricsCollector:
     def _emergencies(self) -> Iterator[Metric]:
         emergency_state, outbox = self.view.emergency_state, self.view.outbox
         alerts = emergency_state.alerts.values()
-        deliveries = Counter(alert.delivery for alert in alerts)
-        by_delivery = _by_name({each.value: deliveries[each] for each in Delivery})
+        deliveries = emergency_state.deliveries
+        names = Counter(
+            delivery_name(deliveries[HelpKey(HelpKind.ALERT, *each.key)], each) for each in alerts
+        )
+        by_delivery = _by_name({name: names[name] for name in DELIVERY_NAMES})
         yield _gauges(
-            "alerts", "Alerts that stand, by whether the controller has them.", ["delivery"], by_delivery
+            "alerts", "Alerts that stand, by whether a dispatcher has them.", ["delivery"], by_delivery
         )
         oldest = min((alert.since for alert in alerts), default=None)
         yield _gauge("oldest_alert_age_seconds", "Age of the oldest alert that stands.", self._age(oldest))
-        undelivered = [
-            alert.since for alert in alerts if alert.delivery in (Delivery.PENDING, Delivery.REFUSED)
-        ]
-        yield _gauge("alerts_undelivered", "Alerts that their controller has not accepted.", len(undelivered))
+        undelivered = [call.since for call in deliveries.overdue()]
+        yield _gauge("alerts_undelivered", "Calls for help that are overdue.", len(undelivered))
         age = self._age(min(undelivered, default=None))
-        yield _gauge("oldest_undelivered_alert_age_seconds", "Age of the oldest undelivered alert.", age)
+        yield _gauge("oldest_undelivered_alert_age_seconds", "Age of the oldest that is overdue.", age)
         yield _gauge(
-            "alarms_turned_away", "Calls for help that reached nobody.", len(emergency_state.refused_alarms)
+            "alarms_turned_away", "Calls for help that reached nobody.", len(emergency_state.refusals)
         )
         states = [emergency_state.group(group) for group in emergency_state.groups_with_priority()]
         yield _gauge("groups_in_emergency", "Groups in emergency.", sum(each.emergency for each in states))
@@ -112,7 +120,7 @@ class MetricsCollector:
         yield _gauge(
             "notifications_overdue",
             "Notifications and confirmations that have failed before.",
-            len(outbox.overdue()),
+            len(outbox.failing),
         )
 
     def _calls(self) -> Iterator[Metric]:
@@ -124,6 +132,8 @@ class MetricsCollector:
         yield _gauges("calls", "Calls in progress.", ["kind", "emergency"], dict(calls.items()))
         yield _gauge("media_ports_in_use", "Ports that call legs hold, four each.", view.ports_in_use())
         yield _gauge("media_ports", "Ports in the configured range.", view.ports)
+        short = _by_name(view.shortages.counts)
+        yield _counters("shortages", "Call legs and calls that there was no room for.", ["resource"], short)
         packets = _by_name({each: self.rtp.total(f"packets_{each}") for each in _DIRECTIONS.values()})
         yield _counters("rtp_packets", "RTP packets on SIP legs.", ["direction"], packets)
         for fate, text in (("lost", "never came in time"), ("late", "came twice, or too late")):
@@ -132,14 +142,16 @@ class MetricsCollector:
 
     def _links(self) -> Iterator[Metric]:
         peers, links = self.view.peers, self.view.links
-        reachable = {name: peer.reachable for name, peer in peers.items() if peer.reachable is not None}
+        reachable = {
+            name: peer.health.reachable for name, peer in peers.items() if peer.health.reachable is not None
+        }
         yield _gauges(
             "peer_up", "Whether the peer answers. Absent until known.", ["peer"], _by_name(reachable)
         )
         hops: Values = {
             (name, hop.address): hop.up
             for name, peer in peers.items()
-            for hop in peer.hop_states
+            for hop in peer.health.hops
             if hop.up is not None
         }
         yield _gauges(

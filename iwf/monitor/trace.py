@@ -51,6 +51,11 @@ class RadioRecord:
 Record = SipRecord | FloorRecord | RadioRecord | Note
 
 
+def is_a_step(note: Note) -> bool:
+    """A ladder shows the very answer that delivered a call for help, and has no lane for a link."""
+    return not note.event.startswith(("help-delivered", "link-"))
+
+
 class Trace:
     """The ring of records. Recording parses and formats nothing, since every message passes it."""
 
@@ -82,6 +87,8 @@ class Trace:
         self._add(RadioRecord(self._now(), traffic), _RADIO_SIZE + texts)
 
     def note(self, note: Note) -> None:
+        if not is_a_step(note):
+            return
         texts = sum(len(value) for value in note.detail.values() if isinstance(value, str))
         self._add(note, _NOTE_SIZE + texts + _length(note, "user", "group", "actor"))
 

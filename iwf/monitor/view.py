@@ -7,13 +7,39 @@ from attrs import frozen
 
 from iwf.calls.group import GroupCall
 from iwf.calls.private.call import PrivateCall
+from iwf.calls.shortages import Shortage
 from iwf.directory import Directory
+from iwf.emergency.delivery import CallForHelp, HelpKey
+from iwf.emergency.outbox import PendingNotification
 from iwf.emergency.records import AlarmKey, AlertRecord, GroupState, RefusedAlarm
 from iwf.lmr.link import AdapterLink
 from iwf.model.identity import Group, Radio
 from iwf.model.signals import AlertKey
-from iwf.outbox import PendingNotification
 from iwf.peers.peer import Peers
+
+
+class DeliveriesView(Protocol):
+    """The reading side of `Deliveries`."""
+
+    @property
+    def changes(self) -> int: ...
+
+    def __getitem__(self, key: HelpKey, /) -> CallForHelp: ...
+
+    def get(self, key: HelpKey, /) -> CallForHelp | None: ...
+
+    def values(self) -> Collection[CallForHelp]: ...
+
+    def overdue(self) -> list[CallForHelp]: ...
+
+
+class ShortagesView(Protocol):
+    """The reading side of `Shortages`."""
+
+    @property
+    def counts(self) -> Mapping[str, int]: ...
+
+    def current(self) -> list[Shortage]: ...
 
 
 class EmergencyView(Protocol):
@@ -23,7 +49,10 @@ class EmergencyView(Protocol):
     def alerts(self) -> Mapping[AlertKey, AlertRecord]: ...
 
     @property
-    def refused_alarms(self) -> Mapping[AlarmKey, RefusedAlarm]: ...
+    def refusals(self) -> Mapping[AlarmKey, RefusedAlarm]: ...
+
+    @property
+    def deliveries(self) -> DeliveriesView: ...
 
     def group(self, group: str) -> GroupState: ...
 
@@ -33,12 +62,13 @@ class EmergencyView(Protocol):
 
 
 class OutboxView(Sized, Protocol):
-    """The reading side of `Outbox`."""
+    """The reading side of `NotificationOutbox`."""
 
     @property
-    def pending(self) -> Collection[PendingNotification]: ...
+    def changes(self) -> int: ...
 
-    def overdue(self) -> list[PendingNotification]: ...
+    @property
+    def failing(self) -> Collection[PendingNotification]: ...
 
     def untold(self, key: AlertKey) -> int: ...
 
@@ -50,6 +80,7 @@ class NodeView:
     directory: Directory
     emergency_state: EmergencyView
     outbox: OutboxView
+    shortages: ShortagesView
     peers: Peers
     links: Mapping[str, AdapterLink]
     group_calls: Callable[[], Collection[GroupCall]]

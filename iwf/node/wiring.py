@@ -3,6 +3,8 @@
 from collections.abc import Awaitable, Callable
 from typing import Any
 
+from attrs import frozen
+
 from iwf.adapter import RadioAdapter
 from iwf.affiliation import RadioAffiliations, Roster
 from iwf.base.caches import Recent
@@ -17,12 +19,15 @@ from iwf.calls.participating.calls import ParticipatingCalls
 from iwf.calls.preemption import Preemption
 from iwf.calls.private.call import PrivateParty
 from iwf.calls.private.calls import PrivateCalls
+from iwf.calls.recovery import PeerRecovery
+from iwf.calls.shortages import Shortages
 from iwf.calls.takeover import Takeover
 from iwf.component import Component
 from iwf.config import Config
 from iwf.directory import Directory
 from iwf.emergency.controlling import Controller, ControllingAlerts
 from iwf.emergency.members import Members
+from iwf.emergency.outbox import LinkName, NotificationOutbox, PendingNotification
 from iwf.emergency.participating import ParticipatingAlerts
 from iwf.emergency.state import EmergencyState
 from iwf.lmr.group_requests import GroupRequests
@@ -39,7 +44,6 @@ from iwf.model.identity import Group
 from iwf.model.signals import Cause, Outcome, Reply
 from iwf.monitor import Monitor
 from iwf.monitor.view import NodeView
-from iwf.outbox import Outbox, PendingNotification
 from iwf.peers.dialog_store import DialogStore
 from iwf.peers.invite_handler import InviteHandler
 from iwf.peers.leg import LegFactory
@@ -47,12 +51,16 @@ from iwf.peers.leg_media import MediaPlane
 from iwf.peers.message_client import MessageClient
 from iwf.peers.message_handler import MessageHandler
 from iwf.peers.owner import PUBLISHING_AT_ONCE, PublishContext, RemoteOwner
+from iwf.peers.peer import Peer, Peers
 from iwf.peers.presence import PresenceServer
+from iwf.peers.refusals import RefusedRequests
 from iwf.peers.router import RequestRouter
-from iwf.sip import Uri
+from iwf.sip import Endpoint, Uri
 from iwf.store import FreezeGuard, Retention, Store
 
 MAX_POSITIONS = 200_000
+SHORTEST_RESTART = 2.0
+"""Seconds."""
 
 
 class _MediaPorts(Component):
@@ -79,6 +87,30 @@ class _Starter(Component):
         await self._start()
 
 
+@frozen
+class _Edges:
+    """The outbox's way to members. `must_wait` says that this node may no longer be the active one."""
+
+    endpoint: Endpoint
+    peers: Peers
+    message_client: MessageClient
+    links: AdapterLinks
+    must_wait: Callable[[], bool]
+
+    def is_congested(self, destination: LinkName) -> bool:
+        if destination.adapter:
+            return self.links.is_congested(destination.adapter)
+        return destination.peer is not None and self.endpoint.is_congested(self.peers[destination.peer].hops)
+
+    def send(self, pending: PendingNotification, report: Callable[[Reply], None]) -> None:
+        if isinstance(pending.recipient, str):
+            self.message_client.deliver(pending, report)
+        elif self.must_wait():
+            report(Reply(Outcome.UNAVAILABLE, Cause.STILL_TRYING))
+        else:
+            self.links.notify(pending.recipient, pending.posting.signal, report)
+
+
 class Wiring:
     """The active node's parts, built on an open store. Nothing binds or sends until `components` start."""
 
@@ -94,9 +126,17 @@ class Wiring:
     ) -> None:
         self.config = config
         self.directory = directory
-        self.emergency_state = EmergencyState(store, directory, scheduler)
+        self.emergency_state = EmergencyState(store, directory, scheduler, config.timers.overdue)
+        self._shortages = Shortages(store, scheduler)
         self._context = CallContext(
-            directory, self.emergency_state, store, scheduler, config.timers, config.floor, codecs
+            directory,
+            self.emergency_state,
+            store,
+            scheduler,
+            config.timers,
+            config.floor,
+            codecs,
+            self._shortages,
         )
         self._wire_edges(reactor)
         self._wire_alerts()
@@ -130,10 +170,11 @@ class Wiring:
 
     def _wire_edges(self, reactor: Any) -> None:
         config, directory, scheduler = self.config, self.directory, self._context.scheduler
-        self.router = RequestRouter(config, directory, reactor, scheduler)
+        self.router = RequestRouter(
+            config, directory, reactor, scheduler, self._peer_changed, self._peer_is_back
+        )
         self._must_wait = FreezeGuard(self._context.store, scheduler).must_wait
         self.router.endpoint.transports.must_wait = self._must_wait
-        self.router.observers.append(self._peer_is_back)
         self.ports = PortPool(reactor, config.media.address, config.media.ports)
         codecs = tuple(codec for codec in Codec if codec is not Codec.AMR_WB or not missing_packages())
         self.plane = plane = MediaPlane(
@@ -144,6 +185,7 @@ class Wiring:
             scheduler,
             f"iwf@{config.domain}",
             lambda request: self._preemption.free_ports(request),
+            lambda group, error: self._shortages.ran_out("ports", group, str(error)),
         )
         self._stack = self.router.endpoint.stack
         self._legs = LegFactory(config, self.router.peers, self._stack, plane)
@@ -176,7 +218,10 @@ class Wiring:
         store, scheduler = self._context.store, self._context.scheduler
         self.roster = Roster(store, directory)
         self.affiliations = RadioAffiliations(self.config, directory, store, scheduler, self._owner)
-        self.outbox = Outbox(store, scheduler, timers, self._deliver, emergency_state.record_refused_signal)
+        edges = _Edges(
+            self.router.endpoint, self.router.peers, self._message_client, self.links, self._must_wait
+        )
+        self.outbox = NotificationOutbox(store, directory, emergency_state, scheduler, timers, edges)
         self.members = Members(directory, self.roster, emergency_state, self.outbox)
         self._controlling_alerts: ControllingAlerts = ControllingAlerts(
             directory,
@@ -213,6 +258,8 @@ class Wiring:
         self.participating_calls = ParticipatingCalls(
             context, self.participating_alerts, self.affiliations, legs, stations
         )
+        self._recovery = PeerRecovery(self.participating_alerts, self.participating_calls, context.scheduler)
+        self.affiliations.on_forgotten = self._recovery.may_have_restarted
         self._preemption: Preemption = Preemption(
             context, self.private_calls, self.controlling_calls, self.participating_calls
         )
@@ -273,7 +320,6 @@ class Wiring:
             config.sip,
             directory,
             peers,
-            emergency_state,
             self._controlling_alerts,
             participating_alerts,
             private,
@@ -291,6 +337,9 @@ class Wiring:
                 participating_alerts.notified(group, notification, recipient)
             ),
         )
+        self.router.endpoint.servers.on_refusal = RefusedRequests(
+            directory, peers, self._stack, emergency_state, self._context.scheduler, config.timers.overdue
+        ).refused
         self.router.handlers = {
             "MESSAGE": messages.handle,
             "INVITE": invites.handle,
@@ -304,6 +353,7 @@ class Wiring:
             directory=self.directory,
             emergency_state=self.emergency_state,
             outbox=self.outbox,
+            shortages=self._shortages,
             peers=self.router.peers,
             links=self.links,
             group_calls=lambda: self.group_calls.calls,
@@ -338,25 +388,28 @@ class Wiring:
             return RadioLeg(party, self.links[radio.adapter], self.stations, self._context)
         return self._legs.private_leg(party)
 
-    def _deliver(self, pending: PendingNotification, report: Callable[[Reply], None]) -> None:
-        if isinstance(pending.member, str):
-            self._message_client.deliver(pending, lambda: self.outbox.has(pending), report)
-        elif self._must_wait():
-            report(Reply(Outcome.UNAVAILABLE, Cause.STILL_TRYING))
-        else:
-            report(self.links.notify(pending.member, pending.signal))
-
     @property
     def has_calls(self) -> bool:
         return bool(self.group_calls.calls or self.private_calls.calls)
 
-    def _peer_is_back(self, peer: str) -> None:
-        self.outbox.resume()
-        self.participating_alerts.hurry(peer)
+    def _peer_changed(self, peer: Peer) -> None:
+        self._note_link(bool(peer.health.reachable), peer.health.reason, peer=peer.name)
 
-    def _link_changed(self, link: AdapterLink) -> None:
-        if link.up:
+    def _peer_is_back(self, peer: Peer, outage: float) -> None:
+        self.outbox.resume(LinkName(peer=peer.name))
+        self.participating_alerts.hurry(peer.name)
+        # With no subscription to lose, an outage is the only sign of a restart.
+        if peer.config.affiliation == "static" and outage >= SHORTEST_RESTART:
+            self._recovery.may_have_restarted(peer.name)
+
+    def _link_changed(self, link: AdapterLink, up: bool, reason: str | None) -> None:
+        self._note_link(up, reason, adapter=link.name)
+        if up and link.up:
             if isinstance(link.adapter, RadioAdapter):
                 # First, while the outbox still shows what is pending anyway.
                 self.members.remind(link.name, self.directory.groups)
-            self.outbox.resume(link.name)
+            self.outbox.resume(LinkName(adapter=link.name))
+
+    def _note_link(self, up: bool, reason: str | None, **link: str) -> None:
+        detail: dict[str, Any] = link if up else {**link, "reason": reason}
+        self._context.store.note("link-up" if up else "link-down", **detail)

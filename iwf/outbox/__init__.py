@@ -1,6 +1,6 @@
-"""Ordered, durable delivery of notifications and confirmations to a group's members."""
+"""Ordered, paced and durable delivery of anything to many recipients."""
 
-from iwf.outbox.outbox import Outbox
-from iwf.outbox.store import Member, PendingNotification
+from iwf.outbox.outbox import MAX_RECIPIENTS, Outbox, Sender
+from iwf.outbox.postings import OutboxEntry, Posting, Topic, Urgency
 
-__all__ = ["Member", "Outbox", "PendingNotification"]
+__all__ = ["MAX_RECIPIENTS", "Outbox", "OutboxEntry", "Posting", "Sender", "Topic", "Urgency"]

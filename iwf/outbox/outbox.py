@@ -1,351 +1,242 @@
-"""Notifications and confirmations for members, kept until they are delivered."""
+"""Postings, kept on disk and sent again until each recipient has taken or refused them."""
 
-from collections import Counter
-from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
+from collections import OrderedDict, defaultdict
+from collections.abc import Callable, Collection, Hashable, Iterable
 from functools import partial
+from itertools import islice
+from typing import Any, Generic, Protocol
 
-from attrs import define, evolve
+from attrs import evolve
 from twisted.logger import Logger
 
-from iwf.base.batching import FairBatcher
 from iwf.base.timing import BackOff, Scheduler, Timer
-from iwf.component import Component, Reconfiguration
-from iwf.config.schema import Timers
-from iwf.model.signals import AlertKey, Cause, Confirmation, Outcome, Reply, Signal
-from iwf.outbox.store import Member, OutboxStore, PendingNotification
+from iwf.model.signals import INTERNAL_ERROR, Outcome, Reply
+from iwf.outbox.order import Order
+from iwf.outbox.pacing import OutboxPacer, Window
+from iwf.outbox.postings import EntryState, OpenPosting, OutboxEntry, P, Progress
 from iwf.store import Store
 
-
-def subjects_of(member: Member, signal: Signal, is_confirmation: bool = False) -> list[Hashable]:
-    """What must reach the member in order: one user's alert, or one group's emergency and peril."""
-    scope = member, signal.group, is_confirmation
-    subjects: list[Hashable] = [] if signal.alert is None else [(*scope, signal.originator)]
-    if signal.emergency is not None or signal.imminent_peril is not None:
-        subjects.append(scope)
-    return subjects
-
-
-def unsuperseded(signal: Signal, later: Iterable[Signal]) -> list[bool]:
-    """The values of those of its indicators that no later signal overtakes."""
-    alert, emergency, peril = signal.alert, signal.emergency, signal.imminent_peril
-    for each in later:
-        if each.alert is not None and each.originator == signal.originator:
-            alert = None
-        if each.emergency is not None:
-            emergency = None
-        if each.imminent_peril is not None or each.emergency:
-            peril = None
-    return [value for value in (alert, emergency, peril) if value is not None]
-
-
-MAX_PENDING = 200_000
-MAX_PENDING_PER_SUBJECT = 16
-
-Send = Callable[[PendingNotification, Callable[[Reply], None]], None]
-"""Takes it to the member, and reports the reply: at once, or later."""
+MAX_RECIPIENTS = 1000
+"""Of one posting, which keeps the record of its progress small."""
+MAX_PENDING = 250_000
+MAX_PENDING_PER_TOPIC = 16
 
 _log = Logger()
 
 
-def _subjects(pending: PendingNotification) -> list[Hashable]:
-    return subjects_of(pending.member, pending.signal, pending.confirmation is not None)
+class Sender(Protocol[P]):
+    """An outbox's user: how its postings travel, and what their fate means."""
+
+    def destination(self, recipient: Any) -> Hashable:
+        """The peer or link behind which the recipient is. Each has its own window."""
+
+    def is_congested(self, destination: Hashable) -> bool:
+        """Whether its stream has yet to take what was written."""
+
+    def send(self, entry: OutboxEntry[P], report: Callable[[Reply], None], /) -> None:
+        """`report` must be called once, now or within a bounded time."""
+
+    def delivered(self, entry: OutboxEntry[P], /) -> None:
+        """The entry still has its place in the order, as it has in `failed` and `abandoned`."""
+
+    def failed(self, entry: OutboxEntry[P], reply: Reply, /) -> bool:
+        """Whether to try again."""
+
+    def abandoned(self, entry: OutboxEntry[P], reason: str, /) -> None:
+        """There is no room to keep it."""
+
+    def removed(self, entry: OutboxEntry[P], /) -> None:
+        """For whatever reason."""
 
 
-@define(eq=False)
-class DeliveryAttempt:
-    """One `PendingNotification` on its way."""
+class Outbox(Generic[P]):
+    """The postings of one kind of record. Delivery is at least once, and each step's cost is constant.
 
-    pending: PendingNotification
-    subjects: list[Hashable]
-    alert: AlertKey | None
-    posted: float
-    busy: bool = False
-    in_batcher: bool = False
-    awaits_disk: bool = False
-    held_behind: Sequence["DeliveryAttempt"] = ()
-    went_by_call: bool = False
-    back_off: BackOff | None = None
-    """From its first failure on."""
-    retry: Timer | None = None
-
-
-class Outbox(Component):
-    """The pending notifications. Each member and subject has its own queue, so none holds another up."""
+    Nothing is sent before `start`.
+    """
 
     def __init__(
         self,
         store: Store,
+        kind: str,
+        record_type: type[P],
+        sender: Sender[P],
         scheduler: Scheduler,
-        timers: Timers,
-        send: Send,
-        undelivered: Callable[[Signal, str], None],
+        back_off: BackOff,
     ) -> None:
+        self.order = Order[P]()
         self._store = store
-        self._undelivered = undelivered
+        self._sender = sender
         self._scheduler = scheduler
-        self._timers = timers
-        self._send_one = send
-        self._stored = OutboxStore(store)
-        self._batcher = FairBatcher(scheduler, self._leave_batcher)
-        self._attempts: dict[int, DeliveryAttempt] = {}
-        self._overtaken: dict[int, DeliveryAttempt] = {}
-        self._queues: dict[Hashable, list[DeliveryAttempt]] = {}
-        self._untold: Counter[AlertKey | None] = Counter()
-        for pending in list(self._stored):
-            self._enqueue(
-                DeliveryAttempt(
-                    pending, _subjects(pending), pending.alert, scheduler.moment_of(pending.since)
-                )
-            )
+        self._back_off = back_off
+        self._postings = store.table(kind, record_type, lambda posting: posting.number)
+        self._progress = store.table(f"{kind}-progress", Progress, lambda progress: progress.notice)
+        self._pacer = OutboxPacer[P](scheduler, sender.is_congested, self._send)
+        self._sources: OrderedDict[OpenPosting[P], None] = OrderedDict()
+        self._outdated: OrderedDict[OutboxEntry[P], None] = OrderedDict()
+        self._failing: dict[OutboxEntry[P], None] = {}
+        self._retries: defaultdict[Hashable, dict[OutboxEntry[P], Timer]] = defaultdict(dict)
+        self._size = 0
+        self._started = False
+        self._next = 1
+        for number in sorted(self._postings):
+            progress = self._progress.get(number)
+            self._add(self._postings[number], EntryState.WAITING, progress.settled if progress else 0)
 
     def __len__(self) -> int:
-        return len(self._attempts)
+        return self._size
 
     @property
-    def pending(self) -> Collection[PendingNotification]:
-        return [attempt.pending for attempt in self._attempts.values()]
+    def entries(self) -> list[OutboxEntry[P]]:
+        return [entry for source in self._sources for entry in source.entries]
 
-    def overdue(self) -> list[PendingNotification]:
-        """What has failed at least once."""
-        return [attempt.pending for attempt in self._attempts.values() if attempt.back_off]
+    @property
+    def failing(self) -> Collection[OutboxEntry[P]]:
+        """Those that have failed at least once."""
+        return self._failing.keys()
 
-    def untold(self, key: AlertKey) -> int:
-        """How many members have yet to be notified of this alert."""
-        return self._untold[key]
+    def start(self) -> None:
+        self._started = True
+        self._dispatch(self.entries)
 
-    async def start(self) -> None:
-        self.resume()
+    def hold(self, posting: P, *, after_disk: bool = False) -> list[OutboxEntry[P]]:
+        """Store a posting and give it its place in the order. Each entry then needs `release` or `drop`.
 
-    def reconfigure(self, change: Reconfiguration) -> None:
-        for adapter in change.lost_adapters:
-            self.resume(adapter)
-
-    def resume(self, adapter: str | None = None) -> None:
-        """Try now whatever waits for this adapter, or by default for a peer."""
-        for attempt in [attempt for attempt in self._attempts.values() if attempt.pending.adapter == adapter]:
-            if attempt.retry:
-                attempt.retry.stop()
-            self._dispatch(attempt)
-
-    def post(self, member: Member, signal: Signal) -> None:
-        self.post_to_all([member], signal)
-
-    def post_to_all(self, members: Sequence[Member], signal: Signal) -> None:
-        for attempt in self._hold(members, signal, None):
-            self.release(attempt)
-
-    def hold(
-        self, member: Member, signal: Signal, confirmation: Confirmation | None = None
-    ) -> DeliveryAttempt:
-        """Store it and give it its place in the order, but send nothing until `release`."""
-        [attempt] = self._hold([member], signal, confirmation)
-        queues = (self._queues.get(subject, []) for subject in attempt.subjects)
-        attempt.held_behind = [each for queue in queues for each in queue if each is not attempt]
-        return attempt
-
-    def release(self, attempt: DeliveryAttempt) -> None:
-        attempt.busy = False
-        self._dispatch(attempt)
-
-    def settle(self, attempt: DeliveryAttempt, delivered: bool) -> None:
-        """A call has carried the same notification, or failed to.
-
-        An older one that goes by MESSAGE may arrive after it, and must not be the last.
+        With `after_disk`, none is sent before the store has the posting, or has failed to take it.
         """
-        attempt.went_by_call = delivered and all(each.went_by_call for each in attempt.held_behind)
-        if attempt.went_by_call:
-            self.drop(attempt)
+        assert 0 < len(posting.recipients) <= MAX_RECIPIENTS
+        posting = evolve(posting, number=self._next, since=self._scheduler.date())
+        self._postings.put(posting)
+        source = self._add(posting, EntryState.HELD, settled=0)
+        source.awaits_disk, entries = after_disk, list(source.entries)
+        if after_disk:
+            self._store.durable().addCallback(lambda _: self._disk_has_answered(source))
+        return entries
+
+    def release(self, entries: Collection[OutboxEntry[P]]) -> None:
+        for entry in entries:
+            if entry.state is EntryState.HELD:
+                entry.state = EntryState.WAITING
+        self._make_room(entries)
+        self._dispatch(entries)
+
+    def drop(self, entry: OutboxEntry[P]) -> None:
+        """Send it no more. Harmless if it is gone already."""
+        if not entry.is_pending:
+            return
+        if entry.state is EntryState.BACKING_OFF:
+            self._retries[self._sender.destination(entry.recipient)].pop(entry).close()
+        elif entry.state is EntryState.QUEUED:
+            self._pacer.remove(self._sender.destination(entry.recipient), entry)
+        entry.state = EntryState.DONE
+        self._size -= 1
+        self._outdated.pop(entry, None)
+        self._failing.pop(entry, None)
+        self._settle(entry)
+        successors = self.order.remove(entry)
+        self._sender.removed(entry)
+        self._dispatch(successors)
+
+    def resume(self, destination: Hashable) -> None:
+        """It can be reached again, so try now whatever waits for it."""
+        retries = self._retries.pop(destination, {})
+        for entry, timer in retries.items():
+            timer.close()
+            entry.state = EntryState.WAITING
+        self._dispatch(sorted(retries, key=lambda entry: entry.number))
+        self._pacer.reopen(destination)
+
+    def _add(self, posting: P, state: EntryState, settled: int) -> OpenPosting[P]:
+        posted, recipients = self._scheduler.moment_of(posting.since), posting.recipients
+        source = OpenPosting(posting, posting.topics, posting.urgency, posted, settled)
+        self._sources[source] = None
+        self._next = posting.number + len(recipients)
+        for index, recipient in enumerate(recipients):
+            if not settled >> index & 1:
+                source.entries[entry := OutboxEntry(source, recipient, index, state)] = None
+                for earlier in self.order.add(entry):
+                    if self.order.is_outdated(earlier):
+                        self._outdated[earlier] = None
+        self._size += len(source.entries)
+        return source
+
+    def _settle(self, entry: OutboxEntry[P]) -> None:
+        source, number = entry.source, entry.posting.number
+        del source.entries[entry]
+        source.settled |= 1 << entry.index
+        if source.entries:
+            self._progress.put_often(Progress(number, source.settled))
         else:
-            self.release(attempt)
+            del self._sources[source]
+            self._postings.discard(number)
+            self._progress.discard(number)
 
-    def has(self, pending: PendingNotification) -> bool:
-        return pending.number in self._attempts
+    def _make_room(self, added: Iterable[OutboxEntry[P]]) -> None:
+        """What later postings have outdated goes first, and then the oldest."""
+        for entry in added if self._outdated else ():
+            for topic, _ in entry.source.topics:
+                if self.order.length(entry.recipient, topic) > MAX_PENDING_PER_TOPIC:
+                    oldest = islice(self.order.on(entry.recipient, topic), MAX_PENDING_PER_TOPIC)
+                    if outdated := next(filter(self._can_be_spared, oldest), None):
+                        self._abandon(outdated, "overtaken by later notifications")
+        while self._size > MAX_PENDING:
+            least_missed = next(iter(self._outdated or next(iter(self._sources)).entries))
+            self._abandon(least_missed, "too many notifications are waiting")
 
-    def would_outlive(self, member: Member, ending: Signal) -> bool:
-        """Whether the member is yet to hear of something that `ending` ends, and so must hear of that too."""
-        return not ending.calls_for_help and any(each in self._queues for each in subjects_of(member, ending))
+    def _can_be_spared(self, entry: OutboxEntry[P]) -> bool:
+        return entry.is_unsent and self.order.is_outdated(entry)
 
-    def follow_up(self, ending: Signal) -> None:
-        members = dict.fromkeys(attempt.pending.member for attempt in self._attempts.values())
-        self.post_to_all([member for member in members if self.would_outlive(member, ending)], ending)
+    def _abandon(self, entry: OutboxEntry[P], reason: str) -> None:
+        self._sender.abandoned(entry, reason)
+        self.drop(entry)
 
-    def retract_calls_for_help(self, member: Member, group: str) -> None:
-        """The member has left the group, and so would never hear of their end."""
-        for attempt in reversed(list(self._attempts.values())):
-            pending = attempt.pending
-            if (pending.member, pending.signal.group, pending.confirmation) == (
-                member,
-                group,
-                None,
-            ) and pending.signal.calls_for_help:
-                self.drop(attempt)
+    def _disk_has_answered(self, source: OpenPosting[P]) -> None:
+        source.awaits_disk = False
+        self._dispatch(list(source.entries))
 
-    def retract_end_of_emergency(self, group: str) -> None:
-        """There is an emergency again. The last one's end must not be the last that anyone is told."""
-        for attempt in list(self._attempts.values()):
-            pending, signal = attempt.pending, attempt.pending.signal
+    def _dispatch(self, entries: Iterable[OutboxEntry[P]]) -> None:
+        if not self._started:
+            return
+        for entry in entries:
             if (
-                signal.group != group
-                or signal.emergency is not False
-                or pending.confirmation
-                or not self.has(pending)
+                entry.state is EntryState.WAITING
+                and not entry.source.awaits_disk
+                and self.order.is_first(entry)
             ):
-                continue
-            is_last = [self._queues[subject][-1] is attempt for subject in attempt.subjects]
-            if is_last[-1]:
-                self.drop(attempt)
-                if signal.alert is not None and is_last[0]:
-                    self.post(pending.member, evolve(signal, emergency=None))
+                entry.state = EntryState.QUEUED
+                self._pacer.add(self._sender.destination(entry.recipient), entry)
+        self._pacer.run()
 
-    def drop(self, attempt: DeliveryAttempt) -> None:
-        if self._attempts.pop(attempt.pending.number, None) is None:
-            return
-        self._overtaken.pop(attempt.pending.number, None)
-        # Or each attempt would keep all those before it alive.
-        attempt.held_behind = ()
-        if attempt.pending.adapter:
-            # A stream takes it from the adapter only after this turn, and the disk must not be ahead of that.
-            self._scheduler.soon(lambda: self._stored.settle(attempt.pending))
-        else:
-            self._stored.settle(attempt.pending)
-        self._count(attempt.alert, -1)
-        if attempt.retry:
-            attempt.retry.stop()
-        successors = []
-        for subject in attempt.subjects:
-            queue = self._queues[subject]
-            queue.remove(attempt)
-            if queue:
-                successors.append(queue[0])
-            else:
-                del self._queues[subject]
-        for successor in successors:
-            self._dispatch(successor)
-
-    def _hold(
-        self, members: Sequence[Member], signal: Signal, confirmation: Confirmation | None
-    ) -> list[DeliveryAttempt]:
-        if not (added := self._stored.add(members, signal, confirmation, self._scheduler.date())):
-            return []
-        # Help does not wait for the disk. Its end does, or a crash would bring back what members saw end.
-        alert, awaits_disk = added[0].alert, not signal.calls_for_help and not confirmation
-        now = self._scheduler.now()
-        attempts = [
-            DeliveryAttempt(pending, _subjects(pending), alert, now, busy=True, awaits_disk=awaits_disk)
-            for pending in added
-        ]
-        for attempt in attempts:
-            self._enqueue(attempt)
-        if awaits_disk:
-            self._store.durable().addCallback(lambda _: self._disk_has_answered(attempts))
-        return attempts
-
-    def _enqueue(self, attempt: DeliveryAttempt) -> None:
-        self._attempts[attempt.pending.number] = attempt
-        self._count(attempt.alert, 1)
-        queues = []
-        for subject in attempt.subjects:
-            queues.append(self._queues.setdefault(subject, []))
-            queues[-1].append(attempt)
-        for queue in queues:
-            for earlier in queue[:-1]:
-                if not self._unsuperseded(earlier):
-                    self._overtaken[earlier.pending.number] = earlier
-            if len(queue) > MAX_PENDING_PER_SUBJECT:
-                self._drop_outdated(queue)
-        if len(self._attempts) > MAX_PENDING:
-            least_missed = next(iter((self._overtaken or self._attempts).values()))
-            self._give_up(least_missed, "too many notifications are waiting")
-
-    def _count(self, key: AlertKey | None, change: int) -> None:
-        self._untold[key] += change
-        if not self._untold[key]:
-            del self._untold[key]
-
-    def _drop_outdated(self, queue: list[DeliveryAttempt]) -> None:
-        outdated = (attempt for attempt in queue if not attempt.busy and not self._unsuperseded(attempt))
-        if attempt := next(outdated, None):
-            self._give_up(attempt, "overtaken by later notifications")
-
-    def _unsuperseded(self, attempt: DeliveryAttempt) -> list[bool]:
-        queues = [self._queues[subject] for subject in attempt.subjects]
-        later = (each.pending.signal for queue in queues for each in queue[queue.index(attempt) + 1 :])
-        return unsuperseded(attempt.pending.signal, later)
-
-    def _disk_has_answered(self, attempts: list[DeliveryAttempt]) -> None:
-        for attempt in attempts:
-            attempt.awaits_disk = False
-            self._dispatch(attempt)
-
-    def _dispatch(self, attempt: DeliveryAttempt) -> None:
-        if (
-            attempt.busy
-            or attempt.in_batcher
-            or attempt.awaits_disk
-            or (attempt.retry and attempt.retry.running)
-        ):
-            return
-        if attempt.pending.number not in self._attempts or not self._is_first(attempt):
-            return
-        if isinstance(attempt.pending.member, str):
-            attempt.in_batcher = True
-            self._batcher.add(attempt.pending.notice, attempt)
-        else:
-            self._deliver(attempt)
-
-    def _is_first(self, attempt: DeliveryAttempt) -> bool:
-        for subject in attempt.subjects:
-            queue = self._queues.get(subject)
-            if not queue or queue[0] is not attempt:
-                return False
-        return True
-
-    def _leave_batcher(self, attempt: DeliveryAttempt) -> None:
-        attempt.in_batcher = False
-        if attempt.pending.number in self._attempts:
-            self._deliver(attempt)
-
-    def _deliver(self, attempt: DeliveryAttempt) -> None:
-        attempt.busy = True
+    def _send(self, entry: OutboxEntry[P], window: Window[P]) -> None:
+        entry.state = EntryState.SENT
         try:
-            self._send_one(attempt.pending, partial(self._answered, attempt))
+            self._sender.send(entry, partial(self._answered, entry, window))
         except Exception:
-            # The other members must still be told.
             _log.failure("A notification could not be sent")
+            if entry.state is EntryState.SENT:
+                self._answered(entry, window, INTERNAL_ERROR)
 
-    def _answered(self, attempt: DeliveryAttempt, reply: Reply) -> None:
-        attempt.busy = False
-        if reply.accepted or attempt.pending.number not in self._attempts:
-            self.drop(attempt)
-        elif reply.outcome is Outcome.REFUSED or self._has_expired(attempt, reply):
-            self._give_up(attempt, reply.reason)
+    def _answered(self, entry: OutboxEntry[P], window: Window[P], reply: Reply) -> None:
+        self._pacer.answered(entry, window, failed=reply.outcome is Outcome.UNAVAILABLE)
+        if entry.state is not EntryState.SENT:
+            self._pacer.run()
+        elif reply.accepted:
+            self._sender.delivered(entry)
+            self.drop(entry)
+        elif self._sender.failed(entry, reply):
+            self._try_later(entry, window.destination)
         else:
-            attempt.back_off = attempt.back_off or self._timers.back_off()
-            attempt.retry = self._scheduler.timer(lambda: self._dispatch(attempt))
-            attempt.retry.start(attempt.back_off.failed())
+            self.drop(entry)
 
-    def _has_expired(self, attempt: DeliveryAttempt, reply: Reply) -> bool:
-        """That of a standing emergency never expires. That of its end outlasts a peer's outage."""
-        if self._scheduler.now() - attempt.posted < self._timers.notification or self._is_standing_call(
-            attempt
-        ):
-            return False
-        return (
-            bool(attempt.pending.confirmation) or not self._unsuperseded(attempt) or reply.cause is Cause.AWAY
-        )
+    def _try_later(self, entry: OutboxEntry[P], destination: Hashable) -> None:
+        def retry() -> None:
+            del self._retries[destination][entry]
+            entry.state = EntryState.WAITING
+            self._dispatch([entry])
 
-    def _is_standing_call(self, attempt: DeliveryAttempt) -> bool:
-        return not attempt.pending.confirmation and any(self._unsuperseded(attempt))
-
-    def _give_up(self, attempt: DeliveryAttempt, reason: str | None) -> None:
-        signal = attempt.pending.signal
-        if self._is_standing_call(attempt):
-            self._undelivered(signal, f"{attempt.pending.member} was not told: {reason}")
-        self._store.note(
-            "confirmation-failed" if attempt.pending.confirmation else "notification-failed",
-            user=signal.originator,
-            group=signal.group,
-            member=str(attempt.pending.member),
-            reason=reason,
-        )
-        self.drop(attempt)
+        entry.state = EntryState.BACKING_OFF
+        entry.failures += 1
+        self._failing[entry] = None
+        self._retries[destination][entry] = timer = self._scheduler.timer(retry)
+        timer.start(self._back_off.wait_after(entry.failures))
+        self._pacer.run()

@@ -43,6 +43,8 @@ class DialogStore(Component):
         self._peers = peers
         self._stack = stack
         self._stale = set(self._table)
+        self._targets: dict[tuple[str, str | None], Uri] = {}
+        """As stored. A re-INVITE or an UPDATE may change a dialog's."""
         self._in_flight = Semaphore(ENDING_AT_ONCE)
         self._timer = stack.scheduler.timer(self.update)
 
@@ -56,8 +58,14 @@ class DialogStore(Component):
         usages = self._stack.usages
         for key in self._table.keys() - usages.keys() - self._stale:
             self._table.discard(key)
+        self._targets = {key: target for key, target in self._targets.items() if key in usages}
         for key, usage in usages.items() if len(usages) > len(self._stack.subscriptions) else ():
-            if isinstance(usage, Session) and usage.established and key not in self._table:
+            if (
+                isinstance(usage, Session)
+                and usage.established
+                and self._targets.get(key) is not usage.dialog.target
+            ):
+                self._targets[key] = usage.dialog.target
                 self._keep(usage.dialog)
 
     def _keep(self, dialog: Dialog) -> None:

@@ -79,6 +79,7 @@ class InviteHandler:
         # A request to a group of ours is about that group, whatever other group it names.
         inviting = None if group and group.peer is None else info.calling_group
         signal = in_a_call(peer_request.signal(inviting or (group.id if group else None)), first=True)
+        peer_request.is_about(signal, None if signal.group else target)
         try:
             if info.service is not McService.MCPTT:
                 raise _Refused(403, "MCVideo calls are not carried", 100)
@@ -95,11 +96,6 @@ class InviteHandler:
             else:
                 await self._control_private_call(peer_request, signal, recipients)
         except _Refused as refused:
-            if signal.calls_for_help:
-                source = self._peers.source_of(signal, peer_request.incoming)
-                self._emergency_state.record_refused_signal(
-                    signal, str(refused), None if signal.group else target, source
-                )
             peer_request.reject(refused.status, str(refused), refused.warning)
 
     def _recipients(self, peer_request: PeerRequest) -> Sequence[str]:
@@ -252,7 +248,7 @@ class InviteHandler:
         parked: bool = False,
     ) -> _Answerer:
         """The offer is checked first, so that nobody is displaced in vain."""
-        media = LegMedia(self._legs.plane, peer, user.floor_priority, parked=True)
+        media = LegMedia(self._legs.plane, peer, user.floor_priority)
         try:
             if has_sdp(peer_request.request.parts):
                 media.check(peer_request.request.parts)
@@ -261,6 +257,7 @@ class InviteHandler:
         except NotAcceptable as error:
             raise _Refused(488, str(error)) from error
         except NoPorts as error:
+            self._legs.plane.ran_out(peer_request.info.calling_group or peer_request.group, error)
             raise _Refused(500, str(error)) from error
         return _Answerer(peer_request, media)
 

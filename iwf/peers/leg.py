@@ -10,7 +10,7 @@ from iwf.calls.private.call import PrivateParty
 from iwf.codecs.frames import AcceptedCoding
 from iwf.config.schema import Config
 from iwf.mcx.headers import INFO_PACKAGE
-from iwf.mcx.info import Info, UnreadableBody, read_info
+from iwf.mcx.info import UnreadableBody, read_info
 from iwf.media.negotiation import NotAcceptable, has_sdp
 from iwf.media.ports import NoPorts
 from iwf.model.floor import Rank
@@ -30,7 +30,7 @@ from iwf.peers.leg_media import LegMedia, MediaPlane
 from iwf.peers.message_client import conclude
 from iwf.peers.observers import LegName
 from iwf.peers.peer import Peers
-from iwf.peers.request import PeerRequest
+from iwf.peers.request import About, PeerRequest
 from iwf.peers.role import LegRole, claims_emergency_priority, rank_after
 from iwf.sip import (
     Content,
@@ -63,9 +63,7 @@ class SipLeg:
         party: Party,
         stack: Stack,
         plane: MediaPlane,
-        record_refusal: Callable[[Signal, str], None],
     ) -> None:
-        self._record_refusal = record_refusal
         self._role = role
         self._party = party
         self._stack = stack
@@ -86,6 +84,12 @@ class SipLeg:
     def _rank(self) -> Rank:
         """What we remember of a peer's group may be stale, so there we go by what this dialog has said."""
         return self._signalled if self._role.told_by_controller else self._party.rank
+
+    def about(self, signal: Signal) -> About:
+        """Of a request in this dialog, which only a controller makes in another's name."""
+        role = self._role
+        sender = (signal.sender or role.group or "") if role.told_by_controller else role.user.id
+        return About(evolve(signal, sender=sender, group=role.group), role.local)
 
     def take(self, peer_request: PeerRequest, media: LegMedia) -> None:
         """Become the leg of a peer's INVITE, which `conclude` then answers."""
@@ -108,10 +112,12 @@ class SipLeg:
         self, signal: Signal, commencement: Commencement | None, *, floor_request: bool = False
     ) -> Reply:
         role = self._role
-        try:
-            self._media = LegMedia(self._plane, role.peer, role.user.floor_priority, self._preemption(signal))
-        except NoPorts as error:
-            return Reply(Outcome.UNAVAILABLE, Cause.NO_RESOURCES, str(error))
+        self._media = LegMedia(self._plane, role.peer, role.user.floor_priority)
+        # A group's controller must learn of a call for help even without ports. A member gets a MESSAGE.
+        if (failure := self._unpark(signal)) and not (
+            signal.calls_for_help and role.group and not role.focus
+        ):
+            return failure
         destination, headers = role.addressing()
         self._session = Session(Dialog.towards(self._stack, destination, role.contact), self)
         self._media.identify(LegName.of(self._session.dialog.call_id, role))
@@ -130,11 +136,8 @@ class SipLeg:
         """Send a re-INVITE (TS 24.379 6.3.3.1.9)."""
         if not self._session or not self._media or self._released:
             return refusal(Cause.ENDED)
-        try:
-            self._media.unpark(self._preemption(signal))
-        except NoPorts as error:
-            if not signal.has_indicators:
-                return Reply(Outcome.UNAVAILABLE, Cause.NO_RESOURCES, str(error))
+        if (failure := self._unpark(signal)) and not signal.has_indicators:
+            return failure
         response = await self._session.reinvite(
             lambda: self._content(signal, floor_request, priority) if wanted() else None
         )
@@ -165,7 +168,7 @@ class SipLeg:
             self._party.ringing()
 
     def modified(self, incoming: IncomingRequest) -> None:
-        guarded(incoming, self._modified, self._note_refused)
+        guarded(incoming, self._modified)
 
     def acknowledged(self, ack: Request) -> None:
         assert self._media and self._session
@@ -198,14 +201,16 @@ class SipLeg:
         self._party.leave()
         self.hang_up(Cause.ENDED)
 
-    def _note_refused(self, seen: Info, reason: str) -> None:
-        role = self._role
-        sender = (seen.calling_user or role.group or "") if role.told_by_controller else role.user.id
-        self._record_refusal(signal_of(seen, [], sender, role.group), reason)
-
-    def _preemption(self, signal: Signal) -> PreemptionRequest | None:
+    def _unpark(self, signal: Signal) -> Reply | None:
+        """Get ports, for an emergency even another call's. Returns the failure, if any."""
+        assert self._media is not None
         is_emergency = rank_after(signal, self._rank) is Rank.EMERGENCY
-        return PreemptionRequest(signal.sender, self._role.group) if is_emergency else None
+        try:
+            self._media.unpark(PreemptionRequest(signal.sender, self._role.group) if is_emergency else None)
+        except NoPorts as error:
+            self._plane.ran_out(self._role.group, error)
+            return Reply(Outcome.UNAVAILABLE, Cause.NO_RESOURCES, str(error))
+        return None
 
     def _connected(self, floor: ImplicitRequest) -> None:
         if self._media and self._media.channel:
@@ -218,7 +223,15 @@ class SipLeg:
 
     def _conclude(self, what: str, signal: Signal, response: Response, asked_floor: bool) -> Reply:
         assert self._media and self._session
-        reply = conclude(what, self._role.peer, self._session.dialog.call_id, signal, response)
+        role, call_id = self._role, self._session.dialog.call_id
+        reply = conclude(
+            what,
+            role.peer,
+            call_id,
+            signal,
+            response,
+            by_one_user=role.focus or not role.group or what != "INVITE",
+        )
         if not reply.accepted or self._released:
             return reply
         self._signalled = rank_after(signal, self._signalled)
@@ -245,11 +258,10 @@ class SipLeg:
             signal = evolve(signal, sender=role.user.id)
         if role.group is None and signal.originator not in (role.user.id, role.local):
             signal = evolve(signal, alert=None, originated_by=None)
+        peer_request.is_about(*self.about(signal))
         reply = self._objection(peer_request, signal)
-        if reply and signal.calls_for_help:
-            self._note_refused(peer_request.info, reply.reason or "")
-            if reply.cause is Cause.NO_MEDIA:
-                await self._party.request_without_media(signal)
+        if reply and signal.calls_for_help and reply.cause is Cause.NO_MEDIA:
+            await self._party.request_without_media(signal)
         if reply is None:
             reply = await self._party.request(signal) if signal.has_indicators else Reply(Outcome.ACCEPTED)
         if reply.accepted:
@@ -308,6 +320,7 @@ class SipLeg:
             status, headers, parts = refusal_of(
                 reply, McService.MCPTT, peer_request.incoming, self._role.peer.bare_values
             )
+            peer_request.incoming.reason = reply.reason
             self._session.respond(peer_request.incoming, status, headers, parts)
             peer_request.log(status, reply.reason)
 
@@ -357,4 +370,4 @@ class LegFactory:
             chat=group is not None and group.chat,
             broadcast=broadcast,
         )
-        return SipLeg(role, party, self._stack, self.plane, self._peers.record_refusal)
+        return SipLeg(role, party, self._stack, self.plane)

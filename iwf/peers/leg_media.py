@@ -12,7 +12,7 @@ from iwf.codecs.frames import AcceptedCoding, Coding
 from iwf.config.schema import MediaConfig
 from iwf.media.formats import Codec
 from iwf.media.negotiation import DISCARD, Negotiation
-from iwf.media.ports import PortPool
+from iwf.media.ports import NoPorts, PortPool
 from iwf.model.floor import FloorMessage
 from iwf.peers.channel import LegChannel
 from iwf.peers.observers import LegName, LegObservers
@@ -31,6 +31,8 @@ class MediaPlane:
     scheduler: Scheduler
     cname: str
     preempt: Callable[[PreemptionRequest], bool]
+    ran_out: Callable[[str | None, NoPorts], None]
+    """Is told the group, if any, of a leg for which no ports were left."""
     last_answers: dict[str, AcceptedCoding] = field(factory=dict)
     """By peer: the format that it last chose from our offer."""
     observers: LegObservers = field(factory=LegObservers)
@@ -48,20 +50,12 @@ class MediaPlane:
 
 
 class LegMedia:
-    """One leg's ports and SDP. A `parked` leg has no ports or `channel`, and its SDP is inactive.
+    """One leg's ports and SDP. Until `unpark` it has no ports or `channel`, and its SDP is inactive.
 
-    Raises `NoPorts`. Each method that reads SDP raises `NotAcceptable`, and then changes nothing.
+    Each method that reads SDP raises `NotAcceptable`, and then changes nothing.
     """
 
-    def __init__(
-        self,
-        plane: MediaPlane,
-        peer: Peer,
-        floor_priority: int,
-        preemption: PreemptionRequest | None = None,
-        *,
-        parked: bool = False,
-    ) -> None:
+    def __init__(self, plane: MediaPlane, peer: Peer, floor_priority: int) -> None:
         self.channel: LegChannel | None = None
         self._negotiation = Negotiation(
             plane.settings.address, DISCARD, DISCARD, plane.codecs, partial(plane.is_off_limits, peer)
@@ -70,8 +64,6 @@ class LegMedia:
         self._plane = plane
         self._peer = peer
         self._name: LegName | None = None
-        if not parked:
-            self.unpark(preemption)
 
     @property
     def is_agreed(self) -> bool:

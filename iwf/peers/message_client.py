@@ -8,11 +8,11 @@ from attrs import evolve
 from twisted.logger import Logger
 
 from iwf.base.caches import Recent
+from iwf.emergency.outbox import Notice, PendingNotification
 from iwf.mcx.documents import escaped
 from iwf.mcx.info import Info
 from iwf.model.identity import Group
 from iwf.model.signals import ACCEPTED, Cause, Confirmation, Outcome, Reply, Signal, refusal
-from iwf.outbox import PendingNotification
 from iwf.peers.bodies import parts_of, reply_of
 from iwf.peers.peer import Peer, Peers
 from iwf.sip import Destination, Endpoint, Header, Request, Response
@@ -35,10 +35,10 @@ class _Template(NamedTuple):
     body: list[bytes]
 
     @classmethod
-    def of(cls, pending: PendingNotification, peer: Peer) -> "_Template":
-        signal, blank = pending.signal, unique()
-        if pending.confirmation:
-            parts = [_confirmation(blank, pending.confirmation).to_part(peer.bare_values)]
+    def of(cls, notice: Notice, peer: Peer) -> "_Template":
+        signal, blank = notice.signal, unique()
+        if notice.receipt:
+            parts = [_confirmation(blank, notice.receipt).to_part(peer.bare_values)]
         else:
             parts = parts_of(signal, _notification(blank, signal), peer.bare_values)
         destination, headers = peer.to_participating(signal.service)
@@ -86,42 +86,43 @@ class MessageClient:
         response = await self._sender.request(message, peer.hops, peer.hops.hops, None, wanted)
         return conclude("MESSAGE", peer, message.call_id, request, response)
 
-    def deliver(
-        self, pending: PendingNotification, wanted: Callable[[], bool], report: Callable[[Reply], None]
-    ) -> None:
+    def deliver(self, pending: PendingNotification, report: Callable[[Reply], None]) -> None:
         """6.3.3.1.11 with 6.3.3.1.12, or the confirmation of 6.3.3.1.20."""
-        assert isinstance(pending.member, str)
-        if not (peer := self._peers.home_of(pending.member)):
+        if not (peer := self._peers.home_of(pending.recipient)):
             report(refusal(Cause.UNKNOWN_USER, "no peer has the member's domain"))
             return
-        message = self._template(pending, peer).filled_in(pending.member)
-        answered = partial(_answered, pending, peer, message, report)
-        Outgoing(self._sender, message, peer.hops, peer.hops.hops, None, answered, wanted)
+        message = self._template(pending.posting, peer).filled_in(pending.recipient)
+        answered = partial(_answered, pending.posting, peer, message, report)
+        Outgoing(self._sender, message, peer.hops, peer.hops.hops, None, answered, lambda: pending.is_pending)
 
-    def _template(self, pending: PendingNotification, peer: Peer) -> _Template:
-        if not (template := self._templates.get((pending.notice, peer))):
-            self._templates.put((pending.notice, peer), template := _Template.of(pending, peer))
+    def _template(self, notice: Notice, peer: Peer) -> _Template:
+        if not (template := self._templates.get((notice.number, peer))):
+            self._templates.put((notice.number, peer), template := _Template.of(notice, peer))
         return template
 
 
 def _answered(
-    pending: PendingNotification,
+    notice: Notice,
     peer: Peer,
     message: Request,
     report: Callable[[Reply], None],
     response: Response,
 ) -> None:
     """A notification that arrives leaves no line in the log, since one alert may make thousands."""
-    if response.ok and not pending.confirmation:
+    if response.ok and not notice.receipt:
+        peer.health.answered(response, by_one_user=True)
         report(ACCEPTED)
     elif response.final:
-        reply = conclude("MESSAGE", peer, message.call_id, pending.signal, response)
+        reply = conclude("MESSAGE", peer, message.call_id, notice.signal, response, by_one_user=True)
         is_away = response.status in _MEMBER_IS_AWAY
         report(evolve(reply, outcome=Outcome.UNAVAILABLE, cause=Cause.AWAY) if is_away else reply)
 
 
-def conclude(method: str, peer: Peer, call_id: str, about: Signal, response: Response) -> Reply:
-    """What a peer's final response means, noted in the log."""
+def conclude(
+    method: str, peer: Peer, call_id: str, about: Signal, response: Response, by_one_user: bool = False
+) -> Reply:
+    """What a peer's final response means, noted in the log and in the peer's health."""
+    peer.health.answered(response, by_one_user=by_one_user)
     reply = reply_of(response)
     (_log.info if reply.accepted else _log.warn)(
         "{method} to {peer}: {outcome}",

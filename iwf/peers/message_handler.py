@@ -7,11 +7,10 @@ from iwf.config.signalling import SipConfig
 from iwf.directory import Directory
 from iwf.emergency.controlling import ControllingAlerts
 from iwf.emergency.participating import ParticipatingAlerts
-from iwf.emergency.state import EmergencyState
 from iwf.mcx.headers import contact_params, names_service
 from iwf.mcx.info import Info
 from iwf.model.identity import Group
-from iwf.model.signals import Cause, Confirmation, Reply, Signal, refusal
+from iwf.model.signals import Cause, Confirmation, Reply, refusal
 from iwf.peers.peer import Peers
 from iwf.peers.request import PeerRequest
 from iwf.sip import Contact, Uri
@@ -24,15 +23,9 @@ class MessageHandler:
     _own: SipConfig
     _directory: Directory
     _peers: Peers
-    _emergency_state: EmergencyState
     _controlling_alerts: ControllingAlerts
     _participating_alerts: ParticipatingAlerts
     _private_calls: PrivateCalls
-
-    def __attrs_post_init__(self) -> None:
-        self._peers.alarm_observers.append(
-            lambda signal, why, peer: self._emergency_state.record_refused_signal(signal, why, peer=peer)
-        )
 
     async def handle(self, peer_request: PeerRequest) -> None:
         info = peer_request.info
@@ -51,22 +44,19 @@ class MessageHandler:
         else:
             for_controller = peer_request.is_for(self._own.controlling) or group
             cause = Cause.UNKNOWN_GROUP if for_controller else Cause.UNKNOWN_USER
-            self._record_refusal(
-                peer_request, peer_request.signal(target if for_controller else None), refusal(cause)
-            )
+            peer_request.is_about(peer_request.signal(target if for_controller else None))
+            peer_request.refuse(refusal(cause))
 
     async def _request(self, peer_request: PeerRequest, group: Group) -> None:
         """TS 24.379 12.1.3."""
-        request = peer_request.signal(group.id)
+        request = peer_request.is_about(peer_request.signal(group.id))
         if not self._peers.speaking_for(request.sender, peer_request.incoming):
             peer_request.reject(403, "the sender is not in this peer's domains")
         elif request.service is not group.service:
-            self._record_refusal(
-                peer_request, request, refusal(Cause.UNKNOWN_GROUP, "the group is of another service")
-            )
+            peer_request.refuse(refusal(Cause.UNKNOWN_GROUP, "the group is of another service"))
         elif not names_service(peer_request.request.headers, group.service):
             reason = "Accept-Contact does not name the service"
-            self._record_refusal(peer_request, request, refusal(Cause.NOT_AUTHORISED, reason))
+            peer_request.refuse(refusal(Cause.NOT_AUTHORISED, reason))
         elif (reply := await self._controlling_alerts.submit(group, request)).accepted:
             peer_request.incoming.respond(200)
             peer_request.log(200)
@@ -75,15 +65,16 @@ class MessageHandler:
 
     async def _notification(self, peer_request: PeerRequest, recipient: str, group_id: str) -> None:
         """12.1.2.2 and 12.1.1.3."""
-        group, notification = self._directory.group(group_id), peer_request.signal(group_id)
+        group, notification = (
+            self._directory.group(group_id),
+            peer_request.is_about(peer_request.signal(group_id)),
+        )
         if not self._peers.speaking_for(group_id, peer_request.incoming):
             peer_request.reject(403, "the group is not in this peer's domains")
         elif not group or group.service is not notification.service:
-            self._record_refusal(peer_request, notification, refusal(Cause.UNKNOWN_GROUP))
+            peer_request.refuse(refusal(Cause.UNKNOWN_GROUP))
         elif not (self._directory.is_local(recipient) and self._directory.knows(recipient)):
-            self._record_refusal(
-                peer_request, notification, refusal(Cause.UNKNOWN_USER, f"{recipient} is unknown")
-            )
+            peer_request.refuse(refusal(Cause.UNKNOWN_USER, f"{recipient} is unknown"))
         else:
             self._acknowledge(
                 peer_request,
@@ -92,7 +83,7 @@ class MessageHandler:
             )
 
     async def _private_notification(self, peer_request: PeerRequest, recipient: str) -> None:
-        notification = peer_request.signal(None)
+        notification = peer_request.is_about(peer_request.signal(None), recipient)
         if not self._peers.speaking_for(notification.sender, peer_request.incoming):
             peer_request.reject(403, "the sender is not in this peer's domains")
         elif notification.originator not in (notification.sender, recipient):
@@ -134,9 +125,3 @@ class MessageHandler:
         # 7) and 10) The 2xx.
         peer_request.incoming.respond(200, [peer_request.incoming.contact(contact)], [body])
         peer_request.log(200)
-
-    def _record_refusal(self, peer_request: PeerRequest, signal: Signal, reply: Reply) -> None:
-        if signal.calls_for_help:
-            source = self._peers.source_of(signal, peer_request.incoming)
-            self._emergency_state.record_refused_signal(signal, reply.reason or "", peer=source)
-        peer_request.refuse(reply)

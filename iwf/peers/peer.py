@@ -1,105 +1,27 @@
 """The MCPTT systems: who may speak for each, and how requests are addressed to it."""
 
-import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from ipaddress import IPv6Address, ip_address
 
-from attrs import frozen
-from twisted.logger import Logger
-
 from iwf.base.caches import memoised
-from iwf.base.timing import Scheduler
 from iwf.config.schema import Config
 from iwf.config.signalling import PeerConfig, SipConfig
 from iwf.directory import Directory
 from iwf.mcx.headers import accept_contact, icsi
-from iwf.mcx.info import Info, ValueKind
+from iwf.mcx.info import ValueKind
 from iwf.model.identity import McService
-from iwf.model.signals import Signal
-from iwf.peers.bodies import signal_of
-from iwf.peers.guard import note_refusal
-from iwf.peers.request import sender_by_headers
-from iwf.sip import Destination, Endpoint, Header, Hop, IncomingRequest, Part, Trunk
-from iwf.sip.locator import Locator, as_literal
+from iwf.peers.health import PeerHealth
+from iwf.sip import Destination, Endpoint, Header, IncomingRequest, Trunk
+from iwf.sip.locator import as_literal
 from iwf.sip.tls import Expectation, read_certificates
 from iwf.sip.trunk import Health
-
-RETURN_INTERVAL = 5.0
-"""Between two reports that a peer is back. Each sets off requests, whose fate may set off the next."""
-
-
-@frozen
-class HopState:
-    """One next hop's health. `up` is None until it has answered or failed to."""
-
-    address: str
-    up: bool | None = None
-    reason: str | None = None
-
-
-class Reachability:
-    """Logs each change, and calls `returned` when a peer that no hop led to answers again."""
-
-    _log = Logger(namespace="iwf.peers")
-
-    def __init__(
-        self, peer: str, trunk: Trunk, locator: Locator, scheduler: Scheduler, returned: Callable[[], None]
-    ) -> None:
-        self._peer = peer
-        self._trunk = trunk
-        self._locator = locator
-        self._scheduler = scheduler
-        self._returned = returned
-        self._was_lost = False
-        self._last_return = -math.inf
-        self._report = scheduler.timer(self._report_return)
-        trunk.health.observers.append(self._changed)
-
-    @property
-    def states(self) -> list[HopState]:
-        """One for each address, or for a name that has none."""
-        states = []
-        for hop in self._trunk:
-            addresses = self._locator.addresses(hop)
-            for remote in addresses:
-                address = self._trunk.health.of(remote)
-                states.append(HopState(str(remote), address.up, address.reason))
-            if not addresses and self._locator.is_new(hop):
-                states.append(HopState(str(hop)))
-            elif not addresses:
-                states.append(HopState(str(hop), False, f"{hop.host} has no address"))
-        return list(dict.fromkeys(states))
-
-    @property
-    def reachable(self) -> bool | None:
-        verdicts = [state.up for state in self.states if state.up is not None]
-        return any(verdicts) if verdicts else None
-
-    def _changed(self, remote: Hop, before: bool | None) -> None:
-        if not any(remote in self._locator.addresses(hop) for hop in self._trunk):
-            return
-        address, peer, hop = self._trunk.health.of(remote), self._peer, str(remote)
-        if not address.up:
-            self._log.warn("Next hop {hop} of {peer} is down: {why}", hop=hop, peer=peer, why=address.reason)
-        elif before is False:
-            self._log.info("Next hop {hop} of {peer} is up again", hop=hop, peer=peer)
-        was_lost, self._was_lost = self._was_lost, not self.reachable
-        if was_lost and not self._was_lost and not self._report.running:
-            self._report.start(
-                min(self._last_return + RETURN_INTERVAL - self._scheduler.now(), RETURN_INTERVAL)
-            )
-
-    def _report_return(self) -> None:
-        self._last_return = self._scheduler.now()
-        self._returned()
-
 
 Addressing = tuple[Destination, list[Header]]
 
 
 class Peer:
-    """One MCPTT system. `returned` is told its name when it can be reached again."""
+    """One MCPTT system. `changed` and `returned` are those of `PeerHealth`."""
 
     def __init__(
         self,
@@ -107,7 +29,8 @@ class Peer:
         config: PeerConfig,
         own: SipConfig,
         endpoint: Endpoint,
-        returned: Callable[[str], None],
+        changed: Callable[["Peer"], None],
+        returned: Callable[["Peer", float], None],
     ) -> None:
         self.name = name
         self.config = config
@@ -124,7 +47,15 @@ class Peer:
         )
         self._literal_hops = {as_literal(hop.host) for hop in self.hops}
         self._is_listed = memoised(self._is_in_trusted_network)
-        self._reach = Reachability(name, self.hops, endpoint.locator, scheduler, lambda: returned(name))
+        self.health = PeerHealth(
+            name,
+            self.hops,
+            endpoint.locator,
+            scheduler,
+            endpoint.stack.settings.timeout,
+            partial(changed, self),
+            partial(returned, self),
+        )
         endpoint.add_trunk(self.hops)
 
     @property
@@ -134,22 +65,6 @@ class Peer:
     @property
     def bare_values(self) -> tuple[ValueKind, ...]:
         return self.config.dialect.bare_values
-
-    @property
-    def hop_states(self) -> list[HopState]:
-        return self._reach.states
-
-    @property
-    def reachable(self) -> bool | None:
-        """Whether any next hop is up. None until one has answered or has failed to."""
-        return self._reach.reachable
-
-    @property
-    def reason(self) -> str | None:
-        """Why it cannot be reached."""
-        return (
-            None if self.reachable else "; ".join(filter(None, (s.reason for s in self.hop_states))) or None
-        )
 
     def trusts(self, host: str) -> bool:
         """By its address alone, as media is judged. SIP may have to show a certificate too, or instead."""
@@ -213,15 +128,18 @@ def _plain(host: str) -> str:
 
 class Peers(Mapping[str, Peer]):
     def __init__(
-        self, config: Config, directory: Directory, endpoint: Endpoint, returned: Callable[[str], None]
+        self,
+        config: Config,
+        directory: Directory,
+        endpoint: Endpoint,
+        changed: Callable[[Peer], None],
+        returned: Callable[[Peer, float], None],
     ) -> None:
-        self.alarm_observers: list[Callable[[Signal, str, str | None], None]] = []
-        """Each is told of what may be a call for help, and why it was refused before any procedure saw it."""
         self._directory = directory
         self._peers = {
-            name: Peer(name, peer, config.sip, endpoint, returned) for name, peer in config.peers.items()
+            name: Peer(name, peer, config.sip, endpoint, changed, returned)
+            for name, peer in config.peers.items()
         }
-        endpoint.malformed = self._malformed
 
     def __getitem__(self, name: str) -> Peer:
         return self._peers[name]
@@ -231,31 +149,6 @@ class Peers(Mapping[str, Peer]):
 
     def __len__(self) -> int:
         return len(self._peers)
-
-    def record_refusal(self, signal: Signal, reason: str, source: str | None = None) -> None:
-        """`source` is the peer that sent it, for a signal whose IDs have not been checked."""
-        for observer in self.alarm_observers:
-            observer(signal, reason, source)
-
-    def source_of(self, signal: Signal, incoming: IncomingRequest) -> str:
-        """The name of the peer that sent this, whoever the signal claims to be from."""
-        named = self.speaking_for(signal.group or "", incoming) or self.speaking_for(signal.sender, incoming)
-        return named.name if named else next((peer.name for peer in self.behind(incoming)), "unknown")
-
-    def unreadable(
-        self, incoming: IncomingRequest, seen: Info, reason: str, parts: Sequence[Part] = ()
-    ) -> None:
-        """List a request that may be a call for help, with what could be `seen` of it."""
-        request = incoming.request
-        group = self._directory.group(seen.request_uri or request.uri)
-        if seen.calling_group and not (group and group.peer is None):
-            group = self._directory.group(seen.calling_group)
-        sender = seen.calling_user or sender_by_headers(request)
-        signal = signal_of(seen, list(parts), sender, group.id if group else None)
-        self.record_refusal(signal, reason, self.source_of(signal, incoming))
-
-    def _malformed(self, incoming: IncomingRequest, problem: str) -> None:
-        note_refusal(incoming.request, problem, partial(self.unreadable, incoming))
 
     def home_of(self, identity: str) -> Peer | None:
         return self._peers.get(self._directory.peer_of(identity) or "")

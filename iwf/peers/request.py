@@ -1,5 +1,6 @@
 """A request from a peer, with what all its handlers need to know of it."""
 
+from typing import NamedTuple
 from urllib.parse import unquote
 
 from twisted.logger import Logger
@@ -9,6 +10,13 @@ from iwf.model.identity import McService, canonical, is_well_formed
 from iwf.model.signals import Reply, Signal
 from iwf.peers.bodies import explanation, refusal_of, signal_of
 from iwf.sip import IncomingRequest, Malformed, Request, Uri
+
+
+class About(NamedTuple):
+    """What a request asks for, and the called party if it is private. It is listed so if it is refused."""
+
+    signal: Signal
+    to: str | None = None
 
 
 class PeerRequest:
@@ -33,16 +41,22 @@ class PeerRequest:
     def signal(self, group: str | None) -> Signal:
         return signal_of(self.info, self.request.parts, self.sender, group)
 
+    def is_about(self, signal: Signal, to: str | None = None) -> Signal:
+        self.incoming.about = About(signal, to)
+        return signal
+
     def is_for(self, function: str) -> bool:
         """A proxy may have put our address in the place of the identity's domain."""
         return self.uri == function or self.uri_user == Uri.parse(function).user
 
     def refuse(self, reply: Reply) -> None:
         status, headers, parts = refusal_of(reply, self.info.service, self.incoming, self.bare_values)
+        self.incoming.reason = reply.reason
         self.incoming.respond(status, headers, parts)
         self.log(status, reply.reason)
 
     def reject(self, status: int, reason: str, warning: int | None = None) -> None:
+        self.incoming.reason = reason
         self.incoming.respond(status, explanation(self.incoming, status, warning))
         self.log(status, reason)
 

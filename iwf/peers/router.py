@@ -6,15 +6,16 @@ from typing import Any
 
 from twisted.internet.defer import Deferred, gatherResults
 
-from iwf.base.timing import Scheduler
+from iwf.base.timing import Scheduler, nothing
 from iwf.calls.legs import SESSION_PREFIX
 from iwf.component import Component
 from iwf.config.schema import Config, Priorities
 from iwf.directory import Directory
 from iwf.mcx.headers import BODY_TYPES, INFO_PACKAGE
 from iwf.mcx.info import UnreadableBody, may_have_indicators, read_info
-from iwf.peers.guard import guarded, objection_to, possible_call_for_help
-from iwf.peers.peer import Peers
+from iwf.peers.guard import guarded, objection_to
+from iwf.peers.peer import Peer, Peers
+from iwf.peers.refusals import possible_call_for_help
 from iwf.peers.request import PeerRequest
 from iwf.sip import Endpoint, IncomingRequest, Malformed, Request, Settings
 from iwf.sip.probing import Prober
@@ -24,13 +25,19 @@ Handler = Callable[[PeerRequest], Awaitable[None]]
 
 
 class RequestRouter(Component):
-    def __init__(self, config: Config, directory: Directory, reactor: Any, scheduler: Scheduler) -> None:
+    def __init__(
+        self,
+        config: Config,
+        directory: Directory,
+        reactor: Any,
+        scheduler: Scheduler,
+        changed: Callable[[Peer], None] = nothing,
+        returned: Callable[[Peer, float], None] = nothing,
+    ) -> None:
         urgency = partial(is_urgent, config.priorities)
         self.endpoint = Endpoint(reactor, scheduler, _settings(config), self, urgency)
         self.endpoint.objection = objection_to
-        self.peers = Peers(config, directory, self.endpoint, self._returned)
-        self.observers: list[Callable[[str], None]] = []
-        """Each is told a peer's name when it can be reached again."""
+        self.peers = Peers(config, directory, self.endpoint, changed, returned)
         self._config = config
         self._directory = directory
         self.handlers: Mapping[str, Handler] = {}
@@ -43,7 +50,9 @@ class RequestRouter(Component):
         endpoint.start()
         for peer in self.peers.values():
             if interval := peer.config.probe_interval:
-                Prober(endpoint.stack, peer.hops, own.participating, interval).probe_what_is_due()
+                target = peer.config.participating if peer.as_client else peer.config.controlling
+                Prober(endpoint.stack, peer.hops, own.participating, target, interval).probe_what_is_due()
+            peer.health.judge()
 
     def end_calls(self) -> None:
         self.endpoint.serving = False
@@ -61,11 +70,7 @@ class RequestRouter(Component):
         return any(name in peer.config.domains for peer in self.peers.values())
 
     def request_received(self, incoming: IncomingRequest) -> None:
-        guarded(incoming, self._route, partial(self.peers.unreadable, incoming, parts=incoming.request.parts))
-
-    def _returned(self, peer: str) -> None:
-        for observer in self.observers:
-            observer(peer)
+        guarded(incoming, self._route)
 
     async def _route(self, peer_request: PeerRequest) -> None:
         if self._is_ours(peer_request):

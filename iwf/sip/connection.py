@@ -22,6 +22,10 @@ StillDue = Callable[[], bool]
 """Is asked about a message that has had to wait, just before it would leave."""
 
 
+BEHIND = 16 * 1024
+"""Bytes beyond the transport's own buffer: well below the least `limits.unsent`."""
+
+
 class ConnectionOwner(Protocol):
     scheduler: Scheduler
     limits: SipLimits
@@ -56,6 +60,11 @@ class SipConnection(protocol.Protocol):
         self._problem: str | None = None
         self._idle = owner.scheduler.timer(self._check_idleness)
         self._deadline = owner.scheduler.timer(self._too_slow)
+
+    @property
+    def is_behind(self) -> bool:
+        """Enough waits to be written. Whoever can hold a message back should."""
+        return self._unsent >= BEHIND
 
     def send(self, data: bytes, still_due: StillDue | None = None) -> None:
         self._unsent += len(data) if self._congested else 0

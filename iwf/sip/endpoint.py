@@ -56,8 +56,6 @@ class Endpoint:
         """Without it, all that would start something new gets 503, and so do probes."""
         self.objection: Callable[[IncomingRequest], tuple[int, list[Header]] | None] = lambda _: None
         """Asked about each INFO and NOTIFY, which their dialogs accept before anyone reads the body."""
-        self.malformed: Callable[[IncomingRequest, str], None] = lambda _incoming, _problem: None
-        """Is told of a request that was taken but then refused as malformed, as for having too many parts."""
         self._settings = settings
         self._application = application
         self._trunks: list[Trunk] = []
@@ -87,6 +85,17 @@ class Endpoint:
     def awaits_answers(self) -> bool:
         """Probes are not worth waiting for."""
         return any(each.waiting and each.request.method != "OPTIONS" for each in self.clients.table.values())
+
+    def is_congested(self, trunk: Trunk) -> bool:
+        """Whether the connection that the trunk's next request would use is behind."""
+        if not trunk.has_connections:
+            return False
+        remotes = [(remote, hop) for hop in trunk for remote in self.locator.addresses(hop)]
+        for remote, hop in sorted(remotes, key=lambda each: trunk.health.is_shunned(each[0])):
+            if path := self.stack.sender.path_to(trunk, remote, hop):
+                connection = self.transports.pool.find(path) if path.reliable else None
+                return connection is not None and connection.is_behind
+        return False
 
     def add_trunk(self, trunk: Trunk) -> None:
         self._trunks.append(trunk)
@@ -134,7 +143,9 @@ class Endpoint:
         else:
             self._refusals.note(item.reason, path.remote, str(item))
             if isinstance(item, Unacceptable):
-                self.servers.respond_statelessly(item.request, path, item.status, [_why(item, path)])
+                self.servers.refuse_statelessly(
+                    item.request, path, trunks, item.status, [_why(item, path)], str(item)
+                )
 
     def _owns(self, owner: Trunk, path: Path, trunks: tuple[Trunk, ...]) -> bool:
         if owner in trunks or owner.accepts(path):
@@ -156,14 +167,16 @@ class Endpoint:
         elif earlier := self.servers.find(request, trunks):
             earlier.repeated(path)
         elif not (self.serving or usage or invite):
-            self.servers.respond_statelessly(request, path, 503, _NOT_SERVING)
+            self.servers.refuse_statelessly(
+                request, path, trunks, 503, _NOT_SERVING, "the IWF is not serving"
+            )
         elif self._load.takes(request, path.remote, self.servers.occupancy, trunks, bool(usage or invite)):
             self._serve(self.servers.start(request, path, trunks), usage, invite)
         elif request.method == "OPTIONS":
             # A peer that took us for dead would hold back its emergencies too.
             self.servers.respond_statelessly(request, path, 200, self._abilities())
         else:
-            self.servers.respond_statelessly(request, path, 503, _OVERLOADED)
+            self.servers.refuse_statelessly(request, path, trunks, 503, _OVERLOADED, "the IWF is overloaded")
 
     def _serve(self, incoming: IncomingRequest, usage: Usage | None, invite: InviteServer | None) -> None:
         try:
@@ -173,8 +186,8 @@ class Endpoint:
                 self._dispatch(incoming, usage)
         except Malformed as error:
             self._refusals.note(error.reason, incoming.source, str(error))
+            incoming.reason = str(error)
             incoming.respond(error.status, [_why(error, incoming.path)])
-            self.malformed(incoming, str(error))
         except Exception:
             incoming.respond(500)
             raise

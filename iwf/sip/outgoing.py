@@ -16,7 +16,10 @@ from iwf.sip.path import Path
 from iwf.sip.syntax import unique
 from iwf.sip.trunk import Trunk
 
-NO_SIGN_OF_LIFE = (408, 503)
+CHALLENGES = (401, 407)
+"""We have no credentials, so nothing gets past a hop that asks for them."""
+NO_SIGN_OF_LIFE = (408, 502, 503, 504)
+"""A proxy may say these when nothing behind it answers."""
 
 _UNREACHABLE = Response.made_up(503, "no next hop can be reached")
 
@@ -208,9 +211,8 @@ class Outgoing:
 
     def _received(self, response: Response, attempt: ClientTransaction) -> None:
         response.source = attempt.path.remote
-        # A 408 or 503 may be about this request alone. If nothing better follows, a probe finds out.
-        if response.status not in NO_SIGN_OF_LIFE:
-            self._trunk.health.alive(response.source)
+        if not attempt.withdrawn and not (response.local and attempt.waiting):
+            self._judge_hop(attempt.path.remote, response)
         if self._finished:
             if response.ok and self._request.method == "INVITE":
                 self._report(response)
@@ -222,11 +224,26 @@ class Outgoing:
             self._leave(attempt, merged=True)
         elif (response.local or response.status == 503) and not attempt.waiting:
             self._failure = response
-            if response.local and not attempt.withdrawn:
-                self._trunk.health.dead(response.source, response.reason)
             self._leave(attempt, merged=False)
         else:
             self._finish(response)
+
+    def _judge_hop(self, remote: Hop, response: Response) -> None:
+        """A 100 comes from a proxy itself, and one member's silence says nothing of the others."""
+        health = self._trunk.health
+        if response.status in CHALLENGES:
+            health.dead(remote, what_it_says(remote, response))
+        elif response.status not in NO_SIGN_OF_LIFE:
+            if response.status > 100:
+                health.alive(remote)
+        elif not response.local:
+            health.doubt(remote)
+        elif self._finished:
+            return
+        elif response.status == 408:
+            health.doubt(remote, response.reason)
+        else:
+            health.dead(remote, response.reason)
 
     def _leave(self, attempt: ClientTransaction, merged: bool) -> None:
         if attempt is self._attempts[-1]:
@@ -247,6 +264,12 @@ class Outgoing:
         self.cancel()
         self._silence.close()
         self._report(response)
+
+
+def what_it_says(remote: Hop, failure: Response) -> str:
+    if failure.local:
+        return failure.reason
+    return f"{remote} says {failure.status}" + ", and we have no credentials" * (failure.status in CHALLENGES)
 
 
 def addressed(request: Request, path: Path, branch: str, contact: Contact | None = None) -> Request:

@@ -1,36 +1,62 @@
-"""Asking quiet next hops whether they are there (RFC 3261 11)."""
+"""Asking the far end, by each next hop, whether it is there (RFC 3261 11)."""
 
-from iwf.sip.addresses import Address, Hop, Uri, host_port
+import math
+
+from iwf.sip.addresses import Address, Hop, Uri
 from iwf.sip.dialog import Stack
 from iwf.sip.message import Request, Response
-from iwf.sip.outgoing import NO_SIGN_OF_LIFE, addressed
+from iwf.sip.outgoing import CHALLENGES, NO_SIGN_OF_LIFE, addressed, what_it_says
 from iwf.sip.sdp import SDP_TYPE
 from iwf.sip.syntax import unique
 from iwf.sip.trunk import Trunk
 
+SHORTEST_INTERVAL = 2.0
+"""Seconds between two probes of an address, however many requests fail."""
+INTERVAL_WHILE_DOWN = 10.0
+
 
 class Prober:
-    """Sends OPTIONS to each address of a trunk of which nothing has been learnt for `interval`."""
+    """Sends OPTIONS by each address of a trunk: at start, after a failure, and when it has been quiet.
 
-    def __init__(self, stack: Stack, trunk: Trunk, sender: str, interval: float) -> None:
+    They are for `target`, the far end's own identity, so that a proxy passes them on.
+    """
+
+    def __init__(self, stack: Stack, trunk: Trunk, sender: str, target: str, interval: float) -> None:
         self._stack = stack
         self._trunk = trunk
         self._sender = Address(Uri.parse(sender))
+        self._target = target
         self._interval = interval
         self._timer = stack.scheduler.timer(self.probe_what_is_due)
+        self._probed_at: dict[Hop, float] = {}
+        self._doubted: set[Hop] = set()
+        trunk.health.probe_soon = self._probe_soon
+        trunk.health.observers.append(lambda _remote, _before: self._timer.start(0))
 
     def probe_what_is_due(self) -> None:
-        """The first call only starts the clock. Looking at the names also keeps their answers fresh."""
-        health, now, locator = self._trunk.health, self._stack.scheduler.now(), self._stack.sender.locator
-        health.probed = named = {remote: hop for hop in self._trunk for remote in locator.addresses(hop)}
-        oldest = now
+        """Looking at the names also keeps their answers fresh."""
+        now, locator = self._stack.scheduler.now(), self._stack.sender.locator
+        named = {remote: hop for hop in self._trunk for remote in locator.addresses(hop)}
+        self._trunk.health.probed = named
+        self._probed_at = {remote: self._probed_at.get(remote, -math.inf) for remote in named}
+        self._doubted &= named.keys()
         for remote, hop in named.items():
-            address = health.of(remote)
-            if address.last_known + self._interval <= now + 0.001:
-                address.last_known = now
+            if self._due(remote) <= now + 0.001:
+                self._trunk.health.of(remote).last_known = self._probed_at[remote] = now
+                self._doubted.discard(remote)
                 self._probe(remote, hop)
-            oldest = min(oldest, address.last_known)
-        self._timer.start(oldest + self._interval - now)
+        self._timer.start(min(map(self._due, named), default=now + self._interval) - now)
+
+    def _due(self, remote: Hop) -> float:
+        address = self._trunk.health.of(remote)
+        interval = min(self._interval, INTERVAL_WHILE_DOWN) if address.up is False else self._interval
+        soonest = self._probed_at[remote] + SHORTEST_INTERVAL if remote in self._doubted else math.inf
+        return min(address.last_known + interval, soonest)
+
+    def _probe_soon(self, remote: Hop) -> None:
+        if remote not in self._doubted:
+            self._doubted.add(remote)
+            self._timer.start(0)
 
     def _probe(self, remote: Hop, named: Hop) -> None:
         stack, health = self._stack, self._trunk.health
@@ -42,10 +68,11 @@ class Prober:
             if not response.final or (response.local and not silence.running):
                 return
             silence.stop()
-            if response.status not in NO_SIGN_OF_LIFE:
-                health.alive(remote)
+            # A registrar says 480 for a system that is not there.
+            if response.status in (*NO_SIGN_OF_LIFE, *CHALLENGES, 480):
+                health.dead(remote, what_it_says(remote, response))
             else:
-                health.dead(remote, response.reason if response.local else f"{remote} says {response.status}")
+                health.alive(remote)
 
         def unanswered() -> None:
             if not (address.up and address.last_known > sent):
@@ -54,14 +81,13 @@ class Prober:
         address, sent = health.of(remote), stack.scheduler.now()
         silence = stack.scheduler.timer(unanswered)
         silence.start(min(stack.settings.failover, stack.settings.timeout))
-        request = addressed(self._options(remote), path, f"z9hG4bK{unique()}")
+        request = addressed(self._options(), path, f"z9hG4bK{unique()}")
         probe = stack.sender.clients.start(request, path, self._trunk, answered)
         # On a connection that is slow to open, a late answer still counts.
         probe.wanted = lambda: silence.running or path.reliable
 
-    def _options(self, remote: Hop) -> Request:
-        """For the hop itself, so that a proxy does not pass it on."""
-        uri = f"sip:{host_port(remote.host, remote.port)}"
+    def _options(self) -> Request:
+        uri = self._target
         ends = [("From", str(self._sender.tagged(unique()))), ("To", f"<{uri}>")]
         rest = [("Call-ID", unique() + unique()), ("CSeq", "1 OPTIONS"), ("Accept", SDP_TYPE)]
         return Request.build("OPTIONS", uri, [*ends, *rest])

@@ -4,6 +4,7 @@ import hashlib
 import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from enum import Enum, auto
+from typing import NamedTuple
 
 from iwf.base.timing import Scheduler, nothing
 from iwf.sip.addresses import DEFAULT_PORTS, Contact, Hop
@@ -53,6 +54,17 @@ class ServerState(Enum):
     TERMINATED = auto()
 
 
+class RefusedRequest(NamedTuple):
+    """A request that has had a failure response. `about` is whatever the application had made of it."""
+
+    request: Request
+    trunks: tuple[Trunk, ...]
+    status: int
+    reason: str
+    arrived: float
+    about: object = None
+
+
 class ServerTransactions:
     """The table of 17.2.3, and what its transactions share.
 
@@ -67,6 +79,8 @@ class ServerTransactions:
         self.table: dict[Hashable, IncomingRequest] = {}
         self.first_copies: dict[Hashable, IncomingRequest] = {}
         self.occupancy = Occupancy()
+        self.on_refusal: Callable[[RefusedRequest], None] = nothing
+        """Is told of each failure response to a peer, whichever layer sends it."""
         self._salt = unique().encode()
 
     def start(self, request: Request, path: Path, trunks: tuple[Trunk, ...]) -> "IncomingRequest":
@@ -84,6 +98,18 @@ class ServerTransactions:
     def is_merged(self, incoming: "IncomingRequest") -> bool:
         """8.2.2.2: the same request has come by another way."""
         return self.first_copies.get(incoming.request_key) is not incoming
+
+    def refuse_statelessly(
+        self,
+        request: Request,
+        path: Path,
+        trunks: tuple[Trunk, ...],
+        status: int,
+        headers: Iterable[Header],
+        reason: str,
+    ) -> None:
+        self.respond_statelessly(request, path, status, headers)
+        self.on_refusal(RefusedRequest(request, trunks, status, reason, self.scheduler.now()))
 
     def respond_statelessly(
         self, request: Request, path: Path, status: int, headers: Iterable[Header]
@@ -133,6 +159,11 @@ def _response(
     return Response(status, reason_for(status), [*copied, *headers, *described], body)
 
 
+def _explained(response: Response) -> str:
+    said = [f"{name}: {value}" for name in ("Unsupported", "Min-SE") if (value := response.headers.get(name))]
+    return f"it got {response.status} {response.reason}" + "".join(f" ({each})" for each in said)
+
+
 def _has_tag(request: Request) -> bool:
     try:
         return request.to.tag is not None
@@ -154,6 +185,10 @@ class IncomingRequest:
         self.state = ServerState.PROCEEDING
         self.on_final: Callable[[int], None] | None = None
         """Is told the final status, whoever sends it."""
+        self.reason: str | None = None
+        """Why it is refused, if more is known than the response says."""
+        self.about: object = None
+        self._arrived = layer.scheduler.now()
         self._layer = layer
         self._response: Response | None = None
         self._limit = layer.scheduler.timer(self._time_is_up)
@@ -185,6 +220,13 @@ class IncomingRequest:
                 self._finish(status)
                 # This is kept for long after, and must not keep a whole call with it.
                 on_final, self.on_final = self.on_final, None
+                if status >= 300:
+                    reason = self.reason or _explained(self._response)
+                    refused = RefusedRequest(
+                        self.request, self.trunks, status, reason, self._arrived, self.about
+                    )
+                    self._layer.on_refusal(refused)
+                self.about = None
                 if on_final:
                     on_final(status)
 
@@ -199,7 +241,8 @@ class IncomingRequest:
 
     def _finish(self, status: int) -> None:
         self.state = ServerState.COMPLETED
-        self._limit.start(0 if self.path.reliable else self._layer.settings.timeout)
+        # Timer J is 0 on a connection, but a proxy or a sender that has reconnected may still send a copy.
+        self._limit.start(self._layer.settings.timeout)
 
     def _time_is_up(self) -> None:
         self.state = ServerState.TERMINATED
@@ -211,7 +254,7 @@ class IncomingRequest:
 
 
 class InviteServer(IncomingRequest):
-    """The INVITE machine of 17.2.1, with Timers G, H, I and L."""
+    """The INVITE machine of 17.2.1, with Timers G, H and L. Timer I lasts until H, to know copies."""
 
     def __init__(
         self, layer: ServerTransactions, request: Request, path: Path, trunks: tuple[Trunk, ...]
@@ -236,7 +279,6 @@ class InviteServer(IncomingRequest):
         if self.state is ServerState.COMPLETED:
             self.state = ServerState.CONFIRMED
             self._repeater.stop()
-            self._limit.start(0 if self.path.reliable else self._layer.settings.t4)
         return self.state is ServerState.CONFIRMED
 
     def cancel(self, status: int = 487) -> None:

@@ -72,7 +72,7 @@ class Session:
         self.established = False
         self.over = False
         self._stack = stack = dialog.stack
-        self._listener = listener
+        self.listener = listener
         self._rather_refresh = rather_refresh
         self._owns_call_id = not dialog.has_other_side
         self._peer_allows: set[str] = set()
@@ -207,7 +207,7 @@ class Session:
             self._fail("released")
         else:
             self._behind_theirs.end()
-            self._listener.acknowledged(ack)
+            self.listener.acknowledged(ack)
 
     def _dialog_of(self, request: Request) -> Dialog:
         early = self._ours.early_dialog(request.from_.tag) if self._ours and not self.established else None
@@ -226,7 +226,7 @@ class Session:
         elif request.parts:
             self._their_update = incoming
             incoming.on_final = lambda _: self._behind_theirs.end()
-            self._listener.modified(incoming)
+            self.listener.modified(incoming)
         else:
             self.respond(incoming, 200)
 
@@ -252,7 +252,7 @@ class Session:
             invite.respond(481)
         else:
             self._begin_answering(invite)
-            self._listener.modified(invite)
+            self.listener.modified(invite)
 
     def _info_received(self, incoming: IncomingRequest) -> None:
         packages = self._stack.settings.info_packages
@@ -261,7 +261,7 @@ class Session:
             incoming.respond(469, [("Recv-Info", ", ".join(packages))])
         else:
             incoming.respond(200)
-            self._listener.info_received(incoming.request)
+            self.listener.info_received(incoming.request)
 
     def _begin_answering(self, invite: InviteServer) -> None:
         def answered(status: int) -> None:
@@ -289,7 +289,7 @@ class Session:
 
     async def _invite(self, headers: Sequence[Header], parts: Sequence[Part]) -> Response:
         headers = [*self._abilities(), *self._timer.request_headers(), *headers]
-        self._ours = invitation = Invitation(self.dialog, headers, parts, self._listener.progressed)
+        self._ours = invitation = Invitation(self.dialog, headers, parts, self.listener.progressed)
         response = await invitation.answer
         self._ours, self.dialog = None, invitation.dialog
         if response.ok and not self.over:
@@ -308,7 +308,7 @@ class Session:
             elif response.status in (405, 501):
                 self._peer_allows.discard("update")
         else:
-            response = self._heed(await self._listener.refresh())
+            response = self._heed(await self.listener.refresh())
         if not response.ok:
             self._timer.refused(response, self._glare_delay() if response.status == 491 else None)
 
@@ -339,7 +339,7 @@ class Session:
         over = self.over
         self._close()
         if not over:
-            self._listener.ended(reason)
+            self.listener.ended(reason)
 
     def _close(self, pending_status: int = 487) -> None:
         self._wind_down()

@@ -114,13 +114,18 @@ class Transports:
         if self.must_wait() and not (isinstance(message, Request) and message.method == "BYE"):
             self._scheduler.timer(lambda: self._send_late(message, path, failed, still_due)).start(ASK_AGAIN)
             return
-        for observer in self.observers:
-            observer(message, path, True)
-        sent = path.listener in self.listeners and (
-            self._stream(message.wire, path, failed, still_due)
-            if path.reliable
-            else self._datagram(message.wire, path)
-        )
+        try:
+            for observer in self.observers:
+                observer(message, path, True)
+            sent = path.listener in self.listeners and (
+                self._stream(message.wire, path, failed, still_due)
+                if path.reliable
+                else self._datagram(message.wire, path)
+            )
+        except Exception:
+            # Its transaction must end like any other that fails.
+            self._log.failure("Failed to send a message to {hop}", hop=str(path.remote))
+            sent = False
         if failed and not sent:
             self._scheduler.soon(lambda: failed(None))
 

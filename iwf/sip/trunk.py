@@ -1,11 +1,12 @@
 """One peer as SIP sees it: its next hops, their health, and who may speak for it."""
 
+import math
 from collections.abc import Callable, Collection, Iterator
 from typing import Protocol
 
 from attrs import define, frozen
 
-from iwf.base.timing import Scheduler
+from iwf.base.timing import Scheduler, nothing
 from iwf.sip.addresses import Hop
 from iwf.sip.path import Path
 from iwf.sip.tls import Expectation
@@ -20,7 +21,7 @@ class AddressHealth:
 
     up: bool | None = None
     reason: str | None = None
-    last_known: float = 0.0
+    last_known: float = -math.inf
     shunned_until: float = 0.0
 
 
@@ -30,6 +31,7 @@ class Health:
         """Each is told an address that has gone up or down, and what it was before."""
         self.probed: Collection[Hop] = ()
         """The addresses whose return a probe will notice, so that no request need try them first."""
+        self.probe_soon: Callable[[Hop], None] = nothing
         self._scheduler = scheduler
         self._addresses: dict[Hop, AddressHealth] = {}
 
@@ -38,7 +40,7 @@ class Health:
             if len(self._addresses) >= MAX_ADDRESSES:
                 unprobed = (each for each in self._addresses if each not in self.probed)
                 del self._addresses[next(unprobed, next(iter(self._addresses)))]
-            address = self._addresses[remote] = AddressHealth(last_known=self._scheduler.now())
+            address = self._addresses[remote] = AddressHealth()
         return address
 
     def is_shunned(self, remote: Hop) -> bool:
@@ -58,10 +60,17 @@ class Health:
         self.of(remote).shunned_until = self._scheduler.now() + SHUNNED_FOR
         self._conclude(remote, False, reason)
 
+    def doubt(self, remote: Hop, reason: str | None = None) -> None:
+        """A request has failed, perhaps for its own reasons. If no probe can find out, `reason` stands."""
+        if remote in self.probed:
+            self.probe_soon(remote)
+        elif reason:
+            self.dead(remote, reason)
+
     def spoke(self, remote: Hop) -> None:
-        """It sent a request. That does not show that ours get through, so it brings no address back."""
-        if (address := self._addresses.get(remote)) and address.up is not False:
-            address.last_known = self._scheduler.now()
+        """It sent a request. That does not show that ours get through, but is worth a probe."""
+        if (address := self._addresses.get(remote)) and address.up is False:
+            self.doubt(remote)
 
     def tried(self, remote: Hop) -> None:
         """A request to a dead address does a probe's work."""
@@ -99,6 +108,10 @@ class Trunk:
     tls: Expectation | None = None
     mutual: bool = False
     from_anywhere: bool = False
+
+    @property
+    def has_connections(self) -> bool:
+        return any(hop.transport != "udp" for hop in self.hops)
 
     def __iter__(self) -> Iterator[Hop]:
         return iter(self.hops)

@@ -29,6 +29,7 @@ class Table(Mapping[K, R]):
         self._kind = kind
         self._key = key
         self._backlog = backlog
+        self._unencoded: set[K] = set()
         self._records = self._load_all(rows, record_type)
 
     def __getitem__(self, key: K) -> R:
@@ -53,20 +54,31 @@ class Table(Mapping[K, R]):
         key = self._key(record)
         if self._records.get(key) != record:
             self._write(key, record, encode(record), batchable=False)
+            self._unencoded.discard(key)
 
-    def put_often(self, record: R) -> None:
-        """For one that keeps changing, and can wait. It is encoded only when written, which must not fail."""
-        self._write(self._key(record), record, partial(encode, record), batchable=True)
+    def put_often(self, record: R, *, batchable: bool = True) -> None:
+        """For one that keeps changing. It is encoded only when written, which must not fail."""
+        if (key := self._key(record)) in self._unencoded:
+            self._backlog(batchable)
+            self._records[key] = record
+        else:
+            self._write(key, record, partial(self._encode_now, key), batchable)
+            self._unencoded.add(key)
 
     def discard(self, key: K) -> None:
         """Remove the record with this key, if there is one."""
         if key in self._records:
+            self._unencoded.discard(key)
             self._backlog(False).remove(self._kind, encode(self._key(self._records.pop(key))))
 
     def _write(self, key: K, record: R, body: str | Callable[[], str], batchable: bool) -> None:
         encoded_key = encode(key)
         self._backlog(batchable).write(self._kind, encoded_key, body, created=key not in self._records)
         self._records[key] = record
+
+    def _encode_now(self, key: K) -> str:
+        self._unencoded.discard(key)
+        return encode(self._records[key])
 
     def _load_all(self, rows: Sequence[Row], record_type: type[R]) -> dict[K, R]:
         """A take-over waits for this. All rows at once is quicker; one by one names the row at fault."""

@@ -9,6 +9,7 @@ from twisted.internet.interfaces import IDelayedCall, IReactorTime
 from twisted.logger import Logger
 from twisted.python.failure import Failure
 
+from iwf.base.timeouts import Timeouts
 from iwf.store.backlog import Backlog
 from iwf.store.engine import Batch, Engine
 
@@ -37,8 +38,9 @@ class Writer:
         self._stopped = False
         self._hurried = False
         self._committed_at = -math.inf
-        # While writing, the timeout; otherwise the start of the next write.
+        self._timeouts = Timeouts(clock, timeout)
         self._timer: IDelayedCall | None = None
+        """The start of the next write."""
 
     def backlog(self, batchable: bool = False) -> Backlog:
         """The place for a change that is being made now. A `batchable` one may wait for `GATHERING`."""
@@ -67,6 +69,7 @@ class Writer:
         """Write no more."""
         self._stopped = True
         self._cancel_timer()
+        self._timeouts.stop(self)
         self.failure = reason
         self._tell_all(durable)
 
@@ -91,7 +94,12 @@ class Writer:
     def _wait(self, waiters: list[Deferred[bool]]) -> Deferred[bool]:
         waiter: Deferred[bool] = Deferred(lambda cancelled: cancelled.callback(False))
         waiters.append(waiter)
-        return waiter.addTimeout(self._timeout, self._clock)
+        self._timeouts.start(waiter, waiter.cancel)
+        return waiter.addCallback(self._waited, waiter)
+
+    def _waited(self, durable: bool, waiter: Deferred[bool]) -> bool:
+        self._timeouts.stop(waiter)
+        return durable
 
     def _hurry(self) -> None:
         if not self._hurried:
@@ -106,7 +114,7 @@ class Writer:
             self._schedule(0 if self._hurried else max(rest, 0))
 
     def _schedule(self, delay: float) -> None:
-        if self._timer is None and not self._stopped:
+        if self._timer is None and not self._stopped and not self._writing:
             self._timer = self._clock.callLater(delay, self._write)
 
     def _cancel_timer(self) -> None:
@@ -121,14 +129,12 @@ class Writer:
             self._batch, self._notes_lost = changes.batch() if changes else None, changes.notes_lost
             self._awaiting_write, self._awaiting_backlog = self._awaiting_backlog, []
         self._writing = True
-        self._timer = self._clock.callLater(
-            self._timeout, self._report, f"a write is taking more than {self._timeout:g} s"
-        )
+        self._timeouts.start(self, lambda: self._report(f"a write is taking more than {self._timeout:g} s"))
         written = maybeDeferred(self._engine.write, self._batch) if self._batch else succeed(None)
         written.addBoth(self._write_ended)
 
     def _write_ended(self, result: Failure | None) -> None:
-        self._cancel_timer()
+        self._timeouts.stop(self)
         self._writing = False
         if self._stopped:
             return

@@ -33,6 +33,7 @@ class JsonlAdapter(Adapter[JsonlSettings]):
         self._open: set[JsonlConnection] = set()
         self._strangers: list[JsonlConnection] = []
         self._clients: list[JsonlConnection] = []
+        self._awaiting_write: list[Deferred[bool]] = []
 
     def start(self) -> None:
         factory: Any = Factory.forProtocol(lambda: JsonlConnection(self.context, self.settings, self))
@@ -61,6 +62,17 @@ class JsonlAdapter(Adapter[JsonlSettings]):
             # The last client was dropped instead of being told, so the event must not count as delivered.
             raise ConnectionError("no client took the event")
 
+    def written(self) -> bool | Deferred[bool]:
+        """One client that has taken it is enough, so that another which is stuck holds nobody up."""
+        if not self._clients or any(client.is_drained for client in self._clients):
+            return bool(self._clients)
+        self._awaiting_write.append(written := Deferred[bool]())
+        return written
+
+    def drained(self, connection: JsonlConnection) -> None:
+        if connection in self._clients:
+            self._report_written(True)
+
     def arrived(self, connection: JsonlConnection) -> None:
         self._open.add(connection)
         self._strangers.append(connection)
@@ -86,3 +98,9 @@ class JsonlAdapter(Adapter[JsonlSettings]):
         self._clients.remove(connection)
         if not self._clients:
             self.context.link_down(_NO_CLIENT)
+            self._report_written(False)
+
+    def _report_written(self, is_written: bool) -> None:
+        waiting, self._awaiting_write = self._awaiting_write, []
+        for written in waiting:
+            written.callback(is_written)

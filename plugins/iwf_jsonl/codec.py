@@ -53,10 +53,15 @@ _NUMBER_FIELDS = ("unit", "talkgroup", "to", "originator")
 
 
 class BadLine(Exception):
-    """`reply` tells the client why its line was not passed on."""
+    """`reply` tells the client why its line was not passed on.
 
-    def __init__(self, reply: bytes) -> None:
+    If it was a call for help, `alarm` is an alert without a talkgroup, which the IWF lists as turned away.
+    Its unit is 0 if the line has none that can be read.
+    """
+
+    def __init__(self, reply: bytes, alarm: Alert | None = None) -> None:
         super().__init__(reply)
+        self.alarm = alarm
         self.reply = reply
 
 
@@ -81,12 +86,22 @@ def decode(text: str) -> Event | Auth:
         requests = ", ".join(name for name, kind in TYPES.items() if kind is not Revoke)
         raise BadLine(error_line(f"type must be one of {requests}"))
     if type(unit) is not int:
-        raise BadLine(error_line(f"{name} needs a unit, as a whole number"))
+        raise BadLine(error_line(f"{name} needs a unit, as a whole number"), _alarm(message))
     try:
         return _request(TYPES[name], message)
     except ValueError as error:
         reply = error_line(str(error)) if name == "audio" else _result(name, unit, Result(False, str(error)))
-        raise BadLine(reply) from None
+        raise BadLine(reply, _alarm(message)) from None
+
+
+def _alarm(message: dict[str, Any]) -> Alert | None:
+    name, unit = message["type"], message.get("unit")
+    if name in ("alert", "emergency", "imminent_peril") or (
+        name in ("call", "talk") and message.get("emergency")
+    ):
+        unit = unit if type(unit) is int and unit in NUMBERS else 0
+        return Alert(unit=unit, position=_position(message.get("lat"), message.get("lon")))
+    return None
 
 
 def event_line(event: Event) -> bytes:

@@ -13,21 +13,21 @@ from twisted.internet.interfaces import (
     IDelayedCall,
     IHalfCloseableProtocol,
     IHandshakeListener,
-    IPushProducer,
+    IPullProducer,
 )
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
-from iwf.adapter import Alert, Audio, Context, Emergency, Event, ImminentPeril, Result
+from iwf.adapter import Alert, Audio, Call, Context, Emergency, Event, ImminentPeril, Result, Talk
 from iwf_jsonl.codec import Auth, BadLine, auth_line, decode, error_line, result_line
 from iwf_jsonl.lines import Lines
 from iwf_jsonl.settings import JsonlSettings
 
-ROOM_FOR_HELP = 4
-"""Times the limit on requests, so that a burst of others cannot shut out an emergency."""
-
 RESULT_WAIT = 120.0
 """Seconds that a client which has stopped sending may wait for its results."""
+
+BUFFER = 65536
+"""Bytes that may wait for a client before it counts as behind."""
 
 FLUSH_WAIT = 2.0
 """Seconds that a closing connection has to take what was written to it."""
@@ -45,12 +45,15 @@ class Admission(Protocol):
 
     def admitted(self, connection: "JsonlConnection") -> None: ...
 
+    def drained(self, connection: "JsonlConnection") -> None: ...
+
     def left(self, connection: "JsonlConnection") -> None: ...
 
 
-@implementer(IHalfCloseableProtocol, IHandshakeListener, IPushProducer)
+@implementer(IHalfCloseableProtocol, IHandshakeListener, IPullProducer)
 class JsonlConnection(protocol.Protocol):
     transport: Any
+    _socket: Any
 
     def __init__(self, context: Context, settings: JsonlSettings, door: Admission) -> None:
         self.writable = False
@@ -62,16 +65,18 @@ class JsonlConnection(protocol.Protocol):
         self._door = door
         self._lines = Lines(settings.limits.line)
         self._admitted = False
-        self._outstanding = 0
+        self._outstanding = self._ordinary = 0
         self._sends_no_more = False
-        self._congested = False
         self._backlog = 0
+        """Bytes written since the transport's buffer was last empty."""
         self._deadline: IDelayedCall | None = None
 
     def connectionMade(self) -> None:
         self.transport.setTcpNoDelay(True)
         self.transport.setTcpKeepAlive(True)
-        self.transport.registerProducer(self, True)
+        # A pull producer is told whenever the socket has taken everything. TLS would only poll it.
+        self._socket = self.transport.transport if self._settings.tls else self.transport
+        self._socket.registerProducer(self, False)
         self.host, self.writable = self.transport.getPeer().host, True
         self._set_deadline(self._limits.login, lambda: self.drop("it did not log in in time"))
         self._door.arrived(self)
@@ -111,22 +116,27 @@ class JsonlConnection(protocol.Protocol):
         self._clear_deadline()
         self.closed.callback(None)
 
-    def pauseProducing(self) -> None:
-        self._congested = True
+    @property
+    def is_drained(self) -> bool:
+        """The socket has taken all that was written."""
+        return not self._backlog
 
     def resumeProducing(self) -> None:
-        self._congested, self._backlog = False, 0
+        self._backlog = 0
+        self._door.drained(self)
+        if self._socket.disconnecting:
+            # TLS has ended the connection, which stays open while it has a producer.
+            self._socket.unregisterProducer()
 
     def stopProducing(self) -> None:
         self._stop_writing()
 
     def send(self, line: bytes, expendable: bool = False) -> None:
         """A client that is behind loses what is expendable, and its connection if it stays behind."""
-        if not self.writable or (self._congested and expendable):
+        if not self.writable or (self._backlog > BUFFER and expendable):
             return
-        if self._congested:
-            self._backlog += len(line)
-        if self._backlog > self._limits.unread:
+        self._backlog += len(line)
+        if self._backlog > BUFFER + self._limits.unread:
             self.drop("it does not read")
         else:
             self.transport.write(line)
@@ -142,7 +152,7 @@ class JsonlConnection(protocol.Protocol):
         if self.writable:
             self._stop_writing()
             self._set_deadline(FLUSH_WAIT, self.transport.abortConnection)
-            self.transport.unregisterProducer()
+            self._socket.unregisterProducer()
             self.transport.loseConnection()
 
     def _log_in(self, line: str | None) -> None:
@@ -180,6 +190,8 @@ class JsonlConnection(protocol.Protocol):
             request = decode(line)
         except BadLine as bad:
             self.send(bad.reply)
+            if bad.alarm:
+                self._context.submit(bad.alarm)
             return
         if isinstance(request, Auth):
             self.send(auth_line())
@@ -190,17 +202,18 @@ class JsonlConnection(protocol.Protocol):
         if isinstance(request, Audio):
             self._context.submit(request)
             return
-        for_help = isinstance(request, Alert | Emergency | ImminentPeril) or getattr(
-            request, "emergency", False
-        )
-        if self._outstanding >= self._limits.requests * (ROOM_FOR_HELP if for_help else 1):
+        # The IWF bounds the calls for help that wait, and lists any that it turns away.
+        is_counted = not _calls_for_help(request)
+        if is_counted and self._ordinary >= self._limits.requests:
             self.send(result_line(request, Result(False, "too many requests are waiting for their results")))
             return
         self._outstanding += 1
-        self._context.submit(request).addCallback(self._settled, request)
+        self._ordinary += is_counted
+        self._context.submit(request).addCallback(self._settled, request, is_counted)
 
-    def _settled(self, result: Result, request: Event) -> None:
+    def _settled(self, result: Result, request: Event, is_counted: bool) -> None:
         self._outstanding -= 1
+        self._ordinary -= is_counted
         self.send(result_line(request, result))
         if self._sends_no_more and not self._outstanding:
             self.close()
@@ -217,6 +230,12 @@ class JsonlConnection(protocol.Protocol):
     def _clear_deadline(self) -> None:
         if self._deadline and self._deadline.active():
             self._deadline.cancel()
+
+
+def _calls_for_help(request: Event) -> bool:
+    if isinstance(request, Call | Talk):
+        return request.emergency or request.alert
+    return isinstance(request, Alert | Emergency | ImminentPeril)
 
 
 def _digest(secret: str) -> bytes:

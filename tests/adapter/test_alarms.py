@@ -1,6 +1,6 @@
 """Alarms and their acknowledgement."""
 
-from iwf.adapter import Alert, Result, radio
+from iwf.adapter import Alert, Result
 from tests.adapter.support import RadioCase
 
 ALERT = Alert(unit=2001, talkgroup=1)
@@ -44,13 +44,10 @@ class AlarmTests(RadioCase):
         self.alarm()
         self.assertEqual((self.acknowledged, self.context.events), ([], [ALERT]))
 
-    def test_waiting_alarms_are_bounded_and_repeats_leave_room_for_other_radios(self):
-        self.patch(radio, "MAX_ALARMS", 4)
-        for unit in (2001, 2001, 2001, 2, 3, 4):
+    def test_no_alarm_is_dropped_here_however_many_wait(self):
+        for unit in range(1, 10_002):
             self.alarm(unit=unit)
-        self.context.settle(ALERT, REFUSED)
-        self.alarm(unit=5)
-        self.assertEqual([alert.unit for alert in self.context.events], [2001, 2001, 2, 3, 5])
+        self.assertEqual(len(self.context.events), 10_001)
 
     def test_a_failing_acknowledgement_is_counted(self):
         self.adapter.alarm(2001, 1, lambda: 1 / 0)

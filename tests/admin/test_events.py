@@ -58,7 +58,7 @@ class EventTests(ApiCase):
         self.radio.send("alert", 4, talkgroup=101)
         browser = self.listening()
         self.peer.respond(self.peer.take("MESSAGE"), 200)
-        self.assertEqual(self.changed(browser), {"alerts", "undelivered", "peers"})
+        self.assertEqual(self.changed(browser), {"alerts", "emergencies", "undelivered"})
         self.radio.transport.loseConnection()
         self.assertIn("adapters", self.changed(browser))
         patch = self.patch(self.service.store._writer, "failure", "the disk is full")
@@ -69,9 +69,12 @@ class EventTests(ApiCase):
 
     def test_many_records_are_looked_at_less_often(self):
         self.patch(events, "RECORDS_A_POLL", 1)
-        self.radio.send("alert", 4, talkgroup=101)
+        for unit in (4, 1, 7):
+            self.radio.send("alert", unit, talkgroup=101)
+        first = self.peer.take("MESSAGE")
+        self.peer.respond(first, 200)
         browser = self.listening()
-        self.peer.respond(self.peer.take("MESSAGE"), 200)
+        self.peer.respond(self.peer.take("MESSAGE"), 480)
         self.assertNotIn("alerts", self.changed(browser))
         self.assertIn("alerts", self.changed(browser, 4))
 

@@ -154,10 +154,10 @@ class ListTests(ReadingCase):
         rows = self.get("undelivered")
         self.assertEqual(
             [(row["kind"], row["dismissable"]) for row in rows],
-            [("alert", False), ("turned-away", True), ("notification", False), ("notification", False)],
+            [("alert", False)] * 2 + [("turned-away", True)] + [("notification", False)] * 2,
         )
-        self.assertHas(rows[1], unit=4, talkgroup=5)
-        self.assertEqual(len({row["id"] for row in rows}), 4)
+        self.assertHas(rows[2], unit=4, talkgroup=5)
+        self.assertEqual(len({row["id"] for row in rows}), 5)
 
     def test_peers_and_adapters(self):
         [peer], [adapter] = self.get("peers"), self.get("adapters")

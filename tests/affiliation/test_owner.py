@@ -133,7 +133,7 @@ class LateTests(WorldCase):
         self.radio.send("alert", 1, talkgroup=101)
         self.radio.send("alert_cancel", 1, talkgroup=101)
         self.peer.publishes(NURSE, FIRE, "a")
-        self.peer.publishes(NURSE, FIRE, "a", "b")
+        self.peer.publishes(NURSE, FIRE, "a")
         self.assertEqual(self.told(NURSE), [(ENGINE, {"alert": True})])
         self.assertEqual(
             (self.messages[-1].coordinates, self.messages[-1].info["org"]), ((4473924, 93206), "City Fire")

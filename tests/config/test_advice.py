@@ -43,6 +43,29 @@ class AdviceTests(SynchronousTestCase):
             self.assertRegex(warning, pattern)
             self.assertNotIn(TOKEN, warning)
 
+    def add_dispatchers(self, group, count):
+        group["affiliated"] = [f"sip:d{number}@mcx.test" for number in range(count)]
+
+    def test_a_group_with_more_members_than_ports(self):
+        self.config["media"] = {"ports": "40000-40399"}
+        self.add_dispatchers(self.group, 99)
+        self.assertWarns()
+        self.add_dispatchers(self.group, 160)
+        self.assertWarns("sip:g@lmr.test may have 161 MCPTT members.* only 100 .*media.ports at least 644")
+
+    def test_two_groups_that_do_not_fit_together(self):
+        self.config["media"] = {"ports": "40000-40399"}
+        self.config["groups"].append({**self.group, "id": "sip:h@lmr.test", "talkgroups": {"site": 2}})
+        for group in self.config["groups"]:
+            self.add_dispatchers(group, 60)
+        self.assertWarns("sip:h@lmr.test and sip:g@lmr.test at once may have 122")
+
+    def test_more_ports_than_the_file_limit_allows(self):
+        self.patch(advice, "file_limit", lambda once_raised: 1024)
+        self.assertWarns()
+        self.config["media"] = {"ports": "40000-41999"}
+        self.assertWarns("1,024 open files leaves room for 256 call legs, and media.ports is for 500")
+
     def add_console(self):
         self.config["adapters"]["desk"] = {
             "type": "jsonl",

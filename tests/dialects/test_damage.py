@@ -112,7 +112,7 @@ class RefusalTests(DialectCase):
             self.assertHas(row, kind="turned-away", user=NURSE, group=group, lat=48.000003)
             self.assertIn("may be a call for help", row["reason"])
             emergency_state = self.service.wiring.emergency_state
-            emergency_state.dismiss(next(iter(emergency_state.refused_alarms)), "test")
+            emergency_state.refusals.dismiss(next(iter(emergency_state.refusals)), "test")
         self.assertEqual((self.alerts(), self.radio.events()), ([], []))
 
     def test_what_is_plainly_no_call_for_help_alarms_nobody(self):

@@ -71,7 +71,7 @@ class EveryCaseTests(SynchronousTestCase):
     def test_only_a_cancellation_or_a_refused_private_request_takes_an_alert_off_the_record(self):
         clearing = {type(event) for alert, event in every_case() if not transition(alert, event).delivery}
         names = "CancelConfirmed CancelFailed CancelAnsweredInCall CancelNotified Cleared PrivateAnswered"
-        self.assertEqual({kind.__name__ for kind in clearing}, set(names.split()))
+        self.assertEqual({kind.__name__ for kind in clearing}, {*names.split(), "ClearedByForce"})
 
     def test_a_failed_cancellation_clears_only_an_alert_that_was_refused(self):
         failed = [(alert, event) for alert, event in every_case() if isinstance(event, events.CancelFailed)]

@@ -214,14 +214,16 @@ class UndeliveredAlertTests(AlertCase):
         self.cancel(status=None)
         self.advance(11)
         self.assertRefused(self.radio.result("alert_cancel"), "did not confirm")
+        self.peer.accepts("MESSAGE")
         self.advance(60)
-        self.assertEqual((self.alerts(), self.peer.inbox), (STANDS, []))
+        self.assertEqual(self.alerts(), STANDS)
 
     def test_a_refused_cancellation_leaves_an_alert_that_may_yet_be_accepted(self):
         alert = self.alert()
         self.cancel(status=403)
         self.assertRefused(self.radio.result("alert_cancel"), "403")
         self.peer.respond(alert)
+        self.peer.respond(self.peer.take("MESSAGE"))
         self.assertEqual(self.alerts(), [(ENGINE, OPS, "MEA 3")])
 
     def test_another_radio_is_not_told_that_it_has_cancelled_an_alert_that_goes_on(self):

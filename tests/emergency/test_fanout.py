@@ -3,13 +3,10 @@
 import sqlite3
 from contextlib import closing
 
-from twisted.internet.task import Clock
 from twisted.logger import capturedLogs
-from twisted.trial.unittest import SynchronousTestCase
 
-from iwf.base.batching import LARGE_SLICE, SLICE, FairBatcher
-from iwf.base.timing import Scheduler
-from iwf.outbox import store as outbox_store
+from iwf.emergency import outbox
+from iwf.outbox.pacing import SLICE
 from iwf.store.writer import GATHERING
 from tests.support.world import ENGINE, WorldCase
 
@@ -18,7 +15,7 @@ MEMBERS = [f"sip:m{number}@mcptt.example.org" for number in range(SLICE + 7)] + 
 
 class FanOutTests(WorldCase):
     def configure(self, config):
-        self.patch(outbox_store, "MAX_MEMBERS", 25)
+        self.patch(outbox, "MAX_RECIPIENTS", 25)
         config["groups"][0]["affiliated"] = MEMBERS
         config["state"] = str(self.folder / "state.db")
 
@@ -86,33 +83,3 @@ class FanOutTests(WorldCase):
         self.patch(peers, "home_of", lambda member: 1 / 0 if member == MEMBERS[0] else home_of(member))
         self.assertEqual(sorted(self.alert()), sorted(MEMBERS[1:]))
         self.assertEqual(len(self.flushLoggedErrors(ZeroDivisionError)), 1)
-
-
-class SlicesTests(SynchronousTestCase):
-    def setUp(self):
-        self.clock, self.done = Clock(), []
-        self.slices = FairBatcher(Scheduler(self.clock), self.done.append)
-        for number in range(20 * SLICE):
-            self.slices.add("large", number)
-
-    def turn(self):
-        """One turn of the reactor, and what was done in it."""
-        self.done.clear()
-        self.clock.calls.pop().func()
-        return list(self.done)
-
-    def test_a_slice_is_done_at_once_and_another_in_each_turn(self):
-        self.assertEqual(self.done, list(range(SLICE)))
-        self.assertEqual(self.turn(), list(range(SLICE, 2 * SLICE)))
-
-    def test_another_batch_does_not_wait_for_a_large_one(self):
-        self.slices.add("small", "urgent")
-        self.assertIn("urgent", self.turn()[:2])
-
-    def test_slow_turns_do_not_starve_it(self):
-        self.clock.rightNow += 1
-        self.assertEqual((len(self.turn()), len(self.turn())), (LARGE_SLICE, SLICE))
-
-    def test_all_is_done_in_order_and_then_it_rests(self):
-        self.clock.advance(0)
-        self.assertEqual((self.done, self.clock.calls), (list(range(20 * SLICE)), []))

@@ -1,6 +1,6 @@
 """What an adapter has taken may still be in a buffer of this process, which kill -9 would lose."""
 
-from iwf.outbox.store import OutboxStore
+from iwf.outbox import Outbox
 from iwf_jsonl import JsonlAdapter
 from tests.support.world import ENGINE, MEDIC, OPS, WorldCase
 
@@ -14,6 +14,6 @@ class HandoverTests(WorldCase):
             self.reactor.callLater(0, steps.append, "next turn")
 
         self.patch(JsonlAdapter, "deliver", deliver)
-        self.patch(OutboxStore, "settle", lambda ledger, owed: steps.append("settled"))
+        self.patch(Outbox, "_settle", lambda outbox, entry: steps.append("settled"))
         self.peer.notifies(ENGINE, OPS, MEDIC, alert=True)
         self.assertEqual(steps, ["delivered", "next turn", "settled"])

@@ -68,5 +68,5 @@ class AbsentMemberTests(WorldCase):
         for unit in range(2000, 2021):
             self.radio.ask("alert", unit, talkgroup=101)
         self.radio.ask("alert_cancel", 2020, talkgroup=101)
-        owed = [each.signal.alert for each in self.service.wiring.outbox.pending]
+        owed = [each.posting.signal.alert for each in self.service.wiring.outbox._outbox.entries]
         self.assertEqual(owed, [True] * 40 + [False] * 2)

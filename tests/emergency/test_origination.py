@@ -49,7 +49,7 @@ class OriginationTests(AlertCase):
         message, pauses = self.alert(), []
         for status in (408, 500, 503, 504, 500, 500, 500):
             self.peer.respond(message, status)
-            self.assertEqual((self.alerts(), self.radio.result("alert")), ([], None))
+            self.assertEqual((self.alerts(), self.radio.result("alert")), ([(ENGINE, OPS, "MEA 1")], None))
             self.assertHas(
                 self.status.undelivered()[0], user=ENGINE, state="MEA 1: no-alert", delivery="pending"
             )

@@ -51,7 +51,8 @@ class FailedCancellationTests(DoubtCase):
     def test_an_alert_that_was_never_delivered_is_delivered_after_all(self):
         self.peer.respond(self.alert(), 500)
         self.cancel(status=403)
-        self.assertSentAgainAfter(DOUBT)
+        self.take(alert=True)
+        self.assertEqual(self.alerts(), STANDS)
 
     def test_also_if_a_confirmation_keeps_it_since_that_may_be_an_older_one(self):
         self.raise_confirmed_alert()

@@ -1,6 +1,6 @@
 """One peer can do nothing to another's emergencies, and cannot use up the room for them."""
 
-from iwf.emergency import state
+from iwf.emergency import refusals, state
 from tests.emergency.two_peers import BOB, TwoPeersCase
 from tests.support import wire
 from tests.support.mcptt import CONTROLLING, PARTICIPATING
@@ -64,11 +64,11 @@ class TurnedAwayTests(TwoPeersCase):
     def test_a_malformed_alarm_counts_as_its_senders_whomever_it_names(self):
         self.other.asks(MEDIC, FIRE, *[("text/plain", "x")] * 40, alert=True)
         self.assertEqual(
-            [entry.peer for entry in self.service.wiring.emergency_state.refused_alarms.values()], ["other"]
+            [entry.peer for entry in self.service.wiring.emergency_state.refusals.values()], ["other"]
         )
 
     def test_another_peer_neither_overwrites_nor_evicts_an_alarm(self):
-        self.patch(state, "MAX_REFUSED_ALARMS", 3)
+        self.patch(refusals, "MAX_REFUSED_ALARMS", 3)
         self.radio.send("alert", 4, talkgroup=999)
         self.peer.asks(MEDIC, TYPO, wire.location(1000000, 2000000), alert=True)
         self.peer.calls_group(MEDIC, FIRE, wire.location(1000000, 2000000), peril=True)

@@ -179,7 +179,7 @@ class LeftoverTests(GroupCase):
         self.assertEqual(
             (parts.ports.in_use, self.service.codecs.live, parts.router.endpoint.stack.usages), (0, 0, {})
         )
-        self.assertEqual((len(leftovers(self.reactor)), list(parts.outbox.pending)), (before, []))
+        self.assertEqual((len(leftovers(self.reactor)), len(parts.outbox)), (before, 0))
 
     def controlling_call(self, frames):
         self.say(4, 101, frames)

@@ -72,7 +72,7 @@ class LineTests(JsonlCase):
         for line in lines:
             self.assertEqual([reply["type"] for reply in self.send(line)], ["error"], line)
         self.send(ALERT)
-        self.assertEqual(self.context.events, [api.Alert(unit=4, talkgroup=1)])
+        self.assertEqual(self.context.events, [*[api.Alert(unit=0)] * 2, api.Alert(unit=4, talkgroup=1)])
 
     def test_an_overlong_line_is_skipped_to_its_end(self):
         [reply] = self.send(*[b"x" * SETTINGS.limits.line] * 3, ALERT, ALERT)
@@ -86,7 +86,8 @@ class LineTests(JsonlCase):
             self.assertEqual(
                 (reply["request"], reply["unit"], reply["ok"]), (message["type"], message["unit"], False)
             )
-        self.assertEqual(self.context.events, [])
+        # So that the IWF lists them.
+        self.assertEqual(self.context.events, [api.Alert(unit=4), api.Alert(unit=0)])
 
     def test_nothing_beside_the_point_blocks_an_alert(self):
         extras = [{"lat": lat, "lon": 1} for lat in (None, "north", 91, float("nan"), 10**400, True)]

@@ -161,7 +161,7 @@ class LinkTests(AdapterCase):
         self.assertHas(self.link(), up=False, reason="the cable is out")
         self.assertEqual({row["to"] for row in self.status.undelivered()}, {"talkgroup 2 on air"})
         self.crash()
-        self.assertEqual((self.kinds(), self.radio.events()), (["Alert", "AlertCancel", "Alert"], []))
+        self.assertEqual((self.kinds(), self.radio.events()), (["Alert", "Alert", "AlertCancel"], []))
 
     def test_held_events_leave_as_soon_as_the_link_is_up(self):
         self.context.link_down("the cable is out")

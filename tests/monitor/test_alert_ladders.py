@@ -110,7 +110,8 @@ class GroupAtThePeerTests(MonitorCase):
         story = self.story(user=ENGINE, group=OPS)
         self.assertEqual(story[2:5], ["> MESSAGE alert", "> MESSAGE alert [retransmission]", "< 403 Status"])
         self.assertRegex(story[5], "= MEA 1: no-alert: .*403")
-        self.assertRegex(story[6], "> alert refused: .*403")
+        self.assertEqual(story[6], "= help overdue: 403 Status")
+        self.assertRegex(story[7], "> alert refused: .*403")
 
     def test_an_alarm_that_was_turned_away(self):
         self.request("alert", 7)

@@ -24,18 +24,20 @@ class GaugeTests(MonitorCase):
     def test_an_alert_until_it_is_delivered(self):
         self.radio.send("alert", 4, talkgroup=202)
         self.advance(3)
+        self.assertEqual(self.metric("iwf_alerts_undelivered"), 0)
+        self.advance(3)
         self.assertEqual(self.metric("iwf_alerts", delivery="pending"), 1)
         self.assertEqual(self.metric("iwf_alerts_undelivered"), 1)
-        self.assertEqual(self.metric("iwf_oldest_undelivered_alert_age_seconds"), 3)
+        self.assertEqual(self.metric("iwf_oldest_undelivered_alert_age_seconds"), 6)
         self.assertEqual(self.metric("iwf_sip_transactions", role="client"), 1)
         self.peer.respond(self.peer.take("MESSAGE"))
         self.assertEqual(self.metric("iwf_alerts", delivery="accepted"), 1)
         self.assertEqual(self.metric("iwf_alerts_undelivered"), 0)
         self.assertEqual(self.metric("iwf_oldest_undelivered_alert_age_seconds"), 0)
-        self.assertEqual(self.metric("iwf_oldest_alert_age_seconds"), 3)
+        self.assertEqual(self.metric("iwf_oldest_alert_age_seconds"), 6)
         self.assertEqual(self.metric("iwf_events_total", event="alert-raised"), 1)
         self.assertEqual(self.metric("iwf_peer_up", peer="county"), 1)
-        self.assertEqual(self.metric("iwf_sip_requests_total", direction="sent", method="MESSAGE"), 3)
+        self.assertEqual(self.metric("iwf_sip_requests_total", direction="sent", method="MESSAGE"), 4)
         labels = {"direction": "received", "method": "MESSAGE", "status": "2xx"}
         self.assertEqual(self.metric("iwf_sip_responses_total", **labels), 1)
 
@@ -74,7 +76,7 @@ class GaugeTests(MonitorCase):
         hops = [
             SimpleNamespace(address=name, up=up) for name, up in zip("abc", (True, False, None), strict=True)
         ]
-        other = SimpleNamespace(reachable=None, hop_states=hops)
+        other = SimpleNamespace(health=SimpleNamespace(reachable=None, hops=hops))
         collector = self.service.wiring.monitor._readings
         self.patch(collector, "view", evolve(collector.view, peers={"county": other}))
         self.assertIsNone(self.metric("iwf_peer_up", peer="county"))

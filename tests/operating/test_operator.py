@@ -110,7 +110,7 @@ class OwnGroupTests(Acting, GroupCase):
 
     def test_dismissing_an_alarm(self):
         self.radio.send("alert", 4, talkgroup=999)
-        [alarm] = self.service.wiring.emergency_state.refused_alarms
+        [alarm] = self.service.wiring.emergency_state.refusals
         self.assertEqual(self.outcome(self.act("dismiss", alarm)), (True, None))
         self.assertEqual((self.status.undelivered(), self.recorded()), ([], ["alarm-dismissed"]))
         self.assertFalse(self.outcome(self.act("dismiss", alarm))[0])
@@ -230,8 +230,8 @@ class PeersGroupTests(Acting, AlertCase):
     def test_an_alert_is_listed_as_undelivered_throughout_its_retries(self):
         self.alert()
         for _ in range(20):
-            self.assertEqual([row["user"] for row in self.status.undelivered()], [ENGINE])
             self.advance(7)
+            self.assertEqual([row["user"] for row in self.status.undelivered()], [ENGINE])
 
     def test_leaving_the_call(self):
         self.peer.takes_calls()

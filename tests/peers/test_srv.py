@@ -48,7 +48,7 @@ class SrvTests(AlertCase):
         peer = self.service.wiring.router.peers["county"]
         peer.trusts(A)
         self.advance(5)
-        return [state.address for state in peer.hop_states]
+        return [state.address for state in peer.health.hops]
 
     def trusted(self):
         systems = (self.a, self.b, self.peer)

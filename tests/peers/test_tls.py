@@ -80,7 +80,7 @@ class TlsCase(AlertCase):
         config["sip"]["listen"].append(f"tls://{IWF}")
         config["sip"]["tls"] = self.ours.issue("lmr.example.org")
         tls = {"ca": self.theirs.file, "mutual": self.mutual}
-        config["peers"]["county"].update(next_hop=[f"tls://{SERVER}:5061"], tls=tls)
+        config["peers"]["county"].update(next_hop=[f"tls://{SERVER}:5061"], tls=tls, probe_interval=0)
         config["timers"] = {"retry_max": 1}
 
     def change_peer(self, **keys):

@@ -91,18 +91,20 @@ class StateTests:
             ],
             [
                 (STRANGER, OPS, "MEA 3", "accepted"),
+                (STRANGER, OPS, "MEA 3", "accepted"),
                 (unit(2001), OPS, "MEA 3", "doubtful"),
                 (unit(2002), OPS, "MEA 3", "doubtful"),
                 (ENGINE, DISPATCH, "MPEA 3", "accepted"),
                 (DISPATCH, CHIEF, "MPEA 3", "accepted"),
                 (ENGINE, DRONE, "MVEA 2", "pending"),
                 (unit(2003), OPS, "MEA 2", "pending"),
-                (MEDIC, FIRE, "MEA 3", "accepted"),
+                (MEDIC, FIRE, "MEA 3", "pending"),
                 (CAPTAIN, CHIEF, "MPEA 3", "accepted"),
             ],
         )
-        self.assertHas(rows[0], unit=556, talkgroup=202, lat=38.5, lon=-77.25, since=THEN)
-        self.assertHas(rows[3], org="City Fire", alias=ALIAS, lat=3, lon=4)
+        self.assertHas(rows[0], unit=555, lat=None, since=THEN)
+        self.assertHas(rows[1], unit=556, talkgroup=202, lat=38.5, lon=-77.25, since=THEN)
+        self.assertHas(rows[4], org="City Fire", alias=ALIAS, lat=3, lon=4)
 
     def test_what_was_refused_or_turned_away_is_listed(self):
         rows = {(row["kind"], row["user"], row["talkgroup"]): row for row in self.get("undelivered")}
@@ -122,7 +124,11 @@ class StateTests:
         """Of the three who were owed the end of unit 2004's alert, two have had it."""
         messages = self.peer.take_all("MESSAGE")
         sent = {(each.info["request_uri"], each.info.get("calling_user")): each for each in messages}
-        self.assertEqual(len(messages), 5)
+        # Nothing says who had the group's emergency, so its members are told again.
+        self.assertEqual(
+            [sent[each, ENGINE].indicators for each in (DISPATCH, MEDIC)], [{"emergency": True}] * 2
+        )
+        self.assertEqual(len(messages), 7)
         self.assertHas(sent[DRONE, ENGINE].info, alert=True, alias=ALIAS)
         self.assertHas(sent[OPS, unit(2003)].info, alert=True)
         self.assertHas(sent[DISPATCH, CONTROLLING].info, alert=False, originated_by=unit(2004))

@@ -74,7 +74,7 @@ def leftovers(world):
         "dialogs": len(endpoint.stack.usages),
         "client transactions": len(endpoint.clients.table),
         "server transactions": len(endpoint.servers.table),
-        "notifications": len(parts.outbox.pending) + len(parts.outbox._queues),
+        "notifications": len(parts.outbox) + len(parts.outbox._order) + len(parts.outbox._untold),
         "originations": len(parts.participating_alerts._originations),
         "stored records": sorted(world.node.disk.kinds & {"alert", "owed", "owed-progress"}),
         "timers": timers(world.node.reactor)[world.idle_timers :],

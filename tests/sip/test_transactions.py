@@ -101,8 +101,11 @@ class NonInviteServerTests(SipCase):
         self.advance(1)
         self.assertEqual(self.node.state(), [])
 
-    def test_timer_j_is_zero_over_tcp(self):
+    def test_timer_j_runs_over_tcp_too(self):
         message = self.stream_agent().request("OPTIONS", US)
+        self.advance(31)
+        self.assertNotEqual(self.node.state(), [])
+        self.advance(1)
         self.assertEqual((message.status, self.node.state()), (200, []))
 
     def test_one_that_is_never_answered_gets_no_408(self):
@@ -145,19 +148,20 @@ class InviteServerTests(SipCase):
         self.advance(32)
         self.assertEqual((times(invite.responses), self.node.state()), (UP_TO_T2, []))
 
-    def test_the_ack_starts_timer_i(self):
+    def test_a_copy_is_absorbed_after_the_ack_until_timer_h(self):
         invite = self.refused(self.far)
         invite.sibling("ACK", invite.response["To"])
-        self.advance(4.9)
+        self.advance(31.9)
         self.far.send(invite.data)
         self.assertEqual((statuses(invite), self.node.requests), ([486], []))
         self.advance(0.2)
         self.assertEqual(self.node.state(), [])
 
-    def test_no_timers_g_and_i_over_tcp(self):
+    def test_no_timer_g_over_tcp(self):
         invite = self.refused(self.stream_agent())
         self.advance(10)
         invite.sibling("ACK", invite.response["To"])
+        self.advance(22)
         self.assertEqual((statuses(invite), self.node.state()), ([486], []))
 
     def test_repeats_are_absorbed_until_timer_l(self):

@@ -5,6 +5,11 @@ from iwf.store.writer import RETRY_INTERVAL
 from tests.store.records import PATIENCE, Item, StoreCase
 
 
+def steps(seconds):
+    """As time passes for a reactor that has nothing else to do."""
+    return [0] + [1 / 16] * round(seconds * 16)
+
+
 class WritingTests(StoreCase):
     def test_one_turn_is_one_batch_that_starts_by_itself(self):
         self.items.put(Item("a"))
@@ -123,12 +128,20 @@ class FailureTests(StoreCase):
         self.engine.stalled = True
         self.items.put(Item("a"))
         durable = self.store.durable()
-        self.clock.pump([0, PATIENCE])
+        self.clock.pump(steps(PATIENCE))
         self.assertIs(self.successResultOf(durable), False)
         self.assertEqual(self.store.failure, "a write is taking more than 2 s")
         self.engine.proceed()
         self.assertIsNone(self.store.failure)
         self.assertEqual(len(self.engine.batches), 1)
+
+    def test_a_busy_reactor_is_not_taken_for_a_slow_disk(self):
+        self.engine.stalled = True
+        self.items.put(Item("a"))
+        durable = self.store.durable()
+        self.clock.pump([0, 5 * PATIENCE, 5 * PATIENCE])
+        self.engine.proceed()
+        self.assertEqual((self.successResultOf(durable), self.store.failure, self.logged), (True, None, []))
 
     def test_patience_spans_the_write_ahead_of_ours(self):
         self.engine.stalled = True
@@ -136,9 +149,9 @@ class FailureTests(StoreCase):
         self.clock.advance(0)
         self.items.put(Item("b"))
         durable = self.store.durable()
-        self.clock.advance(PATIENCE * 0.75)
+        self.clock.pump(steps(PATIENCE * 0.75))
         self.engine.proceed()
-        self.clock.pump([0, PATIENCE * 0.25])
+        self.clock.pump(steps(PATIENCE * 0.25))
         self.assertIs(self.successResultOf(durable), False)
 
     def test_closing_tries_once_more(self):
@@ -173,7 +186,7 @@ class ClosingTests(StoreCase):
         self.engine.stalled = True
         self.items.put(Item("a"))
         closed = self.store.close()
-        self.clock.advance(PATIENCE)
+        self.clock.pump(steps(PATIENCE))
         self.successResultOf(closed)
         self.assertEqual(self.clock.getDelayedCalls(), [])
 

@@ -61,7 +61,9 @@ class Version1Tests(WorldCase):
         self.assertHas(self.group(LOUNGE), affiliated=[MEDIC])
 
     def test_what_was_owed_is_delivered(self):
-        sent = {each.info["request_uri"]: each for each in self.peer.take_all("MESSAGE")}
+        sent = {
+            each.info["request_uri"]: each for each in self.peer.take_all("MESSAGE") if each.info.get("alert")
+        }
         self.assertEqual(set(sent), {DRONE, DISPATCH, MEDIC})
         self.assertEqual(sent[DISPATCH].coordinates, (4473924, 93206))
         self.assertHas(sent[MEDIC].info, received=True, alert=True, client_id="urn:uuid:far")
@@ -69,8 +71,8 @@ class Version1Tests(WorldCase):
         self.assertEqual(heard, [(MEDIC, 101, None), (DISPATCH, None, 1)])
 
     def test_the_history_is_kept_and_goes_on(self):
-        history = self.history()
+        history = self.history(links=True)
         self.assertEqual([entry.id for entry in history], list(range(1, len(history) + 1)))
         raised = history[2]
         self.assertEqual((raised.event, raised.user, raised.detail["unit"]), ("alert-raised", STRANGER, 555))
-        self.assertEqual((history[24].user, history[-1].group), (DISPATCH, DRONE))
+        self.assertEqual((history[24].user, history[-1].event), (DISPATCH, "link-up"))

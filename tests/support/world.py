@@ -207,7 +207,7 @@ class WorldCase(SynchronousTestCase):
         self.network.advance(seconds)
 
     def alerts(self):
-        """(user, group, state without its name) for each alert that is not in state 1."""
+        """(user, group, state without its name) for each listed alert."""
         return [(row["user"], row["group"], row["state"].partition(":")[0]) for row in self.status.alerts()]
 
     def group(self, identity):
@@ -217,10 +217,12 @@ class WorldCase(SynchronousTestCase):
         rows = self.status.calls()
         return [tuple(row[key].partition(":")[0] for key in ("priority_state", "call_state")) for row in rows]
 
-    def history(self):
+    def history(self, links=False):
+        """Without the links' comings and goings, unless they are asked for."""
         entries = self.service.store.history(1000)
         self.advance()
-        return list(reversed(self.successResultOf(entries)))
+        found = reversed(self.successResultOf(entries))
+        return [entry for entry in found if links or not entry.event.startswith("link-")]
 
     def assertOk(self, result):
         self.assertTrue(result and result["ok"], result)

@@ -74,7 +74,7 @@ class TcpConnection:
     def loseConnection(self) -> None:
         if self.connected and not self.disconnecting:
             self.disconnecting = True
-            self._network._later(0, self._close_when_drained)
+            self._network._later(0, self._close_when_drained if self._streaming else self._drained)
 
     def loseWriteConnection(self) -> None:
         self.other._post(error.ConnectionDone())

@@ -13,12 +13,20 @@ function emergencies() {
   const groups = state.groups.filter((group) => group.emergency || group.imminent_peril);
   groups.sort((a, b) => b.emergency - a.emergency);
   const calls = state.calls.filter((call) => call.kind === "private" && isEmergencyCall(call));
+  const shown = new Set(groups.flatMap(requestsIn));
+  const unconfirmed = state.emergencies.filter((row) => row.group && !shown.has(row));
   return [
+    ...unconfirmed.map(requestedEmergency),
     ...groups.map(groupEmergency),
     ...calls.map(callEmergency),
     ...newestFirst(standingAlerts()).map(alertEmergency),
   ];
 }
+
+const requestsIn = (group) =>
+  state.emergencies.filter(
+    (row) => row.group === group.id && row.kind === (group.emergency ? "emergency" : "imminent-peril"),
+  );
 
 function groupOf(row) {
   const isItsGroup = (group) => group.id === row.group;
@@ -41,9 +49,9 @@ const alertEmergency = (alert) => ({
     ladder: alert.ladder,
     cells: [
       [badge("bad", "Alert"), h("small", { title: alert.state }, alert.state.split(":")[0])],
-      [identity(alert.user), aside(alert.org, radioOf(alert), alert.alias && `as ${shortName(alert.alias)}`)],
+      [identity(alert.user), aside(alert.name, alert.org, radioOf(alert), alert.alias && `as ${shortName(alert.alias)}`)],
       [h("b", {}, briefly(alert.group ?? alert.to)), aside(alert.group ? talkgroupOf(alert) : "private")],
-      place(alert) || h("span.quiet", {}, "No position"),
+      placeOf(alert),
       duration(alert.since),
       delivery(alert),
     ],
@@ -51,29 +59,25 @@ const alertEmergency = (alert) => ({
   }),
 });
 
-const hasOnlyRadios = (group) =>
-  !group.peer && group.affiliated.every((user) => user.endsWith(`@${state.service?.domain}`));
-const nobodyThere = () => [badge("warn", "Radios only"), aside("no MCPTT user is affiliated")];
+/** What the service has on record, and nothing that is inferred here. */
+function delivery(row) {
+  const said = (tone, text, ...details) => [badge(tone, text), aside(...details)];
+  const uncarried = row.not_carried.length > 0 && `cannot be carried to ${row.not_carried.join(", ")}`;
+  if (row.delivery === "refused") return said("bad", "Not delivered: refused", row.reason);
+  if (row.delivery === "not-carried") return said("warn", "Radios only", row.reason);
+  if (row.overdue) return said("bad", "Not delivered: overdue", row.reason, "still trying");
+  if (row.delivery === "pending") return said("bad", "Not delivered yet", row.reason ?? "still trying");
+  if (row.state && stateNumber(row.state) === 4) return said("warn", "Being cancelled", "waiting for confirmation");
+  if (row.delivery === "doubtful") return said("warn", "In doubt", "it may have been cleared there");
+  const to = `to ${some(row.told)}`;
+  if (row.untold) return said("warn", `${counted(row.untold, "member")} not told`, `delivered ${to}`, uncarried);
+  return said("good", "Delivered", to, uncarried);
+}
 
-function delivery(alert) {
-  const group = groupOf(alert);
-  const said = (tone, text, detail) => [badge(tone, text), aside(alert.reason ?? detail)];
-  if (alert.delivery === "refused") return said("bad", "Not delivered: refused");
-  if (alert.delivery === "pending") return said("bad", "Not delivered yet", "still trying");
-  if (stateNumber(alert.state) === 4) return said("warn", "Being cancelled", "waiting for confirmation");
-  if (alert.delivery === "doubtful") return said("warn", "In doubt", "it may have been cleared there");
-  if (alert.untold) return said("warn", `${counted(alert.untold, "member")} not told`, "still trying");
-  const refusal = state.undelivered.find(
-    (row) =>
-      row.kind === "turned-away" &&
-      row.user === alert.user &&
-      row.group === alert.group &&
-      row.since >= alert.since,
-  );
-  if (refusal) return said("warn", "Not everyone has it", refusal.reason);
-  if (!group || group.peer) return said("good", "Delivered", group && `to ${group.peer}`);
-  if (alert.adapter && hasOnlyRadios(group)) return nobodyThere();
-  return said("good", "Delivered", "to the members");
+/** Of several users' emergencies, the one that is furthest from a dispatcher, and then the latest. */
+function leastDelivered(rows) {
+  const trouble = (row) => 2 * row.overdue + (row.delivery !== "accepted");
+  return newestFirst(rows).sort((a, b) => trouble(b) - trouble(a))[0];
 }
 
 const groupTrouble = (group) => (group.emergency ? "Group emergency" : "Imminent peril");
@@ -86,14 +90,37 @@ function some(users, most = 3) {
   return users.slice(0, most).map(shortName).join(", ") + rest;
 }
 
-function priorityProgress(priorityState) {
-  const waiting = { 3: "Being ended", 4: "Not confirmed yet" }[stateNumber(priorityState)];
-  return waiting ? badge("warn", waiting) : badge("active", "In progress");
+function priorityProgress(priorityState, row) {
+  if (stateNumber(priorityState) === 3 && !row?.overdue) return badge("warn", "Being ended");
+  return row ? delivery(row) : badge("warn", "Not confirmed yet");
+}
+
+const placeOf = (row) => (row && place(row)) || h("span.quiet", {}, "No position");
+
+function requestedEmergency(row) {
+  const what = row.kind === "emergency" ? "Group emergency" : "Imminent peril";
+  return {
+    key: `requested ${row.id}`,
+    name: `${what} by ${shortName(row.user)} in ${shortName(row.group)}`,
+    describe: () => ({
+      tone: "bad",
+      ladder: row.ladder,
+      cells: [
+        [badge("bad", what), aside(row.delivery !== "accepted" && "unconfirmed")],
+        [identity(row.user), aside(row.name, row.org, radioOf(row))],
+        [h("b", {}, briefly(row.group)), aside(talkgroupOf(row))],
+        placeOf(row),
+        duration(row.since),
+        delivery(row),
+      ],
+    }),
+  };
 }
 
 function groupEmergency(group) {
   const tone = group.emergency ? "bad" : "warn";
   const priorityState = group.emergency ? group.emergency_state : group.imminent_peril_state;
+  const row = leastDelivered(requestsIn(group));
   return {
     key: `${groupTrouble(group)} ${group.id}`,
     name: `${groupTrouble(group)} in ${shortName(group.id)}`,
@@ -107,38 +134,42 @@ function groupEmergency(group) {
         ],
         [
           h("b", {}, some(group.emergency ? group.in_emergency : (group.in_peril ?? []))),
-          aside(group.talker && `${shortName(group.talker)} is talking`),
+          aside(row && radioOf(row), group.talker && `${shortName(group.talker)} is talking`),
         ],
         [
           h("b", {}, briefly(group.id)),
           aside(...talkgroupsOf(group).map((talkgroup) => `talkgroup ${talkgroup}`)),
         ],
-        null,
+        placeOf(row),
         duration(group.emergency_since),
-        hasOnlyRadios(group) ? nobodyThere() : priorityProgress(priorityState),
+        priorityProgress(priorityState, row),
       ],
       buttons: endEmergencyButton(group),
     }),
   };
 }
 
-const callEmergency = (call) => ({
-  key: `call ${call.id}`,
-  name: `Emergency call from ${shortName(call.caller)} to ${shortName(call.callee)}`,
-  describe: () => ({
-    tone: "bad",
-    ladder: call.ladder,
-    cells: [
-      [badge("bad", "Emergency call"), aside(call.priority_state.split(":")[0])],
-      identity(call.caller),
-      [h("b", {}, briefly(call.callee)), aside("private")],
-      null,
-      duration(call.since),
-      call.answered ? priorityProgress(call.priority_state) : badge("bad", "Not answered yet"),
-    ],
-    buttons: endCallButton(call),
-  }),
-});
+function callEmergency(call) {
+  const parties = [call.caller, call.callee];
+  const row = leastDelivered(state.emergencies.filter((each) => parties.includes(each.user) && parties.includes(each.to)));
+  return {
+    key: `call ${call.id}`,
+    name: `Emergency call from ${shortName(call.caller)} to ${shortName(call.callee)}`,
+    describe: () => ({
+      tone: "bad",
+      ladder: call.ladder,
+      cells: [
+        [badge("bad", "Emergency call"), aside(call.priority_state.split(":")[0])],
+        [identity(call.caller), aside(row?.user === call.caller && radioOf(row))],
+        [h("b", {}, briefly(call.callee)), aside("private")],
+        placeOf(row),
+        duration(call.since),
+        call.answered || row?.overdue ? priorityProgress(call.priority_state, row) : badge("bad", "Not answered yet"),
+      ],
+      buttons: endCallButton(call),
+    }),
+  };
+}
 
 function showEmergencies(all) {
   const unmapped = state.undelivered.filter((row) => row.kind === "turned-away").length;

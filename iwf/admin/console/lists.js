@@ -130,30 +130,26 @@ function showLinks() {
 
 const UNDELIVERED_KINDS = {
   alert: "Alert not delivered",
+  emergency: "Emergency not delivered",
+  "imminent-peril": "Imminent peril not delivered",
+  shortage: "No room for a call",
   "turned-away": "Alarm turned away",
   notification: "Member not told",
 };
 
-const undeliveredName = (row) =>
-  `${UNDELIVERED_KINDS[row.kind] ?? row.kind}, from ${row.user ? shortName(row.user) : radioOf(row) || "an unknown radio"}`;
-
-/** With the alerts whose first attempt has had no answer, which the service does not list yet. */
-function undeliveredRows() {
-  const listed = new Set(state.undelivered.map((row) => row.id));
-  const waiting = state.alerts.filter((alert) => alert.delivery === "pending" && !listed.has(alert.id));
-  return [
-    ...state.undelivered,
-    ...waiting.map((alert) => ({ ...alert, kind: "alert", reason: "no answer yet" })),
-  ];
+function undeliveredName(row) {
+  const kind = UNDELIVERED_KINDS[row.kind] ?? row.kind;
+  if (row.kind === "shortage") return `${kind}, ${row.group ? `in ${shortName(row.group)}` : "private"}`;
+  return `${kind}, from ${row.user ? shortName(row.user) : radioOf(row) || "an unknown radio"}`;
 }
 
 function showUndelivered() {
   showTable("undelivered", {
     columns: ["What", "Who", "Where", "Position", "For", "Why"],
-    rows: newestFirst(undeliveredRows()),
+    rows: newestFirst(state.undelivered),
     limit: 20,
     empty: "No alarm is unmapped or undelivered.",
-    tally: undeliveredRows().length,
+    tally: state.undelivered.length,
     describe: (row) => ({
       key: row.id,
       name: undeliveredName(row),
@@ -164,7 +160,7 @@ function showUndelivered() {
           badge("warn", UNDELIVERED_KINDS[row.kind] ?? row.kind),
           aside(row.count > 1 && `${row.count} times`),
         ],
-        [identity(row.user) ?? h("b", {}, "Unknown radio"), aside(row.org, radioOf(row))],
+        [identity(row.user) ?? (row.kind !== "shortage" && h("b", {}, "Unknown radio")), aside(row.org, radioOf(row))],
         [
           row.group ? h("b", {}, briefly(row.group)) : !row.to && "No group",
           aside(talkgroupOf(row), row.to && `to ${bare(row.to)}`),

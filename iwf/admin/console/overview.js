@@ -20,7 +20,7 @@ function showOverview(emergencyCount) {
 function summary(emergencyCount) {
   if (link.heardAt === null || link.absent.size) return null;
   const item = (id, tone, text) => h(`a.${tone}`, { key: id, href: `#${id}-title` }, badge(tone, text));
-  const [undelivered, down] = [undeliveredRows().length, linksDown()];
+  const [undelivered, down] = [state.undelivered.length, linksDown()];
   const fine = isCurrent() ? "good" : "idle";
   return [
     item("emergencies", emergencyCount ? "bad" : fine, counted(emergencyCount, "emergency", "emergencies")),
@@ -41,7 +41,7 @@ function showConnection() {
 }
 
 function showTab(emergencyCount) {
-  const undelivered = undeliveredRows().length;
+  const undelivered = state.undelivered.length;
   document.title = joined(
     emergencyCount > 0 && `(${emergencyCount}) EMERGENCY`,
     link.failure && "Service lost",

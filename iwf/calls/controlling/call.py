@@ -3,7 +3,6 @@
 import secrets
 from collections.abc import Awaitable, Callable
 from enum import Enum, auto
-from functools import partial
 
 from attrs import evolve, frozen
 
@@ -21,16 +20,16 @@ from iwf.calls.legs import (
     ImplicitRequest,
     Talkgroups,
 )
+from iwf.emergency.outbox import NotificationOutbox
 from iwf.emergency.priority import standing_priority
 from iwf.floor import ControlledFloor, FloorChannel, FloorConnection
 from iwf.floor.catch_up import CatchUpBuffer
 from iwf.model.floor import Rank, Talker
 from iwf.model.identity import Group, User
-from iwf.model.signals import Cause, Outcome, Reply, Signal
-from iwf.outbox import Outbox
+from iwf.model.signals import Cause, Outcome, Reply, Signal, or_internal_error
 
 Settle = Callable[[bool], None]
-"""Is told, once, whether the member has had a notification."""
+"""Is told, once, whether the member has answered 2xx to a request that carried a notification."""
 
 
 class MemberState(Enum):
@@ -60,6 +59,7 @@ class CallMember:
         self._invited_at = context.scheduler.now()
         self._ring_limit = context.scheduler.timer(lambda: self.release(Cause.NO_ANSWER))
         self._settle_invitation: Settle | None = None
+        self._rings_too_long = context.scheduler.timer(lambda: self._invitation_answered(False))
         self._missed: Signal | None = None
 
     @property
@@ -82,9 +82,9 @@ class CallMember:
         self._connect(self._late, implicit_request=False)
         self._settle_invitation = settle
         self._ring_limit.start(context.timers.ring)
-        reply = await self.leg.invite(signal, None)
+        reply = await or_internal_error(self.leg.invite(signal, None))
         self._ring_limit.stop()
-        self._invitation_seen(reply.accepted)
+        self._invitation_answered(reply.accepted)
         if not reply.accepted:
             self.release(reply.cause or Cause.REMOTE, unreachable=reply.outcome is Outcome.UNAVAILABLE)
         elif self._missed:
@@ -97,11 +97,13 @@ class CallMember:
             if not notification.calls_for_help:
                 # As with a notification, an end is stored before it is told.
                 await self._context.emergency_state.durable()
-            present = self.state is not MemberState.RELEASED
-            settle(
-                present
-                and (await self.leg.change(notification, lambda: self._missed is notification)).accepted
+            if self.state is MemberState.RELEASED:
+                settle(False)
+                return
+            reply = await or_internal_error(
+                self.leg.change(notification, lambda: self._missed is notification)
             )
+            settle(reply.accepted)
 
     def miss(self, notification: Signal) -> None:
         """The call's priority has changed while this member was being invited."""
@@ -125,7 +127,9 @@ class CallMember:
         self.leg.hang_up(cause)
 
     def ringing(self) -> None:
-        self._invitation_seen(True)
+        """Ringing is no answer (rule 18), so the MESSAGE follows before the call for help is overdue."""
+        if self._settle_invitation and not self._rings_too_long.running:
+            self._rings_too_long.start(self._context.timers.overdue / 2)
 
     def connected(self, channel: FloorChannel, floor: ImplicitRequest) -> None:
         asks = floor is not ImplicitRequest.NONE
@@ -178,10 +182,11 @@ class CallMember:
             user = directory.user(named)
         return as_talker(user, self._context.emergency_state.group(group.id).rank_of(user.id))
 
-    def _invitation_seen(self, seen: bool) -> None:
+    def _invitation_answered(self, accepted: bool) -> None:
+        self._rings_too_long.stop()
         settle, self._settle_invitation = self._settle_invitation, None
         if settle:
-            settle(seen)
+            settle(accepted)
 
 
 RECHECK = 0.1
@@ -194,7 +199,7 @@ class ControllingContext:
 
     context: CallContext
     roster: Roster
-    outbox: Outbox
+    outbox: NotificationOutbox
     reach: GroupLegFactory
     talkgroups: Talkgroups
     requested: Callable[[Group, Signal], Awaitable[Reply]]
@@ -356,7 +361,7 @@ class ControllingCall(GroupCall):
 
     def _notify_otherwise(self, user: str, notification: Signal) -> Settle:
         """The notification is stored now, and is sent only if the call does not deliver it."""
-        return partial(self._shared.outbox.settle, self._shared.outbox.hold(user, notification))
+        return self._shared.outbox.unless_told_by_call(user, notification)
 
     def _end_broadcast(self) -> None:
         """Someone else calls for help, and must be answered."""

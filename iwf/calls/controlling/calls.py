@@ -1,6 +1,7 @@
 """Who gets into the calls of the groups homed here, and those groups' emergencies (TS 24.379 10.1.1.4.2)."""
 
 from collections.abc import Callable, Collection
+from functools import partial
 
 from attrs import evolve
 
@@ -12,10 +13,10 @@ from iwf.calls.legs import GroupLeg, GroupLegFactory, GroupSession, Party, Preem
 from iwf.component import Component, Reconfiguration
 from iwf.emergency.controlling import ControllingAlerts
 from iwf.emergency.members import Members
+from iwf.emergency.outbox import NotificationOutbox
 from iwf.emergency.priority import decide_priority, standing_priority
 from iwf.model.identity import Group, User
 from iwf.model.signals import ACCEPTED, NOT_STORED, Cause, Outcome, Reply, Signal, refusal
-from iwf.outbox import Outbox
 
 MAX_PARTICIPANTS = 5000
 
@@ -30,7 +31,7 @@ class ControllingCalls(Component):
         controlling_alerts: ControllingAlerts,
         members: Members,
         roster: Roster,
-        outbox: Outbox,
+        outbox: NotificationOutbox,
         reach: GroupLegFactory,
         talkgroups: Talkgroups,
     ) -> None:
@@ -46,6 +47,7 @@ class ControllingCalls(Component):
             context, roster, outbox, reach, talkgroups, self.change, lambda group: self.calls.pop(group.id)
         )
         roster.observers.append(self._affiliation_changed)
+        roster.client_observers.append(partial(members.catch_up, with_priority=True))
 
     async def start(self) -> None:
         for group in self._context.directory.groups:
@@ -167,7 +169,7 @@ class ControllingCalls(Component):
         reply: Reply,
     ) -> Reply:
         if request.alert and reply.partial:
-            self._context.emergency_state.record_refused_signal(
+            self._context.emergency_state.refusals.record_signal(
                 request, "not authorised to raise an alert in this group"
             )
         if notification:
@@ -184,7 +186,7 @@ class ControllingCalls(Component):
 
     def _refused(self, request: Signal, reply: Reply) -> Reply:
         if request.calls_for_help:
-            self._context.emergency_state.record_refused_signal(request, reply.reason or "")
+            self._context.emergency_state.refusals.record_signal(request, reply.reason or "")
         return reply
 
     def _affiliation_changed(self, group: Group, user: str, affiliated: bool) -> None:

@@ -14,7 +14,16 @@ from iwf.calls.legs import AnsweringLeg, GroupLeg, GroupLegFactory, ImplicitRequ
 from iwf.floor import FloorChannel, RemoteFloor
 from iwf.model.floor import Rank, Talker
 from iwf.model.identity import Group, User
-from iwf.model.signals import ACCEPTED, Cause, Reply, ReplyWaiters, Signal, refusal, request_from
+from iwf.model.signals import (
+    ACCEPTED,
+    Cause,
+    Reply,
+    ReplyWaiters,
+    Signal,
+    or_internal_error,
+    refusal,
+    request_from,
+)
 
 
 @frozen
@@ -63,9 +72,9 @@ class ParticipatingParty:
             return signal.emergency is not False or emergency_state.is_emergency_as_of(before)
 
         if self.has_dialog:
-            reply = await self.leg.change(signal, wanted, floor_request=talking)
+            reply = await or_internal_error(self.leg.change(signal, wanted, floor_request=talking))
         else:
-            reply = await self.leg.invite(signal, None, floor_request=talking)
+            reply = await or_internal_error(self.leg.invite(signal, None, floor_request=talking))
         self.has_dialog |= reply.accepted
         if reply.accepted and signal.emergency:
             self.granted_emergency = True
@@ -205,6 +214,9 @@ class ParticipatingCall(GroupCall):
             limit.stop()
             if not party.has_dialog:
                 self.release(party, reply.cause or Cause.REMOTE, reply)
+            elif party in self.parties and signal.calls_for_help and not party.channel and not self._active:
+                # No ports were free. The controller has the call for help all the same.
+                self._find_channel()
         return reply
 
     async def make_way(self, user: User) -> None:

@@ -2,12 +2,15 @@
 
 from collections import defaultdict
 
+from attrs import evolve
+
 from iwf.affiliation import RadioAffiliations
 from iwf.base.timing import BackOff, Timer, spawn
 from iwf.calls.context import CallContext
 from iwf.calls.legs import AnsweringLeg, GroupLegFactory, Talkgroups
 from iwf.calls.participating.call import ParticipatingCall, ParticipatingContext
 from iwf.component import Component, Reconfiguration
+from iwf.emergency.delivery import HelpKind
 from iwf.emergency.participating import ParticipatingAlerts
 from iwf.model.floor import Rank
 from iwf.model.identity import Group, McService, User
@@ -100,8 +103,25 @@ class ParticipatingCalls(Component):
         if reply.accepted:
             await self._context.emergency_state.durable()
         elif request.calls_for_help:
-            self._context.emergency_state.record_refused_signal(request, reply.reason or "")
+            self._context.emergency_state.refusals.record_signal(request, reply.reason or "")
         return reply
+
+    def declare_again(self, peer: str) -> None:
+        """Rule 23: the peer may have lost our radios' emergencies with their calls."""
+        emergency_state, directory = self._context.emergency_state, self._context.directory
+        for call in list(emergency_state.deliveries.values()):
+            group = directory.group(call.group or "")
+            is_ours = call.kind is HelpKind.EMERGENCY and call.radio is not None
+            if (
+                is_ours
+                and group
+                and group.peer == peer
+                and call.user in emergency_state.group(group.id).in_emergency
+            ):
+                emergency_state.deliveries.reset(call.key)
+                user = evolve(directory.user(call.user), radio=call.radio)
+                request = request_from(user, group, emergency=True, position=call.position)
+                spawn(self.request(user, group, request, talking=False))
 
     def has_leg(self, user: User, group: Group) -> bool:
         return group.id in self.calls and self.calls[group.id].party_of(user.id) is not None

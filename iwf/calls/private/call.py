@@ -15,6 +15,7 @@ from iwf.calls.context import MAX_QUEUED_REQUESTS, BurstLog, CallContext, as_tal
 from iwf.calls.legs import ImplicitRequest, Leg
 from iwf.calls.private.floor import PrivateFloor
 from iwf.emergency.alert import Notified, PrivateAnswered, PrivateCancelRequested, PrivateRequested
+from iwf.emergency.delivery import HelpKey, HelpKind
 from iwf.emergency.state import EmergencyState
 from iwf.floor import FloorChannel
 from iwf.model.floor import Rank, Talker
@@ -28,6 +29,7 @@ from iwf.model.signals import (
     Reply,
     ReplyWaiters,
     Signal,
+    or_internal_error,
     refusal,
 )
 from iwf.model.states import CallState, PriorityState
@@ -42,6 +44,7 @@ class AlertChange:
         self.request = request
         self.raising = bool(request.alert)
         self._emergency_state = emergency_state
+        self._other = other
         self._key = private_alert_key(request, other)
         own = request.originator == request.sender
         emergency_state.handle(
@@ -55,12 +58,15 @@ class AlertChange:
             return cls(emergency_state, request, other)
         return None
 
-    def settle(self, *, stands: bool) -> None:
+    def settle(self, *, stands: bool, is_proven: bool = True) -> None:
+        """Without `is_proven`, an alert that stands may not have reached the other party."""
         if self.raising and stands and self._key not in self._emergency_state.alerts:
             # The late failure of an earlier call's request has taken it away.
             self._emergency_state.handle(self._key, Notified(self.request))
         actor = None if self.raising else self.request.actor
         self._emergency_state.handle(self._key, PrivateAnswered(raising=self.raising, stands=stands), actor)
+        if self.raising and stands and is_proven:
+            self._emergency_state.deliveries.told(HelpKey(HelpKind.ALERT, *self._key), self._other)
 
 
 class PrivateParty:
@@ -74,6 +80,7 @@ class PrivateParty:
         self.one_request = Semaphore()
         self.asking: bool | None = None
         """The `emergency` indicator of its request that awaits an answer."""
+        self.asks_with_alert = False
         self.in_emergency = False
         """Whether it is cached as an originator of the call's emergency."""
         self.emergencies_declared = 0
@@ -89,7 +96,18 @@ class PrivateParty:
     def talker(self) -> Talker:
         return as_talker(self.user, Rank.EMERGENCY if self.in_emergency else Rank.NORMAL)
 
+    @property
+    def help_key(self) -> HelpKey:
+        """Of its emergency in this call."""
+        return HelpKey(HelpKind.EMERGENCY, self.user.id, None, self.other.user.id)
+
     def ringing(self) -> None:
+        if self.user.radio and self.other.asking:
+            # Rule 18: it has arrived once the adapter has sent it.
+            for kind in (HelpKind.EMERGENCY, *([HelpKind.ALERT] if self.other.asks_with_alert else [])):
+                self.call.emergency_state.deliveries.told(
+                    self.other.help_key._replace(kind=kind), self.user.id
+                )
         self.other.leg.ringing()
 
     def connected(self, channel: FloorChannel, floor: ImplicitRequest) -> None:
@@ -107,7 +125,7 @@ class PrivateParty:
     def refused(self, signal: Signal, reply: Reply) -> Reply:
         """Operators see a call for help that did not get through."""
         if signal.emergency:
-            self.call.emergency_state.record_refused_signal(
+            self.call.emergency_state.refusals.record_signal(
                 signal, reply.reason or Cause.REMOTE.value, self.other.user.id
             )
         return reply
@@ -243,6 +261,7 @@ class PrivateCall:
         elif self.emergency:
             # The text has no failure branch: MEPP 2 again (rule 16).
             self.priority_state = PriorityState.IN_PROGRESS
+        self._forget_ended_emergencies()
         self._await_answer(party.other)
         return self._settle_alert(party, alert, reply)
 
@@ -252,12 +271,15 @@ class PrivateCall:
         """Put a first INVITE or an upgrade to the other party. Its emergency starts once that agrees."""
         self.settle_undecided_alert()
         alert = AlertChange.begin(self.emergency_state, request, party.other.user.id)
-        party.asking = request.emergency
+        party.asking, party.asks_with_alert = request.emergency, alert is not None
+        if request.emergency:
+            self.emergency_state.deliveries.begin(party.help_key, request)
         self._await_answer(party)
-        reply = await send(request)
+        reply = await or_internal_error(send(request))
         party.asking = None
 
         if request.emergency and reply.accepted:
+            self.emergency_state.deliveries.told(party.help_key, party.other.user.id)
             self.priority_state = PriorityState.IN_PROGRESS
             if party.user.radio:
                 self.call_state = CallState.GRANTED
@@ -270,8 +292,14 @@ class PrivateCall:
             self.priority_state = PriorityState.IN_PROGRESS if self.emergency else PriorityState.NONE
             if self.call_state is CallState.REQUESTED:
                 self.call_state = CallState.CAPABLE
+        self._forget_ended_emergencies()
         self._await_answer(party.other)
         return self._settle_alert(party, alert, reply)
+
+    def _forget_ended_emergencies(self) -> None:
+        for party in () if self._end else (self.caller, self.callee):
+            if not party.in_emergency and not party.asking:
+                self.emergency_state.deliveries.end(party.help_key)
 
     def _await_answer(self, party: PrivateParty) -> None:
         """MEPP and MEPC while the party's request is unanswered, as when it has crossed the other's."""
@@ -292,11 +320,11 @@ class PrivateCall:
             return
         (party, change), self._undecided = self._undecided, None
         self._info_wait.stop()
-        change.settle(stands=stands is not False)
+        change.settle(stands=stands is not False, is_proven=stands is not None)
         if stands == change.raising:
             self.emergency_state.durable().addCallback(lambda _: party.leg.inform(change.request))
         elif stands is False:
-            self.emergency_state.record_refused_signal(
+            self.emergency_state.refusals.record_signal(
                 change.request, Cause.REMOTE.value, to=party.other.user.id
             )
 
@@ -317,6 +345,7 @@ class PrivateCall:
         self.voice.close(cause)
         self._note("call-ended", actor, reason=detail or cause.value, emergency=self.emergency)
         for party in (self.caller, self.callee):
+            self.emergency_state.deliveries.end(party.help_key)
             if party is not refused_party:
                 party.leg.hang_up(cause)
         self._invitation.answer(refusal(cause))
@@ -339,7 +368,7 @@ class PrivateCall:
         return outcome
 
     async def _reach_callee(self, signal: Signal, commencement: Commencement | None) -> None:
-        reply = await self.callee.leg.invite(signal, commencement)
+        reply = await or_internal_error(self.callee.leg.invite(signal, commencement))
         if reply.accepted and not self._end:
             self.answered = True
             self._note("call-answered", self.callee.user.id)
@@ -364,7 +393,9 @@ class PrivateCall:
             if reply.accepted and granted.alert != asked.alert:
                 reply = evolve(reply, partial=True, alert=not asked.alert, emergency=asked.emergency or None)
                 if asked.alert:
-                    emergency_state.record_refused_signal(asked, "not authorised to raise an alert", to=other)
+                    emergency_state.refusals.record_signal(
+                        asked, "not authorised to raise an alert", to=other
+                    )
         if not reply.accepted:
             party.refused(asked, reply)
         stored = asked.emergency is None or (

@@ -1,7 +1,7 @@
 """All private calls in progress, and private alerts outside a call."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Hashable
 
 from attrs import evolve
 
@@ -9,7 +9,8 @@ from iwf.calls.context import CallContext
 from iwf.calls.legs import Leg, PreemptionRequest
 from iwf.calls.private.call import PrivateCall, PrivateParty, grant, private_alert_key
 from iwf.component import Component, Reconfiguration
-from iwf.emergency.alert import Cleared, Notified, Restarted
+from iwf.emergency.alert import Cleared, ClearedByForce, Notified, Restarted
+from iwf.emergency.outbox import NotificationOutbox
 from iwf.model.identity import Radio, Right, User, operator_actor
 from iwf.model.signals import (
     ACCEPTED,
@@ -23,7 +24,6 @@ from iwf.model.signals import (
     refusal,
     request_from,
 )
-from iwf.outbox import Outbox
 
 LegFactory = Callable[[PrivateParty], Leg]
 
@@ -38,7 +38,7 @@ class PrivateCalls(Component):
     def __init__(
         self,
         context: CallContext,
-        outbox: Outbox,
+        outbox: NotificationOutbox,
         reach: LegFactory,
         max_calls: int,
         preempt: Callable[[PreemptionRequest], bool],
@@ -48,7 +48,7 @@ class PrivateCalls(Component):
         self._context = context
         self._outbox = outbox
         self._reach = reach
-        self._calls: dict[frozenset[User], PrivateCall] = {}
+        self._calls: dict[Hashable, PrivateCall] = {}
         self._by_radio: defaultdict[Radio, list[PrivateParty]] = defaultdict(list)
         for key in [key for key in context.emergency_state.alerts if key.to]:
             context.emergency_state.handle(key, Restarted())
@@ -92,7 +92,7 @@ class PrivateCalls(Component):
         )
         if refused:
             if signal.emergency:
-                self._context.emergency_state.record_refused_signal(
+                self._context.emergency_state.refusals.record_signal(
                     signal, refused.reason or "", to=callee.id
                 )
             if refused.cause is Cause.NO_RESOURCES and not caller.radio:
@@ -103,7 +103,7 @@ class PrivateCalls(Component):
         )
         call.caller.leg = caller_leg(call.caller)
         call.callee.leg = self._reach(call.callee)
-        self._calls[frozenset((caller, callee))] = call
+        self._calls[_between(caller, callee)] = call
         for party in (call.caller, call.callee):
             if party.user.radio:
                 self._by_radio[party.user.radio].append(party)
@@ -130,18 +130,20 @@ class PrivateCalls(Component):
         is_new = signal.alert or key in emergency_state.alerts
         emergency_state.handle(key, Notified(signal) if signal.alert else Cleared(), signal.actor)
         if recipient.radio and is_new:
-            self._outbox.post(recipient.radio, signal)
+            self._outbox.post([recipient.radio], signal, to=recipient.id)
         return (
             await emergency_state.once_stored(ACCEPTED)
             if emergency_state.has_room_for(signal, recipient.id)
             else NOT_STORED
         )
 
-    async def cancel_for_operator(self, name: str, key: AlertKey) -> Reply:
+    async def cancel_for_operator(self, name: str, key: AlertKey, force: bool) -> Reply:
         """On the wire, a private alert ends only within a call and with that call's emergency."""
         call = next((each for each in self.calls if each.is_between(key.user, key.to)), None)
         if call is None:
             return await self._clear_for_radios(name, key, "the call is over")
+        if force:
+            return await self._clear_for_radios(name, key, "it was ended by force", ClearedByForce())
         if not call.answered:
             return refusal(Cause.BUSY, "the call is still ringing")
         if any(party.in_emergency and party.user.id != key.user for party in (call.caller, call.callee)):
@@ -160,6 +162,12 @@ class PrivateCalls(Component):
         return refusal(Cause.ALERT_STANDS) if reply.partial else reply
 
     def reconfigure(self, change: Reconfiguration) -> None:
+        """A party keeps the ID under which the call began, and has its new rights at once."""
+        directory = self._context.directory
+        for party in [party for call in self._calls.values() for party in (call.caller, call.callee)]:
+            was = party.user
+            now = directory.user_for(was.radio) if was.radio else directory.user(was.id)
+            party.user = evolve(now or User(id=was.id), id=was.id, radio=was.radio)
         for radio in [radio for radio in self._by_radio if radio.adapter in change.lost_adapters]:
             for party in self.parties_of(radio):
                 party.call.end(Cause.ABSENT, None, "its adapter is no longer configured")
@@ -168,13 +176,15 @@ class PrivateCalls(Component):
         for call in list(self._calls.values()):
             call.end(Cause.ENDED, None, "the service is stopping")
 
-    async def _clear_for_radios(self, name: str, key: AlertKey, why_no_peer: str) -> Reply:
+    async def _clear_for_radios(
+        self, name: str, key: AlertKey, why_no_peer: str, event: Cleared | None = None
+    ) -> Reply:
         emergency_state, directory = self._context.emergency_state, self._context.directory
         users = [directory.user(each) for each in (key.user, key.to or "")]
         radios = {*emergency_state.alerts[key].radios, *(user.radio for user in users if user.radio)}
-        emergency_state.handle(key, Cleared(), operator_actor(name))
+        emergency_state.handle(key, event or Cleared(), operator_actor(name))
         for radio in radios:
-            self._outbox.post(radio, Signal(sender=key.user, alert=False, operator=name))
+            self._outbox.post([radio], Signal(sender=key.user, alert=False, operator=name))
         at_peer = next((user.id for user in users if not directory.is_local(user.id)), None)
         untold = at_peer and f"{at_peer} was not told, since {why_no_peer}"
         return await emergency_state.once_stored(Reply(Outcome.ACCEPTED, detail=untold))
@@ -182,7 +192,7 @@ class PrivateCalls(Component):
     def _make_room(self, caller: User, callee: User, is_urgent: bool) -> Reply | None:
         if caller.id == callee.id:
             return refusal(Cause.BUSY, "a user cannot call itself")
-        if existing := self._calls.get(frozenset((caller, callee))):
+        if existing := self._calls.get(_between(caller, callee)):
             if not is_urgent:
                 return refusal(Cause.BUSY, "these users are already in a call")
             # A caller who has lost the old call must still get through.
@@ -190,15 +200,25 @@ class PrivateCalls(Component):
         has_room = len(self._calls) < self._max_calls or (
             is_urgent and self._preempt(PreemptionRequest(caller.id, None))
         )
-        return None if has_room else refusal(Cause.NO_RESOURCES)
+        if has_room:
+            return None
+        self._context.shortages.ran_out(
+            "calls", None, f"limits.calls allows only {self._max_calls:,} private calls"
+        )
+        return refusal(Cause.NO_RESOURCES)
 
     def _forget(self, call: PrivateCall) -> None:
-        del self._calls[frozenset((call.caller.user, call.callee.user))]
+        del self._calls[_between(call.caller.user, call.callee.user)]
         for party in (call.caller, call.callee):
             if radio := party.user.radio:
                 self._by_radio[radio].remove(party)
                 if not self._by_radio[radio]:
                     del self._by_radio[radio]
+
+
+def _between(*users: User) -> Hashable:
+    """A reload may rename a radio's user, and several radios may share one."""
+    return frozenset(user.radio or user.id for user in users)
 
 
 def _objection(

@@ -1,0 +1,268 @@
+"""Who has each call for help, and since when (rule 18 of docs/conformance.md).
+
+This record is the only source of "delivered" and "overdue". It changes on evidence alone: a 2xx, an adapter
+that has sent the event, a failure, or the end of `timers.overdue`.
+"""
+
+from collections.abc import Iterator, Mapping
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+from attrs import asdict, evolve, field, frozen
+from twisted.internet.defer import Deferred, succeed
+
+from iwf.base.timing import Scheduler, Timer
+from iwf.directory import Directory
+from iwf.emergency.records import AlertRecord, Delivery
+from iwf.model.identity import Member, Radio
+from iwf.model.signals import ACCEPTED, Cause, Position, Reply, ReplyWaiters, Signal, refusal
+from iwf.store import Store
+
+
+class HelpKind(StrEnum):
+    ALERT = "alert"
+    EMERGENCY = "emergency"
+    IMMINENT_PERIL = "imminent-peril"
+
+
+class HelpKey(NamedTuple):
+    """One user's call for help: in a group, or towards the user `to`."""
+
+    kind: HelpKind
+    user: str
+    group: str | None
+    to: str | None = None
+
+
+def help_in(signal: Signal, to: str | None = None) -> list[HelpKey]:
+    """The calls for help that a request or a notification makes."""
+    keys = []
+    if signal.alert:
+        keys.append(HelpKey(HelpKind.ALERT, signal.sender, signal.group, to))
+    if signal.emergency:
+        keys.append(HelpKey(HelpKind.EMERGENCY, signal.sender, signal.group, to))
+    elif signal.imminent_peril:
+        keys.append(HelpKey(HelpKind.IMMINENT_PERIL, signal.sender, signal.group, to))
+    return keys
+
+
+class HelpStatus(StrEnum):
+    WAITING = "waiting"
+    DELIVERED = "delivered"
+    OVERDUE = "overdue"
+    REFUSED = "refused"
+    """Overdue, and everyone who could have had it has refused."""
+    NOT_CARRIED = "not-carried"
+    """Only radios could have it, and no radio system can carry it to them."""
+
+
+@frozen(kw_only=True)
+class CallForHelp:
+    """One call for help and its delivery. Renaming a field here needs a store migration."""
+
+    kind: HelpKind
+    user: str
+    group: str | None
+    to: str | None
+    since: float
+    radio: Radio | None = None
+    position: Position | None = None
+    """With `radio`, as it was at the latest request. An alert's own record follows the radio."""
+    status: HelpStatus = HelpStatus.WAITING
+    status_since: float
+    reason: str | None = None
+    """Why no dispatcher has it."""
+    told: dict[str, float] = field(factory=dict, eq=False)
+    """Each peer, member and talkgroup that has it, and since when. It grows in place, as it may be long."""
+    not_carried: tuple[str, ...] = ()
+    """The talkgroups and radios whose system cannot carry it."""
+
+    @property
+    def key(self) -> HelpKey:
+        return HelpKey(self.kind, self.user, self.group, self.to)
+
+    @property
+    def is_overdue(self) -> bool:
+        return self.status in (HelpStatus.OVERDUE, HelpStatus.REFUSED)
+
+
+DELIVERY_NAMES = ("pending", "accepted", "doubtful", "refused", "not-carried")
+
+
+def delivery_name(call: CallForHelp, alert: AlertRecord | None = None) -> str:
+    """The record in one word, for the API and the metrics."""
+    if call.status is HelpStatus.DELIVERED:
+        return "doubtful" if alert and alert.delivery is Delivery.DOUBTFUL else "accepted"
+    return "pending" if call.status in _STILL_TRYING else call.status.value
+
+
+_STILL_TRYING = (HelpStatus.WAITING, HelpStatus.OVERDUE)
+
+
+class Deliveries(Mapping[HelpKey, CallForHelp]):
+    """A record for each call for help that stands or is being requested. News of any other is ignored."""
+
+    def __init__(self, store: Store, directory: Directory, scheduler: Scheduler, overdue: float) -> None:
+        self.changes = 0
+        """Grows with each change."""
+        self._store = store
+        self._directory = directory
+        self._scheduler = scheduler
+        self._overdue = overdue
+        self._table = store.table("call-for-help", CallForHelp, lambda call: call.key)
+        self._timers: dict[HelpKey, Timer] = {}
+        self._waiters: dict[HelpKey, ReplyWaiters] = {}
+        for call in self._table.values():
+            if call.status is HelpStatus.WAITING:
+                self._time(call.key, scheduler.moment_of(call.status_since))
+
+    def __getitem__(self, key: HelpKey) -> CallForHelp:
+        return self._table[key]
+
+    def __iter__(self) -> Iterator[HelpKey]:
+        return iter(self._table)
+
+    def __len__(self) -> int:
+        return len(self._table)
+
+    def overdue(self) -> list[CallForHelp]:
+        return [call for call in self._table.values() if call.is_overdue]
+
+    def is_delivered(self, key: HelpKey) -> bool:
+        return (call := self._table.get(key)) is not None and call.status is HelpStatus.DELIVERED
+
+    def when_delivered(self, key: HelpKey) -> Deferred[Reply]:
+        """Rule 19. It fires with a refusal once nobody is left to try, or the call for help has ended."""
+        call = self._table.get(key)
+        if call and call.status in _STILL_TRYING:
+            return self._waiters.setdefault(key, ReplyWaiters()).add()
+        return succeed(_outcome(call))
+
+    def begin(self, key: HelpKey, signal: Signal, since: float | None = None) -> None:
+        """One that is on record already keeps its age and its delivery."""
+        if call := self._table.get(key):
+            is_same = signal.radio in (None, call.radio)
+            position = signal.position or (call.position if is_same else None)
+            self._put(evolve(call, radio=signal.radio or call.radio, position=position))
+            return
+        now = self._scheduler.date()
+        call = CallForHelp(**key._asdict(), since=since or now, status_since=now)
+        self._put(evolve(call, radio=signal.radio, position=signal.position))
+        self._time(key, self._scheduler.now())
+
+    def end(self, key: HelpKey) -> None:
+        if key in self._table:
+            self.changes += 1
+            self._table.discard(key)
+            self._conclude(key, None)
+
+    def reset(self, key: HelpKey) -> None:
+        """Those who had it may have lost it, or have yet to hear of another radio's part in it."""
+        call = self._table.get(key)
+        if call and call.status in (HelpStatus.DELIVERED, HelpStatus.NOT_CARRIED):
+            now = self._scheduler.date()
+            self._put(evolve(call, status=HelpStatus.WAITING, status_since=now, reason=None, told={}))
+            self._time(key, self._scheduler.now())
+
+    def accepted_by_controller(self, key: HelpKey) -> None:
+        """That says nothing in a group that is homed here."""
+        if (call := self._table.get(key)) and (peer := self._directory.peer_of(key.group or "")):
+            self._told(call, peer, is_dispatcher=True)
+
+    def told(self, key: HelpKey, member: Member) -> None:
+        """A user has answered 2xx, or an adapter has sent it."""
+        call = self._table.get(key)
+        # One radio's catching up adds nothing to what its talkgroup has had.
+        if call and not (key.group and isinstance(member, Radio)):
+            self._told(call, str(member), self._is_dispatcher(call, member))
+
+    def explain(self, key: HelpKey, reason: str, by: Member | None = None) -> None:
+        """Why no dispatcher has it so far. Others are still being tried."""
+        if call := self._undelivered(key, by):
+            status = HelpStatus.OVERDUE if call.is_overdue else call.status
+            self._put(evolve(call, reason=reason, status=status))
+
+    def fail(self, key: HelpKey, reason: str | None, *, refused: bool, by: Member | None = None) -> None:
+        """The only one who could have it has failed to take it, so it is overdue at once."""
+        if call := self._undelivered(key, by):
+            self._become_overdue(call, HelpStatus.REFUSED if refused else HelpStatus.OVERDUE, reason)
+
+    def not_carried(self, key: HelpKey, member: Member, *, is_last: bool) -> None:
+        """The member's radio system has no way to say it. `is_last` says that nobody else is being tried."""
+        if not (call := self._table.get(key)) or (key.group and isinstance(member, Radio)):
+            return
+        self._put(evolve(call, not_carried=tuple(dict.fromkeys((*call.not_carried, str(member))))))
+        if is_last and self._is_dispatcher(call, member):
+            self.has_no_way(key, f"the radio system of {member} cannot carry it")
+
+    def has_no_way(self, key: HelpKey, reason: str) -> None:
+        """It is for radios alone, and cannot be carried to any. That is shown, and is never overdue."""
+        if (call := self._table.get(key)) and call.status in _STILL_TRYING:
+            now = self._scheduler.date()
+            self._put(call := evolve(call, status=HelpStatus.NOT_CARRIED, status_since=now, reason=reason))
+            self._note("help-not-carried", call, reason=reason)
+            self._conclude(key, call)
+
+    def _is_dispatcher(self, call: CallForHelp, member: Member) -> bool:
+        if call.group is None or isinstance(member, str):
+            return True
+        directory = self._directory
+        return not directory.peer_of(call.group) and not directory.has_mcptt_members(
+            call.group, but=call.user
+        )
+
+    def _undelivered(self, key: HelpKey, by: Member | None) -> CallForHelp | None:
+        call = self._table.get(key)
+        is_relevant = call and (by is None or self._is_dispatcher(call, by))
+        return call if call and is_relevant and call.status is not HelpStatus.DELIVERED else None
+
+    def _told(self, call: CallForHelp, who: str, is_dispatcher: bool) -> None:
+        now = self._scheduler.date()
+        if who not in call.told:
+            call.told[who] = now
+            self.changes += 1
+            self._table.put_often(call)
+        if is_dispatcher and call.status is not HelpStatus.DELIVERED:
+            self._put(call := evolve(call, status=HelpStatus.DELIVERED, status_since=now, reason=None))
+            self._note("help-delivered", call, recipient=who)
+            self._conclude(call.key, call)
+
+    def _time(self, key: HelpKey, waiting_since: float) -> None:
+        def expire() -> None:
+            call = self._table[key]
+            self._become_overdue(call, HelpStatus.OVERDUE, call.reason or "nobody has answered yet")
+
+        self._timers[key] = self._scheduler.timer(expire)
+        self._timers[key].start(waiting_since + self._overdue - self._scheduler.now())
+
+    def _become_overdue(self, call: CallForHelp, status: HelpStatus, reason: str | None) -> None:
+        since = call.status_since if call.is_overdue else self._scheduler.date()
+        self._put(overdue := evolve(call, status=status, status_since=since, reason=reason))
+        if not call.is_overdue:
+            self._note("help-overdue", overdue, reason=reason)
+        self._conclude(call.key, overdue)
+
+    def _conclude(self, key: HelpKey, call: CallForHelp | None) -> None:
+        if timer := self._timers.pop(key, None):
+            timer.close()
+        if key in self._waiters and not (call and call.status in _STILL_TRYING):
+            # In a turn of their own, since a procedure is half-way through.
+            waiters = self._waiters.pop(key)
+            self._scheduler.soon(lambda: waiters.answer(_outcome(call)))
+
+    def _put(self, call: CallForHelp) -> None:
+        if call != self._table.get(call.key):
+            self.changes += 1
+            self._table.put_often(call, batchable=call.status is HelpStatus.DELIVERED)
+
+    def _note(self, event: str, call: CallForHelp, **detail: Any) -> None:
+        detail |= asdict(call.radio) if call.radio else {}
+        detail |= asdict(call.position) if call.position else {}
+        detail |= {"to": call.to} if call.to else {}
+        self._store.note(event, user=call.user, group=call.group, kind=call.kind.value, **detail)
+
+
+def _outcome(call: CallForHelp | None) -> Reply:
+    if call is None:
+        return refusal(Cause.CANCELLED)
+    return ACCEPTED if call.status is HelpStatus.DELIVERED else refusal(Cause.NOBODY_THERE, call.reason)

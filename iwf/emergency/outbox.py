@@ -1,0 +1,325 @@
+"""The notifications and confirmations that members have yet to get, and what their fate means."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
+from typing import NamedTuple, Protocol
+from weakref import WeakSet
+
+from attrs import evolve, frozen
+
+from iwf.base.timing import Scheduler
+from iwf.component import Component, Reconfiguration
+from iwf.config.schema import Timers
+from iwf.directory import Directory
+from iwf.emergency.delivery import HelpKey, HelpKind, help_in
+from iwf.emergency.state import EmergencyState
+from iwf.model.identity import Member, Radio, Talkgroup
+from iwf.model.signals import AlertKey, Cause, Confirmation, Outcome, Reply, Signal
+from iwf.outbox import MAX_RECIPIENTS, Outbox, OutboxEntry, Posting, Topic, Urgency
+from iwf.store import Store
+
+
+@frozen(kw_only=True)
+class Notice(Posting):
+    """A signal for some members; or, with `receipt`, the confirmation of that member's own request."""
+
+    signal: Signal
+    receipt: Confirmation | None = None
+    users: tuple[str, ...] = ()
+    talkgroups: tuple[Talkgroup, ...] = ()
+    radios: tuple[Radio, ...] = ()
+    to: str | None = None
+    catching_up: bool = False
+    """It is no news to the group."""
+
+    @property
+    def recipients(self) -> Sequence[Member]:
+        return (*self.users, *self.talkgroups, *self.radios)
+
+    @property
+    def topics(self) -> Sequence[Topic]:
+        return list(_topics(self.signal, self.receipt is not None))
+
+    @property
+    def urgency(self) -> Urgency:
+        """Rule 26."""
+        if self.catching_up:
+            return Urgency.BACKGROUND
+        return Urgency.URGENT if self.signal.calls_for_help and not self.receipt else Urgency.NORMAL
+
+
+PendingNotification = OutboxEntry[Notice]
+
+
+def _topic(signal: Signal, kind: HelpKind, is_confirmation: bool = False) -> Hashable:
+    return signal.group, is_confirmation, signal.originator if kind is HelpKind.ALERT else kind
+
+
+def _topics(signal: Signal, is_confirmation: bool = False) -> Iterator[Topic]:
+    """One user's alert, the group's emergency, and its imminent peril, which an emergency ends.
+
+    Several users' emergencies need no order among themselves.
+    """
+    starts = (
+        HelpKind.EMERGENCY if signal.emergency else HelpKind.IMMINENT_PERIL if signal.imminent_peril else None
+    )
+    shared = None if is_confirmation or signal.emergency is False else starts
+    if signal.alert is not None:
+        yield Topic(_topic(signal, HelpKind.ALERT, is_confirmation))
+    if signal.emergency is not None:
+        yield Topic(_topic(signal, HelpKind.EMERGENCY, is_confirmation), shared)
+    if signal.emergency is not None or signal.imminent_peril is not None:
+        yield Topic(_topic(signal, HelpKind.IMMINENT_PERIL, is_confirmation), shared)
+
+
+class LinkName(NamedTuple):
+    """A peer, or else an adapter."""
+
+    peer: str | None = None
+    adapter: str | None = None
+
+
+class Edges(Protocol):
+    """The way to members, over SIP or through an adapter."""
+
+    def is_congested(self, destination: LinkName) -> bool: ...
+
+    def send(self, pending: PendingNotification, report: Callable[[Reply], None]) -> None: ...
+
+
+class NotificationOutbox(Component):
+    """Posts signals to members, and is the outbox's `Sender`, which reports to `Deliveries`."""
+
+    def __init__(
+        self,
+        store: Store,
+        directory: Directory,
+        emergency_state: EmergencyState,
+        scheduler: Scheduler,
+        timers: Timers,
+        edges: Edges,
+    ) -> None:
+        self._edges = edges
+        self.changes = 0
+        """Grows with each change of what operators see."""
+        self._store = store
+        self._directory = directory
+        self._deliveries, self._refusals = emergency_state.deliveries, emergency_state.refusals
+        self._scheduler = scheduler
+        self._timers = timers
+        self._outbox = Outbox[Notice](store, "owed", Notice, self, scheduler, timers.back_off())
+        self._order = self._outbox.order
+        self._told_by_call = WeakSet[PendingNotification]()
+        self._untold: Counter[HelpKey] = Counter()
+        self._ends_of_emergency: defaultdict[str | None, dict[PendingNotification, None]] = defaultdict(dict)
+        for pending in self._outbox.entries:
+            self._added(pending)
+
+    def __len__(self) -> int:
+        return len(self._outbox)
+
+    @property
+    def failing(self) -> Collection[PendingNotification]:
+        return self._outbox.failing
+
+    def untold(self, key: AlertKey) -> int:
+        """How many members have yet to be notified of this alert."""
+        return self._untold[HelpKey(HelpKind.ALERT, *key)]
+
+    async def start(self) -> None:
+        self._outbox.start()
+
+    def reconfigure(self, change: Reconfiguration) -> None:
+        for adapter in change.lost_adapters:
+            self.resume(LinkName(adapter=adapter))
+
+    def resume(self, destination: LinkName) -> None:
+        self._outbox.resume(destination)
+
+    def post(
+        self, members: Sequence[Member], signal: Signal, *, catching_up: bool = False, to: str | None = None
+    ) -> None:
+        """`to` is the called party of a private alert."""
+        copies = [earlier for member in members if (earlier := self._unsent_copy(member, signal))]
+        catching_up = catching_up and all(each.posting.catching_up or each.failures for each in copies)
+        held = self._hold(members, Notice(signal=signal, catching_up=catching_up, to=to))
+        for earlier in copies:
+            self._outbox.drop(earlier)
+        self._outbox.release(held)
+
+    def hold(self, member: Member, signal: Signal, confirmation: Confirmation) -> PendingNotification:
+        """Store a confirmation and give it its place in the order, but send nothing until `release`."""
+        return self._hold([member], Notice(signal=signal, receipt=confirmation))[0]
+
+    def release(self, pending: PendingNotification) -> None:
+        self._outbox.release([pending])
+
+    def drop(self, pending: PendingNotification) -> None:
+        self._outbox.drop(pending)
+
+    def unless_told_by_call(self, member: str, signal: Signal) -> Callable[[bool], None]:
+        """Store a notification that a call carries. What is returned takes whether the member said 2xx.
+
+        It is sent unless the member did. It is sent too if an older one goes by MESSAGE, which may arrive
+        after the call's request, and must not be the last.
+        """
+        [pending] = self._hold([member], Notice(signal=signal))
+        ahead = list(self._order.ahead(pending))
+
+        def settle(accepted: bool) -> None:
+            if accepted and pending.is_pending and all(each in self._told_by_call for each in ahead):
+                self._told_by_call.add(pending)
+                self.delivered(pending)
+                self._outbox.drop(pending)
+            else:
+                self.release(pending)
+
+        return settle
+
+    def is_pending(self, member: Member, signal: Signal) -> bool:
+        """Whether the member is yet to hear of something that this signal is about."""
+        return any(self._order.has(member, topic.name) for topic in _topics(signal))
+
+    def follow_up(self, ending: Signal) -> None:
+        """Post an end to those who are yet to hear of what it ends."""
+        self.post([member for member in self._order.recipients if self.is_pending(member, ending)], ending)
+
+    def retract_calls_for_help(self, member: Member, group: str) -> None:
+        """The member has left the group, and so would never hear of their end."""
+        for pending in reversed(self._order.of(member)):
+            notice = pending.posting
+            if notice.signal.group == group and notice.signal.calls_for_help and not notice.receipt:
+                self._outbox.drop(pending)
+
+    def retract_end_of_emergency(self, group: str) -> None:
+        """There is an emergency again. The last one's end must not be the last that anyone is told."""
+        for pending in list(self._ends_of_emergency.pop(group, ())):
+            signal = pending.posting.signal
+            if pending.is_pending and self._is_last(pending, HelpKind.EMERGENCY):
+                ends_alert = signal.alert is not None and self._is_last(pending, HelpKind.ALERT)
+                self._outbox.drop(pending)
+                if ends_alert:
+                    self.post([pending.recipient], evolve(signal, emergency=None))
+
+    def destination(self, recipient: Member) -> LinkName:
+        if isinstance(recipient, str):
+            return LinkName(self._directory.peer_of(recipient))
+        return LinkName(None, recipient.adapter)
+
+    def is_congested(self, destination: Hashable) -> bool:
+        assert isinstance(destination, LinkName)
+        return self._edges.is_congested(destination)
+
+    def send(self, pending: PendingNotification, report: Callable[[Reply], None]) -> None:
+        self._edges.send(pending, report)
+
+    def delivered(self, pending: PendingNotification) -> None:
+        for key in self._standing(pending):
+            self._deliveries.told(key, pending.recipient)
+
+    def failed(self, pending: PendingNotification, reply: Reply) -> bool:
+        self.changes += 1
+        if reply.cause is Cause.NOT_CARRIED:
+            for key in self._standing(pending):
+                self._deliveries.not_carried(key, pending.recipient, is_last=self._untold[key] == 1)
+            return False
+        if reply.outcome is Outcome.REFUSED or self._has_expired(pending, reply):
+            self.abandoned(pending, reply.reason or reply.outcome.value)
+            return False
+        for key in self._standing(pending):
+            self._deliveries.explain(
+                key, f"{pending.recipient} is not told yet: {reply.reason}", pending.recipient
+            )
+        return True
+
+    def abandoned(self, pending: PendingNotification, reason: str) -> None:
+        notice, standing = pending.posting, self._standing(pending)
+        explanation = f"{pending.recipient} was not told: {reason}"
+        if standing:
+            self._refusals.record_signal(notice.signal, explanation)
+        for key in standing:
+            if self._untold[key] == 1:
+                self._deliveries.fail(key, explanation, refused=True, by=pending.recipient)
+        self._store.note(
+            "confirmation-failed" if notice.receipt else "notification-failed",
+            user=notice.signal.originator,
+            group=notice.signal.group,
+            member=str(pending.recipient),
+            reason=reason,
+        )
+
+    def removed(self, pending: PendingNotification) -> None:
+        self.changes += 1
+        for key in _help_in(pending):
+            self._untold[key] -= 1
+            if not self._untold[key]:
+                del self._untold[key]
+        if (signal := pending.posting.signal).emergency is False:
+            self._ends_of_emergency[signal.group].pop(pending, None)
+
+    def _hold(self, members: Sequence[Member], notice: Notice) -> list[PendingNotification]:
+        # Help does not wait for the disk. Its end does, or a crash would bring back what members saw end.
+        held, after_disk = [], not notice.signal.calls_for_help and not notice.receipt
+        for first in range(0, len(members), MAX_RECIPIENTS):
+            these = members[first : first + MAX_RECIPIENTS]
+            addressed = evolve(
+                notice,
+                users=tuple([each for each in these if isinstance(each, str)]),
+                talkgroups=tuple([each for each in these if isinstance(each, Talkgroup)]),
+                radios=tuple([each for each in these if isinstance(each, Radio)]),
+            )
+            held += self._outbox.hold(addressed, after_disk=after_disk)
+        for pending in held:
+            self._added(pending)
+        return held
+
+    def _added(self, pending: PendingNotification) -> None:
+        self.changes += 1
+        notice = pending.posting
+        for key in _help_in(pending):
+            self._untold[key] += 1
+        if notice.signal.emergency is False and not notice.receipt:
+            self._ends_of_emergency[notice.signal.group][pending] = None
+
+    def _unsent_copy(self, member: Member, signal: Signal) -> PendingNotification | None:
+        """The same alert with an older position, if that has yet to leave and may as well not."""
+        earlier = self._order.last(member, _topic(signal, HelpKind.ALERT)) if signal.alert else None
+        if (
+            earlier
+            and earlier.is_unsent
+            and evolve(earlier.posting.signal, location=signal.location) == signal
+        ):
+            return earlier
+        return None
+
+    def _is_last(self, pending: PendingNotification, kind: HelpKind) -> bool:
+        return self._order.is_last(pending, _topic(pending.posting.signal, kind))
+
+    def _standing(self, pending: PendingNotification) -> list[HelpKey]:
+        """The calls for help that it announces, but for those whose end is queued behind it."""
+        signal = pending.posting.signal
+        return [
+            key
+            for key in _help_in(pending)
+            if self._is_last(pending, key.kind)
+            or (
+                key.kind is HelpKind.ALERT
+                and all(
+                    later.posting.signal.alert
+                    for later in self._order.behind(pending, _topic(signal, key.kind))
+                )
+            )
+        ]
+
+    def _has_expired(self, pending: PendingNotification, reply: Reply) -> bool:
+        """That of a standing call for help never expires. That of its end outlasts a peer's outage."""
+        if self._scheduler.now() - pending.source.posted < self._timers.notification:
+            return False
+        if pending.posting.receipt or self._order.is_outdated(pending):
+            return True
+        return reply.cause is Cause.AWAY and not self._standing(pending)
+
+
+def _help_in(pending: PendingNotification) -> list[HelpKey]:
+    notice = pending.posting
+    return [] if notice.receipt else help_in(notice.signal, notice.to)
