@@ -9,14 +9,26 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from benchmarks import calls, cores, fanout, growth, latency, listeners, report, storm, transcoding
+from benchmarks import (
+    backlog,
+    calls,
+    cores,
+    fanout,
+    growth,
+    incident,
+    latency,
+    listeners,
+    report,
+    storm,
+    transcoding,
+)
 from benchmarks.figures import Failed, Figure, Row, rows_of
 from benchmarks.stage import kernel
 from benchmarks.stage.stage import Size, Stage
 
 BENCHMARKS: dict[str, Callable[[Stage], Iterator[Figure]]] = {
     module.__name__.rpartition(".")[2]: module.run
-    for module in (fanout, calls, transcoding, listeners, cores, latency, growth, storm)
+    for module in (fanout, calls, transcoding, listeners, cores, latency, growth, storm, incident, backlog)
 }
 ROUNDS = 3
 

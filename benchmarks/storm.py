@@ -71,9 +71,7 @@ def run(stage: Stage) -> Iterator[Figure]:
             groups += [at_peer(AT_PEER + n, adapter)]
     service = Service(stage, groups)
     for _ in stage.rounds:
-        for state in service.folder.glob("iwf.db*"):
-            state.unlink()
-        service.start()
+        service.start_afresh()
         for adapter in (JSONL, P25):
             yield from _storm(service, adapter, HOSTED, range(1, 1 + count))
             yield from _storm(service, adapter, AT_PEER, range(1 + count, 1 + 2 * count))

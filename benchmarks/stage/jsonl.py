@@ -14,9 +14,12 @@ from benchmarks.stage.stage import Stage
 _WINDOW = 500
 
 
-def request(kind: str, unit: int, talkgroup: int) -> bytes:
-    position = {"lat": 53.54, "lon": 9.97} if kind == "alert" else {}
-    return json.dumps({"type": kind, "unit": unit, "talkgroup": talkgroup, **position}).encode() + b"\n"
+def request(kind: str, unit: int, talkgroup: int, **fields: object) -> bytes:
+    position = {"lat": 53.54, "lon": 9.97} if kind in ("alert", "emergency") else {}
+    return (
+        json.dumps({"type": kind, "unit": unit, "talkgroup": talkgroup, **position, **fields}).encode()
+        + b"\n"
+    )
 
 
 class Console:

@@ -98,6 +98,7 @@ class Mcptt:
         self.messages: list[Message] = []
         """Without the same news sent again, in whatever transaction, which `repeats` counts."""
         self.repeats = 0
+        self.silent = False
         self.legs: dict[str, Leg] = {}
         self.port = stage.listen(self._receive)
         self._stage = stage
@@ -117,7 +118,7 @@ class Mcptt:
         return taken
 
     def _receive(self, datagram: bytes, arrived: float, source: Address) -> None:
-        if datagram.startswith((b"ACK ", b"SIP/")):
+        if self.silent or datagram.startswith((b"ACK ", b"SIP/")):
             return
         head = datagram[: datagram.index(b"\r\n\r\n")]
         [call_id], [to] = _CALL_ID.findall(head), _TO.findall(head)

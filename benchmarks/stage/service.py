@@ -113,6 +113,11 @@ class Service:
         loop.until("both adapters are up", lambda: all(each["up"] for each in self.get("adapters")), 20)
         return ready
 
+    def start_afresh(self) -> None:
+        for state in self.folder.glob("iwf.db*"):
+            state.unlink()
+        self.start()
+
     def stop(self) -> None:
         self.console.close()
         self.process.kill()

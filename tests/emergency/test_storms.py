@@ -1,8 +1,7 @@
-"""A major incident, and a long backlog (rule 26). Work is counted in function calls, and never timed."""
+"""A major incident, and a long backlog (rule 26). Work is counted in lines run, and never timed."""
 
-import cProfile
 import json
-import pstats
+import sys
 
 from tests.emergency.cases import AlertCase
 from tests.sip.support import StreamAgent
@@ -13,11 +12,22 @@ def members(count, first=0):
     return [f"sip:m{number}@mcptt.example.org" for number in range(first, first + count)]
 
 
-def calls_made(work):
-    """By the service's own code."""
-    profile = cProfile.Profile()
-    profile.runcall(work)
-    return sum(row[0] for (file, _, _), row in pstats.Stats(profile).stats.items() if "/iwf/" in file)
+def lines_run(work):
+    """Of the service's own code."""
+    count = 0
+
+    def trace(frame, event, argument):
+        nonlocal count
+        count += event == "line"
+        return trace if "/iwf/" in frame.f_code.co_filename else None
+
+    earlier = sys.gettrace()
+    sys.settrace(trace)
+    try:
+        work()
+    finally:
+        sys.settrace(earlier)
+    return count
 
 
 class StormCase(AlertCase):
@@ -40,9 +50,9 @@ class CostTests(StormCase):
         self.affiliate(members(3))
         costs = []
         for units in (range(2000, 2020), range(2020, 2100)):
-            storm = calls_made(lambda units=units: self.press("emergency", units, alert=True))
+            storm = lines_run(lambda units=units: self.press("emergency", units, alert=True))
             self.assertEqual([line["ok"] for line in self.radio.events("result")], [True] * len(units))
-            costs.append((storm, calls_made(self.crash)))
+            costs.append((storm, lines_run(self.crash)))
         self.assertLinear(costs[0][0], costs[1][0], 4)
         self.assertLinear(costs[0][1], costs[1][1], 5)
 
@@ -51,7 +61,7 @@ class CostTests(StormCase):
         for unit, count in ((4, 100), (1, 500)):
             self.affiliate(members(count))
             self.press("alert", [unit])
-            costs.append(calls_made(lambda: self.affiliate([])))
+            costs.append(lines_run(lambda: self.affiliate([])))
             self.assertEqual(len(self.service.wiring.outbox), 0)
             self.radio.send("alert_cancel", unit, talkgroup=101)
         self.assertLinear(*costs, 5)

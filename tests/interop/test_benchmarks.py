@@ -10,7 +10,7 @@ from tests.vocoder.support import need_blip25
 
 ROOT = Path(__file__).parents[2]
 # Between them they use all of the stage. `calls` is left out, because it needs the extra `bench`.
-NAMES = ["fanout", "latency", "growth", "storm", "transcoding"]
+NAMES = ["fanout", "latency", "growth", "storm", "transcoding", "incident", "backlog"]
 
 
 class Smoke(ProcessCase):
@@ -26,7 +26,7 @@ class Smoke(ProcessCase):
             self.assertTrue(any(figure["verdict"] for figure in figures))
             for figure in figures:
                 self.assertIn(figure["name"], run.output)
-                if name == "storm" and figure["name"].endswith("lost"):
+                if figure["name"].endswith(("lost", "not acknowledged")):
                     self.assertEqual(figure["value"], 0, figure)
 
     def start(self, name):
