@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple, Protocol
 from weakref import WeakSet
 
@@ -19,7 +20,7 @@ from iwf.outbox import MAX_RECIPIENTS, Outbox, OutboxEntry, Posting, Topic, Urge
 from iwf.store import Store
 
 
-@frozen(kw_only=True)
+@frozen(kw_only=True, slots=False)
 class Notice(Posting):
     """A signal for some members; or, with `receipt`, the confirmation of that member's own request."""
 
@@ -31,6 +32,10 @@ class Notice(Posting):
     to: str | None = None
     catching_up: bool = False
     """It is no news to the group."""
+
+    @cached_property
+    def calls_for_help(self) -> list[HelpKey]:
+        return [] if self.receipt else help_in(self.signal, self.to)
 
     @property
     def recipients(self) -> Sequence[Member]:
@@ -250,7 +255,7 @@ class NotificationOutbox(Component):
 
     def removed(self, pending: PendingNotification) -> None:
         self.changes += 1
-        for key in _help_in(pending):
+        for key in pending.posting.calls_for_help:
             self._untold[key] -= 1
             if not self._untold[key]:
                 del self._untold[key]
@@ -276,7 +281,7 @@ class NotificationOutbox(Component):
     def _added(self, pending: PendingNotification) -> None:
         self.changes += 1
         notice = pending.posting
-        for key in _help_in(pending):
+        for key in pending.posting.calls_for_help:
             self._untold[key] += 1
         if notice.signal.emergency is False and not notice.receipt:
             self._ends_of_emergency[notice.signal.group][pending] = None
@@ -300,7 +305,7 @@ class NotificationOutbox(Component):
         signal = pending.posting.signal
         return [
             key
-            for key in _help_in(pending)
+            for key in pending.posting.calls_for_help
             if self._is_last(pending, key.kind)
             or (
                 key.kind is HelpKind.ALERT
@@ -318,8 +323,3 @@ class NotificationOutbox(Component):
         if pending.posting.receipt or self._order.is_outdated(pending):
             return True
         return reply.cause is Cause.AWAY and not self._standing(pending)
-
-
-def _help_in(pending: PendingNotification) -> list[HelpKey]:
-    notice = pending.posting
-    return [] if notice.receipt else help_in(notice.signal, notice.to)

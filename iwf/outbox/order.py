@@ -46,7 +46,7 @@ class Order(Generic[P]):
     def is_first(self, entry: OutboxEntry[P]) -> bool:
         """On all its topics."""
         queues = self._queues[entry.recipient]
-        return all(entry in queues[topic.name][0] for topic in entry.source.topics)
+        return all(entry in queues[name][0] for name, _ in entry.source.topics)
 
     def is_last(self, entry: OutboxEntry[P], topic: Hashable) -> bool:
         return entry in self._queues[entry.recipient][topic][-1]

@@ -48,6 +48,9 @@ class Window(Generic[P]):
         self.destination = destination
         self.urgency = urgency
         self.queued: OrderedDict[OpenPosting[P], deque[OutboxEntry[P]]] = OrderedDict()
+        self.unbegun: OrderedDict[OpenPosting[P], None] = OrderedDict()
+        """Those of `queued` that have had nothing sent."""
+        self.in_a_row = 0
         self.recent: OrderedDict[OutboxEntry[P], None] = OrderedDict()
         self.unanswered = 0
         self.stall = scheduler.timer(self.reopen)
@@ -58,6 +61,24 @@ class Window(Generic[P]):
     def is_full(self) -> bool:
         limits = LIMITS[self.urgency]
         return len(self.recent) >= limits.window or self.unanswered >= limits.unanswered
+
+    def take(self) -> OutboxEntry[P]:
+        """A new posting's first recipient goes at once. Then postings take turns, a slice each.
+
+        Shorter turns would have the record of each posting written again for each recipient.
+        """
+        source = self.unbegun.popitem(last=False)[0] if self.unbegun else next(iter(self.queued))
+        entry = self.queued[source].popleft()
+        self.in_a_row = (self.in_a_row + 1) % SLICE
+        if not self.queued[source]:
+            del self.queued[source]
+        elif not self.in_a_row:
+            self.queued.move_to_end(source)
+        return entry
+
+    def forget(self, source: OpenPosting[P]) -> deque[OutboxEntry[P]]:
+        self.unbegun.pop(source, None)
+        return self.queued.pop(source)
 
     def reopen(self) -> None:
         self.recent.clear()
@@ -92,11 +113,11 @@ class OutboxPacer(Generic[P]):
 
     def remove(self, destination: Hashable, entry: OutboxEntry[P]) -> None:
         for urgency in Urgency:
-            queued = self._window(destination, urgency).queued
-            if entry in (entries := queued.get(entry.source, deque())):
+            window = self._window(destination, urgency)
+            if entry in (entries := window.queued.get(entry.source, deque())):
                 entries.remove(entry)
                 if not entries:
-                    del queued[entry.source]
+                    window.forget(entry.source)
 
     def answered(self, entry: OutboxEntry[P], window: Window[P], failed: bool) -> None:
         """A failure opens no window, or a destination that fails at once would be tried at full speed."""
@@ -136,6 +157,7 @@ class OutboxPacer(Generic[P]):
         self._open[window.urgency][window] = None
         if source not in window.queued:
             window.queued[source] = deque()
+            window.unbegun[source] = None
         return window.queued[source]
 
     def _opened(self, window: Window[P]) -> None:
@@ -176,17 +198,12 @@ class OutboxPacer(Generic[P]):
 
     def _demote_old(self, window: Window[P]) -> None:
         too_old = self._scheduler.now() - URGENT_FOR
-        while window.queued and next(iter(window.queued)).posted < too_old:
-            source, entries = window.queued.popitem(last=False)
+        while window.queued and (source := next(iter(window.unbegun or window.queued))).posted < too_old:
+            entries = window.forget(source)
             self._queue(self._window(window.destination, Urgency.BACKGROUND), source).extend(entries)
 
     def _send_from(self, window: Window[P]) -> None:
-        source, entries = next(iter(window.queued.items()))
-        entry = entries.popleft()
-        if entries:
-            window.queued.move_to_end(source)
-        else:
-            del window.queued[source]
+        entry = window.take()
         window.recent[entry] = None
         window.recent.move_to_end(entry)
         window.unanswered += 1

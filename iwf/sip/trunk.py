@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Collection, Iterator
 from typing import Protocol
 
-from attrs import define, frozen
+from attrs import define, field, frozen
 
 from iwf.base.timing import Scheduler, nothing
 from iwf.sip.addresses import Hop
@@ -108,9 +108,10 @@ class Trunk:
     tls: Expectation | None = None
     mutual: bool = False
     from_anywhere: bool = False
+    has_connections: bool = field(init=False)
 
-    @property
-    def has_connections(self) -> bool:
+    @has_connections.default
+    def _has_connections(self) -> bool:
         return any(hop.transport != "udp" for hop in self.hops)
 
     def __iter__(self) -> Iterator[Hop]:

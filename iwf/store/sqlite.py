@@ -4,6 +4,8 @@ import sqlite3
 import time
 from collections.abc import Callable, Collection, Sequence
 from contextlib import ExitStack, closing
+from itertools import chain, groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import TypeVar
 
@@ -17,6 +19,8 @@ from iwf.store.sqlite_file import APPLICATION_ID, MIGRATIONS, StateFile, explain
 
 T = TypeVar("T")
 
+_ROWS_A_STATEMENT = 100
+"""SQLite before 3.32 takes 999 values at most."""
 _STEPS_BETWEEN_CHECKS = 100_000
 
 
@@ -142,13 +146,24 @@ class SqliteEngine:
     def _write(self, batch: Batch) -> None:
         with self._opened().database as database:
             database.execute("BEGIN IMMEDIATE")
-            database.executemany("DELETE FROM records WHERE kind = ? AND key = ?", batch.removed)
-            database.executemany(
-                "INSERT INTO records (kind, key, body) VALUES (?, ?, ?)"
+            for kind, removed in groupby(batch.removed, key=itemgetter(0)):
+                keys = [(key,) for _, key in removed]
+                _execute_for(database, "DELETE FROM records WHERE kind = ? AND key IN ({})", keys, kind)
+            _execute_for(
+                database,
+                "INSERT INTO records (kind, key, body) VALUES {}"
                 " ON CONFLICT (kind, key) DO UPDATE SET body = excluded.body",
                 [(row.kind, row.key, row.body) for row in batch.written],
             )
-            database.executemany(
-                f"INSERT INTO history ({COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
-                map(columns, batch.notes),
-            )
+            notes = list(map(columns, batch.notes))
+            _execute_for(database, f"INSERT INTO history ({COLUMNS}) VALUES {{}}", notes)
+
+
+def _execute_for(
+    database: sqlite3.Connection, statement: str, rows: Sequence[Sequence[object]], *first: object
+) -> None:
+    """Many rows to a statement. After each, this thread waits for the interpreter behind a busy reactor."""
+    for start in range(0, len(rows), _ROWS_A_STATEMENT):
+        these = rows[start : start + _ROWS_A_STATEMENT]
+        places = ", ".join([f"({', '.join('?' * len(these[0]))})"] * len(these))
+        database.execute(statement.format(places), [*first, *chain.from_iterable(these)])

@@ -147,7 +147,7 @@ class PaceTests(OutboxCase):
         self.post("normal", rank=Urgency.NORMAL, settle=False)
         self.post("small")
         self.assertEqual(
-            [text for text, _ in self.sent[SLICE:]], ["large", "small", "large", "normal", "background"]
+            [text for text, _ in self.sent[SLICE:]], ["small", "large", "large", "normal", "background"]
         )
 
     def test_a_silent_destination_has_a_bounded_number_open_and_holds_up_no_other(self):
