@@ -1,8 +1,9 @@
-"""The simulated system's SIP: transactions over UDP, and dialogs. It shares no code with `iwf.sip`."""
+"""The simulated system's SIP: transactions over UDP or TCP, and dialogs. It shares no code with `iwf.sip`."""
 
 import itertools
+import re
 
-from twisted.internet.protocol import DatagramProtocol
+from twisted.internet.protocol import ClientFactory, DatagramProtocol, Factory, Protocol
 
 from tests.simulation.wires import SIP_PORT
 from tests.support import wire
@@ -10,7 +11,6 @@ from tests.support.world import IWF, PEER
 
 T1, T2, TIMEOUT = 0.5, 4, 32
 MEDIA_PORT = 20000
-_CONTACT = f"<sip:far@{PEER}:{SIP_PORT}>"
 _SDP = wire.sdp(PEER, MEDIA_PORT)
 
 
@@ -30,10 +30,37 @@ class Call:
         return self.target is not None and not self.inviting and self.unacknowledged is None
 
 
-class Agent(DatagramProtocol):
-    """`handle` gets each new MESSAGE and INVITE, with its call. A request's `done` gets None on a timeout."""
+class Stream(Protocol):
+    """One of the agent's TCP connections."""
 
-    def __init__(self, network, handle):
+    def __init__(self, agent):
+        self._agent, self._buffer = agent, b""
+
+    def connectionMade(self):
+        self._agent.opened(self)
+
+    def connectionLost(self, reason):
+        self._agent.streams.remove(self)
+
+    def dataReceived(self, data):
+        self._buffer += data
+        while head := re.search(rb"Content-Length: (\d+)\r\n\r\n", self._buffer):
+            if len(self._buffer) < (end := head.end() + int(head[1])):
+                return
+            message, self._buffer = self._buffer[:end], self._buffer[end:]
+            self._agent.network.arrived(message, PEER)
+            self._agent.datagramReceived(message, None)
+
+
+class Agent(DatagramProtocol):
+    """`handle` gets each new request but OPTIONS, with its call. A request's `done` gets None on a timeout.
+
+    It repeats its requests over TCP too, as a proxy with UDP behind it may.
+    """
+
+    def __init__(self, network, handle, tcp):
+        self.contact = ("Contact", f"<sip:far@{PEER}:{SIP_PORT}{';transport=tcp' * tcp}>")
+        self.streams, self._unsent, self._reads, self._tcp = [], [], True, tcp
         self.network, self._handle = network, handle
         self.calls = {}
         self.reactor = None
@@ -43,12 +70,36 @@ class Agent(DatagramProtocol):
     def start(self):
         self.reactor = self.network.reactor(PEER)
         self.reactor.listenUDP(SIP_PORT, self, PEER, 65535)
+        self.reactor.listenTCP(SIP_PORT, Factory.forProtocol(lambda: Stream(self)), interface=PEER)
+
+    def opened(self, stream):
+        self.streams.append(stream)
+        self.set_reading(self._reads)
+        unsent, self._unsent = self._unsent, []
+        for data in unsent:
+            stream.transport.write(data)
+
+    def set_reading(self, reads):
+        self._reads = reads
+        for stream in self.streams:
+            (stream.transport.resumeProducing if reads else stream.transport.pauseProducing)()
+
+    def subscription(self, request):
+        call = Call(request.info["calling_user"], None, request.call_id, f"{request['To']};tag=far")
+        call.remote, call.target = request["From"], request.contact
+        return call
+
+    def notify(self, call, headers, parts):
+        call.cseq += 1
+        self._transact(
+            "NOTIFY", call.target, [*_within(call), self.contact, *headers], call.cseq, parts, bool
+        )
 
     def kill(self):
         """Its transactions and dialogs are gone."""
         self.reactor.kill()
         self.transport, self.numPorts = None, 0
-        for table in (self.calls, self._pending, self._answers, self._acks):
+        for table in (self.calls, self._pending, self._answers, self._acks, self.streams, self._unsent):
             table.clear()
 
     def send(self, method, uri, parts, done, headers=()):
@@ -60,26 +111,26 @@ class Agent(DatagramProtocol):
         number = next(self._numbers)
         call = Call(user, place, f"c{number}", f"<sip:far@{PEER}>;tag=t{number}")
         call.remote, self.calls[call.call_id] = f"<{uri}>", call
-        contact = ("Contact", _CONTACT + (";isfocus" if focus else ""))
+        contact = ("Contact", self.contact[1] + (";isfocus" if focus else ""))
         self._invite(call, uri, [contact, *wire.accept_contact(), *headers], parts, done)
 
     def reinvite(self, call, parts, done):
         call.cseq += 1
-        self._invite(call, call.target, [("Contact", _CONTACT)], parts, done)
+        self._invite(call, call.target, [self.contact], parts, done)
 
     def hang_up(self, call):
         if self.calls.pop(call.call_id, None) and call.target:
             self._transact("BYE", call.target, _within(call), call.cseq + 1, (), lambda response: None)
 
-    def answer(self, request, status, parts=()):
-        call, headers = self.calls.get(request.call_id), []
-        if request.method == "INVITE" and status == 200:
-            headers, parts = [("Contact", _CONTACT)], [_SDP, *parts]
+    def answer(self, request, status, parts=(), headers=()):
+        call, takes_call = self.calls.get(request.call_id), request.method == "INVITE" and status == 200
+        if takes_call:
+            headers, parts = [self.contact], [_SDP, *parts]
         copied = [(name, request[name]) for name in ("Via", "From", "Call-ID", "CSeq")]
         to = request["To"] if request.tag("To") else f"{request['To']};tag=far"
         data = wire.compose(f"SIP/2.0 {status} Status", [*copied, ("To", to), *headers], parts)
         self._answers[request.branch, request.method] = data
-        if headers:
+        if takes_call:
             call.unacknowledged = request.cseq
             self._repeat(data, lambda: call.unacknowledged == request.cseq, lambda: self.hang_up(call))
             return
@@ -101,6 +152,8 @@ class Agent(DatagramProtocol):
                 call.unacknowledged = None
         elif key in self._answers:
             self._write(self._answers[key])
+        elif message.method in ("PUBLISH", "SUBSCRIBE"):
+            self._handle(message, None)
         elif message.tag("To"):
             self._in_dialog(message, call)
         elif message.method == "INVITE":
@@ -177,11 +230,22 @@ class Agent(DatagramProtocol):
         self.reactor.callLater(interval, self._repeat, data, wanted, give_up, *following)
 
     def _via(self):
-        return "Via", f"SIP/2.0/UDP {PEER}:{SIP_PORT};branch=z9hG4bK{next(self._numbers):04}"
+        transport = "TCP" if self._tcp else "UDP"
+        return "Via", f"SIP/2.0/{transport} {PEER}:{SIP_PORT};branch=z9hG4bK{next(self._numbers):04}"
 
     def _write(self, data):
-        if self.reactor.alive:
+        if not self.reactor.alive:
+            return
+        if not self._tcp:
             self.transport.write(data, (IWF, SIP_PORT))
+        elif self.streams:
+            self.streams[-1].transport.write(data)
+        else:
+            self._unsent.append(data)
+            if len(self._unsent) == 1:
+                factory = ClientFactory.forProtocol(lambda: Stream(self))
+                factory.clientConnectionFailed = lambda *_: self._unsent.clear()
+                self.reactor.connectTCP(IWF, SIP_PORT, factory, timeout=2)
 
 
 def _within(call):

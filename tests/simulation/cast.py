@@ -17,8 +17,10 @@ from tests.support.world import (
     MEDIC,
     NURSE,
     OPS,
+    PEER,
     ROOKIE,
     SECRET,
+    STRANGER,
     WorldCase,
 )
 
@@ -26,8 +28,12 @@ RECRUIT = "sip:2001@lmr.example.org"
 """The IWF lets this radio cancel alerts, and the peer's controller does not."""
 
 RADIOS = {ENGINE: 4, CHIEF: 1, CADET: 7, RECRUIT: 2001}
+STORM = {f"sip:{unit}@lmr.example.org": unit for unit in range(2100, 2112)}
+UNLISTED = {f"unit {unit}": unit for unit in (7001, 7002, 7003)}
+"""They share the fallback user. Each has a name here, since each has its own alert at the IWF."""
+EVERY_RADIO = RADIOS | STORM | UNLISTED
 PEER_USERS = (DISPATCH, MEDIC, ROOKIE)
-UNITS = RADIOS | {DISPATCH: 91, MEDIC: 92}
+UNITS = EVERY_RADIO | {DISPATCH: 91, MEDIC: 92}
 TALKGROUPS = {FIRE: 101, OPS: 202}
 ONLOOKER = NURSE
 """A member of FIRE who only listens."""
@@ -58,6 +64,35 @@ class Variant(NamedTuple):
         return 7001 if self.second_port else 7000
 
 
+class Site(NamedTuple):
+    """What stays the same throughout a run."""
+
+    few_ports: bool
+    tcp: bool
+    per_user: bool
+    """Affiliations are published, and the controller forgets all that it has when it restarts."""
+
+
+def subject_of(row):
+    """Of a row of the API."""
+    return Subject(
+        f"unit {row['unit']}" if row["user"] == STRANGER else row["user"], row["group"] or row["to"]
+    )
+
+
+def as_user(subject):
+    """As the MCPTT system knows it."""
+    return subject._replace(user=STRANGER) if subject.user in UNLISTED else subject
+
+
+def subjects_of(user, place, units):
+    return (
+        [Subject(f"unit {unit}", place) for unit in units]
+        if user == STRANGER and units
+        else [Subject(user, place)]
+    )
+
+
 def short(identity):
     return identity.removeprefix("sip:").partition("@")[0]
 
@@ -71,7 +106,7 @@ def may_end_emergency(user):
 
 
 @functools.cache
-def configuration(folder, variant, few_ports):
+def configuration(folder, variant, site):
     config = yaml.safe_load(CONFIGURATION)
     fire = config["groups"][0]
     fire["affiliated"] = [DISPATCH, ONLOOKER, *([MEDIC] if variant.medic_is_affiliated else [])]
@@ -79,6 +114,12 @@ def configuration(folder, variant, few_ports):
         del config["groups"][1]
     config["adapters"]["radio"].update(listen=f"tcp://{IWF}:{variant.port}", secret=SECRET)
     config["timers"] = {"session_expires": 120}
-    if few_ports:
+    if site.tcp:
+        config["peers"]["county"]["next_hop"] = [f"tcp://{PEER}:5060"]
+        config["limits"] = {"unsent": 65536}
+    if site.per_user:
+        config["peers"]["county"]["affiliation"] = "per-user"
+        next(group for group in config["groups"] if group["id"] == OPS)["affiliated"] = [ENGINE]
+    if site.few_ports:
         config["media"]["ports"] = "40000-40015"
     return loads(yaml.safe_dump(config), folder / "iwf.yaml", WorldCase.plugins)

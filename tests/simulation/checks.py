@@ -1,11 +1,22 @@
 """The invariants. Each name here is what a violation is reported under."""
 
-from tests.simulation.cast import EMERGENCY, ONLOOKER, RADIOS, TALKGROUPS, Subject, short
+from tests.simulation.cast import (
+    EMERGENCY,
+    EVERY_RADIO,
+    ONLOOKER,
+    RADIOS,
+    TALKGROUPS,
+    Subject,
+    as_user,
+    short,
+    subject_of,
+)
 from tests.support.timers import timers
-from tests.support.world import DISPATCH, FIRE, OPS
+from tests.support.world import DISPATCH, FIRE, OPS, STRANGER
 
 REPEATS = 40 + 32
 """For `timers.duplicates` after a peer's 200, which may itself be late, an alarm is taken for a repeat."""
+_PERIODIC = ("OPTIONS", "SUBSCRIBE", "NOTIFY")
 
 
 def acknowledged(world, alarm):
@@ -16,6 +27,7 @@ def acknowledged(world, alarm):
     if alarm.released:
         return
     ledger.require(subject in world.node.disk.alerts, "stored", f"{subject} is acknowledged, and not on disk")
+    subject = as_user(subject)
     if subject.place == OPS and (subject, True) not in ledger.excused:
         controller, since = world.system.controller, alarm.sent - REPEATS
         had_it = subject.user in controller.alerts or controller.last_had.get(subject.user, 0) >= since
@@ -34,10 +46,12 @@ def agreement(world):
     """`agreement`, once all has healed. For a member, that is also that the last word was not a stale one."""
     ledger, system, status = world.ledger, world.system, world.node.service.status
     groups = {row["id"]: row for row in status.groups()}
-    standing = [Subject(row["user"], row["group"]) for row in status.alerts() if row["group"]]
+    standing = [subject_of(row) for row in status.alerts() if row["group"]]
+    standing += map(as_user, list(standing))
     standing += [Subject(EMERGENCY, group) for group in TALKGROUPS if groups[group]["emergency"]]
     for row in status.alerts():
-        is_settled = "EA 3" in row["state"] and row["delivery"] != "pending"
+        # Outside its call, nothing can carry a private alert to a peer. It stays listed.
+        is_settled = "EA 3" in row["state"] and (row["delivery"] != "pending" or row["to"])
         ledger.require(is_settled, "answered", f"{row['user']} stays {row['state']}, {row['delivery']}")
     for subject in world.subjects:
         stands, is_alert = subject in standing, subject.user != EMERGENCY
@@ -50,7 +64,7 @@ def agreement(world):
                 ledger.agree(subject, stands, system.members.heard[member].get(subject, False), short(member))
         heard = world.radios.heard.get(subject, False)
         # Radios have each other's requests from the air, and a result may be lost with its connection.
-        if is_alert and (subject.user not in RADIOS or subject in ledger.promised):
+        if is_alert and (subject.user not in (*EVERY_RADIO, STRANGER) or subject in ledger.promised):
             ledger.agree(subject, stands, heard, "the radios")
     for subject in ledger.promised:
         ledger.require(
@@ -62,6 +76,11 @@ def agreement(world):
     ledger.require(not world.radios.unanswered, "answered", f"no result for {world.radios.unanswered}")
 
 
+def lasting_timers(world):
+    """Without those of open connections."""
+    return [each for each in timers(world.node.reactor) if "_check_idleness" not in repr(vars(each))]
+
+
 def leftovers(world):
     """What an idle service must not have. It is `leak` if any of it stays."""
     service = world.node.service
@@ -71,12 +90,18 @@ def leftovers(world):
         "calls": service.status.calls(),
         "ports": parts.ports.in_use,
         "codecs": service.codecs.live,
-        "dialogs": len(endpoint.stack.usages),
-        "client transactions": len(endpoint.clients.table),
-        "server transactions": len(endpoint.servers.table),
+        "dialogs": len(endpoint.stack.usages) - len(endpoint.stack.subscriptions),
+        "client transactions": len([each for each in endpoint.clients.table if each[1] not in _PERIODIC]),
+        "server transactions": len(
+            [each for each in endpoint.servers.table.values() if each.request.method not in _PERIODIC]
+        ),
         "notifications": len(parts.outbox) + len(parts.outbox._order) + len(parts.outbox._untold),
         "originations": len(parts.participating_alerts._originations),
         "stored records": sorted(world.node.disk.kinds & {"alert", "owed", "owed-progress"}),
-        "timers": timers(world.node.reactor)[world.idle_timers :],
+        "records of delivery": [
+            key for key in parts.emergency_state.deliveries if key.group != OPS or key.kind == "alert"
+        ],
+        # Each affiliation has its own.
+        "timers": [] if world.site.per_user else lasting_timers(world)[world.idle_timers :],
     }
     return {name: value for name, value in found.items() if value}

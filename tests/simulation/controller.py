@@ -1,6 +1,6 @@
 """The simulated system as the controller of OPS, with its own record of who is in alert."""
 
-from collections import deque
+from collections import defaultdict, deque
 
 from tests.simulation.cast import EMERGENCY, RADIOS, Subject, may_cancel, may_end_emergency, short
 from tests.support import wire
@@ -17,7 +17,7 @@ class Controller:
     So the IWF gets each event once for each radio, and one radio's copies may lag far behind another's.
     """
 
-    def __init__(self, agent, ledger, random):
+    def __init__(self, agent, ledger, random, accepted):
         self.alerts = {}
         self.emergency = False
         self.last_had = {}
@@ -25,11 +25,18 @@ class Controller:
         self.forgetfulness = 0
         """How often a confirmation is never sent."""
         self._agent, self._ledger, self._random = agent, ledger, random
-        self._queues = {radio: deque() for radio in RADIOS}
+        self._accepted = accepted
+        self._queues = defaultdict(deque)
 
     @property
     def busy(self):
         return any(self._queues.values())
+
+    def forget(self):
+        """All but that it once had them."""
+        self.last_had |= dict.fromkeys(self.alerts, self._agent.network.seconds())
+        self.alerts, self.emergency = {}, False
+        self._queues.clear()
 
     def restarted(self):
         """It stores its alerts and the notifications that it owes, but no confirmations."""
@@ -48,6 +55,7 @@ class Controller:
             self._agent.answer(request, 403, [wire.info(alert=True if alert is False else None)])
             return
         self._agent.answer(request, 200)
+        self._accepted(request, "county")
         if alert is False and subject.user != sender:
             self._ledger.release(subject)
         if not call and alert is not None and self._random.random() >= self.forgetfulness:

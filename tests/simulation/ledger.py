@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 
 from attrs import define
 
-from tests.simulation.cast import Subject
+from tests.simulation.cast import Subject, as_user
 from tests.simulation.wires import START
 
 
@@ -16,6 +16,8 @@ class Alarm:
     sent: float
     released: bool
     acknowledged: bool = False
+    reached: float | None = None
+    """When a service that was running got it."""
 
 
 @define(eq=False)
@@ -45,6 +47,10 @@ class Ledger:
             if any(alarm.acknowledged and not alarm.released for alarm in alarms)
         ]
 
+    @property
+    def standing(self):
+        return [alarm for alarms in self._alarms.values() for alarm in alarms if not alarm.released]
+
     def note(self, who, what):
         self.trace.append(f"{self._clock.seconds() - START:9.3f} {who:>10}  {what}")
 
@@ -66,15 +72,16 @@ class Ledger:
             self.excused.setdefault((subject, state), reason)
 
     def alarm(self, subject):
-        is_crossed = any(cancel.subject == subject for cancel in self._open)
+        is_crossed = any(cancel.subject in (subject, as_user(subject)) for cancel in self._open)
         alarm = Alarm(subject, self._clock.seconds(), released=is_crossed)
         self._alarms[subject].append(alarm)
         return alarm
 
     def release(self, subject):
         """An authorised cancellation has come after every alarm so far."""
-        for alarm in self._alarms[subject]:
-            alarm.released = True
+        for each, alarms in self._alarms.items():
+            for alarm in alarms if subject in (each, as_user(each)) else ():
+                alarm.released = True
 
     def open_cancel(self, subject):
         self.release(subject)

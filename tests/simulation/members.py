@@ -69,10 +69,20 @@ class Members:
             parts = [wire.info(session_type="private", **info)]
             self._agent.invite(user, subject.place, PARTICIPATING, parts, done, focus=True)
 
-    def affiliate(self, user, joins):
-        parts = [wire.info(request_uri=FIRE, calling_user=user), wire.pidf(FIRE, user, "urn:uuid:far")]
+    def affiliate(self, user, joins, new_client=False):
+        """From a client that may be new, and then knows of no alert."""
+        client = f"urn:uuid:far{next(self._numbers) if new_client else ''}"
+        parts = [wire.info(request_uri=FIRE, calling_user=user), wire.pidf(FIRE, user, client)]
+        before = len(self._agent.network.sent)
+
+        def done(response):
+            if new_client and joins and response and response.status == 200:
+                for subject in [each for each in self.heard[user] if each.user != EMERGENCY]:
+                    if self._heard_at.get((user, subject), 0) <= before:
+                        self.heard[user][subject] = False
+
         headers = [("Event", "presence"), ("Expires", FOREVER if joins else "0")]
-        self._agent.send("PUBLISH", CONTROLLING, parts, bool, headers)
+        self._agent.send("PUBLISH", CONTROLLING, parts, done, headers)
 
     def _granted(self, user, subject, alarm, response, client):
         if alarm:

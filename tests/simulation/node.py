@@ -7,7 +7,7 @@ from twisted.internet.defer import Deferred
 
 from iwf.node.service import Service
 from iwf.store import StoreError, open_engine
-from tests.simulation.cast import EMERGENCY, TALKGROUPS, Subject, Variant, configuration
+from tests.simulation.cast import EMERGENCY, TALKGROUPS, Subject, Variant, configuration, subjects_of
 from tests.support.world import IWF
 
 SHORTEST_WRITE = 0.001
@@ -25,8 +25,14 @@ class Disk:
 
     @property
     def alerts(self):
-        keys = (json.loads(key) for kind, key in self._rows if kind == "alert")
-        return [Subject(user, group or to) for user, group, to in keys]
+        found = []
+        for (kind, key), body in self._rows.items():
+            if kind == "alert":
+                user, group, to = json.loads(key)
+                found += subjects_of(
+                    user, group or to, [radio["unit"] for radio in json.loads(body)["radios"]]
+                )
+        return found
 
     @property
     def kinds(self):
@@ -76,23 +82,23 @@ class Disk:
 class Node:
     """`service` is None while no process runs."""
 
-    def __init__(self, network, folder, random, few_ports):
+    def __init__(self, network, folder, random, site):
         self.disk = Disk(random)
         self.variant = Variant()
         self.service = self.reactor = None
-        self._network, self._folder, self._few_ports = network, folder, few_ports
+        self._network, self._folder, self._site = network, folder, site
         for file in folder.iterdir():
             file.unlink()
 
     @property
     def alerts(self):
         """As operators see them, delivered or not."""
-        return [Subject(key.user, key.group or key.to) for key in self.service.wiring.emergency_state.alerts]
+        return _alerts_in(self.service)
 
     def unstored(self, service):
         """What a process that has ended had in memory, for each subject on which the disk differs."""
         emergency_state = service.wiring.emergency_state
-        remembered = [Subject(key.user, key.group or key.to) for key in emergency_state.alerts]
+        remembered = _alerts_in(service)
         remembered += [
             Subject(EMERGENCY, each) for each in TALKGROUPS if emergency_state.group(each).emergency
         ]
@@ -111,6 +117,7 @@ class Node:
     def start(self):
         self.reactor = self._network.reactor(IWF)
         service = Service(self._load(), self.reactor, source=self._load, threads=False)
+        service.sip_observers.append(self._network.service_handled)
         with mock.patch("iwf.node.service.open_engine", self.disk.mount):
             self.finish(service.start())
         self.service = service
@@ -146,4 +153,13 @@ class Node:
         raise AssertionError(f"{work} does not finish")
 
     def _load(self):
-        return configuration(self._folder, self.variant, self._few_ports)
+        return configuration(self._folder, self.variant, self._site)
+
+
+def _alerts_in(service):
+    alerts = service.wiring.emergency_state.alerts.items()
+    return [
+        subject
+        for key, alert in alerts
+        for subject in subjects_of(key.user, key.group or key.to, [radio.unit for radio in alert.radios])
+    ]

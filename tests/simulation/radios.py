@@ -6,7 +6,8 @@ import json
 from twisted.internet.protocol import ClientFactory
 from twisted.protocols.basic import LineOnlyReceiver
 
-from tests.simulation.cast import EMERGENCY, RADIOS, TALKGROUPS, UNITS, Subject, may_cancel, short
+from tests.simulation.cast import EMERGENCY, EVERY_RADIO, TALKGROUPS, UNITS, Subject, may_cancel, short
+from tests.simulation.delivery import Request
 from tests.support.world import IWF, SECRET
 
 CONNECTIONS = 8
@@ -44,8 +45,9 @@ class Connection(LineOnlyReceiver):
 class Radios:
     """`heard` is the last word on each subject that the radios have had, by an event or by a result."""
 
-    def __init__(self, network, ledger, acknowledged):
+    def __init__(self, network, ledger, acknowledged, delivery):
         self.heard = {}
+        self._delivery = delivery
         self._network, self._ledger, self._acknowledged = network, ledger, acknowledged
         self._reactor = network.reactor("10.0.0.3")
         self._connections = []
@@ -75,8 +77,8 @@ class Radios:
     def ask(self, user, kind, place, on_result=bool, connection=None, **fields):
         """Returns the connection, or None if the request could not be sent."""
         target = {"talkgroup": TALKGROUPS[place]} if place in TALKGROUPS else {"to": UNITS[place]}
-        request = {"type": kind, "unit": RADIOS[user], **target, **fields}
-        free = (each for each in self._connections if not each.asked.get((kind, RADIOS[user])))
+        request = {"type": kind, "unit": EVERY_RADIO[user], **target, **fields}
+        free = (each for each in self._connections if not each.asked.get((kind, EVERY_RADIO[user])))
         connection = connection if connection and connection.connected else next(free, None)
         if not connection or not connection.connected:
             return None
@@ -84,8 +86,13 @@ class Radios:
         def answered(result):
             outcome = "ok" if result["ok"] else f"refused: {result['reason']}"
             self._ledger.note(short(user), f"{kind} {short(place)} is {outcome} {result.get('alert', '')}")
+            if emergency:
+                # What could not be stored has been passed on.
+                emergency.granted = result["ok"] or "stored" in result["reason"]
             on_result(result)
 
+        emergency = Request(Subject(user, place), self._network.seconds()) if kind == "emergency" else None
+        self._delivery.requests += [emergency] if emergency else []
         self._ledger.note(short(user), f"{kind} {short(place)} {fields or ''}")
         connection.ask(request, answered)
         return connection
@@ -103,6 +110,7 @@ class Radios:
         def send(left, connection=None):
             if not alarm.acknowledged and self._repeating.get(subject) is alarm:
                 connection = self.ask(user, kind, place, answered, connection, **fields)
+                alarm.reached = alarm.reached or (connection and self._network.seconds())
                 if left:
                     self._reactor.callLater(REPEAT_AFTER, send, left - 1, connection)
 
@@ -128,7 +136,7 @@ class Radios:
 
     def talk(self, user, place, seconds, **fields):
         if connection := self.ask(user, "talk", place, **fields):
-            frame = json.dumps({"type": "audio", "unit": RADIOS[user], "pcm": _SPEECH}).encode()
+            frame = json.dumps({"type": "audio", "unit": EVERY_RADIO[user], "pcm": _SPEECH}).encode()
             for number in range(2):
                 self._reactor.callLater(0.02 * number, connection.sendLine, frame)
             self._reactor.callLater(seconds, self.ask, user, "release", place)

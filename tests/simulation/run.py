@@ -3,6 +3,7 @@
 import contextlib
 import gc
 import hashlib
+import inspect
 import random
 import tempfile
 import traceback
@@ -11,9 +12,22 @@ from unittest import mock
 
 from twisted.logger import LogLevel, formatEvent, globalLogPublisher
 
+from iwf.peers.leg import SipLeg
+from iwf.peers.message_client import MessageClient
+from iwf.sip.transports import Transports
+from iwf_jsonl import JsonlAdapter
+from tests.simulation.cast import Site
 from tests.simulation.steps import Steps
 from tests.simulation.world import World
 
+_SENDERS = (
+    (MessageClient, "submit"),
+    (MessageClient, "deliver"),
+    (SipLeg, "invite"),
+    (SipLeg, "change"),
+    (Transports, "_datagram"),
+    (JsonlAdapter, "deliver"),
+)
 _EXPECTED_ERRORS = ("The state is not being stored", "Closing with changes that are not stored")
 
 
@@ -28,8 +42,8 @@ def scratch_folder():
 def run(seed, folder):
     """Returns the world as the run has left it. Its ledger has the violations and the trace."""
     chance = random.Random(seed)
-    world = World(chance, folder, few_ports=chance.random() < 0.2)
-    with _seeded(seed), _no_errors_logged(world.ledger):
+    world = World(chance, folder, Site(*(chance.random() < share for share in (0.2, 0.3, 0.3))))
+    with _seeded(seed), _no_errors_logged(world.ledger), _exceptions_in_sending(world, chance):
         try:
             world.begin()
             Steps(world, chance).play()
@@ -63,12 +77,39 @@ def _seeded(seed):
         random.setstate(state)
 
 
+class Injected(Exception):
+    """Stands for any fault of ours in sending."""
+
+
+@contextlib.contextmanager
+def _exceptions_in_sending(world, chance):
+    def perhaps_raise():
+        if world.exceptions and chance.random() < world.exceptions:
+            world.ledger.tally["exceptions injected"] += 1
+            raise Injected
+
+    def faulty(method):
+        def plain(*arguments, **options):
+            perhaps_raise()
+            return method(*arguments, **options)
+
+        async def coroutine(*arguments, **options):
+            return await plain(*arguments, **options)
+
+        return coroutine if inspect.iscoroutinefunction(method) else plain
+
+    with contextlib.ExitStack() as patches:
+        for owner, name in _SENDERS:
+            patches.enter_context(mock.patch.object(owner, name, faulty(getattr(owner, name))))
+        yield
+
+
 @contextlib.contextmanager
 def _no_errors_logged(ledger):
     def observe(event):
         if event["log_level"] in (LogLevel.error, LogLevel.critical):
             text, failure = formatEvent(event), event.get("log_failure")
-            is_expected = text.startswith(_EXPECTED_ERRORS)
+            is_expected = text.startswith(_EXPECTED_ERRORS) or (failure and failure.check(Injected))
             ledger.require(is_expected, "error", text + (failure.getTraceback() if failure else ""))
 
     globalLogPublisher.addObserver(observe)

@@ -4,7 +4,9 @@ from tests.simulation.cast import (
     EMERGENCY,
     PEER_USERS,
     RADIOS,
+    STORM,
     UNITS,
+    UNLISTED,
     Subject,
     Variant,
     may_cancel,
@@ -12,7 +14,7 @@ from tests.simulation.cast import (
 )
 from tests.simulation.members import alert_of
 from tests.simulation.node import SHORTEST_WRITE
-from tests.support.world import CHIEF, DISPATCH, ENGINE, FIRE, IWF, MEDIC, OPS, PEER, ROOKIE
+from tests.support.world import CHIEF, DISPATCH, ENGINE, FIRE, IWF, MEDIC, NURSE, OPS, PEER, ROOKIE
 
 STEPS = 30
 PAUSES = (0, 0, 0, 0.001, 0.02, 0.1, 0.3, 1, 1, 3, 12, 40)
@@ -39,6 +41,11 @@ class Steps:
             self._affiliation: 1,
             self._reload: 1,
             self._partition: 1,
+            self._members_fall_silent: 1,
+            self._peer_stops_reading: 1,
+            self._unlisted_radio_acts: 3,
+            self._radio_moves: 2,
+            self._storm: 0.3,
             self._disk: 1,
             self._radios_disconnect: 1,
             self._peer_restarts: 1,
@@ -76,6 +83,35 @@ class Steps:
     def _radio_cancels(self):
         user, group = self._pick(self._radios), self._pick(self._groups)
         self._world.radios.cancel(user, Subject(user, group), group, end_emergency=self._maybe(0.2))
+
+    def _radio_moves(self):
+        user, group = self._pick(self._radios), self._pick(self._groups)
+        self._world.radios.alarm(user, group, lat=self._random.randint(0, 9), lon=8)
+
+    def _unlisted_radio_acts(self):
+        radios, user, group = self._world.radios, self._pick(list(UNLISTED)), self._pick(self._groups)
+        if self._maybe(0.6):
+            radios.alarm(user, group, repeats=self._pick((0, 2)), lat=UNLISTED[user] % 10, lon=8)
+        else:
+            radios.cancel(user, Subject(user, group), group)
+
+    def _storm(self):
+        group, (kind, fields) = (
+            self._pick(self._groups),
+            self._pick((("alert", {}), ("emergency", {"alert": True}))),
+        )
+        for user in STORM:
+            self._world.radios.alarm(user, group, kind, **fields)
+
+    def _members_fall_silent(self):
+        """Until the weather changes."""
+        self._world.system.silent.update(self._random.sample((DISPATCH, MEDIC, NURSE), self._pick((1, 3))))
+        self._world.ledger.note("peer", f"is silent for {sorted(self._world.system.silent)}")
+
+    def _peer_stops_reading(self):
+        """Until the weather changes."""
+        self._world.ledger.note("peer", "stops reading")
+        self._world.system.agent.set_reading(False)
 
     def _chief_cancels(self):
         subject, user = self._some_alert(), self._pick([CHIEF, CHIEF, *self._radios])
@@ -159,7 +195,7 @@ class Steps:
 
     def _affiliation(self):
         if self._maybe(0.5):
-            self._world.system.members.affiliate(ROOKIE, joins=self._maybe(0.6))
+            self._world.system.members.affiliate(ROOKIE, joins=self._maybe(0.6), new_client=self._maybe(0.5))
         else:
             kind = self._pick(("affiliate", "deaffiliate"))
             self._world.radios.ask(self._pick(self._radios), kind, self._pick(self._groups))
@@ -174,6 +210,10 @@ class Steps:
         world.network.heal()
         world.network.misbehave(self._random, loss, self._pick((0, 0.3)), jitter)
         world.system.overload = self._pick((0, 0, 0.2))
+        world.system.refusal = self._pick((0, 0, 0, 0, 0.3))
+        world.exceptions = self._pick((0, 0, 0, 0.15))
+        world.system.silent.clear()
+        world.system.agent.set_reading(True)
         world.system.controller.forgetfulness = self._pick((0, 0, 0.4))
         world.ledger.note("network", f"loses {loss:.0%} and delays by up to {jitter} s")
 

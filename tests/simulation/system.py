@@ -9,8 +9,11 @@ from iwf.model.floor import FloorGranted, FloorIdle, FloorRelease, FloorRequest,
 from tests.simulation.agent import MEDIA_PORT, Agent
 from tests.simulation.controller import Controller
 from tests.simulation.members import Members
+from tests.simulation.owner import Owner
 from tests.support import floor_codec
 from tests.support.world import DISPATCH, FIRE, IWF, OPS, PEER
+
+REFUSAL = "a call for help that the system refused"
 
 
 class Floor(DatagramProtocol):
@@ -28,12 +31,16 @@ class Floor(DatagramProtocol):
 
 
 class System:
-    def __init__(self, network, ledger, random, acknowledged):
-        self.agent = Agent(network, self._handle)
-        self.controller = Controller(self.agent, ledger, random)
+    def __init__(self, network, ledger, random, acknowledged, delivery, tcp):
+        self.agent = Agent(network, self._handle, tcp)
+        self.controller = Controller(self.agent, ledger, random, delivery.accepted)
+        self.owner = Owner(self.agent)
         self.members = Members(self.agent, ledger, acknowledged)
-        self.overload = 0
-        """How often a request gets 503."""
+        self.overload = self.refusal = 0
+        """How often a request gets 503, and how often a call for help gets 403."""
+        self.silent = set()
+        """The members for whom nothing is answered."""
+        self._ledger, self._delivery = ledger, delivery
         self._random = random
         self._floor = None
         self._sequence = 0
@@ -48,6 +55,7 @@ class System:
         self.agent.reactor.listenUDP(MEDIA_PORT + 2, self._floor, PEER)
         self.controller.restarted()
         self.members.restarted()
+        self.owner.restarted()
 
     def talk(self, call, seconds):
         ports = re.findall(rb"m=\w+ (\d+)", call.offer.body)
@@ -64,10 +72,20 @@ class System:
         self.agent.reactor.callLater(seconds, self._floor.say, ending, control)
 
     def _handle(self, request, call):
+        recipient = call.user if call and call.place != OPS else request.info.get("request_uri")
         if self._random.random() < self.overload:
             self.agent.answer(request, 503)
-        elif (call.place if call else request.info["request_uri"]) == OPS:
+        elif request.method in ("PUBLISH", "SUBSCRIBE"):
+            self.owner.request(request)
+        elif request.method == "MESSAGE" and recipient in self.silent:
+            return
+        elif True in request.claims.values() and self._random.random() < self.refusal:
+            for subject in request.claims:
+                self._ledger.excuse(subject, REFUSAL, True, False)
+            self.agent.answer(request, 403)
+        elif (call.place if call else recipient) == OPS:
             self.controller.request(request, call)
         else:
             self.agent.answer(request, 200)
+            self._delivery.accepted(request, recipient)
             self.members.told(request)

@@ -1,4 +1,4 @@
-"""The network, with a tap on the SIP datagrams."""
+"""The network, with a tap on the SIP messages."""
 
 from functools import cached_property
 
@@ -7,6 +7,7 @@ from lxml import etree
 from iwf.adapter.testing import Network
 from tests.simulation.cast import EMERGENCY, Subject, short
 from tests.support import wire
+from tests.support.world import IWF
 
 START = 1_800_000_000.0
 SIP_PORT = 5060
@@ -27,6 +28,10 @@ class Sip(wire.Message):
         self.status = int(self.line.split()[1]) if self.line.startswith("SIP/") else None
         number, self.method = self["CSeq"].split()
         self.cseq, self.call_id = int(number), self["Call-ID"]
+
+    @property
+    def key(self):
+        return self.branch, self.method, self.status
 
     def __str__(self):
         said = " ".join(
@@ -55,7 +60,7 @@ class Sip(wire.Message):
     def claims(self):
         """What a request says of each subject. `alert` false beside `emergency` true says nothing."""
         info, said = self.info, {}
-        if self.status or "calling_user" not in info:
+        if self.status or "calling_user" not in info or self.method in ("PUBLISH", "SUBSCRIBE"):
             return said
         place, alert = info.get("calling_group", info["request_uri"]), info.get("alert")
         if alert or (alert is False and not info.get("emergency")):
@@ -66,17 +71,38 @@ class Sip(wire.Message):
 
 
 class Wires(Network):
-    """`on_sent` and `on_arrival` are shown each copy of a SIP datagram, as the packet and its `Sip`."""
+    """`on_sent` and `on_arrival` are shown each copy of a SIP message, as the packet and its `Sip`."""
 
     def __init__(self):
         super().__init__(start=START)
         self.on_sent, self.on_arrival = [], []
-        self._read = {}
+        self._read, self._streamed = {}, {}
 
     def read(self, data):
         if data not in self._read:
             self._read[data] = Sip(data, len(self.sent))
         return self._read[data]
+
+    def arrived(self, data, host):
+        """A whole message has been read from a connection."""
+        self._tell_of_arrival(self.read(data).key, host)
+
+    def service_handled(self, message, path, sent):
+        if path.reliable and not sent:
+            key = (message.via.branch, message.cseq.method, getattr(message, "status", None))
+            self._tell_of_arrival(key, IWF)
+
+    def _tell_of_arrival(self, key, host):
+        packet = self._streamed[key, host]
+        for observer in self.on_arrival:
+            observer(packet, self.read(packet.data))
+
+    def _record_write(self, source, destination, data):
+        super()._record_write(source, destination, data)
+        if SIP_PORT in (source[1], destination[1]):
+            self._streamed[self.read(data).key, destination[0]] = self.sent[-1]
+            for observer in self.on_sent:
+                observer(self.sent[-1], self.read(data))
 
     def _send_datagram(self, source, destination, data):
         super()._send_datagram(source, destination, data)

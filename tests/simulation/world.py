@@ -4,44 +4,70 @@ from functools import partial
 
 from twisted.internet.defer import Deferred
 
+from iwf.model.identity import Radio
 from iwf.model.signals import AlertKey
 from tests.simulation import checks
-from tests.simulation.cast import EMERGENCY, OPERATOR, PEER_USERS, RADIOS, TALKGROUPS, Subject
+from tests.simulation.cast import (
+    EMERGENCY,
+    OPERATOR,
+    PEER_USERS,
+    RADIOS,
+    STORM,
+    TALKGROUPS,
+    UNLISTED,
+    Subject,
+    as_user,
+)
+from tests.simulation.delivery import Delivery
 from tests.simulation.ledger import Ledger
 from tests.simulation.node import SHORTEST_WRITE, Node
 from tests.simulation.radios import Radios
 from tests.simulation.system import System
 from tests.simulation.watch import Watch
 from tests.simulation.wires import Wires
-from tests.support.timers import timers
-from tests.support.world import CHIEF, DISPATCH, FIRE, IWF, OPS, PEER
+from tests.support.world import CHIEF, DISPATCH, FIRE, IWF, OPS, PEER, STRANGER
 
 SETTLING = 300
 """Seconds. Longer than any chain of timeouts, back-off and doubt."""
 UNSTORED_HELP = "a call for help that was passed on, and lost with the process before it was stored"
 UNSTORED_END = "an end that was passed on while the disk failed, and lost with the process"
+FORGOTTEN = "an alert or emergency of the system's own, which it forgot without a word"
+UNSEEN_RESTART = "a restart of the system while the service had no subscription to lose"
 
 
 class World:
-    subjects = [Subject(user, group) for group in TALKGROUPS for user in (*RADIOS, *PEER_USERS, EMERGENCY)]
+    subjects = [
+        Subject(user, group)
+        for group in TALKGROUPS
+        for user in (*RADIOS, *STORM, STRANGER, *PEER_USERS, EMERGENCY)
+    ]
 
-    def __init__(self, random, folder, few_ports=False):
+    def __init__(self, random, folder, site):
+        self.site = site
         self.network = network = Wires()
         self.ledger = ledger = Ledger(network)
-        self.node = Node(network, folder, random, few_ports)
-        self.system = System(network, ledger, random, partial(checks.acknowledged, self))
-        self.radios = Radios(network, ledger, partial(checks.acknowledged, self))
+        self.delivery = Delivery(network, ledger)
+        self.node = Node(network, folder, random, site)
+        self.system = System(
+            network, ledger, random, partial(checks.acknowledged, self), self.delivery, site.tcp
+        )
+        self.radios = Radios(network, ledger, partial(checks.acknowledged, self), self.delivery)
         self.watch = Watch(network, ledger, self.system.controller)
         self.idle_timers = 0
+        self.forgotten = []
+        self.exceptions = 0
+        """How often sending raises one."""
 
     def begin(self):
         self.revive()
         self.network.advance(1)
-        self.idle_timers = len(timers(self.node.reactor))
+        self.idle_timers = len(checks.lasting_timers(self))
 
     def wait(self, seconds):
         self.network.advance(seconds)
         checks.kept(self)
+        if self.node.service:
+            self.delivery.check(self.node.service.status)
 
     def revive(self):
         """Start whatever is not running."""
@@ -50,6 +76,7 @@ class World:
             self.system.start()
         if not self.node.service:
             self.ledger.note("iwf", "starts")
+            self.delivery.service_started()
             self.node.start()
         if not self.radios.connected:
             self.ledger.note("radios", "connect")
@@ -70,12 +97,29 @@ class World:
             if stood or was_failing:
                 ledger.excuse(subject, UNSTORED_HELP if stood else UNSTORED_END, not stood)
         self.watch.restarted(IWF)
+        self._excuse_forgotten(UNSEEN_RESTART, self.forgotten)
         self.network.advance()
 
     def kill_peer(self):
         self.ledger.note("peer", "is killed")
         self.system.agent.kill()
         self.watch.restarted(PEER)
+        if self.site.per_user:
+            self.forgotten = list(self.system.controller.alerts)
+            self.system.controller.forget()
+            self._excuse_forgotten(FORGOTTEN, [*PEER_USERS, EMERGENCY])
+            if not self.node.service or not self.watches_peer():
+                self._excuse_forgotten(UNSEEN_RESTART, self.forgotten)
+
+    def watches_peer(self):
+        """Whether the service has a subscription whose loss would show a restart."""
+        return any(
+            each.watched for each in self.node.service.wiring.affiliations._publishers["county"].values()
+        )
+
+    def _excuse_forgotten(self, reason, users):
+        for user in users:
+            self.ledger.excuse(Subject(user, OPS), reason, True)
 
     def operator_cancels(self, subject, end_emergency=False):
         operator = self.node.service.wiring.operator
@@ -84,7 +128,10 @@ class World:
         else:
             group, to = (subject.place, None) if subject.place in TALKGROUPS else (None, subject.place)
             cancel = self.ledger.open_cancel(subject)
-            work = operator.cancel_alert(OPERATOR, AlertKey(subject.user, group, to), end_emergency)
+            key, unit = AlertKey(as_user(subject).user, group, to), UNLISTED.get(subject.user)
+            work = operator.cancel_alert(
+                OPERATOR, key, end_emergency, *([Radio("radio", unit)] if unit else [])
+            )
 
         def done(reply):
             self.ledger.note(OPERATOR, f"{subject} is {reply.outcome.value}: {reply.reason}")
@@ -97,7 +144,11 @@ class World:
         self.ledger.note("all", "heals")
         self.network.heal()
         self.node.disk.full, self.node.disk.longest_write = False, SHORTEST_WRITE
-        self.system.overload = self.system.controller.forgetfulness = 0
+        self.system.overload = self.system.refusal = self.system.controller.forgetfulness = (
+            self.exceptions
+        ) = 0
+        self.system.silent.clear()
+        self.system.agent.set_reading(True)
         self.revive()
 
     def reckon(self):
@@ -126,9 +177,9 @@ class World:
     def _clear_up(self):
         self.ledger.note("all", "is cleared up")
         for subject in self.node.alerts:
-            self.ledger.release(subject)
+            self.ledger.release(as_user(subject))
             if subject.place == OPS:
-                self.system.controller.apply(DISPATCH, False, subject.user)
+                self.system.controller.apply(DISPATCH, False, as_user(subject).user)
             else:
                 self.operator_cancels(subject)
         self.radios.ask(CHIEF, "emergency_cancel", FIRE)
