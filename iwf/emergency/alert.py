@@ -189,8 +189,8 @@ class StrayConfirmation(AlertEvent):
     """A confirmation with <alert-ind> false names its client, and matches no cancellation of ours."""
 
 
-class ControllerRestarted(AlertEvent):
-    """The group's controller has lost our affiliations, or was out of reach."""
+class PossiblyLost(AlertEvent):
+    """The controller has lost our affiliations or was out of reach; or nothing shows that it has it."""
 
 
 class ResendDue(AlertEvent):
@@ -366,7 +366,7 @@ def transition(alert: AlertRecord | None, event: AlertEvent) -> Transition:
             return _to(state, delivery, E.SEND)
         case _, D.PENDING | D.ACCEPTED | D.DOUBTFUL, StrayConfirmation():  # rule 4
             return _to(state, delivery, E.SEND)
-        case S.INITIATED, D.ACCEPTED | D.DOUBTFUL, ControllerRestarted() if by_radio:  # rule 23
+        case S.INITIATED, D.ACCEPTED | D.DOUBTFUL, PossiblyLost() if by_radio:  # rules 20 and 23
             return _to(state, D.PENDING, E.SEND)
         case S.CANCEL_PENDING, _, ResendDue():  # rule 3
             return _to(state, delivery, E.SEND_LATER)

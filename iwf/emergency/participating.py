@@ -18,10 +18,10 @@ from iwf.directory import Directory
 from iwf.emergency.alert import (
     AlertEvent,
     ClearedByForce,
-    ControllerRestarted,
     Effect,
     GroupRemoved,
     Located,
+    PossiblyLost,
     RadioLeft,
     Requested,
     ResendDue,
@@ -109,7 +109,7 @@ class ParticipatingAlerts(Component):
         """Rule 23: the peer may have lost our radios' alerts."""
         for key in list(self._emergency_state.alerts):
             if self._directory.peer_of(key.group or "") == peer:
-                self._emergency_state.handle(key, ControllerRestarted())
+                self._emergency_state.handle(key, PossiblyLost())
 
     async def raise_alert(self, user: User, group: Group, position: Position | None) -> Reply:
         """12.1.1.1. `MessageClient.submit` writes the request as SIP, with steps 1 to 9 and 12."""
@@ -247,11 +247,23 @@ class ParticipatingAlerts(Component):
             self._originate(key)
         if Effect.SEND_NEXT_TURN in step.effects:
             self._scheduler.soon(lambda: self._originate(key))
+        if step[:2] == (AlertState.INITIATED, Delivery.DOUBTFUL) and self._directory.peer_of(key.group or ""):
+            self._scheduler.soon(lambda: self._send_unless_delivered(key))
         if Effect.SEND_LATER in step.effects:
             if key not in self._resend_timers:
                 self._resend_timers[key] = self._scheduler.timer(lambda: self._resend_is_due(key))
             # A request, and then its confirmation, may each take a transaction's time.
             self._resend_timers[key].start(2 * 64 * self._timers.t1)
+
+    def _send_unless_delivered(self, key: AlertKey) -> None:
+        """Rule 20: a cancellation has interrupted its sending, and has failed."""
+        alert = self._emergency_state.alerts.get(key)
+        if (
+            alert
+            and alert.radios
+            and not self._emergency_state.deliveries.is_delivered(HelpKey(HelpKind.ALERT, *key))
+        ):
+            self._emergency_state.handle(key, PossiblyLost())
 
     def _resend_is_due(self, key: AlertKey) -> None:
         del self._resend_timers[key]
@@ -259,6 +271,8 @@ class ParticipatingAlerts(Component):
 
     async def _acknowledge_repeat(self, alert: AlertRecord, radio: Radio, position: Position | None) -> Reply:
         """Rule 6: a repeated alarm is acknowledged as the first is, and is no second alert."""
+        # Rule 4: the alert may be on its way again after a cancellation that can still be confirmed.
+        self._confirmations.supersede(alert.key)
         if position:
             self._locate(alert.key, radio, position)
         is_delivered = self._emergency_state.deliveries.is_delivered(HelpKey(HelpKind.ALERT, *alert.key))

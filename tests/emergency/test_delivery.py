@@ -272,6 +272,25 @@ class RetriedTests(DeliveryCase):
         self.advance(2)
         self.assertHas(self.row(), delivery="accepted", told=["county"])
 
+    def test_so_does_one_that_interrupts_its_second_sending(self):
+        self.raise_alert()
+        self.advance(60)
+        self.alert()
+        self.cancel(status=403)
+        self.assertIs(self.peer.take("MESSAGE").info["alert"], True)
+
+    def test_an_alarm_meanwhile_outlives_the_late_confirmation(self):
+        self.peer.respond(self.alert(), 503)
+        cancellation = self.cancel()
+        self.advance(10)
+        self.radio.send("alert", 4, talkgroup=202)
+        sent = self.peer.accepts("MESSAGE")
+        self.peer.respond(self.peer.take("MESSAGE"))
+        self.confirm(cancellation, alert=False)
+        self.assertEqual(
+            (self.alerts(), [each for each in sent if not each.info["alert"]]), ([(ENGINE, OPS, "MEA 3")], [])
+        )
+
     def test_force_ends_it_here_at_once_and_the_controller_is_asked_all_the_same(self):
         self.peer.accepts("MESSAGE", 503)
         self.radio.send("alert", 4, talkgroup=202)

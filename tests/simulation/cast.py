@@ -76,7 +76,8 @@ class Site(NamedTuple):
 def subject_of(row):
     """Of a row of the API."""
     return Subject(
-        f"unit {row['unit']}" if row["user"] == STRANGER else row["user"], row["group"] or row["to"]
+        f"unit {row['unit']}" if row["user"] == STRANGER and row["unit"] else row["user"],
+        row["group"] or row["to"],
     )
 
 

@@ -66,9 +66,12 @@ def agreement(world):
         # Radios have each other's requests from the air, and a result may be lost with its connection.
         if is_alert and (subject.user not in (*EVERY_RADIO, STRANGER) or subject in ledger.promised):
             ledger.agree(subject, stands, heard, "the radios")
+    refused = [subject_of(row) for row in status.undelivered() if row["kind"] == "alert"]
     for subject in ledger.promised:
         ledger.require(
-            subject in standing or subject.place not in TALKGROUPS, "kept", f"{subject} is not shown"
+            subject in standing or subject in refused or subject.place not in TALKGROUPS,
+            "kept",
+            f"{subject} is not shown",
         )
     ledger.require(
         not system.members.unconfirmed, "answered", f"no confirmation of {system.members.unconfirmed}"

@@ -69,7 +69,7 @@ class Ledger:
     def excuse(self, subject, reason, *states):
         self.note("excused", f"{subject}: {reason}")
         for state in states:
-            self.excused.setdefault((subject, state), reason)
+            self.excused.setdefault((as_user(subject), state), reason)
 
     def alarm(self, subject):
         is_crossed = any(cancel.subject in (subject, as_user(subject)) for cancel in self._open)

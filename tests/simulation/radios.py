@@ -119,12 +119,15 @@ class Radios:
     def cancel(self, user, subject, place, kind="alert_cancel", **fields):
         """A radio's own requests are in order. Another's may cross them until it has its result."""
         cancel, is_authorised = None, may_cancel(user, place)
+        earlier = [alarm for alarm in self._ledger.standing if alarm.subject == subject]
 
         def answered(result):
             self._ledger.close_cancel(cancel)
             if result["ok"] and "alert" not in result:
                 self.heard[subject] = False
                 self._ledger.require(is_authorised or subject not in self._ledger.promised, "kept", subject)
+                for alarm in earlier:
+                    alarm.released = True
 
         if subject.user == user:
             self._repeating.pop(subject, None)

@@ -160,7 +160,10 @@ class World:
         checks.agreement(self)
         if self.ledger.violations:
             return
-        self._clear_up()
+        for _ in range(2):
+            # Only so many cancellations may wait at once.
+            self._clear_up()
+            self.wait(1)
         self.wait(SETTLING)
         leftovers = checks.leftovers(self)
         self.ledger.require(not leftovers, "leak", leftovers)
