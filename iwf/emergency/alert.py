@@ -368,6 +368,8 @@ def transition(alert: AlertRecord | None, event: AlertEvent) -> Transition:
             return _to(state, delivery, E.SEND)
         case S.INITIATED, D.ACCEPTED | D.DOUBTFUL, PossiblyLost() if by_radio:  # rules 20 and 23
             return _to(state, D.PENDING, E.SEND)
+        case S.INITIATED, D.ACCEPTED, PossiblyLost():  # rule 23: we cannot send another's alert
+            return _to(state, D.DOUBTFUL)
         case S.CANCEL_PENDING, _, ResendDue():  # rule 3
             return _to(state, delivery, E.SEND_LATER)
         case _, D.DOUBTFUL, ResendDue():  # rule 3

@@ -69,6 +69,8 @@ class FailedCancellationTests(DoubtCase):
         alert, request = self.alert(), self.cancel(status=None)
         self.confirm(alert, alert=True)
         self.peer.respond(request, 403)
+        self.peer.respond(alert)
+        self.take(alert=True)
         self.peer.notifies(CHIEF, OPS, DISPATCH, alert=False, originated_by=ENGINE)
         self.assertEqual((self.alerts(), self.peer.inbox), ([], []))
 

@@ -28,6 +28,7 @@ class ControllerTests(AlertCase):
         [again] = self.peer.take_all("MESSAGE")
         self.assertHas(again.info, calling_user=ENGINE, alert=True)
         self.assertHas(self.status.alerts()[0], delivery="pending", told=[])
+        self.assertHas(self.status.alerts()[1], user=MEDIC, delivery="doubtful")
         self.peer.respond(again)
         self.advance(100)
         self.assertEqual((self.status.alerts()[0]["delivery"], self.peer.inbox), ("accepted", []))

@@ -53,9 +53,15 @@ def agreement(world):
         # Outside its call, nothing can carry a private alert to a peer. It stays listed.
         is_settled = "EA 3" in row["state"] and (row["delivery"] != "pending" or row["to"])
         ledger.require(is_settled, "answered", f"{row['user']} stays {row['state']}, {row['delivery']}")
+    # The service cannot send these again, and says that the controller may not have them.
+    doubted = [
+        subject_of(row)
+        for row in status.alerts()
+        if row["delivery"] == "doubtful" and not row["unit"] and world.site.per_user
+    ]
     for subject in world.subjects:
         stands, is_alert = subject in standing, subject.user != EMERGENCY
-        if subject.place == OPS:
+        if subject.place == OPS and subject not in doubted:
             ledger.agree(subject, stands, system.controller.state_of(subject), "the controller")
         for member in groups[FIRE]["affiliated"] if subject.place == FIRE else ():
             # One who was away may have missed an alert's end, but has been told of all that stand.

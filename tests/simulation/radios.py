@@ -21,7 +21,7 @@ class Connection(LineOnlyReceiver):
     delimiter = b"\n"
 
     def __init__(self, on_event):
-        self.asked = {}
+        self.asked, self.places = {}, {}
         self._on_event = on_event
 
     def connectionMade(self):
@@ -79,7 +79,10 @@ class Radios:
         target = {"talkgroup": TALKGROUPS[place]} if place in TALKGROUPS else {"to": UNITS[place]}
         request = {"type": kind, "unit": EVERY_RADIO[user], **target, **fields}
         free = (each for each in self._connections if not each.asked.get((kind, EVERY_RADIO[user])))
-        connection = connection if connection and connection.connected else next(free, None)
+        is_usable = (
+            connection and connection.connected and connection.places.get((kind, EVERY_RADIO[user])) == place
+        )
+        connection = connection if is_usable else next(free, None)
         if not connection or not connection.connected:
             return None
 
@@ -94,6 +97,7 @@ class Radios:
         emergency = Request(Subject(user, place), self._network.seconds()) if kind == "emergency" else None
         self._delivery.requests += [emergency] if emergency else []
         self._ledger.note(short(user), f"{kind} {short(place)} {fields or ''}")
+        connection.places[kind, EVERY_RADIO[user]] = place
         connection.ask(request, answered)
         return connection
 
@@ -126,6 +130,7 @@ class Radios:
             if result["ok"] and "alert" not in result:
                 self.heard[subject] = False
                 self._ledger.require(is_authorised or subject not in self._ledger.promised, "kept", subject)
+            if (result["ok"] and "alert" not in result) or "stored" in result.get("reason", ""):
                 for alarm in earlier:
                     alarm.released = True
 

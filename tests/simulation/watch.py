@@ -6,7 +6,8 @@ datagram is still in the network as its sender or receiver restarts, or as its s
 a later request then overtakes it, it is taken for news. Such a subject is *excused* from agreement.
 
 So is a radio's alert when the controller's word that someone else has cancelled the one before comes late,
-in that radio's own queue. It does not say which alert it ends, and no sender is notified of its own alert,
+in that radio's own queue or while it asks in vain to cancel.
+ It does not say which alert it ends, and no sender is notified of its own alert,
 so nothing follows to put it right. And so is an alert that a radio has asked in vain to cancel, when the
 confirmation of an earlier request comes: it names no request. Both leave the alert with the controller.
 """
@@ -70,7 +71,8 @@ class Watch:
         if not is_own and (subject.place == OPS or may_cancel(sender, subject.place)):
             self._ledger.release(subject)
         is_stale = subject.place == OPS and self._controller.state_of(subject)
-        if is_stale and not is_own and recipient == subject.user:
+        is_being_cancelled = subject in self._untaken.get(subject.user, ())
+        if not is_own and ((is_stale and recipient == subject.user) or is_being_cancelled):
             self._ledger.excuse(subject, OLD_CANCELLATION, False)
 
     def _note_if_taken(self, radio, subject):

@@ -242,7 +242,9 @@ class PrivateCall:
         # 8) The Resource-Priority of a normal call.
         priority = Rank.NORMAL
         # 9) Send.
-        reply = await leg.change(info, wanted, floor_request=floor_request, priority=priority)
+        reply = await or_internal_error(
+            leg.change(info, wanted, floor_request=floor_request, priority=priority)
+        )
         party.asking = None
 
         if reply.accepted:
