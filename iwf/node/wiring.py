@@ -1,6 +1,7 @@
 """The one place where the parts are put together."""
 
 from collections.abc import Awaitable, Callable
+from functools import partial
 from typing import Any
 
 from attrs import frozen
@@ -54,7 +55,7 @@ from iwf.peers.owner import PUBLISHING_AT_ONCE, PublishContext, RemoteOwner
 from iwf.peers.peer import Peer, Peers
 from iwf.peers.presence import PresenceServer
 from iwf.peers.refusals import RefusedRequests
-from iwf.peers.router import RequestRouter
+from iwf.peers.router import RequestRouter, is_urgent
 from iwf.sip import Endpoint, Uri
 from iwf.store import FreezeGuard, Retention, Store
 
@@ -338,7 +339,13 @@ class Wiring:
             ),
         )
         self.router.endpoint.servers.on_refusal = RefusedRequests(
-            directory, peers, self._stack, emergency_state, self._context.scheduler, config.timers.overdue
+            directory,
+            peers,
+            self._stack,
+            emergency_state,
+            self._context.scheduler,
+            partial(is_urgent, config.priorities),
+            config.timers.overdue,
         ).refused
         self.router.handlers = {
             "MESSAGE": messages.handle,

@@ -1,5 +1,7 @@
 """Listing each call for help that a peer sent and we refused, in whichever layer (rule 25)."""
 
+import re
+from collections.abc import Callable
 from contextlib import suppress
 
 from attrs import define
@@ -9,6 +11,7 @@ from iwf.directory import Directory
 from iwf.emergency.delivery import help_in
 from iwf.emergency.state import EmergencyState
 from iwf.mcx.info import Info, read_leniently
+from iwf.model.identity import McService
 from iwf.model.signals import Cause
 from iwf.peers.bodies import LONGEST_TEXT, signal_of
 from iwf.peers.leg import SipLeg
@@ -20,6 +23,7 @@ from iwf.sip.dialog import Stack
 from iwf.sip.server import RefusedRequest
 
 _MAY_CALL_FOR_HELP = ("MESSAGE", "INVITE", "UPDATE")
+_MAY_HOLD_INFO = re.compile(r"multipart/|application/vnd\.3gpp\.mc(ptt|video)-info", re.IGNORECASE)
 _COPY, _CANCELLED, _GLARE = 482, 487, 491
 
 
@@ -46,6 +50,7 @@ class RefusedRequests:
     _stack: Stack
     _emergency_state: EmergencyState
     _scheduler: Scheduler
+    _is_urgent: Callable[[Request], bool]
     _glare_wait: float
 
     def refused(self, refused: RefusedRequest) -> None:
@@ -71,7 +76,7 @@ class RefusedRequests:
 
     def _guess(self, request: Request) -> About | None:
         """For a request that no handler has read."""
-        if not (seen := possible_call_for_help(request)):
+        if not (seen := possible_call_for_help(request) or self._if_unread(request)):
             return None
         sender, parts = seen.calling_user or "", list[Part]()
         with suppress(Malformed):
@@ -86,3 +91,10 @@ class RefusedRequests:
         if seen.calling_group and not (group and group.peer is None):
             group = self._directory.group(seen.calling_group)
         return About(signal_of(seen, parts, sender, group.id if group else None))
+
+    def _if_unread(self, request: Request) -> Info | None:
+        """One that is too long, or whose headers are damaged, is refused before its body is read."""
+        if request.body or not _MAY_HOLD_INFO.match(request.headers.get("Content-Type") or ""):
+            return None
+        is_urgent = request.method == "MESSAGE" or (request.method == "INVITE" and self._is_urgent(request))
+        return Info(service=McService.MCPTT, alert=True) if is_urgent else None

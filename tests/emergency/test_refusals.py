@@ -41,6 +41,20 @@ class SipLayerTests(RefusalCase):
         self.assertEqual(leg.reinvite(emergency=True, headers=[("Require", "precondition")]).status, 420)
         self.assertHas(self.turned_away()[0], user=MEDIC, group=FIRE)
 
+    def test_one_that_is_too_long_or_whose_headers_are_damaged(self):
+        self.restart(lambda config: config.update(limits={"message_size": 8192}))
+        padding = ("text/plain", "x" * 8192)
+        self.peer.calls_group(MEDIC, FIRE, padding)
+        self.assertEqual(self.turned_away(), [])
+        self.peer.calls_group(
+            MEDIC, FIRE, padding, emergency=True, headers=[("Resource-Priority", "mcpttp.15")]
+        )
+        self.assertEqual(self.peer.asks(MEDIC, FIRE, padding, alert=True).status, 413)
+        [row] = self.turned_away()
+        self.assertEqual((row["count"], "over 8192 bytes" in row["reason"]), (2, True))
+        self.peer.asks(MEDIC, FIRE, alert=True, headers=[("From", "<")])
+        self.assertEqual(sum(row["count"] for row in self.turned_away()), 3)
+
     def test_while_the_service_drains(self):
         self.service.wiring.router.endpoint.serving = False
         self.assertEqual(self.peer.asks(MEDIC, FIRE, alert=True).status, 503)

@@ -60,6 +60,22 @@ class ServiceCase(CommandCase):
 
 
 class CancelTests(ServiceCase):
+    def test_force_for_a_peer_that_does_not_answer(self):
+        self.start(tokens=TOKENS)
+        self.radio.send("alert", 4, talkgroup=202)
+        self.until("it is listed", lambda: self.state("alerts"))
+        self.fails(2, "--force is for an alert", "cancel", "--group", 202, "--end-emergency", "--force")
+        self.assertIn("has not confirmed", self.does("cancel", "--unit", 4, "--force"))
+        self.assertEqual((self.state("alerts"), self.state("undelivered")), ([], []))
+        self.assertIn("by force", self.entries("--event", "alert-cleared")[0]["detail"]["reason"])
+
+    def test_one_of_two_radios_that_share_the_fallback_user(self):
+        self.start(tokens=TOKENS)
+        for unit in (7001, 7002):
+            self.radio.do("alert", unit, talkgroup=102)
+        self.does("cancel", "--unit", 7002)
+        self.assertEqual([row["unit"] for row in self.state("alerts")], [7001])
+
     def test_alerts(self):
         self.start(tokens=TOKENS)
         self.radio.do("alert", 4, talkgroup=101)

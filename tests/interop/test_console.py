@@ -13,6 +13,7 @@ from tests.interop.case import SippCase
 from tests.interop.iwf_process import Iwf, Radio, configuration, port_of
 from tests.interop.mcptt import takes_notification
 from tests.interop.processes import ProcessCase
+from tests.interop.scenario import Dialog
 from tests.support.world import DISPATCH, ENGINE, FIRE, MEDIC
 
 OPERATOR, VIEWER = "operator-token-for-tests", "viewer-token-for-tests"
@@ -46,6 +47,17 @@ class WithConsole:
 
 
 class WithPeer(WithConsole, SippCase):
+    def test_alert_that_all_refuse_is_never_shown_as_delivered(self):
+        refusals = [Dialog(f">{each}<").expect("MESSAGE").reply(403) for each in (DISPATCH, MEDIC)]
+        self.begin(*refusals, text=with_tokens(self.ports) | {"timers": {"t1": 8, "t2": 8, "failover": 30}})
+        console = self.browse().open(OPERATOR)
+        self.radio.do("alert", 4, talkgroup=101)
+        self.played(*refusals)
+        console.button("Dismiss").click()
+        console.confirm("The alarm is dismissed")
+        expect(console.rows("undelivered")).to_have_count(1)
+        self.shows("#emergencies", "Not delivered: refused")
+
     def test_alert_appears_and_is_cancelled_by_keyboard(self):
         members, news = (DISPATCH, MEDIC), {"group": FIRE}
         raised = [takes_notification(each, *LOCATED, alert=True, caller=ENGINE, **news) for each in members]
@@ -112,7 +124,7 @@ class Alone(WithConsole, ProcessCase):
         self.radio.send("alert", 4, talkgroup=999)
         self.radio.send("talk", 1, talkgroup=LOUNGE)
         self.shows("#emergencies", MARKUP)
-        self.shows("#emergencies", "2 members not told")
+        self.shows("#emergencies", "Not delivered")
         self.shows("#undelivered", "talkgroup 999")
         expect(self.page.locator("#emergencies .age")).to_have_text(re.compile(r"^(\dm )?\d+s$"))
         self.assertEqual(console.overflowing(), [])
@@ -191,11 +203,20 @@ class Alone(WithConsole, ProcessCase):
         console = self.begin().open(OPERATOR)
         self.radio.send("alert", 4, talkgroup=202)
         self.shows("#emergencies", "Not delivered yet")
+        self.shows("#emergencies", "Not delivered: overdue")
         self.shows("#summary", "1 undelivered")
         self.page.route("**/cancel*", lambda route: route.abort())
         console.button("Cancel alert", "#undelivered").click()
         console.confirm("The outcome is not known")
         expect(console.rows("emergencies")).to_have_count(1)
+
+    def test_emergency_that_the_peer_does_not_answer(self):
+        console = self.begin().open(OPERATOR)
+        self.radio.send("emergency", 4, talkgroup=202, **POSITION)
+        for fact in ("unconfirmed", "unit 4", f"{POSITION['lat']:.5f}", "Not delivered: overdue"):
+            expect(console.rows("emergencies")).to_contain_text(fact)
+        self.shows("#undelivered", "Emergency not delivered")
+        expect(self.page).to_have_title(re.compile(r"^\(1\) EMERGENCY"))
 
     def test_group_emergency_call_alarm_and_reload(self):
         config = with_tokens(self.ports)

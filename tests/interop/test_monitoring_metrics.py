@@ -39,7 +39,8 @@ HEALTHY = {
     'iwf_serving{job="iwf",instance="standby"}': 0,
     "iwf_storing": 1,
     'iwf_nodes{role="standby"}': 1,
-    "iwf_oldest_undelivered_alert_age_seconds": 1,
+    "iwf_alerts_undelivered": 0,
+    'iwf_shortages_total{resource="ports"}': 3,
     "iwf_alarms_turned_away": 0,
     "iwf_notifications_overdue": 0,
     "iwf_last_reload_failed": 0,
@@ -53,7 +54,8 @@ HEALTHY = {
     **timings(),
 }
 FAULTS = {
-    "IwfAlertUndelivered": {"iwf_oldest_undelivered_alert_age_seconds": 11},
+    "IwfAlertUndelivered": {"iwf_alerts_undelivered": 1},
+    "IwfOutOfRoom": {'iwf_shortages_total{resource="ports"}': RISING},
     "IwfAlarmTurnedAway": {"iwf_alarms_turned_away": 1},
     "IwfNotificationsOverdue": {"iwf_notifications_overdue": 3},
     "IwfAlertDeliverySlow": timings("alert"),

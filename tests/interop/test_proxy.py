@@ -9,7 +9,7 @@ from tests.interop.processes import LOOPBACK, PATIENCE, ProcessCase
 from tests.interop.sipp import Sipp, is_bound
 from tests.support.certificates import EXPIRED, Authority
 from tests.support.speech import need_amr_wb, need_tool
-from tests.support.wire import compose
+from tests.support.wire import Message, compose
 from tests.support.world import DISPATCH, ENGINE, MEDIC, OPS
 
 EDGE = "edge.example.org"
@@ -41,13 +41,36 @@ class EdgeTests(ProcessCase):
         self.iwf.connect()
         self.proxy = self.iwf.next_hop_port
 
-    def start_proxy(self):
-        start_kamailio(self, LOOPBACK, "udp", self.proxy, IWF=f'"sip:{LOOPBACK}:{self.iwf.sip_port}"')
+    def start_proxy(self, **defines):
+        start_kamailio(
+            self, LOOPBACK, "udp", self.proxy, IWF=f'"sip:{LOOPBACK}:{self.iwf.sip_port}"', **defines
+        )
 
-    def test_probes_notice_the_proxy_coming_up(self):
-        self.until("the peer is down", lambda: self.iwf.get("peers")[0]["reachable"] is False)
-        self.start_proxy()
-        self.until("the peer is up", lambda: self.iwf.get("peers")[0]["reachable"])
+    def test_probes_go_through_the_proxy_to_the_system_behind_it(self):
+        def is_reachable():
+            return self.iwf.get("peers")[0]["reachable"]
+
+        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as system:
+            system.bind(("127.0.0.2", self.ports.take()))
+            system.settimeout(PATIENCE)
+            self.start_proxy(MCPTT='"sip:{}:{}"'.format(*system.getsockname()))
+            probe = Message(system.recv(65535))
+            self.assertEqual((probe.method, probe.uri), ("OPTIONS", "sip:controlling@mcptt.example.org"))
+            self.until("the peer is down, though its proxy is up", lambda: is_reachable() is False)
+
+            def answer_a_probe():
+                data, proxy = system.recvfrom(65535)
+                probe = Message(data)
+                copied = [
+                    (name, value)
+                    for name in ("Via", "From", "To", "Call-ID", "CSeq")
+                    for value in probe.all(name)
+                ]
+                system.sendto(compose("SIP/2.0 200 OK", copied), proxy)
+                return is_reachable()
+
+            self.until("the peer is up", answer_a_probe)
+            self.until("the peer is down again", lambda: is_reachable() is False)
         self.iwf.stop()
 
     def test_only_the_mcptt_system_gets_in_and_only_to_the_iwf(self):

@@ -1,6 +1,7 @@
 """The real process, as an operator runs it."""
 
 import base64
+import resource
 import shutil
 import signal
 import subprocess
@@ -14,6 +15,21 @@ from tests.support.shared import ROOT
 
 
 class ReloadTests(ProcessCase):
+    def test_a_call_that_needs_more_files_than_there_are_shuts_nobody_out(self):
+        config, first = configuration(self.ports), self.ports.take(400)
+        config["media"]["ports"] = f"{first}-{first + 399}"
+        config["groups"][0]["affiliated"] = [f"sip:m{number}@mcptt.example.org" for number in range(100)]
+        iwf = Iwf(self, config)
+        iwf.process = self.spawn("iwf", "prlimit", "--nofile=128:256", IWF, "run", iwf.file)
+        iwf.connect().do("talk", 4, talkgroup=101)
+        self.assertEqual(resource.prlimit(iwf.process.pid, resource.RLIMIT_NOFILE), (256, 256))
+        self.assertIn("256 open files leaves room for 64 call legs", iwf.process.output + iwf.process.errors)
+        [shortage] = [row for row in iwf.get("undelivered") if row["kind"] == "shortage"]
+        self.assertEqual(shortage["count"], 36)
+        Radio(self, port_of(config["adapters"]["radio"]["listen"])).send("emergency", 1, talkgroup=202)
+        self.until("the emergency has a leg", lambda: iwf.get("history?event=call-displaced"))
+        iwf.stop()
+
     def test_a_reload_during_a_talk_burst_loses_no_frame(self):
         config = configuration(self.ports)
         config["adapters"]["second"] = {"type": "jsonl", "listen": f"tcp://{LOOPBACK}:{self.ports.take()}"}
