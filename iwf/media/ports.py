@@ -39,8 +39,8 @@ def first_ports(ports: range) -> range:
 
 
 def legs_within(files: int) -> int:
-    """Under this limit on open files. A quarter, up to 2,048, is kept for SIP, the radios and the API."""
-    return (files - min(files // 4, 2048)) // 3
+    """Under this limit on open files. A quarter, from 64 to 2,048, is kept for SIP, radios and the API."""
+    return max((files - min(max(files // 4, 64), 2048)) // 3, 1)
 
 
 class MediaSocket(DatagramProtocol):

@@ -64,10 +64,10 @@ class FileLimitTests(ShortageCase):
         super().configure(config)
         config["media"]["ports"] = "40000-40199"
 
-    def test_calls_leave_a_quarter_of_the_files_and_an_emergency_takes_a_leg(self):
-        self.patch(files.resource, "getrlimit", lambda _: (16, 16))
+    def test_calls_leave_files_over_and_an_emergency_takes_a_leg(self):
+        self.patch(files.resource, "getrlimit", lambda _: (76, 76))
         self.peer.takes_calls()
         self.radio.send("talk", 1, talkgroup=101)
-        self.assertIn("limit of 16 open files", self.shortages()[FIRE]["reason"])
+        self.assertIn("limit of 76 open files", self.shortages()[FIRE]["reason"])
         self.radio.send("emergency", 4, talkgroup=103)
         self.assertEqual((DISPATCH in self.peer.legs, self.service.wiring.ports.in_use), (True, 4))

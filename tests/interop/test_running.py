@@ -16,16 +16,16 @@ from tests.support.shared import ROOT
 
 class ReloadTests(ProcessCase):
     def test_a_call_that_needs_more_files_than_there_are_shuts_nobody_out(self):
-        config, first = configuration(self.ports), self.ports.take(400)
-        config["media"]["ports"] = f"{first}-{first + 399}"
-        config["groups"][0]["affiliated"] = [f"sip:m{number}@mcptt.example.org" for number in range(100)]
+        config, first = configuration(self.ports), self.ports.take(72)
+        config["media"]["ports"] = f"{first}-{first + 71}"
+        config["groups"][0]["affiliated"] = [f"sip:m{number}@mcptt.example.org" for number in range(18)]
         iwf = Iwf(self, config)
-        iwf.process = self.spawn("iwf", "prlimit", "--nofile=128:256", IWF, "run", iwf.file)
+        iwf.process = self.spawn("iwf", "prlimit", "--nofile=56:112", IWF, "run", iwf.file)
         iwf.connect().do("talk", 4, talkgroup=101)
-        self.assertEqual(resource.prlimit(iwf.process.pid, resource.RLIMIT_NOFILE), (256, 256))
-        self.assertIn("256 open files leaves room for 64 call legs", iwf.process.output + iwf.process.errors)
+        self.assertEqual(resource.prlimit(iwf.process.pid, resource.RLIMIT_NOFILE), (112, 112))
+        self.assertIn("112 open files leaves room for 16 call legs", iwf.process.output + iwf.process.errors)
         [shortage] = [row for row in iwf.get("undelivered") if row["kind"] == "shortage"]
-        self.assertEqual(shortage["count"], 36)
+        self.assertEqual(shortage["count"], 2)
         Radio(self, port_of(config["adapters"]["radio"]["listen"])).send("emergency", 1, talkgroup=202)
         self.until("the emergency has a leg", lambda: iwf.get("history?event=call-displaced"))
         iwf.stop()

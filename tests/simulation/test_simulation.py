@@ -7,12 +7,15 @@ from pathlib import Path
 
 from twisted.trial.unittest import SynchronousTestCase
 
-from tests.simulation.run import fingerprint, run, scratch_folder
+from tests.simulation.run import Injected, fingerprint, run, scratch_folder
 
 SEEDS = range(24)
 
 
 class SimulationTests(SynchronousTestCase):
+    def tearDown(self):
+        self.flushLoggedErrors(Injected)
+
     def test_the_invariants_hold(self):
         with scratch_folder() as folder:
             for seed in SEEDS:
