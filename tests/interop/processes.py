@@ -81,6 +81,10 @@ class Process:
             )
 
     @property
+    def pid(self):
+        return self._child.pid
+
+    @property
     def output(self):
         return read(self.output_file)
 
