@@ -39,7 +39,7 @@ def alert_id(item: AlertItem) -> str:
 
 
 def call_for_help_id(call: CallForHelp) -> str:
-    return _digest("help", *call.key, float(call.since))
+    return _digest("help", call.kind, *call.key.alert, str(call.radio), float(call.since))
 
 
 def shortage_id(shortage: Shortage) -> str:

@@ -1,6 +1,6 @@
 """The service's state as JSON values."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -28,7 +28,7 @@ from iwf.emergency.records import AlertRecord, Delivery, RefusedAlarm
 from iwf.floor import Floor
 from iwf.lmr.link import AdapterLink
 from iwf.model.identity import Group, Radio
-from iwf.model.signals import AlertKey, Position
+from iwf.model.signals import Position
 from iwf.model.states import AlertState, PriorityState, state_name
 from iwf.monitor import Subject
 from iwf.monitor.view import NodeView
@@ -107,16 +107,14 @@ class Status:
 
     def _emergencies(self) -> RowSource:
         calls = self.view.emergency_state.deliveries.values()
-        return RowSource([each for each in calls if each.kind is not HelpKind.ALERT], self._emergency)
+        return RowSource(_for_each_radio(calls), self._emergency)
 
     def _undelivered(self) -> RowSource:
         emergency_state, overdue = self.view.emergency_state, self.view.emergency_state.deliveries.overdue()
-        alerts = (
-            emergency_state.alerts[AlertKey(*each.key[1:])] for each in overdue if each.kind is HelpKind.ALERT
-        )
+        alerts = (emergency_state.alerts[each.key.alert] for each in overdue if each.kind is HelpKind.ALERT)
         items = [
             *alert_items(alerts),
-            *(each for each in overdue if each.kind is not HelpKind.ALERT),
+            *_for_each_radio(overdue),
             *emergency_state.refusals.values(),
             *self.view.shortages.current(),
             *(pending for pending in self.view.outbox.failing if not pending.posting.receipt),
@@ -143,7 +141,7 @@ class Status:
                 return _refused_alarm(item)
             case Shortage():
                 return _shortage(item)
-        return _failing(item)
+        return _failing(item, self.view.outbox.is_outdated(item))
 
     def _call(self, call: PrivateCall | GroupCall) -> Row:
         if isinstance(call, PrivateCall):
@@ -242,6 +240,11 @@ class Status:
         }
 
 
+def _for_each_radio(calls: Iterable[CallForHelp]) -> list[CallForHelp]:
+    """The emergencies among them. Rule 21 gives each radio its own row."""
+    return [each for call in calls if call.kind is not HelpKind.ALERT for each in call.for_each_radio()]
+
+
 def _delivery(call: CallForHelp | None, alert: AlertRecord | None = None) -> Row:
     """Without a record, nothing is known to have it."""
     is_delivered = call and call.status is HelpStatus.DELIVERED
@@ -309,15 +312,17 @@ def _shortage(shortage: Shortage) -> Row:
     }
 
 
-def _failing(pending: PendingNotification) -> Row:
+def _failing(pending: PendingNotification, is_outdated: bool) -> Row:
     signal = pending.posting.signal
+    is_over = is_outdated or not signal.calls_for_help
     return {
         "kind": "notification",
         "id": notification_id(pending),
         "user": signal.sender,
         "group": signal.group,
         "to": str(pending.recipient),
-        "reason": "the member cannot be reached; the IWF is still trying",
+        "reason": "the member cannot be reached; the IWF is still trying"
+        + " to say that it is over" * is_over,
         **_origin(Subject(user=signal.originator, group=signal.group, since=pending.posting.since)),
         "dismissable": False,
     }

@@ -37,7 +37,8 @@ def cancel(options: argparse.Namespace) -> None:
             raise CommandError("nothing was done")
     outcome = client.post(action.path, action.body).value
     if not outcome["ok"]:
-        raise CommandError(inert(f"could not {action.what}: {outcome['error']}"))
+        hint = "; --force ends it here all the same" if of_alert and not options.force else ""
+        raise CommandError(inert(f"could not {action.what}: {outcome['error']}{hint}"))
     print(inert(f"Done: {action.what}."))
     if outcome["note"]:
         print(inert(f"Note: {outcome['note']}."))
@@ -68,14 +69,17 @@ def _alert(client: ApiClient, options: argparse.Namespace) -> _Action:
         if all(value in (None, row[name]) for name, value in wanted.items())
     }
     if not fitting:
-        raise CommandError("there is no such alert; `iwf status` lists them")
+        raise CommandError(
+            "there is no such alert; `iwf status` lists them. A group's emergency is ended with "
+            "--group and --end-emergency, and a private one with --call"
+        )
     if len(fitting) > 1:
         choices = "".join(f"\n  {inert(_alert_name(row))}" for row in fitting.values())
         raise CommandError(f"several alerts fit; choose with --group, --to, --unit or --user:{choices}", 2)
     [row] = fitting.values()
     what, path = f"cancel {_alert_name(row)}", f"alerts/{row['id']}/cancel"
     body = {"force": True} if options.force else {}
-    what += " by force, whatever its controller says" * options.force
+    what += " by force" * options.force
     if not options.end_emergency:
         return _Action(what, path, body)
     if not row["group"]:

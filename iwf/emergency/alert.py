@@ -366,7 +366,7 @@ def transition(alert: AlertRecord | None, event: AlertEvent) -> Transition:
             return _to(state, delivery, E.SEND)
         case _, D.PENDING | D.ACCEPTED | D.DOUBTFUL, StrayConfirmation():  # rule 4
             return _to(state, delivery, E.SEND)
-        case S.INITIATED, D.ACCEPTED | D.DOUBTFUL, PossiblyLost() if by_radio:  # rules 20 and 23
+        case S.INITIATED, D.ACCEPTED | D.DOUBTFUL | D.REFUSED, PossiblyLost() if by_radio:  # rules 20 and 23
             return _to(state, D.PENDING, E.SEND)
         case S.INITIATED, D.ACCEPTED, PossiblyLost():  # rule 23: we cannot send another's alert
             return _to(state, D.DOUBTFUL)

@@ -4,7 +4,7 @@ This record is the only source of "delivered" and "overdue". It changes on evide
 that has sent the event, a failure, or the end of `timers.overdue`.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from enum import StrEnum
 from typing import Any, NamedTuple
 
@@ -13,9 +13,9 @@ from twisted.internet.defer import Deferred, succeed
 
 from iwf.base.timing import Scheduler, Timer
 from iwf.directory import Directory
-from iwf.emergency.records import AlertRecord, Delivery
+from iwf.emergency.records import MAX_RADIOS_PER_ALERT, AlertRecord, Delivery, RadioInAlert
 from iwf.model.identity import Member, Radio
-from iwf.model.signals import ACCEPTED, Cause, Position, Reply, ReplyWaiters, Signal, refusal
+from iwf.model.signals import ACCEPTED, AlertKey, Cause, Position, Reply, ReplyWaiters, Signal, refusal
 from iwf.store import Store
 
 
@@ -32,6 +32,12 @@ class HelpKey(NamedTuple):
     user: str
     group: str | None
     to: str | None = None
+    radio: Radio | None = None
+    """Only of a private emergency: radios that share the fallback user each have their own call."""
+
+    @property
+    def alert(self) -> AlertKey:
+        return AlertKey(self.user, self.group, self.to)
 
 
 def help_in(signal: Signal, to: str | None = None) -> list[HelpKey]:
@@ -76,10 +82,19 @@ class CallForHelp:
     """Each peer, member and talkgroup that has it, and since when. It grows in place, as it may be long."""
     not_carried: tuple[str, ...] = ()
     """The talkgroups and radios whose system cannot carry it."""
+    sharing: tuple[RadioInAlert, ...] = ()
+    """Each radio that has declared it as the fallback user, once there have been several (rule 21)."""
 
     @property
     def key(self) -> HelpKey:
-        return HelpKey(self.kind, self.user, self.group, self.to)
+        is_own_call = self.to and self.kind is HelpKind.EMERGENCY
+        return HelpKey(self.kind, self.user, self.group, self.to, self.radio if is_own_call else None)
+
+    def for_each_radio(self) -> list["CallForHelp"]:
+        parts = [
+            evolve(self, radio=each.radio, since=each.since, position=each.position) for each in self.sharing
+        ]
+        return parts or [self]
 
     @property
     def is_overdue(self) -> bool:
@@ -139,15 +154,24 @@ class Deliveries(Mapping[HelpKey, CallForHelp]):
         return succeed(_outcome(call))
 
     def begin(self, key: HelpKey, signal: Signal, since: float | None = None) -> None:
-        """One that is on record already keeps its age and its delivery."""
+        """One that is on record already keeps its age and, unless a further radio joins in, its delivery."""
         if call := self._table.get(key):
             is_same = signal.radio in (None, call.radio)
             position = signal.position or (call.position if is_same else None)
             self._put(evolve(call, radio=signal.radio or call.radio, position=position))
+            if (
+                signal.radio
+                and call.radio
+                and key.kind is not HelpKind.ALERT
+                and (call.sharing or not is_same)
+            ):
+                self._share(
+                    call, call.radio, RadioInAlert(signal.radio, self._scheduler.date(), signal.position)
+                )
             return
         now = self._scheduler.date()
         call = CallForHelp(**key._asdict(), since=since or now, status_since=now)
-        self._put(evolve(call, radio=signal.radio, position=signal.position))
+        self._put(evolve(call, radio=key.radio or signal.radio, position=signal.position))
         self._time(key, self._scheduler.now())
 
     def end(self, key: HelpKey) -> None:
@@ -173,8 +197,19 @@ class Deliveries(Mapping[HelpKey, CallForHelp]):
         """A user has answered 2xx, or an adapter has sent it."""
         call = self._table.get(key)
         # One radio's catching up adds nothing to what its talkgroup has had.
-        if call and not (key.group and isinstance(member, Radio)):
+        if call and member != key.user and not (key.group and isinstance(member, Radio)):
             self._told(call, str(member), self._is_dispatcher(call, member))
+
+    def awaiting(self, signal: Signal, member: Member) -> Callable[[], None]:
+        """For a request that leaves now. What is returned takes its 2xx, which is no proof of any later."""
+        told_so_far = {key: call.told for key in help_in(signal) if (call := self._table.get(key))}
+
+        def answered() -> None:
+            for key, told in told_so_far.items():
+                if (call := self._table.get(key)) and call.told is told:
+                    self.told(key, member)
+
+        return answered
 
     def explain(self, key: HelpKey, reason: str, by: Member | None = None) -> None:
         """Why no dispatcher has it so far. Others are still being tried."""
@@ -202,6 +237,16 @@ class Deliveries(Mapping[HelpKey, CallForHelp]):
             self._put(call := evolve(call, status=HelpStatus.NOT_CARRIED, status_since=now, reason=reason))
             self._note("help-not-carried", call, reason=reason)
             self._conclude(key, call)
+
+    def _share(self, call: CallForHelp, first: Radio, part: RadioInAlert) -> None:
+        parts = {
+            each.radio: each for each in call.sharing or [RadioInAlert(first, call.since, call.position)]
+        }
+        known = parts.get(part.radio)
+        parts[part.radio] = evolve(known, position=part.position or known.position) if known else part
+        self._put(evolve(self._table[call.key], sharing=tuple(parts.values())[-MAX_RADIOS_PER_ALERT:]))
+        if not known:
+            self.reset(call.key)
 
     def _is_dispatcher(self, call: CallForHelp, member: Member) -> bool:
         if call.group is None or isinstance(member, str):

@@ -110,7 +110,8 @@ class Members(Component):
         deliveries = self._emergency_state.deliveries
         if self._directory.has_mcptt_members(group.id, but=key.user):
             if not any(isinstance(member, str) and member != key.user for member in members):
-                deliveries.explain(key, "no MCPTT user is affiliated")
+                other = "other " if key.user in members else ""
+                deliveries.explain(key, f"no {other}MCPTT user is affiliated")
         elif all(member == key.user for member in members):
             deliveries.has_no_way(key, "the group has no MCPTT member, and no other talkgroup")
 

@@ -115,7 +115,8 @@ class NotificationOutbox(Component):
         self._outbox = Outbox[Notice](store, "owed", Notice, self, scheduler, timers.back_off())
         self._order = self._outbox.order
         self._told_by_call = WeakSet[PendingNotification]()
-        self._untold: Counter[HelpKey] = Counter()
+        self._untold: Counter[tuple[HelpKey, bool]] = Counter()
+        """By call for help, and by whether they are users."""
         self._ends_of_emergency: defaultdict[str | None, dict[PendingNotification, None]] = defaultdict(dict)
         for pending in self._outbox.entries:
             self._added(pending)
@@ -129,7 +130,11 @@ class NotificationOutbox(Component):
 
     def untold(self, key: AlertKey) -> int:
         """How many members have yet to be notified of this alert."""
-        return self._untold[HelpKey(HelpKind.ALERT, *key)]
+        return sum(self._untold[HelpKey(HelpKind.ALERT, *key), users] for users in (True, False))
+
+    def is_outdated(self, pending: PendingNotification) -> bool:
+        """Whether the end of what it announces is queued behind it."""
+        return pending.is_pending and not self._standing(pending)
 
     async def start(self) -> None:
         self._outbox.start()
@@ -166,20 +171,28 @@ class NotificationOutbox(Component):
         """Store a notification that a call carries. What is returned takes whether the member said 2xx.
 
         It is sent unless the member did. It is sent too if an older one goes by MESSAGE, which may arrive
-        after the call's request, and must not be the last.
+        after the call's request, and must not be the last. A 2xx may yet follow a False.
         """
         [pending] = self._hold([member], Notice(signal=signal))
         ahead = list(self._order.ahead(pending))
+        answered = self._deliveries.awaiting(signal, member)
 
         def settle(accepted: bool) -> None:
             if accepted and pending.is_pending and all(each in self._told_by_call for each in ahead):
                 self._told_by_call.add(pending)
                 self.delivered(pending)
                 self._outbox.drop(pending)
+            elif accepted and not ahead:
+                answered()
             else:
                 self.release(pending)
 
         return settle
+
+    def if_told_by_call(self, member: str, signal: Signal) -> Callable[[bool], None]:
+        """The same for a standing call for help, which the member is owed no notification of."""
+        answered = self._deliveries.awaiting(signal, member)
+        return lambda accepted: answered() if accepted else None
 
     def is_pending(self, member: Member, signal: Signal) -> bool:
         """Whether the member is yet to hear of something that this signal is about."""
@@ -219,14 +232,20 @@ class NotificationOutbox(Component):
         self._edges.send(pending, report)
 
     def delivered(self, pending: PendingNotification) -> None:
+        signal = pending.posting.signal
         for key in self._standing(pending):
-            self._deliveries.told(key, pending.recipient)
+            # Rule 21: a shared alert has arrived once its latest radio's has.
+            behind = (
+                self._order.behind(pending, _topic(signal, key.kind)) if key.kind is HelpKind.ALERT else ()
+            )
+            if all(later.posting.signal.radio == signal.radio for later in behind):
+                self._deliveries.told(key, pending.recipient)
 
     def failed(self, pending: PendingNotification, reply: Reply) -> bool:
         self.changes += 1
         if reply.cause is Cause.NOT_CARRIED:
             for key in self._standing(pending):
-                self._deliveries.not_carried(key, pending.recipient, is_last=self._untold[key] == 1)
+                self._deliveries.not_carried(key, pending.recipient, is_last=self._is_last_left(key, pending))
             return False
         if reply.outcome is Outcome.REFUSED or self._has_expired(pending, reply):
             self.abandoned(pending, reply.reason or reply.outcome.value)
@@ -243,7 +262,7 @@ class NotificationOutbox(Component):
         if standing:
             self._refusals.record_signal(notice.signal, explanation)
         for key in standing:
-            if self._untold[key] == 1:
+            if self._is_last_left(key, pending):
                 self._deliveries.fail(key, explanation, refused=True, by=pending.recipient)
         self._store.note(
             "confirmation-failed" if notice.receipt else "notification-failed",
@@ -256,9 +275,10 @@ class NotificationOutbox(Component):
     def removed(self, pending: PendingNotification) -> None:
         self.changes += 1
         for key in pending.posting.calls_for_help:
-            self._untold[key] -= 1
-            if not self._untold[key]:
-                del self._untold[key]
+            counted = key, isinstance(pending.recipient, str)
+            self._untold[counted] -= 1
+            if not self._untold[counted]:
+                del self._untold[counted]
         if (signal := pending.posting.signal).emergency is False:
             self._ends_of_emergency[signal.group].pop(pending, None)
 
@@ -282,7 +302,7 @@ class NotificationOutbox(Component):
         self.changes += 1
         notice = pending.posting
         for key in pending.posting.calls_for_help:
-            self._untold[key] += 1
+            self._untold[key, isinstance(pending.recipient, str)] += 1
         if notice.signal.emergency is False and not notice.receipt:
             self._ends_of_emergency[notice.signal.group][pending] = None
 
@@ -296,6 +316,10 @@ class NotificationOutbox(Component):
         ):
             return earlier
         return None
+
+    def _is_last_left(self, key: HelpKey, pending: PendingNotification) -> bool:
+        """Of its kind, since no talkgroup stands in for a dispatcher."""
+        return self._untold[key, isinstance(pending.recipient, str)] == 1
 
     def _is_last(self, pending: PendingNotification, kind: HelpKind) -> bool:
         return self._order.is_last(pending, _topic(pending.posting.signal, kind))

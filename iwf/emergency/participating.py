@@ -325,7 +325,9 @@ class ParticipatingAlerts(Component):
         if key in self._emergency_state.alerts or (await self._cancel(group, request)).accepted:
             return
         if back_off.failures + 1 < MAX_REPEATS and key not in self._emergency_state.alerts:
-            retry = self._scheduler.timer(lambda: spawn(self._cancel_in_background(group, request, back_off)))
+            # By then the group's emergency may be someone else's.
+            again = evolve(request, emergency=None)
+            retry = self._scheduler.timer(lambda: spawn(self._cancel_in_background(group, again, back_off)))
             retry.start(back_off.failed())
 
     async def _cancel_again(self, group: Group, request: Signal) -> Reply:

@@ -10,6 +10,8 @@ from iwf.model.identity import Radio
 from iwf.model.signals import AlertKey, Location, Position, Signal
 from iwf.model.states import AlertState, CallState, state_name
 
+MAX_RADIOS_PER_ALERT = 1000
+
 
 class Delivery(StrEnum):
     """Whether the group's controller has the alert, which the 3GPP state alone does not say."""

@@ -31,7 +31,7 @@ from iwf.emergency.alert import (
     transition,
 )
 from iwf.emergency.delivery import Deliveries, HelpKey, HelpKind, HelpStatus, help_in
-from iwf.emergency.records import Alarm, AlertRecord, Delivery, GroupState, RadioInAlert
+from iwf.emergency.records import MAX_RADIOS_PER_ALERT, Alarm, AlertRecord, Delivery, GroupState, RadioInAlert
 from iwf.emergency.refusals import RefusedAlarms, peer_behind
 from iwf.model.identity import Radio, User
 from iwf.model.signals import NOT_STORED, AlertKey, Reply, Signal
@@ -40,7 +40,6 @@ from iwf.store import Store
 
 MAX_ALERTS = 100_000
 """For each peer."""
-MAX_RADIOS_PER_ALERT = 1000
 MAX_IN_EMERGENCY = 10_000
 
 
@@ -334,6 +333,9 @@ class EmergencyState:
                 Unanswered() | Refused() | GroupRemoved() | RefusedInCall(),
                 Delivery.PENDING | Delivery.REFUSED,
             ):
+                if alert.delivery is Delivery.REFUSED:
+                    # A controller that refuses a new position may well have lost the alert.
+                    deliveries.reset(key)
                 deliveries.fail(key, alert.reason, refused=alert.delivery is Delivery.REFUSED)
 
     def _start_emergency(self, notification: Signal, group: str) -> None:
@@ -407,7 +409,7 @@ class EmergencyState:
             self.deliveries.end(call.key)
         for key in [key for key in standing if key not in self.deliveries]:
             self.deliveries.begin(key, *standing[key])
-            alert = self._alerts.get(AlertKey(*key[1:])) if key.kind is HelpKind.ALERT else None
+            alert = self._alerts.get(key.alert) if key.kind is HelpKind.ALERT else None
             if alert and key.to and alert.state is not AlertState.CONFIRM_PENDING:
                 self.deliveries.told(key, key.to)
             elif not alert or alert.delivery in (Delivery.ACCEPTED, Delivery.DOUBTFUL):

@@ -1,6 +1,6 @@
 """How fast an outbox sends: a window for each destination, and a few entries in each reactor turn."""
 
-from collections import OrderedDict, deque
+from collections import Counter, OrderedDict, deque
 from collections.abc import Callable, Hashable
 from functools import partial
 from typing import Generic, NamedTuple
@@ -37,6 +37,8 @@ LIMITS = {
     Urgency.NORMAL: Limits(window=256, unanswered=512),
     Urgency.BACKGROUND: Limits(window=128, unanswered=256),
 }
+FAIR_SHARE = 2
+"""Once half of `unanswered` is reached, a recipient with this many gets no more until it answers one."""
 
 
 class Window(Generic[P]):
@@ -53,6 +55,9 @@ class Window(Generic[P]):
         self.in_a_row = 0
         self.recent: OrderedDict[OutboxEntry[P], None] = OrderedDict()
         self.unanswered = 0
+        self.unanswered_by: Counter[Hashable] = Counter()
+        self.set_aside: dict[Hashable, OrderedDict[OutboxEntry[P], None]] = {}
+        """By recipient, what is beyond its `FAIR_SHARE`."""
         self.stall = scheduler.timer(self.reopen)
         self.poll = scheduler.timer(partial(opened, self))
         self._opened = opened
@@ -114,6 +119,7 @@ class OutboxPacer(Generic[P]):
     def remove(self, destination: Hashable, entry: OutboxEntry[P]) -> None:
         for urgency in Urgency:
             window = self._window(destination, urgency)
+            window.set_aside.get(entry.recipient, OrderedDict()).pop(entry, None)
             if entry in (entries := window.queued.get(entry.source, deque())):
                 entries.remove(entry)
                 if not entries:
@@ -122,6 +128,11 @@ class OutboxPacer(Generic[P]):
     def answered(self, entry: OutboxEntry[P], window: Window[P], failed: bool) -> None:
         """A failure opens no window, or a destination that fails at once would be tried at full speed."""
         window.unanswered -= 1
+        window.unanswered_by[entry.recipient] -= 1
+        if not window.unanswered_by[entry.recipient]:
+            del window.unanswered_by[entry.recipient]
+        if entry.recipient in window.set_aside:
+            self._take_up(window, entry.recipient)
         if not failed or window.urgency is Urgency.URGENT:
             while entry in window.recent:
                 window.recent.popitem(last=False)
@@ -159,6 +170,14 @@ class OutboxPacer(Generic[P]):
             window.queued[source] = deque()
             window.unbegun[source] = None
         return window.queued[source]
+
+    def _take_up(self, window: Window[P], recipient: Hashable) -> None:
+        waiting = window.set_aside[recipient]
+        for _ in range(min(FAIR_SHARE, len(waiting)) if recipient in window.unanswered_by else len(waiting)):
+            entry, _ = waiting.popitem(last=False)
+            self._queue(window, entry.source).append(entry)
+        if not waiting:
+            del window.set_aside[recipient]
 
     def _opened(self, window: Window[P]) -> None:
         self._open[window.urgency][window] = None
@@ -204,6 +223,11 @@ class OutboxPacer(Generic[P]):
 
     def _send_from(self, window: Window[P]) -> None:
         entry = window.take()
+        is_scarce = 2 * window.unanswered >= LIMITS[window.urgency].unanswered
+        if is_scarce and window.unanswered_by[entry.recipient] >= FAIR_SHARE:
+            window.set_aside.setdefault(entry.recipient, OrderedDict())[entry] = None
+            return
+        window.unanswered_by[entry.recipient] += 1
         window.recent[entry] = None
         window.recent.move_to_end(entry)
         window.unanswered += 1

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from attrs import frozen
 from twisted.logger import Logger
 
+from iwf.base.caches import Recent
 from iwf.base.timing import Scheduler
 from iwf.sip import Hop, Response, Trunk
 from iwf.sip.locator import Locator
@@ -16,6 +17,7 @@ RETURN_INTERVAL = 5.0
 FAILURES_IN_A_ROW = 3
 FAILURES_COUNT_FOR = 120.0
 """Seconds. Longer than a timeout and the longest back-off, so that an alert's retries keep the verdict."""
+AT_THE_SAME_TIME = 0.5
 _TIMEOUTS = (408, 504)
 
 
@@ -57,6 +59,7 @@ class PeerHealth:
         self._verdict: bool | None = None
         self._failures = 0
         self._failing: str | None = None
+        self._failing_users = Recent[str | None, float](scheduler.now, FAILURES_COUNT_FOR)
         self._forget = scheduler.timer(self._requests_get_through)
         self._lost_at = self._outage = 0.0
         self._last_return = self._answered_at = -math.inf
@@ -91,23 +94,26 @@ class PeerHealth:
         of_hops = "" if any(hop.up for hop in hops) else "; ".join(filter(None, (hop.reason for hop in hops)))
         return of_hops or self._failing
 
-    def answered(self, response: Response, *, by_one_user: bool) -> None:
+    def answered(self, response: Response, *, user: str | None = None) -> None:
         """The final response to a request other than a probe, which a proxy might answer itself.
 
-        A user who is out of reach gives a timeout too, so that says nothing of the peer. Nor does our own
-        timeout, if another request has been answered while it ran.
+        `user` is given if the request was for that one user, whose timeout says nothing of the peer. Nor do
+        its other failures, or our own timeout, if another request has been answered meanwhile.
         """
         status, now = response.status, self._scheduler.now()
         if status // 100 != 5 and status not in (*_TIMEOUTS, *CHALLENGES):
             self._answered_at = now
+            self._failing_users.pop(user)
             if self._failures:
                 self._requests_get_through()
             return
-        if by_one_user and status not in (503, *CHALLENGES):
+        if user and (status not in (503, *CHALLENGES) or self._fails_alone(user, now)):
             return
         if response.local and (status != 408 or now - self._answered_at <= self._timeout):
             return
-        self._failures += FAILURES_IN_A_ROW if status in (*_TIMEOUTS, *CHALLENGES) else 1
+        # A group's INVITE also times out if no member answers.
+        is_telling = status in _TIMEOUTS and (response.local or response.cseq.method != "INVITE")
+        self._failures += FAILURES_IN_A_ROW if is_telling or status in CHALLENGES else 1
         self._forget.start(FAILURES_COUNT_FOR)
         if self._failures >= FAILURES_IN_A_ROW:
             self._failing = response.reason if response.local else f"our requests get {status}"
@@ -124,6 +130,11 @@ class PeerHealth:
             self._outage = max(self._outage, now - self._lost_at)
             if not self._report.running:
                 self._report.start(min(self._last_return + RETURN_INTERVAL - now, RETURN_INTERVAL))
+
+    def _fails_alone(self, user: str, now: float) -> bool:
+        since = self._failing_users.get(user)
+        self._failing_users.put(user, since := now if since is None else since)
+        return self._answered_at >= since - AT_THE_SAME_TIME
 
     def _requests_get_through(self) -> None:
         self._failures, self._failing = 0, None

@@ -224,14 +224,8 @@ class SipLeg:
     def _conclude(self, what: str, signal: Signal, response: Response, asked_floor: bool) -> Reply:
         assert self._media and self._session
         role, call_id = self._role, self._session.dialog.call_id
-        reply = conclude(
-            what,
-            role.peer,
-            call_id,
-            signal,
-            response,
-            by_one_user=role.focus or not role.group or what != "INVITE",
-        )
+        is_for_one = role.focus or not role.group or what != "INVITE"
+        reply = conclude(what, role.peer, call_id, signal, response, role.user.id if is_for_one else None)
         if not reply.accepted or self._released:
             return reply
         self._signalled = rank_after(signal, self._signalled)

@@ -92,7 +92,7 @@ class MessageClient:
             report(refusal(Cause.UNKNOWN_USER, "no peer has the member's domain"))
             return
         message = self._template(pending.posting, peer).filled_in(pending.recipient)
-        answered = partial(_answered, pending.posting, peer, message, report)
+        answered = partial(_answered, pending.posting, pending.recipient, peer, message, report)
         Outgoing(self._sender, message, peer.hops, peer.hops.hops, None, answered, lambda: pending.is_pending)
 
     def _template(self, notice: Notice, peer: Peer) -> _Template:
@@ -103,6 +103,7 @@ class MessageClient:
 
 def _answered(
     notice: Notice,
+    member: str,
     peer: Peer,
     message: Request,
     report: Callable[[Reply], None],
@@ -110,19 +111,19 @@ def _answered(
 ) -> None:
     """A notification that arrives leaves no line in the log, since one alert may make thousands."""
     if response.ok and not notice.receipt:
-        peer.health.answered(response, by_one_user=True)
+        peer.health.answered(response, user=member)
         report(ACCEPTED)
     elif response.final:
-        reply = conclude("MESSAGE", peer, message.call_id, notice.signal, response, by_one_user=True)
+        reply = conclude("MESSAGE", peer, message.call_id, notice.signal, response, member)
         is_away = response.status in _MEMBER_IS_AWAY
         report(evolve(reply, outcome=Outcome.UNAVAILABLE, cause=Cause.AWAY) if is_away else reply)
 
 
 def conclude(
-    method: str, peer: Peer, call_id: str, about: Signal, response: Response, by_one_user: bool = False
+    method: str, peer: Peer, call_id: str, about: Signal, response: Response, user: str | None = None
 ) -> Reply:
     """What a peer's final response means, noted in the log and in the peer's health."""
-    peer.health.answered(response, by_one_user=by_one_user)
+    peer.health.answered(response, user=user)
     reply = reply_of(response)
     (_log.info if reply.accepted else _log.warn)(
         "{method} to {peer}: {outcome}",

@@ -7,7 +7,7 @@ from enum import Enum, auto
 from attrs import evolve, frozen
 
 from iwf.affiliation import Roster
-from iwf.base.timing import spawn
+from iwf.base.timing import nothing, spawn
 from iwf.base.waiters import Semaphore
 from iwf.calls.context import CallContext, as_talker
 from iwf.calls.group import GroupCall
@@ -29,7 +29,7 @@ from iwf.model.identity import Group, User
 from iwf.model.signals import Cause, Outcome, Reply, Signal, or_internal_error
 
 Settle = Callable[[bool], None]
-"""Is told, once, whether the member has answered 2xx to a request that carried a notification."""
+"""Is told whether the member has answered 2xx to a request that carried a notification."""
 
 
 class MemberState(Enum):
@@ -58,8 +58,8 @@ class CallMember:
         self._late: CatchUpBuffer | None = None
         self._invited_at = context.scheduler.now()
         self._ring_limit = context.scheduler.timer(lambda: self.release(Cause.NO_ANSWER))
-        self._settle_invitation: Settle | None = None
-        self._rings_too_long = context.scheduler.timer(lambda: self._invitation_answered(False))
+        self._settle_invitation: Settle = nothing
+        self._rings_too_long = context.scheduler.timer(lambda: self._settle_invitation(False))
         self._missed: Signal | None = None
 
     @property
@@ -75,7 +75,7 @@ class CallMember:
         """Whether it is yet to hear speech that is held for it."""
         return self._late is not None and self._late.behind and (self.joined or self._may_still_catch_up())
 
-    async def invite(self, signal: Signal, settle: Settle | None) -> None:
+    async def invite(self, signal: Signal, settle: Settle) -> None:
         """TS 24.379 10.1.1.4.1. What is said from now on is kept for it."""
         context = self._context
         self._late = CatchUpBuffer(context.scheduler, context.codecs, self.leg.likely_format)
@@ -84,7 +84,8 @@ class CallMember:
         self._ring_limit.start(context.timers.ring)
         reply = await or_internal_error(self.leg.invite(signal, None))
         self._ring_limit.stop()
-        self._invitation_answered(reply.accepted)
+        self._rings_too_long.stop()
+        settle(reply.accepted)
         if not reply.accepted:
             self.release(reply.cause or Cause.REMOTE, unreachable=reply.outcome is Outcome.UNAVAILABLE)
         elif self._missed:
@@ -128,7 +129,7 @@ class CallMember:
 
     def ringing(self) -> None:
         """Ringing is no answer (rule 18), so the MESSAGE follows before the call for help is overdue."""
-        if self._settle_invitation and not self._rings_too_long.running:
+        if not self._rings_too_long.running:
             self._rings_too_long.start(self._context.timers.overdue / 2)
 
     def connected(self, channel: FloorChannel, floor: ImplicitRequest) -> None:
@@ -181,12 +182,6 @@ class CallMember:
         if named and same_peer and directory.is_member(named, group.id):
             user = directory.user(named)
         return as_talker(user, self._context.emergency_state.group(group.id).rank_of(user.id))
-
-    def _invitation_answered(self, accepted: bool) -> None:
-        self._rings_too_long.stop()
-        settle, self._settle_invitation = self._settle_invitation, None
-        if settle:
-            settle(accepted)
 
 
 RECHECK = 0.1
@@ -357,7 +352,7 @@ class ControllingCall(GroupCall):
         member = CallMember(self, self._context, self._context.directory.user(user))
         member.leg = self._shared.reach.member_leg(self.session, member.user, member)
         self._enter(member)
-        spawn(member.invite(signal, settle))
+        spawn(member.invite(signal, settle or self._shared.outbox.if_told_by_call(user, signal)))
 
     def _notify_otherwise(self, user: str, notification: Signal) -> Settle:
         """The notification is stored now, and is sent only if the call does not deliver it."""

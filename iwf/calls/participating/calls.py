@@ -10,11 +10,11 @@ from iwf.calls.context import CallContext
 from iwf.calls.legs import AnsweringLeg, GroupLegFactory, Talkgroups
 from iwf.calls.participating.call import ParticipatingCall, ParticipatingContext
 from iwf.component import Component, Reconfiguration
-from iwf.emergency.delivery import HelpKind
+from iwf.emergency.delivery import HelpKey, HelpKind
 from iwf.emergency.participating import ParticipatingAlerts
 from iwf.model.floor import Rank
 from iwf.model.identity import Group, McService, User
-from iwf.model.signals import ACCEPTED, Cause, Reply, Signal, refusal, request_from
+from iwf.model.signals import ACCEPTED, Cause, Outcome, Reply, Signal, refusal, request_from
 
 MAX_LEGS = 5000
 MAX_CHANNELS = 8
@@ -41,6 +41,7 @@ class ParticipatingCalls(Component):
         )
         self._rejoin: dict[str, Timer] = {}
         self._rejoining = defaultdict[str, BackOff](context.timers.back_off)
+        self._declaring: dict[HelpKey, Timer] = {}
         self._stopped = False
         affiliations.observers.append(self._affiliation_changed)
 
@@ -108,20 +109,12 @@ class ParticipatingCalls(Component):
 
     def declare_again(self, peer: str) -> None:
         """Rule 23: the peer may have lost our radios' emergencies with their calls."""
-        emergency_state, directory = self._context.emergency_state, self._context.directory
-        for call in list(emergency_state.deliveries.values()):
-            group = directory.group(call.group or "")
-            is_ours = call.kind is HelpKind.EMERGENCY and call.radio is not None
-            if (
-                is_ours
-                and group
-                and group.peer == peer
-                and call.user in emergency_state.group(group.id).in_emergency
-            ):
-                emergency_state.deliveries.reset(call.key)
-                user = evolve(directory.user(call.user), radio=call.radio)
-                request = request_from(user, group, emergency=True, position=call.position)
-                spawn(self.request(user, group, request, talking=False))
+        deliveries, directory = self._context.emergency_state.deliveries, self._context.directory
+        for key, call in list(deliveries.items()):
+            is_ours = key.kind is HelpKind.EMERGENCY and call.radio and self._is_in_emergency(key)
+            if is_ours and directory.peer_of(key.group or "") == peer:
+                deliveries.reset(key)
+                self._declare(key, self._context.timers.back_off())
 
     def has_leg(self, user: User, group: Group) -> bool:
         return group.id in self.calls and self.calls[group.id].party_of(user.id) is not None
@@ -134,6 +127,33 @@ class ParticipatingCalls(Component):
     def has_enough_channels(self, group: Group) -> bool:
         """A controller invites every radio, and a large talkgroup would take all our ports."""
         return group.id in self.calls and len(self.calls[group.id].parties) >= MAX_CHANNELS
+
+    def _is_in_emergency(self, key: HelpKey) -> bool:
+        return key.user in self._context.emergency_state.group(key.group or "").in_emergency
+
+    def _declare(self, key: HelpKey, back_off: BackOff) -> None:
+        """Until the controller has it or refuses it, since no radio is waiting to try again."""
+        deliveries, directory = self._context.emergency_state.deliveries, self._context.directory
+        if earlier := self._declaring.pop(key, None):
+            earlier.stop()
+        group = directory.group(key.group or "")
+        if not group or self._stopped or not self._is_in_emergency(key) or deliveries.is_delivered(key):
+            return
+        user = evolve(directory.user(key.user), radio=deliveries[key].radio)
+        request = request_from(user, group, emergency=True, position=deliveries[key].position)
+        self._declaring[key] = retry = self._context.scheduler.timer(lambda: self._declare(key, back_off))
+
+        async def declare() -> None:
+            reply = await self.request(user, group, request, talking=False)
+            is_final = reply.accepted or (reply.outcome is Outcome.REFUSED and reply.cause is not Cause.ENDED)
+            if not reply.accepted:
+                deliveries.fail(key, reply.reason, refused=is_final)
+            if self._declaring.get(key) is retry and is_final:
+                del self._declaring[key]
+            elif self._declaring.get(key) is retry:
+                retry.start(back_off.failed())
+
+        spawn(declare())
 
     async def _join(self, user: User, group: Group, talking: bool) -> Reply:
         if (call := self.calls.get(group.id)) and call.is_up:

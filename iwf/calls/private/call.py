@@ -99,15 +99,15 @@ class PrivateParty:
     @property
     def help_key(self) -> HelpKey:
         """Of its emergency in this call."""
-        return HelpKey(HelpKind.EMERGENCY, self.user.id, None, self.other.user.id)
+        return HelpKey(HelpKind.EMERGENCY, self.user.id, None, self.other.user.id, self.user.radio)
 
     def ringing(self) -> None:
         if self.user.radio and self.other.asking:
             # Rule 18: it has arrived once the adapter has sent it.
-            for kind in (HelpKind.EMERGENCY, *([HelpKind.ALERT] if self.other.asks_with_alert else [])):
-                self.call.emergency_state.deliveries.told(
-                    self.other.help_key._replace(kind=kind), self.user.id
-                )
+            deliveries, key = self.call.emergency_state.deliveries, self.other.help_key
+            deliveries.told(key, self.user.id)
+            if self.other.asks_with_alert:
+                deliveries.told(HelpKey(HelpKind.ALERT, *key.alert), self.user.id)
         self.other.leg.ringing()
 
     def connected(self, channel: FloorChannel, floor: ImplicitRequest) -> None:
