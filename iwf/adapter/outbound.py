@@ -22,8 +22,11 @@ LONGEST_PAUSE = 7.0
 LONGEST_LEAD_IN = 10.0
 LONGEST_ABSENCE = 600.0
 """Seconds for which a burst that was ended that way can go on."""
-MARGIN = 0.025
-"""Seconds by which a frame may be later than the first ones of its burst, and still catch its packet."""
+MARGIN = 0.034
+"""Seconds from when a burst's first frames reached the IWF until their packet leaves.
+
+A later frame must fit its jitter and its wait for the media engine's beat into that.
+"""
 RESERVE = 2
 """Frames that are kept in hand once speech has run dry, since the margin has proved too small."""
 
@@ -171,6 +174,8 @@ class Outbound:
         self.silence = silence
         self.transmitter = transmitter
         self.channels: dict[Hashable, RadioChannel] = {}
+        self.waited = 0.0
+        """How long the next frame has been in the IWF already."""
         self._open: dict[Hashable, _Feed] = {}
         self._starved = Recent[Hashable, Keying](scheduler.now, LONGEST_ABSENCE)
 
@@ -199,7 +204,7 @@ class Outbound:
             self.context.discard("frames-dropped", "too much speech is waiting for the channel")
         elif not feed.burst.complete:
             feed.burst.frames.append(frame)
-            feed.burst.fed_at = self.scheduler.now()
+            feed.burst.fed_at = self.scheduler.now() - min(self.waited, MARGIN)
 
     def release(self, keying: Keying) -> None:
         self._starved.pop(_target(keying))

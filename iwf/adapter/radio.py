@@ -258,3 +258,8 @@ class _Sending:
     def burst_ended(self, burst: Burst) -> None:
         with guarded(self._context, "burst_ended"):
             self._adapter.burst_ended(burst)
+
+
+def note_wait(adapter: RadioAdapter[Any], seconds: float) -> None:
+    """For the service, and no part of the plugin API: the next frame has waited so long for a beat."""
+    adapter._outbound.waited = seconds

@@ -158,7 +158,7 @@ class Status:
         radio = talker.radio if talker else None
         return {
             "talker": talker.user if talker else None,
-            "no_audio": self.view.why_silent(radio) if radio else None,
+            "no_audio": (radio and self.view.why_silent(radio)) or (floor.no_audio if floor else None),
         }
 
     def _alert(self, item: AlertItem) -> Row:

@@ -12,6 +12,7 @@ from twisted.internet.task import deferLater
 from twisted.logger import Logger
 
 from iwf.base.clock import date_on
+from iwf.base.slices import Slicer
 
 LONG = 0.25
 """Seconds from which a timer is more likely to be stopped than to run out."""
@@ -33,6 +34,8 @@ class Scheduler:
         self._short: dict[Timer, IDelayedCall] = {}
         self._long = _LongTimers(clock)
         self._stopped = False
+        turn = self.timer(lambda: self.slices.turn())
+        self.slices: Slicer = Slicer(self.now, lambda: None if turn.running else turn.start(0))
 
     @property
     def running(self) -> list["Timer"]:

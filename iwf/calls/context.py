@@ -10,7 +10,7 @@ from iwf.calls.shortages import Shortages
 from iwf.config.schema import Timers
 from iwf.directory import Directory
 from iwf.emergency.state import EmergencyState
-from iwf.media.codec_pool import CodecPool
+from iwf.media.pool import WorkerPool
 from iwf.model.floor import FloorSettings, Rank, Talker
 from iwf.model.identity import User
 from iwf.store import Store
@@ -26,7 +26,7 @@ class CallContext:
     scheduler: Scheduler
     timers: Timers
     floor: FloorSettings
-    codecs: CodecPool
+    media: WorkerPool
     shortages: Shortages
 
 

@@ -6,7 +6,6 @@ from typing import Protocol
 
 from attrs import frozen
 
-from iwf.codecs.frames import AcceptedCoding
 from iwf.floor import Floor, FloorChannel
 from iwf.model.floor import Rank
 from iwf.model.identity import Group, User
@@ -50,14 +49,6 @@ class Leg(Protocol):
 
     def hang_up(self, cause: Cause) -> None:
         """Release the party. Whatever it has not yet answered fails."""
-
-
-class GroupLeg(Leg, Protocol):
-    """A SIP leg of a group call."""
-
-    @property
-    def likely_format(self) -> AcceptedCoding:
-        """What the party will probably take, while its answer is awaited."""
 
 
 class Party(Protocol):
@@ -107,9 +98,9 @@ class GroupSession:
 class GroupLegFactory(Protocol):
     """How group calls get legs towards peers."""
 
-    def member_leg(self, session: GroupSession, member: User, party: Party) -> GroupLeg: ...
+    def member_leg(self, session: GroupSession, member: User, party: Party) -> Leg: ...
 
-    def controller_leg(self, group: Group, radio: User, party: Party) -> GroupLeg: ...
+    def controller_leg(self, group: Group, radio: User, party: Party) -> Leg: ...
 
 
 class Talkgroups(Protocol):
@@ -123,5 +114,5 @@ class Talkgroups(Protocol):
     def are_reachable(self, group: Group) -> bool: ...
 
 
-AnsweringLeg = Callable[[Party], GroupLeg]
+AnsweringLeg = Callable[[Party], Leg]
 """Makes the leg of an INVITE that a peer has sent."""

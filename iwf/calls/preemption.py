@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from attrs import define, frozen
 
+from iwf.base.slices import Precedence
 from iwf.calls.context import CallContext
 from iwf.calls.controlling.call import ControllingCall
 from iwf.calls.controlling.calls import ControllingCalls
@@ -56,6 +57,8 @@ class Preemption:
 
     def free_ports(self, request: PreemptionRequest) -> bool:
         """Release one SIP leg. False if there is none to release."""
+        if self._context.scheduler.slices.hurry(Precedence.RELEASE):
+            return True
         victims = [
             *(self._of_private(call, request) for call in self._ordinary_private() if _has_sip_leg(call)),
             *(

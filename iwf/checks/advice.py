@@ -7,12 +7,12 @@ from iwf.base.bulk import bulk_work
 from iwf.base.files import file_limit
 from iwf.checks.groups import group_warnings
 from iwf.checks.resources import resource_warnings
+from iwf.codecs.amr_wb import missing_packages
 from iwf.config import Config
 from iwf.config.network_checks import certificate_warnings
 from iwf.config.texts import as_ip
 from iwf.directory import Directory
 from iwf.media import vocoders
-from iwf.media.codec_pool import missing_packages
 from iwf.model.identity import Radio, Talkgroup
 
 

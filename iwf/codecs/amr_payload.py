@@ -1,8 +1,7 @@
 """The bandwidth-efficient and octet-aligned payloads of AMR-WB (RFC 4867 4.3 and 4.4)."""
 
 from collections.abc import Sequence
-
-from attrs import frozen
+from typing import NamedTuple
 
 from iwf.codecs.frames import LOST, NO_DATA, SID, Coding, Frame
 from iwf.rtp.packet import MalformedPacket
@@ -14,8 +13,7 @@ _BITS = dict(enumerate((132, 177, 253, 285, 317, 365, 397, 461, 477))) | {SID: 4
 _MAX_FRAMES = 50
 
 
-@frozen
-class AmrPayload:
+class AmrPayload(NamedTuple):
     """One RTP payload. `request` is the CMR: the mode that the sender wants to be sent."""
 
     frames: tuple[Frame, ...]
@@ -28,6 +26,8 @@ def is_sound(frame: Frame) -> bool:
 
 
 def write_payload(frames: Sequence[Frame], octet_aligned: bool, request: int = NO_REQUEST) -> bytes:
+    if len(frames) == 1 and (frame := frames[0]).mode is not None and is_sound(frame):
+        return _write_one(frame, frame.mode << 1 | (not frame.damaged), octet_aligned, request)
     fields = [(request, 4)]
     speech = []
     for number, frame in enumerate(frames, 1):
@@ -46,6 +46,8 @@ def write_payload(frames: Sequence[Frame], octet_aligned: bool, request: int = N
 
 def read_payload(payload: bytes, octet_aligned: bool) -> AmrPayload:
     """A length other than the table of contents implies is refused: it betrays the other packing."""
+    if one := _read_one(payload, octet_aligned):
+        return one
     reader = _BitReader(payload, octet_aligned)
     request = reader.take(4)
     entries: list[int] = []
@@ -63,6 +65,26 @@ def read_payload(payload: bytes, octet_aligned: bool) -> AmrPayload:
     if reader.left >= 8:
         raise MalformedPacket("the payload is longer than its frames")
     return AmrPayload(tuple(frames), request)
+
+
+def _write_one(frame: Frame, entry: int, octet_aligned: bool, request: int) -> bytes:
+    """The usual payload, without the loops."""
+    bits = _BITS[entry >> 1]
+    speech = int.from_bytes(frame.data) >> -bits % 8
+    if octet_aligned:
+        return _to_octets((request << 12 | entry << 2) << bits | speech, 16 + bits)
+    return _to_octets((request << 6 | entry) << bits | speech, 10 + bits)
+
+
+def _read_one(payload: bytes, octet_aligned: bool) -> AmrPayload | None:
+    """The same. None for any other payload."""
+    header, head = 16 if octet_aligned else 10, int.from_bytes(payload[:2])
+    entry = head >> (2 if octet_aligned else 6) & 0x3F
+    bits = _BITS.get(entry >> 1)
+    if not bits or len(payload) != (header + bits + 7) // 8:
+        return None
+    data = _to_octets(int.from_bytes(payload) >> -(header + bits) % 8 & (1 << bits) - 1, bits)
+    return AmrPayload((Frame(Coding.AMR_WB, data, entry >> 1, not entry & 1),), head >> 12)
 
 
 def _to_octets(value: int, bits: int) -> bytes:

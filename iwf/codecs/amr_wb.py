@@ -1,18 +1,16 @@
-"""AMR-WB coders, from the system's libraries. Calls into them release the interpreter's lock."""
+"""AMR-WB coders, from the system's libraries. PCM here is 16 kHz."""
 
 import ctypes
 import weakref
 from ctypes import c_char_p, c_int, c_void_p
 from functools import cache
 
-import numpy as np
 from attrs import frozen
 
 from iwf.codecs.amr_payload import is_sound
 from iwf.codecs.frames import LOST, NO_DATA, SAMPLES, SID, Coding, Frame
-from iwf.codecs.samples import Samples
 
-_WIDE_SAMPLES = 2 * SAMPLES
+_WIDE_BYTES = 4 * SAMPLES
 # The libraries speak the storage format (RFC 4867 5.3): a header octet and at most 60 more.
 _BUFFER = 128
 
@@ -69,8 +67,7 @@ class _NativeCoder:
             raise MemoryError
         self._free = weakref.finalize(self, getattr(loaded, f"{library.prefix}_exit"), self._pointer)
         self._free.atexit = False
-        self._samples = np.zeros(_WIDE_SAMPLES, np.int16)
-        self._samples_at = self._samples.ctypes.data
+        self._pcm = ctypes.create_string_buffer(_WIDE_BYTES)
 
     def close(self) -> None:
         self._pointer = 0
@@ -88,12 +85,12 @@ class AmrWbEncoder(_NativeCoder):
         self._dtx = dtx
         self._output = ctypes.create_string_buffer(_BUFFER)
 
-    def encode(self, samples: Samples, mode: int | None) -> Frame:
-        if mode is None or not 0 <= mode < SID or len(samples) != _WIDE_SAMPLES:
-            raise ValueError(f"cannot encode {len(samples)} samples in mode {mode}")
+    def encode(self, pcm: bytes, mode: int | None) -> Frame:
+        if mode is None or not 0 <= mode < SID or len(pcm) != _WIDE_BYTES:
+            raise ValueError(f"cannot encode {len(pcm)} bytes in mode {mode}")
         # A copy, because the library may work in place and other encoders share these samples.
-        self._samples[:] = samples
-        size = self._library.E_IF_encode(self._state(), mode, self._samples_at, self._output, self._dtx)
+        self._pcm.raw = pcm
+        size = self._library.E_IF_encode(self._state(), mode, self._pcm, self._output, self._dtx)
         stored = self._output.raw[:size]
         return Frame(Coding.AMR_WB, stored[1:], stored[0] >> 3 & 0x0F)
 
@@ -104,11 +101,11 @@ class AmrWbDecoder(_NativeCoder):
     def __init__(self) -> None:
         super().__init__(_DECODER)
 
-    def decode(self, frame: Frame) -> Samples:
+    def decode(self, frame: Frame) -> bytes:
         mode = frame.mode
         # The library ignores the Q bit, and would play a damaged frame as it is.
         if mode is None or frame.damaged or not is_sound(frame):
             mode = NO_DATA if mode in (SID, NO_DATA) else LOST
         stored = (bytes([mode << 3 | 0x04]) + frame.data).ljust(_BUFFER, b"\0")
-        self._library.D_IF_decode(self._state(), stored, self._samples_at, 0)
-        return self._samples.copy()
+        self._library.D_IF_decode(self._state(), stored, self._pcm, 0)
+        return self._pcm.raw

@@ -1,8 +1,7 @@
 """Twenty milliseconds of speech, and what a listener can take."""
 
 from enum import StrEnum
-
-from attrs import frozen
+from typing import NamedTuple
 
 from iwf.codecs.vocoder import Voice
 
@@ -36,8 +35,7 @@ class Coding(StrEnum):
 _VOICES = {Coding(voice): voice for voice in Voice}
 
 
-@frozen
-class Frame:
+class Frame(NamedTuple):
     """20 ms of speech.
 
     `mode` is an AMR-WB frame type. In any coding, `LOST` and `NO_DATA` mark a frame with no `data`. AMR-WB
@@ -59,20 +57,12 @@ class Frame:
         """Keeps time through a silence in which the talker sent nothing."""
         return cls(coding, b"", NO_DATA)
 
-    @classmethod
-    def coded(cls, voice: Voice, data: bytes | None) -> "Frame":
-        """What a digital radio sent. Anything but a whole frame counts as lost."""
-        if data is None or len(data) != len(voice.silence):
-            return cls.lost(Coding(voice))
-        return cls(Coding(voice), data)
-
     @property
     def is_speech(self) -> bool:
         return self.mode not in (SID, LOST, NO_DATA)
 
 
-@frozen
-class AcceptedCoding:
+class AcceptedCoding(NamedTuple):
     """A coding and, for AMR-WB, the modes allowed (None allows all)."""
 
     coding: Coding

@@ -5,7 +5,7 @@ from enum import StrEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from iwf.codecs.frames import LOST, SAMPLES, Coding, Frame
+from iwf.codecs.frames import LOST, SAMPLES, SILENCE, Coding, Frame
 from iwf.codecs.samples import Samples, Signal, from_pcm, quantise, to_pcm
 
 
@@ -85,9 +85,10 @@ class NarrowbandEncoder:
     def __init__(self, coding: Coding) -> None:
         self._coding = coding
 
-    def encode(self, samples: Samples, mode: int | None) -> Frame:
-        data = to_pcm(samples) if self._coding is Coding.PCM else compress(self._coding, samples)
-        return Frame(self._coding, data)
+    def encode(self, pcm: bytes, mode: int | None) -> Frame:
+        return Frame(
+            self._coding, pcm if self._coding is Coding.PCM else compress(self._coding, from_pcm(pcm))
+        )
 
     def close(self) -> None:
         """It holds nothing outside Python."""
@@ -97,12 +98,12 @@ class NarrowbandDecoder:
     """Fills a loss by repeating the last pitch period, fading to silence in 60 ms."""
 
     def __init__(self) -> None:
-        self._history: Signal = np.zeros(2 * SAMPLES)
+        self._history = 2 * SILENCE
         self._concealed = 0
 
-    def decode(self, frame: Frame) -> Samples:
+    def decode(self, frame: Frame) -> bytes:
         if frame.mode == LOST:
-            return quantise(self._continuation())
+            return to_pcm(quantise(self._continuation()))
         samples = _samples(frame)
         if self._concealed:
             edge = len(_FADE_IN)
@@ -110,8 +111,9 @@ class NarrowbandDecoder:
             samples = samples.copy()
             samples[:edge] = quantise(samples[:edge] * _FADE_IN + bridge * (1 - _FADE_IN))
             self._concealed = 0
-        self._history = np.concatenate((self._history[SAMPLES:], samples))
-        return samples
+        pcm = to_pcm(samples)
+        self._history = self._history[len(SILENCE) :] + pcm
+        return pcm
 
     def close(self) -> None:
         """It holds nothing outside Python."""
@@ -119,14 +121,16 @@ class NarrowbandDecoder:
     def _continuation(self) -> Signal:
         positions = self._concealed + np.arange(SAMPLES)
         self._concealed += SAMPLES
-        period = self._pitch_period()
+        history = np.frombuffer(self._history, "<i2").astype(np.float64)
+        period = _pitch_period(history)
         gain = np.maximum(1 - positions / _FADE_OUT, 0)
-        return np.asarray(self._history[-period:][positions % period] * gain, np.float64)
+        return np.asarray(history[-period:][positions % period] * gain, np.float64)
 
-    def _pitch_period(self) -> int:
-        windows = np.lib.stride_tricks.sliding_window_view(self._history, SAMPLES)
-        earlier = windows[SAMPLES - _PITCH_PERIODS]
-        return int(_PITCH_PERIODS[np.abs(earlier - windows[SAMPLES]).sum(axis=1).argmin()])
+
+def _pitch_period(history: Signal) -> int:
+    windows = np.lib.stride_tricks.sliding_window_view(history, SAMPLES)
+    earlier = windows[SAMPLES - _PITCH_PERIODS]
+    return int(_PITCH_PERIODS[np.abs(earlier - windows[SAMPLES]).sum(axis=1).argmin()])
 
 
 def _samples(frame: Frame) -> Samples:

@@ -1,9 +1,9 @@
 """Frames as arrays of samples, and conversion between 8 and 16 kHz."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from iwf.codecs.frames import SAMPLES, SILENCE
@@ -40,35 +40,29 @@ def quantise(signal: NDArray[np.floating[Any]]) -> Samples:
 class RateChange:
     """The low-pass as a matrix, from a block of input and what came before it to a block of output.
 
-    One small product does a frame. It leaves out the zeros of upsampling and the discards of downsampling.
+    One product does a frame of many streams.
+    It leaves out the zeros of upsampling and the discards of downsampling.
     """
 
     def __init__(self, step_in: int, step_out: int) -> None:
         """The steps are the distances between samples, at 16 kHz."""
         block = 2 * SAMPLES // _BLOCKS
-        self.history = (_TAPS - 1) // step_in
+        self.no_history = bytes(_PCM.itemsize * (_TAPS - 1) // step_in)
         inputs, outputs = np.arange(1 - _TAPS, block, step_in), np.arange(0, block, step_out)
         lags = outputs - inputs[:, np.newaxis]
         taps = np.where((lags >= 0) & (lags < _TAPS), _LOW_PASS[lags % _TAPS], 0)
-        self.matrix = (step_in * taps).astype(np.float32)
-        self.block = block // step_in
+        self._matrix = (step_in * taps).astype(np.float32)
+        self._block = block // step_in
+
+    def convert(self, signals: Sequence[bytes]) -> list[bytes]:
+        """Each is one stream's frame as PCM, behind as much of its last frame as `no_history` is long."""
+        samples = np.frombuffer(b"".join(signals), _PCM).reshape(len(signals), -1)
+        rows, step = samples.strides
+        shape = len(signals), _BLOCKS, len(self._matrix)
+        windows = np.ndarray(shape, _PCM, samples.data, 0, (rows, step * self._block, step))
+        pcm = to_pcm(quantise(windows.astype(np.float32).reshape(-1, shape[2]) @ self._matrix))
+        size = len(pcm) // len(signals)
+        return [pcm[at : at + size] for at in range(0, len(pcm), size)]
 
 
 UP, DOWN = RateChange(2, 1), RateChange(1, 2)
-
-
-class Resampler:
-    """One direction of one stream. Every frame in gives a frame out."""
-
-    def __init__(self, change: RateChange) -> None:
-        self._matrix = change.matrix
-        signal = np.zeros(change.history + _BLOCKS * change.block, np.float32)
-        self._history, self._frame = np.split(signal, [change.history])
-        self._end = signal[-change.history :]
-        # A view, because numpy gives up the interpreter's lock for a copy, and getting it back is dear.
-        self._windows = sliding_window_view(signal, len(change.matrix))[:: change.block]
-
-    def convert(self, samples: Samples) -> Samples:
-        self._history[:] = self._end
-        self._frame[:] = samples
-        return quantise(self._windows @ self._matrix).ravel()

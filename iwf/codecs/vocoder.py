@@ -25,8 +25,8 @@ class Voice(StrEnum):
 class Vocoder(ABC):
     """Converts one talker's speech in one direction. Register a subclass in `iwf.vocoders`.
 
-    An instance is made for each talk burst. One worker thread makes, uses and closes it, so it may block
-    briefly. PCM is 20 ms at 8 kHz, signed 16-bit little-endian.
+    An instance is made for each talk burst. One thread of a media worker makes, uses and closes it, and
+    that worker's other talkers wait meanwhile. PCM is 20 ms at 8 kHz, signed 16-bit little-endian.
     """
 
     voices: ClassVar[frozenset[Voice]]

@@ -200,11 +200,11 @@ class Deliveries(Mapping[HelpKey, CallForHelp]):
         if call and member != key.user and not (key.group and isinstance(member, Radio)):
             self._told(call, str(member), self._is_dispatcher(call, member))
 
-    def awaiting(self, signal: Signal, member: Member) -> Callable[[], None]:
+    def awaiting(self, signal: Signal) -> Callable[[Member], None]:
         """For a request that leaves now. What is returned takes its 2xx, which is no proof of any later."""
         told_so_far = {key: call.told for key in help_in(signal) if (call := self._table.get(key))}
 
-        def answered() -> None:
+        def answered(member: Member) -> None:
             for key, told in told_so_far.items():
                 if (call := self._table.get(key)) and call.told is told:
                     self.told(key, member)

@@ -167,32 +167,36 @@ class NotificationOutbox(Component):
     def drop(self, pending: PendingNotification) -> None:
         self._outbox.drop(pending)
 
-    def unless_told_by_call(self, member: str, signal: Signal) -> Callable[[bool], None]:
-        """Store a notification that a call carries. What is returned takes whether the member said 2xx.
+    def unless_told_by_call(self, members: Sequence[str], signal: Signal) -> Callable[[str, bool], None]:
+        """Store a notification that a call carries. What is returned takes a member, and whether it said 2xx.
 
         It is sent unless the member did. It is sent too if an older one goes by MESSAGE, which may arrive
         after the call's request, and must not be the last. A 2xx may yet follow a False.
         """
-        [pending] = self._hold([member], Notice(signal=signal))
-        ahead = list(self._order.ahead(pending))
-        answered = self._deliveries.awaiting(signal, member)
+        held = {pending.recipient: pending for pending in self._hold(members, Notice(signal=signal))}
+        behind = {
+            each: list(self._order.ahead(each)) for each in held.values() if not self._order.is_first(each)
+        }
+        answered = self._deliveries.awaiting(signal)
 
-        def settle(accepted: bool) -> None:
+        def settle(member: str, accepted: bool) -> None:
+            pending = held[member]
+            ahead = behind.get(pending, ())
             if accepted and pending.is_pending and all(each in self._told_by_call for each in ahead):
                 self._told_by_call.add(pending)
                 self.delivered(pending)
                 self._outbox.drop(pending)
             elif accepted and not ahead:
-                answered()
+                answered(member)
             else:
                 self.release(pending)
 
         return settle
 
-    def if_told_by_call(self, member: str, signal: Signal) -> Callable[[bool], None]:
-        """The same for a standing call for help, which the member is owed no notification of."""
-        answered = self._deliveries.awaiting(signal, member)
-        return lambda accepted: answered() if accepted else None
+    def if_told_by_call(self, signal: Signal) -> Callable[[str, bool], None]:
+        """The same for a standing call for help, which the members are owed no notification of."""
+        answered = self._deliveries.awaiting(signal)
+        return lambda member, accepted: answered(member) if accepted else None
 
     def is_pending(self, member: Member, signal: Signal) -> bool:
         """Whether the member is yet to hear of something that this signal is about."""

@@ -6,12 +6,11 @@ from collections.abc import Callable, Iterable
 from twisted.logger import Logger
 
 from iwf.base.timing import Scheduler, nothing
-from iwf.codecs.frames import Frame
 from iwf.floor.burst import TalkBurst
 from iwf.floor.events import EventQueue
 from iwf.floor.roles import FloorListener, LmrParticipant
-from iwf.media.codec_pool import CodecPool
-from iwf.media.distributor import BurstDistributor
+from iwf.media.handles import BurstHandle
+from iwf.media.pool import Placement
 from iwf.model.floor import FloorSettings, Rank, Talker
 from iwf.model.signals import Cause
 
@@ -21,7 +20,7 @@ _log = Logger()
 class BaseFloor(ABC):
     """A `Floor`, without the rule by which a radio gets to talk."""
 
-    def __init__(self, scheduler: Scheduler, settings: FloorSettings, codecs: CodecPool) -> None:
+    def __init__(self, scheduler: Scheduler, settings: FloorSettings, media: Placement) -> None:
         self.changed: Callable[[Talker | None], None] = nothing
         self.idle_too_long: Callable[[], None] = nothing
         self.settings = settings
@@ -30,11 +29,16 @@ class BaseFloor(ABC):
         self.rank = Rank.NORMAL
         self.broadcast = False
         self.closed = False
-        self._codecs = codecs
+        self.worker = media.worker
+        self._media = media
         self._handles: dict[LocalHandle, None] = {}
         self._bursts: dict[TalkBurst, None] = {}
         self._t4 = self.events.timer(lambda: self.idle_too_long())
         self._t4.start(settings.t4)
+
+    @property
+    def no_audio(self) -> str | None:
+        return next((burst.speech.no_audio for burst in reversed(self._bursts)), None)
 
     def join(self, participant: LmrParticipant) -> "LocalHandle":
         handle = LocalHandle(self, participant)
@@ -57,10 +61,16 @@ class BaseFloor(ABC):
 
     def begin(self, talker: Talker | None, source: object, others: Iterable[FloorListener] = ()) -> TalkBurst:
         """Start a burst that the LMR participants and `others` hear."""
-        burst = TalkBurst(self.events, self._codecs, talker, source, [*others, *self._handles])
+        # Reports of speech restart T1 and T103, and so must come well within them.
+        speech = BurstHandle(self.worker, min(self.settings.t1, self.settings.t103, 2) / 4)
+        burst = TalkBurst(self.events, speech, talker, source, [*self._handles, *others])
         self._bursts[burst] = None
         self._review()
         return burst
+
+    def when_spoken(self, burst: TalkBurst, event: Callable[[float], object]) -> None:
+        """`event` is given how long ago the burst's latest frame was."""
+        burst.speech.on_spoken = lambda ago: self.run(lambda: event(ago) if burst in self._bursts else None)
 
     def rename(self, burst: TalkBurst, talker: Talker | None) -> None:
         burst.rename(talker)
@@ -81,9 +91,6 @@ class BaseFloor(ABC):
     def requested(self, handle: "LocalHandle", talker: Talker) -> None: ...
 
     @abstractmethod
-    def fed(self, handle: "LocalHandle", frame: Frame) -> None: ...
-
-    @abstractmethod
     def released(self, handle: "LocalHandle") -> None: ...
 
     def left(self, handle: "LocalHandle") -> None:
@@ -94,7 +101,7 @@ class BaseFloor(ABC):
 
     @abstractmethod
     def _let_go(self) -> None:
-        """Play what the channels still hold, and stop listening to them."""
+        """Stop listening to the channels."""
 
     def _joined(self, handle: "LocalHandle") -> None:
         self._handles[handle] = None
@@ -119,9 +126,9 @@ class BaseFloor(ABC):
         self._bursts.clear()
         self._review()
         self.events.stop_timers()
-        for handle in self._handles:
-            handle.ended()
+        self.events.follow_each(list(self._handles), LocalHandle.ended)
         self._handles.clear()
+        self._media.release()
 
 
 class LocalHandle:
@@ -135,9 +142,6 @@ class LocalHandle:
         if self._participant is not None:
             self._floor.run(lambda: self._floor.requested(self, talker), lambda: self.denied(Cause.ENDED))
 
-    def feed(self, frame: Frame) -> None:
-        self._floor.run(lambda: self._floor.fed(self, frame))
-
     def release(self) -> None:
         self._floor.run(lambda: self._floor.released(self))
 
@@ -145,8 +149,8 @@ class LocalHandle:
         self._participant = None
         self._floor.run(lambda: self._floor.left(self))
 
-    def granted(self) -> None:
-        self._tell(lambda participant: participant.granted())
+    def granted(self, speech: BurstHandle) -> None:
+        self._tell(lambda participant: participant.granted(speech))
 
     def denied(self, cause: Cause) -> None:
         self._tell(lambda participant: participant.denied(cause))
@@ -157,10 +161,10 @@ class LocalHandle:
     def revoked(self, cause: Cause) -> None:
         self._tell(lambda participant: participant.revoked(cause))
 
-    def taken(self, talker: Talker | None, speech: BurstDistributor) -> None:
+    def taken(self, talker: Talker | None, speech: BurstHandle) -> None:
         self._tell(lambda participant: participant.taken(talker, speech))
 
-    def idle(self, speech: BurstDistributor) -> None:
+    def idle(self, speech: BurstHandle) -> None:
         self._tell(lambda participant: participant.idle(speech))
 
     def ended(self) -> None:

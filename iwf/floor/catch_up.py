@@ -1,67 +1,61 @@
-"""Speech held for a member who is still being invited, so that a slow answer loses none of it."""
+"""What a member who is still being invited has yet to be told and to hear, so that it misses none of it."""
 
 from collections import deque
 from collections.abc import Callable
 
 from attrs import evolve
 
-from iwf.base.timing import Scheduler
-from iwf.codecs.frames import AcceptedCoding, Frame
 from iwf.floor.roles import FloorChannel
-from iwf.media.codec_pool import CodecPool
-from iwf.media.distributor import BurstDistributor
-from iwf.media.pacer import Pacer
+from iwf.media.handles import BurstHandle, SinkHandle
+from iwf.media.workers import MediaWorker
 from iwf.model.floor import FloorAck, FloorIdle, FloorMessage, FloorTaken, Indicator
 
-MAX_MARKS = 256
+MAX_WAITING = 256
 
 
-class CatchUpBuffer:
-    """A `FloorChannel` that records what the floor sends until `open`, then plays it from the start.
+class CatchUpChannel:
+    """A `FloorChannel` that keeps the floor's messages and bursts until `open`, and then plays them in order.
 
     The member hears the floor late by as long as it took to answer, until a pause lets it catch up or it
-    asks for the floor itself. Speech is held in the format `held_as`, which the answer is likely to accept.
+    asks for the floor itself. The engine holds the speech.
     """
 
-    def __init__(self, scheduler: Scheduler, codecs: CodecPool, held_as: AcceptedCoding) -> None:
+    floor_control = True
+
+    def __init__(self) -> None:
         self.on_message: Callable[[FloorMessage], None] | None = None
-        self.on_frame: Callable[[Frame], None] | None = None
+        self.on_speech: Callable[[float], None] | None = None
         self.ssrc = 0
         self.behind = True
-        self._codecs = codecs
-        self._held_as = held_as
+        self._worker: MediaWorker | None = None
         self._channel: FloorChannel | None = None
-        self._frames = Pacer(scheduler, codecs.settings.hold, self._play)
-        # Messages, and None for the end of a burst, each with the number of frames that go before it.
-        self._marks: deque[tuple[int, FloorMessage | None]] = deque(maxlen=MAX_MARKS)
-        self._recorded = self._played = 0
-        self._in_burst = self._finishing = False
-        self._speech: BurstDistributor | None = None
+        self._waiting: deque[FloorMessage | SinkHandle] = deque()
+        self._playing: SinkHandle | None = None
+        self._speech: BurstHandle | None = None
+        """The burst that is going on, which `_held` keeps or else `_stop_live` stops."""
+        self._held: SinkHandle | None = None
+        self._stop_live: Callable[[], object] | None = None
         self._last_taken: FloorTaken | None = None
 
     def open(self, channel: FloorChannel) -> None:
+        assert self._worker is not None
         self._channel = channel
-        channel.on_frame = lambda frame: self.on_frame(frame) if self.on_frame else None
-        if self._recorded:
-            self._go_on()
-        else:
-            self._catch_up()
+        channel.attach(self._worker)
+        channel.on_speech = lambda since: self.on_speech(since) if self.on_speech else None
+        self._go_on()
         channel.on_message = self._message
 
     def close(self) -> None:
+        self._stop_listening()
         self._skip()
         self.behind = False
         if self._channel:
-            self._channel.on_frame = self._channel.on_message = None
+            self._channel.on_speech = self._channel.on_message = None
         self._channel = None
 
     @property
     def remote_ssrc(self) -> int:
         return self._channel.remote_ssrc if self._channel else 0
-
-    @property
-    def floor_control(self) -> bool:
-        return True
 
     @property
     def queueing(self) -> bool:
@@ -71,91 +65,85 @@ class CatchUpBuffer:
     def priority(self) -> int | None:
         return self._channel.priority if self._channel else None
 
-    @property
-    def wanted(self) -> Callable[[], AcceptedCoding]:
-        return self._channel.wanted if self._channel and not self.behind else self._wanted
+    def attach(self, worker: MediaWorker) -> None:
+        self._worker = worker
 
-    @property
-    def send(self) -> Callable[[Frame], None]:
-        """A burst that begins after the member has caught up goes straight to its channel."""
-        return self._channel.send if self._channel and not self.behind else self._send
+    def talk(self, speech: BurstHandle, since: float, *, paced: bool = False) -> None:
+        if self._channel:
+            self._channel.talk(speech, since, paced=paced)
 
-    def flush(self) -> list[Frame]:
-        return self._channel.flush() if self._channel else []
+    def play(self, sink: SinkHandle, *, paced: bool) -> None:
+        if self._channel:
+            self._channel.play(sink, paced=paced)
+
+    def listen(self, speech: BurstHandle) -> Callable[[], object]:
+        self._speech = speech
+        if self.behind:
+            self._held = speech.hold()
+            self._wait(self._held)
+        elif self._channel:
+            self._stop_live = self._channel.listen(speech)
+        return self._stop_listening
 
     def send_message(self, message: FloorMessage) -> None:
-        if self.behind and self._cannot_wait(message):
+        if self.behind and (self._cannot_wait(message) or len(self._waiting) >= MAX_WAITING):
             self._skip()
         if isinstance(message, FloorTaken):
             self._last_taken = message
-        self._mark(message)
-
-    def end_burst(self) -> None:
-        self._in_burst = False
-        self._mark(None)
-
-    def _wanted(self) -> AcceptedCoding:
-        return self._channel.wanted() if self._channel and not self.behind else self._held_as
-
-    def _send(self, frame: Frame) -> None:
-        if not self.behind:
-            if self._channel and self._channel.wanted().fits(frame):
-                self._channel.send(frame)
-            return
-        self._in_burst = True
-        dropped = self._frames.dropped
-        self._recorded += 1
-        self._frames.push(frame)
-        self._recorded -= self._frames.dropped - dropped
-
-    def _mark(self, mark: FloorMessage | None) -> None:
-        if self.behind:
-            if mark and not self._recorded:
-                self._marks.clear()  # With no speech between them, the later message says it all.
-            self._marks.append((self._recorded, mark))
-            self._go_on()
+        if not self.behind or (self._held and self._held is self._playing):
+            self._pass(message)
+        elif self._held:
+            # It says more of the burst that is going on.
+            self._waiting.pop()
+            self._wait(message)
+            self._wait(self._held)
         else:
-            self._pass(mark)
+            self._wait(message)
 
-    def _pass(self, mark: FloorMessage | None) -> None:
-        if self._channel and mark:
-            self._channel.send_message(
-                evolve(mark, ssrc=self._channel.ssrc) if isinstance(mark, FloorTaken) else mark
-            )
-        elif self._channel:
-            self._channel.end_burst()
+    def _stop_listening(self) -> None:
+        held, stop = self._held, self._stop_live
+        self._speech = self._held = self._stop_live = None
+        if stop:
+            stop()
+        if held and held is not self._playing and held.burst.is_drained and not held.burst.has_speech:
+            self._waiting.remove(held)
+            held.remove()
+        elif held:
+            held.end(self._played)
 
-    def _play(self, frame: Frame) -> None:
-        assert self._channel is not None
-        if self._speech is None:
-            self._speech = BurstDistributor(self._codecs)
-            self._speech.listen(self._channel.wanted, self._channel.send)
-        self._speech.feed(frame)
-        self._played += 1
+    def _wait(self, entry: FloorMessage | SinkHandle) -> None:
+        if self._waiting and isinstance(entry, FloorMessage) and isinstance(self._waiting[-1], FloorMessage):
+            # With no speech between them, the later message says it all.
+            self._waiting.pop()
+        self._waiting.append(entry)
         self._go_on()
 
-    def _go_on(self) -> None:
-        if self._channel is None or self._finishing or not self.behind:
-            return
-        while self._marks and self._marks[0][0] <= self._played:
-            if self._marks[0][1] is None and self._speech:
-                self._finishing = True
-                self._frames.pause()
-                self._speech.finish().addCallback(self._finished)
-                return
-            self._pass(self._marks.popleft()[1])
-        if self._in_burst or self._played < self._recorded:
-            self._frames.start()
-        else:
-            self.behind = False
+    def _pass(self, message: FloorMessage) -> None:
+        if self._channel:
+            is_taken = isinstance(message, FloorTaken)
+            self._channel.send_message(evolve(message, ssrc=self._channel.ssrc) if is_taken else message)  # type: ignore[call-arg]
 
-    def _finished(self, _: None) -> None:
-        self._speech, self._finishing = None, False
+    def _go_on(self) -> None:
+        while self._channel and self.behind and not self._playing:
+            if not self._waiting:
+                self.behind = False
+            elif isinstance(entry := self._waiting.popleft(), SinkHandle):
+                self._playing = entry
+                self._channel.play(entry, paced=True)
+            else:
+                self._pass(entry)
+
+    def _played(self) -> None:
+        self._playing = None
         self._go_on()
 
     def _message(self, message: FloorMessage) -> None:
         if self.behind and not isinstance(message, FloorAck):
-            self._catch_up()
+            # Skip to the present, of which the last message tells.
+            latest = next((each for each in reversed(self._waiting) if isinstance(each, FloorMessage)), None)
+            if latest:
+                self._pass(latest)
+            self._skip()
         if self.on_message:
             self.on_message(message)
 
@@ -169,22 +157,14 @@ class CatchUpBuffer:
 
     def _skip(self) -> None:
         """Drop what is held. A member who has yet to answer has what follows held in its place."""
+        for entry in (self._playing, *self._waiting):
+            if isinstance(entry, SinkHandle):
+                entry.remove()
+        self._waiting.clear()
+        self._playing = self._held = None
         self.behind = self._channel is None
-        self._frames.pause()
-        self._frames.clear()
-        self._marks.clear()
-        self._recorded = self._played = 0
-        speech, self._speech = self._speech, None
-        if speech:
-            speech.abort()
-            self._pass(None)
-
-    def _catch_up(self) -> None:
-        """Skip to the present, of which the last message tells."""
-        latest = next((mark for _, mark in reversed(self._marks) if mark), None)
-        self._skip()
-        if latest:
-            self._pass(latest)
+        if self._speech and not self._stop_live:
+            self.listen(self._speech)
 
 
 def _is_emergency(message: FloorTaken) -> bool:

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 
 from iwf.base.timing import Scheduler
-from iwf.codecs.frames import Frame
 from iwf.floor.base import BaseFloor, LocalHandle
 from iwf.floor.general import GeneralFloorControl
 from iwf.floor.interface import FloorConnection, ParticipantInterface, TalkerOf, VoiceOperated
 from iwf.floor.roles import FloorChannel
-from iwf.media.codec_pool import CodecPool
+from iwf.media.handles import BurstHandle
+from iwf.media.pool import Placement
 from iwf.model.floor import FloorSettings, Talker
 from iwf.model.signals import Cause
 
@@ -23,8 +23,11 @@ class LocalMember:
     def __init__(self, handle: LocalHandle) -> None:
         self.source = handle
 
-    def granted(self, talker: Talker, *, waited: bool) -> None:
-        self.source.granted()
+    def granted(self, talker: Talker, speech: BurstHandle, *, waited: bool) -> None:
+        self.source.granted(speech)
+
+    def spoke(self) -> None:
+        """Its grant is not repeated."""
 
     def denied(self, cause: Cause) -> None:
         self.source.denied(cause)
@@ -34,9 +37,6 @@ class LocalMember:
 
     def revoked(self, cause: Cause) -> None:
         self.source.revoked(cause)
-
-    def flush(self) -> list[Frame]:
-        return []
 
     def grant_over(self) -> None:
         """An LMR participant keeps no state here."""
@@ -49,11 +49,11 @@ class ControlledFloor(BaseFloor):
         self,
         scheduler: Scheduler,
         settings: FloorSettings,
-        codecs: CodecPool,
+        media: Placement,
         *,
         lone: Callable[[], bool] = lambda: False,
     ) -> None:
-        super().__init__(scheduler, settings, codecs)
+        super().__init__(scheduler, settings, media)
         self._arbitration = GeneralFloorControl(self, lone)
         self._members: dict[LocalHandle, LocalMember] = {}
 
@@ -68,15 +68,12 @@ class ControlledFloor(BaseFloor):
         """Add a leg whose media has been negotiated."""
         kind = ParticipantInterface if channel.floor_control else VoiceOperated
         connection = kind(self, self._arbitration, channel, talker_of, listen_only)
-        self.run(lambda: connection.open(implicit_request))
+        channel.attach(self.worker)
+        self.events.follow(lambda: None if self.closed else connection.open(implicit_request))
         return connection
 
     def requested(self, handle: LocalHandle, talker: Talker) -> None:
         self._arbitration.request(self._members.setdefault(handle, LocalMember(handle)), talker)
-
-    def fed(self, handle: LocalHandle, frame: Frame) -> None:
-        if member := self._members.get(handle):
-            self._arbitration.feed(member, frame)
 
     def released(self, handle: LocalHandle) -> None:
         if member := self._members.get(handle):
@@ -87,7 +84,5 @@ class ControlledFloor(BaseFloor):
         self._members.pop(handle, None)
 
     def _let_go(self) -> None:
-        self._arbitration.flush()
-        for remote in self._arbitration.remotes:
-            remote.disconnect()
+        self.events.follow_each(list(self._arbitration.remotes), lambda remote: remote.disconnect())
         self._arbitration.remotes.clear()

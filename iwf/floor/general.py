@@ -7,11 +7,11 @@ from typing import Protocol
 
 from attrs import define, frozen
 
-from iwf.codecs.frames import Frame
 from iwf.floor.base import BaseFloor
 from iwf.floor.burst import TalkBurst
 from iwf.floor.events import RepeatTimer
 from iwf.floor.roles import FloorListener
+from iwf.media.handles import BurstHandle
 from iwf.model.floor import Rank, Talker
 from iwf.model.signals import Cause
 
@@ -30,7 +30,9 @@ class Member(Protocol):
     def source(self) -> FloorListener:
         """The listener that must not hear this member's speech."""
 
-    def granted(self, talker: Talker, *, waited: bool) -> None: ...
+    def granted(self, talker: Talker, speech: BurstHandle, *, waited: bool) -> None: ...
+
+    def spoke(self) -> None: ...
 
     def denied(self, cause: Cause) -> None: ...
 
@@ -38,8 +40,6 @@ class Member(Protocol):
         """`briefly`: it is next, and the last burst is only running out."""
 
     def revoked(self, cause: Cause) -> None: ...
-
-    def flush(self) -> list[Frame]: ...
 
     def grant_over(self) -> None: ...
 
@@ -94,8 +94,6 @@ class GeneralState(Enum):
 class GeneralEvent(Enum):
     """The events that bring nothing with them."""
 
-    RTP = auto()
-    """From the talker."""
     OUTRANKED = auto()
     """A pre-emptive request is in the queue."""
     T1 = auto()
@@ -111,6 +109,13 @@ class GeneralEvent(Enum):
 class _Request:
     member: Member
     talker: Talker
+
+
+@frozen
+class _Rtp:
+    """The talker's speech is arriving. Its latest frame came `ago` seconds ago."""
+
+    ago: float
 
 
 @frozen
@@ -181,22 +186,17 @@ class GeneralFloorControl:
         if self.holds(member):
             self._handle(_Release(grace))
 
-    def feed(self, member: Member, frame: Frame) -> None:
-        if self._current and self._current.member is member:
-            self._current.burst.feed(frame)
-            self._handle(GeneralEvent.RTP)
+    def _spoken(self, member: Member, ago: float) -> None:
+        member.spoke()
+        self._handle(_Rtp(ago))
 
-    def flush(self) -> None:
-        if self._current:
-            self._current.burst.feed(*self._current.member.flush())
-
-    def _handle(self, event: GeneralEvent | _Request | _Release) -> None:
+    def _handle(self, event: GeneralEvent | _Request | _Rtp | _Release) -> None:
         """An event that fits no row is discarded."""
         G, E = GeneralState, GeneralEvent
         match self.state, event:
             # G: Floor Taken (6.3.4.4)
-            case G.TAKEN, E.RTP:  # 6.3.4.4.5
-                self._t1.start(self._settings.t1)
+            case G.TAKEN, _Rtp(ago):  # 6.3.4.4.5
+                self._t1.start(self._settings.t1 - ago)
                 self._start_t2()
             case G.TAKEN, E.T1:
                 self._enter_ending(silent=True)
@@ -210,8 +210,8 @@ class GeneralFloorControl:
                 self._grant_again(talker)
 
             # G: pending Floor Revoke (6.3.4.5)
-            case G.PENDING_REVOKE, E.RTP:
-                self._t1.start(self._settings.t1)
+            case G.PENDING_REVOKE, _Rtp(ago):
+                self._t1.start(self._settings.t1 - ago)
             case G.PENDING_REVOKE, _Release() | E.T3 | E.T1:
                 self._enter_ending()
             case G.PENDING_REVOKE, _Request(member, talker) if self.holds(member):
@@ -232,25 +232,26 @@ class GeneralFloorControl:
             case G.IDLE, _Request(member, talker):
                 self._enter_taken(member, talker, waited=False)
             case G.IDLE, E.T7:
-                for remote in self.remotes:
-                    remote.floor_idle()
+                self._floor.events.follow_each(list(self.remotes), lambda remote: remote.floor_idle())
 
             # Ending, which is ours
             case G.ENDING, E.GRACE_OVER:
                 self._drain()
-            case G.ENDING, E.OUTRANKED if self._grace.running:
+            case G.ENDING, E.OUTRANKED:
                 self._drain()
             case G.ENDING, E.DRAINED:
                 self._enter_idle()
 
     def _enter_taken(self, member: Member, talker: Talker, *, waited: bool) -> None:
-        """6.3.4.4.2: Floor Taken to the others, Floor Granted to the member, and T1."""
+        """6.3.4.4.2: Floor Granted to the member, T1, and after this event Floor Taken to the others."""
         self.state = GeneralState.TAKEN
         self.queue.remove(member)
         self._t7.stop()
         self._t1.start(self._settings.t1)
-        self._current = Grant(member, talker, self._floor.begin(talker, member.source, self.remotes))
-        member.granted(talker, waited=waited)
+        burst = self._floor.begin(talker, member.source, self.remotes)
+        self._current = Grant(member, talker, burst)
+        self._floor.when_spoken(burst, partial(self._spoken, member))
+        member.granted(talker, burst.speech, waited=waited)
         # Those who were waiting only for the last burst to be cut short have lost to this one.
         position = 1
         for other, waiting in self.queue:
@@ -317,7 +318,7 @@ class GeneralFloorControl:
             self._t2.stop()
         grant.talker = talker
         self._floor.rename(grant.burst, talker)
-        grant.member.granted(talker, waited=False)
+        grant.member.granted(talker, grant.burst.speech, waited=False)
         self._pre_empt()
 
     def _objection(self, member: Member, talker: Talker) -> Cause | None:
@@ -348,11 +349,17 @@ class GeneralFloorControl:
         member.denied(cause)
 
     def _pre_empt(self) -> None:
-        if (grant := self._current) and any(talker.rank > grant.talker.rank for _, talker in self.queue):
+        if self._is_outranked():
             self._handle(GeneralEvent.OUTRANKED)
+
+    def _is_outranked(self) -> bool:
+        grant = self._current
+        return grant is not None and any(talker.rank > grant.talker.rank for _, talker in self.queue)
 
     def _drain(self) -> None:
         assert self._current
         self._grace.stop()
-        self.flush()
         self._floor.finish(self._current.burst, partial(self._handle, GeneralEvent.DRAINED))
+        if self._is_outranked():
+            # A call for help does not wait for the engine's next beat.
+            self._current.burst.abort()

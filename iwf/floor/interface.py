@@ -7,15 +7,13 @@ from enum import Enum, auto
 
 from attrs import evolve, frozen
 
-from iwf.codecs.frames import Frame
 from iwf.floor import messages
 from iwf.floor.base import BaseFloor
 from iwf.floor.burst import BurstSink
 from iwf.floor.events import RepeatTimer
 from iwf.floor.general import GeneralFloorControl
 from iwf.floor.roles import FloorChannel, FloorListener
-from iwf.media.distributor import BurstDistributor
-from iwf.media.pacer import Pacer
+from iwf.media.handles import BurstHandle
 from iwf.model.floor import (
     NOT_QUEUED,
     DenyCause,
@@ -75,12 +73,12 @@ class FloorConnection(ABC):
         if implicit_request:
             self._implicit_request()
         self._arbitration.join(self)
-        self._channel.on_frame = lambda frame: self._run(lambda: self._frame(frame))
+        self._channel.on_speech = lambda since: self._run(lambda: self._speech(since))
         self._channel.on_message = lambda message: self._run(lambda: self._message(message))
 
     def disconnect(self) -> None:
         self._connected = False
-        self._channel.on_frame = self._channel.on_message = None
+        self._channel.on_speech = self._channel.on_message = None
         self._sink.stop()
         self.grant_over()
 
@@ -92,14 +90,14 @@ class FloorConnection(ABC):
     def queueing(self) -> bool:
         return self._channel.floor_control and self._channel.queueing
 
-    def taken(self, talker: Talker | None, speech: BurstDistributor) -> None:
+    def taken(self, talker: Talker | None, speech: BurstHandle) -> None:
         self._sink.taken(talker, speech)
 
-    def idle(self, speech: BurstDistributor) -> None:
+    def idle(self, speech: BurstHandle) -> None:
         self._sink.idle(speech)
 
     @abstractmethod
-    def granted(self, talker: Talker, *, waited: bool) -> None: ...
+    def granted(self, talker: Talker, speech: BurstHandle, *, waited: bool) -> None: ...
 
     @abstractmethod
     def denied(self, cause: Cause) -> None: ...
@@ -111,7 +109,7 @@ class FloorConnection(ABC):
     def revoked(self, cause: Cause) -> None: ...
 
     @abstractmethod
-    def flush(self) -> list[Frame]: ...
+    def spoke(self) -> None: ...
 
     @abstractmethod
     def grant_over(self) -> None: ...
@@ -123,7 +121,8 @@ class FloorConnection(ABC):
     def _implicit_request(self) -> None: ...
 
     @abstractmethod
-    def _frame(self, frame: Frame) -> None: ...
+    def _speech(self, since: float) -> None:
+        """Speech arrives that no burst takes."""
 
     @abstractmethod
     def _message(self, message: FloorMessage) -> None: ...
@@ -132,13 +131,12 @@ class FloorConnection(ABC):
         self._floor.run(lambda: event() if self._connected else None)
 
     def _leave(self) -> None:
-        if self._arbitration.holds(self):
-            self._arbitration.flush()
         self._arbitration.leave(self)
         self.disconnect()
 
 
 _POSITION_UNDISCLOSED = 255
+_PLAIN_REQUEST = FloorRequest()
 
 
 class InterfaceState(Enum):
@@ -165,6 +163,8 @@ class InterfaceEvent(Enum):
     """The events that carry no message."""
 
     IMPLICIT_REQUEST = auto()
+    RTP = auto()
+    """Of a burst, or else without one."""
     GRANT_OVER = auto()
     T8_EXPIRED_C8_TIMES = auto()
 
@@ -184,7 +184,7 @@ class ParticipantInterface(FloorConnection):
     ) -> None:
         super().__init__(floor, arbitration, channel, talker_of, listen_only)
         self.state = InterfaceState.NOT_PERMITTED
-        self._asked = FloorRequest()
+        self._asked = _PLAIN_REQUEST
         self._implicit = False
         self._priority = 0
         self._sequence = 0
@@ -196,7 +196,8 @@ class ParticipantInterface(FloorConnection):
         )
         self._t20 = RepeatTimer(floor.events, self._send_granted)
 
-    def granted(self, talker: Talker, *, waited: bool) -> None:
+    def granted(self, talker: Talker, speech: BurstHandle, *, waited: bool) -> None:
+        self._channel.talk(speech, self._floor.events.scheduler.now())
         self._handle(_Granted(talker.priority, waited))
 
     def denied(self, cause: Cause) -> None:
@@ -210,13 +211,13 @@ class ParticipantInterface(FloorConnection):
     def revoked(self, cause: Cause) -> None:
         self._handle(_Revoked(messages.REVOKE_CAUSES.get(cause, RevokeCause.OTHER)))
 
-    def flush(self) -> list[Frame]:
-        return self._channel.flush()
+    def spoke(self) -> None:
+        self._handle(InterfaceEvent.RTP)
 
     def grant_over(self) -> None:
         self._handle(InterfaceEvent.GRANT_OVER)
 
-    def taken(self, talker: Talker | None, speech: BurstDistributor) -> None:
+    def taken(self, talker: Talker | None, speech: BurstHandle) -> None:
         self._send_taken(talker)
         super().taken(talker, speech)
 
@@ -230,17 +231,17 @@ class ParticipantInterface(FloorConnection):
     def _implicit_request(self) -> None:
         self._handle(InterfaceEvent.IMPLICIT_REQUEST)
 
-    def _frame(self, frame: Frame) -> None:
-        self._handle(frame)
+    def _speech(self, since: float) -> None:
+        if self.state is InterfaceState.NOT_PERMITTED:
+            self._handle(InterfaceEvent.RTP)
 
-    def _handle(self, event: Frame | FloorMessage | _Granted | _Revoked | InterfaceEvent) -> None:
+    def _handle(self, event: FloorMessage | _Granted | _Revoked | InterfaceEvent) -> None:
         """An event that fits no row is discarded."""
         U, E = InterfaceState, InterfaceEvent
         match self.state, event:
             # U: permitted (6.3.5.5), and U: pending Floor Revoke (6.3.5.6)
-            case U.PERMITTED | U.PENDING_REVOKE, Frame() as frame:
+            case U.PERMITTED | U.PENDING_REVOKE, E.RTP:
                 self._t20.stop()
-                self._arbitration.feed(self, frame)
             case U.PERMITTED | U.PENDING_REVOKE, FloorRelease():
                 self._t8.stop()
                 self._t20.stop()
@@ -269,10 +270,10 @@ class ParticipantInterface(FloorConnection):
             case U.NOT_PERMITTED | U.SENDS_MEDIA, QueuePositionRequest(track=track):
                 self._track = track
                 self._send_position()
-            case U.NOT_PERMITTED, Frame(is_speech=True) if self._sends_without_permission():
+            case U.NOT_PERMITTED, E.RTP if self._sends_without_permission():
                 self._enter_revoking(U.SENDS_MEDIA, RevokeCause.NO_PERMISSION)
             case U.NOT_PERMITTED, E.IMPLICIT_REQUEST:
-                self._request(FloorRequest(), implicit=True)
+                self._request(_PLAIN_REQUEST, implicit=True)
 
             # Any state
             case _, FloorRequest() as request:  # 6.3.5.4.4
@@ -382,29 +383,26 @@ class VoiceOperated(FloorConnection):
         listen_only: bool,
     ) -> None:
         super().__init__(floor, arbitration, channel, talker_of, listen_only)
-        self._asking = False
-        longest_wait = floor.settings.t3 + floor.settings.grace + 1
-        self._held = Pacer(floor.events.scheduler, longest_wait, self._forward)
+        self._speaking_since: float | None = None
+        """While it asks or talks. The engine holds its speech until the grant."""
 
-    def granted(self, talker: Talker, *, waited: bool) -> None:
-        self._held.start()
+    def granted(self, talker: Talker, speech: BurstHandle, *, waited: bool) -> None:
+        self._channel.talk(speech, self._speaking_since or 0, paced=True)
 
     def denied(self, cause: Cause) -> None:
         self.grant_over()
 
     def queued(self, *, briefly: bool) -> None:
-        """Its speech is held until the grant."""
+        """There is no way to say so."""
 
     def revoked(self, cause: Cause) -> None:
-        self._held.pause()
+        """Its burst simply ends."""
 
-    def flush(self) -> list[Frame]:
-        return self._channel.flush()
+    def spoke(self) -> None:
+        """It has had no grant to repeat."""
 
     def grant_over(self) -> None:
-        self._asking = False
-        self._held.pause()
-        self._held.clear()
+        self._speaking_since = None
 
     def floor_idle(self) -> None:
         """There is no way to say so."""
@@ -413,15 +411,10 @@ class VoiceOperated(FloorConnection):
         """Floor control was not negotiated, so its messages mean nothing."""
 
     def _implicit_request(self) -> None:
-        if self._asking:
+        if self._speaking_since is not None:
             self._arbitration.request(self, self._talker_of(None))
 
-    def _frame(self, frame: Frame) -> None:
-        if frame.is_speech and not self._asking:
-            self._asking = True
+    def _speech(self, since: float) -> None:
+        if self._speaking_since is None:
+            self._speaking_since = since
             self._arbitration.request(self, self._talker_of(None))
-        if self._asking:
-            self._held.push(frame)
-
-    def _forward(self, frame: Frame) -> None:
-        self._run(lambda: self._arbitration.feed(self, frame))

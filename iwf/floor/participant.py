@@ -4,7 +4,6 @@ import math
 from enum import Enum, auto
 from typing import Protocol
 
-from iwf.codecs.frames import Frame
 from iwf.floor import messages
 from iwf.floor.base import BaseFloor
 from iwf.floor.burst import TalkBurst
@@ -27,6 +26,9 @@ from iwf.model.floor import (
     Talker,
 )
 from iwf.model.signals import Cause
+
+OVERTAKING = 0.1
+"""Seconds by which speech may come before its Floor Taken without having been reported."""
 
 
 class ParticipantState(Enum):
@@ -248,18 +250,17 @@ class BurstReceiver:
         if self._burst:
             self._floor.rename(self._burst, talker or current)
         else:
-            self._burst = self._floor.begin(talker, self._channel)
+            self._begin(talker, self._floor.events.scheduler.now() - OVERTAKING)
         self._t103.start(self._floor.settings.t103)
 
     def idle(self) -> None:
         if self._burst and not self._grace.running:
             self._grace.start(self._floor.settings.grace)
 
-    def frame(self, frame: Frame) -> None:
-        if self._burst is None and frame.is_speech:
-            self._burst = self._floor.begin(self._usual, self._channel)
-        if self._burst:
-            self._burst.feed(frame)
+    def speech(self, since: float) -> None:
+        """It arrives without a Floor Taken."""
+        if self._burst is None:
+            self._begin(self._usual, since)
             self._t103.start(self._floor.settings.t103)
 
     def end(self) -> None:
@@ -267,5 +268,14 @@ class BurstReceiver:
         self._grace.stop()
         burst, self._burst = self._burst, None
         if burst:
-            burst.feed(*self._channel.flush())
             self._floor.finish(burst)
+
+    def _begin(self, talker: Talker | None, since: float) -> None:
+        burst = self._burst = self._floor.begin(talker, self._channel)
+        self._floor.when_spoken(burst, lambda ago: self._spoken(burst, ago))
+        # After the end of the last burst, which must have its own frames first.
+        self._floor.events.follow(lambda: self._channel.talk(burst.speech, since))
+
+    def _spoken(self, burst: TalkBurst, ago: float) -> None:
+        if burst is self._burst:
+            self._t103.start(self._floor.settings.t103 - ago)

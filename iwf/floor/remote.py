@@ -5,13 +5,12 @@ from collections.abc import Callable
 from attrs import define
 
 from iwf.base.timing import Scheduler
-from iwf.codecs.frames import Frame
 from iwf.floor import messages
 from iwf.floor.base import BaseFloor, LocalHandle
 from iwf.floor.burst import BurstSink, TalkBurst
 from iwf.floor.participant import BurstReceiver, FloorParticipant, ParticipantState, Requester
 from iwf.floor.roles import FloorChannel
-from iwf.media.codec_pool import CodecPool
+from iwf.media.pool import Placement
 from iwf.model.floor import FloorIdle, FloorMessage, FloorSettings, FloorTaken, Source, Talker
 from iwf.model.signals import Cause
 
@@ -32,7 +31,7 @@ class Upstream:
         self._open = True
 
     def listen(self) -> None:
-        self.channel.on_frame = lambda frame: self._run(lambda: self._frame(frame))
+        self.channel.on_speech = lambda since: self._run(lambda: self._speech(since))
         self.channel.on_message = lambda message: self._run(lambda: self._message(message))
 
     def close(self) -> None:
@@ -40,14 +39,14 @@ class Upstream:
         self.reception.end()
         self.sink.stop()
         self.participant.stop()
-        self.channel.on_frame = self.channel.on_message = None
+        self.channel.on_speech = self.channel.on_message = None
 
     def _run(self, event: Callable[[], None]) -> None:
         self._floor.run(lambda: event() if self._open else None)
 
-    def _frame(self, frame: Frame) -> None:
+    def _speech(self, since: float) -> None:
         if self.participant.state is not ParticipantState.HAS_PERMISSION:
-            self.reception.frame(frame)
+            self.reception.speech(since)
 
     def _message(self, message: FloorMessage) -> None:
         messages.acknowledge(self.channel, message, Source.PARTICIPANT)
@@ -91,8 +90,8 @@ class UpstreamRequest:
 class RemoteFloor(BaseFloor):
     """A floor that a peer controls. It sends one radio's request upstream, as its `Requester`."""
 
-    def __init__(self, scheduler: Scheduler, settings: FloorSettings, codecs: CodecPool) -> None:
-        super().__init__(scheduler, settings, codecs)
+    def __init__(self, scheduler: Scheduler, settings: FloorSettings, media: Placement) -> None:
+        super().__init__(scheduler, settings, media)
         self._upstream: Upstream | None = None
         self._ignored: dict[FloorChannel, None] = {}
         self._request: UpstreamRequest | None = None
@@ -104,10 +103,12 @@ class RemoteFloor(BaseFloor):
         `requested` says that our INVITE or re-INVITE asked for the floor, and `granted` that its answer
         gave it. A request made on the last channel is made again on this one.
         """
+        channel.attach(self.worker)
         self.run(lambda: self._attach(channel, requested, granted))
 
     def ignore(self, channel: FloorChannel) -> None:
         """Answer what asks for a Floor Ack on this channel, and drop all else."""
+        channel.attach(self.worker)
         self.run(lambda: self._ignore(channel))
 
     def detach(self, channel: FloorChannel) -> None:
@@ -134,12 +135,6 @@ class RemoteFloor(BaseFloor):
             return
         self._forward()
 
-    def fed(self, handle: LocalHandle, frame: Frame) -> None:
-        request = self._request
-        if request and request.handle is handle and request.burst and self._upstream:
-            self._upstream.participant.spoke()
-            request.burst.feed(frame)
-
     def released(self, handle: LocalHandle) -> None:
         request = self._request
         if request is None or request.handle is not handle:
@@ -161,8 +156,9 @@ class RemoteFloor(BaseFloor):
         else:
             upstream.reception.end()
             request.burst = self.begin(request.talker, request.handle, [upstream.sink])
+            self.when_spoken(request.burst, lambda ago: upstream.participant.spoke())
         request.was_granted = True
-        request.handle.granted()
+        request.handle.granted(request.burst.speech)
 
     def waiting(self) -> None:
         if self._request:

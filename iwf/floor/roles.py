@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Protocol
 
-from iwf.codecs.frames import AcceptedCoding, Frame
-from iwf.media.distributor import BurstDistributor
+from iwf.media.handles import BurstHandle, SinkHandle
+from iwf.media.workers import MediaWorker
 from iwf.model.floor import FloorMessage, Rank, Talker
 from iwf.model.signals import Cause
 
@@ -14,7 +14,8 @@ class FloorChannel(Protocol):
 
     on_message: Callable[[FloorMessage], None] | None
     """Messages that come while this is None are kept, within a bound, until it is set."""
-    on_frame: Callable[[Frame], None] | None
+    on_speech: Callable[[float], None] | None
+    """Is told, again and again, since when speech has been arriving that no burst takes."""
     ssrc: int
     """Of the RTP that we send."""
 
@@ -34,28 +35,32 @@ class FloorChannel(Protocol):
 
     def send_message(self, message: FloorMessage) -> None: ...
 
-    def send(self, frame: Frame) -> None: ...
+    def attach(self, worker: MediaWorker) -> None:
+        """Put its stream where the floor's speech is. It comes before the three below."""
 
-    def end_burst(self) -> None: ...
+    def talk(self, speech: BurstHandle, since: float, *, paced: bool = False) -> None:
+        """Have the burst take what has been arriving from `since` on."""
 
-    def wanted(self) -> AcceptedCoding: ...
+    def listen(self, speech: BurstHandle) -> Callable[[], object]:
+        """Send the burst as it comes. Returns the function that stops this."""
 
-    def flush(self) -> list[Frame]:
-        """Give up on missing packets, and return the frames that were waiting for them."""
+    def play(self, sink: SinkHandle, *, paced: bool) -> None:
+        """Send what has been held."""
 
 
 class FloorListener(Protocol):
-    def taken(self, talker: Talker | None, speech: BurstDistributor) -> None:
+    def taken(self, talker: Talker | None, speech: BurstHandle) -> None:
         """Someone else talks; None if nobody has said who. Repeated when more becomes known."""
 
-    def idle(self, speech: BurstDistributor) -> None:
+    def idle(self, speech: BurstHandle) -> None:
         """All of that speech has been delivered. The next burst may have begun already."""
 
 
 class LmrParticipant(FloorListener, Protocol):
     """A talkgroup or a radio on a floor. It may use its `FloorHandle` from inside any of these calls."""
 
-    def granted(self) -> None: ...
+    def granted(self, speech: BurstHandle) -> None:
+        """The participant has `speech` play what its radio says."""
 
     def denied(self, cause: Cause) -> None: ...
 
@@ -75,8 +80,6 @@ class FloorHandle(Protocol):
     def request(self, talker: Talker) -> None:
         """Ask for the floor or, while holding it, keep it at a higher rank, for the same or another user."""
 
-    def feed(self, frame: Frame) -> None: ...
-
     def release(self) -> None:
         """Free the floor, or withdraw the request."""
 
@@ -91,6 +94,10 @@ class Floor(Protocol):
 
     @property
     def talker(self) -> Talker | None: ...
+
+    @property
+    def no_audio(self) -> str | None:
+        """For operators: why the talker is not heard."""
 
     def join(self, participant: LmrParticipant) -> FloorHandle: ...
 

@@ -11,6 +11,7 @@ from twisted.logger import Logger
 from twisted.python.failure import Failure
 
 from iwf.adapter import Adapter, Audio, Capability, CodedAudio, Event, Release, Result, Talk
+from iwf.adapter.radio import RadioAdapter, note_wait
 from iwf.base.timing import Scheduler, spawn
 from iwf.config.schema import AdapterConfig, Timers
 from iwf.directory import Directory
@@ -149,8 +150,8 @@ class AdapterLink:
                 self._failed("stop")
         self.link_down("stopped")
 
-    def deliver(self, event: Event) -> bool:
-        """Whether the adapter took the event."""
+    def deliver(self, event: Event, waited: float = 0) -> bool:
+        """Whether the adapter took the event. `waited` is how long a frame of speech has been ready."""
         if not self.up or not self.adapter:
             return False
         if not isinstance(event, _SPEECH):
@@ -158,6 +159,8 @@ class AdapterLink:
             self._follow_talks(event)
         elif self._cut_off and (talk := self._cut_off.get((event.talkgroup, event.to))):
             self.deliver(talk)
+        if isinstance(self.adapter, RadioAdapter):
+            note_wait(self.adapter, waited)
         self._delivering = True
         try:
             self.adapter.deliver(event)

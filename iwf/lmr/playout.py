@@ -2,49 +2,34 @@
 
 from collections import deque
 from collections.abc import Callable
+from typing import Protocol
+
+from attrs import define
 
 from iwf.adapter import Audio, CodedAudio, Event, Release, Talk, Voice
 from iwf.base.timing import Scheduler
-from iwf.codecs.frames import RADIO, AcceptedCoding, Coding, Frame
+from iwf.codecs.frames import SILENCE, Coding
 from iwf.lmr.events import Heading
-from iwf.media.codec_pool import GATHERING
-from iwf.media.distributor import BurstDistributor
-from iwf.media.pacer import Pacer
+from iwf.media.handles import BurstHandle, SinkHandle
 from iwf.model.floor import Rank, Talker
 
 MAX_WAITING = 8
-LEEWAY = 1.5 * GATHERING
-"""The unevenness that the codecs may cause is left for the adapter to smooth, which takes no timer."""
 
 
+class Deliver(Protocol):
+    def __call__(self, event: Event, waited: float = 0) -> bool:
+        """Whether the adapter took it. `waited` is how long a frame of speech has been ready."""
+
+
+@define(eq=False)
 class PlayoutBurst:
-    """One burst, held until the radio system has keyed up for it."""
+    """One burst, which the engine holds until the radio system has keyed up for it."""
 
-    def __init__(
-        self, speech: BurstDistributor, wanted: AcceptedCoding, heading: Heading, emergency: bool, held: Pacer
-    ) -> None:
-        self.speech = speech
-        self.heading = heading
-        self.emergency = emergency
-        self.held = held
-        self.announced = False
-        self.complete = False
-        self.empty = True
-        self._stop = speech.listen(lambda: wanted, self._heard, self_paced=True)
-
-    def stop_listening(self) -> None:
-        if not self.complete:
-            self.complete = True
-            self._stop()
-
-    def discard(self) -> None:
-        self.stop_listening()
-        self.held.pause()
-        self.held.clear()
-
-    def _heard(self, frame: Frame) -> None:
-        self.empty = False
-        self.held.push(frame)
+    sink: SinkHandle
+    heading: Heading
+    emergency: bool
+    announced: bool = False
+    complete: bool = False
 
 
 class Playout:
@@ -52,10 +37,9 @@ class Playout:
 
     def __init__(
         self,
-        deliver: Callable[[Event], bool],
+        deliver: Deliver,
         heading: Callable[[Talker | None], Heading],
         scheduler: Scheduler,
-        hold: float,
         lead_in: float,
         note: Callable[..., None],
         voice: Voice | None,
@@ -63,11 +47,10 @@ class Playout:
         self._deliver = deliver
         self._heading = heading
         self._scheduler = scheduler
-        self._hold = hold + lead_in
         self._lead_in = lead_in
         self._note = note
         self._voice = voice
-        self._wanted = AcceptedCoding(Coding(voice)) if voice else RADIO
+        self._coding = Coding(voice) if voice else Coding.PCM
         self._on_air: PlayoutBurst | None = None
         self._waiting: deque[PlayoutBurst] = deque()
         self._keying_up = scheduler.timer(self._play)
@@ -76,50 +59,52 @@ class Playout:
     def busy(self) -> bool:
         return self._on_air is not None
 
-    def taken(self, talker: Talker | None, speech: BurstDistributor) -> None:
+    def taken(self, talker: Talker | None, speech: BurstHandle) -> None:
         heading = self._heading(talker)
         emergency = talker is not None and talker.rank is Rank.EMERGENCY
         known = self._find(speech)
         if known is None:
             self._make_room()
-            held = Pacer(self._scheduler, self._hold, self._send, LEEWAY)
-            self._waiting.append(PlayoutBurst(speech, self._wanted, heading, emergency, held))
+            self._waiting.append(PlayoutBurst(speech.hold(), heading, emergency))
             self._next()
         elif (known.heading, known.emergency) != (heading, emergency):
             known.heading, known.emergency = heading, emergency
             if known is self._on_air:
                 self._announce(known)
 
-    def idle(self, speech: BurstDistributor) -> None:
+    def idle(self, speech: BurstHandle) -> None:
         if transmission := self._find(speech):
-            transmission.stop_listening()
-            if transmission is self._on_air:
-                self._release_when_drained(transmission)
-            elif transmission.empty:
+            transmission.complete = True
+            if transmission is self._on_air or speech.has_speech:
+                transmission.sink.end(lambda: self._release(transmission))
+            else:
                 self._waiting.remove(transmission)
+                transmission.sink.remove()
 
     def stop_listening(self) -> None:
         """What has been heard already is still played."""
         for transmission in self._all():
-            self.idle(transmission.speech)
+            self.idle(transmission.sink.burst)
 
     def close(self) -> None:
         while self._waiting:
-            self._waiting.pop().discard()
+            self._waiting.pop().sink.remove()
         if self._on_air:
             self._release(self._on_air)
 
     def _all(self) -> list[PlayoutBurst]:
         return [self._on_air, *self._waiting] if self._on_air else []
 
-    def _find(self, speech: BurstDistributor) -> PlayoutBurst | None:
-        return next((known for known in self._all() if known.speech is speech and not known.complete), None)
+    def _find(self, speech: BurstHandle) -> PlayoutBurst | None:
+        return next(
+            (known for known in self._all() if known.sink.burst is speech and not known.complete), None
+        )
 
     def _make_room(self) -> None:
         if len(self._waiting) >= MAX_WAITING:
             oldest = min(self._waiting, key=lambda waiting: waiting.emergency)
             self._waiting.remove(oldest)
-            oldest.discard()
+            oldest.sink.remove()
             self._note("burst-skipped", user=oldest.heading["user"], reason="the radio system is behind")
 
     def _next(self) -> None:
@@ -137,31 +122,31 @@ class Playout:
 
     def _play(self) -> None:
         if transmission := self._on_air:
-            transmission.held.start()
-            self._release_when_drained(transmission)
+            transmission.sink.on_frame = self._send
+            transmission.sink.start(self._coding, paced=True)
 
-    def _send(self, frame: Frame) -> None:
+    def _send(self, data: bytes | None, ready: float) -> None:
         if transmission := self._on_air:
             # An adapter that was down at the start of the burst joins it late.
             if not transmission.announced:
                 self._announce(transmission)
             if transmission.announced:
-                transmission.announced = self._deliver(self._audio(transmission.heading, frame))
+                event = self._audio(transmission.heading, data)
+                transmission.announced = self._deliver(event, self._scheduler.now() - ready)
 
-    def _audio(self, heading: Heading, frame: Frame) -> Event:
+    def _audio(self, heading: Heading, data: bytes | None) -> Event:
         if self._voice is None:
-            return Audio(**heading, pcm=frame.data)
-        return CodedAudio(**heading, frame=frame.data if frame.is_speech else self._voice.silence)
-
-    def _release_when_drained(self, transmission: PlayoutBurst) -> None:
-        if transmission.complete and not self._keying_up.running:
-            transmission.held.drain().addCallback(lambda _: self._release(transmission))
+            return Audio(**heading, pcm=data or SILENCE)
+        return CodedAudio(**heading, frame=data or self._voice.silence)
 
     def _release(self, transmission: PlayoutBurst) -> None:
+        transmission.sink.remove()
         if transmission is self._on_air:
             self._on_air = None
             self._keying_up.stop()
-            transmission.discard()
             if transmission.announced:
                 self._deliver(Release(**transmission.heading))
             self._next()
+        elif transmission in self._waiting:
+            # Its speech went with a media worker.
+            self._waiting.remove(transmission)

@@ -28,7 +28,7 @@ class RadioLeg:
         self._link = link
         self._directory = context.directory
         self._stations = stations
-        self._station = stations.new(self._radio)
+        self._station = stations.new(self._radio, party.call.id)
         self._draining = context.scheduler.timer(self._leave_when_drained)
         self._ringing: Deferred[Reply] | None = None
         self._invited = False

@@ -7,16 +7,15 @@ from attrs import evolve
 from twisted.internet.defer import Deferred, succeed
 from twisted.logger import Logger
 
-from iwf.adapter import Event, Revoke, Voice
+from iwf.adapter import Revoke, Voice
 from iwf.base.timing import Scheduler, spawn
 from iwf.base.waiters import Waiters
-from iwf.codecs.frames import SILENCE, Coding, Frame
+from iwf.codecs.frames import SILENCE, Coding
 from iwf.floor import Floor, FloorHandle
 from iwf.lmr.events import Heading
-from iwf.lmr.playout import Playout
-from iwf.media.distributor import BurstDistributor
-from iwf.media.pacer import FrameClock, Pacer
-from iwf.media.settings import MediaSettings
+from iwf.lmr.playout import Deliver, Playout
+from iwf.media.handles import BurstHandle, RadioSourceHandle
+from iwf.media.pool import Placement
 from iwf.model.floor import FloorSettings, Rank, Talker
 from iwf.model.signals import ACCEPTED, Cause, Reply, refusal
 
@@ -31,10 +30,9 @@ class KeyUp:
         talker: Talker,
         unit: int | None,
         scheduler: Scheduler,
-        frame_clock: FrameClock,
-        hold: float,
+        media: Placement,
+        coding: Coding,
         *,
-        play: Callable[[Frame], None],
         silent: Callable[["KeyUp"], None],
         overdue: Callable[["KeyUp"], None],
     ) -> None:
@@ -47,8 +45,10 @@ class KeyUp:
         self.floor: Floor | None = None
         self.asked = False
         self.playing = False
-        self.draining = False
-        self.held = Pacer(frame_clock, hold, play)
+        self.drained = False
+        self.heard_at = scheduler.now()
+        self.speech = RadioSourceHandle(media.worker, coding)
+        self._media = media
         self.silence = scheduler.timer(lambda: silent(self))
         self.grant_timeout = scheduler.timer(lambda: overdue(self))
         self.reply: Reply | None = None
@@ -72,7 +72,7 @@ class KeyUp:
 
     def pause(self, grant_timeout: float) -> None:
         self.playing = False
-        self.held.pause()
+        self.speech.pause()
         if not self.grant_timeout.running:
             self.grant_timeout.start(grant_timeout)
 
@@ -80,8 +80,8 @@ class KeyUp:
         self.playing = False
         self.silence.stop()
         self.grant_timeout.stop()
-        self.held.pause()
-        self.held.clear()
+        self.speech.close()
+        self._media.release()
 
 
 MAX_KEY_UPS = 8
@@ -108,27 +108,26 @@ class Station:
 
     def __init__(
         self,
-        deliver: Callable[[Event], bool],
+        deliver: Deliver,
         heading: Callable[[Talker | None], Heading],
         scheduler: Scheduler,
         settings: FloorSettings,
-        media: MediaSettings,
+        place: Callable[[], Placement],
         *,
         lead_in: float = 0,
         voice: Voice | None = None,
-        frame_clock: FrameClock | None = None,
         note: Callable[..., None] = lambda event, **detail: None,
     ) -> None:
         self.floor: Floor | None = None
         self._deliver = deliver
         self._heading = heading
         self._scheduler = scheduler
-        self._frame_clock = frame_clock or FrameClock(scheduler)
         self._settings = settings
-        self._hold = media.hold
+        self._place = place
         self._note = note
         self._voice = voice
-        self._playout = Playout(deliver, heading, scheduler, media.hold, lead_in, note, voice)
+        self._silence = voice.silence if voice else SILENCE
+        self._playout = Playout(deliver, heading, scheduler, lead_in, note, voice)
         self._handle: FloorHandle | None = None
         self._key_ups: list[KeyUp] = []
         self._closed = False
@@ -168,11 +167,13 @@ class Station:
 
     def audio(self, unit: int | None, pcm: bytes) -> None:
         if (key_up := self._keyed(unit)) and len(pcm) == len(SILENCE):
-            self._hear(key_up, Frame(Coding.PCM, SILENCE if key_up.encrypted else pcm))
+            self._hear(key_up, SILENCE if key_up.encrypted else pcm)
 
     def coded_audio(self, unit: int | None, data: bytes | None) -> None:
-        if (key_up := self._keyed(unit)) and (voice := self._voice):
-            self._hear(key_up, Frame.coded(voice, voice.silence if key_up.encrypted else data))
+        """Anything but a whole frame counts as lost."""
+        if (key_up := self._keyed(unit)) and self._voice:
+            is_whole = data is not None and len(data) == len(self._silence)
+            self._hear(key_up, self._silence if key_up.encrypted else data if is_whole else None)
 
     def mark_encrypted(self, unit: int | None) -> None:
         """The rest of the unit's burst is silence, whatever its adapter sends."""
@@ -187,7 +188,7 @@ class Station:
         if key_up := self._keyed(unit):
             key_up.keyed = False
             key_up.silence.stop()
-            self._free_when_drained(key_up)
+            key_up.speech.end(lambda: self._drained(key_up))
 
     def join(self, floor: Floor) -> None:
         if floor is not self.floor and not self._closed:
@@ -204,14 +205,16 @@ class Station:
         for key_up in list(self._key_ups):
             self._lose(key_up, refusal(Cause.ENDED))
 
-    def granted(self) -> None:
+    def granted(self, speech: BurstHandle) -> None:
         if key_up := self._asking():
             key_up.playing = True
             key_up.grant_timeout.stop()
             if key_up.keyed and not key_up.silence.running:
+                key_up.heard_at = self._scheduler.now()
                 key_up.silence.start(self._settings.t1)
-            key_up.held.start()
-            self._free_when_drained(key_up)
+            speech.play(key_up.speech, paced=True)
+            if key_up.drained:
+                self._remove(key_up)
             key_up.settle(ACCEPTED)
 
     def queued(self) -> None:
@@ -230,10 +233,10 @@ class Station:
     def revoked(self, cause: Cause) -> None:
         self.denied(cause)
 
-    def taken(self, talker: Talker | None, speech: BurstDistributor) -> None:
+    def taken(self, talker: Talker | None, speech: BurstHandle) -> None:
         self._playout.taken(talker, speech)
 
-    def idle(self, speech: BurstDistributor) -> None:
+    def idle(self, speech: BurstHandle) -> None:
         self._playout.idle(speech)
 
     def ended(self) -> None:
@@ -248,9 +251,11 @@ class Station:
     def _latest(self, unit: int | None) -> KeyUp | None:
         return next((key_up for key_up in reversed(self._key_ups) if key_up.unit == unit), None)
 
-    def _hear(self, key_up: KeyUp, frame: Frame) -> None:
-        key_up.silence.start(self._settings.t1)
-        key_up.held.push(frame)
+    def _hear(self, key_up: KeyUp, data: bytes | None) -> None:
+        key_up.heard_at = self._scheduler.now()
+        if not key_up.silence.running:
+            key_up.silence.start(self._settings.t1)
+        key_up.speech.feed(data)
 
     def _asking(self) -> KeyUp | None:
         return self._key_ups[0] if self._key_ups and self._key_ups[0].asked else None
@@ -260,9 +265,8 @@ class Station:
             talker,
             unit,
             self._scheduler,
-            self._frame_clock,
-            self._hold,
-            play=self._feed,
+            self._place(),
+            Coding(self._voice) if self._voice else Coding.PCM,
             silent=self._fell_silent,
             overdue=lambda key_up: self._lose(key_up, refusal(Cause.NO_GRANT)),
         )
@@ -327,18 +331,18 @@ class Station:
             self._lose(key_up, refusal(Cause.ENDED))
         self._advance()
 
-    def _feed(self, frame: Frame) -> None:
-        if self._handle:
-            self._handle.feed(frame)
-
     def _fell_silent(self, key_up: KeyUp) -> None:
+        """The timer is not restarted for each frame, which would cost more than the frame."""
+        if (left := key_up.heard_at + self._settings.t1 - self._scheduler.now()) > 1e-6:
+            key_up.silence.start(left)
+            return
         self._note("talker-silent", user=key_up.talker.user, unit=key_up.unit)
         self.release(key_up.unit)
 
-    def _free_when_drained(self, key_up: KeyUp) -> None:
-        if key_up.playing and not key_up.keyed and not key_up.draining:
-            key_up.draining = True
-            key_up.held.drain().addCallback(lambda _: self._remove(key_up))
+    def _drained(self, key_up: KeyUp) -> None:
+        key_up.drained = True
+        if key_up.playing:
+            self._remove(key_up)
 
     def _refuse(self, talker: Talker, unit: int | None, cause: Cause) -> Reply:
         self._note("floor-denied", user=talker.user, unit=unit, reason=cause.value)

@@ -15,7 +15,7 @@ from iwf.lmr.events import Heading, heading
 from iwf.lmr.links import AdapterLinks
 from iwf.lmr.station import Prepare, Station
 from iwf.media import vocoders
-from iwf.media.pacer import FrameClock
+from iwf.media.pool import WorkerPool
 from iwf.model.floor import Talker
 from iwf.model.identity import Group, Radio, Talkgroup
 from iwf.model.signals import Reply, Signal
@@ -37,6 +37,7 @@ class Stations(Component):
         links: AdapterLinks,
         store: Store,
         scheduler: Scheduler,
+        media: WorkerPool,
         floor_of: Callable[[Group], Floor | None],
     ) -> None:
         self._floor_of = floor_of
@@ -45,9 +46,10 @@ class Stations(Component):
         self._links = links
         self._store = store
         self._scheduler = scheduler
-        self._frame_clock = FrameClock(scheduler)
+        self._media = media
         self._talkgroups: dict[Talkgroup, Station] = {}
-        self._open: dict[Station, None] = {}
+        self._open: dict[Station, set[Radio]] = {}
+        """With the radios that have talked there."""
         self._made_for: dict[Talkgroup, object] = {}
         self._renewal: Timer | None = None
         self._keyed: dict[Radio, Station] = {}
@@ -58,24 +60,24 @@ class Stations(Component):
 
     def on(self, talkgroup: Talkgroup, group: Group) -> Station:
         if talkgroup not in self._talkgroups:
-            self._talkgroups[talkgroup] = self.new(talkgroup, group.id)
+            self._talkgroups[talkgroup] = self.new(talkgroup, group.id, group.id)
             self._made_for[talkgroup] = self._purpose(talkgroup)
         return self._talkgroups[talkgroup]
 
-    def new(self, target: Talkgroup | Radio, group: str | None = None) -> Station:
+    def new(self, target: Talkgroup | Radio, call: str, group: str | None = None) -> Station:
+        """`call` names the place of its speech in the media workers, as it does for the call's floor."""
         link = self._links[target.adapter]
         station = Station(
-            link.deliver if link.can(Capability.VOICE) else lambda event: False,
+            link.deliver if link.can(Capability.VOICE) else lambda event, waited=0: False,
             partial(self._heading, target, group),
             self._scheduler,
             self._config.floor,
-            self._config.media,
+            partial(self._media.place, call),
             lead_in=link.config.plugin.lead_in if link.config.lead_in is None else link.config.lead_in,
             voice=link.config.plugin.voice,
-            frame_clock=self._frame_clock,
             note=partial(self._store.note, group=group, adapter=target.adapter),
         )
-        self._open[station] = None
+        self._open[station] = set()
         return station
 
     def reconfigure(self, change: Reconfiguration) -> None:
@@ -110,6 +112,8 @@ class Stations(Component):
         assert talker.radio is not None
         _remember(self._keyed, talker.radio, station)
         _remember(self._last_used, talker.radio, station)
+        if len(talkers := self._open.get(station, set())) < MAX_KEYED:
+            talkers.add(talker.radio)
         _remember(self._heard_at, talker.radio, self._scheduler.now())
         return await station.talk(talker, talker.radio.unit, prepare)
 
@@ -147,9 +151,10 @@ class Stations(Component):
             station.release(radio.unit)
 
     def close(self, station: Station) -> None:
-        self._keyed = {radio: other for radio, other in self._keyed.items() if other is not station}
-        self._last_used = {radio: other for radio, other in self._last_used.items() if other is not station}
-        self._open.pop(station, None)
+        for radio in self._open.pop(station, ()):
+            for table in (self._keyed, self._last_used):
+                if table.get(radio) is station:
+                    del table[radio]
         station.close()
 
     def busy_now(self) -> list[Station]:

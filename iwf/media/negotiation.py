@@ -2,15 +2,15 @@
 
 import re
 import secrets
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from ipaddress import ip_address
 
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 
 from iwf.base.caches import memoised
 from iwf.codecs.frames import FRAME
 from iwf.media.formats import OFFERED, Codec, SpeechFormat, read_format
-from iwf.media.ports import Address
+from iwf.media.latch import Address
 from iwf.sip import Malformed, Part
 from iwf.sip.sdp import SDP_TYPE, Attribute, Description, Media, connection_address, has_sdp
 from iwf.sip.syntax import number
@@ -104,6 +104,10 @@ class Agreement:
     floor_parameters: FloorParameters
     most_frames: int | None = None
     """In one packet, by the other side's `maxptime`."""
+    others: dict[int, SpeechFormat] = field(factory=dict)
+    """The further formats of an answer, by payload type. Either side may send any of them (RFC 3264 7)."""
+    packing_is_guessed: bool = False
+    """The SDP does not describe its AMR-WB at all."""
 
 
 @frozen
@@ -226,8 +230,8 @@ class Negotiation:
         if _is_keyed(description, parts):
             raise NotAcceptable("the media is protected, and we have no keys")
         for index, audio in enumerate(description.media):
-            if chosen := self._choose(audio, offered):
-                payload_type, own_payload_type, format = chosen
+            if choices := list(self._choices(audio, offered)):
+                payload_type, own_payload_type, format = choices[0]
                 audio_index = index
                 break
         else:
@@ -248,18 +252,24 @@ class Negotiation:
             sending=direction in ("sendrecv", "recvonly") and not _ip_address(host).is_unspecified,
             floor_parameters=FloorParameters.read((floor and floor.about("fmtp", "MCPTT")) or ""),
             most_frames=_most_frames(audio),
+            others={number: each for *numbers, each in reversed(choices[1:]) for number in numbers}
+            if offered
+            else {},
+            packing_is_guessed=format.codec is Codec.AMR_WB
+            and not any(audio.about(name, str(payload_type)) for name in ("rtpmap", "fmtp")),
         )
         return _Reading(description, audio_index, floor_index, direction, agreement)
 
-    def _choose(
+    def _choices(
         self, line: Media, offered: Mapping[int, SpeechFormat] | None
-    ) -> tuple[int, int, SpeechFormat] | None:
+    ) -> Iterator[tuple[int, int, SpeechFormat]]:
+        """Each format that we can carry, behind their payload type and ours."""
         if (
             (line.kind.lower(), line.protocol.upper()) != ("audio", "RTP/AVP")
             or not line.port
             or _has_keys(line)
         ):
-            return None
+            return
         for name in line.formats:
             if (theirs := number(name)) is None or theirs > 127:
                 continue
@@ -268,8 +278,7 @@ class Negotiation:
                 continue
             for ours, candidate in ({theirs: format} if offered is None else offered).items():
                 if candidate.codec is format.codec:
-                    return theirs, ours, format
-        return None
+                    yield theirs, ours, format
 
     def _host(self, text: str | None) -> str:
         try:

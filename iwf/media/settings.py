@@ -1,7 +1,7 @@
 """What an operator may tune in the media plane."""
 
 from attrs import field, frozen
-from attrs.validators import ge, gt, le
+from attrs.validators import ge, gt, le, optional
 
 
 @frozen(kw_only=True)
@@ -26,6 +26,9 @@ class MediaSettings:
 
     report_interval: float = field(default=5, validator=[ge(1), le(3600)])
     """The mean time between RTCP reports."""
+
+    workers: int | None = field(default=None, validator=optional([ge(0), le(256)]))
+    """Media processes. By default one for each core beyond the first; 0 is the service's own."""
 
     vocoder: str | None = None
     """The vocoder to prefer. By default `blip25` serves only a voice that no other does."""

@@ -6,7 +6,6 @@ from importlib.metadata import EntryPoint, entry_points
 from typing import TypeVar
 
 from iwf.codecs.frames import SILENCE, Coding, Frame
-from iwf.codecs.samples import Samples, from_pcm, to_pcm
 from iwf.codecs.vocoder import VOCODER_ENTRY_POINT_GROUP, Vocoder, Voice
 from iwf.media.settings import MediaSettings
 
@@ -93,48 +92,55 @@ class VoiceCoder:
     Where it is absent or at fault this gives silence, and tells `complain` why.
     """
 
-    def __init__(
-        self, voice: Voice, plugin: type[Vocoder] | None, complain: Callable[[Voice, str], None]
-    ) -> None:
-        self._voice = voice
+    def __init__(self, voice: Voice, plugin: type[Vocoder] | None, complain: Callable[[str], None]) -> None:
         self._coding = Coding(voice)
         self._silence = voice.silence
         self._plugin = plugin
         self._complain = complain
+        self._fault = absence(voice)
         self._vocoder = self._guarded(plugin, voice) if plugin else None
         self.delay = plugin.delay if plugin and self._vocoder else 0
-        if plugin is None:
-            complain(voice, absence(voice))
 
-    def encode(self, samples: Samples, mode: int | None) -> Frame:
-        data = self._guarded(self._encode, to_pcm(samples))
-        return Frame(self._coding, data or self._silence)
+    def encode(self, pcm: bytes, mode: int | None) -> Frame:
+        return Frame(self._coding, self._convert("encode", pcm, self._silence))
 
-    def decode(self, frame: Frame) -> Samples:
-        pcm = self._guarded(self._decode, frame.data if frame.is_speech else None)
-        return from_pcm(pcm or SILENCE)
+    def decode(self, frame: Frame) -> bytes:
+        return self._convert("decode", frame.data or None, SILENCE)
 
     def close(self) -> None:
         vocoder, self._vocoder = self._vocoder, None
         if vocoder is not None:
             self._guarded(lambda each: each.close(), vocoder)
 
-    def _encode(self, pcm: bytes) -> bytes | None:
-        return None if self._vocoder is None else _checked(self._vocoder.encode(pcm), len(self._silence))
-
-    def _decode(self, data: bytes | None) -> bytes | None:
-        return None if self._vocoder is None else _checked(self._vocoder.decode(data), len(SILENCE))
+    def _convert(self, method: str, data: bytes | None, silence: bytes) -> bytes:
+        if self._vocoder is None:
+            self._complain(self._fault)
+            return silence
+        try:
+            result = getattr(self._vocoder, method)(data)
+            return (
+                result
+                if type(result) is bytes and len(result) == len(silence)
+                else _checked(result, len(silence))
+            )
+        except BaseException as error:
+            self._failed(error)
+            return silence
 
     def _guarded(self, step: Callable[[A], T], argument: A) -> T | None:
         try:
             return step(argument)
-        except KeyboardInterrupt:
-            raise
-        # Not just `Exception`: a library may try to exit, and a panic in Rust is no `Exception` either.
         except BaseException as error:
-            name = self._plugin.__name__ if self._plugin else None
-            self._complain(self._voice, f"the vocoder {name} failed: {error!r}"[:_LONGEST_REASON])
+            self._failed(error)
             return None
+
+    def _failed(self, error: BaseException) -> None:
+        """Not just an `Exception`: a library may try to exit, and a panic in Rust is none either."""
+        if isinstance(error, KeyboardInterrupt):
+            raise error
+        name = self._plugin.__name__ if self._plugin else None
+        self._fault = f"the vocoder {name} failed on {self._coding}: {error!r}"[:_LONGEST_REASON]
+        self._complain(self._fault)
 
 
 def _checked(result: object, length: int) -> bytes:

@@ -13,7 +13,6 @@ from iwf.model.floor import Rank
 from iwf.monitor.hep import HepSender
 from iwf.monitor.trace import Trace
 from iwf.monitor.view import NodeView
-from iwf.peers.observers import RtpTotals
 from iwf.sip import Endpoint, Request, Response
 from iwf.store import ClusterNode, Note, Store
 
@@ -64,14 +63,20 @@ class MetricsCollector:
     store: Store
     counts: Counts
     trace: Trace
-    rtp: RtpTotals
     hep: HepSender | None
     now: Callable[[], float]
     endpoint: Endpoint
     serving: bool = True
 
     def collect(self) -> Iterator[Metric]:
-        for readings in (self._service, self._emergencies, self._calls, self._links, self._sip):
+        for readings in (
+            self._service,
+            self._emergencies,
+            self._calls,
+            self._workers,
+            self._links,
+            self._sip,
+        ):
             yield from readings()
 
     def _service(self) -> Iterator[Metric]:
@@ -134,11 +139,24 @@ class MetricsCollector:
         yield _gauge("media_ports", "Ports in the configured range.", view.ports)
         short = _by_name(view.shortages.counts)
         yield _counters("shortages", "Call legs and calls that there was no room for.", ["resource"], short)
-        packets = _by_name({each: self.rtp.total(f"packets_{each}") for each in _DIRECTIONS.values()})
+        packets = _by_name({each: view.media.totals[f"packets_{each}"] for each in _DIRECTIONS.values()})
         yield _counters("rtp_packets", "RTP packets on SIP legs.", ["direction"], packets)
         for fate, text in (("lost", "never came in time"), ("late", "came twice, or too late")):
-            count = self.rtp.total(f"packets_{fate}")
+            count = view.media.totals[f"packets_{fate}"]
             yield _counters(f"rtp_packets_{fate}", f"RTP packets from peers that {text}.", [], {(): count})
+
+    def _workers(self) -> Iterator[Metric]:
+        workers = {(str(number),): each for number, each in enumerate(self.view.media.workers, 1)}
+        for kind, name, field, text in (
+            (_gauges, "up", "up", "Whether the media worker is running."),
+            (_gauges, "calls", "load", "Calls whose speech it carries."),
+            (_counters, "cpu_seconds", "cpu", "CPU that its process has used."),
+            (_counters, "restarts", "restarts", "Times that it has been replaced."),
+        ):
+            values: dict[tuple[str, ...], float] = {
+                label: getattr(each, field) for label, each in workers.items()
+            }
+            yield kind(f"media_worker_{name}", text, ["worker"], values)
 
     def _links(self) -> Iterator[Metric]:
         peers, links = self.view.peers, self.view.links

@@ -72,7 +72,6 @@ class Monitor(Component):
             store,
             self._counts,
             self._trace,
-            self._legs.rtp,
             self._hep,
             scheduler.date,
             endpoint,

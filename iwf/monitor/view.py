@@ -13,6 +13,7 @@ from iwf.emergency.delivery import CallForHelp, HelpKey
 from iwf.emergency.outbox import PendingNotification
 from iwf.emergency.records import AlarmKey, AlertRecord, GroupState, RefusedAlarm
 from iwf.lmr.link import AdapterLink
+from iwf.media.pool import WorkerPool
 from iwf.model.identity import Group, Radio
 from iwf.model.signals import AlertKey
 from iwf.peers.peer import Peers
@@ -89,5 +90,6 @@ class NodeView:
     private_calls: Callable[[], Collection[PrivateCall]]
     affiliated: Callable[[Group], list[str]]
     why_silent: Callable[[Radio], str | None]
+    media: WorkerPool
     ports: int
     ports_in_use: Callable[[], int]

@@ -14,7 +14,7 @@ from iwf.codecs.frames import FRAME
 from iwf.component import Reconfiguration
 from iwf.config import Config
 from iwf.directory import Directory
-from iwf.media.codec_pool import CodecPool
+from iwf.media.pool import WorkerPool
 from iwf.media.ports import PortPool
 from iwf.model.floor import Rank
 from iwf.node.wiring import Wiring
@@ -55,14 +55,14 @@ class ActiveNode:
     _log = Logger()
 
     def __init__(
-        self, config: Config, directory: Directory, reactor: Any, store: Store, codecs: CodecPool
+        self, config: Config, directory: Directory, reactor: Any, store: Store, media: WorkerPool
     ) -> None:
         self._reactor = reactor
         self._store = store
         self._scheduler = scheduler = Scheduler(reactor)
         self._claim_later = scheduler.timer(lambda: spawn(self._claim_again()))
         self.wiring = wiring = Wiring(
-            config, directory, reactor, scheduler, store, codecs, lambda: self.claim(config)
+            config, directory, reactor, scheduler, store, media, lambda: self.claim(config)
         )
         self.backend = ActiveBackend(Status(wiring.view), wiring.operator, wiring.monitor, store)
 
@@ -112,6 +112,7 @@ class ActiveNode:
     def end_calls(self) -> None:
         for component in reversed(self.wiring.components):
             component.end_calls()
+        self._scheduler.slices.finish()
 
     async def stop(self) -> None:
         """Close every socket and stop every timer, whether or not `start` got to its end."""

@@ -26,7 +26,7 @@ from iwf.config import Config, ConfigError
 from iwf.config.changes import Reload
 from iwf.config.state import DatabaseUrl
 from iwf.directory import Directory
-from iwf.media.codec_pool import CodecPool
+from iwf.media.pool import WorkerPool, default_workers
 from iwf.media.ports import NoPorts
 from iwf.node import reloading
 from iwf.node.roles import ActiveNode, StandbyNode
@@ -51,7 +51,7 @@ class StartError(Exception):
 class Service:
     """One node of the IWF. `source` reads the configuration again, for a reload.
 
-    Without `threads`, database and codec work runs at once, which suits only a fake clock.
+    Without `threads`, database work runs at once and the media engine in-process, as a fake clock needs.
     """
 
     _log = Logger()
@@ -72,7 +72,8 @@ class Service:
         self.started = date_on(reactor)
         self.last_reload: Reload | None = None
         self.admin: AdminServer | None = None
-        self.codecs = CodecPool.threaded(reactor, config.media) if threads else CodecPool.inline(config.media)
+        workers = default_workers() if config.media.workers is None else config.media.workers
+        self.media = WorkerPool(reactor, config.media, f"iwf@{config.domain}", workers if threads else 0)
         self.failed: Deferred[None] = Deferred()
         """Fails if a node that has started cannot go on, as when it cannot take over. Stop it then."""
         self.sip_observers: list[Trace] = []
@@ -113,6 +114,7 @@ class Service:
         try:
             with _explained():
                 async with self._one_change:
+                    self.media.start()
                     self._new_store()
                     if not shares_state:
                         await self.store.open()
@@ -165,7 +167,7 @@ class Service:
         if self.admin:
             await self.admin.stop()
         self._reader.stop()
-        self.codecs.stop()
+        self.media.stop()
 
     def _new_store(self) -> None:
         engine = open_engine(self.config, self._reactor, self._threads)
@@ -190,7 +192,7 @@ class Service:
 
     async def _serve(self) -> None:
         with bulk_work():
-            self._active = ActiveNode(self.config, self._directory, self._reactor, self.store, self.codecs)
+            self._active = ActiveNode(self.config, self._directory, self._reactor, self.store, self.media)
         self.wiring.router.endpoint.transports.observers += self.sip_observers
         await self._active.start()
         self.serving = not self._stopping

@@ -23,6 +23,7 @@ from iwf.calls.private.calls import PrivateCalls
 from iwf.calls.recovery import PeerRecovery
 from iwf.calls.shortages import Shortages
 from iwf.calls.takeover import Takeover
+from iwf.codecs.amr_wb import missing_packages
 from iwf.component import Component
 from iwf.config import Config
 from iwf.directory import Directory
@@ -38,8 +39,8 @@ from iwf.lmr.private_leg import RadioLeg
 from iwf.lmr.private_requests import PrivateRequests
 from iwf.lmr.requests import RadioRequests
 from iwf.lmr.stations import Stations
-from iwf.media.codec_pool import CodecPool, missing_packages
 from iwf.media.formats import Codec
+from iwf.media.pool import WorkerPool
 from iwf.media.ports import PortPool
 from iwf.model.identity import Group
 from iwf.model.signals import Cause, Outcome, Reply
@@ -122,7 +123,7 @@ class Wiring:
         reactor: Any,
         scheduler: Scheduler,
         store: Store,
-        codecs: CodecPool,
+        media: WorkerPool,
         claim_groups: Callable[[], Awaitable[None]],
     ) -> None:
         self.config = config
@@ -136,7 +137,7 @@ class Wiring:
             scheduler,
             config.timers,
             config.floor,
-            codecs,
+            media,
             self._shortages,
         )
         self._wire_edges(reactor)
@@ -174,9 +175,13 @@ class Wiring:
         self.router = RequestRouter(
             config, directory, reactor, scheduler, self._peer_changed, self._peer_is_back
         )
+        media = self._context.media
+        media.on_lost = lambda reason: self._context.store.note("media-worker-lost", reason=reason)
         self._must_wait = FreezeGuard(self._context.store, scheduler).must_wait
         self.router.endpoint.transports.must_wait = self._must_wait
-        self.ports = PortPool(reactor, config.media.address, config.media.ports)
+        self.ports = PortPool(
+            reactor, config.media.address, config.media.ports, for_workers=media.has_processes
+        )
         codecs = tuple(codec for codec in Codec if codec is not Codec.AMR_WB or not missing_packages())
         self.plane = plane = MediaPlane(
             config.media,
@@ -184,7 +189,7 @@ class Wiring:
             codecs,
             self.router.peers,
             scheduler,
-            f"iwf@{config.domain}",
+            media.totals,
             lambda request: self._preemption.free_ports(request),
             lambda group, error: self._shortages.ran_out("ports", group, str(error)),
         )
@@ -211,6 +216,7 @@ class Wiring:
             self.links,
             self._context.store,
             scheduler,
+            media,
             lambda group: self.group_calls.floor_of(group),
         )
 
@@ -367,6 +373,7 @@ class Wiring:
             private_calls=lambda: self.private_calls.calls,
             affiliated=lambda group: self.roster.users(group) + self.affiliations.identities(group),
             why_silent=self.stations.why_silent,
+            media=self._context.media,
             ports=len(config.media.ports),
             ports_in_use=lambda: 4 * self.ports.in_use,
         )

@@ -1,17 +1,20 @@
-"""The media of one SIP leg: its RTP session and its floor control socket."""
+"""The media of one SIP leg: its stream in the media engine, and its floor control socket."""
 
 import secrets
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Collection
 from itertools import chain
 
+from attrs import evolve
+
 from iwf.base.timing import Scheduler
-from iwf.codecs.frames import Frame
 from iwf.mcx.floor import OptionalField, decode, encode
+from iwf.media.commands import RemoteMedia
+from iwf.media.handles import BurstHandle, SinkHandle, StreamHandle
+from iwf.media.latch import Address, Latch, Trusted
 from iwf.media.negotiation import Agreement
-from iwf.media.ports import Address, Latch, MediaPorts
-from iwf.media.session import RtpSession, mark
-from iwf.media.settings import MediaSettings
+from iwf.media.ports import MediaPorts, tune
+from iwf.media.workers import MediaWorker
 from iwf.model.floor import FloorMessage
 
 MAX_KEPT = 16
@@ -20,29 +23,24 @@ MAX_EARLY_HOSTS = 8
 
 
 class LegChannel:
-    """A `FloorChannel`. `trusts` says whether a host other than the negotiated one may send to it."""
+    """A `FloorChannel`. `trusted` gives the hosts, besides the negotiated one, that may send to it."""
 
     def __init__(
         self,
         ports: MediaPorts,
         scheduler: Scheduler,
-        settings: MediaSettings,
-        trusts: Callable[[str], bool],
-        cname: str,
+        dscp: int,
+        totals: Counter[str],
+        trusted: Callable[[], Trusted],
         omit: Collection[OptionalField] = (),
     ) -> None:
         self._omit = omit
         self.ports = ports
-        self.on_frame: Callable[[Frame], None] | None = None
+        self.stream = StreamHandle(ports, totals)
         self.observer: Callable[[FloorMessage, bool], None] | None = None
         """Is shown each floor message, with True for one that we send."""
         self._scheduler = scheduler
-        self._trusts = trusts
-        self._session = RtpSession(ports, scheduler, settings, trusts, cname)
-        self._session.on_frame = self._frame
-        self.counters = self._session.counters
-        self.send = self._session.send
-        self.wanted = self._session.wanted
+        self._trusted = trusted
         self._agreement: Agreement | None = None
         self._on_message: Callable[[FloorMessage], None] | None = None
         # Until the answer has come there is no telling who may send, so each host has its own room.
@@ -50,16 +48,31 @@ class LegChannel:
         self._kept: deque[FloorMessage] = deque(maxlen=MAX_KEPT)
         self._latch: Latch | None = None
         self._header_ssrc = secrets.randbits(32)
-        self._flushed: list[Frame] | None = None
-        mark(ports.floor, settings.dscp)
+        tune(ports.floor.handle, dscp)
         ports.floor.receiver = self._datagram
 
-    def use(self, agreement: Agreement) -> None:
-        """Apply the outcome of an offer and its answer."""
-        earlier, self._agreement = self._agreement, agreement
+    def use(self, agreement: Agreement, octet_aligned: bool = False) -> None:
+        """Apply the outcome of an offer and its answer. `octet_aligned` counts where SDP names no packing."""
+        earlier, self._agreement, trusted = self._agreement, agreement, self._trusted()
         if earlier is None or earlier.floor != agreement.floor:
-            self._latch = Latch(self.ports.floor, agreement.floor, self._trusts) if agreement.floor else None
-        self._session.use(agreement)
+            floor = agreement.floor
+            self._latch = Latch(self.ports.floor, floor, trusted, self.ports.shunned) if floor else None
+        format = agreement.format
+        if agreement.packing_is_guessed:
+            format = evolve(format, octet_aligned=octet_aligned)
+        self.stream.use(
+            RemoteMedia(
+                format,
+                agreement.payload_type,
+                agreement.others | {agreement.payload_type: format, agreement.own_payload_type: format},
+                agreement.rtp,
+                agreement.rtcp,
+                agreement.sending,
+                agreement.most_frames,
+                agreement.packing_is_guessed,
+                trusted,
+            )
+        )
         ssrc = agreement.floor_parameters.ssrc
         if ssrc is not None and (earlier is None or earlier.floor_parameters.ssrc != ssrc):
             self.ssrc = ssrc
@@ -69,11 +82,19 @@ class LegChannel:
                 self._datagram(datagram, source)
 
     def close(self) -> None:
-        self.on_frame = self._on_message = self._agreement = self._latch = None
+        latch, self._latch = self._latch, None
+        self._on_message = self._agreement = None
         self._unchecked.clear()
         self._kept.clear()
-        self._session.close()
-        self.ports.release()
+        self.stream.close(*((latch.negotiated, latch.learned) if latch else ()))
+
+    @property
+    def on_speech(self) -> Callable[[float], None] | None:
+        return self.stream.on_speech
+
+    @on_speech.setter
+    def on_speech(self, receiver: Callable[[float], None] | None) -> None:
+        self.stream.on_speech = receiver
 
     @property
     def on_message(self) -> Callable[[FloorMessage], None] | None:
@@ -86,16 +107,16 @@ class LegChannel:
 
     @property
     def ssrc(self) -> int:
-        return self._session.ssrc
+        return self.stream.ssrc
 
     @ssrc.setter
     def ssrc(self, ssrc: int) -> None:
-        self._session.ssrc = ssrc
+        self.stream.ssrc = ssrc
 
     @property
     def remote_ssrc(self) -> int:
         """That of its RTP, or else of its floor messages, or else one that we have picked for it."""
-        heard = self._session.remote_ssrc
+        heard = self.stream.remote_ssrc
         return self._header_ssrc if heard is None else heard
 
     @property
@@ -117,22 +138,18 @@ class LegChannel:
             if self._latch.send(datagram, self._scheduler.now()) and self.observer:
                 self.observer(message, True)
 
-    def end_burst(self) -> None:
-        self._session.end_burst()
+    def attach(self, worker: MediaWorker) -> None:
+        self.stream.attach(worker)
 
-    def flush(self) -> list[Frame]:
-        frames = self._flushed = []
-        try:
-            self._session.flush()
-        finally:
-            self._flushed = None
-        return frames
+    def talk(self, speech: BurstHandle, since: float, *, paced: bool = False) -> None:
+        speech.play(self.stream, since, paced=paced)
 
-    def _frame(self, frame: Frame) -> None:
-        if self._flushed is not None:
-            self._flushed.append(frame)
-        elif self.on_frame:
-            self.on_frame(frame)
+    def listen(self, speech: BurstHandle) -> Callable[[], object]:
+        self.play(sink := speech.hold(), paced=False)
+        return sink.remove
+
+    def play(self, sink: SinkHandle, *, paced: bool) -> None:
+        sink.start(self.stream, paced=paced)
 
     def _datagram(self, datagram: bytes, source: Address) -> None:
         if self._agreement is None:
@@ -140,7 +157,6 @@ class LegChannel:
             return
         now = self._scheduler.now()
         if self._latch is None or not self._latch.admits(source, now):
-            self.counters.wrong_source += 1
             return
         if received := decode(datagram):
             self._latch.heard(source, now)
@@ -157,9 +173,9 @@ class LegChannel:
         if not decode(datagram):
             return
         if host not in rooms and len(rooms) == MAX_EARLY_HOSTS:
-            stranger = next((each for each in reversed(rooms) if not self._trusts(each)), None)
-            if stranger is None or not self._trusts(host):
-                self.counters.wrong_source += 1
+            trusts = self._trusted()
+            stranger = next((each for each in reversed(rooms) if not trusts(each)), None)
+            if stranger is None or not trusts(host):
                 return
             del rooms[stranger]
         rooms.setdefault(host, deque(maxlen=MAX_KEPT)).append((datagram, source))

@@ -7,7 +7,6 @@ from attrs import evolve
 
 from iwf.calls.legs import SESSION_PREFIX, GroupSession, ImplicitRequest, Party, PreemptionRequest
 from iwf.calls.private.call import PrivateParty
-from iwf.codecs.frames import AcceptedCoding
 from iwf.config.schema import Config
 from iwf.mcx.headers import INFO_PACKAGE
 from iwf.mcx.info import UnreadableBody, read_info
@@ -55,7 +54,7 @@ _ANSWER_MODES = {
 
 
 class SipLeg:
-    """A `GroupLeg` over SIP, and its dialog's `SessionListener`. `invite` or `take` starts it."""
+    """A `Leg` over SIP, and its dialog's `SessionListener`. `invite` or `take` starts it."""
 
     def __init__(
         self,
@@ -75,10 +74,6 @@ class SipLeg:
         self._answer_comes_in_ack = self._released = False
         self._info_due: list[Part] = []
         self._signalled = Rank.NORMAL
-
-    @property
-    def likely_format(self) -> AcceptedCoding:
-        return self._plane.likely_format(self._role.peer)
 
     @property
     def _rank(self) -> Rank:

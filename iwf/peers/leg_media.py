@@ -1,14 +1,15 @@
 """The ports and the SDP of one SIP leg."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
 from ipaddress import ip_address
 
 from attrs import field, frozen
+from twisted.logger import Logger
 
 from iwf.base.timing import Scheduler
 from iwf.calls.legs import ImplicitRequest, PreemptionRequest
-from iwf.codecs.frames import AcceptedCoding, Coding
 from iwf.config.schema import MediaConfig
 from iwf.media.formats import Codec
 from iwf.media.negotiation import DISCARD, Negotiation
@@ -18,6 +19,8 @@ from iwf.peers.channel import LegChannel
 from iwf.peers.observers import LegName, LegObservers
 from iwf.peers.peer import Peer, Peers
 from iwf.sip import Part
+
+_log = Logger()
 
 
 @frozen
@@ -29,16 +32,22 @@ class MediaPlane:
     codecs: tuple[Codec, ...]
     peers: Peers
     scheduler: Scheduler
-    cname: str
+    totals: Counter[str]
     preempt: Callable[[PreemptionRequest], bool]
     ran_out: Callable[[str | None, NoPorts], None]
     """Is told the group, if any, of a leg for which no ports were left."""
-    last_answers: dict[str, AcceptedCoding] = field(factory=dict)
-    """By peer: the format that it last chose from our offer."""
+    octet_aligned: dict[str, bool] = field(factory=dict)
+    """By peer, if it has ever sent AMR-WB in another packing than its SDP says: the one that it sent."""
     observers: LegObservers = field(factory=LegObservers)
 
-    def likely_format(self, peer: Peer) -> AcceptedCoding:
-        return self.last_answers.get(peer.name) or AcceptedCoding(Coding(self.codecs[0]))
+    def note_packing(self, peer: Peer, octet_aligned: bool) -> None:
+        if self.octet_aligned.get(peer.name) != octet_aligned:
+            self.octet_aligned[peer.name] = octet_aligned
+            _log.warn(
+                "The peer {peer} sends {packing} AMR-WB, which its SDP does not say",
+                peer=peer.name,
+                packing="octet-aligned" if octet_aligned else "bandwidth-efficient",
+            )
 
     def is_off_limits(self, peer: Peer, host: str) -> bool:
         """A peer may name a media gateway that we know nothing of, but may not aim us at another's call."""
@@ -82,10 +91,10 @@ class LegMedia:
             ports = plane.pool.allocate(partial(plane.preempt, preemption) if preemption else None)
             omit = self._peer.config.dialect.omit_floor_fields
             self.channel = LegChannel(
-                ports, plane.scheduler, plane.settings, self._peer.trusts, plane.cname, omit
+                ports, plane.scheduler, plane.settings.dscp, plane.totals, self._peer.trusted, omit
             )
             self.channel.observer = self._show
-            plane.observers.rtp.opened(self.channel.counters)
+            self.channel.stream.on_repacked = partial(plane.note_packing, self._peer)
             self._negotiation.move(ports.rtp.port, ports.floor.port)
 
     def check(self, offer: Sequence[Part]) -> None:
@@ -98,12 +107,8 @@ class LegMedia:
 
     def accept(self, answer: Sequence[Part], asked: bool = False) -> ImplicitRequest:
         """`asked` says that our offer had an implicit floor request."""
-        is_first = not self.is_agreed
         self._negotiation.accept(answer)
-        request = self._use(asked)
-        if is_first and self.channel:
-            self._plane.last_answers[self._peer.name] = self.channel.wanted()
-        return request
+        return self._use(asked)
 
     def answer(
         self, offer: Sequence[Part], *, focus: bool, takes_request: bool
@@ -117,7 +122,6 @@ class LegMedia:
     def close(self) -> None:
         if self.channel:
             self.channel.close()
-            self._plane.observers.rtp.closed(self.channel.counters)
 
     def _show(self, message: FloorMessage, sent: bool) -> None:
         if self._name:
@@ -128,7 +132,7 @@ class LegMedia:
         agreed = self._negotiation.agreed
         assert agreed is not None
         if self.channel:
-            self.channel.use(agreed)
+            self.channel.use(agreed, self._plane.octet_aligned.get(self._peer.name, False))
         if not counts or not agreed.floor or not agreed.floor_parameters.implicit_request:
             return ImplicitRequest.NONE
         return ImplicitRequest.GRANTED if agreed.floor_parameters.granted else ImplicitRequest.ACCEPTED

@@ -10,6 +10,7 @@ from iwf.config.signalling import PeerConfig, SipConfig
 from iwf.directory import Directory
 from iwf.mcx.headers import accept_contact, icsi
 from iwf.mcx.info import ValueKind
+from iwf.media.latch import Trusted
 from iwf.model.identity import McService
 from iwf.peers.health import PeerHealth
 from iwf.sip import Destination, Endpoint, Header, IncomingRequest, Trunk
@@ -71,6 +72,12 @@ class Peer:
         return self._is_next_hop(host) if self.config.trust is None else self._is_listed(host)
 
     admits = trusts
+
+    def trusted(self) -> Trusted:
+        """The same as a value, for the media engine."""
+        if self.config.trust is not None:
+            return Trusted(tuple(map(str, self.config.trust)))
+        return Trusted(tuple([remote.host for hop in self.hops for remote in self._locator.addresses(hop)]))
 
     def may_send_to(self, host: str) -> bool:
         return self.trusts(host) or self._is_next_hop(host)

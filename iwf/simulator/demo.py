@@ -21,8 +21,6 @@ from iwf.checks.advice import start_warnings
 from iwf.codecs.frames import SAMPLES
 from iwf.codecs.wav import read_wav, write_wav
 from iwf.config import Config, load
-from iwf.media.codec_pool import CodecPool
-from iwf.media.settings import MediaSettings
 from iwf.node.service import Service
 from iwf.simulator.ladder import DemoError, PrintedLadder
 from iwf.simulator.mcptt import LOOPBACK, McpttSystem
@@ -63,9 +61,7 @@ async def play(reactor: Any, interrupted: Deferred[None], stay: bool, wav_folder
         scratch = Path(opened.enter_context(TemporaryDirectory(prefix="iwf-demo-")))
         words = await deferToThreadPool(reactor, reactor.getThreadPool(), _voices, scratch)
         ladder = PrintedLadder(print)
-        codecs = CodecPool.threaded(reactor, MediaSettings())
-        opened.callback(codecs.stop)
-        mcptt = McpttSystem(reactor, codecs, _MCPTT_MEDIA, ladder)
+        mcptt = McpttSystem(reactor, _MCPTT_MEDIA, ladder)
         mcptt.endpoint.start()
         opened.push_async_callback(mcptt.stop)
         token = secrets.token_hex(12)

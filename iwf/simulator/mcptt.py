@@ -5,16 +5,18 @@ from collections.abc import Sequence
 from typing import Any
 
 from attrs import evolve
+from twisted.internet.defer import Deferred
 
 from iwf.base.timing import Scheduler, spawn
-from iwf.codecs.frames import RADIO, Coding, Frame
+from iwf.codecs.frames import SILENCE, Coding
 from iwf.mcx.headers import BODY_TYPES, accept_contact, contact_params, icsi
 from iwf.mcx.info import Info, read_info
-from iwf.media.codec_pool import CodecPool
-from iwf.media.distributor import BurstDistributor
+from iwf.media.handles import BurstHandle, RadioSourceHandle
+from iwf.media.latch import Trusted
 from iwf.media.negotiation import Negotiation
-from iwf.media.pacer import Pacer
+from iwf.media.pool import WorkerPool
 from iwf.media.ports import PortPool
+from iwf.media.settings import MediaSettings
 from iwf.model.floor import FloorMessage, FloorTaken
 from iwf.model.identity import McService
 from iwf.peers.channel import LegChannel
@@ -48,11 +50,17 @@ class Dispatcher:
         self._system = system
         ports = system.ports.allocate()
         self._negotiation = Negotiation(LOOPBACK, ports.rtp.port, ports.floor.port)
-        self._channel = LegChannel(ports, system.scheduler, system.codecs.settings, system.admits, "dispatch")
+        self._channel = LegChannel(
+            ports, system.scheduler, system.media.settings.dscp, system.media.totals, Trusted
+        )
+        self._worker = system.media.workers[0]
+        self._channel.attach(self._worker)
         self._channel.on_message = self._floor_message
-        self._ears = BurstDistributor(system.codecs)
-        self._ears.listen(lambda: RADIO, lambda frame: self.heard.append(frame.data))
-        self._channel.on_frame = self._ears.feed
+        self._ears = BurstHandle(self._worker, 1)
+        self._channel.talk(self._ears, 0)
+        self._hearing = self._ears.hold()
+        self._hearing.on_frame = lambda data, _: self.heard.append(data or SILENCE)
+        self._hearing.start(Coding.PCM, paced=False)
         self.session = Session(Dialog.answering(system.endpoint.stack, invite, _CONTACT, ()), self)
         self.session.answer(invite)
         self.modified(invite)
@@ -65,15 +73,19 @@ class Dispatcher:
         return kind in map(type, self.floor_messages[-1:])
 
     async def say(self, frames: Sequence[bytes]) -> None:
-        voice = BurstDistributor(self._system.codecs)
-        voice.listen(self._channel.wanted, self._channel.send)
-        pacer = Pacer(self._system.scheduler, 60, voice.feed)
+        source, voice, said = (
+            RadioSourceHandle(self._worker, Coding.PCM),
+            BurstHandle(self._worker, 1),
+            Deferred[None](),
+        )
+        stop = self._channel.listen(voice)
         for frame in frames:
-            pacer.push(Frame(Coding.PCM, frame))
-        pacer.start()
-        await pacer.drain()
-        await voice.finish()
-        self._channel.end_burst()
+            source.feed(frame)
+        voice.play(source, paced=True)
+        source.end(lambda: voice.end(lambda: said.callback(None)))
+        await said
+        stop()
+        source.close()
 
     async def change(self, info: Info, priority: str = "mcpttp.0") -> Response:
         parts = [self._negotiation.offer(), info.to_part()]
@@ -102,7 +114,8 @@ class Dispatcher:
 
     def ended(self, reason: str) -> None:
         self.over = True
-        self._ears.abort()
+        self._hearing.remove()
+        self._ears.end()
         self._channel.close()
 
     def _floor_message(self, message: FloorMessage) -> None:
@@ -115,9 +128,9 @@ class Dispatcher:
 class McpttSystem:
     """A SIP `Application`."""
 
-    def __init__(self, reactor: Any, codecs: CodecPool, media_ports: range, ladder: PrintedLadder) -> None:
+    def __init__(self, reactor: Any, media_ports: range, ladder: PrintedLadder) -> None:
         self.ladder = ladder
-        self.codecs = codecs
+        self.media = WorkerPool(reactor, MediaSettings(hold=60), "dispatch", processes=0)
         self.scheduler = Scheduler(reactor)
         self.ports = PortPool(reactor, LOOPBACK, media_ports)
         settings = Settings(listen=(Hop("udp", LOOPBACK, 0),), methods=("MESSAGE",), body_types=BODY_TYPES)
@@ -130,6 +143,7 @@ class McpttSystem:
 
     async def stop(self) -> None:
         self.scheduler.stop()
+        self.media.stop()
         await self.endpoint.stop()
         await self.ports.stop()
 

@@ -55,7 +55,6 @@ class AtThePeer:
 class Hosted:
     def setUp(self):
         super().setUp()
-        self.teach_format()
         self.peer.takes_calls()
         self.peer.accepts("MESSAGE")
 

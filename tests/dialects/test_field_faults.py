@@ -132,6 +132,7 @@ class CallTests(GroupCase):
             leg.floor(FloorRequest())
             self.assertTrue(leg.floor_messages(FloorGranted), new)
             leg.bye()
+            self.advance(0.02)
 
     def test_the_priority_header_decides_nothing(self):
         headers = [self.peer.contact(), *[("Resource-Priority", "mcptt.0")] * 2]

@@ -3,16 +3,15 @@
 from collections import Counter
 from random import Random
 
-from twisted.internet.task import deferLater
 from twisted.trial.unittest import SynchronousTestCase
 
 from iwf.adapter.testing import Network
 from iwf.base.timing import Scheduler
-from iwf.codecs.frames import AcceptedCoding, Coding
+from iwf.codecs.frames import Coding
 from iwf.floor import ControlledFloor, RemoteFloor
 from iwf.floor.general import GeneralEvent, GeneralFloorControl
 from iwf.floor.interface import ParticipantInterface
-from iwf.media.codec_pool import CodecPool, CodecWorker
+from iwf.media.pool import WorkerPool
 from iwf.media.settings import MediaSettings
 from iwf.model.floor import FloorIdle, FloorRelease, FloorRequest, FloorSettings, FloorTaken, Rank, Talker
 from tests.floor.fakes import FakeChannel, Radios, number_of, pcm
@@ -21,21 +20,12 @@ SEEDS = range(60)
 TICK, TICKS = 0.2, 300
 SETTINGS = FloorSettings(t2=6, queue=1)
 MEDIA = MediaSettings()
-SLOWEST_CODEC = 0.03
 PRE_EMPTION = SETTINGS.t3 + SETTINGS.grace + 0.2
 LONGEST_TURN = SETTINGS.t1 + SETTINGS.t2 + PRE_EMPTION
 
 # Three units a site. A unit's number is also what its frames say.
 RANKS = Rank.NORMAL, Rank.IMMINENT_PERIL, Rank.EMERGENCY
 TALKERS = [Talker(str(unit), priority=unit % 5, rank=RANKS[unit % 3]) for unit in range(12)]
-
-
-class SlowPool:
-    def __init__(self, reactor, rng):
-        self._reactor, self._rng = reactor, rng
-
-    def run(self, job):
-        return deferLater(self._reactor, self._rng.uniform(0, SLOWEST_CODEC), job)
 
 
 class LossyLine(FakeChannel):
@@ -47,8 +37,8 @@ class LossyLine(FakeChannel):
     def send_message(self, message):
         self._world.carry(lambda: self.other.receive(message))
 
-    def send(self, frame):
-        self._world.carry(lambda: self.other.on_frame and self.other.on_frame(frame))
+    def send(self, data):
+        self._world.carry(lambda: self.other.source.feed(data))
 
     def receive(self, message):
         if self.on_message:
@@ -68,10 +58,10 @@ class Witness(FakeChannel):
         if isinstance(message, FloorTaken | FloorIdle):
             self._announced = getattr(message, "user", None)
 
-    def send(self, frame):
+    def send(self, data):
         self._world.seen["frames"] += 1
         # A site that changes its talker on one line may still have frames of the last one in flight.
-        if self._announced is None or number_of(frame.data) // 3 != int(self._announced) // 3:
+        if self._announced is None or number_of(data) // 3 != int(self._announced) // 3:
             self._world.faults.add("two talkers")
 
     def end_burst(self):
@@ -80,10 +70,7 @@ class Witness(FakeChannel):
 
 
 class Converted(FakeChannel):
-    """Makes every burst end only when the codecs have caught up."""
-
-    def wanted(self):
-        return AcceptedCoding(Coding.PCMU)
+    coding = Coding.PCMU
 
 
 class World:
@@ -96,8 +83,8 @@ class World:
         self._network = Network()
         self._reactor = reactor = self._network.reactor()
         scheduler = Scheduler(reactor)
-        codecs = CodecPool(MEDIA, [CodecWorker(SlowPool(reactor, rng))])
-        self.floor = ControlledFloor(scheduler, SETTINGS, codecs)
+        self._media = media = WorkerPool(reactor, MEDIA, "iwf", processes=0)
+        self.floor = ControlledFloor(scheduler, SETTINGS, media.place("call"))
         self.floor.changed = self._changed
         for channel in Witness(self), Converted():
             self.floor.connect(channel, None)
@@ -107,9 +94,9 @@ class World:
             server, client = LossyLine(self, queueing), LossyLine(self, queueing)
             server.other, client.other = client, server
             self.floor.connect(server, lambda user: TALKERS[int(user)])
-            self._floors.append(RemoteFloor(scheduler, SETTINGS, codecs))
+            self._floors.append(RemoteFloor(scheduler, SETTINGS, media.place("call")))
             self._floors[-1].attach(client)
-        self._sites = [Radios(reactor, SETTINGS, MEDIA) for _ in self._floors]
+        self._sites = [Radios(reactor, SETTINGS, media) for _ in self._floors]
         self._keyed = {}
 
     def carry(self, arrive):
@@ -135,7 +122,7 @@ class World:
             self.faults.add("stuck")
         for part in *self._floors, *(site.station for site in self._sites):
             part.close()
-        self._network.advance(0.5)
+        self._network.advance(2)
         if self._reactor.leftovers():
             self.faults.add("leftovers")
         return self

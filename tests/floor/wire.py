@@ -4,6 +4,7 @@ from attrs import evolve
 
 from iwf.floor import ControlledFloor, RemoteFloor
 from iwf.media.formats import Codec, SpeechFormat
+from iwf.media.latch import Trusted
 from iwf.media.negotiation import Agreement, FloorParameters
 from iwf.media.ports import PortPool
 from iwf.peers.channel import LegChannel
@@ -58,7 +59,13 @@ class WireTestCase(FloorTestCase):
         self.addCleanup(lambda: [floor_messages(packet) for packet in self.network.sent])
 
     def channel(self, host):
-        channel = LegChannel(self.pools[host].allocate(), self.scheduler, self.media, TRUSTED.__eq__, "iwf")
+        channel = LegChannel(
+            self.pools[host].allocate(),
+            self.scheduler,
+            self.media.dscp,
+            self.pool.totals,
+            lambda: Trusted((TRUSTED,)),
+        )
         self.addCleanup(channel.close)
         return channel
 

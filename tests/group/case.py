@@ -26,12 +26,6 @@ class GroupCase(WorldCase):
         radio.speak(unit, frames)
         radio.send("release", unit, talkgroup=talkgroup)
 
-    def teach_format(self):
-        """An earlier call shows the IWF that this peer takes G.711, so that it holds speech as that."""
-        self.radio.send("call", 4, to=91)
-        self.peer.pick_up().bye()
-        self.radio.lines.clear()
-
     def call_with_both(self):
         """A normal call in FIRE, which a radio has started. Returns the legs of DISPATCH and MEDIC."""
         self.peer.takes_calls()

@@ -217,7 +217,6 @@ class BroadcastTests(GroupCase):
 
     def test_a_radios_broadcast_waits_for_a_slow_member(self):
         self.restart(lambda config: config["groups"][0].update(call="broadcast"))
-        self.teach_format()
         self.peer.takes_calls(delay=0.7)
         self.say(4, 101, words(5))
         self.advance(2)

@@ -132,7 +132,6 @@ class SlowMemberTests(GroupCase):
 
     def setUp(self):
         super().setUp()
-        self.teach_format()
         self.peer.accepts("MESSAGE")
         self.radio.send("talk", 4, talkgroup=101)
         _, self.invite = self.peer.take_all("INVITE")

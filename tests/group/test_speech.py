@@ -15,7 +15,6 @@ from tests.support.world import DISPATCH, ENGINE, FIRE, MEDIC, OPS
 class WholeSpeechTests(GroupCase):
     def setUp(self):
         super().setUp()
-        self.teach_format()
 
     def test_to_a_controller_that_takes_700_ms(self):
         self.peer.takes_calls(delay=0.7, floor_control=GRANTING)
@@ -97,7 +96,7 @@ class WholeSpeechTests(GroupCase):
         self.advance(1)
         heard = {tuple(leg.heard) for leg in self.peer.legs.values()}
         self.assertEqual((len(self.peer.legs), len(heard), len(heard.pop())), (10, 1, 21))
-        self.assertEqual(self.service.codecs.encoded, 21)
+        self.assertEqual(self.service.media.workers[0].engine.codecs.encoded, 21)
 
 
 class WithoutAmrWbTests(GroupCase):
@@ -177,7 +176,12 @@ class LeftoverTests(GroupCase):
         self.advance(70)
         parts = self.service.wiring
         self.assertEqual(
-            (parts.ports.in_use, self.service.codecs.live, parts.router.endpoint.stack.usages), (0, 0, {})
+            (
+                parts.ports.in_use,
+                self.service.media.workers[0].engine.codecs.live,
+                parts.router.endpoint.stack.usages,
+            ),
+            (0, 0, {}),
         )
         self.assertEqual((len(leftovers(self.reactor)), len(parts.outbox)), (before, 0))
 

@@ -127,7 +127,9 @@ class WalkTests(TwoServicesCase):
         self.advance(100)
         for service in (self.service, self.owner):
             calls = [call for call in service.wiring.group_calls.calls if not call.group.chat]
-            self.assertEqual((calls, service.codecs.live, len(service.wiring.outbox)), ([], 0, 0))
+            self.assertEqual(
+                (calls, service.media.workers[0].engine.codecs.live, len(service.wiring.outbox)), ([], 0, 0)
+            )
 
     def test_every_request_has_one_result_and_nothing_is_left(self):
         self.walk(1)

@@ -71,7 +71,7 @@ class KeyUpTests(ContextCase):
         self.assertHas(self.status.calls()[0], group=FIRE, talker=ENGINE, no_audio="the call is encrypted")
         self.radio.send("release", 4)
         self.radio.send("talk", 4, talkgroup=101)
-        self.assertHas(self.status.calls()[0], talker=ENGINE, no_audio=None)
+        self.assertHas(self.status.calls()[0], talker=ENGINE, no_audio="no listener has joined the call")
 
 
 class ContextTests(ContextCase):

@@ -2,15 +2,16 @@
 
 from random import Random
 
-from attrs import evolve
 from twisted.internet.protocol import DatagramProtocol
 
 from iwf.base.timing import Scheduler
 from iwf.codecs.frames import SID, Coding, Frame
+from iwf.media.commands import OpenStream, RemoteMedia
+from iwf.media.engine.sender import send_to_all
+from iwf.media.engine.session import RtpSession
 from iwf.media.formats import Codec, SpeechFormat
-from iwf.media.negotiation import Agreement, FloorParameters
+from iwf.media.latch import Trusted
 from iwf.media.ports import PortPool
-from iwf.media.session import RtpSession
 from iwf.media.settings import MediaSettings
 from iwf.rtp.packet import RtpPacket
 
@@ -28,18 +29,12 @@ def amr(number, mode=2):
 
 
 def agreement(format=AMR_WB, host=THERE, port=PORT, **changes):
-    payload_type = {Codec.AMR_WB: 97, Codec.PCMU: 0, Codec.PCMA: 8}[format.codec]
-    usual = Agreement(
-        format=format,
-        payload_type=payload_type,
-        own_payload_type=payload_type,
-        rtp=(host, port),
-        rtcp=(host, port + 1),
-        floor=None,
-        sending=True,
-        floor_parameters=FloorParameters(),
+    payload_type = changes.pop("payload_type", {Codec.AMR_WB: 97, Codec.PCMU: 0, Codec.PCMA: 8}[format.codec])
+    accepted = {payload_type: format, changes.pop("own_payload_type", payload_type): format}
+    usual = RemoteMedia(
+        format, payload_type, accepted, (host, port), (host, port + 1), trusted=Trusted((TRUSTED,))
     )
-    return evolve(usual, **changes)
+    return usual._replace(**changes)
 
 
 class Leg:
@@ -47,23 +42,32 @@ class Leg:
         self.network = network
         self.host = host
         self.reactor = network.reactor(host)
-        self.ports = PortPool(self.reactor, host, range(PORT, PORT + 4)).allocate()
-        self.session = RtpSession(
-            self.ports,
+        self.ports = ports = PortPool(self.reactor, host, range(PORT, PORT + 4)).allocate()
+        random = Random(host)
+        opening = OpenStream(
+            1, random.getrandbits(32), random.getrandbits(16), random.getrandbits(32), network.seconds()
+        )
+        self.session = session = RtpSession(
+            opening,
+            ports.rtp,
+            ports.rtcp,
             Scheduler(self.reactor),
             MediaSettings(**settings),
-            lambda source: source == TRUSTED,
             "iwf@example.org",
-            Random(host),
         )
-        self.counters = self.session.counters
-        self.heard = []
-        self.session.on_frame = self.heard.append
-        self.session.use(agreement(format, peer))
+        ports.rtp.receiver = lambda data, source: session.rtp_received(data, source, network.seconds())
+        ports.rtcp.receiver = lambda data, source: session.rtcp_received(data, source, network.seconds())
+        self.counters, self.sender = session.counters, session.sender
+        self.heard, self.events = [], []
+        session.on_frame, session.on_event = lambda frame, _: self.heard.append(frame), self.events.append
+        session.use(agreement(format, peer))
+
+    def send(self, frame):
+        send_to_all([self.sender], frame, self.network.seconds())
 
     def talk(self, frames):
         for frame in frames:
-            self.session.send(frame)
+            self.send(frame)
             self.network.advance(0.02)
 
     def inject(self, datagram, source=(THERE, PORT), port=PORT):

@@ -2,8 +2,8 @@ from random import Random
 
 from twisted.trial.unittest import SynchronousTestCase
 
-from iwf.media.counters import MediaCounters
-from iwf.media.jitter import JitterBuffer
+from iwf.media.engine.counters import MediaCounters
+from iwf.media.engine.jitter import JitterBuffer
 from iwf.rtp.packet import RtpPacket
 
 

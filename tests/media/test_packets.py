@@ -59,7 +59,7 @@ class AmrPayloadTests(SynchronousTestCase):
 
     def test_every_kind_of_frame_shares_a_packet(self):
         empty = (Frame.lost(Coding.AMR_WB), Frame.no_data(Coding.AMR_WB))
-        frames = (*(amr(0xB7, mode) for mode in range(9)), *empty, COMFORT, evolve(amr(5), damaged=True))
+        frames = (*(amr(0xB7, mode) for mode in range(9)), *empty, COMFORT, amr(5)._replace(damaged=True))
         for aligned in (False, True):
             self.assertEqual(read_payload(write_payload(frames, aligned, 3), aligned), AmrPayload(frames, 3))
 

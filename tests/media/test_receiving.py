@@ -99,17 +99,17 @@ class AmrWbTests(ReceivingCase):
         steps = ((2, {0, 2}), (1, {0, 2}), (12, {0, 2}), (0, {0}), (15, {0, 2, 8}))
         for sequence, (request, modes) in enumerate(steps):
             self.receive(wide(sequence, request=request))
-            self.assertEqual(self.session.wanted(), AcceptedCoding(Coding.AMR_WB, frozenset(modes)))
+            self.assertEqual(self.session.wanted, AcceptedCoding(Coding.AMR_WB, frozenset(modes)))
 
     def test_a_reinvite_disturbs_only_what_it_changes(self):
         self.receive(wide(0, request=0), wide(2, request=0))
         self.session.use(agreement())
-        self.assertEqual(self.session.wanted().modes, {0})
+        self.assertEqual(self.session.wanted.modes, {0})
         self.assertEqual(self.receive(wide(1), wide(4)), [amr(1), amr(2)])
         self.session.use(agreement(PCMU))
         self.receive(wide(5), rtp(0, 0, bytes(160)))
         self.assertEqual(self.leg.heard[3:], [LOST, amr(4), Frame(Coding.PCMU, bytes(160))])
-        self.assertEqual(self.session.wanted(), AcceptedCoding(Coding.PCMU))
+        self.assertEqual(self.session.wanted, AcceptedCoding(Coding.PCMU))
 
     def test_the_taker_of_a_frame_may_close_the_session(self):
         self.session.on_frame = lambda frame: (self.leg.heard.append(frame), self.session.close())
@@ -145,7 +145,7 @@ class G711Tests(ReceivingCase):
 
 class SourceTests(ReceivingCase):
     def destination(self):
-        self.session.send(amr(0))
+        self.send(amr(0))
         return self.leg.datagrams()[-1].destination
 
     def test_a_stranger_is_neither_heard_nor_answered(self):
@@ -210,7 +210,7 @@ class RobustnessTests(SynchronousTestCase):
     @given(st.sampled_from([AMR_WB, ALIGNED, PCMU]), st.lists(_SOUND | _DAMAGED | st.binary(), min_size=5))
     def test_no_datagram_raises_and_each_is_accounted_for(self, format, datagrams):
         leg = Leg(Network(), format)
-        leg.session.ssrc = 1
+        leg.sender.change_ssrc(1)
         for datagram in datagrams:
             leg.inject(datagram)
             leg.network.advance(0.03)

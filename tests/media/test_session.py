@@ -9,9 +9,9 @@ from iwf.adapter.testing import Network
 from iwf.base.timing import Scheduler
 from iwf.codecs.amr_payload import read_payload
 from iwf.codecs.frames import Coding, Frame
+from iwf.media.engine.session import RtpSession, mark
 from iwf.media.formats import Codec, SpeechFormat
 from iwf.media.ports import PortPool
-from iwf.media.session import RtpSession, mark
 from iwf.media.settings import MediaSettings
 from iwf.rtp.rtcp import read_reports
 from tests.media.legs import ALIGNED, AMR_WB, COMFORT, HERE, PCMA, PORT, THERE, Leg, agreement, amr
@@ -41,7 +41,7 @@ class SendingTests(SynchronousTestCase):
     def test_bursts_start_with_the_marker_and_timestamps_follow_the_clock(self):
         leg = Leg(self.network)
         leg.talk([amr(0), amr(1)])
-        leg.session.end_burst()
+        leg.sender.end_burst()
         self.network.advance(0.1)
         leg.talk([amr(2)])
         self.network.advance(2)
@@ -51,7 +51,7 @@ class SendingTests(SynchronousTestCase):
     def test_several_frames_share_a_packet_and_the_rest_is_not_kept_waiting(self):
         leg = Leg(self.network, frames_per_packet=3)
         leg.talk([amr(number) for number in range(4)])
-        leg.session.end_burst()
+        leg.sender.end_burst()
         leg.talk([amr(4)])
         self.assertEqual(len(leg.packets()), 2)
         self.network.advance(0.2)
@@ -75,9 +75,9 @@ class SendingTests(SynchronousTestCase):
     def test_a_reinvite_or_a_new_ssrc_starts_a_new_burst(self):
         leg = Leg(self.network, frames_per_packet=2)
         leg.session.use(agreement(payload_type=99))
-        leg.session.ssrc = 1
+        leg.sender.change_ssrc(1)
         leg.talk([amr(0)])
-        leg.session.ssrc = 2
+        leg.sender.change_ssrc(2)
         leg.talk([amr(1)])
         leg.session.use(agreement(PCMA))
         leg.talk([Frame(Coding.PCMA, bytes(160))] * 4)

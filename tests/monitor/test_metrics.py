@@ -61,6 +61,7 @@ class GaugeTests(MonitorCase):
         self.assertEqual(self.metric("iwf_calls", kind="group", emergency="true"), 1)
         self.assertEqual(self.metric("iwf_groups_in_emergency"), 1)
         for leg in (medic, dispatch):
+            self.advance(1.1)
             self.assertEqual(self.metric("iwf_rtp_packets_total", direction="received"), 14)
             self.assertEqual(self.metric("iwf_rtp_packets_lost_total"), 1)
             leg.bye()

@@ -80,7 +80,6 @@ class OutcomeTests(GroupCase):
 class SpeechTests(GroupCase):
     def setUp(self):
         super().setUp()
-        self.teach_format()
         self.peer.takes_calls(floor_control=GRANTING)
 
     def talk_through(self, talkgroup, change):
@@ -169,7 +168,6 @@ class AdapterTests(GroupCase):
         self.assertOk(Radios(self.network, 7000).ask("alert", 50, talkgroup=1))
 
     def test_a_burst_that_outlasts_an_adapters_restart_is_announced_again(self):
-        self.teach_format()
         self.peer.takes_calls()
         medic = self.peer.calls_group(MEDIC, FIRE, floor_control=GRANTING)
         medic.speak(as_g711(words(5)))

@@ -11,7 +11,6 @@ class DrainTests(GroupCase):
         config["timers"] = {"drain": 5}
 
     def stop_in_a_burst(self):
-        self.teach_format()
         self.peer.takes_calls()
         self.radio.send("talk", 4, talkgroup=101)
         self.radio.speak(4, words(10))

@@ -13,7 +13,6 @@ from tests.support.world import DISPATCH, FIRE, OPS
 class PrivateCallTests(ServiceCase):
     def setUp(self):
         super().setUp()
-        self.teach_format()
 
     def assertTheRadioHears(self, leg):
         payloads = said(18, 40)[1]

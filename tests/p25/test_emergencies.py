@@ -65,7 +65,6 @@ class AlarmTests(ServiceCase):
 class EmergencyCallTests(ServiceCase):
     def setUp(self):
         super().setUp()
-        self.teach_format()
         self.messages = self.peer.accepts("MESSAGE")
         self.peer.takes_calls(floor_control=GRANTING)
 

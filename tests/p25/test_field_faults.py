@@ -12,7 +12,6 @@ from tests.support.world import DISPATCH, FIRE, MEDIC
 class FieldFaultTests(ServiceCase):
     def setUp(self):
         super().setUp()
-        self.teach_format()
         self.peer.accepts("MESSAGE")
         self.peer.takes_calls()
 

@@ -51,7 +51,7 @@ class PrivateCase(WorldCase):
         self.assertEqual((self.calls(), self.media_ports()), ([], []))
 
     def media_ports(self):
-        """Those that the service has really bound."""
-        self.advance()
+        """Those that the service has really bound. The media engine lets go of them in its next beat."""
+        self.advance(0.02)
         sockets = [each for each in self.reactor._sockets if hasattr(each, "stopListening")]
         return sorted(port for each in sockets if (port := each.getHost().port) >= 40000)

@@ -98,7 +98,9 @@ def leftovers(world):
         "alerts": service.status.alerts(),
         "calls": service.status.calls(),
         "ports": parts.ports.in_use,
-        "codecs": service.codecs.live,
+        "codecs": service.media.workers[0].engine.codecs.live,
+        "in the media engine": service.media.workers[0].engine.held + len(service.media.workers[0].handles),
+        "calls in a worker": service.media.workers[0].load,
         "dialogs": len(endpoint.stack.usages) - len(endpoint.stack.subscriptions),
         "client transactions": len([each for each in endpoint.clients.table if each[1] not in _PERIODIC]),
         "server transactions": len(

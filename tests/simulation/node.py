@@ -133,7 +133,7 @@ class Node:
         self._network.advance()
         # A write that outlasts the store's patience dies with the process.
         timers = [each for each in self.reactor.leftovers() if "Disk.mount" not in repr(each)]
-        leftovers = [*timers, *["a codec"] * self.service.codecs.live]
+        leftovers = [*timers, *["a codec"] * self.service.media.workers[0].engine.codecs.live]
         self.kill()
         return leftovers
 

@@ -9,10 +9,11 @@ from pathlib import Path
 import numpy as np
 from twisted.trial.unittest import SkipTest
 
+from iwf.codecs.amr_wb import missing_packages
 from iwf.codecs.frames import Coding, Frame
 from iwf.codecs.wav import read_wav
-from iwf.media.codec_pool import CodecPool, missing_packages
-from iwf.media.distributor import BurstDistributor
+from iwf.media import vocoders
+from iwf.media.engine.transcoder import CodecCounts, EncoderTarget, Transcoder
 from iwf.media.settings import MediaSettings
 
 RATE = 8000
@@ -69,13 +70,15 @@ def loudness(frames):
 
 def convert(frames, wanted, **settings):
     """What one listener hears of a whole burst."""
-    heard = []
-    speech = BurstDistributor(CodecPool.inline(MediaSettings(**settings)))
-    speech.listen(lambda: wanted, heard.append)
-    for frame in frames:
-        speech.feed(frame)
-    speech.finish()
-    return heard
+    media, frames = MediaSettings(**settings), list(frames)
+    if all(map(wanted.fits, frames)):
+        return frames
+    transcoder = Transcoder(media.dtx, CodecCounts(), vocoders.available(media), lambda reason: None)
+    target = EncoderTarget.choose(wanted, media.amr_wb_mode)
+    made = [Transcoder.convert_all([(transcoder, frame, [target], ())])[0] for frame in frames]
+    made += transcoder.tail()
+    transcoder.close()
+    return [each[target] for each in made]
 
 
 def stoi(source, heard):

@@ -117,10 +117,11 @@ class Radios(LineOnlyReceiver):
         return [line for line in self.lines if line["type"] in kinds or (not kinds and _is_signal(line))]
 
     def speak(self, unit, frames, **target):
-        """At the pace of speech."""
+        """At the pace of speech, and a beat of the media engine more."""
         for frame in frames:
             self.send("audio", unit, pcm=base64.b64encode(frame).decode(), **target)
             self.network.advance(0.02)
+        self.network.advance(0.02)
 
     @property
     def heard(self):
@@ -171,7 +172,7 @@ class WorldCase(SynchronousTestCase):
         if service:
             self.wait_for(service.stop())
             self.advance()
-            self.assertEqual((self.reactor.leftovers(), service.codecs.live), ([], 0))
+            self.assertEqual((self.reactor.leftovers(), service.media.workers[0].engine.codecs.live), ([], 0))
 
     def kill(self):
         """As kill -9: what has not been committed is lost."""

@@ -1,29 +1,31 @@
 """One call in a group that is homed here (TS 24.379 10.1.1.4 and 10.1.2.4)."""
 
 import secrets
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from enum import Enum, auto
+from functools import partial
 
 from attrs import evolve, frozen
 
 from iwf.affiliation import Roster
-from iwf.base.timing import nothing, spawn
+from iwf.base.slices import Precedence
+from iwf.base.timing import Timer, nothing, spawn
 from iwf.base.waiters import Semaphore
 from iwf.calls.context import CallContext, as_talker
 from iwf.calls.group import GroupCall
 from iwf.calls.legs import (
     SESSION_PREFIX,
     AnsweringLeg,
-    GroupLeg,
     GroupLegFactory,
     GroupSession,
     ImplicitRequest,
+    Leg,
     Talkgroups,
 )
 from iwf.emergency.outbox import NotificationOutbox
 from iwf.emergency.priority import standing_priority
 from iwf.floor import ControlledFloor, FloorChannel, FloorConnection
-from iwf.floor.catch_up import CatchUpBuffer
+from iwf.floor.catch_up import CatchUpChannel
 from iwf.model.floor import Rank, Talker
 from iwf.model.identity import Group, User
 from iwf.model.signals import Cause, Outcome, Reply, Signal, or_internal_error
@@ -43,7 +45,8 @@ class MemberState(Enum):
 class CallMember:
     """A peer's user in a call that we control, and the `Party` of its leg."""
 
-    leg: GroupLeg
+    leg: Leg
+    """One that we invite has it only from `invite` on."""
 
     def __init__(
         self, call: "ControllingCall", context: CallContext, user: User, client_id: str | None = None
@@ -55,11 +58,11 @@ class CallMember:
         self._context = context
         self._one_request = Semaphore()
         self._connection: FloorConnection | None = None
-        self._late: CatchUpBuffer | None = None
+        self._late: CatchUpChannel | None = None
         self._invited_at = context.scheduler.now()
-        self._ring_limit = context.scheduler.timer(lambda: self.release(Cause.NO_ANSWER))
         self._settle_invitation: Settle = nothing
-        self._rings_too_long = context.scheduler.timer(lambda: self._settle_invitation(False))
+        self._ring_limit: Timer | None = None
+        self._rings_too_long: Timer | None = None
         self._missed: Signal | None = None
 
     @property
@@ -75,16 +78,22 @@ class CallMember:
         """Whether it is yet to hear speech that is held for it."""
         return self._late is not None and self._late.behind and (self.joined or self._may_still_catch_up())
 
-    async def invite(self, signal: Signal, settle: Settle) -> None:
-        """TS 24.379 10.1.1.4.1. What is said from now on is kept for it."""
-        context = self._context
-        self._late = CatchUpBuffer(context.scheduler, context.codecs, self.leg.likely_format)
-        self._connect(self._late, implicit_request=False)
-        self._settle_invitation = settle
-        self._ring_limit.start(context.timers.ring)
+    def keep_speech(self) -> None:
+        """What is said from now on is kept for it."""
+        if self.state is MemberState.SETTING_UP:
+            self._late = CatchUpChannel()
+            self._connect(self._late, implicit_request=False)
+
+    async def invite(self, leg: Callable[["CallMember"], Leg], signal: Signal, settle: Settle) -> None:
+        """TS 24.379 10.1.1.4.1."""
+        if self.state is MemberState.RELEASED or self._call.over:
+            settle(False)
+            return
+        self.leg, self._settle_invitation = leg(self), settle
+        self._ring_limit = self._context.scheduler.timer(lambda: self.release(Cause.NO_ANSWER))
+        self._ring_limit.start(self._context.timers.ring)
         reply = await or_internal_error(self.leg.invite(signal, None))
-        self._ring_limit.stop()
-        self._rings_too_long.stop()
+        self._stop_ringing()
         settle(reply.accepted)
         if not reply.accepted:
             self.release(reply.cause or Cause.REMOTE, unreachable=reply.outcome is Outcome.UNAVAILABLE)
@@ -93,7 +102,6 @@ class CallMember:
 
     async def tell(self, notification: Signal, settle: Settle) -> None:
         """Tell it by re-INVITE (6.3.3.1.6). If a later change overtakes this one, it goes by MESSAGE."""
-        self._missed = notification
         async with self._one_request:
             if not notification.calls_for_help:
                 # As with a notification, an end is stored before it is told.
@@ -105,6 +113,10 @@ class CallMember:
                 self.leg.change(notification, lambda: self._missed is notification)
             )
             settle(reply.accepted)
+
+    def will_be_told(self, notification: Signal) -> None:
+        """It comes before `tell`, which may have to wait for its turn."""
+        self._missed = notification
 
     def miss(self, notification: Signal) -> None:
         """The call's priority has changed while this member was being invited."""
@@ -122,14 +134,16 @@ class CallMember:
         if self.state is MemberState.RELEASED:
             return
         self.state = MemberState.RELEASED
-        self._ring_limit.stop()
+        self._stop_ringing()
         self._disconnect()
         self._call.left(self, unreachable=unreachable)
-        self.leg.hang_up(cause)
+        if hasattr(self, "leg"):
+            self.leg.hang_up(cause)
 
     def ringing(self) -> None:
         """Ringing is no answer (rule 18), so the MESSAGE follows before the call for help is overdue."""
-        if not self._rings_too_long.running:
+        if self._ring_limit and not self._rings_too_long:
+            self._rings_too_long = self._context.scheduler.timer(lambda: self._settle_invitation(False))
             self._rings_too_long.start(self._context.timers.overdue / 2)
 
     def connected(self, channel: FloorChannel, floor: ImplicitRequest) -> None:
@@ -159,8 +173,13 @@ class CallMember:
     def leave(self, cause: Cause = Cause.ENDED) -> None:
         self.release(cause)
 
+    def _stop_ringing(self) -> None:
+        for timer in filter(None, (self._ring_limit, self._rings_too_long)):
+            timer.close()
+        self._ring_limit = None
+
     def _may_still_catch_up(self) -> bool:
-        return self._context.scheduler.now() - self._invited_at < self._context.codecs.settings.hold
+        return self._context.scheduler.now() - self._invited_at < self._context.media.settings.hold
 
     def _connect(self, channel: FloorChannel, implicit_request: bool) -> None:
         listen_only = self._call.must_listen(self.user)
@@ -208,7 +227,9 @@ class ControllingCall(GroupCall):
 
     def __init__(self, group: Group, opening: Signal, broadcast: bool, shared: ControllingContext) -> None:
         context = shared.context
-        floor = ControlledFloor(context.scheduler, context.floor, context.codecs, lone=self._is_lone)
+        floor = ControlledFloor(
+            context.scheduler, context.floor, context.media.place(group.id), lone=self._is_lone
+        )
         super().__init__(group, opening.sender, floor, context, shared.talkgroups)
         self.session = GroupSession(group, SESSION_PREFIX + secrets.token_hex(8), broadcast)
         self.members: dict[CallMember, None] = {}
@@ -259,7 +280,7 @@ class ControllingCall(GroupCall):
         if not self._legs_of(user) and (not self.group.chat or self.rank is not Rank.NORMAL):
             signal = self._invitation()
             is_new = signal.has_indicators and not again and signal.sender != user
-            self._invite(user, signal, self._notify_otherwise(user, signal) if is_new else None)
+            self._invite([user], signal, notify_otherwise=is_new)
             return True
         return bool(self._legs_of(user))
 
@@ -271,7 +292,7 @@ class ControllingCall(GroupCall):
     def tell(self, notification: Signal) -> set[str]:
         """Follow the group's state. Returns the users whom the call tells of it."""
         earlier, rank = self.rank, self._context.emergency_state.group(self.group.id).rank
-        told = set()
+        told: set[str] = set()
         calls_for_help = notification.emergency or notification.imminent_peril
         if self._broadcast and calls_for_help and notification.sender != self.caller:
             self._end_broadcast()
@@ -279,14 +300,22 @@ class ControllingCall(GroupCall):
             # 12.1.3.2 steps 1 b) iii) B) and 2 d) iii) B), the media plane: once for all, ahead of the 200s.
             self._apply_rank(rank)
             # Steps 1 b) iii) A) and 2 d) iii) A): the re-INVITEs.
-            for member in list(self.members):
+            joined = []
+            for member in self.members:
                 if member.user.id == notification.sender:
                     member.overtake()
                 elif member.joined:
-                    told.add(member.user.id)
-                    spawn(member.tell(notification, self._notify_otherwise(member.user.id, notification)))
+                    member.will_be_told(notification)
+                    joined.append(member)
                 else:
                     member.miss(notification)
+            users = list(dict.fromkeys(member.user.id for member in joined))
+            told, settle = set(users), self._shared.outbox.unless_told_by_call(users, notification)
+            self._context.scheduler.slices.each(
+                joined,
+                lambda each: spawn(each.tell(notification, partial(settle, each.user.id))),
+                _precedence(notification),
+            )
         if calls_for_help and (
             self._fresh or not self.members or (self.group.chat and self.rank is not earlier)
         ):
@@ -308,12 +337,14 @@ class ControllingCall(GroupCall):
         self._shared.ended(self.group)
         self.floor.close()
         self._note("call-ended", None, actor, reason=reason)
-        for member in list(self.members):
-            member.release(Cause.ENDED)
+        self._context.scheduler.slices.each(
+            list(self.members), lambda each: each.release(Cause.ENDED), Precedence.RELEASE
+        )
 
     def must_listen(self, user: User) -> bool:
-        in_emergency = self._context.emergency_state.group(self.group.id).in_emergency
-        return self._broadcast and user.id != self.caller and user.id not in in_emergency
+        if not self._broadcast or user.id == self.caller:
+            return False
+        return user.id not in self._context.emergency_state.group(self.group.id).in_emergency
 
     def requested(self, signal: Signal) -> Awaitable[Reply]:
         return self._shared.requested(self.group, signal)
@@ -344,19 +375,28 @@ class ControllingCall(GroupCall):
     def _invite_absent(self, signal: Signal, notify_otherwise: bool) -> set[str]:
         present = {member.user.id for member in self.members}
         absent = [user for user in self._shared.roster.users(self.group) if user not in present]
-        for user in absent:
-            self._invite(user, signal, self._notify_otherwise(user, signal) if notify_otherwise else None)
+        self._invite(absent, signal, notify_otherwise)
         return set(absent)
 
-    def _invite(self, user: str, signal: Signal, settle: Settle | None) -> None:
-        member = CallMember(self, self._context, self._context.directory.user(user))
-        member.leg = self._shared.reach.member_leg(self.session, member.user, member)
-        self._enter(member)
-        spawn(member.invite(signal, settle or self._shared.outbox.if_told_by_call(user, signal)))
+    def _invite(self, users: Sequence[str], signal: Signal, notify_otherwise: bool) -> None:
+        """With `notify_otherwise`, a notification is stored now, and is sent unless the call delivers it."""
+        context, outbox = self._context, self._shared.outbox
+        settle = (
+            outbox.unless_told_by_call(users, signal) if notify_otherwise else outbox.if_told_by_call(signal)
+        )
+        members = [CallMember(self, context, context.directory.user(user)) for user in users]
+        for member in members:
+            self._enter(member)
 
-    def _notify_otherwise(self, user: str, notification: Signal) -> Settle:
-        """The notification is stored now, and is sent only if the call does not deliver it."""
-        return self._shared.outbox.unless_told_by_call(user, notification)
+        def leg(member: CallMember) -> Leg:
+            return self._shared.reach.member_leg(self.session, member.user, member)
+
+        def invite(member: CallMember) -> None:
+            spawn(member.invite(leg, signal, partial(settle, member.user.id)))
+
+        # All are on the floor before anyone talks, and before the first can answer.
+        self.floor.events.follow_each(members, CallMember.keep_speech)
+        self.floor.events.follow(lambda: context.scheduler.slices.each(members, invite, _precedence(signal)))
 
     def _end_broadcast(self) -> None:
         """Someone else calls for help, and must be answered."""
@@ -402,3 +442,7 @@ class ControllingCall(GroupCall):
     def _is_quiet(self) -> bool:
         held = self._talkgroups.are_busy(self.group) or any(member.catching_up for member in self.members)
         return self.floor.talker is None and not held
+
+
+def _precedence(signal: Signal) -> Precedence:
+    return Precedence.EMERGENCY if signal.calls_for_help else Precedence.ORDINARY

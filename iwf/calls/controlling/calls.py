@@ -9,7 +9,7 @@ from iwf.affiliation import Roster
 from iwf.base.timing import Timer
 from iwf.calls.context import CallContext
 from iwf.calls.controlling.call import ControllingCall, ControllingContext
-from iwf.calls.legs import GroupLeg, GroupLegFactory, GroupSession, Party, PreemptionRequest, Talkgroups
+from iwf.calls.legs import GroupLegFactory, GroupSession, Leg, Party, PreemptionRequest, Talkgroups
 from iwf.component import Component, Reconfiguration
 from iwf.emergency.controlling import ControllingAlerts
 from iwf.emergency.members import Members
@@ -79,7 +79,7 @@ class ControllingCalls(Component):
         self,
         group: Group,
         request: Signal,
-        leg: Callable[[GroupSession, Party], GroupLeg],
+        leg: Callable[[GroupSession, Party], Leg],
         *,
         broadcast: bool = False,
         session: str | None = None,

@@ -10,7 +10,7 @@ from iwf.base.timing import spawn
 from iwf.base.waiters import Semaphore
 from iwf.calls.context import MAX_QUEUED_REQUESTS, CallContext
 from iwf.calls.group import GroupCall
-from iwf.calls.legs import AnsweringLeg, GroupLeg, GroupLegFactory, ImplicitRequest, Talkgroups
+from iwf.calls.legs import AnsweringLeg, GroupLegFactory, ImplicitRequest, Leg, Talkgroups
 from iwf.floor import FloorChannel, RemoteFloor
 from iwf.model.floor import Rank, Talker
 from iwf.model.identity import Group, User
@@ -40,7 +40,7 @@ class ParticipatingContext:
 class ParticipatingParty:
     """One of our users in a call that a peer controls, and the `Party` of its leg."""
 
-    leg: GroupLeg
+    leg: Leg
 
     def __init__(
         self, call: "ParticipatingCall", user: User, shared: ParticipatingContext, invited: bool
@@ -150,7 +150,7 @@ class ParticipatingCall(GroupCall):
 
     def __init__(self, group: Group, caller: str, broadcast: bool, shared: ParticipatingContext) -> None:
         context = shared.context
-        floor = RemoteFloor(context.scheduler, context.floor, context.codecs)
+        floor = RemoteFloor(context.scheduler, context.floor, context.media.place(group.id))
         super().__init__(group, caller, floor, context, shared.talkgroups)
         self.parties: dict[ParticipatingParty, None] = {}
         self._shared = shared
@@ -304,7 +304,7 @@ class ParticipatingCall(GroupCall):
 
     def _may_replay(self) -> bool:
         """A controller may play a slow leg the speech that it has held for it, which radios have heard."""
-        return self._context.scheduler.now() - self._quiet_since < self._context.codecs.settings.hold
+        return self._context.scheduler.now() - self._quiet_since < self._context.media.settings.hold
 
     def _is_in_use(self) -> bool:
         return self.floor.talker is not None or self._talkgroups.are_busy(self.group)

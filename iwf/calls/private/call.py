@@ -162,7 +162,9 @@ class PrivateCall:
         """MEPP."""
         self.call_state = CallState.CAPABLE
         """MEPC, which follows only our own radio's requests."""
-        self.voice = PrivateFloor(context, controlled_here, BurstLog(context.scheduler.now, self._note))
+        self.voice = PrivateFloor(
+            context, self.id, controlled_here, BurstLog(context.scheduler.now, self._note)
+        )
         self._end: Cause | None = None
         self._context = context
         self._ended = ended

@@ -15,10 +15,11 @@ MAX_WAITING = 32
 
 
 class PrivateFloor:
-    def __init__(self, context: CallContext, controlled_here: bool, bursts: BurstLog) -> None:
+    def __init__(self, context: CallContext, call: str, controlled_here: bool, bursts: BurstLog) -> None:
         self._bursts = bursts
         self.floor: Floor | None = None
         self._context = context
+        self._call = call
         self._controlled_here = controlled_here
         self._connection: FloorConnection | None = None
         self._rank = Rank.NORMAL
@@ -32,18 +33,20 @@ class PrivateFloor:
         return self._waiting.add()
 
     def join_radios(self) -> None:
-        floor = ControlledFloor(self._context.scheduler, self._context.floor, self._context.codecs)
+        floor = ControlledFloor(
+            self._context.scheduler, self._context.floor, self._context.media.place(self._call)
+        )
         self._open(floor)
         self._settle(floor)
 
     def connect(self, channel: FloorChannel, request: ImplicitRequest, talker: Callable[[], Talker]) -> None:
         """`talker` is the party on that channel."""
-        parts = (self._context.scheduler, self._context.floor, self._context.codecs)
         asks = request is not ImplicitRequest.NONE
         if self._outcome:
             if self._connection and asks:
                 self._connection.request()
             return
+        parts = (self._context.scheduler, self._context.floor, self._context.media.place(self._call))
         if not channel.floor_control:
             duplex = OpenFloor(*parts)
             self._open(duplex)

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from iwf.media.counters import MediaCounters
+from iwf.media.engine.counters import MediaCounters
 from iwf.rtp.packet import SEQUENCES, TIMESTAMPS, RtpPacket, ahead
 
 _MAX_HELD = 64
@@ -86,14 +86,17 @@ class JitterBuffer:
     def _starts_afresh(self, packet: RtpPacket, now: float) -> bool:
         if packet.ssrc != self.ssrc:
             return True
-        step = ahead(packet.sequence, (self._last or self._held[0][0]).sequence, SEQUENCES)
+        latest = self._last or self._held[-1][0]
+        step = ahead(packet.sequence, latest.sequence, SEQUENCES)
         if not -_MAX_MISORDER <= step <= _MAX_DROPOUT:
             return True
-        if step > 0 or self._last is None:
+        if step > 0:
             return False
-        # Some senders number each burst anew. A packet that is merely late is also earlier in time.
-        later = ahead(packet.timestamp, self._last.timestamp, TIMESTAMPS) > 0
-        return later or now - self._heard > _STRAGGLING
+        # Some senders number each burst anew, or number nothing. A packet that is merely late is also
+        # earlier in time, and a copy has the same payload.
+        later = ahead(packet.timestamp, latest.timestamp, TIMESTAMPS) > 0
+        is_other = step == 0 and packet.payload != latest.payload
+        return later or is_other or (self._last is not None and now - self._heard > _STRAGGLING)
 
     def _is_spent(self, packet: RtpPacket) -> bool:
         if self._last is not None and ahead(packet.sequence, self._last.sequence, SEQUENCES) <= 0:

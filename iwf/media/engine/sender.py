@@ -1,15 +1,15 @@
 """Packs frames into the RTP stream of one leg."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from random import Random
 
 from iwf.base.timing import Scheduler
 from iwf.codecs.amr_payload import is_sound, write_payload
 from iwf.codecs.frames import FRAME, NO_DATA, SAMPLES, SID, AcceptedCoding, Coding, Frame
-from iwf.media.counters import MediaCounters
+from iwf.media.commands import OpenStream
+from iwf.media.engine.counters import MediaCounters
 from iwf.media.formats import SpeechFormat
-from iwf.media.ports import Latch
+from iwf.media.latch import Latch
 from iwf.rtp.packet import HEADER, MARKED, PLAIN, SEQUENCES, TIMESTAMPS
 from iwf.rtp.rtcp import SenderInfo, ntp_time
 
@@ -23,6 +23,8 @@ class Packing:
     def __init__(self, format: SpeechFormat) -> None:
         self.frame: Frame | None = None
         self.payload: bytes | None = None
+        self.speech: Frame | None = None
+        """The same frame, if it is speech that the format carries."""
         self._wanted = AcceptedCoding(Coding(format.codec), format.modes)
         self._is_amr = self._wanted.coding is Coding.AMR_WB
         self._octet_aligned = format.octet_aligned
@@ -31,6 +33,7 @@ class Packing:
         is_whole = is_sound(frame) if self._is_amr else len(frame.data) == SAMPLES
         is_sendable = is_whole and frame.mode != NO_DATA and self._wanted.fits(frame)
         self.frame, self.payload = frame, self.join([frame]) if is_sendable else None
+        self.speech = frame if is_sendable and frame.is_speech else None
 
     def join(self, frames: Sequence[Frame]) -> bytes:
         if self._is_amr:
@@ -40,43 +43,64 @@ class Packing:
 
 @lru_cache(64)
 def packing_of(format: SpeechFormat) -> Packing:
-    """Shared, and so only for the reactor's thread."""
+    """Shared, so that a frame is packed once for all its listeners."""
     return Packing(format)
 
 
-# In seconds. After a longer pause, speech is a new burst even if nobody ended the last.
-_LONGEST_PAUSE = 0.5
 _GRACE_FOR_A_FULL_PACKET = 0.1
 
 
 class RtpSender:
-    """One leg's outgoing RTP. It sends nothing until it has a format and a `latch`."""
+    """One leg's outgoing RTP. It sends nothing until it has a format and a latch."""
+
+    __slots__ = (
+        "_before_this_ssrc",
+        "_counters",
+        "_first_sequence",
+        "_format",
+        "_frames_per_packet",
+        "_frames_wanted",
+        "_in_burst",
+        "_latch",
+        "_mark",
+        "_marker",
+        "_now",
+        "_overdue",
+        "_packing",
+        "_payload_type",
+        "_pending",
+        "_steady",
+        "_talking",
+        "_ticks",
+        "_timestamp",
+        "ssrc",
+    )
 
     def __init__(
-        self,
-        scheduler: Scheduler,
-        frames_per_packet: int,
-        counters: MediaCounters,
-        random: Random,
+        self, opening: OpenStream, scheduler: Scheduler, frames_per_packet: int, counters: MediaCounters
     ) -> None:
-        self.ssrc = random.getrandbits(32)
-        self.latch: Latch | None = None
+        self.ssrc = opening.ssrc
+        self._latch: Latch | None = None
         self._now = scheduler.now
         self._frames_wanted = self._frames_per_packet = frames_per_packet
         self._counters = counters
         self._format: SpeechFormat | None = None
         self._packing: Packing | None = None
+        self._steady: tuple[Packing, Latch] | None = None
+        """Set while the next frame of speech is simply the next packet."""
         self._payload_type = 0
         self._ticks = SAMPLES
-        self._first_sequence = random.randrange(SEQUENCES)
+        self._first_sequence = opening.sequence
         # The timestamp of the next frame; and an earlier one, with the time that it stands for.
-        self._timestamp = random.randrange(TIMESTAMPS)
-        self._mark = self._timestamp, scheduler.now()
-        self._last_frame_time = scheduler.now()
+        self._timestamp = opening.timestamp
+        self._mark = opening.timestamp, opening.at
         self._in_burst = self._talking = self._marker = False
         self._pending: list[Frame] = []
         self._overdue = scheduler.timer(self._send_pending)
         self._before_this_ssrc = 0, 0
+
+    def send_through(self, latch: Latch) -> None:
+        self._latch, self._steady = latch, None
 
     def use(self, format: SpeechFormat | None, payload_type: int = 0) -> None:
         if (format, payload_type) != (self._format, self._payload_type):
@@ -91,7 +115,7 @@ class RtpSender:
         frames = min(self._frames_wanted, most_frames or self._frames_wanted)
         if frames != self._frames_per_packet:
             self._send_pending()
-            self._frames_per_packet = frames
+            self._frames_per_packet, self._steady = frames, None
 
     def change_ssrc(self, ssrc: int) -> None:
         if ssrc != self.ssrc:
@@ -99,14 +123,12 @@ class RtpSender:
             self.ssrc = ssrc
             self._before_this_ssrc = self._counters.packets_sent, self._counters.octets_sent
 
-    def send(self, frame: Frame) -> None:
-        """This runs for each listener and each frame, so its usual path does as little as it can."""
+    def send(self, frame: Frame, now: float) -> None:
         if (packing := self._packing) is None:
             return
-        now = self._now()
-        if now - self._last_frame_time > _LONGEST_PAUSE or not self._in_burst:
+        if not self._in_burst:
             self._begin_burst(now)
-        self._last_frame_time = now
+        self._steady = None
         if frame is not packing.frame:
             packing.take(frame)
         if (payload := packing.payload) is None:
@@ -121,12 +143,15 @@ class RtpSender:
         if self._frames_per_packet == 1:
             self._send_packet(payload, self._timestamp, now)
             self._timestamp += self._ticks
+            if self._talking and self._latch and self._latch.destination:
+                self._steady = packing, self._latch
         else:
             self._hold(frame)
 
     def end_burst(self) -> None:
         self._send_pending()
         self._in_burst = self._talking = False
+        self._steady = None
 
     def info(self) -> SenderInfo | None:
         """For a sender report; None if this SSRC has sent nothing."""
@@ -176,6 +201,31 @@ class RtpSender:
         sequence = (self._first_sequence + counters.packets_sent) % SEQUENCES
         counters.packets_sent += 1
         counters.octets_sent += len(payload)
-        if self.latch:
+        if self._latch:
             header = HEADER.pack(PLAIN, kind, sequence, timestamp % TIMESTAMPS, self.ssrc)
-            self.latch.send(header + payload, now)
+            self._latch.send(header + payload, now)
+
+
+def send_to_all(senders: Iterable[RtpSender], frame: Frame, now: float) -> None:
+    """`RtpSender.send` for each. Its usual path is written out, since it runs for each listener and frame."""
+    pack = HEADER.pack
+    for sender in senders:
+        if (steady := sender._steady) is None:
+            sender.send(frame, now)
+            continue
+        packing, latch = steady
+        if packing.frame is not frame:
+            packing.take(frame)
+        if packing.speech is not frame or not (payload := packing.payload) or not latch.destination:
+            sender.send(frame, now)
+            continue
+        counters, timestamp = sender._counters, sender._timestamp
+        sequence = (sender._first_sequence + counters.packets_sent) & 0xFFFF
+        counters.packets_sent += 1
+        counters.octets_sent += len(payload)
+        sender._timestamp, latch.sent = timestamp + sender._ticks, now
+        try:
+            header = pack(PLAIN, sender._payload_type, sequence, timestamp & 0xFFFFFFFF, sender.ssrc)
+            latch.sendto(header + payload, latch.destination)
+        except OSError:
+            continue

@@ -1,16 +1,16 @@
 """From the RTP packets of one leg to frames: in order, once each, with losses marked."""
 
 from collections import deque
-from collections.abc import Callable, Set
+from collections.abc import Callable, Mapping, Sequence
 
 from iwf.base.timing import Scheduler
 from iwf.codecs.amr_payload import NO_REQUEST, AmrPayload, read_payload
-from iwf.codecs.frames import FRAME, MODES, NO_DATA, SAMPLES, SID, AcceptedCoding, Coding, Frame
+from iwf.codecs.frames import FRAME, MODES, NO_DATA, SAMPLES, SID, Coding, Frame
 from iwf.codecs.narrowband import SILENT_OCTET
-from iwf.media.counters import MediaCounters
+from iwf.media.engine.counters import MediaCounters
+from iwf.media.engine.jitter import JitterBuffer, OrderedPacket
 from iwf.media.formats import SpeechFormat
-from iwf.media.jitter import JitterBuffer, OrderedPacket
-from iwf.rtp.packet import TIMESTAMPS, RtpPacket, ahead
+from iwf.rtp.packet import TIMESTAMPS, MalformedPacket, RtpPacket, ahead
 from iwf.rtp.rtcp import ArrivalJitter, ReceptionStatistics, ReportBlock
 
 # In frames: enough for DTX with one SID lost. Filling a longer gap would only delay what follows it.
@@ -18,11 +18,15 @@ _LONGEST_GAP = 16
 
 
 class Depacketizer:
-    """Turns payloads into frames. `requested_mode` is the CMR in force."""
+    """Turns payloads into frames. `requested_mode` is the CMR in force, and `octet_aligned` the packing."""
 
     def __init__(self, format: SpeechFormat) -> None:
         self.requested_mode: int | None = None
-        self._format = format
+        self.octet_aligned = format.octet_aligned
+        self.clock_rate = format.clock_rate
+        self.format = format
+        self._recent: deque[Frame] = deque(maxlen=_LONGEST_GAP)
+        self._has_leapt = False
         self._coding = Coding(format.codec)
         self._ticks = round(format.clock_rate * FRAME)
         self._expected: int | None = None
@@ -34,7 +38,7 @@ class Depacketizer:
     def check(self, payload: bytes) -> None:
         """Raise `MalformedPacket` unless `take` can read it."""
         if self._coding is Coding.AMR_WB:
-            self._checked = payload, read_payload(payload, self._format.octet_aligned)
+            self._checked = payload, self._read(payload)
 
     def skip(self, released: OrderedPacket) -> None:
         """Pass over a packet that has a place in the sequence but holds no speech."""
@@ -46,19 +50,25 @@ class Depacketizer:
         self.skip(released)
         packet = released.packet
         follows = packet.timestamp == self._expected
-        frames = [] if follows else self._bridge(packet.timestamp, packet.marker)
-        self._missing = 0
+        leaps = not (follows or self._missing or self._silent or self._expected is None)
+        # One pause does not follow another. Such timestamps are simply wrong.
+        frames = (
+            [] if follows or (leaps and self._has_leapt) else self._bridge(packet.timestamp, packet.marker)
+        )
+        self._missing, self._has_leapt = 0, leaps and not packet.marker
         if self._coding is not Coding.AMR_WB:
-            self._expected = packet.timestamp + len(packet.payload)
+            self._expected = (packet.timestamp + len(packet.payload)) % TIMESTAMPS
             return frames + self._cut(packet.payload)
         octets, payload = self._checked
         if octets is not packet.payload:
-            payload = read_payload(packet.payload, self._format.octet_aligned)
+            payload = self._read(packet.payload)
         self._obey(payload.request)
-        if new := payload.frames[0 if follows else self._repeats(packet, len(payload.frames)) :]:
-            self._expected = packet.timestamp + len(payload.frames) * self._ticks
+        if new := payload.frames[0 if follows else self._repeats(packet, payload.frames) :]:
+            self._expected = (packet.timestamp + len(payload.frames) * self._ticks) % TIMESTAMPS
             self._silent = new[-1].mode in (SID, NO_DATA)
-        return frames + list(new)
+        frames += new
+        self._recent += frames
+        return frames
 
     def flush(self) -> list[Frame]:
         """The part of a G.711 frame that is left over, filled up with silence."""
@@ -66,13 +76,27 @@ class Depacketizer:
             return []
         return self._cut(SILENT_OCTET[self._coding] * (SAMPLES - len(self._uncut)))
 
-    def _repeats(self, packet: RtpPacket, frames: int) -> int:
+    def _read(self, payload: bytes) -> AmrPayload:
+        """The two packings differ in length, so a sender that uses the other one is still understood."""
+        try:
+            return read_payload(payload, self.octet_aligned)
+        except MalformedPacket:
+            read = read_payload(payload, not self.octet_aligned)
+            if not any(frame.data for frame in read.frames):
+                raise
+            self.octet_aligned = not self.octet_aligned
+            return read
+
+    def _repeats(self, packet: RtpPacket, frames: Sequence[Frame]) -> int:
         """How many of its first frames have had their turn: a sender may repeat them (RFC 4867 4.1)."""
         if self._expected is None:
             return 0
         repeats = -ahead(packet.timestamp, self._expected, TIMESTAMPS) // self._ticks
-        starts_anew = packet.marker and repeats >= frames
-        return repeats if 0 < repeats <= _LONGEST_GAP and not starts_anew else 0
+        if not 0 < repeats <= _LONGEST_GAP or (packet.marker and repeats >= len(frames)):
+            return 0
+        # Other speech in the same mode is new, whatever its timestamp says.
+        pairs = zip(list(self._recent)[-repeats:], frames, strict=False)
+        return 0 if any(old.mode == new.mode and old.data != new.data for old, new in pairs) else repeats
 
     def _bridge(self, timestamp: int, marker: bool) -> list[Frame]:
         """The frames that stand for the time between the last packet and this one."""
@@ -102,51 +126,54 @@ class Depacketizer:
         """A request for a mode that was not agreed is ignored (RFC 4867 4.3.1)."""
         if request == NO_REQUEST:
             self.requested_mode = None
-        elif request in (self._format.modes or MODES):
+        elif request in (self.format.modes or MODES):
             self.requested_mode = request
 
 
 class RtpReceiver:
-    """One leg's incoming RTP, in one format. A re-INVITE that changes it makes a new receiver."""
+    """One leg's incoming RTP, in any of the `formats` that were agreed, by payload type.
+
+    `deliver` takes each frame, and when the latest packet arrived.
+    """
 
     def __init__(
         self,
         scheduler: Scheduler,
         wait: float,
-        format: SpeechFormat,
-        payload_types: Set[int],
-        deliver: Callable[[Frame], None],
+        formats: Mapping[int, SpeechFormat],
+        deliver: Callable[[Frame, float], None],
         counters: MediaCounters,
     ) -> None:
-        self.format = format
-        self.payload_types = payload_types
+        self.formats = formats
+        self.depacketizer: Depacketizer | None = None
+        """Of the payload type that was last played."""
         self._scheduler = scheduler
         self._deliver = deliver
         self._counters = counters
         self._buffer = JitterBuffer(wait, counters)
-        self._depacketizer = Depacketizer(format)
+        self._depacketizers: dict[int, Depacketizer] = {}
         self._timer = scheduler.timer(self._give_up_waiting)
         self._jitter = ArrivalJitter()
         self._reception: ReceptionStatistics | None = None
-        self._ready: deque[Frame] = deque()
-        self._clock_rate = format.clock_rate
-        self._requested_mode: int | None = None
-        self.wanted = _wanted(format, None)
-        """What the other side takes, by the format and its last CMR."""
+        self._arrived = 0.0
 
     def is_speech(self, packet: RtpPacket) -> bool:
         """Raises `MalformedPacket` if it claims to be and cannot be read."""
-        if not self._claims_speech(packet):
+        if packet.payload_type not in self.formats or not packet.payload:
             return False
-        self._depacketizer.check(packet.payload)
+        if packet.payload_type not in self._depacketizers:
+            self._depacketizers[packet.payload_type] = Depacketizer(self.formats[packet.payload_type])
+        self._depacketizers[packet.payload_type].check(packet.payload)
         return True
 
     def take(self, packet: RtpPacket, now: float) -> None:
         """A packet for which `is_speech` held."""
-        self._jitter.note(packet, now, self._clock_rate)
-        self._counters.jitter = self._jitter.ticks / self._clock_rate
-        self._counters.packets_received += 1
-        self._counters.octets_received += len(packet.payload)
+        counters, clock_rate = self._counters, self._depacketizers[packet.payload_type].clock_rate
+        self._jitter.note(packet, now, clock_rate)
+        counters.jitter = self._jitter.ticks / clock_rate
+        counters.packets_received += 1
+        counters.octets_received += len(packet.payload)
+        self._arrived = now
         self._hand_over(self._buffer.push(packet, now))
 
     def pass_over(self, packet: RtpPacket, now: float) -> None:
@@ -156,46 +183,36 @@ class RtpReceiver:
             self._hand_over(self._buffer.push(packet, now))
 
     def flush(self) -> None:
-        self._hand_over(self._buffer.flush(), to_the_end=True)
+        self._hand_over(self._buffer.flush())
+        self._play(self.depacketizer.flush() if self.depacketizer else [])
 
     def block(self) -> ReportBlock | None:
         return self._reception.block(self._jitter.ticks) if self._reception else None
 
     def close(self) -> None:
-        self._timer.stop()
-        self._ready.clear()
-
-    def _claims_speech(self, packet: RtpPacket) -> bool:
-        return packet.payload_type in self.payload_types and bool(packet.payload)
+        self._timer.close()
 
     def _give_up_waiting(self) -> None:
         self._hand_over(self._buffer.expire(self._buffer.deadline or 0))
 
-    def _hand_over(self, packets: list[OrderedPacket], to_the_end: bool = False) -> None:
+    def _hand_over(self, packets: list[OrderedPacket]) -> None:
         for released in packets:
+            packet = released.packet
             if released.missing is None or self._reception is None:
-                self._reception = ReceptionStatistics(released.packet)
-            self._reception.count(released.packet)
-            if self._claims_speech(released.packet):
-                self._ready += self._depacketizer.take(released)
-            else:
-                self._depacketizer.skip(released)
-        if to_the_end:
-            self._ready += self._depacketizer.flush()
-        if self._requested_mode != self._depacketizer.requested_mode:
-            self._requested_mode = self._depacketizer.requested_mode
-            self.wanted = _wanted(self.format, self._requested_mode)
-        if (deadline := self._buffer.deadline) is None:
-            self._timer.stop()
-        else:
+                self._reception = ReceptionStatistics(packet)
+            self._reception.count(packet)
+            if packet.payload and (depacketizer := self._depacketizers.get(packet.payload_type)):
+                if depacketizer is not self.depacketizer:
+                    self._play(self.depacketizer.flush() if self.depacketizer else [])
+                    self.depacketizer, released = depacketizer, OrderedPacket(packet, None)
+                self._play(depacketizer.take(released))
+            elif self.depacketizer:
+                self.depacketizer.skip(released)
+        if (deadline := self._buffer.deadline) is not None:
             self._timer.start(deadline - self._scheduler.now())
-        # Last, and from a queue, because whoever takes a frame may flush or close us.
-        while self._ready:
-            self._deliver(self._ready.popleft())
+        elif self._timer.running:
+            self._timer.stop()
 
-
-def _wanted(format: SpeechFormat, highest: int | None) -> AcceptedCoding:
-    modes = format.modes
-    if highest is not None:
-        modes = frozenset(mode for mode in modes or MODES if mode <= highest)
-    return AcceptedCoding(Coding(format.codec), None if modes == MODES else modes)
+    def _play(self, frames: list[Frame]) -> None:
+        for frame in frames:
+            self._deliver(frame, self._arrived)

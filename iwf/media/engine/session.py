@@ -1,0 +1,261 @@
+"""The speech stream of one call leg, both ways, with its RTCP reports (RFC 3550 6)."""
+
+import math
+import secrets
+from collections.abc import Callable
+
+from attrs import evolve
+
+from iwf.base.timing import Scheduler, nothing
+from iwf.codecs.frames import MODES, AcceptedCoding, Coding, Frame
+from iwf.media.commands import Event, NewTalker, OpenStream, RemoteMedia, Repacked
+from iwf.media.engine.counters import MediaCounters
+from iwf.media.engine.receiver import Depacketizer, RtpReceiver
+from iwf.media.engine.sender import RtpSender
+from iwf.media.formats import Codec
+from iwf.media.latch import Address, Latch, Socket
+from iwf.media.settings import MediaSettings
+from iwf.rtp.packet import MalformedPacket, RtpPacket, ahead
+from iwf.rtp.rtcp import Report, ReportBlock, ntp_time, read_reports, short_time, write_compound
+
+_SHORT_SECOND = 1 << 16
+
+
+class RtcpReporter:
+    def __init__(
+        self,
+        scheduler: Scheduler,
+        interval: float,
+        cname: str,
+        sender: RtpSender,
+        reception: Callable[[], ReportBlock | None],
+        transmit: Callable[[bytes], None],
+        counters: MediaCounters,
+    ) -> None:
+        self._scheduler = scheduler
+        self._interval = interval
+        self._cname = cname
+        self._sender = sender
+        self._reception = reception
+        self._transmit = transmit
+        self._counters = counters
+        self._timer = scheduler.timer(self._report_again)
+        self._sent_at_last_reports = (0, 0)
+        # The last sender report heard: its source, its time, and when it came.
+        self._heard: tuple[int, int, float] | None = None
+
+    def start(self) -> None:
+        """Harmless when repeated. The first report comes after half the interval."""
+        if not self._timer.running:
+            self._wait(self._interval / 2)
+
+    def stop(self) -> None:
+        """One who never sent anything must not say BYE (RFC 3550 6.3.7)."""
+        self._timer.close()
+        if self._counters.packets_sent or self._counters.reports_sent:
+            self._report(bye=True)
+
+    def read(self, report: Report, clock_rate: int, now: float) -> None:
+        self._counters.reports_received += 1
+        if report.sender is not None:
+            self._heard = (report.ssrc, short_time(report.sender.ntp), now)
+        for block in report.blocks:
+            if block.ssrc != self._sender.ssrc:
+                continue
+            self._counters.remote_lost = block.lost
+            self._counters.remote_fraction_lost = block.fraction_lost / 256
+            self._counters.remote_jitter = block.jitter / clock_rate
+            if block.last_report:
+                elapsed = ahead(short_time(ntp_time(now)), block.last_report, 2**32)
+                self._counters.round_trip = max(0, elapsed - block.delay_since_report) / _SHORT_SECOND
+
+    def _wait(self, mean: float) -> None:
+        self._timer.start(mean * (0.5 + secrets.randbelow(1000) / 1000))
+
+    def _report_again(self) -> None:
+        self._wait(self._interval)
+        self._report()
+
+    def _report(self, bye: bool = False) -> None:
+        # We count as a sender until two intervals have passed with nothing sent.
+        before_last, last = self._sent_at_last_reports
+        self._sent_at_last_reports = (last, self._counters.packets_sent)
+        info = self._sender.info() if self._counters.packets_sent > before_last else None
+        block = self._reception()
+        report = Report(self._sender.ssrc, info, (self._echo(block),) if block else ())
+        self._counters.reports_sent += 1
+        self._transmit(write_compound(report, self._cname, bye))
+
+    def _echo(self, block: ReportBlock) -> ReportBlock:
+        """Adds what the other side needs to work out the round trip."""
+        if self._heard is None or self._heard[0] != block.ssrc:
+            return block
+        _, sent, arrived = self._heard
+        delay = round((self._scheduler.now() - arrived) * _SHORT_SECOND)
+        return evolve(block, last_report=sent, delay_since_report=max(0, delay) % 2**32)
+
+
+_MANDATORY = AcceptedCoding(Coding.AMR_WB)
+
+
+class RtpSession:
+    """One leg's RTP and RTCP, idle until `use`. `wanted` is what the other side takes, by format and CMR."""
+
+    def __init__(
+        self,
+        opening: OpenStream,
+        rtp: Socket,
+        rtcp: Socket,
+        scheduler: Scheduler,
+        settings: MediaSettings,
+        cname: str,
+    ) -> None:
+        self.on_frame: Callable[[Frame, float], None] = nothing
+        self.on_event: Callable[[Event], None] = nothing
+        self.on_wanted: Callable[[], None] = nothing
+        self.wanted = _MANDATORY
+        self.counters = counters = MediaCounters()
+        self.sender = RtpSender(opening, scheduler, settings.frames_per_packet, counters)
+        self._opening = opening
+        self._sockets = rtp, rtcp
+        self._scheduler = scheduler
+        self._settings = settings
+        self._far_end: RemoteMedia | None = None
+        self._rtp: Latch | None = None
+        self._rtcp: Latch | None = None
+        self._receiver: RtpReceiver | None = None
+        self._remote_ssrc: int | None = None
+        self._incoming: tuple[bool, int | None] | None = None
+        """The packing and the CMR of the AMR-WB that last arrived."""
+        self._reporter = RtcpReporter(
+            scheduler,
+            settings.report_interval,
+            cname,
+            self.sender,
+            lambda: self._receiver.block() if self._receiver else None,
+            self._send_rtcp,
+            counters,
+        )
+
+    @property
+    def learned(self) -> Address | None:
+        return self._rtp.learned if self._rtp else None
+
+    def discarded(self) -> dict[str, int]:
+        """How many packets have not been played, by the reason as an operator is told it."""
+        counters = self.counters
+        return {
+            "the talker's RTP cannot be read as the agreed codec": counters.malformed,
+            "the talker's RTP has a payload type that was not agreed": counters.not_speech,
+            "RTP comes from an address that is neither the negotiated one nor trusted": counters.wrong_source,
+            "the talker's RTP repeats its sequence numbers, or comes too late": counters.packets_late,
+            "the talker's RTP repeats its timestamps": counters.packets_received,
+        }
+
+    def use(self, far_end: RemoteMedia) -> None:
+        """Follow an offer and answer. Whatever it leaves as it was goes on undisturbed."""
+        self._far_end = far_end
+        self._rtp = self._latch(self._rtp, self._sockets[0], far_end.rtp, far_end)
+        self._rtcp = self._latch(self._rtcp, self._sockets[1], far_end.rtcp, far_end)
+        if far_end.learned:
+            self._rtp.heard(far_end.learned, -math.inf)
+        self.sender.send_through(self._rtp)
+        self.sender.limit_packets(far_end.most_frames)
+        self._reporter.start()
+        former = self._receiver
+        if former is None or former.formats != far_end.accepted:
+            self._incoming, self._receiver = (
+                None,
+                RtpReceiver(
+                    self._scheduler, self._settings.jitter, far_end.accepted, self._deliver, self.counters
+                ),
+            )
+            if former is not None:
+                former.flush()
+                former.close()
+        self._follow(far_end)
+
+    def flush(self) -> None:
+        """Stop waiting for missing packets, and hand over all that has arrived."""
+        if self._receiver is not None:
+            self._receiver.flush()
+
+    def close(self) -> None:
+        """Say BYE."""
+        self.sender.use(None)
+        self._reporter.stop()
+        if self._receiver is not None:
+            self._receiver.close()
+        self._receiver = None
+        self.on_frame = self.on_event = self.on_wanted = nothing
+
+    def rtp_received(self, datagram: bytes, source: Address, now: float) -> None:
+        latch, receiver = self._rtp, self._receiver
+        if not (latch and receiver and latch.admits(source, now)):
+            self.counters.wrong_source += 1
+            return
+        try:
+            packet = RtpPacket.read(datagram)
+            is_speech = receiver.is_speech(packet)
+        except MalformedPacket:
+            self.counters.malformed += 1
+            return
+        # Keep-alives count too: they are how a listener behind NAT shows where it is.
+        latch.heard(source, now)
+        if not is_speech:
+            receiver.pass_over(packet, now)
+            return
+        if packet.ssrc != self._remote_ssrc:
+            self._remote_ssrc = packet.ssrc
+            self.on_event(NewTalker(self._opening.id, packet.ssrc))
+        receiver.take(packet, now)
+        played = receiver.depacketizer
+        if played and self._incoming != (played.octet_aligned, played.requested_mode):
+            self._incoming_changed(played)
+
+    def rtcp_received(self, datagram: bytes, source: Address, now: float) -> None:
+        if not (self._rtcp and self._far_end and self._receiver and self._rtcp.admits(source, now)):
+            self.counters.wrong_source += 1
+            return
+        try:
+            reports = read_reports(datagram)
+        except MalformedPacket:
+            self.counters.malformed += 1
+            return
+        for report in reports:
+            self._rtcp.heard(source, now)
+            self._reporter.read(report, self._far_end.format.clock_rate, now)
+
+    def _latch(self, latch: Latch | None, socket: Socket, address: Address, far_end: RemoteMedia) -> Latch:
+        if latch is None or latch.negotiated != address:
+            return Latch(socket, address, far_end.trusted, self._opening.shunned)
+        latch.trusts = far_end.trusted
+        return latch
+
+    def _incoming_changed(self, played: Depacketizer) -> None:
+        assert self._far_end is not None
+        if played.format.codec is Codec.AMR_WB is self._far_end.format.codec:
+            if played.octet_aligned != (self._incoming[0] if self._incoming else played.format.octet_aligned):
+                self.on_event(Repacked(self._opening.id, played.octet_aligned))
+            self._incoming = played.octet_aligned, played.requested_mode
+            self._follow(self._far_end)
+
+    def _follow(self, far_end: RemoteMedia) -> None:
+        """Where SDP has not named the packing, we send the one that we get."""
+        format, (octet_aligned, highest) = far_end.format, self._incoming or (None, None)
+        if far_end.packing_is_guessed and octet_aligned is not None:
+            format = evolve(format, octet_aligned=octet_aligned)
+        self.sender.use(format if far_end.sending else None, far_end.payload_type)
+        modes = format.modes
+        if highest is not None:
+            modes = frozenset(mode for mode in modes or MODES if mode <= highest) or modes
+        if (wanted := AcceptedCoding(Coding(format.codec), None if modes == MODES else modes)) != self.wanted:
+            self.wanted = wanted
+            self.on_wanted()
+
+    def _send_rtcp(self, datagram: bytes) -> None:
+        if self._rtcp:
+            self._rtcp.send(datagram, self._scheduler.now())
+
+    def _deliver(self, frame: Frame, arrived: float) -> None:
+        self.on_frame(frame, arrived)

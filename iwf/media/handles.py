@@ -1,0 +1,334 @@
+"""The service's side of what is in a media engine. Each handle sends commands, and takes its events.
+
+None of them sees speech, except that of the radios, which comes and goes through the adapters.
+"""
+
+import math
+import secrets
+from collections import Counter
+from collections.abc import Callable
+from itertools import count
+
+from iwf.base.timing import nothing
+from iwf.codecs.frames import FRAME, Coding
+from iwf.media import commands
+from iwf.media.commands import (
+    COUNTED,
+    Closed,
+    Drained,
+    Event,
+    NewTalker,
+    NoAudio,
+    RemoteMedia,
+    SpeechWaiting,
+    Spoken,
+)
+from iwf.media.latch import Address
+from iwf.media.ports import MediaPorts
+from iwf.media.workers import MediaWorker
+from iwf.rtp.packet import SEQUENCES, TIMESTAMPS
+
+UNREPORTED_PACKETS = round(5 / FRAME)
+"""More than a lost worker can have sent on a stream since it last reported."""
+SILENT_AFTER = 1.0
+"""Seconds, besides the interval of reports, after which a burst without speech says so."""
+
+_ids = count(1)
+
+
+class SourceHandle:
+    """Speech that a burst can play. `on_speech` is told since when it has speech that none does."""
+
+    restored = 0
+
+    def __init__(self) -> None:
+        self.id = next(_ids)
+        self.on_speech: Callable[[float], None] | None = None
+        self.burst: BurstHandle | None = None
+        self.played_until = -math.inf
+
+    def on_event(self, event: Event) -> None:
+        # The report may have crossed a burst that has taken that speech.
+        if (
+            type(event) is SpeechWaiting
+            and self.on_speech
+            and not self.burst
+            and event.since >= self.played_until
+        ):
+            self.on_speech(event.since)
+
+
+class RadioSourceHandle(SourceHandle):
+    """One key-up's speech, which the engine holds until a burst plays it."""
+
+    def __init__(self, worker: MediaWorker, coding: Coding) -> None:
+        super().__init__()
+        self._worker = worker
+        self._coding = coding
+        self._is_empty = True
+        self._drained: Callable[[], None] | None = None
+        worker.handles[self.id] = self
+        self.restore()
+
+    def feed(self, data: bytes | None) -> None:
+        """None stands for a frame that was lost."""
+        self._is_empty = False
+        self._worker.feed(self.id, data)
+
+    def end(self, drained: Callable[[], None]) -> None:
+        """`drained` is called once all that was fed has been played."""
+        if self._is_empty:
+            drained()
+        else:
+            self._drained = drained
+            self._worker.send(commands.EndSource(self.id))
+
+    def pause(self) -> None:
+        if self.burst:
+            self.burst.play(None)
+
+    def close(self) -> None:
+        if self._worker.handles.pop(self.id, None):
+            self._worker.send(commands.CloseSource(self.id))
+
+    def restore(self) -> None:
+        self._worker.send(commands.OpenSource(self.id, self._coding))
+        if self._drained:
+            self._worker.send(commands.EndSource(self.id))
+
+    def on_event(self, event: Event) -> None:
+        if type(event) is Drained and self._drained:
+            drained, self._drained = self._drained, None
+            drained()
+        super().on_event(event)
+
+
+class StreamHandle(SourceHandle):
+    """One leg's RTP and RTCP. No engine knows of it until a floor has it `attach`ed to its worker."""
+
+    def __init__(self, ports: MediaPorts, totals: Counter[str]) -> None:
+        super().__init__()
+        self.remote_ssrc: int | None = None
+        self.learned: Address | None = None
+        self.on_repacked: Callable[[bool], None] = nothing
+        self._ports = ports
+        self._totals = totals
+        bits = secrets.randbits(80)
+        self._ssrc, self._timestamp, self._sequence = bits >> 48, (bits >> 16) % TIMESTAMPS, bits % SEQUENCES
+        self._worker: MediaWorker | None = None
+        self._opened_at = 0.0
+        self._far_end: RemoteMedia | None = None
+        self._counts = (0,) * len(COUNTED)
+        self._is_closed = False
+
+    @property
+    def ssrc(self) -> int:
+        return self._ssrc
+
+    @ssrc.setter
+    def ssrc(self, ssrc: int) -> None:
+        self._ssrc = ssrc
+        self._send(commands.SetSsrc(self.id, ssrc))
+
+    def attach(self, worker: MediaWorker) -> None:
+        """Harmless when repeated."""
+        if self._worker is None and not self._is_closed:
+            self._worker, self._opened_at = worker, worker.scheduler.now()
+            worker.handles[self.id] = self
+            self._open(worker, self._far_end)
+
+    def use(self, far_end: RemoteMedia) -> None:
+        if self._far_end and far_end.rtp != self._far_end.rtp:
+            self.learned = None
+        self._far_end = far_end
+        self._send(commands.SetFarEnd(self.id, far_end))
+
+    def close(self, *other_far_ends: Address | None) -> None:
+        """Its ports are free for another leg at once, and are unbound when the engine has let go of them."""
+        if self._is_closed:
+            return
+        self._send(commands.CloseSource(self.id))
+        self._is_closed, self.on_speech = True, None
+        far_ends = (self._far_end.rtp, self._far_end.rtcp, self.learned) if self._far_end else ()
+        self._ports.release(*far_ends, *other_far_ends, still_in_use=self._worker is not None)
+
+    def restore(self) -> None:
+        assert self._worker is not None
+        if self._is_closed:
+            self.on_event(Closed(self.id))
+            return
+        # A receiver takes the step for a loss. It must never see a number twice.
+        self._sequence = (self._sequence + self._counts[0] + UNREPORTED_PACKETS) % SEQUENCES
+        self._counts = (0,) * len(COUNTED)
+        self._open(self._worker, self._far_end and self._far_end._replace(learned=self.learned))
+
+    def on_progress(self, counts: tuple[int, ...], learned: Address | None) -> None:
+        for name, now, before in zip(COUNTED, counts, self._counts, strict=True):
+            self._totals[name] += now - before
+        self._counts, self.learned = counts, learned
+
+    def on_event(self, event: Event) -> None:
+        match event:
+            case NewTalker(ssrc=ssrc):
+                self.remote_ssrc = ssrc
+            case commands.Repacked(octet_aligned=octet_aligned):
+                self.on_repacked(octet_aligned)
+            case Closed() if self._worker:
+                del self._worker.handles[self.id]
+                self._ports.unbind()
+        super().on_event(event)
+
+    def _open(self, worker: MediaWorker, far_end: RemoteMedia | None) -> None:
+        opening = self.id, self._ssrc, self._sequence, self._timestamp, self._opened_at, self._ports.shunned
+        worker.open_stream(commands.OpenStream(*opening), self._ports)
+        if far_end:
+            worker.send(commands.SetFarEnd(self.id, far_end))
+
+    def _send(self, command: commands.Command) -> None:
+        if self._worker and not self._is_closed:
+            self._worker.send(command)
+
+
+class BurstHandle:
+    """One talker's speech. `on_spoken` is told, at intervals, how long ago its latest frame was."""
+
+    restored = 1
+
+    def __init__(self, worker: MediaWorker, interval: float) -> None:
+        self.id = next(_ids)
+        self.worker = worker
+        self.on_spoken: Callable[[float], None] = nothing
+        self.starting = True
+        """While its first listeners are being added. They hear it from its start."""
+        self.has_speech = False
+        self.is_drained = False
+        self.listeners = 0
+        self._interval = interval
+        self._urgent = False
+        self._source: SourceHandle | None = None
+        self._playing: commands.Play | None = None
+        self._drained: Callable[[], None] | None = None
+        self._spoken_at = worker.scheduler.now()
+        self._reason: str | None = None
+        worker.handles[self.id] = self
+        self.restore()
+
+    @property
+    def no_audio(self) -> str | None:
+        """For operators: why its talker is not heard."""
+        if not self.worker.up:
+            return "the media worker is starting"
+        if self._reason:
+            return self._reason
+        if self.worker.scheduler.now() - self._spoken_at > self._interval + SILENT_AFTER:
+            return "no speech is arriving from the talker"
+        return None if self.listeners or self.starting else "no listener has joined the call"
+
+    def set_urgent(self, urgent: bool) -> None:
+        if urgent != self._urgent:
+            self._urgent = urgent
+            self.worker.send(commands.SetUrgent(self.id, urgent))
+
+    def play(self, source: SourceHandle | None, since: float = 0, *, paced: bool = False) -> None:
+        """Harmless when repeated."""
+        if source is not self._source and not self._drained and not self.is_drained:
+            self._take(source)
+            self._playing = commands.Play(self.id, source.id if source else None, since, paced)
+            self.worker.send(self._playing)
+
+    def hold(self) -> "SinkHandle":
+        """A listener, whose speech waits until it is started."""
+        return SinkHandle(self)
+
+    def end(self, drained: Callable[[], None] = nothing) -> None:
+        """`drained` is called once the listeners that are not behind have all of it."""
+        if not self._drained and not self.is_drained:
+            self._take(None)
+            self._drained = drained
+            self.worker.send(commands.EndBurst(self.id, self.worker.scheduler.now()))
+
+    def restore(self) -> None:
+        self.worker.send(commands.StartBurst(self.id, self._interval))
+        if self._urgent:
+            self.worker.send(commands.SetUrgent(self.id, True))
+        if self._drained:
+            self.worker.send(commands.EndBurst(self.id, 0))
+        elif self._playing:
+            self.worker.send(self._playing)
+            # The gap is not the talker's silence.
+            self.worker.scheduler.soon(lambda: self.on_spoken(0) if self.has_speech else None)
+
+    def on_event(self, event: Event) -> None:
+        match event:
+            case Spoken(at=at):
+                self.has_speech, self._spoken_at = True, at
+                if not self._drained:
+                    self.on_spoken(max(self.worker.scheduler.now() - at, 0))
+            case NoAudio(reason=reason):
+                self._reason = reason
+            case Drained() if self._drained:
+                del self.worker.handles[self.id]
+                drained, self._drained, self.is_drained, self.on_spoken = self._drained, None, True, nothing
+                drained()
+
+    def _take(self, source: SourceHandle | None) -> None:
+        if self._source and self._source.burst is self:
+            self._source.burst, self._source.played_until = None, self.worker.scheduler.now()
+        self._source = source
+        if source:
+            source.burst = self
+
+
+class SinkHandle:
+    """One listener of a burst. `on_frame` takes a radio system's frames, and when each was first ready."""
+
+    __slots__ = ("_drained", "_start", "burst", "id", "on_frame")
+    restored = 2
+
+    def __init__(self, burst: BurstHandle) -> None:
+        self.id = next(_ids)
+        self.burst = burst
+        self.on_frame: Callable[[bytes | None, float], None] = nothing
+        self._start: commands.StartSink | None = None
+        self._drained: Callable[[], None] | None = None
+        burst.worker.handles[self.id] = self
+        burst.worker.send(commands.AddSink(self.id, burst.id, burst.starting))
+
+    def start(self, output: StreamHandle | Coding, *, paced: bool) -> None:
+        if self._start is None and self.id in self.burst.worker.handles:
+            self._start = commands.StartSink(
+                self.id, output.id if isinstance(output, StreamHandle) else output, paced
+            )
+            self.burst.listeners += 1
+            self.burst.worker.send(self._start)
+
+    def end(self, drained: Callable[[], None]) -> None:
+        """It hears no more than has been said. `drained` is called once that has been played to it."""
+        if not self._drained and self.id in self.burst.worker.handles:
+            self._drained = drained
+            self.burst.worker.send(commands.EndSink(self.id))
+
+    def remove(self) -> None:
+        """What it has yet to hear is dropped."""
+        # The engine has itself removed the live sinks of a burst that has drained.
+        if self._forget() and not (self.burst.is_drained and self._start and not self._start.paced):
+            self.burst.worker.send(commands.RemoveSink(self.id))
+
+    def restore(self) -> None:
+        worker = self.burst.worker
+        worker.send(commands.AddSink(self.id, self.burst.id, True))
+        if self._start:
+            worker.send(self._start)
+        if self._drained:
+            worker.send(commands.EndSink(self.id))
+
+    def on_event(self, event: Event) -> None:
+        if (drained := self._drained) and self._forget():
+            drained()
+
+    def _forget(self) -> bool:
+        if not self.burst.worker.handles.pop(self.id, None):
+            return False
+        self.burst.listeners -= self._start is not None
+        self.on_frame, self._drained = nothing, None
+        return True
