@@ -40,7 +40,7 @@ class ChannelTests(WireTestCase):
 
     def send(self, host, port, *messages):
         socket = MediaSocket(self.reactor, host, port)
-        socket.send(
+        socket.sendto(
             b"".join(encode(message, 7) for message in messages), (SERVER, self.channel.ports.floor.port)
         )
         socket.close()
@@ -64,6 +64,7 @@ class ChannelTests(WireTestCase):
         self.open()
         self.send(TRUSTED, 6000, FloorRequest(), FloorRelease())
         self.assertEqual((len(self.got), self.reply().destination), (2, (TRUSTED, 6000)))
+        self.channel.attach(self.pool.workers[0])
         self.advance(20)
         self.assertEqual(self.network.sent[-1].destination, (CLIENT, 5001))
 
@@ -210,4 +211,5 @@ class BothEndsTests(WireTestCase):
             self.away.speak(1, SPEECH[:5])
             for part in *channels, self.controlled, self.remote, self.home.station, self.away.station:
                 part.close()
-            self.assertEqual((self.reactor.leftovers(), self.codecs.live), ([], 0))
+            self.advance(1.1)
+            self.assertEqual((self.reactor.leftovers(), self.pool.workers[0].engine.codecs.live), ([], 0))

@@ -2,7 +2,6 @@
 
 from attrs import evolve
 
-from iwf.codecs.frames import Coding, Frame
 from iwf.floor import ControlledFloor
 from iwf.model.floor import (
     NOT_QUEUED,
@@ -67,7 +66,7 @@ class PreEmptionTests(ServerTestCase):
         peril.say(REQUEST)
         self.help.say(REQUEST)
         self.ann.say(RELEASE)
-        self.assertEqual((self.floor.talker, peril.kinds()), (HELP, [FloorTaken, FloorDeny]))
+        self.assertEqual((self.floor.talker, peril.kinds()), (HELP, [FloorDeny, FloorTaken]))
 
     def test_a_rank_that_rises_in_mid_burst_protects_the_talker(self):
         self.ann.say(FloorRequest(user=CAT.user))
@@ -128,6 +127,7 @@ class QueueTests(ServerTestCase):
         self.first.say(REQUEST)
         self.first.connection.leave()
         self.ann.connection.leave()
+        self.advance(0.02)
         self.assertIsNone(self.floor.talker)
 
     def test_a_full_queue_refuses_all_but_an_emergency(self):
@@ -152,6 +152,7 @@ class LmrParticipantTests(ServerTestCase):
         self.one.speak(1)
         self.two.speak(2)
         self.one.place.release()
+        self.advance(0.02)
         self.assertEqual((self.one.take(), self.two.take()), (["granted"], [("taken", CAT.user), "idle"]))
         self.assertEqual((self.one.heard, self.two.heard, self.ann.heard), ([], [1], [1]))
         self.assertEqual(self.changes, [CAT, None])
@@ -198,6 +199,7 @@ class LmrParticipantTests(ServerTestCase):
         self.one.place.request(CAT)
         self.one.place.leave()
         self.two.place.request(BOB)
+        self.advance(0.02)
         self.assertEqual((self.one.take(), self.floor.talker), (["granted"], BOB))
 
 
@@ -213,13 +215,15 @@ class WithoutFloorControlTests(ServerTestCase):
         self.assertEqual(self.phone.take(), [])
 
     def test_gaps_do_not_take_the_floor(self):
-        self.phone.on_frame(Frame.no_data(Coding.PCM))
+        self.phone.source.feed(None)
+        self.advance(0.1)
         self.assertIsNone(self.floor.talker)
 
     def test_it_loses_nothing_but_its_turn(self):
         self.let_talk(self.ann)
         self.phone.speak(1)
         self.ann.speak(2)
+        self.advance(0.1)
         self.ann.say(RELEASE)
         self.phone.speak(3, 4)
         self.advance(1)

@@ -18,7 +18,7 @@ from iwf.model.floor import (
     Source,
 )
 from iwf.model.signals import Cause
-from tests.floor.fakes import ANN, BOB, CAT, HELP, FakeRadio, frame
+from tests.floor.fakes import ANN, BOB, CAT, HELP, FakeRadio, pcm
 from tests.floor.server import RELEASE, REQUEST, ServerTestCase
 
 
@@ -142,7 +142,7 @@ class TakenTests(ServerTestCase):
         self.ann.say(RELEASE, RELEASE)
         self.advance(0.1)
         self.ann.speak(1)
-        self.ann.buffered = [frame(2)]
+        self.ann.source.feed(pcm(2))
         self.advance(0.1)
         self.assertEqual((self.bob.heard, self.bob.bursts_ended), ([1, 2], 1))
         self.assertEqual((self.ann.kinds(), self.bob.kinds()), ([FloorIdle], [FloorIdle]))
@@ -167,8 +167,9 @@ class TakenTests(ServerTestCase):
         self.assertEqual((self.ann.kinds(), self.bob.kinds()), ([FloorIdle], [FloorIdle]))
 
     def test_the_talker_leaves(self):
-        self.ann.buffered = [frame(1)]
+        self.ann.source.feed(pcm(1))
         self.ann.connection.leave()
+        self.advance(0.02)
         self.assertEqual((self.ann.take(), self.bob.kinds(), self.bob.heard), ([], [FloorIdle], [1]))
         self.assertIsNone(self.ann.on_message)
 
@@ -231,12 +232,14 @@ class TakenTests(ServerTestCase):
         self.assertEqual((self.ann.kinds(), self.bob.heard), ([FloorRevoke, FloorIdle], []))
 
     def test_closing_plays_the_rest_and_lets_go(self):
-        lmr = FakeRadio(self.floor)
-        self.ann.buffered = [frame(1)]
+        lmr, radios = FakeRadio(self.floor), self.radios()
+        radios.station.join(self.floor)
+        self.ann.source.feed(pcm(1))
         self.floor.close()
         lmr.place.request(BOB)
         self.assertEqual(lmr.take(), [("taken", ANN.user), "idle", "ended", ("denied", Cause.ENDED)])
-        self.assertEqual((lmr.heard, self.ann.on_frame, self.changes[-1]), ([1], None, None))
+        self.advance(0.1)
+        self.assertEqual((radios.heard, self.ann.on_speech, self.changes[-1]), ([1], None, None))
 
     def test_call_control_may_close_from_a_callback(self):
         self.floor.changed = lambda talker: self.floor.close()

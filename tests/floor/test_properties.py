@@ -176,11 +176,11 @@ class ServerProperties(SynchronousTestCase):
         self.assertTrue(any(fault in World(seed).run().faults for seed in SEEDS))
 
     def test_forwarding_without_permission_would_be_found(self):
-        def forward(participant, frame):
+        def forward(participant, since):
             if grant := participant._arbitration._current:
-                participant._arbitration.feed(grant.member, frame)
+                participant._channel.talk(grant.burst.speech, since)
 
-        self.patch(ParticipantInterface, "_frame", forward)
+        self.patch(ParticipantInterface, "_speech", forward)
         self.assert_found("two talkers")
 
     def test_a_missing_t1_would_be_found(self):

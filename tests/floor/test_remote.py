@@ -20,7 +20,7 @@ from iwf.model.floor import (
     Source,
 )
 from iwf.model.signals import Cause
-from tests.floor.fakes import ANN, BOB, CAT, HELP, FakeChannel, FakeRadio, FloorTestCase, frame
+from tests.floor.fakes import ANN, BOB, CAT, HELP, FakeChannel, FakeRadio, FloorTestCase, pcm
 
 GRANTED, IDLE, TAKEN = FloorGranted(), FloorIdle(), FloorTaken(user=CAT.user)
 HEARS_CAT = ("taken", CAT.user)
@@ -95,7 +95,7 @@ class ListeningTests(ParticipantTestCase):
         self.channel.speak(1)
         self.channel.say(IDLE)
         self.channel.speak(2)
-        self.channel.buffered = [frame(3)]
+        self.channel.source.feed(pcm(3))
         self.advance(0.2)
         self.assertEqual((self.lmr.take(), self.lmr.heard), ([HEARS_CAT, "idle"], [1, 2, 3]))
         self.assertEqual([talker and talker.user for talker in self.changes], [CAT.user, None])
@@ -133,6 +133,7 @@ class RequestTests(ParticipantTestCase):
     def test_granted(self):
         self.place.request(ANN)
         self.lmr.speak(1)
+        self.advance(0.02)
         self.channel.say(FloorGranted(ssrc=77))
         self.lmr.speak(2)
         self.advance(5)
@@ -179,6 +180,7 @@ class RequestTests(ParticipantTestCase):
             self.ask(GRANTED)
             self.place.release()
             self.place.request(BOB)
+            self.advance(0.02)
             self.assertEqual(self.channel.kinds(), [FloorRelease])
             self.channel.say(answer)
             self.assertEqual([request.user for request in self.channel.take()], [BOB.user])
@@ -275,7 +277,7 @@ class SeveralLinesTests(ParticipantTestCase):
         spare = FakeChannel()
         self.floor.ignore(spare)
         spare.say(evolve(TAKEN, wants_ack=True), GRANTED)
-        self.assertEqual((spare.kinds(), spare.on_frame, self.lmr.take()), ([FloorAck], None, []))
+        self.assertEqual((spare.kinds(), spare.on_speech, self.lmr.take()), ([FloorAck], None, []))
         self.floor.close()
         self.assertIsNone(spare.on_message)
 
@@ -295,7 +297,8 @@ class SeveralLinesTests(ParticipantTestCase):
     def test_detaching_ends_what_was_heard(self):
         self.channel.say(TAKEN)
         self.floor.detach(self.channel)
-        self.assertEqual((self.lmr.take(), self.channel.on_frame), ([HEARS_CAT, "idle"], None))
+        self.advance(0.02)
+        self.assertEqual((self.lmr.take(), self.channel.on_speech), ([HEARS_CAT, "idle"], None))
 
 
 class OpenFloorTests(FloorTestCase):
@@ -332,4 +335,4 @@ class OpenFloorTests(FloorTestCase):
         self.lmr.speak(1)
         self.floor.detach(channel)
         self.lmr.speak(2)
-        self.assertEqual((channel.heard, channel.on_frame), ([1], None))
+        self.assertEqual((channel.heard, channel.on_speech), ([1], None))

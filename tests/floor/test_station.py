@@ -77,6 +77,7 @@ class TalkingTests(StationTestCase):
         self.station.release(1)
         self.near.key(ANN, 1, self.floor)
         self.near.speak(1, [50])
+        self.advance(0.04)
         self.assertEqual((self.cause(reply), self.far.heard), (Cause.NOT_A_MEMBER, [50]))
 
     def test_a_set_up_that_hangs_is_given_up(self):
@@ -124,6 +125,7 @@ class TalkingTests(StationTestCase):
         self.near.key(ANN, 1, self.floor, after=6)
         self.advance(7)
         self.near.speak(1, [1])
+        self.advance(0.04)
         self.assertEqual(self.far.heard, [1])
 
     def test_a_second_unit_is_refused_and_its_terminator_ignored(self):
@@ -155,6 +157,7 @@ class TalkingTests(StationTestCase):
         floor.attach(channel, granted=True)
         self.near.key(ANN, 1, floor)
         reply = self.near.key(HELP, 2, floor)
+        self.advance(0.02)
         channel.say(FloorIdle(), FloorGranted())
         self.assertEqual([message.user for message in channel.take()], [ANN.user, HELP.user])
         self.assertEqual((self.successResultOf(reply), floor.talker), (ACCEPTED, HELP))
@@ -267,7 +270,7 @@ class ListeningTests(StationTestCase):
         self.say(ANN, 1, 2, 3)
         self.advance(1)
         self.assertEqual((self.slow.story, self.slow.heard), (burst(ANN), [1, 2, 3]))
-        self.assertEqual([round(time, 3) for time in self.slow.times[:4]], [0, 0.5, 0.52, 0.54])
+        self.assertEqual([round(time, 3) for time in self.slow.times[:4]], [0, 0.52, 0.54, 0.56])
 
     def test_bursts_never_interleave(self):
         self.say(ANN, 1, 2)

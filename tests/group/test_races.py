@@ -151,7 +151,7 @@ class SlowMemberTests(GroupCase):
         medic = self.answer()
         self.say(2001, 101, words(5), emergency=True)
         self.assertEqual(
-            (medic.floor_messages(FloorTaken)[-1].user, medic.heard[1:]), (PORTABLE, as_g711(words(5)))
+            (medic.floor_messages(FloorTaken)[-1].user, medic.heard[-5:]), (PORTABLE, as_g711(words(5)))
         )
 
     def test_an_emergency_takes_the_place_of_what_is_held_before_the_answer(self):

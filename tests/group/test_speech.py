@@ -124,6 +124,7 @@ class PatchTests(GroupCase):
     def test_in_a_group_homed_here(self):
         other = self.add_patch()
         self.say(4, 101, words(5))
+        self.advance(0.1)
         self.assertEqual((other.heard, self.kinds(other), self.kinds()), (words(5), ["talk", "release"], []))
         self.assertHas(other.events()[0], user=ENGINE, unit=4, talkgroup=1)
         self.assertOk(self.radio.result("talk"))

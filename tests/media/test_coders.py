@@ -4,7 +4,7 @@ from twisted.trial.unittest import SynchronousTestCase
 
 from iwf.codecs import narrowband
 from iwf.codecs.frames import NO_DATA, RADIO, SID, SILENCE, AcceptedCoding, Coding, Frame
-from iwf.codecs.samples import DOWN, UP, Resampler, from_pcm
+from iwf.codecs.samples import DOWN, UP, from_pcm
 from iwf.media.settings import MediaSettings
 from tests.media.legs import OCTETS
 from tests.support.speech import convert, loudness, need_amr_wb, pcm_frames, samples, tone, vowel
@@ -56,6 +56,16 @@ class G711Tests(SynchronousTestCase):
     def test_a_pause_is_silence(self):
         heard = convert([*pcm_frames(tone(2)), Frame.no_data(Coding.PCM)], RADIO)
         self.assertEqual(heard[2], Frame(Coding.PCM, SILENCE))
+
+
+class Resampler:
+    def __init__(self, change):
+        self._change, self._history = change, change.no_history
+
+    def convert(self, samples):
+        signal = self._history + samples.tobytes()
+        self._history = signal[-len(self._history) :]
+        return np.frombuffer(self._change.convert([signal])[0], "<i2")
 
 
 class ResamplerTests(SynchronousTestCase):

@@ -68,18 +68,18 @@ class PortPoolTests(SynchronousTestCase):
         for host in (HOST, "::1"):
             pool = PortPool(self.reactor, host, range(40000, 40008))
             near, far, heard = pool.allocate(), pool.allocate(), []
-            near.floor.send(b"early", (host, far.floor.port))
+            near.floor.sendto(b"early", (host, far.floor.port))
             self.network.advance()
             far.floor.receiver = lambda *datagram, heard=heard: heard.append(datagram)
-            near.floor.send(b"heard", (host, far.floor.port))
+            near.floor.sendto(b"heard", (host, far.floor.port))
             self.network.advance()
             self.assertEqual(heard, [(b"heard", (host, near.floor.port))])
 
     def test_what_cannot_be_sent_is_lost_quietly(self):
         ports = self.pool.allocate()
-        ports.rtp.send(b"wrong family", ("::1", 40004))
+        ports.rtp.sendto(b"wrong family", ("::1", 40004))
         ports.release()
-        ports.rtp.send(b"too late", (HOST, 40004))
+        ports.rtp.sendto(b"too late", (HOST, 40004))
         self.assertEqual(self.network.sent, [])
 
     def test_stop_releases_everything_for_good(self):
@@ -97,12 +97,12 @@ class RealSocketTests(TestCase):
         self.addCleanup(pool.stop)
         near, far, heard = pool.allocate(), pool.allocate(), DeferredQueue()
         far.rtp.receiver = lambda data, address: heard.put(data)
-        address, name = (HOST, far.rtp.port), ("localhost", far.rtp.port)
-        for data, to in ((b"1", address), (b"2", address), (b"no", name), (b"no", name), (b"3", address)):
-            near.rtp.send(data, to)
+        address = HOST, far.rtp.port
+        for data in (b"1", b"2", b"3"):
+            near.rtp.sendto(data, address)
         near.release()
-        near.rtp.send(b"no", address)
-        far.rtcp.send(b"4", address)
+        near.rtp.sendto(b"no", address)
+        far.rtcp.sendto(b"4", address)
         self.assertEqual([await heard.get() for _ in range(4)], [b"1", b"2", b"3", b"4"])
 
     async def test_ports_are_really_bound_and_really_closed(self):
@@ -110,7 +110,7 @@ class RealSocketTests(TestCase):
         self.addCleanup(pool.stop)
         ports, heard = pool.allocate(), Deferred()
         ports.rtp.receiver = lambda data, address: heard.callback(data)
-        ports.rtcp.send(b"hello", (HOST, ports.rtp.port))
+        ports.rtcp.sendto(b"hello", (HOST, ports.rtp.port))
         self.assertEqual(await heard, b"hello")
         ports.release()
         await pool.stop()

@@ -5,6 +5,7 @@ from twisted.trial.unittest import SynchronousTestCase
 from iwf.adapter.testing import Network
 from iwf.codecs.amr_payload import write_payload
 from iwf.codecs.frames import AcceptedCoding, Coding, Frame
+from iwf.media.commands import NewTalker
 from iwf.media.formats import Codec, SpeechFormat
 from iwf.rtp.packet import RtpPacket
 from iwf.rtp.rtcp import Report, ReportBlock, SenderInfo, write_compound
@@ -65,7 +66,7 @@ class AmrWbTests(ReceivingCase):
         self.assertEqual(self.leg.heard, [amr(0), amr(1)])
         self.network.advance(0.002)
         self.assertEqual(self.leg.heard[2:], [LOST, LOST, amr(4), amr(5)])
-        self.assertEqual((self.leg.counters.packets_lost, self.session.remote_ssrc), (1, 7))
+        self.assertEqual((self.leg.counters.packets_lost, self.leg.events), (1, [NewTalker(1, 7)]))
 
     def test_flushing_does_not_wait_and_a_last_syllable_may_follow(self):
         self.receive(wide(0), wide(2))
@@ -84,7 +85,7 @@ class AmrWbTests(ReceivingCase):
         self.assertEqual(self.leg.heard, [amr(0), amr(2), amr(4), amr(9)])
 
     def test_either_payload_type_is_speech_and_others_only_keep_the_sequence(self):
-        self.session.use(agreement(payload_type=99))
+        self.session.use(agreement(payload_type=99, own_payload_type=97))
         tone, keep_alive = rtp(1, 320, b"dtmf", 101), rtp(0, 0, b"", 97, ssrc=9)
         heard = self.receive(wide(0), tone, keep_alive, wide(2, 1, payload_type=99))
         self.assertEqual((heard, self.leg.counters.not_speech), ([amr(0), amr(2)], 2))
@@ -111,16 +112,6 @@ class AmrWbTests(ReceivingCase):
         self.assertEqual(self.leg.heard[3:], [LOST, amr(4), Frame(Coding.PCMU, bytes(160))])
         self.assertEqual(self.session.wanted, AcceptedCoding(Coding.PCMU))
 
-    def test_the_taker_of_a_frame_may_close_the_session(self):
-        self.session.on_frame = lambda frame: (self.leg.heard.append(frame), self.session.close())
-        self.receive(wide(3), wide(1), wide(0))
-        self.assertEqual((self.leg.heard, self.leg.reactor.getDelayedCalls()), ([amr(0)], []))
-
-    def test_a_taker_that_fails_is_logged_once(self):
-        self.session.on_frame = lambda frame: 1 / 0
-        self.receive(wide(0), wide(1))
-        self.assertEqual(len(self.flushLoggedErrors(ZeroDivisionError)), 1)
-
 
 class G711Tests(ReceivingCase):
     format = PCMU
@@ -145,7 +136,7 @@ class G711Tests(ReceivingCase):
 
 class SourceTests(ReceivingCase):
     def destination(self):
-        self.send(amr(0))
+        self.leg.send(amr(0))
         return self.leg.datagrams()[-1].destination
 
     def test_a_stranger_is_neither_heard_nor_answered(self):

@@ -7,7 +7,7 @@ from iwf.codecs.amr_payload import read_payload
 from iwf.media.negotiation import Negotiation
 from tests.media import test_negotiation as offers
 from tests.media import test_receiving as receiving
-from tests.media.legs import COMFORT, HERE, PORT, Leg, amr
+from tests.media.legs import COMFORT, HERE, PORT, Leg, agreement, amr
 from tests.media.test_receiving import wide
 
 
@@ -40,7 +40,7 @@ class SendingTests(SynchronousTestCase):
         for maxptime, sizes in (("40", [2, 2]), ("10", [1] * 4), ("soon", [4])):
             leg = Leg(Network(), frames_per_packet=4)
             offer = offers.sdp(*offers.AMR_WB, f"a=maxptime:{maxptime}")
-            leg.session.use(Negotiation(HERE, PORT, PORT + 2).check(offer))
+            leg.session.use(agreement(most_frames=Negotiation(HERE, PORT, PORT + 2).check(offer).most_frames))
             leg.talk([amr(number) for number in range(4)])
             self.assertEqual([len(read_payload(each.payload, False).frames) for each in leg.packets()], sizes)
 

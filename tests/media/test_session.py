@@ -6,12 +6,12 @@ from twisted.internet import reactor
 from twisted.trial.unittest import SkipTest, SynchronousTestCase, TestCase
 
 from iwf.adapter.testing import Network
-from iwf.base.timing import Scheduler
 from iwf.codecs.amr_payload import read_payload
 from iwf.codecs.frames import Coding, Frame
-from iwf.media.engine.session import RtpSession, mark
 from iwf.media.formats import Codec, SpeechFormat
-from iwf.media.ports import PortPool
+from iwf.media.handles import StreamHandle
+from iwf.media.pool import WorkerPool
+from iwf.media.ports import PortPool, tune
 from iwf.media.settings import MediaSettings
 from iwf.rtp.rtcp import read_reports
 from tests.media.legs import ALIGNED, AMR_WB, COMFORT, HERE, PCMA, PORT, THERE, Leg, agreement, amr
@@ -44,6 +44,7 @@ class SendingTests(SynchronousTestCase):
         leg.sender.end_burst()
         self.network.advance(0.1)
         leg.talk([amr(2)])
+        leg.sender.end_burst()
         self.network.advance(2)
         leg.talk([amr(3)])
         self.assertEqual(shape(leg.packets()), [(True, 0, 0), (False, 1, 1), (True, 2, 7), (True, 3, 108)])
@@ -166,8 +167,10 @@ class DscpTests(TestCase):
         pool = PortPool(reactor, host, range(47000, 47400))
         self.addCleanup(pool.stop)
         ports = pool.allocate()
-        RtpSession(ports, Scheduler(reactor), MediaSettings(), lambda host: False, "iwf").close()
-        mark(ports.floor, 40)
+        media = WorkerPool(reactor, MediaSettings(), "iwf", processes=0)
+        self.addCleanup(media.stop)
+        StreamHandle(ports, media.totals).attach(media.workers[0])
+        tune(ports.floor.handle, 40)
         return [
             one.transport.getHandle().getsockopt(level, option)
             for one in (ports.rtp, ports.rtcp, ports.floor)

@@ -296,4 +296,4 @@ class PrivateTests(Acting, PrivateCase):
             [(each.event, each.actor, each.detail["call"]) for each in bursts],
             [("talk-started", ENGINE, call.id), ("talk-ended", ENGINE, call.id)],
         )
-        self.assertAlmostEqual(bursts[1].detail["seconds"], 0.2, delta=0.05)
+        self.assertEqual(bursts[1].detail["seconds"], 0.24)

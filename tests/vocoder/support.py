@@ -14,7 +14,7 @@ IMBE, AMBE2 = AcceptedCoding(Coding.IMBE), AcceptedCoding(Coding.AMBE2)
 
 
 def install(case, **plugins):
-    """For the rest of the test, only these vocoders are installed. Call it before making `CodecPool`."""
+    """For the rest of the test, only these vocoders are installed. Call it before making an engine."""
     case.patch(vocoders, "installed", lambda: plugins)
 
 

@@ -131,8 +131,8 @@ class MediaEngine:
         for index, burst in enumerate(bursts):
             if batch and (planned >= BATCH or (batch[-1].urgent and not burst.urgent)):
                 self._serve(batch, now)
-                batch, planned = [], 0
-                if not burst.urgent and is_late():
+                was_urgent, batch, planned = batch[-1].urgent, [], 0
+                if not was_urgent and is_late():
                     self._postpone(bursts[index:], now)
                     break
             burst.take(beat, now)

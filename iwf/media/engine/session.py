@@ -117,6 +117,7 @@ class RtpSession:
         self.counters = counters = MediaCounters()
         self.sender = RtpSender(opening, scheduler, settings.frames_per_packet, counters)
         self._opening = opening
+        self._is_closed = False
         self._sockets = rtp, rtcp
         self._scheduler = scheduler
         self._settings = settings
@@ -154,6 +155,8 @@ class RtpSession:
 
     def use(self, far_end: RemoteMedia) -> None:
         """Follow an offer and answer. Whatever it leaves as it was goes on undisturbed."""
+        if self._is_closed:
+            return
         self._far_end = far_end
         self._rtp = self._latch(self._rtp, self._sockets[0], far_end.rtp, far_end)
         self._rtcp = self._latch(self._rtcp, self._sockets[1], far_end.rtcp, far_end)
@@ -181,7 +184,10 @@ class RtpSession:
             self._receiver.flush()
 
     def close(self) -> None:
-        """Say BYE."""
+        """Say BYE. Harmless when repeated."""
+        if self._is_closed:
+            return
+        self._is_closed = True
         self.sender.use(None)
         self._reporter.stop()
         if self._receiver is not None:
