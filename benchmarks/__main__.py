@@ -13,6 +13,7 @@ from benchmarks import (
     backlog,
     calls,
     cores,
+    crowd,
     fanout,
     growth,
     incident,
@@ -28,7 +29,19 @@ from benchmarks.stage.stage import Size, Stage
 
 BENCHMARKS: dict[str, Callable[[Stage], Iterator[Figure]]] = {
     module.__name__.rpartition(".")[2]: module.run
-    for module in (fanout, calls, transcoding, listeners, cores, latency, growth, storm, incident, backlog)
+    for module in (
+        fanout,
+        calls,
+        transcoding,
+        listeners,
+        cores,
+        crowd,
+        latency,
+        growth,
+        storm,
+        incident,
+        backlog,
+    )
 }
 ROUNDS = 3
 

@@ -52,7 +52,9 @@ def run(stage: Stage) -> Iterator[Figure]:
         loop.pause(stage.pick(SILENCE, SILENCE, 1))
         share = (service.cpu() - cpu) / (time.time() - start)
         name = f"{members * alerts:,} notifications owed"
-        yield Figure(f"{name}: peak memory", kernel.megabytes(service.process.pid, "VmHWM"), "MB", target=300)
+        yield Figure(
+            f"{name}: peak memory", kernel.family_megabytes(service.process.pid, "VmHWM"), "MB", target=300
+        )
         yield Figure(f"{name}: share of a core while the peer is silent", share, target=0.1)
 
         service.mcptt.silent = False

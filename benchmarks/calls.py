@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.figures import Figure, require
-from benchmarks.stage.contest import Contestant, microseconds_per_message
+from benchmarks.stage.contest import Contestant, microseconds_each
 from benchmarks.stage.service import Service
 from benchmarks.stage.stage import Stage
 
@@ -60,23 +60,23 @@ def run(stage: Stage) -> Iterator[Figure]:
     def call_radios(count: int = calls) -> int:
         events = service.console.events
         events.clear()
-        messages = Sipp(stage, count, sink, stage.take(), service.sip_port).messages()
+        Sipp(stage, count, sink, stage.take(), service.sip_port).messages()
         stage.loop.until(
             "the radios have had every call", lambda: events["call"] == events["hangup"] == count
         )
-        return messages
+        return count
 
     def call_through_sippy(count: int = calls) -> int:
         callee = Sipp(stage, count, sink, callee_port)
         stage.until_bound(callee_port)
-        return Sipp(stage, count, sink, stage.take(), sippy_port).messages() + callee.messages()
+        Sipp(stage, count, sink, stage.take(), sippy_port).messages()
+        callee.messages()
+        return count
 
     call_radios(5)
     call_through_sippy(5)
     contestants = [Contestant(service.process, call_radios), Contestant(sippy, call_through_sippy)]
-    costs = microseconds_per_message(stage, contestants, stage.pick(TIMERS, 0, 0), service.profiled("calls"))
+    costs = microseconds_each(stage, contestants, stage.pick(TIMERS, 0, 0), service.profiled("calls"))
     require(not service.get("calls"), "a call was not released")
     for ours, theirs in costs:
-        yield Figure(
-            "Private call, CPU per SIP message", ours, "µs", "Sippy", theirs, target=1 / 3, aim=1 / 5
-        )
+        yield Figure("Private call, CPU per call", ours, "µs", "Sippy", theirs, target=0.6, aim=0.4)

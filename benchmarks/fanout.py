@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from benchmarks.figures import Figure, require
-from benchmarks.stage.contest import Contestant, microseconds_per_message
+from benchmarks.stage.contest import Contestant, microseconds_each
 from benchmarks.stage.jsonl import request
 from benchmarks.stage.loop import Address
 from benchmarks.stage.mcptt import Mcptt, Message
@@ -100,10 +100,8 @@ def run(stage: Stage) -> Iterator[Figure]:
     fan_out(1)
     relay()
     contestants = [Contestant(service.process, fan_out), Contestant(kamailio.process, relay)]
-    costs = microseconds_per_message(
-        stage, contestants, stage.pick(TIMERS, TIMERS, 0), service.profiled("fanout")
-    )
+    costs = microseconds_each(stage, contestants, stage.pick(TIMERS, TIMERS, 0), service.profiled("fanout"))
     for (ours, theirs), repeated in zip(costs, repeats[1:], strict=True):
         name = f"Alert to {len(members)} members, CPU per SIP message"
-        yield Figure(name, ours, "µs", "Kamailio", theirs, target=2, aim=1)
+        yield Figure(name, ours, "µs", "Kamailio", theirs, target=1.5, aim=1)
         yield Figure("MESSAGEs sent again for each alert", repeated / alerts)

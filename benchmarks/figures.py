@@ -35,13 +35,17 @@ class Figure:
         return self.value if self.baseline is None else self.value / self.baseline
 
 
-def percentiles(name: str, seconds: Sequence[float], target: float | None = None) -> Iterator[Figure]:
+def percentiles(
+    name: str, seconds: Sequence[float], target: float | None = None, aim: float | None = None
+) -> Iterator[Figure]:
     """The target, in milliseconds, is for the 99th. Below 100 samples, that is the largest."""
     require(seconds, f"{name}: nothing was measured")
     ordered = sorted(1000 * each for each in seconds)
     count = len(ordered)
     yield Figure(f"{name}, median", median(ordered), "ms", samples=count)
-    yield Figure(f"{name}, p99", ordered[math.ceil(0.99 * count) - 1], "ms", target=target, samples=count)
+    yield Figure(
+        f"{name}, p99", ordered[math.ceil(0.99 * count) - 1], "ms", target=target, aim=aim, samples=count
+    )
 
 
 @frozen

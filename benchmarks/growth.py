@@ -49,7 +49,7 @@ class Fleet:
         yield self._figure("ready", self._start(), "s", 5)
         stage.loop.until("the service has nothing left to do", self._is_idle, 3 * PATIENCE)
         pid = service.process.pid
-        yield self._figure("resident memory", kernel.megabytes(pid, "VmRSS"), "MB", 300)
+        yield self._figure("resident memory", kernel.family_megabytes(pid, "VmRSS"), "MB", 300)
         self._alerted, count, standing = 0, stage.pick(200, 100, 5), stage.pick(1000, 1000, 20)
         self._alert_cost(5)
         with service.profiled(f"{self._profile}-alert"):
@@ -62,7 +62,7 @@ class Fleet:
         crowded = self._figure(f"CPU per alert, {standing:,} standing", cost, "µs")
         yield evolve(crowded, versus="few standing", baseline=self.alert_cost)
         yield from self._reload()
-        yield self._figure("peak memory, with the reload", kernel.megabytes(pid, "VmHWM"), "MB", 300)
+        yield self._figure("peak memory, with the reload", kernel.family_megabytes(pid, "VmHWM"), "MB", 300)
         service.stop()
 
     def _configure(self, users: Sequence[Entry]) -> None:

@@ -72,7 +72,7 @@ def _speech(talkers: Sequence[Talker], load: str) -> Iterator[Figure]:
     for way, kind in (("to MCPTT", Radio), ("to P25", User)):
         these = [talker for talker in talkers if isinstance(talker, kind)]
         delays = [delay for talker in these for delay in talker.delays()]
-        yield from percentiles(f"{load}: speech delay {way}", delays, 40)
+        yield from percentiles(f"{load}: speech delay {way}", delays, 40, 30)
         yield from percentiles(
             f"{load}: jitter {way}", [abs(late) for each in these for late in each.lateness()]
         )
@@ -96,14 +96,14 @@ def run(stage: Stage) -> Iterator[Figure]:
             stage.loop.pause(stage.pick(2, 1, 0))
         with service.profiled("latency-idle"):
             yield from _signalling(stage, probes, "Idle")
-            yield from percentiles(f"Idle: {last}", _sample(stage, probes.last_member, alerts), 300)
+            yield from percentiles(f"Idle: {last}", _sample(stage, probes.last_member, alerts), 250, 150)
         yield from _speech(talkers[:2], "Idle")
         with talking(service, talkers), service.profiled("latency-talking"):
             yield from _signalling(stage, probes, busy)
         yield from _speech(talkers, busy)
         # In a burst of its own, so that the speech figures above are those of the stated load.
         with talking(service, talkers), service.profiled("latency-talking-fanout"):
-            yield from percentiles(f"{busy}: {last}", _sample(stage, probes.last_member, alerts), 300)
+            yield from percentiles(f"{busy}: {last}", _sample(stage, probes.last_member, alerts), 250, 150)
         gap = max(late for talker in talkers for late in talker.lateness())
         yield Figure(f"{busy}: longest gap in speech during those alerts", 1000 * gap, "ms")
         yield Figure(f"{busy}: frames lost during those alerts", sum(each.missing() for each in talkers))

@@ -63,4 +63,4 @@ def run(stage: Stage) -> Iterator[Figure]:
     for _ in stage.rounds:
         ours = (many.cpu_per_frame() - few.cpu_per_frame()) / more
         bare = bare_send(stage, many.legs)
-        yield Figure("One more listener, CPU per packet", 1e6 * ours, "µs", "sendto", 1e6 * bare, 2, 1.3)
+        yield Figure("One more listener, CPU per packet", 1e6 * ours, "µs", "sendto", 1e6 * bare, 1.6, 1.2)

@@ -28,6 +28,6 @@ def run(stage: Stage) -> Iterator[Figure]:
             window = measure(service, talkers, stage.pick(2.7, 2.7, 0.4), f"transcoding-{label}")
             ours, bare = FRAME / window.cpu_per_frame, FRAME / bare_cost(stage.pick(4, 4, 1))
             name = f"{way}, talkers per core"
-            yield Figure(name, ours, "", "codecs alone", bare, target=0.7, aim=0.9, more_is_better=True)
+            yield Figure(name, ours, "", "codecs alone", bare, target=0.7, aim=0.85, more_is_better=True)
             yield Figure(f"{way}, CPU per frame", 1e6 * window.cpu_per_frame, "µs")
             yield Figure(f"{way}, frames lost", sum(talker.missing() for talker in talkers), target=0)

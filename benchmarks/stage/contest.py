@@ -1,4 +1,4 @@
-"""CPU per SIP message, for programs that take turns."""
+"""CPU per SIP message or per call, for programs that take turns."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -13,10 +13,10 @@ from benchmarks.stage.stage import Process, Stage
 class Contestant:
     process: Process
     work: Callable[[], int]
-    """Does one round, and returns how many messages the program had to send and receive for it."""
+    """Does one round, and returns how many calls that was, or messages to send and receive."""
 
 
-def microseconds_per_message(
+def microseconds_each(
     stage: Stage, contestants: Sequence[Contestant], timers: float, profile: AbstractContextManager[None]
 ) -> list[list[float]]:
     """For each round, each contestant's cost.

@@ -20,23 +20,24 @@ def cpu(pid: int) -> float:
 
 
 def family(pid: int) -> list[int]:
-    """A process that leads a group, and all others in that group."""
+    """A process that leads a group, and then all others in that group."""
     found = []
     for entry in _PROC.iterdir():
         with suppress(ValueError, ProcessLookupError):
             if os.getpgid(int(entry.name)) == pid:
                 found.append(int(entry.name))
-    return found
-
-
-def main_thread_cpu(pid: int) -> float:
-    return int((_PROC / f"{pid}/task/{pid}/schedstat").read_text().split()[0]) / 1e9
+    return sorted(found, key=lambda each: each != pid)
 
 
 def megabytes(pid: int, field: str) -> float:
     """`VmRSS` is resident now, and `VmHWM` the peak of that."""
     [kibibytes] = re.findall(rf"{field}:\s+(\d+) kB", (_PROC / f"{pid}/status").read_text())
     return int(kibibytes) * 1024 / 1e6
+
+
+def family_megabytes(pid: int, field: str) -> float:
+    """Pages that the processes share, as of libraries, count once for each."""
+    return sum(megabytes(each, field) for each in family(pid))
 
 
 def udp_drops(host: str) -> dict[int, int]:

@@ -55,7 +55,7 @@ class Message(NamedTuple):
 class Leg:
     """One user's media in a call: AMR-WB in the bandwidth-efficient format, and floor control."""
 
-    def __init__(self, stage: Stage, invite: bytes) -> None:
+    def __init__(self, stage: Stage) -> None:
         self.heard: list[float] = []
         """When each RTP packet arrived."""
         self.packet = b""
@@ -66,13 +66,16 @@ class Leg:
         self.rtp = stage.listen(self._hear, first, swept=True)
         stage.listen(lambda *_: None, first + 1)
         self._floor = stage.listen(self._tell, first + 2)
+        self._stage, self._loop = stage, stage.loop
+
+    def take(self, invite: bytes) -> None:
+        stage, first = self._stage, self.ssrc
         self.payload_type = int(_find(r"a=rtpmap:(\d+) AMR-WB/16000", invite))
         self.remote_rtp = stage.host, int(_find(r"m=audio (\d+)", invite))
         self._remote_floor = stage.host, int(_find(r"m=application (\d+)", invite))
         self.sdp = _SDP.format(
             host=stage.host, rtp=first, floor=first + 2, payload=self.payload_type
         ).encode()
-        self._loop = stage.loop
 
     def ask(self, subtype: int) -> float:
         """Returns the time just before."""
@@ -97,7 +100,7 @@ class Mcptt:
     def __init__(self, stage: Stage) -> None:
         self.messages: list[Message] = []
         """Without the same news sent again, in whatever transaction, which `repeats` counts."""
-        self.repeats = 0
+        self.repeats = self.byes = 0
         self.silent = False
         self.legs: dict[str, Leg] = {}
         self.port = stage.listen(self._receive)
@@ -127,6 +130,7 @@ class Mcptt:
             rest = self._answer(call_id, datagram)
         elif datagram.startswith(b"MESSAGE "):
             self._note(Message(arrived, datagram))
+        self.byes += datagram.startswith(b"BYE ")
         tag = b"" if b";tag=" in to else b";tag=1"
         self.port.send(b"".join([b"SIP/2.0 200 OK", *_COPIED.findall(head), to, tag, b"\r\n", rest]), source)
 
@@ -140,7 +144,9 @@ class Mcptt:
 
     def _answer(self, call_id: bytes, invite: bytes) -> bytes:
         if call_id not in self._calls:
-            self._calls[call_id] = self.legs[_uri("request-uri", invite)] = Leg(self._stage, invite)
+            user = _uri("request-uri", invite)
+            self._calls[call_id] = self.legs[user] = self.legs.get(user) or Leg(self._stage)
+            self.legs[user].take(invite)
         sdp, (host, port) = self._calls[call_id].sdp, self.port.address
         headers = (
             f"Contact: <sip:{host}:{port}>\r\nContent-Type: application/sdp\r\nContent-Length: {len(sdp)}"

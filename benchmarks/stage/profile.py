@@ -20,7 +20,17 @@ def profiled(stage: Stage, pid: int, name: str) -> Iterator[None]:
         return
     recording, collected = stage.folder / "recording", stage.folder / f"{name}.folded"
     recording.write_text("")
-    options = ["--rate", _RATE, "--format", "raw", "--function", "--nonblocking", "--output", recording]
+    options = [
+        "--rate",
+        _RATE,
+        "--format",
+        "raw",
+        "--function",
+        "--nonblocking",
+        "--subprocesses",
+        "--output",
+        recording,
+    ]
     options += ["--gil"] if stage.gil else []
     spy = stage.spawn("py-spy", "record", "--pid", pid, *options, lasting=False)
     stage.loop.until("py-spy samples", lambda: spy.ended() or "Sampling" in spy.output)

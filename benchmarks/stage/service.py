@@ -21,7 +21,8 @@ Entry = Mapping[str, object]
 OURS, THEIRS = "lmr.example.org", "mcptt.example.org"
 JSONL, P25 = "quay", "trunk"
 
-_LEGS = 250
+_TOKEN = "the-benchmarks-own-token"
+_HEADERS = {"Authorization": f"Bearer {_TOKEN}", "Content-Type": "application/json"}
 _RIGHTS = ["activate-emergency-alert", "emergency-group-call", "private-call", "private-call-participation"]
 
 
@@ -57,11 +58,20 @@ def _group(talkgroup: int, adapter: str, domain: str) -> Entry:
 class Service:
     """`users` are the radios: by default a range on each adapter."""
 
-    def __init__(self, stage: Stage, groups: Sequence[Entry], users: Sequence[Entry] = ()) -> None:
+    def __init__(
+        self,
+        stage: Stage,
+        groups: Sequence[Entry],
+        users: Sequence[Entry] = (),
+        *,
+        legs: int = 250,
+        workers: int = 1,
+    ) -> None:
         self.stage = stage
         self.mcptt, self.hub = Mcptt(stage), Hub(stage)
         self.sip_port, self._admin_port, self._jsonl_port = stage.take(), stage.take(), stage.take()
-        self._media = stage.take(4 * _LEGS)
+        first = stage.take(4 * legs)
+        self._media = {"ports": f"{first}-{first + 4 * legs - 1}", "vocoder": "blip25", "workers": workers}
         self.folder = stage.folder / f"iwf-{self.sip_port}"
         self.folder.mkdir()
         self._file = self.folder / "iwf.yaml"
@@ -76,8 +86,11 @@ class Service:
         settings = {
             "domain": OURS,
             "sip": {"listen": f"udp://{host}:{self.sip_port}"},
-            "admin": {"listen": f"tcp://{host}:{self._admin_port}"},
-            "media": {"ports": f"{self._media}-{self._media + 4 * _LEGS - 1}", "vocoder": "blip25"},
+            "admin": {
+                "listen": f"tcp://{host}:{self._admin_port}",
+                "tokens": {"bench": {"token": _TOKEN, "role": "operator"}},
+            },
+            "media": self._media,
             # A burst, and the silence between two, may last for a whole benchmark.
             "floor": {"t2": 600, "t4": 600},
             "peers": {"county": {"domains": THEIRS, "next_hop": next_hop, "affiliation": "static"}},
@@ -111,6 +124,9 @@ class Service:
             ready = until_serving()
         self.console = Console(self.stage, self._jsonl_port)
         loop.until("both adapters are up", lambda: all(each["up"] for each in self.get("adapters")), 20)
+        loop.until(
+            "the workers are up", lambda: all(each["up"] for each in self.get("service")["media_workers"])
+        )
         return ready
 
     def start_afresh(self) -> None:
@@ -135,11 +151,11 @@ class Service:
     def profiled(self, name: str) -> AbstractContextManager[None]:
         return profiled(self.stage, self.process.pid, name)
 
-    def get(self, route: str) -> Any:
+    def get(self, route: str, method: str = "GET") -> Any:
         def ask() -> Any:
             connection = HTTPConnection(self.stage.host, self._admin_port, timeout=PATIENCE)
             try:
-                connection.request("GET", f"/api/v1/{route}")
+                connection.request(method, f"/api/v1/{route}", None if method == "GET" else "{}", _HEADERS)
                 response = connection.getresponse()
                 require(response.status == 200, f"{route} is answered with {response.status}")
                 return json.load(response)

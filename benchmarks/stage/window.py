@@ -14,24 +14,28 @@ from benchmarks.stage.talkers import Talker, talking
 @frozen
 class Window:
     seconds: float
-    cpu: float
-    main_thread_cpu: float
+    cpu_by_process: list[float]
+    """The service's own, and then each media worker's."""
     frames: int
     """Those that the other side got within it."""
 
     @property
     def cpu_per_frame(self) -> float:
-        return self.cpu / self.frames
+        return sum(self.cpu_by_process) / self.frames
 
 
 def measure(service: Service, talkers: Sequence[Talker], seconds: float, profile: str) -> Window:
-    def reading() -> tuple[float, float, float]:
-        return service.cpu(), kernel.main_thread_cpu(service.process.pid), time.time()
+    processes = kernel.family(service.process.pid)
+
+    def reading() -> tuple[list[float], float]:
+        return list(map(kernel.cpu, processes)), time.time()
 
     with talking(service, talkers), service.profiled(profile):
-        cpu, main, start = reading()
+        cpu, start = reading()
         service.stage.loop.pause(seconds)
-        later_cpu, later_main, end = reading()
+        later_cpu, end = reading()
     frames = sum(talker.frames_between(start, end) for talker in talkers)
     require(frames, "no speech arrived while the CPU was measured")
-    return Window(end - start, later_cpu - cpu, later_main - main, frames)
+    return Window(
+        end - start, [later - earlier for earlier, later in zip(cpu, later_cpu, strict=True)], frames
+    )

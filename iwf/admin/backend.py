@@ -8,6 +8,7 @@ from iwf.admin.status import Status
 from iwf.calls.operator import Operator
 from iwf.config import Config
 from iwf.config.changes import Reload
+from iwf.media.pool import WorkerPool
 from iwf.monitor import Monitor
 from iwf.store import Store
 
@@ -27,6 +28,7 @@ class Backend(Protocol):
     """As it is in force. A reload replaces it."""
     node: str
     store: Store
+    media: WorkerPool
     serving: bool
     started: float
     last_reload: Reload | None

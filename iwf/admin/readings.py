@@ -89,6 +89,10 @@ class Queries:
                 "now": iso_time(date_on(self._reactor)),
                 "started": iso_time(backend.started),
                 "pid": os.getpid(),
+                "media_workers": [
+                    {"pid": each.pid, "up": each.up, "calls": each.load, "restarts": each.restarts}
+                    for each in backend.media.workers
+                ],
                 "you": asdict(asked.caller),
                 "tokens": asked.caller.name is not None,
                 "reload": reload_row(backend.last_reload) if backend.last_reload else None,
