@@ -3,7 +3,7 @@
 import ctypes
 import gc
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -11,6 +11,10 @@ LONGEST_TURN = 0.0002
 """Seconds. The reactor gives up the GIL at each system call, and waits this long to get it back."""
 MANY_OBJECTS = 20_000
 LARGE_BLOCK = 1 << 20
+THRESHOLDS = (3000, 1, 1 << 30)
+"""More objects than one slice of a fan-out has alive, so that it is over before any search."""
+MAX_GROWTH = 1_000_000
+"""In the allocator's blocks: about 100 MB."""
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 _freezes = 0
@@ -68,3 +72,24 @@ def sweep(after_freezes: int) -> None:
         gc.unfreeze()
         gc.collect()
         gc.freeze()
+
+
+class Collector:
+    """Takes the garbage collector's full searches in hand, since each stops speech for as long as it lasts.
+
+    What exists when this is made, code and fleet, is here to stay.
+    """
+
+    def __init__(self, now: Callable[[], float]) -> None:
+        gc.freeze()
+        gc.set_threshold(*THRESHOLDS)
+        self._now = now
+        self._looked_at, self._blocks = now(), sys.getallocatedblocks()
+
+    def tidy(self, *, is_quiet: bool) -> None:
+        """Search while nobody can hear it; or else once memory has grown too much."""
+        if gc.get_count()[2] > 1 and self._now() - self._looked_at >= 1:
+            self._looked_at = self._now()
+            if is_quiet or sys.getallocatedblocks() > self._blocks + MAX_GROWTH:
+                gc.collect()
+                self._blocks = sys.getallocatedblocks()

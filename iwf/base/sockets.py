@@ -1,7 +1,11 @@
 """What Twisted's UDP ports do not offer."""
 
 import socket
+from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
+
+from iwf.base.slices import SLICE
 
 
 def handle_of(port: object) -> socket.socket | None:
@@ -15,3 +19,22 @@ def widen_buffer(handle: socket.socket | None, size: int) -> None:
     with suppress(OSError):
         if handle and handle.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) < size:
             handle.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, size)
+
+
+def read_in_slices(port: Any, now: Callable[[], float]) -> None:
+    """Twisted would read a quarter of a megabyte in one turn, however long each datagram takes."""
+    if not handle_of(port):
+        return
+    read, received, deadline = port.doRead, port.protocol.datagramReceived, 0.0
+
+    def read_for_a_slice() -> None:
+        nonlocal deadline
+        deadline, port.maxThroughput = now() + SLICE, type(port).maxThroughput
+        read()
+
+    def receive(datagram: bytes, address: object) -> None:
+        received(datagram, address)
+        if now() > deadline:
+            port.maxThroughput = 0
+
+    port.doRead, port.protocol.datagramReceived = read_for_a_slice, receive

@@ -1,6 +1,5 @@
 """The commands that run a reactor, and tell systemd how the service is."""
 
-import gc
 import os
 import signal
 import socket
@@ -17,7 +16,7 @@ from twisted.internet.task import LoopingCall
 from twisted.logger import Logger, globalLogBeginner
 from twisted.python.failure import Failure
 
-from iwf.base.bulk import return_free_pages, return_large_blocks
+from iwf.base.bulk import Collector, return_free_pages, return_large_blocks
 from iwf.base.clock import make_steady
 from iwf.base.files import raise_file_limit
 from iwf.base.timing import Scheduler, spawn
@@ -63,9 +62,9 @@ class Supervisor:
                 sender.sendto(state.encode(), self._address)
 
 
-TIDYING_INTERVAL = 20.0
-COLLECTOR_THRESHOLDS = (4000, 2, 30)
-"""More objects than one slice of a fan-out has alive, so that it is over before any search."""
+TIDYING_INTERVAL = 5.0
+SWITCH_INTERVAL = 0.001
+"""Seconds. The reactor gives up the GIL at each system call, and may wait this long to get it back."""
 
 _log = Logger()
 
@@ -93,6 +92,7 @@ def run(path: Path, level: str, format: str) -> None:
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     return_large_blocks()
     raise_file_limit()
+    sys.setswitchinterval(SWITCH_INTERVAL)
     config = load(path)
 
     async def serve(reactor: Any, interrupted: Deferred[None]) -> None:
@@ -109,8 +109,9 @@ def run(path: Path, level: str, format: str) -> None:
 
         signal.signal(signal.SIGHUP, lambda *_: reactor.callFromThread(lambda: spawn(reload())))
         await service.start()
-        _spare_the_collector()
-        LoopingCall(_tidy_memory, reactor, service).start(TIDYING_INTERVAL, now=False)
+        LoopingCall(_tidy_memory, reactor, service, Collector(reactor.seconds)).start(
+            TIDYING_INTERVAL, now=False
+        )
         supervisor.ready()
         try:
             await DeferredList(
@@ -129,17 +130,8 @@ def run(path: Path, level: str, format: str) -> None:
     _react(serve, level, format)
 
 
-def _spare_the_collector() -> None:
-    """Each of its searches stops speech. What exists by now, code and fleet, is here to stay."""
-    gc.freeze()
-    gc.set_threshold(*COLLECTOR_THRESHOLDS)
-
-
-def _tidy_memory(reactor: Any, service: Service) -> None:
-    """Ended calls are cycles, which only a full search frees. It is best made while no call can hear it."""
-    *_, lesser_searches = gc.get_count()
-    if lesser_searches > 1 and not (service.active and service.wiring.has_calls):
-        gc.collect()
+def _tidy_memory(reactor: Any, service: Service, collector: Collector) -> None:
+    collector.tidy(is_quiet=not (service.active and service.wiring.has_speech))
     reactor.callInThread(return_free_pages)
 
 

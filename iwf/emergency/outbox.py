@@ -119,7 +119,7 @@ class NotificationOutbox(Component):
         """By call for help, and by whether they are users."""
         self._ends_of_emergency: defaultdict[str | None, dict[PendingNotification, None]] = defaultdict(dict)
         for pending in self._outbox.entries:
-            self._added(pending)
+            self._added(pending.posting, [pending])
 
     def __len__(self) -> int:
         return len(self._outbox)
@@ -150,7 +150,9 @@ class NotificationOutbox(Component):
         self, members: Sequence[Member], signal: Signal, *, catching_up: bool = False, to: str | None = None
     ) -> None:
         """`to` is the called party of a private alert."""
-        copies = [earlier for member in members if (earlier := self._unsent_copy(member, signal))]
+        topic = _topic(signal, HelpKind.ALERT)
+        behind = [member for member in members if self._order.has(member, topic)] if signal.alert else []
+        copies = [earlier for member in behind if (earlier := self._unsent_copy(member, signal))]
         catching_up = catching_up and all(each.posting.catching_up or each.failures for each in copies)
         held = self._hold(members, Notice(signal=signal, catching_up=catching_up, to=to))
         for earlier in copies:
@@ -298,17 +300,18 @@ class NotificationOutbox(Component):
                 radios=tuple([each for each in these if isinstance(each, Radio)]),
             )
             held += self._outbox.hold(addressed, after_disk=after_disk)
-        for pending in held:
-            self._added(pending)
+        self._added(notice, held)
         return held
 
-    def _added(self, pending: PendingNotification) -> None:
+    def _added(self, notice: Notice, entries: list[PendingNotification]) -> None:
         self.changes += 1
-        notice = pending.posting
-        for key in pending.posting.calls_for_help:
-            self._untold[key, isinstance(pending.recipient, str)] += 1
+        users = sum([isinstance(each.recipient, str) for each in entries])
+        for key in notice.calls_for_help:
+            for are_users, count in ((True, users), (False, len(entries) - users)):
+                if count:
+                    self._untold[key, are_users] += count
         if notice.signal.emergency is False and not notice.receipt:
-            self._ends_of_emergency[notice.signal.group][pending] = None
+            self._ends_of_emergency[notice.signal.group].update(dict.fromkeys(entries))
 
     def _unsent_copy(self, member: Member, signal: Signal) -> PendingNotification | None:
         """The same alert with an older position, if that has yet to leave and may as well not."""

@@ -77,7 +77,7 @@ class TalkBurst:
         self._events.follow_each(listeners, announce)
 
     def _over(self) -> None:
-        self._overdue.stop()
+        self._overdue.close()
         self._events.follow_each(list(self._listeners), self.remove)
         then, self._then = self._then, None
         if then:

@@ -10,7 +10,7 @@ from weakref import WeakSet
 from twisted.logger import Logger
 
 from iwf.base.slices import Precedence
-from iwf.base.timing import Scheduler, Timer
+from iwf.base.timing import Scheduler, Timer, nothing
 
 AT_ONCE = 24
 """Events that never wait for another turn."""
@@ -53,7 +53,7 @@ class EventQueue:
 
     def stop_timers(self) -> None:
         for timer in list(self._timers):
-            timer.stop()
+            timer.close()
 
     def _start(self) -> None:
         if not self._busy:
@@ -104,6 +104,12 @@ class RepeatTimer:
     def stop(self) -> None:
         if self._timer:
             self._timer.stop()
+
+    def close(self) -> None:
+        """Stop for good, so that its owner is freed at once."""
+        self.stop()
+        self._send = self._give_up = nothing
+        self._timer = None
 
     def _next(self) -> None:
         if self._left:

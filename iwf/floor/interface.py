@@ -221,6 +221,11 @@ class ParticipantInterface(FloorConnection):
         self._send_taken(talker)
         super().taken(talker, speech)
 
+    def disconnect(self) -> None:
+        super().disconnect()
+        self._t8.close()
+        self._t20.close()
+
     def floor_idle(self) -> None:
         self._channel.send_message(FloorIdle(sequence=self._next_sequence(), indicator=self._indicator()))
 

@@ -1,5 +1,7 @@
 """Core values as floor messages put them, and back."""
 
+from functools import cache
+
 from iwf.floor.roles import FloorChannel
 from iwf.model.floor import DenyCause, FloorAck, FloorMessage, Indicator, Rank, RevokeCause, Source
 from iwf.model.signals import Cause
@@ -29,6 +31,7 @@ def why_revoked(number: int | None) -> Cause:
     return next((cause for cause, known in REVOKE_CAUSES.items() if known == number), Cause.REMOTE)
 
 
+@cache
 def indicator(rank: Rank, broadcast: bool, queueing: bool) -> Indicator:
     bits = _RANK_BITS.get(rank, Indicator(0))
     if broadcast:

@@ -78,8 +78,8 @@ class KeyUp:
 
     def discard(self) -> None:
         self.playing = False
-        self.silence.stop()
-        self.grant_timeout.stop()
+        self.silence.close()
+        self.grant_timeout.close()
         self.speech.close()
         self._media.release()
 

@@ -47,8 +47,14 @@ class FloorField:
 
     def encode(self, message: object) -> bytes:
         """Nothing if the message lacks the field, or if its value does not fit."""
-        values = [getattr(message, name) for name in self.attributes]
-        if values[0] is None or len(value := self.write(*values)) > _LONGEST_VALUE:
+        if (first := getattr(message, self.attributes[0])) is None:
+            return b""
+        value = (
+            self.write(first, getattr(message, self.attributes[1]))
+            if self.attributes[1:]
+            else self.write(first)
+        )
+        if len(value) > _LONGEST_VALUE:
             return b""
         return bytes((self.id, len(value))) + value + bytes(-(len(value) + 2) % 4)
 
@@ -171,8 +177,10 @@ class ReceivedFloorMessage(NamedTuple):
 
 
 def encode(message: FloorMessage, ssrc: int, omit: Collection[OptionalField] = ()) -> bytes:
-    left_out = [_OPTIONAL[name] for name in omit]
-    body = b"".join(field.encode(message) for field in _FIELDS[type(message)] if field not in left_out)
+    fields = _FIELDS[type(message)]
+    if omit:
+        fields = tuple(field for field in fields if field not in map(_OPTIONAL.get, omit))
+    body = b"".join([field.encode(message) for field in fields])
     wants_ack = message.wants_ack and not isinstance(message, _NEVER_ACKNOWLEDGED)
     first = _VERSION | (_WANTS_ACK if wants_ack else 0) | message.subtype
     return _HEADER.pack(first, _APP, (_HEADER.size + len(body)) // 4 - 1, ssrc, _NAME) + body

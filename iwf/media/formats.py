@@ -2,8 +2,7 @@
 
 import re
 from enum import StrEnum
-
-from attrs import frozen
+from typing import NamedTuple
 
 
 class Codec(StrEnum):
@@ -12,8 +11,7 @@ class Codec(StrEnum):
     PCMA = "PCMA"
 
 
-@frozen
-class SpeechFormat:
+class SpeechFormat(NamedTuple):
     """A codec and, for AMR-WB, its packing and the modes allowed (None allows all)."""
 
     codec: Codec

@@ -1,11 +1,12 @@
 """Offer and answer for one call leg (RFC 3264, TS 24.379 6.2.1 and 6.2.2)."""
 
+import random
 import re
-import secrets
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
+from functools import cache, lru_cache
 from ipaddress import ip_address
-
-from attrs import evolve, field, frozen
+from typing import NamedTuple
 
 from iwf.base.caches import memoised
 from iwf.codecs.frames import FRAME
@@ -22,8 +23,7 @@ _SSRCS = range(2**32)
 _PARAMETER = re.compile(r"(mc_\w+)(?:\s*=\s*([0-9]{1,10})\b)?")
 
 
-@frozen(kw_only=True)
-class FloorParameters:
+class FloorParameters(NamedTuple):
     """One side's floor control fmtp.
 
     `ssrc` is for our RTP, and `floor_ssrc` for our floor messages.
@@ -58,7 +58,7 @@ class FloorParameters:
         return FloorParameters(queueing=self.queueing).asking(min(self.priority or 0, highest_priority))
 
     def asking(self, priority: int) -> "FloorParameters":
-        return evolve(self, priority=min(priority, _HIGHEST_PRIORITY_SENT) or None)
+        return self._replace(priority=min(priority, _HIGHEST_PRIORITY_SENT) or None)
 
     @property
     def fmtp(self) -> str | None:
@@ -83,15 +83,18 @@ _KEYING = ("key-mgmt", "crypto")
 _MIKEY_TYPE = "application/mikey"
 _MIRRORED = {"sendrecv": "sendrecv", "sendonly": "recvonly", "recvonly": "sendonly", "inactive": "inactive"}
 
-_ip_address = memoised(ip_address)
+Formats = tuple[tuple[int, SpeechFormat], ...]
+"""By payload type, in the order of preference."""
+
+_QUEUEING = FloorParameters(queueing=True)
+_floor_parameters = memoised(FloorParameters.read)
 
 
 class NotAcceptable(ValueError):
     """The SDP describes nothing that we can carry."""
 
 
-@frozen(kw_only=True)
-class Agreement:
+class Agreement(NamedTuple):
     """An offer and its answer. We send with `payload_type`, and receive `own_payload_type`."""
 
     format: SpeechFormat
@@ -104,14 +107,13 @@ class Agreement:
     floor_parameters: FloorParameters
     most_frames: int | None = None
     """In one packet, by the other side's `maxptime`."""
-    others: dict[int, SpeechFormat] = field(factory=dict)
+    others: Formats = ()
     """The further formats of an answer, by payload type. Either side may send any of them (RFC 3264 7)."""
     packing_is_guessed: bool = False
     """The SDP does not describe its AMR-WB at all."""
 
 
-@frozen
-class _Reading:
+class _Reading(NamedTuple):
     """The other side's description, and where in it the two streams are that we use."""
 
     description: Description
@@ -137,19 +139,22 @@ class Negotiation:
         self._address = address
         self._rtp_port = rtp_port
         self._floor_port = floor_port
-        self._codecs = codecs
-        self._formats = {key: format for key, format in OFFERED.items() if format.codec in codecs}
-        self._floor = FloorParameters(queueing=True)
-        self._media: tuple[Media, ...] = (self._audio_line("sendrecv"), self._floor_line(self._floor))
+        self._codecs = tuple(codecs)
+        self._formats = _offered(self._codecs)
+        self._floor = _QUEUEING
+        self._media: tuple[Media, ...] = ()
+        """As last agreed."""
         self._offering = False
         self._checked: tuple[Sequence[Part], _Reading] | None = None
         self._sent = Description(address, ())
-        self._session_id = secrets.randbelow(2**31)
+        self._session_id = random.getrandbits(31)
         self._version = 0
 
     def move(self, rtp_port: int, floor_port: int) -> None:
         """Receive on these ports from the next offer or answer on."""
         self._rtp_port, self._floor_port = rtp_port, floor_port
+        if not self._media:
+            return
         lines = (self._audio_line("sendrecv") if _is_speech(line) else line for line in self._media)
         self._media = tuple(
             self._floor_line(self._floor) if _is_floor_control(line) else line for line in lines
@@ -160,8 +165,9 @@ class Negotiation:
         self._offering = True
         floor = self._floor.asking(priority) if priority else self._floor
         if implicit_request:
-            floor = evolve(floor, granted=True, implicit_request=True)
-        ours = (self._floor_line(floor) if _is_floor_control(line) else line for line in self._media)
+            floor = floor._replace(granted=True, implicit_request=True)
+        self._media = self._media or (self._audio_line("sendrecv"), self._floor_line(self._floor))
+        ours = [self._floor_line(floor) if _is_floor_control(line) else line for line in self._media]
         return self._describe(tuple(ours), self._sent.times)
 
     def accept(self, parts: Sequence[Part]) -> None:
@@ -170,9 +176,9 @@ class Negotiation:
             raise NotAcceptable("there is no offer to answer")
         reading = self._read(parts, self._formats)
         has_floor = reading.floor is not None and any(_is_floor_control(line) for line in self._media)
-        self.agreed = reading.agreement if has_floor else evolve(reading.agreement, floor=None)
+        self.agreed = reading.agreement if has_floor else reading.agreement._replace(floor=None)
         self._offering = False
-        self._formats = {self.agreed.own_payload_type: self._formats[self.agreed.own_payload_type]}
+        self._formats = ((self.agreed.own_payload_type, dict(self._formats)[self.agreed.own_payload_type]),)
 
         def as_agreed(line: Media) -> Media:
             if _is_speech(line):
@@ -191,13 +197,13 @@ class Negotiation:
         checked, self._checked = self._checked, None
         reading = checked[1] if checked and checked[0] is parts else self._read(parts)
         self.agreed, self._offering = reading.agreement, False
-        self._formats = {self.agreed.payload_type: self.agreed.format}
+        self._formats = ((self.agreed.payload_type, self.agreed.format),)
         offered = self.agreed.floor_parameters
         self._floor = offered.answer(priority)
         media = [_refused(line) for line in reading.description.media]
         media[reading.audio] = self._audio_line(_MIRRORED[reading.direction])
         if reading.floor is not None:
-            floor = evolve(self._floor, implicit_request=takes_request and offered.implicit_request)
+            floor = self._floor._replace(implicit_request=takes_request and offered.implicit_request)
             media[reading.floor] = self._floor_line(floor)
         answer = self._describe(tuple(media), reading.description.times)
         # The hold is theirs, so our next offer leaves them free to end it (RFC 3261 14.2).
@@ -212,26 +218,22 @@ class Negotiation:
         return description.to_part(self._session_id, self._version)
 
     def _audio_line(self, direction: str) -> Media:
-        attributes: list[Attribute] = []
-        for payload_type, format in self._formats.items():
-            attributes.append(("rtpmap", f"{payload_type} {format.rtpmap}"))
-            attributes += [("fmtp", f"{payload_type} {format.fmtp}")] if format.fmtp else []
-        attributes += [("ptime", "20"), ("maxptime", "240")]
-        attributes.append(("inactive" if self._rtp_port == DISCARD else direction, None))
-        formats = tuple(map(str, self._formats))
-        return Media("audio", self._rtp_port, "RTP/AVP", formats, tuple(attributes), title="speech")
+        formats, attributes = _audio_attributes(
+            self._formats, "inactive" if self._rtp_port == DISCARD else direction
+        )
+        return Media("audio", self._rtp_port, "RTP/AVP", formats, attributes, title="speech")
 
     def _floor_line(self, parameters: FloorParameters) -> Media:
-        attributes = (("fmtp", f"MCPTT {parameters.fmtp}"),) if parameters.fmtp else ()
-        return Media("application", self._floor_port, "udp", ("MCPTT",), attributes)
+        return Media("application", self._floor_port, "udp", ("MCPTT",), _floor_attributes(parameters))
 
-    def _read(self, parts: Sequence[Part], offered: Mapping[int, SpeechFormat] | None = None) -> _Reading:
+    def _read(self, parts: Sequence[Part], offered: Formats | None = None) -> _Reading:
         description = _parse(parts)
         if _is_keyed(description, parts):
             raise NotAcceptable("the media is protected, and we have no keys")
         for index, audio in enumerate(description.media):
-            if choices := list(self._choices(audio, offered)):
-                payload_type, own_payload_type, format = choices[0]
+            if audio.port and (
+                choice := _choose(audio._replace(port=1, address=None), offered, self._codecs)
+            ):
                 audio_index = index
                 break
         else:
@@ -239,67 +241,119 @@ class Negotiation:
         floors = (index for index, line in enumerate(description.media) if _is_floor_control(line))
         floor_index = next(floors, None)
         floor = None if floor_index is None else description.media[floor_index]
-        names = [name for name, _ in (*description.attributes, *audio.attributes) if name in _MIRRORED]
-        direction = names[-1] if names else "sendrecv"
+        of_session = [name for name, _ in description.attributes if name in _MIRRORED]
+        direction = choice.direction or (of_session[-1] if of_session else "sendrecv")
         host = self._host(audio.address or description.address)
+        floor_host = self._host(text) if floor and (text := floor.address) else None
+        if floor and not floor_host:
+            floor_host = self._host(description.address) if description.address and audio.address else host
         agreement = Agreement(
-            format=format,
-            payload_type=payload_type,
-            own_payload_type=own_payload_type,
+            choice.format,
+            choice.payload_type,
+            choice.own_payload_type,
             rtp=(host, audio.port),
-            rtcp=self._rtcp(audio, host),
-            floor=(self._host(floor.address or description.address or host), floor.port) if floor else None,
-            sending=direction in ("sendrecv", "recvonly") and not _ip_address(host).is_unspecified,
-            floor_parameters=FloorParameters.read((floor and floor.about("fmtp", "MCPTT")) or ""),
-            most_frames=_most_frames(audio),
-            others={number: each for *numbers, each in reversed(choices[1:]) for number in numbers}
-            if offered
-            else {},
-            packing_is_guessed=format.codec is Codec.AMR_WB
-            and not any(audio.about(name, str(payload_type)) for name in ("rtpmap", "fmtp")),
+            rtcp=self._rtcp(choice.rtcp, host, audio.port),
+            floor=(floor_host, floor.port) if floor and floor_host else None,
+            sending=direction in ("sendrecv", "recvonly") and host not in ("0.0.0.0", "::"),
+            floor_parameters=_floor_parameters((floor and floor.about("fmtp", "MCPTT")) or ""),
+            most_frames=choice.most_frames,
+            others=choice.others,
+            packing_is_guessed=choice.packing_is_guessed,
         )
         return _Reading(description, audio_index, floor_index, direction, agreement)
 
-    def _choices(
-        self, line: Media, offered: Mapping[int, SpeechFormat] | None
-    ) -> Iterator[tuple[int, int, SpeechFormat]]:
-        """Each format that we can carry, behind their payload type and ours."""
-        if (
-            (line.kind.lower(), line.protocol.upper()) != ("audio", "RTP/AVP")
-            or not line.port
-            or _has_keys(line)
-        ):
-            return
-        for name in line.formats:
-            if (theirs := number(name)) is None or theirs > 127:
-                continue
-            format = read_format(theirs, line.about("rtpmap", name), line.about("fmtp", name))
-            if not format or format.codec not in self._codecs:
-                continue
-            for ours, candidate in ({theirs: format} if offered is None else offered).items():
-                if candidate.codec is format.codec:
-                    yield theirs, ours, format
-
     def _host(self, text: str | None) -> str:
-        try:
-            address = _ip_address(text or "")
-        except ValueError:
-            raise NotAcceptable("a stream has no IP address") from None
-        if address.version != _ip_address(self._address).version or address.is_multicast:
+        host, version, is_multicast = _read_host(text or "")
+        if not host:
+            raise NotAcceptable("a stream has no IP address")
+        if version != _read_host(self._address)[1] or is_multicast:
             raise NotAcceptable("a stream's address cannot be reached from ours")
-        if self._is_off_limits(str(address)):
+        if self._is_off_limits(host):
             raise NotAcceptable("a stream's address is another peer's, or our own")
-        return str(address)
+        return host
 
-    def _rtcp(self, audio: Media, host: str) -> Address:
+    def _rtcp(self, attribute: str, host: str, rtp_port: int) -> Address:
         """RFC 3605, or else the next port."""
-        port, _, where = next(iter(audio.values("rtcp")), "").partition(" ")
-        try:
-            if 0 < int(port) < 2**16:
+        port, _, where = attribute.partition(" ")
+        with suppress(ValueError):
+            if port and 0 < int(port) < 2**16:
                 return self._host(connection_address(where)) if where else host, int(port)
-        except ValueError:
-            pass
-        return host, min(audio.port + 1, 2**16 - 1)
+        return host, min(rtp_port + 1, 2**16 - 1)
+
+
+class _Choice(NamedTuple):
+    """What an audio line says, apart from where it is. All members of a call say the same."""
+
+    payload_type: int
+    own_payload_type: int
+    format: SpeechFormat
+    others: Formats
+    packing_is_guessed: bool
+    direction: str | None
+    most_frames: int | None
+    rtcp: str
+
+
+@lru_cache(32)
+def _choose(line: Media, offered: Formats | None, codecs: tuple[Codec, ...]) -> _Choice | None:
+    """The first format that we can carry, and that is among those `offered`, if any were."""
+    if (line.kind.lower(), line.protocol.upper()) != ("audio", "RTP/AVP") or _has_keys(line):
+        return None
+    found = []
+    for name in line.formats:
+        if (theirs := number(name)) is None or theirs > 127:
+            continue
+        format = read_format(theirs, line.about("rtpmap", name), line.about("fmtp", name))
+        if format and format.codec in codecs:
+            candidates = ((theirs, format),) if offered is None else offered
+            found += [(theirs, ours, format) for ours, each in candidates if each.codec is format.codec]
+    if not found:
+        return None
+    theirs, ours, format = found[0]
+    others = (
+        tuple((each, other) for *numbers, other in reversed(found[1:]) for each in numbers) if offered else ()
+    )
+    is_described = any(line.about(name, str(theirs)) for name in ("rtpmap", "fmtp"))
+    return _Choice(
+        theirs,
+        ours,
+        format,
+        others,
+        packing_is_guessed=format.codec is Codec.AMR_WB and not is_described,
+        direction=next((name for name, _ in reversed(line.attributes) if name in _MIRRORED), None),
+        most_frames=_most_frames(line),
+        rtcp=next(iter(line.values("rtcp")), ""),
+    )
+
+
+@memoised
+def _read_host(text: str) -> tuple[str, int, bool]:
+    """Its shortest form, which is empty if it is no IP address; its version; and whether it is multicast."""
+    try:
+        address = ip_address(text)
+    except ValueError:
+        return "", 0, False
+    return str(address), address.version, address.is_multicast
+
+
+@cache
+def _offered(codecs: tuple[Codec, ...]) -> Formats:
+    return tuple((key, format) for key, format in OFFERED.items() if format.codec in codecs)
+
+
+@lru_cache(64)
+def _audio_attributes(formats: Formats, direction: str) -> tuple[tuple[str, ...], tuple[Attribute, ...]]:
+    attributes: list[Attribute] = []
+    for payload_type, format in formats:
+        attributes.append(("rtpmap", f"{payload_type} {format.rtpmap}"))
+        attributes += [("fmtp", f"{payload_type} {format.fmtp}")] if format.fmtp else []
+    attributes += [("ptime", "20"), ("maxptime", "240"), (direction, None)]
+    return tuple(str(payload_type) for payload_type, _ in formats), tuple(attributes)
+
+
+@lru_cache(64)
+def _floor_attributes(parameters: FloorParameters) -> tuple[Attribute, ...]:
+    return (("fmtp", f"MCPTT {parameters.fmtp}"),) if parameters.fmtp else ()
 
 
 def _parse(parts: Sequence[Part]) -> Description:

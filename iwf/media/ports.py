@@ -9,9 +9,10 @@ from typing import Any
 from attrs import define, evolve, field
 from twisted.internet.defer import Deferred, DeferredList, maybeDeferred
 from twisted.internet.error import CannotListenError, InvalidAddressError, MessageLengthError
-from twisted.internet.interfaces import IListeningPort
+from twisted.internet.interfaces import IListeningPort, IReadDescriptor
 from twisted.internet.protocol import DatagramProtocol
 from twisted.logger import Logger
+from zope.interface import implementer
 
 from iwf.base.files import file_limit
 from iwf.base.sockets import handle_of, widen_buffer
@@ -26,6 +27,8 @@ STRAGGLING = 4.0
 
 # Only these are about one port. Any other error would come again for every port of the range.
 _PORT_TAKEN = (errno.EADDRINUSE, errno.EACCES)
+
+_NON_BLOCKING_UDP = socket.SOCK_DGRAM | getattr(socket, "SOCK_NONBLOCK", 0)
 
 _log = Logger()
 
@@ -98,13 +101,49 @@ class WorkerSocket:
         self.receiver: Callable[[bytes, Address], None] | None = None
         handle = None
         try:
-            handle = socket.socket(socket.AF_INET6 if ":" in address else socket.AF_INET, socket.SOCK_DGRAM)
+            handle = socket.socket(socket.AF_INET6 if ":" in address else socket.AF_INET, _NON_BLOCKING_UDP)
             handle.bind((address, port))
         except OSError as error:
             if handle:
                 handle.close()
             raise CannotListenError(address, port, error) from error  # type: ignore[no-untyped-call]
-        self.fileno, self.close = handle.fileno, handle.close
+        self.handle, self.fileno, self.sendto = handle, handle.fileno, handle.sendto
+
+    def close(self) -> None:
+        self.handle.close()
+
+
+@implementer(IReadDescriptor)
+class FloorSocket(WorkerSocket):
+    """A `MediaSocket` on a real reactor, at a third of the cost of opening and closing Twisted's port."""
+
+    def __init__(self, reactor: Any, address: str, port: int) -> None:
+        super().__init__(reactor, address, port)
+        self._reactor = reactor
+        reactor.addReader(self)
+
+    def doRead(self) -> None:
+        try:
+            datagram, source = self.handle.recvfrom(LARGEST_DATAGRAM)
+        except OSError:
+            return
+        try:
+            if self.receiver:
+                self.receiver(datagram, source[:2])
+        except Exception:
+            # The reactor would stop reading the socket.
+            _log.failure("A floor control message could not be handled")
+
+    def logPrefix(self) -> str:
+        return "media"
+
+    def connectionLost(self, reason: object) -> None:
+        """Its leg closes it."""
+
+    def close(self) -> None:
+        self._reactor.removeReader(self)
+        self.receiver = None
+        super().close()
 
 
 @define(eq=False, repr=False)
@@ -113,7 +152,7 @@ class MediaPorts:
 
     rtp: MediaSocket | WorkerSocket
     rtcp: MediaSocket | WorkerSocket
-    floor: MediaSocket
+    floor: MediaSocket | FloorSocket
     _pool: "PortPool"
     shunned: Shunned = field(factory=Shunned)
 
@@ -142,7 +181,7 @@ class PortPool:
         self._reactor = reactor
         self._address = address
         self._ports = ports
-        self._rtp_socket = WorkerSocket if for_workers else MediaSocket
+        self._kinds = (WorkerSocket, WorkerSocket, FloorSocket) if for_workers else (MediaSocket,) * 3
         self._blocks = first_ports(ports)
         self._next = 0
         self._allocated: dict[int, MediaPorts] = {}
@@ -206,7 +245,7 @@ class PortPool:
     def _bind(self, first: int) -> MediaPorts | None:
         sockets: list[Any] = []
         try:
-            for port, kind in enumerate((self._rtp_socket, self._rtp_socket, MediaSocket), first):
+            for port, kind in enumerate(self._kinds, first):
                 sockets.append(kind(self._reactor, self._address, port))
         except CannotListenError as error:
             self._close(*sockets)

@@ -23,7 +23,7 @@ from iwf.codecs.frames import FRAME
 from iwf.media.commands import BeatReport, Command, Feed, Logged, OpenStream
 from iwf.media.engine.core import MediaEngine
 from iwf.media.latch import Address
-from iwf.media.pipe import LARGEST_MESSAGE, MAX_COMMANDS, Hello
+from iwf.media.pipe import LARGEST_MESSAGE, MAX_COMMANDS, Hello, flattened
 from iwf.media.ports import MediaPorts, MediaSocket, tune
 from iwf.media.settings import MediaSettings
 
@@ -117,7 +117,7 @@ class InProcessWorker(MediaWorker):
         self.engine.stop()
 
     def beat(self) -> None:
-        self._dispatch(self.engine.beat())
+        self.engine.beat(self._dispatch)
         if self.engine.is_busy:
             self._wake()
         else:
@@ -266,7 +266,7 @@ class WorkerProcess(MediaWorker):
         for command, ports in islice(self._unsent, count):
             if ports and ports.rtp.fileno() < 0:
                 continue
-            commands.append(command)
+            commands.append(flattened(command))
             descriptors += (ports.rtp.fileno(), ports.rtcp.fileno()) if ports else ()
         return pickle.dumps(commands), descriptors
 

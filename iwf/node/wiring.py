@@ -406,6 +406,13 @@ class Wiring:
     def has_calls(self) -> bool:
         return bool(self.group_calls.calls or self.private_calls.calls)
 
+    @property
+    def has_speech(self) -> bool:
+        floors = [call.floor for call in self.group_calls.calls] + [
+            call.voice.floor for call in self.private_calls.calls
+        ]
+        return any(floor and floor.talker for floor in floors) or bool(self.stations.busy_now())
+
     def _peer_changed(self, peer: Peer) -> None:
         self._note_link(bool(peer.health.reachable), peer.health.reason, peer=peer.name)
 

@@ -9,6 +9,7 @@ from typing import Any, Generic, Protocol
 from attrs import evolve
 from twisted.logger import Logger
 
+from iwf.base.slices import Precedence
 from iwf.base.timing import BackOff, Scheduler, Timer
 from iwf.model.signals import INTERNAL_ERROR, Outcome, Reply
 from iwf.outbox.order import Order
@@ -20,6 +21,8 @@ MAX_RECIPIENTS = 1000
 """Of one posting, which keeps the record of its progress small."""
 MAX_PENDING = 250_000
 MAX_PENDING_PER_TOPIC = 16
+AT_ONCE = 128
+"""Entries that are queued in one step."""
 
 _log = Logger()
 
@@ -118,7 +121,11 @@ class Outbox(Generic[P]):
             if entry.state is EntryState.HELD:
                 entry.state = EntryState.WAITING
         self._make_room(entries)
-        self._dispatch(entries)
+        waiting = list(entries)
+        self._dispatch(waiting[:AT_ONCE])
+        if waiting[AT_ONCE:]:
+            parts = (waiting[first : first + AT_ONCE] for first in range(AT_ONCE, len(waiting), AT_ONCE))
+            self._scheduler.slices.each(parts, self._dispatch, Precedence.EMERGENCY)
 
     def drop(self, entry: OutboxEntry[P]) -> None:
         """Send it no more. Harmless if it is gone already."""

@@ -5,11 +5,12 @@ from collections.abc import Callable, Hashable
 from functools import partial
 from typing import Generic, NamedTuple
 
+from iwf.base import slices
 from iwf.base.timing import Scheduler
 from iwf.outbox.postings import OpenPosting, OutboxEntry, P, Urgency
 
 SLICE = 32
-"""Entries in one turn: a few milliseconds."""
+"""Entries in one turn, unless they take longer than `slices.SLICE`."""
 SLOW_TURN = 0.05
 LARGE_SLICE = 8 * SLICE
 """After a slow turn, or a flood of other work would leave the outbox next to no time."""
@@ -147,11 +148,14 @@ class OutboxPacer(Generic[P]):
         """Send as much as this turn has room for."""
         if self._running:
             return
-        self._running = True
+        self._running, now = True, self._scheduler.now
+        deadline = now() + slices.SLICE * max(self._room // SLICE, 1)
         try:
             while self._room and (window := self._next_window()):
                 self._room -= 1
                 self._send_from(window)
+                if now() > deadline:
+                    self._room = 0
         finally:
             self._running = False
         if self._room < SLICE and not self._next_turn.running:

@@ -12,6 +12,7 @@ from iwf.model.identity import McService
 from iwf.model.signals import ACCEPTED, Cause, Outcome, Reply, Signal
 from iwf.sip import Header, IncomingRequest, Malformed, Part, Response
 from iwf.sip.addresses import host_port
+from iwf.sip.sdp import SDP_TYPE
 
 LONGEST_TEXT = 256
 
@@ -136,7 +137,8 @@ def warning_for(incoming: IncomingRequest, code: int) -> Header:
 
 def reply_of(response: Response) -> Reply:
     """A timeout, a transport failure, 408 and 5xx are worth another try. Any other failure is final."""
-    if response.ok and not response.body and "Warning" not in response.headers:
+    says_nothing = not response.body or response.headers.get("Content-Type") == SDP_TYPE
+    if response.ok and says_nothing and "Warning" not in response.headers:
         return ACCEPTED
     try:
         info = read_info(response.parts) or Info(service=McService.MCPTT)

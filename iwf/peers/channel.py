@@ -5,8 +5,6 @@ from collections import Counter, deque
 from collections.abc import Callable, Collection
 from itertools import chain
 
-from attrs import evolve
-
 from iwf.base.timing import Scheduler
 from iwf.mcx.floor import OptionalField, decode, encode
 from iwf.media.commands import RemoteMedia
@@ -59,12 +57,12 @@ class LegChannel:
             self._latch = Latch(self.ports.floor, floor, trusted, self.ports.shunned) if floor else None
         format = agreement.format
         if agreement.packing_is_guessed:
-            format = evolve(format, octet_aligned=octet_aligned)
+            format = format._replace(octet_aligned=octet_aligned)
         self.stream.use(
             RemoteMedia(
                 format,
                 agreement.payload_type,
-                agreement.others | {agreement.payload_type: format, agreement.own_payload_type: format},
+                dict(agreement.others) | {agreement.payload_type: format, agreement.own_payload_type: format},
                 agreement.rtp,
                 agreement.rtcp,
                 agreement.sending,

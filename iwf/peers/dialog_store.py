@@ -1,7 +1,10 @@
 """The dialogs of calls, stored so that whoever runs after a crash can end them."""
 
+from collections.abc import Iterator
+
 from attrs import frozen
 
+from iwf.base.slices import Precedence
 from iwf.base.timing import spawn
 from iwf.base.waiters import Semaphore
 from iwf.component import Component
@@ -46,7 +49,9 @@ class DialogStore(Component):
         self._targets: dict[tuple[str, str | None], Uri] = {}
         """As stored. A re-INVITE or an UPDATE may change a dialog's."""
         self._in_flight = Semaphore(ENDING_AT_ONCE)
-        self._timer = stack.scheduler.timer(self.update)
+        self._timer = stack.scheduler.timer(
+            lambda: stack.scheduler.slices.run(self._steps(), Precedence.ORDINARY)
+        )
 
     async def start(self) -> None:
         for stored in list(self._table.values()):
@@ -54,12 +59,18 @@ class DialogStore(Component):
         self.update()
 
     def update(self) -> None:
-        self._timer.start(INTERVAL)
+        """At once, as before a stop."""
+        for _ in self._steps():
+            pass
+
+    def _steps(self) -> Iterator[None]:
         usages = self._stack.usages
-        for key in self._table.keys() - usages.keys() - self._stale:
+        for key in [each for each in self._table if each not in usages and each not in self._stale]:
             self._table.discard(key)
+            yield
         self._targets = {key: target for key, target in self._targets.items() if key in usages}
-        for key, usage in usages.items() if len(usages) > len(self._stack.subscriptions) else ():
+        for key in list(usages) if len(usages) > len(self._stack.subscriptions) else ():
+            usage = usages.get(key)
             if (
                 isinstance(usage, Session)
                 and usage.established
@@ -67,6 +78,8 @@ class DialogStore(Component):
             ):
                 self._targets[key] = usage.dialog.target
                 self._keep(usage.dialog)
+                yield
+        self._timer.start(INTERVAL)
 
     def _keep(self, dialog: Dialog) -> None:
         peer = next((peer for peer in self._peers.values() if peer.hops is dialog.trunk), None)

@@ -220,7 +220,8 @@ class SipLeg:
         assert self._media and self._session
         role, call_id = self._role, self._session.dialog.call_id
         is_for_one = role.focus or not role.group or what != "INVITE"
-        reply = conclude(what, role.peer, call_id, signal, response, role.user.id if is_for_one else None)
+        user, is_member = role.user.id if is_for_one else None, role.focus and role.group is not None
+        reply = conclude(what, role.peer, call_id, signal, response, user, one_of_many=is_member)
         if not reply.accepted or self._released:
             return reply
         self._signalled = rank_after(signal, self._signalled)

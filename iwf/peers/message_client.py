@@ -109,7 +109,6 @@ def _answered(
     report: Callable[[Reply], None],
     response: Response,
 ) -> None:
-    """A notification that arrives leaves no line in the log, since one alert may make thousands."""
     if response.ok and not notice.receipt:
         peer.health.answered(response, user=member)
         report(ACCEPTED)
@@ -120,11 +119,23 @@ def _answered(
 
 
 def conclude(
-    method: str, peer: Peer, call_id: str, about: Signal, response: Response, user: str | None = None
+    method: str,
+    peer: Peer,
+    call_id: str,
+    about: Signal,
+    response: Response,
+    user: str | None = None,
+    *,
+    one_of_many: bool = False,
 ) -> Reply:
-    """What a peer's final response means, noted in the log and in the peer's health."""
+    """What a peer's final response means, noted in the log and in the peer's health.
+
+    A request that is `one_of_many` leaves a line only if it fails, since one call may make thousands.
+    """
     peer.health.answered(response, user=user)
     reply = reply_of(response)
+    if reply.accepted and one_of_many:
+        return reply
     (_log.info if reply.accepted else _log.warn)(
         "{method} to {peer}: {outcome}",
         method=method,

@@ -1,16 +1,22 @@
 """What we are on one SIP leg, and what our INVITEs therefore say."""
 
+from functools import lru_cache
+
 from attrs import evolve, frozen
 
 from iwf.config.schema import Priorities
+from iwf.mcx.documents import escaped
 from iwf.mcx.headers import contact_params
-from iwf.mcx.info import Info
+from iwf.mcx.info import Info, ValueKind
 from iwf.model.floor import Rank
 from iwf.model.identity import McService, User
 from iwf.model.signals import Signal
 from iwf.peers.bodies import parts_of
 from iwf.peers.peer import Addressing, Peer
 from iwf.sip import Contact, Header, Part, Request
+from iwf.sip.syntax import unique
+
+_BLANK = unique()
 
 
 @frozen(kw_only=True)
@@ -51,20 +57,33 @@ class LegRole:
         return "Resource-Priority", values[rank]
 
     def bodies(self, signal: Signal) -> list[Part]:
-        """TS 24.379 6.3.3.1.17: beside `emergency` true, `alert` is never absent."""
+        """Those for a group's members are written once, but for the member's ID."""
+        to_member = self.focus and self.group is not None
         as_client = self.told_by_controller and self.peer.as_client
         info = Info(
             service=McService.MCPTT,
             session_type="private" if self.group is None else "chat" if self.chat else "prearranged",
-            request_uri=self.group if self.told_by_controller else self.user.id,
+            request_uri=_BLANK if to_member else self.group if self.told_by_controller else self.user.id,
             calling_user=None if as_client else signal.sender,
             calling_group=self.group if self.focus else None,
             broadcast=self.broadcast or None,
             org=signal.org if self.focus and signal.alert else None,
             client_id=None if self.focus else signal.client_id,
         )
-        stated = evolve(signal, alert=bool(signal.alert)) if signal.emergency else signal
-        return parts_of(stated, info, self.peer.bare_values, always_locate=True)
+        if not to_member:
+            return _bodies(signal, info, self.peer.bare_values)
+        first, *others = _bodies_for_members(signal, info, self.peer.bare_values)
+        content = first.content.replace(_BLANK.encode(), escaped(self.user.id).encode(), 1)
+        return [Part(first.content_type, content, first.headers), *others]
+
+
+def _bodies(signal: Signal, info: Info, bare: tuple[ValueKind, ...]) -> list[Part]:
+    """TS 24.379 6.3.3.1.17: beside `emergency` true, `alert` is never absent."""
+    stated = evolve(signal, alert=bool(signal.alert)) if signal.emergency else signal
+    return parts_of(stated, info, bare, always_locate=True)
+
+
+_bodies_for_members = lru_cache(16)(_bodies)
 
 
 def rank_after(signal: Signal, rank: Rank) -> Rank:

@@ -48,7 +48,7 @@ class Invitation:
         self._progressed = progressed
         self._forks: dict[str | None, _Fork] = {}
         self._request = dialog.build("INVITE", headers, parts)
-        self._outgoing = Outgoing(
+        self._outgoing: Outgoing | None = Outgoing(
             dialog.stack.sender, self._request, dialog.trunk, dialog.hops(), dialog.contact, self._received
         )
 
@@ -60,9 +60,12 @@ class Invitation:
         return tag in self._forks and self._forks[tag].has_answered
 
     def cancel(self) -> None:
-        self._outgoing.cancel()
+        if self._outgoing:
+            self._outgoing.cancel()
 
     def _received(self, response: Response) -> None:
+        if response.final:
+            self._outgoing = None
         if response.status >= 300:
             self.answer.callback(response)
         elif response.status > 100 and (fork := self._fork(response)):

@@ -52,11 +52,13 @@ class OutgoingContext:
 
     def acknowledge(self, ack: Request, trunk: Trunk, hops: Iterable[Hop], branch: str) -> None:
         """The ACK of a 2xx, which has no transaction. Only a connection's failure shows that it is lost."""
-        paths = Paths(self, trunk, hops)
+        self._acknowledge(ack, Paths(self, trunk, hops), branch)
+
+    def _acknowledge(self, ack: Request, paths: "Paths", branch: str) -> None:
         transports, scheduler = self.clients.transports, self.clients.scheduler
 
         def failed(_why: str | None) -> None:
-            paths.find(send)
+            self._acknowledge(ack, paths, branch)
 
         def send(path: Path | None) -> None:
             if path:

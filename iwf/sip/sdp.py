@@ -2,9 +2,8 @@
 
 import re
 from collections.abc import Iterable
-from typing import Self
-
-from attrs import frozen
+from functools import lru_cache
+from typing import NamedTuple
 
 from iwf.sip.body import Part
 from iwf.sip.headers import encode_lines
@@ -23,10 +22,10 @@ _MEDIA = re.compile(r"([!-~]+)\s+([0-9]{1,5})(?:/[0-9]+)?\s+([!-~]+)((?:\s+[!-~]
 _CONNECTION = re.compile(r"IN\s+IP[46]\s+([^\s/]++)\S*", re.IGNORECASE)
 # 9: time-field = "t=" start-time SP stop-time
 _TIMES = re.compile(r"[0-9]{1,20} [0-9]{1,20}")
+_LINE_END = re.compile(r"[\r\n]+")
 
 
-@frozen
-class Media:
+class Media(NamedTuple):
     """One `m=` section. Formats are strings, since not all are RTP payload types."""
 
     kind: str
@@ -49,23 +48,22 @@ class Media:
         return None
 
 
-@frozen
-class Description:
+class Description(NamedTuple):
     address: str | None
     media: tuple[Media, ...]
     attributes: tuple[Attribute, ...] = ()
     times: str = ALWAYS
 
     @classmethod
-    def parse(cls, content: bytes) -> Self:
+    def parse(cls, content: bytes) -> "Description":
         """Lines that we have no use for are skipped. Raises `Malformed`."""
         # The session's own lines are gathered as if they were one more section.
         heads: list[_Head] = [("", 0, "", ())]
         attributes: list[list[Attribute]] = [[]]
         addresses: dict[int, str] = {}
         times = ALWAYS
-        for line in content.splitlines():
-            kind, _, value = line.decode("utf-8", "replace").strip().partition("=")
+        for line in _LINE_END.split(content.decode("utf-8", "replace")):
+            kind, _, value = line.strip().partition("=")
             if kind == "m":
                 heads.append(_media(value.strip()))
                 attributes.append([])
@@ -110,5 +108,6 @@ def _media(value: str) -> _Head:
     return match[1], int(match[2]), match[3], tuple(match[4].split())
 
 
-def _attribute_lines(attributes: Iterable[Attribute]) -> list[str]:
-    return [f"a={name}" if value is None else f"a={name}:{value}" for name, value in attributes]
+@lru_cache(256)
+def _attribute_lines(attributes: tuple[Attribute, ...]) -> tuple[str, ...]:
+    return tuple(f"a={name}" if value is None else f"a={name}:{value}" for name, value in attributes)

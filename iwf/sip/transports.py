@@ -10,7 +10,7 @@ from twisted.internet.error import InvalidAddressError, MessageLengthError
 from twisted.internet.protocol import DatagramProtocol, ServerFactory
 from twisted.logger import Logger
 
-from iwf.base.sockets import handle_of, widen_buffer
+from iwf.base.sockets import handle_of, read_in_slices, widen_buffer
 from iwf.base.timing import Scheduler
 from iwf.sip.addresses import Hop
 from iwf.sip.connection import Failed, StillDue
@@ -65,6 +65,7 @@ class Transports:
                 datagrams = _Datagrams(self, listener)
                 listener.port = self._reactor.listenUDP(hop.port, datagrams, hop.host, LARGEST_DATAGRAM)
                 listener.write = _writer(listener.port)
+                read_in_slices(listener.port, self._scheduler.now)
             else:
                 listener.port = self._reactor.listenTCP(
                     hop.port, _Acceptor(self.pool, listener), 511, hop.host

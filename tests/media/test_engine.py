@@ -228,7 +228,7 @@ class OverloadTests(EngineCase):
     def test_an_emergency_is_served_in_every_beat_and_the_others_take_turns_and_say_so(self):
         self.patch(core, "BATCH", 1)
         beat = self.worker.engine.beat
-        self.patch(self.worker.engine, "beat", lambda: beat(is_late=lambda: True))
+        self.patch(self.worker.engine, "beat", lambda report: beat(report, is_late=lambda: True))
         bursts = [self.new_burst(self.radio(Coding.PCM, tone(100)), paced=True) for _ in range(30)]
         listeners = [Far(self, PCMU) for _ in bursts]
         for far, burst in zip(listeners, bursts, strict=True):

@@ -1,13 +1,14 @@
 """The engine itself: it takes commands and datagrams, and works on a beat of 20 ms. It does no waiting."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Sequence
 from functools import partial
 
 from attrs import define
 from twisted.logger import Logger
 
-from iwf.base.timing import Scheduler
+from iwf.base.timing import Scheduler, nothing
 from iwf.codecs.frames import FRAME, AcceptedCoding, Coding, Frame
 from iwf.media import commands, vocoders
 from iwf.media.commands import BeatReport, Closed, Command, Drained, NoAudio, SpeechWaiting, Spoken
@@ -19,6 +20,9 @@ from iwf.media.settings import MediaSettings
 
 BATCH = 32
 """Frames that are converted together, before any of them is sent."""
+LARGE = 100
+"""Listeners."""
+CLOSED_IN_A_BEAT = 50
 HEARD_INTERVAL = 0.1
 PROGRESS_INTERVAL = 1.0
 COMPLAINT_INTERVAL = 60.0
@@ -73,6 +77,7 @@ class MediaEngine:
         self._watches: dict[SpeechBurst, _Watch] = {}
         self._playing: dict[SpeechBurst, None] = {}
         self._to_report: dict[SpeechSource, None] = {}
+        self._closing: deque[tuple[int, RtpSession]] = deque()
         self._progress: dict[int, commands.Progress] = {}
         self._count_later = scheduler.timer(self._count)
         self._quiet_until: dict[str, float] = {}
@@ -97,7 +102,7 @@ class MediaEngine:
     @property
     def is_busy(self) -> bool:
         """Whether the next beat has anything to do."""
-        return bool(self._playing or self._to_report or self._report.events or self._report.progress)
+        return bool(self._playing or self._to_report or self._closing or any(self._report[:3]))
 
     @property
     def held(self) -> int:
@@ -121,36 +126,34 @@ class MediaEngine:
             _log.failure("The media engine could not carry out {command}", command=type(command).__name__)
         self._wake()
 
-    def beat(self, is_late: Callable[[], bool] = lambda: False) -> BeatReport:
-        """Play what is due. Once it `is_late`, ordinary bursts that are left go first in the next beat."""
+    def beat(self, report: Callable[[BeatReport], None], is_late: Callable[[], bool] = lambda: False) -> None:
+        """Play what is due, and `report`. Once it `is_late`, the ordinary bursts that are left must wait.
+
+        Large calls take long to send to. They come last, and the radios' speech so far is reported before.
+        """
         now = self._scheduler.now()
-        beat = math.floor(now / FRAME + 1e-3)
-        bursts = sorted(self._playing, key=lambda burst: not burst.urgent)
-        batch: list[SpeechBurst] = []
-        planned = 0
-        for index, burst in enumerate(bursts):
-            if batch and (planned >= BATCH or (batch[-1].urgent and not burst.urgent)):
-                self._serve(batch, now)
-                was_urgent, batch, planned = batch[-1].urgent, [], 0
-                if not was_urgent and is_late():
-                    self._postpone(bursts[index:], now)
-                    break
-            burst.take(beat, now)
-            planned += burst.plan(beat)
-            batch.append(burst)
-        self._serve(batch, now)
+        small, large = list[SpeechBurst](), list[SpeechBurst]()
+        for burst in self._playing:
+            (large if len(burst.sinks) > LARGE else small).append(burst)
+        self._play_all(small, now, is_late)
+        if large and self._report.speech:
+            report(self._take_report())
+        self._play_all(large, now, is_late)
         for source in list(self._to_report):
             self._report_source(source, now)
-        if bursts and not self._count_later.running:
+        for _ in range(min(len(self._closing), CLOSED_IN_A_BEAT)):
+            self._close_stream(*self._closing.popleft())
+        if (small or large) and not self._count_later.running:
             self._count_later.start(PROGRESS_INTERVAL)
-        report, self._report = self._report, BeatReport([], [], [])
-        return report
+        report(self._take_report())
 
     def stop(self) -> None:
         for id in list(self._sinks):
             self._remove_sink(id)
         for burst in self._bursts.values():
             burst.close_unused()
+        while self._closing:
+            self._close_stream(*self._closing.popleft())
         self._count_later.stop()
 
     def _tell(self, event: commands.Event) -> None:
@@ -187,10 +190,9 @@ class MediaEngine:
         if sink := self._sink_of.get(id):
             self._finish(sink)
         if session := self.sessions.pop(id, None):
-            session.close()
-            self._count_one(id, session)
-            self._progress.pop(id, None)
-        if not (source and source.coding):
+            session.on_frame = nothing
+            self._closing.append((id, session))
+        elif not (source and source.coding):
             self._tell(Closed(id))
 
     def _start_burst(self, id: int, interval: float) -> None:
@@ -274,6 +276,32 @@ class MediaEngine:
             self._to_report[source] = None
             self._wake()
 
+    def _take_report(self) -> BeatReport:
+        report, self._report = self._report, BeatReport([], [], [])
+        return report
+
+    def _close_stream(self, id: int, session: RtpSession) -> None:
+        session.close()
+        self._count_one(id, session)
+        self._progress.pop(id, None)
+        self._tell(Closed(id))
+
+    def _play_all(self, bursts: list[SpeechBurst], now: float, is_late: Callable[[], bool]) -> None:
+        beat, batch, planned = math.floor(now / FRAME + 1e-3), list[SpeechBurst](), 0
+        bursts.sort(key=lambda burst: not burst.urgent)
+        for index, burst in enumerate(bursts):
+            if batch and (planned >= BATCH or (batch[-1].urgent and not burst.urgent)):
+                self._serve(batch, now)
+                was_urgent, batch, planned = batch[-1].urgent, [], 0
+                if not was_urgent and is_late():
+                    self._postpone(bursts[index:], now)
+                    break
+            burst.take(beat, now)
+            planned += burst.plan(beat)
+            batch.append(burst)
+        if batch:
+            self._serve(batch, now)
+
     def _serve(self, bursts: list[SpeechBurst], now: float) -> None:
         convert([conversion for burst in bursts for conversion in burst.conversions])
         for burst in bursts:
@@ -288,6 +316,7 @@ class MediaEngine:
                 self._wind_up(burst, watch)
 
     def _postpone(self, bursts: list[SpeechBurst], now: float) -> None:
+        """They go first in the next beat."""
         self._playing = dict.fromkeys(bursts) | self._playing
         for burst in bursts:
             if now - (watch := self._watches[burst]).served_at > LATEST:

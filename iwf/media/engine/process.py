@@ -1,7 +1,6 @@
 """A worker process: one engine in a plain loop, with one message each way to the service in a beat."""
 
 import ctypes
-import gc
 import math
 import os
 import pickle
@@ -18,12 +17,13 @@ from typing import Any, NamedTuple
 from twisted.internet.task import Clock
 from twisted.logger import LogEvent, LogLevel, eventAsText, globalLogBeginner
 
+from iwf.base.bulk import Collector
 from iwf.base.timing import Scheduler
 from iwf.codecs.frames import FRAME
-from iwf.media.commands import BeatReport, CloseSource, Logged, OpenStream
+from iwf.media.commands import BeatReport, Closed, Logged, OpenStream
 from iwf.media.engine.core import MediaEngine
 from iwf.media.latch import Address
-from iwf.media.pipe import HEARTBEAT, LARGEST_MESSAGE, MAX_COMMANDS, Hello, in_parts
+from iwf.media.pipe import HEARTBEAT, LARGEST_MESSAGE, MAX_COMMANDS, Hello, in_parts, restored
 from iwf.media.ports import LARGEST_DATAGRAM, tune
 
 MAX_READS = 16
@@ -55,6 +55,7 @@ class WorkerLoop:
         self._sockets: dict[int, list[socket.socket]] = {}
         self._logged: list[Logged] = []
         self._reported = -math.inf
+        self._collector = Collector(self._now)
 
     def log(self, event: LogEvent) -> None:
         if (level := event.get("log_level", LogLevel.info)) >= LogLevel.info:
@@ -63,9 +64,16 @@ class WorkerLoop:
 
     def run(self) -> None:
         """Until the service has closed its end, when `EOFError` or `ConnectionError` is raised."""
+        try:
+            self._run()
+        finally:
+            self._engine.stop()
+
+    def _run(self) -> None:
         while True:
             next_beat = self._beat()
             time.sleep(max(next_beat - self._now(), 0))
+            self._collector.tidy(is_quiet=not self._engine.is_busy)
             if not self._engine.is_busy:
                 due = [call.getTime() for call in self._clock.getDelayedCalls()]
                 self._poll.poll(max(min([self._reported + HEARTBEAT, *due]) - self._now(), 0), 1)
@@ -80,14 +88,20 @@ class WorkerLoop:
         if self._read_packets(now):
             self._read_commands()
         self._clock.advance(0)
-        report = self._engine.beat(lambda: self._now() > next_beat)
+        self._engine.beat(self._send, lambda: self._now() > next_beat)
+        return next_beat
+
+    def _send(self, report: BeatReport) -> None:
+        now = self._clock.rightNow
+        for event in report.events:
+            if type(event) is Closed:
+                self._close(event.id)
         report.events.extend(self._logged)
         self._logged.clear()
         if report.speech or report.progress or report.events or now - self._reported >= HEARTBEAT:
             self._reported = now
             for part in in_parts(BeatReport(*report[:3], time.process_time())):
                 self._pipe.send(part)
-        return next_beat
 
     def _read_packets(self, now: float) -> bool:
         """Returns whether commands are waiting. Each packet has the kernel's time of its arrival."""
@@ -115,19 +129,16 @@ class WorkerLoop:
                 if not data:
                     raise EOFError
                 descriptors = memoryview(ancillary[0][2]).cast("i").tolist() if ancillary else []
-                for command in pickle.loads(data):
+                for command in map(restored, pickle.loads(data)):
                     if type(command) is OpenStream:
                         self._open(command, descriptors.pop(0), descriptors.pop(0))
                     else:
                         self._engine.apply(command)
-                    if type(command) is CloseSource:
-                        self._close(command.id)
 
     def _open(self, command: OpenStream, *descriptors: int) -> None:
         rtp, rtcp = self._sockets[command.id] = [socket.socket(fileno=each) for each in descriptors]
         session = self._engine.open_stream(command, rtp, rtcp)
         for each, take in ((rtp, session.rtp_received), (rtcp, session.rtcp_received)):
-            each.setblocking(False)
             each.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMP, 1)
             tune(each, self._hello.settings.dscp, for_speech=each is rtp)
             self._readers[each.fileno()] = _Reader(each.recvmsg, take)
@@ -155,7 +166,6 @@ def main() -> None:
         if os.getppid() == hello.parent:
             loop = WorkerLoop(pipe, hello)
             globalLogBeginner.beginLoggingTo([loop.log], discardBuffer=True, redirectStandardIO=False)  # type: ignore[list-item]
-            gc.freeze()
             loop.run()
 
 

@@ -153,6 +153,10 @@ class RtpSender:
         self._in_burst = self._talking = False
         self._steady = None
 
+    def close(self) -> None:
+        self.use(None)
+        self._overdue.close()
+
     def info(self) -> SenderInfo | None:
         """For a sender report; None if this SSRC has sent nothing."""
         packets = self._counters.packets_sent - self._before_this_ssrc[0]

@@ -54,6 +54,7 @@ class RtcpReporter:
         self._timer.close()
         if self._counters.packets_sent or self._counters.reports_sent:
             self._report(bye=True)
+        self._transmit, self._reception = nothing, lambda: None
 
     def read(self, report: Report, clock_rate: int, now: float) -> None:
         self._counters.reports_received += 1
@@ -188,7 +189,7 @@ class RtpSession:
         if self._is_closed:
             return
         self._is_closed = True
-        self.sender.use(None)
+        self.sender.close()
         self._reporter.stop()
         if self._receiver is not None:
             self._receiver.close()
@@ -250,7 +251,7 @@ class RtpSession:
         """Where SDP has not named the packing, we send the one that we get."""
         format, (octet_aligned, highest) = far_end.format, self._incoming or (None, None)
         if far_end.packing_is_guessed and octet_aligned is not None:
-            format = evolve(format, octet_aligned=octet_aligned)
+            format = format._replace(octet_aligned=octet_aligned)
         self.sender.use(format if far_end.sending else None, far_end.payload_type)
         modes = format.modes
         if highest is not None:
