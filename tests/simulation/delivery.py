@@ -32,11 +32,11 @@ class Delivery:
         self._network, self._ledger = network, ledger
         self._accepted = defaultdict(dict)
         """By kind and subject: when each recipient last answered 2xx."""
-        self._started = 0
 
     def service_started(self):
         """What the last one had not stored is gone, and the radio was not acknowledged."""
-        self._started = self._network.seconds()
+        for alarm in self._ledger.standing:
+            alarm.reached = alarm.reached if alarm.acknowledged else None
         self.requests = [each for each in self.requests if each.granted]
 
     def accepted(self, request, by):
@@ -52,11 +52,7 @@ class Delivery:
         alerts = {subject_of(row): row for row in status.alerts()}
         due = self._network.seconds() - OVERDUE - _ROUNDING
         for alarm in self._ledger.standing:
-            if (
-                alarm.reached
-                and alarm.reached <= due
-                and (alarm.acknowledged or alarm.reached >= self._started)
-            ):
+            if alarm.reached and alarm.reached <= due:
                 # A repeat is with whoever has the alert that it repeats.
                 row = alerts.get(alarm.subject)
                 since = min(alarm.sent, _seconds(row["since"])) if row else alarm.sent
@@ -67,10 +63,14 @@ class Delivery:
             for each in self.requests
             if not each.granted or each.subject.user in groups[each.subject.place]["in_emergency"]
         ]
+        asked = {subject_of(row): row["since"] for row in status.emergencies() if row["kind"] == EMERGENCY}
         for request in self.requests:
             if request.sent <= due:
-                began = groups[request.subject.place]["emergency_since"]
-                since = min(request.sent, _seconds(began)) if began else request.sent
+                group = groups[request.subject.place]
+                # A controller has the emergency that this one repeats before its answer starts it here.
+                is_repeat = request.subject.user in group["in_emergency"]
+                times = (group["emergency_since"], is_repeat and asked.get(request.subject))
+                since = min([request.sent, *map(_seconds, filter(None, times))])
                 self._require_told(EMERGENCY, request.subject, since, listed)
         for row in alerts.values():
             self._require_true(ALERT, row)
