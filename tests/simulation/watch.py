@@ -31,6 +31,7 @@ class Watch:
         self._latest = {}
         self._restarted_at = 0
         self._seen = {}
+        self._answered = set()
         self._untaken = defaultdict(dict)
         """By radio: what it has asked to cancel, and the controller has not cleared since."""
         self._reactor = network.reactor()
@@ -42,6 +43,8 @@ class Watch:
         self._seen.pop(host, None)
 
     def _sent(self, packet, message):
+        if message.status:
+            self._answered.add((message.branch, message.method))
         if message not in self._first_sent:
             self._first_sent[message] = packet.time
             if cancelled := _cancelled_by_a_radio(message):
@@ -52,6 +55,10 @@ class Watch:
     def _arrived(self, packet, message):
         host = packet.destination[0]
         seen = self._seen.setdefault(host, set())
+        if message in seen and host != IWF and (message.branch, message.method) not in self._answered:
+            # A silent member has ignored the first copy, so this one may be the one that counts.
+            for subject in message.claims:
+                self._compare(packet, message, subject)
         if message in seen or message.method in _UNTRACED:
             return
         seen.add(message)
