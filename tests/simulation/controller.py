@@ -22,6 +22,8 @@ class Controller:
         self.emergency = False
         self.last_had = {}
         """By user: when it last had that user's alert, if it no longer does."""
+        self.forgotten = {}
+        """The users whose alert, or the unsent word of its end, it has lost and has not had again."""
         self.forgetfulness = 0
         """How often a confirmation is never sent."""
         self._agent, self._ledger, self._random = agent, ledger, random
@@ -35,6 +37,9 @@ class Controller:
     def forget(self):
         """All but that it once had them."""
         self.last_had |= dict.fromkeys(self.alerts, self._agent.network.seconds())
+        owed = (each for queue in self._queues.values() for each in queue if not each.get("received"))
+        ended = (each["originated_by"] or each["calling_user"] for each in owed if each.get("alert") is False)
+        self.forgotten |= self.alerts | dict.fromkeys(ended)
         self.alerts, self.emergency = {}, False
         self._queues.clear()
 
@@ -67,6 +72,7 @@ class Controller:
         """A request that has been granted, whether a radio's or that of one of the system's own users."""
         if alert:
             self.alerts[sender] = None
+            self.forgotten.pop(sender, None)
         elif alert is False and self.alerts.pop(whose, True) is None:
             self.last_had[whose] = self._agent.network.seconds()
         if emergency is not None:

@@ -54,7 +54,6 @@ class World:
         self.radios = Radios(network, ledger, partial(checks.acknowledged, self), self.delivery)
         self.watch = Watch(network, ledger, self.system.controller)
         self.idle_timers = 0
-        self.forgotten = []
         self.exceptions = 0
         """How often sending raises one."""
 
@@ -97,7 +96,7 @@ class World:
             if stood or was_failing:
                 ledger.excuse(subject, UNSTORED_HELP if stood else UNSTORED_END, not stood)
         self.watch.restarted(IWF)
-        self._excuse_forgotten(UNSEEN_RESTART, self.forgotten)
+        self._excuse_forgotten(UNSEEN_RESTART, self.system.controller.forgotten)
         self.network.advance()
 
     def kill_peer(self):
@@ -105,11 +104,10 @@ class World:
         self.system.agent.kill()
         self.watch.restarted(PEER)
         if self.site.per_user:
-            self.forgotten = list(self.system.controller.alerts)
             self.system.controller.forget()
             self._excuse_forgotten(FORGOTTEN, [*PEER_USERS, EMERGENCY])
             if not self.node.service or not self.watches_peer():
-                self._excuse_forgotten(UNSEEN_RESTART, self.forgotten)
+                self._excuse_forgotten(UNSEEN_RESTART, self.system.controller.forgotten)
 
     def watches_peer(self):
         """Whether the service has a subscription whose loss would show a restart."""
