@@ -49,6 +49,7 @@ from iwf.model.signals import (
     Position,
     Reply,
     Signal,
+    or_internal_error,
     refusal,
     request_from,
 )
@@ -173,7 +174,7 @@ class ParticipatingAlerts(Component):
             return refusal(Cause.EMERGENCY_STANDS) if reply.accepted else reply
         before = self._emergency_state.group(group.id)
         request = request_from(user, group, emergency=False)
-        reply = await self._controller_of(group).submit(group, request)
+        reply = await or_internal_error(self._controller_of(group).submit(group, request))
         if not reply.accepted:
             return reply
         self._emergency_state.end_emergency_as_of(before, request.actor)
