@@ -264,6 +264,7 @@ def transition(alert: AlertRecord | None, event: AlertEvent) -> Transition:
     state, delivery = (alert.state, alert.delivery) if alert else (S.NO_ALERT, None)
     by_radio = bool(alert and alert.radios)
     private = bool(alert and alert.to)
+    stood = bool(alert and alert.stood)
     awaits_answer = bool(alert and _awaits_answer(alert))
     being_cancelled = state is S.CANCEL_PENDING or delivery is D.DOUBTFUL
 
@@ -332,7 +333,7 @@ def transition(alert: AlertRecord | None, event: AlertEvent) -> Transition:
             return _to(S.NO_ALERT, None, E.ACKNOWLEDGE)
 
         # Cancelling: a confirmation with <alert-ind> true, a failure, or silence.
-        case S.CANCEL_PENDING, D.REFUSED, CancelFailed(own=True):  # rule 5: no controller has it
+        case S.CANCEL_PENDING, D.REFUSED, CancelFailed(own=True) if not stood:  # rule 5: no controller has it
             return _to(S.NO_ALERT, None, E.ACKNOWLEDGE)
         case S.CANCEL_PENDING, D.PENDING, CancelFailed(own=True):  # rules 5 and 20
             return _to(S.NO_ALERT, D.PENDING, E.SEND)

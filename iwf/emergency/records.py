@@ -53,6 +53,8 @@ class AlertRecord:
     located: float | None = None
     sharing: tuple[RadioInAlert, ...] = ()
     """Each of `radios`, once there have been several."""
+    stood: bool = False
+    """It was raised anew while in doubt, so its controller may have it even after refusing that request."""
 
     @property
     def key(self) -> AlertKey:

@@ -259,7 +259,8 @@ class EmergencyState:
         if earlier:
             kept = evolve(signal, location=signal.location or earlier.signal.location)
             alert = evolve(alert, signal=kept, since=earlier.since, located=located or earlier.located)
-            alert = evolve(alert, radios=earlier.radios, sharing=earlier.sharing)
+            stood = earlier.stood or earlier.delivery is Delivery.DOUBTFUL
+            alert = evolve(alert, radios=earlier.radios, sharing=earlier.sharing, stood=stood)
         elif not self.has_room_for(signal, to):
             self.refusals.record_signal(signal, "too many alerts are on record", to)
             return
