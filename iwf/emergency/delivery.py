@@ -180,13 +180,13 @@ class Deliveries(Mapping[HelpKey, CallForHelp]):
             self._table.discard(key)
             self._conclude(key, None)
 
-    def reset(self, key: HelpKey) -> None:
+    def reset(self, key: HelpKey, waited: float = 0) -> None:
         """Those who had it may have lost it, or have yet to hear of another radio's part in it."""
         call = self._table.get(key)
         if call and call.status in (HelpStatus.DELIVERED, HelpStatus.NOT_CARRIED):
-            now = self._scheduler.date()
-            self._put(evolve(call, status=HelpStatus.WAITING, status_since=now, reason=None, told={}))
-            self._time(key, self._scheduler.now())
+            since = self._scheduler.date() - waited
+            self._put(evolve(call, status=HelpStatus.WAITING, status_since=since, reason=None, told={}))
+            self._time(key, self._scheduler.now() - waited)
 
     def accepted_by_controller(self, key: HelpKey) -> None:
         """That says nothing in a group that is homed here."""

@@ -65,7 +65,8 @@ class EmergencyState:
         self._emergency_began = {
             state.group: scheduler.moment_of(state.emergency_since) for state in self._groups.values()
         }
-        self._requests: Counter[HelpKey] = Counter()
+        self._requests: dict[HelpKey, list[float]] = {}
+        """When each request that is under way was made, oldest first."""
         self._match_deliveries()
 
     @property
@@ -181,8 +182,9 @@ class EmergencyState:
     def requesting(self, request: Signal) -> Iterator[None]:
         """A request for a group's emergency or imminent peril is on record while it awaits its answer."""
         keys = [key for key in help_in(request) if key.kind is not HelpKind.ALERT]
+        now = self._scheduler.now()
         for key in keys:
-            self._requests[key] += 1
+            self._requests.setdefault(key, []).append(now)
             self.deliveries.begin(key, request)
         try:
             yield
@@ -191,7 +193,7 @@ class EmergencyState:
             raise
         finally:
             for key in keys:
-                self._requests[key] -= 1
+                self._requests[key].remove(now)
                 if not self._requests[key]:
                     del self._requests[key]
                     if not self._stands(key):
@@ -383,7 +385,10 @@ class EmergencyState:
         """A request that is under way may start it again, and nobody has that one yet."""
         for user in users:
             key = HelpKey(kind, user, group)
-            (self.deliveries.reset if key in self._requests else self.deliveries.end)(key)
+            if key in self._requests:
+                self.deliveries.reset(key, waited=self._scheduler.now() - self._requests[key][0])
+            else:
+                self.deliveries.end(key)
 
     def _stands(self, key: HelpKey) -> bool:
         """Of an emergency or imminent peril in a group."""
