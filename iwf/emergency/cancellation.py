@@ -69,6 +69,8 @@ class Cancellation:
         """Sent, and neither answered nor confirmed: it may yet reach the controller."""
         self.resent = False
         """The alert has been sent again since, though the radio has not raised it anew."""
+        self.cleared_late = Deferred[None]()
+        """Fires if a confirmation clears the alert after the time is up."""
         self.on_finished: Callable[[], None] = nothing
         """Called once it is neither open nor in flight."""
         self._emergency_state = emergency_state
@@ -182,6 +184,8 @@ class Cancellation:
             spawn(self._cancel_again())
         elif Effect.ACKNOWLEDGE in effects:
             self._answer(reply)
+            if late and not self.cleared_late.called:
+                self.cleared_late.callback(None)
         else:
             self._answer(refusal(Cause.ALERT_STANDS, "the alert is still on its way to the controller"))
 

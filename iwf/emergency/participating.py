@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable
 
 from attrs import evolve
-from twisted.internet.defer import Deferred, gatherResults
+from twisted.internet.defer import Deferred, gatherResults, succeed
 
 from iwf.base.caches import Recent
 from iwf.base.timing import BackOff, Scheduler, Timer, spawn
@@ -26,6 +26,7 @@ from iwf.emergency.alert import (
     Requested,
     ResendDue,
     Restarted,
+    Sent,
     StrayConfirmation,
     Transition,
 )
@@ -48,6 +49,7 @@ from iwf.model.signals import (
     Outcome,
     Position,
     Reply,
+    ReplyWaiters,
     Signal,
     or_internal_error,
     refusal,
@@ -82,7 +84,8 @@ class ParticipatingAlerts(Component):
         self._timers = timers
         self._originations: dict[AlertKey, Origination] = {}
         self._windows = defaultdict[str | None, Semaphore](lambda: Semaphore(RESENDING_AT_ONCE))
-        self._in_calls: dict[AlertKey, list[InCallAlert]] = {}
+        self._in_flight: dict[AlertKey, list[ReplyWaiters]] = {}
+        """The unanswered requests that carry an alert and have no origination: calls', and withdrawn ones."""
         self._positions = PositionUpdates(emergency_state, scheduler, timers.position_update)
         self._resend_timers: dict[AlertKey, Timer] = {}
         self._confirmations = Confirmations(scheduler, timers.receipt)
@@ -215,8 +218,7 @@ class ParticipatingAlerts(Component):
         in_call = InCallAlert(request, self._emergency_state, lambda: key in self._originations)
         if request.alert:
             self._raised_anew(key)
-            self._in_calls.setdefault(key, []).append(in_call)
-            in_call.answered.add().addCallback(lambda _: self._call_has_answered(key, in_call))
+            self._follow_in_flight(key, in_call.answered)
         return in_call
 
     async def confirmed(self, peer: str, confirmation: Confirmation) -> None:
@@ -235,15 +237,21 @@ class ParticipatingAlerts(Component):
             else NOT_STORED
         )
 
-    def _call_has_answered(self, key: AlertKey, in_call: InCallAlert) -> None:
-        self._in_calls[key].remove(in_call)
-        if not self._in_calls[key]:
-            del self._in_calls[key]
+    def _follow_in_flight(self, key: AlertKey, answered: ReplyWaiters) -> None:
+        def forget(_: Reply) -> None:
+            self._in_flight[key].remove(answered)
+            if not self._in_flight[key]:
+                del self._in_flight[key]
+
+        self._in_flight.setdefault(key, []).append(answered)
+        answered.add().addCallback(forget)
 
     def _carry_out(self, key: AlertKey, event: AlertEvent, step: Transition) -> None:
         self._positions.follow(key, event, step)
         if step.delivery is None:
             self._accepted_at.pop(key)
+        if isinstance(event, Sent):
+            self._confirmations.note_resent(key)
         if Effect.SEND in step.effects or Effect.SEND_POSITION in step.effects:
             self._originate(key)
         if Effect.SEND_NEXT_TURN in step.effects:
@@ -302,13 +310,15 @@ class ParticipatingAlerts(Component):
             withdrawn.waiters.answer(refusal(Cause.CANCELLED))
         if key not in self._emergency_state.alerts:
             self.notifications.note_request(key, cancelled=True)
-            if in_flight:
-                spawn(self._cancel_after_alert_answered(in_flight, group, request))
+        if in_flight:
+            # Its confirmation may still come, and clear the alert then.
+            cleared = cancellation.cleared_late if key in self._emergency_state.alerts else succeed(None)
+            cleared.addCallback(lambda _: spawn(self._cancel_after_alert_answered(in_flight, group, request)))
         return reply
 
     def _alerts_in_flight(self, key: AlertKey) -> list[Deferred[Reply]]:
         """The outcomes of the requests that carry this alert now."""
-        carriers = [in_call.answered for in_call in self._in_calls.get(key, ())]
+        carriers = list(self._in_flight.get(key, ()))
         if (origination := self._originations.get(key)) and origination.in_flight:
             carriers.append(origination.answered)
         return [waiters.add() for waiters in carriers]
@@ -398,7 +408,8 @@ class ParticipatingAlerts(Component):
         return self._originations[key]
 
     def _originated(self, key: AlertKey) -> None:
-        del self._originations[key]
+        if (origination := self._originations.pop(key)).in_flight:
+            self._follow_in_flight(key, origination.answered)
         self._accepted_at.put(key, self._scheduler.now())
 
     def _expect_confirmation(self, group: Group, request: Signal) -> Cancellation:
