@@ -94,6 +94,12 @@ class Members(Component):
         """A cancellation has taken effect after all. Every talkgroup hears it, even the sender's own."""
         self._outbox.post(group.talkgroups, signal)
 
+    def heard_on_the_air(self, group: Group, alert: Signal) -> None:
+        """A radio has raised an alert, which its own talkgroups are not told of."""
+        for talkgroup in group.talkgroups:
+            if _is_echo(alert, talkgroup.adapter):
+                self._outbox.retract_end_of_alert(talkgroup, alert)
+
     def tell_radio(self, radio: Radio, signal: Signal) -> None:
         self._outbox.post([radio], signal)
 

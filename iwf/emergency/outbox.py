@@ -225,6 +225,15 @@ class NotificationOutbox(Component):
                 if ends_alert:
                     self.post([pending.recipient], evolve(signal, emergency=None))
 
+    def retract_end_of_alert(self, member: Member, alert: Signal) -> None:
+        """The member knows of a new alert without us, and would take the last one's end for its end."""
+        for pending in reversed(list(self._order.on(member, _topic(alert, HelpKind.ALERT)))):
+            if (signal := pending.posting.signal).alert is False:
+                ends_emergency = signal.emergency is False and self._is_last(pending, HelpKind.EMERGENCY)
+                self._outbox.drop(pending)
+                if ends_emergency:
+                    self.post([member], evolve(signal, alert=None, originated_by=None))
+
     def destination(self, recipient: Member) -> LinkName:
         if isinstance(recipient, str):
             return LinkName(self._directory.peer_of(recipient))
