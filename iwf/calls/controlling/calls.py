@@ -16,7 +16,7 @@ from iwf.emergency.members import Members
 from iwf.emergency.outbox import NotificationOutbox
 from iwf.emergency.priority import decide_priority, standing_priority
 from iwf.model.identity import Group, User
-from iwf.model.signals import ACCEPTED, NOT_STORED, Cause, Outcome, Reply, Signal, refusal
+from iwf.model.signals import ACCEPTED, NOT_STORED, AlertKey, Cause, Outcome, Reply, Signal, refusal
 
 MAX_PARTICIPANTS = 5000
 
@@ -178,11 +178,25 @@ class ControllingCalls(Component):
             call.open()
         if notification and not self._context.emergency_state.has_room_for(notification):
             return NOT_STORED
-        return (
-            NOT_STORED
-            if request.has_indicators and not await self._context.emergency_state.durable()
-            else reply
+        if not request.has_indicators or await self._context.emergency_state.durable():
+            return reply
+        if notification and not notification.calls_for_help:
+            self._tell_of_unstored_end(group, notification)
+        return NOT_STORED
+
+    def _tell_of_unstored_end(self, group: Group, ending: Signal) -> None:
+        """Its sender gets 500 and no notification, and would be the only member who thinks that it stands."""
+        emergency_state = self._context.emergency_state
+        state = emergency_state.group(group.id)
+        has_alert = AlertKey(ending.originator, group.id) in emergency_state.alerts
+        still_true = evolve(
+            ending,
+            alert=None if has_alert else ending.alert,
+            emergency=None if state.emergency else ending.emergency,
+            imminent_peril=None if state.imminent_peril else ending.imminent_peril,
         )
+        if still_true.has_indicators and self._context.directory.peer_of(ending.sender) and not ending.operator:
+            self._shared.outbox.post([ending.sender], still_true)
 
     def _refused(self, request: Signal, reply: Reply) -> Reply:
         if request.calls_for_help:
