@@ -94,9 +94,10 @@ class Members(Component):
         """A cancellation has taken effect after all. Every talkgroup hears it, even the sender's own."""
         self._outbox.post(group.talkgroups, signal)
 
-    def heard_on_the_air(self, group: Group, alert: Signal) -> None:
-        """A radio has raised an alert, which its own talkgroups are not told of."""
-        for talkgroup in group.talkgroups:
+    def heard_on_the_air(self, alert: Signal) -> None:
+        """A radio's alert stands, which its own talkgroups are not told of."""
+        group = self._directory.group(alert.group or "")
+        for talkgroup in group.talkgroups if group else ():
             if _is_echo(alert, talkgroup.adapter):
                 self._outbox.retract_end_of_alert(talkgroup, alert)
 

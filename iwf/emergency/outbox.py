@@ -227,8 +227,12 @@ class NotificationOutbox(Component):
 
     def retract_end_of_alert(self, member: Member, alert: Signal) -> None:
         """The member knows of a new alert without us, and would take the last one's end for its end."""
+        has_ended = False
         for pending in reversed(list(self._order.on(member, _topic(alert, HelpKind.ALERT)))):
-            if (signal := pending.posting.signal).alert is False:
+            signal = pending.posting.signal
+            # The start of an alert goes with its end, or nothing might ever follow it.
+            has_ended |= signal.alert is False
+            if has_ended and not (signal.emergency or signal.imminent_peril):
                 ends_emergency = signal.emergency is False and self._is_last(pending, HelpKind.EMERGENCY)
                 self._outbox.drop(pending)
                 if ends_emergency:

@@ -250,8 +250,8 @@ class ParticipatingAlerts(Component):
         self._positions.follow(key, event, step)
         if step.delivery is None:
             self._accepted_at.pop(key)
-        if isinstance(event, Requested) and (group := self._directory.group(key.group or "")):
-            self._members.heard_on_the_air(group, event.signal)
+        if isinstance(event, Requested | Sent) and step.delivery:
+            self._members.heard_on_the_air(self._emergency_state.alerts[key].signal)
         if isinstance(event, Sent):
             self._confirmations.note_resent(key)
         if Effect.SEND in step.effects or Effect.SEND_POSITION in step.effects:

@@ -195,7 +195,11 @@ class ControllingCalls(Component):
             emergency=None if state.emergency else ending.emergency,
             imminent_peril=None if state.imminent_peril else ending.imminent_peril,
         )
-        if still_true.has_indicators and self._context.directory.peer_of(ending.sender) and not ending.operator:
+        if (
+            still_true.has_indicators
+            and self._context.directory.peer_of(ending.sender)
+            and not ending.operator
+        ):
             self._shared.outbox.post([ending.sender], still_true)
 
     def _refused(self, request: Signal, reply: Reply) -> Reply:
