@@ -1,5 +1,6 @@
 """Speech towards the radios: whole packets at a steady pace, and one burst at a time on each channel."""
 
+import math
 import secrets
 from collections import deque
 from collections.abc import Hashable, Iterable, Sequence
@@ -19,6 +20,8 @@ LONGEST_WAIT = 30.0
 """Seconds that a burst waits for its channel."""
 LONGEST_PAUSE = 7.0
 """Seconds without speech that end a burst, whose `Release` never comes if the link is down at the time."""
+RESTART_INTERVAL = 0.25
+"""Restarting that timer for each frame would cost more than the frame."""
 LONGEST_LEAD_IN = 10.0
 LONGEST_ABSENCE = 600.0
 """Seconds for which a burst that was ended that way can go on."""
@@ -58,6 +61,7 @@ class _Feed:
     burst: Burst
     channel: "RadioChannel"
     watchdog: Timer
+    restarted: float = -math.inf
 
 
 class Transmitter(Protocol):
@@ -199,12 +203,15 @@ class Outbound:
             self.talk(starved)
         if (feed := self._open.get(target)) is None:
             return
-        feed.watchdog.start(LONGEST_PAUSE)
+        now = self.scheduler.now()
+        if now - feed.restarted > RESTART_INTERVAL:
+            feed.restarted = now
+            feed.watchdog.start(LONGEST_PAUSE)
         if len(feed.burst.frames) >= MAX_HELD:
             self.context.discard("frames-dropped", "too much speech is waiting for the channel")
         elif not feed.burst.complete:
             feed.burst.frames.append(frame)
-            feed.burst.fed_at = self.scheduler.now() - min(self.waited, MARGIN)
+            feed.burst.fed_at = now - min(self.waited, MARGIN)
 
     def release(self, keying: Keying) -> None:
         self._starved.pop(_target(keying))

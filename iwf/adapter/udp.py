@@ -10,7 +10,7 @@ from twisted.internet.protocol import DatagramProtocol
 
 from iwf.adapter.base import Context
 from iwf.base.address import SocketAddress
-from iwf.base.sockets import handle_of, widen_buffer
+from iwf.base.sockets import handle_of, read_in_slices, widen_buffer
 
 Remote = tuple[str, int]
 LARGEST_DATAGRAM = 65535
@@ -38,13 +38,21 @@ class UdpSocket(DatagramProtocol):
         except InvalidAddressError as error:
             raise OSError(f"cannot listen on {listen}: the host must be an IP address") from error
         self.port: int = self._port.getHost().port
-        widen_buffer(handle_of(self._port), RECEIVE_BUFFER)
+        self._handle = handle_of(self._port)
+        self._checked: Remote | None = None
+        widen_buffer(self._handle, RECEIVE_BUFFER)
+        read_in_slices(self._port, context.reactor.seconds)
 
     def send(self, datagram: bytes, remote: Remote) -> None:
         if self._port is None:
             return
         try:
-            self._port.write(datagram, remote)
+            if remote == self._checked and self._handle:
+                # Twisted would parse the address three times for each packet.
+                self._handle.sendto(datagram, remote)
+            else:
+                self._port.write(datagram, remote)
+                self._checked = remote
         except (OSError, InvalidAddressError, MessageLengthError) as error:
             self._context.discard("send-failures", f"to {remote[0]} port {remote[1]}: {error}")
         else:

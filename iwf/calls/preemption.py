@@ -113,10 +113,10 @@ class Preemption:
             cost = VictimRank(
                 is_same, rank, call.floor.talker is not None, _ONE_USER, member.joined, -call.since
             )
-            if call.floor.talker and call.floor.talker.user == member.user.id:
+            if call.floor.talker and call.floor.talker.user == member.user_id:
                 cost = cost._replace(reach=_A_TALKGROUP)
             release = partial(member.release, Cause.NO_RESOURCES, unreachable=True)
-            yield Victim(cost, call.id, member.user.id, call.group.id, release)
+            yield Victim(cost, call.id, member.user_id, call.group.id, release)
 
     def _of_participating(self, call: ParticipatingCall, request: PreemptionRequest) -> Iterator[Victim]:
         """One leg carries the speech of all our radios. The others are spares, which nobody will miss."""

@@ -11,6 +11,7 @@ NO_REQUEST = 15
 _BITS = dict(enumerate((132, 177, 253, 285, 317, 365, 397, 461, 477))) | {SID: 40, LOST: 0, NO_DATA: 0}
 # A second of speech: four times what we offer to take.
 _MAX_FRAMES = 50
+_AMR_WB = Coding.AMR_WB
 
 
 class AmrPayload(NamedTuple):
@@ -84,7 +85,7 @@ def _read_one(payload: bytes, octet_aligned: bool) -> AmrPayload | None:
     if not bits or len(payload) != (header + bits + 7) // 8:
         return None
     data = _to_octets(int.from_bytes(payload) >> -(header + bits) % 8 & (1 << bits) - 1, bits)
-    return AmrPayload((Frame(Coding.AMR_WB, data, entry >> 1, not entry & 1),), head >> 12)
+    return AmrPayload((Frame(_AMR_WB, data, entry >> 1, not entry & 1),), head >> 12)
 
 
 def _to_octets(value: int, bits: int) -> bytes:

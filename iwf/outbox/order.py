@@ -69,7 +69,8 @@ class Order(Generic[P]):
 
     def add(self, entry: OutboxEntry[P]) -> list[OutboxEntry[P]]:
         """Returns the entries that were last on a topic, and are no longer."""
-        queues, overtaken = self._queues.setdefault(entry.recipient, {}), list[OutboxEntry[P]]()
+        queues = self._queues.setdefault(entry.recipient, {})
+        overtaken: list[OutboxEntry[P]] = []
         for topic in entry.source.topics:
             name, shared = topic
             if not (queue := queues.get(name)):
@@ -83,7 +84,8 @@ class Order(Generic[P]):
 
     def remove(self, entry: OutboxEntry[P]) -> list[OutboxEntry[P]]:
         """Returns the entries that this makes first on a topic."""
-        queues, successors = self._queues[entry.recipient], list[OutboxEntry[P]]()
+        queues = self._queues[entry.recipient]
+        successors: list[OutboxEntry[P]] = []
         for name, _ in entry.source.topics:
             queue, place = queues[name], 0
             while entry not in queue[place]:

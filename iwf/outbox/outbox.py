@@ -21,7 +21,7 @@ MAX_RECIPIENTS = 1000
 """Of one posting, which keeps the record of its progress small."""
 MAX_PENDING = 250_000
 MAX_PENDING_PER_TOPIC = 16
-AT_ONCE = 128
+AT_ONCE = 64
 """Entries that are queued in one step."""
 
 _log = Logger()

@@ -1,6 +1,7 @@
 """The RTP packet (RFC 3550 5.1)."""
 
 import struct
+from typing import NamedTuple
 
 from attrs import frozen
 
@@ -25,6 +26,38 @@ def ahead(number: int, of: int, modulus: int) -> int:
     return (number - of + modulus // 2) % modulus - modulus // 2
 
 
+class ReceivedPacket(NamedTuple):
+    """The fields of an `RtpPacket`, at a third of the cost."""
+
+    payload_type: int
+    sequence: int
+    timestamp: int
+    ssrc: int
+    payload: bytes
+    marker: bool
+
+
+def read_packet(datagram: bytes) -> ReceivedPacket:
+    """Contributing sources, a header extension and padding are skipped."""
+    if len(datagram) < HEADER.size:
+        raise MalformedPacket("shorter than an RTP header")
+    flags, kind, sequence, timestamp, ssrc = HEADER.unpack_from(datagram)
+    payload = datagram[HEADER.size :] if flags == PLAIN else _payload(datagram, flags)
+    return ReceivedPacket(kind & 0x7F, sequence, timestamp, ssrc, payload, kind >= MARKED)
+
+
+def _payload(datagram: bytes, flags: int) -> bytes:
+    if flags >> 6 != VERSION:
+        raise MalformedPacket("not RTP version 2")
+    start = HEADER.size + 4 * (flags & 0x0F)
+    if flags & _EXTENDED:
+        start += 4 + 4 * int.from_bytes(datagram[start + 2 : start + 4])
+    end = len(datagram) - (datagram[-1] if flags & _PADDED else 0)
+    if start > end:
+        raise MalformedPacket("the header and padding are longer than the packet")
+    return datagram[start:end]
+
+
 @frozen(kw_only=True)
 class RtpPacket:
     payload_type: int
@@ -37,25 +70,7 @@ class RtpPacket:
     @classmethod
     def read(cls, datagram: bytes) -> "RtpPacket":
         """Contributing sources, a header extension and padding are skipped."""
-        if len(datagram) < HEADER.size:
-            raise MalformedPacket("shorter than an RTP header")
-        flags, kind, sequence, timestamp, ssrc = HEADER.unpack_from(datagram)
-        if flags >> 6 != VERSION:
-            raise MalformedPacket("not RTP version 2")
-        start = HEADER.size + 4 * (flags & 0x0F)
-        if flags & _EXTENDED:
-            start += 4 + 4 * int.from_bytes(datagram[start + 2 : start + 4])
-        end = len(datagram) - (datagram[-1] if flags & _PADDED else 0)
-        if start > end:
-            raise MalformedPacket("the header and padding are longer than the packet")
-        return cls(
-            payload_type=kind & 0x7F,
-            marker=bool(kind & MARKED),
-            sequence=sequence,
-            timestamp=timestamp,
-            ssrc=ssrc,
-            payload=datagram[start:end],
-        )
+        return cls(**read_packet(datagram)._asdict())
 
     def write(self) -> bytes:
         kind = self.marker << 7 | self.payload_type

@@ -2,10 +2,9 @@
 
 import struct
 from collections.abc import Iterator
+from typing import NamedTuple
 
-from attrs import astuple, frozen
-
-from iwf.rtp.packet import SEQUENCES, TIMESTAMPS, VERSION, MalformedPacket, RtpPacket, ahead
+from iwf.rtp.packet import SEQUENCES, TIMESTAMPS, VERSION, MalformedPacket, ReceivedPacket, ahead
 
 _SR, _RR, _SDES, _BYE = range(200, 204)
 _CNAME = 1
@@ -26,16 +25,14 @@ def short_time(ntp: int) -> int:
     return ntp >> 16 & 0xFFFFFFFF
 
 
-@frozen
-class SenderInfo:
+class SenderInfo(NamedTuple):
     ntp: int
     timestamp: int
     packets: int
     octets: int
 
 
-@frozen(kw_only=True)
-class ReportBlock:
+class ReportBlock(NamedTuple):
     """How `ssrc` is being received. `fraction_lost` counts 256ths, and `jitter` timestamp units."""
 
     ssrc: int
@@ -47,8 +44,7 @@ class ReportBlock:
     delay_since_report: int = 0
 
 
-@frozen
-class Report:
+class Report(NamedTuple):
     ssrc: int
     sender: SenderInfo | None = None
     blocks: tuple[ReportBlock, ...] = ()
@@ -56,7 +52,7 @@ class Report:
 
 def write_compound(report: Report, cname: str, bye: bool = False) -> bytes:
     ssrc = report.ssrc.to_bytes(4)
-    sender = _SENDER.pack(*astuple(report.sender)) if report.sender else b""
+    sender = _SENDER.pack(*report.sender) if report.sender else b""
     blocks = b"".join(map(_write_block, report.blocks))
     name = cname.encode()[:_LONGEST_ITEM].decode(errors="ignore").encode()
     items = bytes([_CNAME, len(name)]) + name
@@ -77,7 +73,7 @@ def _packet(kind: int, count: int, body: bytes) -> bytes:
 
 
 def _write_block(block: ReportBlock) -> bytes:
-    ssrc, fraction_lost, lost, *rest = astuple(block)
+    ssrc, fraction_lost, lost, *rest = block
     lost = max(-_MAX_LOST - 1, min(lost, _MAX_LOST))
     return _BLOCK.pack(ssrc, fraction_lost, lost.to_bytes(3, signed=True), *rest)
 
@@ -119,13 +115,13 @@ def _read_report(kind: int, count: int, body: bytes) -> Report:
 class ReceptionStatistics:
     """One source's counts, from its first packet until its sender starts afresh."""
 
-    def __init__(self, first: RtpPacket) -> None:
+    def __init__(self, first: ReceivedPacket) -> None:
         self.ssrc = first.ssrc
         self._highest = first.sequence - 1
         self._expected = self._received = 0
         self._expected_before = self._received_before = 0
 
-    def count(self, packet: RtpPacket) -> None:
+    def count(self, packet: ReceivedPacket) -> None:
         """Packets are counted as they leave the jitter buffer, so one that was too late is lost."""
         step = (packet.sequence - self._highest) % SEQUENCES
         self._highest += step
@@ -154,7 +150,7 @@ class ArrivalJitter:
         self.ticks = 0.0
         self._last: tuple[int, int] | None = None
 
-    def note(self, packet: RtpPacket, now: float, clock_rate: int) -> None:
+    def note(self, packet: ReceivedPacket, now: float, clock_rate: int) -> None:
         transit = round(now * clock_rate) - packet.timestamp
         # Not all senders let their timestamps run on between bursts.
         if self._last is not None and self._last[0] == packet.ssrc and not packet.marker:

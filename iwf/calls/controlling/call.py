@@ -8,6 +8,7 @@ from functools import partial
 from attrs import evolve, frozen
 
 from iwf.affiliation import Roster
+from iwf.base.caches import lazy
 from iwf.base.slices import Precedence
 from iwf.base.timing import Timer, nothing, spawn
 from iwf.base.waiters import Semaphore
@@ -49,14 +50,13 @@ class CallMember:
     """One that we invite has it only from `invite` on."""
 
     def __init__(
-        self, call: "ControllingCall", context: CallContext, user: User, client_id: str | None = None
+        self, call: "ControllingCall", context: CallContext, user_id: str, client_id: str | None = None
     ) -> None:
-        self.user = user
+        self.user_id = user_id
         self.client_id = client_id
         self.state = MemberState.SETTING_UP
         self._call = call
         self._context = context
-        self._one_request = Semaphore()
         self._connection: FloorConnection | None = None
         self._late: CatchUpChannel | None = None
         self._invited_at = context.scheduler.now()
@@ -64,6 +64,15 @@ class CallMember:
         self._ring_limit: Timer | None = None
         self._rings_too_long: Timer | None = None
         self._missed: Signal | None = None
+
+    @lazy
+    def user(self) -> User:
+        """Looked up when its turn comes, since a large call makes all its members at once."""
+        return self._context.directory.user(self.user_id)
+
+    @lazy
+    def _one_request(self) -> Semaphore:
+        return Semaphore()
 
     @property
     def rank(self) -> Rank:
@@ -182,7 +191,7 @@ class CallMember:
         return self._context.scheduler.now() - self._invited_at < self._context.media.settings.hold
 
     def _connect(self, channel: FloorChannel, implicit_request: bool) -> None:
-        listen_only = self._call.must_listen(self.user)
+        listen_only = self._call.must_listen(self.user_id)
         self._connection = self._call.floor.connect(
             channel, self._talker, implicit_request=implicit_request, listen_only=listen_only
         )
@@ -251,7 +260,7 @@ class ControllingCall(GroupCall):
 
     @property
     def participants(self) -> list[str]:
-        return [member.user.id for member in self.members if member.joined]
+        return [member.user_id for member in self.members if member.joined]
 
     @property
     def is_spent(self) -> bool:
@@ -269,7 +278,7 @@ class ControllingCall(GroupCall):
         earlier = [
             each for each in self._legs_of(user.id) if each.client_id in (None, client_id) or not client_id
         ]
-        member = CallMember(self, self._context, user, client_id)
+        member = CallMember(self, self._context, user.id, client_id)
         member.leg = leg(member)
         self._enter(member)
         for each in earlier:
@@ -302,18 +311,18 @@ class ControllingCall(GroupCall):
             # Steps 1 b) iii) A) and 2 d) iii) A): the re-INVITEs.
             joined = []
             for member in self.members:
-                if member.user.id == notification.sender:
+                if member.user_id == notification.sender:
                     member.overtake()
                 elif member.joined:
                     member.will_be_told(notification)
                     joined.append(member)
                 else:
                     member.miss(notification)
-            users = list(dict.fromkeys(member.user.id for member in joined))
+            users = list(dict.fromkeys(member.user_id for member in joined))
             told, settle = set(users), self._shared.outbox.unless_told_by_call(users, notification)
             self._context.scheduler.slices.each(
                 joined,
-                lambda each: spawn(each.tell(notification, partial(settle, each.user.id))),
+                lambda each: spawn(each.tell(notification, partial(settle, each.user_id))),
                 _precedence(notification),
             )
         if calls_for_help and (
@@ -341,10 +350,10 @@ class ControllingCall(GroupCall):
             list(self.members), lambda each: each.release(Cause.ENDED), Precedence.RELEASE
         )
 
-    def must_listen(self, user: User) -> bool:
-        if not self._broadcast or user.id == self.caller:
+    def must_listen(self, user: str) -> bool:
+        if not self._broadcast or user == self.caller:
             return False
-        return user.id not in self._context.emergency_state.group(self.group.id).in_emergency
+        return user not in self._context.emergency_state.group(self.group.id).in_emergency
 
     def requested(self, signal: Signal) -> Awaitable[Reply]:
         return self._shared.requested(self.group, signal)
@@ -352,18 +361,18 @@ class ControllingCall(GroupCall):
     def left(self, member: CallMember, *, unreachable: bool) -> None:
         del self.members[member]
         if unreachable:
-            self._unreachable[member.user.id] = self._context.scheduler.now()
+            self._unreachable[member.user_id] = self._context.scheduler.now()
         if len(self.members) < (1 if self.group.talkgroups or self.group.chat else 2):
             self._end_when_quiet("everyone has left")
-        elif self._broadcast and not self._legs_of(self.caller) and member.user.id == self.caller:
+        elif self._broadcast and not self._legs_of(self.caller) and member.user_id == self.caller:
             self._end_when_quiet("the broadcast is over")
 
     def _legs_of(self, user: str) -> list[CallMember]:
-        return [member for member in self.members if member.user.id == user]
+        return [member for member in self.members if member.user_id == user]
 
     def _enter(self, member: CallMember) -> None:
         self.members[member] = None
-        self._unreachable.pop(member.user.id, None)
+        self._unreachable.pop(member.user_id, None)
         if not self._broadcast:
             self._ending = None
 
@@ -373,7 +382,7 @@ class ControllingCall(GroupCall):
         )
 
     def _invite_absent(self, signal: Signal, notify_otherwise: bool) -> set[str]:
-        present = {member.user.id for member in self.members}
+        present = {member.user_id for member in self.members}
         absent = [user for user in self._shared.roster.users(self.group) if user not in present]
         self._invite(absent, signal, notify_otherwise)
         return set(absent)
@@ -384,7 +393,7 @@ class ControllingCall(GroupCall):
         settle = (
             outbox.unless_told_by_call(users, signal) if notify_otherwise else outbox.if_told_by_call(signal)
         )
-        members = [CallMember(self, context, context.directory.user(user)) for user in users]
+        members = [CallMember(self, context, user) for user in users]
         for member in members:
             self._enter(member)
 
@@ -392,7 +401,7 @@ class ControllingCall(GroupCall):
             return self._shared.reach.member_leg(self.session, member.user, member)
 
         def invite(member: CallMember) -> None:
-            spawn(member.invite(leg, signal, partial(settle, member.user.id)))
+            spawn(member.invite(leg, signal, partial(settle, member.user_id)))
 
         # All are on the floor before anyone talks, and before the first can answer.
         self.floor.events.follow_each(members, CallMember.keep_speech)

@@ -110,7 +110,7 @@ class ControllingCalls(Component):
         if not reply.accepted:
             return self._refused(request, reply)
         call = self._call(group, request, False)
-        if call.must_listen(user) and not request.calls_for_help:
+        if call.must_listen(user.id) and not request.calls_for_help:
             return refusal(Cause.LISTEN_ONLY)
         call.revive()
         return await self._go_ahead(group, call, request, notification, reply)

@@ -299,7 +299,7 @@ class SpeechBurst:
     def _plan_frame(self, cursor: Cursor, position: int) -> None:
         frame, wanted = self._frames[position - self._first][1], cursor.wanted
         # Frames of two AMR-WB encoders do not splice cleanly, so a stream that needed ours stays with it.
-        if not (cursor.target and wanted.coding is Coding.AMR_WB):
+        if not (cursor.target and (frame.coding is not wanted.coding or wanted.coding is Coding.AMR_WB)):
             fits = wanted.fits(frame)
             cursor.target = (
                 None if fits else cursor.target or EncoderTarget.choose(wanted, self._preferred_mode)

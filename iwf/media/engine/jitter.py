@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from iwf.media.engine.counters import MediaCounters
-from iwf.rtp.packet import SEQUENCES, TIMESTAMPS, RtpPacket, ahead
+from iwf.rtp.packet import SEQUENCES, TIMESTAMPS, ReceivedPacket, ahead
 
 _MAX_HELD = 64
 # A sequence number further off than this means that the sender started afresh (RFC 3550 A.1).
@@ -20,7 +20,7 @@ class OrderedPacket(NamedTuple):
     `missing` counts the packets given up just before this one. It is None for a stream's first.
     """
 
-    packet: RtpPacket
+    packet: ReceivedPacket
     missing: int | None
 
 
@@ -31,8 +31,8 @@ class JitterBuffer:
         self.ssrc: int | None = None
         self._wait = wait
         self._counters = counters
-        self._held: list[tuple[RtpPacket, float]] = []
-        self._last: RtpPacket | None = None
+        self._held: list[tuple[ReceivedPacket, float]] = []
+        self._last: ReceivedPacket | None = None
         self._heard = -math.inf
         self._former_ssrc: int | None = None
         self._former_heard = -math.inf
@@ -41,9 +41,8 @@ class JitterBuffer:
     def deadline(self) -> float | None:
         return min(arrived for _, arrived in self._held) + self._wait if self._held else None
 
-    def push(self, packet: RtpPacket, now: float) -> list[OrderedPacket]:
-        if self._simply_follows(packet):
-            self._heard, self._last = now, packet
+    def push(self, packet: ReceivedPacket, now: float) -> list[OrderedPacket]:
+        if self.lets_through(packet, now):
             return [OrderedPacket(packet, 0)]
         released = []
         if self._is_straggler(packet, now):
@@ -62,6 +61,19 @@ class JitterBuffer:
         self._held.sort(key=lambda held: ahead(held[0].sequence, packet.sequence, SEQUENCES))
         return released + self.expire(now)
 
+    def lets_through(self, packet: ReceivedPacket, now: float) -> bool:
+        """If it simply follows the last, it has had its turn, and needs no `push`."""
+        last = self._last
+        if (
+            self._held
+            or not last
+            or packet.ssrc != self.ssrc
+            or packet.sequence != (last.sequence + 1) % SEQUENCES
+        ):
+            return False
+        self._heard, self._last = now, packet
+        return True
+
     def expire(self, now: float) -> list[OrderedPacket]:
         released = []
         while (deadline := self.deadline) is not None and (
@@ -73,17 +85,12 @@ class JitterBuffer:
     def flush(self) -> list[OrderedPacket]:
         return [self._release() for _ in range(len(self._held))]
 
-    def _simply_follows(self, packet: RtpPacket) -> bool:
-        if self._held or self._last is None or packet.ssrc != self.ssrc:
-            return False
-        return packet.sequence == (self._last.sequence + 1) % SEQUENCES
-
-    def _is_straggler(self, packet: RtpPacket, now: float) -> bool:
+    def _is_straggler(self, packet: ReceivedPacket, now: float) -> bool:
         """Whether it is left over from the talker before, and must not displace the new one."""
         recent = now - self._former_heard < _STRAGGLING
         return packet.ssrc == self._former_ssrc and recent and not packet.marker
 
-    def _starts_afresh(self, packet: RtpPacket, now: float) -> bool:
+    def _starts_afresh(self, packet: ReceivedPacket, now: float) -> bool:
         if packet.ssrc != self.ssrc:
             return True
         latest = self._last or self._held[-1][0]
@@ -98,12 +105,12 @@ class JitterBuffer:
         is_other = step == 0 and packet.payload != latest.payload
         return later or is_other or (self._last is not None and now - self._heard > _STRAGGLING)
 
-    def _is_spent(self, packet: RtpPacket) -> bool:
+    def _is_spent(self, packet: ReceivedPacket) -> bool:
         if self._last is not None and ahead(packet.sequence, self._last.sequence, SEQUENCES) <= 0:
             return True
         return any(held.sequence == packet.sequence for held, _ in self._held)
 
-    def _is_next(self, packet: RtpPacket) -> bool:
+    def _is_next(self, packet: ReceivedPacket) -> bool:
         if self._last is None:
             # Without the marker, the true first packet may be just behind.
             return packet.marker

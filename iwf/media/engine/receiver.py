@@ -9,8 +9,8 @@ from iwf.codecs.frames import FRAME, MODES, NO_DATA, SAMPLES, SID, Coding, Frame
 from iwf.codecs.narrowband import SILENT_OCTET
 from iwf.media.engine.counters import MediaCounters
 from iwf.media.engine.jitter import JitterBuffer, OrderedPacket
-from iwf.media.formats import SpeechFormat
-from iwf.rtp.packet import TIMESTAMPS, MalformedPacket, RtpPacket, ahead
+from iwf.media.formats import Codec, SpeechFormat
+from iwf.rtp.packet import TIMESTAMPS, MalformedPacket, ReceivedPacket, ahead
 from iwf.rtp.rtcp import ArrivalJitter, ReceptionStatistics, ReportBlock
 
 # In frames: enough for DTX with one SID lost. Filling a longer gap would only delay what follows it.
@@ -27,6 +27,8 @@ class Depacketizer:
         self.format = format
         self._recent: deque[Frame] = deque(maxlen=_LONGEST_GAP)
         self._has_leapt = False
+        self._request = NO_REQUEST
+        self._is_amr = format.codec is Codec.AMR_WB
         self._coding = Coding(format.codec)
         self._ticks = round(format.clock_rate * FRAME)
         self._expected: int | None = None
@@ -37,18 +39,19 @@ class Depacketizer:
 
     def check(self, payload: bytes) -> None:
         """Raise `MalformedPacket` unless `take` can read it."""
-        if self._coding is Coding.AMR_WB:
+        if self._is_amr:
             self._checked = payload, self._read(payload)
 
-    def skip(self, released: OrderedPacket) -> None:
+    def skip(self, missing: int | None) -> None:
         """Pass over a packet that has a place in the sequence but holds no speech."""
-        if released.missing is None:
+        if missing is None:
             self._expected = None
-        self._missing += released.missing or 0
+        self._missing += missing or 0
 
-    def take(self, released: OrderedPacket) -> list[Frame]:
-        self.skip(released)
-        packet = released.packet
+    def take(self, packet: ReceivedPacket, missing: int | None) -> list[Frame]:
+        """`missing` is as in `OrderedPacket`."""
+        if missing != 0:
+            self.skip(missing)
         follows = packet.timestamp == self._expected
         leaps = not (follows or self._missing or self._silent or self._expected is None)
         # One pause does not follow another. Such timestamps are simply wrong.
@@ -56,13 +59,14 @@ class Depacketizer:
             [] if follows or (leaps and self._has_leapt) else self._bridge(packet.timestamp, packet.marker)
         )
         self._missing, self._has_leapt = 0, leaps and not packet.marker
-        if self._coding is not Coding.AMR_WB:
+        if not self._is_amr:
             self._expected = (packet.timestamp + len(packet.payload)) % TIMESTAMPS
             return frames + self._cut(packet.payload)
         octets, payload = self._checked
         if octets is not packet.payload:
             payload = self._read(packet.payload)
-        self._obey(payload.request)
+        if payload.request != self._request:
+            self._obey(payload.request)
         if new := payload.frames[0 if follows else self._repeats(packet, payload.frames) :]:
             self._expected = (packet.timestamp + len(payload.frames) * self._ticks) % TIMESTAMPS
             self._silent = new[-1].mode in (SID, NO_DATA)
@@ -87,7 +91,7 @@ class Depacketizer:
             self.octet_aligned = not self.octet_aligned
             return read
 
-    def _repeats(self, packet: RtpPacket, frames: Sequence[Frame]) -> int:
+    def _repeats(self, packet: ReceivedPacket, frames: Sequence[Frame]) -> int:
         """How many of its first frames have had their turn: a sender may repeat them (RFC 4867 4.1)."""
         if self._expected is None:
             return 0
@@ -108,7 +112,7 @@ class Depacketizer:
             return self.flush()
         lost = self._missing and not self._silent
         filler = Frame.lost(self._coding) if lost else Frame.no_data(self._coding)
-        if self._coding is Coding.AMR_WB:
+        if self._is_amr:
             return [filler] * round(gap / self._ticks)
         # G.711 gaps need not be whole frames. The odd ends become silence, so that time is kept exactly.
         silence = SILENT_OCTET[self._coding]
@@ -124,6 +128,7 @@ class Depacketizer:
 
     def _obey(self, request: int) -> None:
         """A request for a mode that was not agreed is ignored (RFC 4867 4.3.1)."""
+        self._request = request
         if request == NO_REQUEST:
             self.requested_mode = None
         elif request in (self.format.modes or MODES):
@@ -157,7 +162,7 @@ class RtpReceiver:
         self._reception: ReceptionStatistics | None = None
         self._arrived = 0.0
 
-    def is_speech(self, packet: RtpPacket) -> bool:
+    def is_speech(self, packet: ReceivedPacket) -> bool:
         """Raises `MalformedPacket` if it claims to be and cannot be read."""
         if packet.payload_type not in self.formats or not packet.payload:
             return False
@@ -166,17 +171,24 @@ class RtpReceiver:
         self._depacketizers[packet.payload_type].check(packet.payload)
         return True
 
-    def take(self, packet: RtpPacket, now: float) -> None:
+    def take(self, packet: ReceivedPacket, now: float) -> None:
         """A packet for which `is_speech` held."""
-        counters, clock_rate = self._counters, self._depacketizers[packet.payload_type].clock_rate
+        counters, depacketizer = self._counters, self._depacketizers[packet.payload_type]
+        clock_rate = depacketizer.clock_rate
         self._jitter.note(packet, now, clock_rate)
         counters.jitter = self._jitter.ticks / clock_rate
         counters.packets_received += 1
         counters.octets_received += len(packet.payload)
         self._arrived = now
-        self._hand_over(self._buffer.push(packet, now))
+        if depacketizer is self.depacketizer and self._reception and self._buffer.lets_through(packet, now):
+            # The usual packet, which needs none of the lists.
+            self._reception.count(packet)
+            for frame in depacketizer.take(packet, 0):
+                self._deliver(frame, now)
+        else:
+            self._hand_over(self._buffer.push(packet, now))
 
-    def pass_over(self, packet: RtpPacket, now: float) -> None:
+    def pass_over(self, packet: ReceivedPacket, now: float) -> None:
         """Tones and keep-alives use up sequence numbers, and must not look like loss."""
         self._counters.not_speech += 1
         if packet.ssrc == self._buffer.ssrc:
@@ -196,18 +208,17 @@ class RtpReceiver:
         self._hand_over(self._buffer.expire(self._buffer.deadline or 0))
 
     def _hand_over(self, packets: list[OrderedPacket]) -> None:
-        for released in packets:
-            packet = released.packet
-            if released.missing is None or self._reception is None:
+        for packet, missing in packets:
+            if missing is None or self._reception is None:
                 self._reception = ReceptionStatistics(packet)
             self._reception.count(packet)
             if packet.payload and (depacketizer := self._depacketizers.get(packet.payload_type)):
                 if depacketizer is not self.depacketizer:
                     self._play(self.depacketizer.flush() if self.depacketizer else [])
-                    self.depacketizer, released = depacketizer, OrderedPacket(packet, None)
-                self._play(depacketizer.take(released))
+                    self.depacketizer, missing = depacketizer, None
+                self._play(depacketizer.take(packet, missing))
             elif self.depacketizer:
-                self.depacketizer.skip(released)
+                self.depacketizer.skip(missing)
         if (deadline := self._buffer.deadline) is not None:
             self._timer.start(deadline - self._scheduler.now())
         elif self._timer.running:

@@ -1,10 +1,8 @@
 """The speech stream of one call leg, both ways, with its RTCP reports (RFC 3550 6)."""
 
 import math
-import secrets
+import random
 from collections.abc import Callable
-
-from attrs import evolve
 
 from iwf.base.timing import Scheduler, nothing
 from iwf.codecs.frames import MODES, AcceptedCoding, Coding, Frame
@@ -15,7 +13,7 @@ from iwf.media.engine.sender import RtpSender
 from iwf.media.formats import Codec
 from iwf.media.latch import Address, Latch, Socket
 from iwf.media.settings import MediaSettings
-from iwf.rtp.packet import MalformedPacket, RtpPacket, ahead
+from iwf.rtp.packet import MalformedPacket, ahead, read_packet
 from iwf.rtp.rtcp import Report, ReportBlock, ntp_time, read_reports, short_time, write_compound
 
 _SHORT_SECOND = 1 << 16
@@ -71,7 +69,7 @@ class RtcpReporter:
                 self._counters.round_trip = max(0, elapsed - block.delay_since_report) / _SHORT_SECOND
 
     def _wait(self, mean: float) -> None:
-        self._timer.start(mean * (0.5 + secrets.randbelow(1000) / 1000))
+        self._timer.start(mean * random.uniform(0.5, 1.5))
 
     def _report_again(self) -> None:
         self._wait(self._interval)
@@ -93,7 +91,7 @@ class RtcpReporter:
             return block
         _, sent, arrived = self._heard
         delay = round((self._scheduler.now() - arrived) * _SHORT_SECOND)
-        return evolve(block, last_report=sent, delay_since_report=max(0, delay) % 2**32)
+        return block._replace(last_report=sent, delay_since_report=max(0, delay) % 2**32)
 
 
 _MANDATORY = AcceptedCoding(Coding.AMR_WB)
@@ -202,7 +200,7 @@ class RtpSession:
             self.counters.wrong_source += 1
             return
         try:
-            packet = RtpPacket.read(datagram)
+            packet = read_packet(datagram)
             is_speech = receiver.is_speech(packet)
         except MalformedPacket:
             self.counters.malformed += 1
