@@ -52,7 +52,13 @@ class Slicer:
 
     def hurry(self, precedence: Precedence) -> bool:
         """Take one step now, whatever it costs. False if there is none."""
-        queue = self._queues[precedence]
+        return self._step(self._queues[precedence])
+
+    def finish(self) -> None:
+        while any(map(self._step, self._queues)):
+            pass
+
+    def _step(self, queue: deque[Iterator[object]] | None) -> bool:
         if not queue:
             return False
         # Out of the queue meanwhile, since a step may ask for others.
@@ -66,15 +72,11 @@ class Slicer:
         queue.appendleft(steps)
         return True
 
-    def finish(self) -> None:
-        while any(map(self.hurry, Precedence)):
-            pass
-
     def _work(self) -> None:
         if self._stepping:
             return
         self._stepping, began, spent = True, self._now(), self._spent
-        while self._spent < SLICE and any(map(self.hurry, Precedence)):
+        while self._spent < SLICE and self._step(next(filter(None, self._queues), None)):
             self._spent = spent + self._now() - began
         self._stepping = False
         if self._spent:

@@ -14,7 +14,7 @@ def handle_of(port: object) -> socket.socket | None:
     return get_handle() if get_handle else None
 
 
-def widen_buffer(handle: socket.socket | None, size: int) -> None:
+def widen_buffer(handle: socket.SocketType | None, size: int) -> None:
     """Make room for datagrams that come while the reactor is busy. Linux grants up to `net.core.rmem_max`."""
     with suppress(OSError):
         if handle and handle.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) < size:

@@ -47,7 +47,7 @@ def legs_within(files: int) -> int:
     return max((files - min(max(files // 4, 64), 2048)) // 3, 1)
 
 
-def tune(handle: socket.socket | None, dscp: int, *, for_speech: bool = False) -> None:
+def tune(handle: socket.SocketType | None, dscp: int, *, for_speech: bool = False) -> None:
     """Ask the network to give what the socket sends the class `dscp` (RFC 2474)."""
     if handle is None:
         return
@@ -101,7 +101,9 @@ class WorkerSocket:
         self.receiver: Callable[[bytes, Address], None] | None = None
         handle = None
         try:
-            handle = socket.socket(socket.AF_INET6 if ":" in address else socket.AF_INET, _NON_BLOCKING_UDP)
+            handle = socket.SocketType(
+                socket.AF_INET6 if ":" in address else socket.AF_INET, _NON_BLOCKING_UDP
+            )
             handle.bind((address, port))
         except OSError as error:
             if handle:

@@ -1,6 +1,5 @@
 """The media of one SIP leg: its stream in the media engine, and its floor control socket."""
 
-import secrets
 from collections import Counter, deque
 from collections.abc import Callable, Collection
 from itertools import chain
@@ -45,7 +44,7 @@ class LegChannel:
         self._unchecked: dict[str, deque[tuple[bytes, Address]]] = {}
         self._kept: deque[FloorMessage] = deque(maxlen=MAX_KEPT)
         self._latch: Latch | None = None
-        self._header_ssrc = secrets.randbits(32)
+        self._header_ssrc = self.stream.ssrc ^ 0x55555555
         tune(ports.floor.handle, dscp)
         ports.floor.receiver = self._datagram
 

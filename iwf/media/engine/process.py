@@ -52,7 +52,7 @@ class WorkerLoop:
         self._poll = select.epoll()
         self._poll.register(pipe, select.EPOLLIN)
         self._readers: dict[int, _Reader] = {}
-        self._sockets: dict[int, list[socket.socket]] = {}
+        self._sockets: dict[int, list[socket.SocketType]] = {}
         self._logged: list[Logged] = []
         self._reported = -math.inf
         self._collector = Collector(self._now)
@@ -136,7 +136,7 @@ class WorkerLoop:
                         self._engine.apply(command)
 
     def _open(self, command: OpenStream, *descriptors: int) -> None:
-        rtp, rtcp = self._sockets[command.id] = [socket.socket(fileno=each) for each in descriptors]
+        rtp, rtcp = self._sockets[command.id] = [socket.SocketType(fileno=each) for each in descriptors]
         session = self._engine.open_stream(command, rtp, rtcp)
         for each, take in ((rtp, session.rtp_received), (rtcp, session.rtcp_received)):
             each.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMP, 1)
