@@ -71,6 +71,19 @@ groups:
         annotations:
           summary: "The IWF runs more than 100 ms late, which breaks up speech"
 
+      - alert: IwfMediaWorkerLost
+        expr: increase(iwf_media_worker_restarts_total[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Media worker {{ $labels.worker }} had to be replaced, which interrupted speech"
+
+      - alert: IwfMediaWorkerBusy
+        expr: rate(iwf_media_worker_cpu_seconds_total[1m]) > 0.8
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "Media worker {{ $labels.worker }} is nearly out of CPU"
+
       - alert: IwfMediaPortsLow
         expr: iwf_media_ports_in_use / iwf_media_ports > 0.8
         for: 1m

@@ -267,10 +267,18 @@ components:
         now: &time {type: string, format: date-time}
         started: *time
         pid: &whole {type: integer}
+        media_workers: {type: array, items: {$ref: "#/components/schemas/MediaWorker"}}
         you: {$ref: "#/components/schemas/Caller"}
         tokens: {type: boolean, description: Whether any are configured}
         reload: {oneOf: [$ref: "#/components/schemas/Reload", type: "null"]}
     Node: {type: object, properties: {name: *text, role: {type: string, enum: [active, standby, absent]}}}
+    MediaWorker:
+      type: object
+      properties:
+        pid: {type: [integer, "null"], description: "Null while none runs, and for the engine in the service's own process"}
+        up: {type: boolean}
+        calls: *whole
+        restarts: *whole
     Caller: {type: object, properties: {name: *maybe_text, role: {type: string, enum: [viewer, operator]}}}
     Reload:
       type: object
@@ -378,7 +386,7 @@ components:
           priority_state: *state
           call_state: *state
           talker: *maybe_text
-          no_audio: {<<: *maybe_text, description: Why the talking radio cannot be heard}
+          no_audio: {<<: *maybe_text, description: Why the talker is not heard}
         kind: {type: string, const: group}
         group: *text
         imminent_peril_state: *state

@@ -51,6 +51,13 @@ def _print_service(console: Console, service: Row) -> None:
         console.print(Text(f"Waiting, because {cell(service['reason'])}"))
     if not service["storing"]:
         console.print(Text(f"The state is NOT being stored: {cell(service['reason'])}", _ALARMING))
+    for number, worker in enumerate(service.get("media_workers", ()), 1):
+        if not worker["up"]:
+            console.print(Text(f"Media worker {number} is NOT running, so its calls are silent", _ALARMING))
+        elif worker["restarts"]:
+            console.print(
+                Text(f"Times that media worker {number} was replaced: {worker['restarts']}", "bold")
+            )
     reload = service["reload"] or {}
     if reload.get("faults"):
         console.print(Text(f"The last reload FAILED: {cell(reload['faults'][0])}", _ALARMING))

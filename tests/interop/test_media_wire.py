@@ -25,8 +25,8 @@ def call(format, chunks, network=None, **settings):
     """One burst of PCM from one leg to another, after which both hang up."""
     network = network or Network(latency=0.01, start=1_800_000_000)
     near, far = Leg(network, format, **settings), Leg(network, format, THERE, HERE)
-    near.talk(convert(pcm_frames(chunks), near.session.wanted(), **settings))
-    near.session.end_burst()
+    near.talk(convert(pcm_frames(chunks), near.session.wanted, **settings))
+    near.sender.end_burst()
     network.advance(8)
     near.session.close()
     far.session.close()
@@ -145,7 +145,7 @@ class WiresharkTests(SynchronousTestCase):
     def test_g711(self):
         near, _ = call(PCMA, vowel(2))
         rows = self.dissect(near.datagrams(), "rtp.p_type", "rtp.marker", "rtp.ssrc")
-        self.assertEqual([(row[0], int(row[2], 16)) for row in rows], [("8", near.session.ssrc)] * 2)
+        self.assertEqual([(row[0], int(row[2], 16)) for row in rows], [("8", near.sender.ssrc)] * 2)
         self.assertEqual([row[1] in ("1", "True") for row in rows], [True, False])
 
     def test_reports_and_bye(self):

@@ -40,7 +40,7 @@ function turnTo(trail) {
 
 function eventLabel(event) {
   if (/(alert-raised|emergency-started)$/.test(event)) return badge("bad", event);
-  return /turned-away|overdue|retrying|shortage|link-down|failed|refused|denied|peril-started/.test(event) ? badge("warn", event) : event;
+  return /turned-away|overdue|retrying|shortage|link-down|worker-lost|failed|refused|denied|peril-started/.test(event) ? badge("warn", event) : event;
 }
 
 function historyRow(entry) {
