@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
+from twisted.internet.task import deferLater
 from twisted.logger import Logger
 
 from iwf.base.timing import Scheduler, nothing
@@ -14,6 +15,7 @@ from iwf.media.settings import MediaSettings
 from iwf.media.workers import InProcessWorker, MediaWorker, WorkerProcess
 
 MAX_DEFAULT_WORKERS = 16
+LONGEST_WAIT = 5.0
 
 _log = Logger(namespace="iwf.media")
 
@@ -55,9 +57,18 @@ class WorkerPool:
         self._holders: Counter[Hashable] = Counter()
 
     def start(self) -> None:
-        """It does not wait: speech is held until a worker is up, and no alert needs one."""
+        """Speech is held until a worker is up, and no alert needs one."""
         for worker in self.workers:
             worker.start()
+
+    async def until_up(self) -> None:
+        """Or until that has taken too long, which the log says."""
+        deadline = self._scheduler.now() + LONGEST_WAIT
+        while not all(worker.up for worker in self.workers):
+            if self._scheduler.now() > deadline:
+                _log.warn("A media worker has not started yet, so speech must wait")
+                return
+            await deferLater(self._scheduler.clock, 0.01)
 
     def stop(self) -> None:
         self._scheduler.stop()

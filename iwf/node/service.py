@@ -196,6 +196,9 @@ class Service:
         self.wiring.router.endpoint.transports.observers += self.sip_observers
         await self._active.start()
         self.serving = not self._stopping
+        if not isinstance(self.config.state, DatabaseUrl):
+            # Alerts are served meanwhile.
+            await self.media.until_up()
         self._log.info(
             "Serving SIP on {listen}", listen=", ".join(map(str, self.wiring.router.endpoint.bound))
         )

@@ -26,6 +26,7 @@ class GroupCalls:
         for frame in vowel(10):
             self.radio.send("audio", unit, talkgroup=talkgroup, pcm=base64.b64encode(frame).decode())
         self.radio.do("release", unit, talkgroup=talkgroup)
+        self.until("it has been played", lambda: self.iwf.get("history?event=talk-ended"))
 
     def test_group_homed_at_the_peer(self):
         ours = {"target": OPS, "caller": CHIEF}

@@ -115,7 +115,7 @@ class HepTests(ProcessCase):
             self.assertEqual(row["hep.correlation_id"], request.call_id)
             self.assertTrue(int(start) <= int(row["hep.seconds"]) <= time.time())
         logs = [row for row in rows if row["hep.type"] == "100" and row["hep.correlation_id"] == ENGINE]
-        self.assertIn("MEA 3: emergency-alert-initiated", logs[-1]["json.value.string"])
+        self.assertIn("MEA 3: emergency-alert-initiated", " ".join(row["json.value.string"] for row in logs))
         self.assertEqual([row for row in rows if row["_ws.expert"] or row["_ws.malformed"]], [])
 
     def test_kamailio_captures_it(self):

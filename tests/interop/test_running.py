@@ -23,7 +23,7 @@ class ReloadTests(ProcessCase):
         iwf.process = self.spawn("iwf", "prlimit", "--nofile=56:112", IWF, "run", iwf.file)
         iwf.connect().do("talk", 4, talkgroup=101)
         self.assertEqual(resource.prlimit(iwf.process.pid, resource.RLIMIT_NOFILE), (112, 112))
-        self.assertIn("112 open files leaves room for 16 call legs", iwf.process.output + iwf.process.errors)
+        self.until_written(iwf.process, "112 open files leaves room for 16 call legs")
         [shortage] = [row for row in iwf.get("undelivered") if row["kind"] == "shortage"]
         self.assertEqual(shortage["count"], 2)
         Radio(self, port_of(config["adapters"]["radio"]["listen"])).send("emergency", 1, talkgroup=202)
