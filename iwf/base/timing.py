@@ -31,8 +31,6 @@ class Scheduler:
 
     def __init__(self, clock: IReactorTime) -> None:
         self.clock = clock
-        self.now: Callable[[], float] = clock.seconds
-        """For intervals. It never jumps."""
         self._short: dict[Timer, IDelayedCall] = {}
         self._long = _LongTimers(clock)
         self._stopped = False
@@ -42,6 +40,10 @@ class Scheduler:
     @property
     def running(self) -> list["Timer"]:
         return [*self._short, *self._long.entries]
+
+    def now(self) -> float:
+        """For intervals. It never jumps."""
+        return self.clock.seconds()
 
     def date(self) -> float:
         """For what is stored or shown. It jumps when the wall clock is set."""

@@ -1,4 +1,3 @@
-from attrs import evolve
 from twisted.internet.defer import Deferred
 from twisted.internet.task import deferLater
 
@@ -91,7 +90,7 @@ class ChannelTests(WireTestCase):
         self.assertEqual(self.channel.remote_ssrc, 7)
 
     def test_without_floor_control_nothing_passes(self):
-        self.channel.use(evolve(agreement(CLIENT, 5000), floor=None))
+        self.channel.use(agreement(CLIENT, 5000)._replace(floor=None))
         self.channel.on_message = self.got.append
         self.channel.send_message(FloorIdle())
         self.assertEqual((self.channel.floor_control, self.network.sent), (False, []))

@@ -48,7 +48,7 @@ class PropertyTests(SynchronousTestCase):
         self.assertEqual(unpack(Headers(headers), body, SipLimits(body_parts=len(parts))), parts)
 
     @few
-    @given(st.builds(Description, hosts, st.lists(media, max_size=3).map(tuple), attributes))
+    @given(st.builds(Description, hosts, st.lists(media, max_size=3).map(tuple), attributes, st.just("0 0")))
     def test_sdp(self, description):
         self.assertEqual(Description.parse(description.to_part(1, 1).content), description)
 
