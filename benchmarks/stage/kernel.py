@@ -36,8 +36,8 @@ def megabytes(pid: int, field: str) -> float:
 
 
 def family_megabytes(pid: int, field: str) -> float:
-    """Pages that the processes share, as of libraries, count once for each."""
-    return sum(megabytes(each, field) for each in family(pid))
+    """With the workers' own memory. The pages of libraries, which they share, count once."""
+    return megabytes(pid, field) + sum(megabytes(each, "RssAnon") for each in family(pid)[1:])
 
 
 def udp_drops(host: str) -> dict[int, int]:

@@ -31,6 +31,7 @@ from iwf.adapter.udp import UdpSocket
 from iwf.base.address import SocketAddress
 from iwf.base.caches import Recent
 from iwf.base.lookup import look_up
+from iwf.base.sockets import read_in_slices
 from iwf.base.timing import Scheduler
 from iwf.codecs.narrowband import G711
 from iwf.codecs.vocoder import Vocoder, Voice
@@ -79,4 +80,5 @@ __all__ = [
     "Vocoder",
     "Voice",
     "look_up",
+    "read_in_slices",
 ]

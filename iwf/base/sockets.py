@@ -1,4 +1,4 @@
-"""What Twisted's UDP ports do not offer."""
+"""What Twisted's ports and connections do not offer."""
 
 import socket
 from collections.abc import Callable
@@ -6,6 +6,8 @@ from contextlib import suppress
 from typing import Any
 
 from iwf.base.slices import SLICE
+
+LEAST_READ, FIRST_READ, LARGEST_READ = 256, 1024, 65536
 
 
 def handle_of(port: object) -> socket.socket | None:
@@ -21,10 +23,20 @@ def widen_buffer(handle: socket.SocketType | None, size: int) -> None:
             handle.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, size)
 
 
-def read_in_slices(port: Any, now: Callable[[], float]) -> None:
-    """Twisted would read a quarter of a megabyte in one turn, however long each datagram takes."""
-    if not handle_of(port):
-        return
+def read_in_slices(transport: Any, now: Callable[[], float]) -> None:
+    """Have a UDP port or a TCP connection read only a few milliseconds' work in each turn of the reactor.
+
+    Twisted would read up to a quarter of a megabyte, and speech would wait until all of it had been handled.
+    """
+    while hasattr(transport, "wrappedProtocol"):
+        transport = transport.transport
+    if hasattr(transport, "maxThroughput"):
+        _slice_datagrams(transport, now)
+    elif hasattr(transport, "_dataReceived"):
+        _slice_stream(transport, now)
+
+
+def _slice_datagrams(port: Any, now: Callable[[], float]) -> None:
     read, received, deadline = port.doRead, port.protocol.datagramReceived, 0.0
 
     def read_for_a_slice() -> None:
@@ -38,3 +50,18 @@ def read_in_slices(port: Any, now: Callable[[], float]) -> None:
             port.maxThroughput = 0
 
     port.doRead, port.protocol.datagramReceived = read_for_a_slice, receive
+
+
+def _slice_stream(connection: Any, now: Callable[[], float]) -> None:
+    """The size of each read follows the cost of the last. The rest waits in the kernel."""
+    received, connection.bufferSize = connection._dataReceived, FIRST_READ
+
+    def receive(data: bytes) -> object:
+        began, size = now(), connection.bufferSize
+        outcome = received(data)
+        fitting = int(size * SLICE / max(now() - began, SLICE / 2))
+        is_drained = len(data) < size
+        connection.bufferSize = FIRST_READ if is_drained else min(max(fitting, LEAST_READ), LARGEST_READ)
+        return outcome
+
+    connection._dataReceived = receive

@@ -9,6 +9,7 @@ from twisted.internet.interfaces import IConnector, IHandshakeListener, IPushPro
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
+from iwf.base.sockets import read_in_slices
 from iwf.base.timing import Scheduler
 from iwf.sip.limits import Refusals, SipLimits
 from iwf.sip.message import Request, Response
@@ -106,6 +107,7 @@ class SipConnection(protocol.Protocol):
     def connectionMade(self) -> None:
         self.transport.setTcpNoDelay(True)
         self.transport.setTcpKeepAlive(True)
+        read_in_slices(self.transport, self._owner.scheduler.now)
         self._deadline.start(self._owner.limits.handshake)
         if self.path.remote.transport != "tls":
             self.handshakeCompleted()

@@ -18,7 +18,18 @@ from twisted.internet.interfaces import (
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
-from iwf.adapter import Alert, Audio, Call, Context, Emergency, Event, ImminentPeril, Result, Talk
+from iwf.adapter import (
+    Alert,
+    Audio,
+    Call,
+    Context,
+    Emergency,
+    Event,
+    ImminentPeril,
+    Result,
+    Talk,
+    read_in_slices,
+)
 from iwf_jsonl.codec import Auth, BadLine, auth_line, decode, error_line, result_line
 from iwf_jsonl.lines import Lines
 from iwf_jsonl.settings import JsonlSettings
@@ -74,6 +85,7 @@ class JsonlConnection(protocol.Protocol):
     def connectionMade(self) -> None:
         self.transport.setTcpNoDelay(True)
         self.transport.setTcpKeepAlive(True)
+        read_in_slices(self.transport, self._context.reactor.seconds)
         # A pull producer is told whenever the socket has taken everything. TLS would only poll it.
         self._socket = self.transport.transport if self._settings.tls else self.transport
         self._socket.registerProducer(self, False)

@@ -23,7 +23,14 @@ contents = st.lists(st.sampled_from((b"\r", b"\n", b"--", b"\0", b"\xff", b"Cont
 )
 attributes = st.lists(st.tuples(tokens, st.none() | tokens), max_size=3).map(tuple)
 media = st.builds(
-    Media, tokens, bits(16), tokens, st.lists(tokens, min_size=1, max_size=3).map(tuple), attributes
+    Media,
+    tokens,
+    bits(16),
+    tokens,
+    st.lists(tokens, min_size=1, max_size=3).map(tuple),
+    attributes,
+    st.none(),
+    st.none(),
 )
 
 
