@@ -22,7 +22,7 @@ from iwf.store import HistoryFilter, Note, StoreError
 LISTS = ("alerts", "emergencies", "undelivered", "groups", "calls", "peers", "adapters")
 HISTORY_PAGE = 100
 LARGEST_HISTORY_PAGE = 1000
-ROWS_A_TURN = 100
+ROWS_A_TURN = 25
 """Speech and alerts get the reactor between so many rows of a long list."""
 
 _PROMETHEUS_TEXT = "text/plain; version=0.0.4; charset=utf-8"

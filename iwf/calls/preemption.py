@@ -109,7 +109,8 @@ class Preemption:
             self._context.emergency_state.group(call.group.id).rank,
             call.group.id == request.group,
         )
-        for member in reversed(call.members) if rank is not Rank.EMERGENCY else ():
+        members = reversed(call.members) if rank is not Rank.EMERGENCY else ()
+        for member in (each for each in members if each.has_leg):
             cost = VictimRank(
                 is_same, rank, call.floor.talker is not None, _ONE_USER, member.joined, -call.since
             )

@@ -31,14 +31,14 @@ class TalkBurst:
         self.speech = speech
         self._events = events
         self._listeners = {listener: None for listener in listeners if listener is not source}
-        self._open = True
+        self._open, self._is_over = True, False
         self._then: Callable[[], None] | None = None
         self._overdue = events.timer(self.abort)
         self._announce(list(self._listeners))
         events.follow(lambda: setattr(speech, "starting", False))
 
     def add(self, listener: FloorListener) -> None:
-        if listener is not self.source:
+        if listener is not self.source and not self._is_over:
             self._listeners[listener] = None
             self._announce([listener])
 
@@ -77,6 +77,7 @@ class TalkBurst:
         self._events.follow_each(listeners, announce)
 
     def _over(self) -> None:
+        self._is_over = True
         self._overdue.close()
         self._events.follow_each(list(self._listeners), self.remove)
         then, self._then = self._then, None

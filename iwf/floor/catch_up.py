@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 
 from attrs import evolve
 
@@ -109,7 +110,7 @@ class CatchUpChannel:
             self._waiting.remove(held)
             held.remove()
         elif held:
-            held.end(self._played)
+            held.end(partial(self._played, held))
 
     def _wait(self, entry: FloorMessage | SinkHandle) -> None:
         if self._waiting and isinstance(entry, FloorMessage) and isinstance(self._waiting[-1], FloorMessage):
@@ -133,8 +134,12 @@ class CatchUpChannel:
             else:
                 self._pass(entry)
 
-    def _played(self) -> None:
-        self._playing = None
+    def _played(self, sink: SinkHandle) -> None:
+        if sink is self._playing:
+            self._playing = None
+        elif sink in self._waiting:
+            # Its speech went with a media worker.
+            self._waiting.remove(sink)
         self._go_on()
 
     def _message(self, message: FloorMessage) -> None:

@@ -47,7 +47,7 @@ class EventQueue:
         self._start()
 
     def timer(self, event: Callable[[], object]) -> Timer:
-        timer = self.scheduler.timer(lambda: self.run(event))
+        timer = _EventTimer(self, event)
         self._timers.add(timer)
         return timer
 
@@ -74,6 +74,32 @@ class EventQueue:
                 _log.failure("A floor event failed")
             yield
         self._busy = False
+
+
+class _EventTimer(Timer):
+    """Its event may wait in the queue behind another that stops or restarts it, and is then dropped."""
+
+    def __init__(self, events: EventQueue, event: Event) -> None:
+        self._due = False
+
+        def handle() -> None:
+            if self._due:
+                self._due = False
+                event()
+
+        def expire() -> None:
+            self._due = True
+            events.run(handle)
+
+        super().__init__(events.scheduler, expire)
+
+    def start(self, seconds: float) -> None:
+        self._due = False
+        super().start(seconds)
+
+    def stop(self) -> None:
+        self._due = False
+        super().stop()
 
 
 class RepeatTimer:
@@ -107,7 +133,8 @@ class RepeatTimer:
 
     def close(self) -> None:
         """Stop for good, so that its owner is freed at once."""
-        self.stop()
+        if self._timer:
+            self._timer.close()
         self._send = self._give_up = nothing
         self._timer = None
 

@@ -163,6 +163,8 @@ class Spoken(NamedTuple):
 
     id: int
     at: float
+    consumed: int
+    """How many of all the frames that have reached its source are no longer waiting there."""
 
 
 class NoAudio(NamedTuple):

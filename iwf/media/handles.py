@@ -5,7 +5,7 @@ None of them sees speech, except that of the radios, which comes and goes throug
 
 import math
 import secrets
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable
 from itertools import count
 
@@ -30,6 +30,7 @@ from iwf.rtp.packet import SEQUENCES, TIMESTAMPS
 
 UNREPORTED_PACKETS = round(5 / FRAME)
 """More than a lost worker can have sent on a stream since it last reported."""
+MAX_RESTORATIONS = 2
 SILENT_AFTER = 1.0
 """Seconds, besides the interval of reports, after which a burst without speech says so."""
 
@@ -45,7 +46,8 @@ class SourceHandle:
         self.id = next(_ids)
         self.on_speech: Callable[[float], None] | None = None
         self.burst: BurstHandle | None = None
-        self.played_until = -math.inf
+        self.played_from = self.played_until = -math.inf
+        self.consumed = 0
 
     def on_event(self, event: Event) -> None:
         # The report may have crossed a burst that has taken that speech.
@@ -66,13 +68,19 @@ class RadioSourceHandle(SourceHandle):
         self._worker = worker
         self._coding = coding
         self._is_empty = True
+        self._fed = 0
+        self._restorations = 0
+        self._copies: deque[bytes | None] = deque(maxlen=round(worker.hold / FRAME) + 1)
+        """The latest of the frames that this engine has been fed, for the next if this one is lost."""
         self._drained: Callable[[], None] | None = None
         worker.handles[self.id] = self
-        self.restore()
+        worker.send(commands.OpenSource(self.id, coding))
 
     def feed(self, data: bytes | None) -> None:
         """None stands for a frame that was lost."""
         self._is_empty = False
+        self._fed += 1
+        self._copies.append(data)
         self._worker.feed(self.id, data)
 
     def end(self, drained: Callable[[], None]) -> None:
@@ -92,7 +100,15 @@ class RadioSourceHandle(SourceHandle):
             self._worker.send(commands.CloseSource(self.id))
 
     def restore(self) -> None:
+        """Only a few times, since this may be the very speech that a vocoder crashes on."""
         self._worker.send(commands.OpenSource(self.id, self._coding))
+        self._restorations += 1
+        unplayed = self._fed - self.consumed if self._restorations <= MAX_RESTORATIONS else 0
+        frames = list(self._copies)[-unplayed:] if unplayed > 0 else []
+        self._fed = self.consumed = 0
+        self._copies.clear()
+        for data in frames:
+            self.feed(data)
         if self._drained:
             self._worker.send(commands.EndSource(self.id))
 
@@ -216,8 +232,8 @@ class BurstHandle:
     @property
     def no_audio(self) -> str | None:
         """For operators: why its talker is not heard."""
-        if not self.worker.up:
-            return "the media worker is starting"
+        if not self.worker.is_responsive:
+            return "the media worker is not responding, or is starting"
         if self._reason:
             return self._reason
         if self.worker.scheduler.now() - self._spoken_at > self._interval + SILENT_AFTER:
@@ -255,12 +271,19 @@ class BurstHandle:
             self.worker.send(commands.EndBurst(self.id, 0))
         elif self._playing:
             self.worker.send(self._playing)
-            # The gap is not the talker's silence.
-            self.worker.scheduler.soon(lambda: self.on_spoken(0) if self.has_speech else None)
+            self.worker.scheduler.soon(self.excuse_silence)
+
+    def excuse_silence(self) -> None:
+        """Its worker is lost or late, which must not cost the talker the floor."""
+        if not self._drained:
+            self._spoken_at = self.worker.scheduler.now()
+            self.on_spoken(0)
 
     def on_event(self, event: Event) -> None:
         match event:
-            case Spoken(at=at):
+            case Spoken(at=at, consumed=consumed):
+                if self._source and self._source.played_from <= at:
+                    self._source.consumed = consumed
                 self.has_speech, self._spoken_at = True, at
                 if not self._drained:
                     self.on_spoken(max(self.worker.scheduler.now() - at, 0))
@@ -276,7 +299,7 @@ class BurstHandle:
             self._source.burst, self._source.played_until = None, self.worker.scheduler.now()
         self._source = source
         if source:
-            source.burst = self
+            source.burst, source.played_from = self, self.worker.scheduler.now()
 
 
 class SinkHandle:

@@ -1,14 +1,17 @@
 """Whom a media socket listens and sends to."""
 
 import math
-from contextlib import suppress
 from ipaddress import ip_address, ip_network
 from typing import NamedTuple, Protocol
+
+from twisted.logger import Logger
 
 Address = tuple[str, int]
 
 # In seconds. Longer than the pauses that DTX and large packets leave within a stream.
 _QUIET = 0.5
+
+_log = Logger()
 
 
 class Socket(Protocol):
@@ -37,6 +40,7 @@ class Latch:
 
     __slots__ = (
         "_expected",
+        "_has_failed",
         "_heard",
         "_shunned",
         "_speaking",
@@ -57,6 +61,7 @@ class Latch:
         self._expected = (_shortest(negotiated[0]), negotiated[1])
         self.destination = _reachable(self._expected)
         self._shunned = shunned
+        self._has_failed = False
         self._speaking: Address | None = None
         self._heard = self.sent = -math.inf
 
@@ -80,9 +85,17 @@ class Latch:
         self.sent = now
         if self.destination is None:
             return False
-        with suppress(OSError):
+        try:
             self.sendto(datagram, self.destination)
+        except OSError as error:
+            self.failed(error)
         return True
+
+    def failed(self, error: OSError) -> None:
+        """Logs once, not fifty times a second."""
+        if not self._has_failed:
+            self._has_failed = True
+            _log.warn("Cannot send media to {address}: {error}", address=self.destination, error=error)
 
 
 def _reachable(address: Address) -> Address | None:

@@ -28,6 +28,7 @@ STRAGGLING = 4.0
 # Only these are about one port. Any other error would come again for every port of the range.
 _PORT_TAKEN = (errno.EADDRINUSE, errno.EACCES)
 
+SO_TIMESTAMP = 29
 _NON_BLOCKING_UDP = socket.SOCK_DGRAM | getattr(socket, "SOCK_NONBLOCK", 0)
 
 _log = Logger()
@@ -105,6 +106,8 @@ class WorkerSocket:
                 socket.AF_INET6 if ":" in address else socket.AF_INET, _NON_BLOCKING_UDP
             )
             handle.bind((address, port))
+            # From the start, or the worker would take whatever had piled up for new.
+            handle.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMP, 1)
         except OSError as error:
             if handle:
                 handle.close()

@@ -42,8 +42,9 @@ _log = Logger(namespace="iwf.media")
 class MediaWorker(ABC):
     """One engine, and the handles of what is in it."""
 
-    def __init__(self, scheduler: Scheduler) -> None:
+    def __init__(self, scheduler: Scheduler, settings: MediaSettings) -> None:
         self.scheduler = scheduler
+        self.hold = settings.hold
         self.handles: dict[int, Any] = {}
         """Each has `on_event`; and `restore`, which tells a new engine of it, in the order of `restored`."""
         self.load = 0
@@ -52,6 +53,10 @@ class MediaWorker(ABC):
         self.restarts = 0
         self.cpu = 0.0
         self.pid: int | None = None
+
+    @property
+    def is_responsive(self) -> bool:
+        return True
 
     @abstractmethod
     def send(self, command: Command) -> None: ...
@@ -67,6 +72,10 @@ class MediaWorker(ABC):
 
     @abstractmethod
     def stop(self) -> None: ...
+
+    def _restore(self) -> None:
+        for handle in sorted(self.handles.values(), key=lambda handle: handle.restored):
+            handle.restore()
 
     def _dispatch(self, report: BeatReport) -> None:
         """One handle's fault must not cost the others their part."""
@@ -94,7 +103,7 @@ class InProcessWorker(MediaWorker):
     """The engine on the service's own reactor, or on a fake one. Its codecs hold up the signalling."""
 
     def __init__(self, scheduler: Scheduler, settings: MediaSettings, cname: str) -> None:
-        super().__init__(scheduler)
+        super().__init__(scheduler, settings)
         self.engine = MediaEngine(settings, cname, scheduler, self._wake)
         self._dscp = settings.dscp
         self._next_beat = scheduler.timer(self.beat)
@@ -147,7 +156,7 @@ class WorkerProcess(MediaWorker):
         cname: str,
         lost: Callable[[str], None],
     ) -> None:
-        super().__init__(scheduler)
+        super().__init__(scheduler, settings)
         self.up = False
         self._reactor = reactor
         self._hello = Hello(settings, cname, scheduler.now() - time.monotonic(), os.getpid())
@@ -162,6 +171,10 @@ class WorkerProcess(MediaWorker):
         self._flush_soon = scheduler.timer(self._flush)
         self._start_later = scheduler.timer(self.start)
         self._watchdog = scheduler.timer(self._watch)
+
+    @property
+    def is_responsive(self) -> bool:
+        return self.up and self._silent_for < 2
 
     def send(self, command: Command, ports: MediaPorts | None = None) -> None:
         self._unsent.append((command, ports))
@@ -277,6 +290,9 @@ class WorkerProcess(MediaWorker):
         self._watchdog.start(1)
         if self._child and self._silent_for > (STUCK_AFTER if self.up else LONGEST_START):
             self._replace("is stuck")
+        for handle in () if self.is_responsive else list(self.handles.values()):
+            if excuse := getattr(handle, "excuse_silence", None):
+                excuse()
 
     def _disconnect(self) -> None:
         self.up, self.pid = False, None
@@ -301,6 +317,5 @@ class WorkerProcess(MediaWorker):
             self._back_off.reset()
         self._start_later.start(self._back_off.failed() - 0.1)
         self._unsent.clear()
-        for handle in sorted(self.handles.values(), key=lambda handle: handle.restored):
-            handle.restore()
+        self._restore()
         self._lost(f"a media worker {what}")

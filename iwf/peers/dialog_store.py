@@ -49,9 +49,7 @@ class DialogStore(Component):
         self._targets: dict[tuple[str, str | None], Uri] = {}
         """As stored. A re-INVITE or an UPDATE may change a dialog's."""
         self._in_flight = Semaphore(ENDING_AT_ONCE)
-        self._timer = stack.scheduler.timer(
-            lambda: stack.scheduler.slices.run(self._steps(), Precedence.ORDINARY)
-        )
+        self._timer = stack.scheduler.timer(self._update_in_slices)
 
     async def start(self) -> None:
         for stored in list(self._table.values()):
@@ -60,8 +58,18 @@ class DialogStore(Component):
 
     def update(self) -> None:
         """At once, as before a stop."""
+        self._timer.start(INTERVAL)
         for _ in self._steps():
             pass
+
+    def _update_in_slices(self) -> None:
+        def steps() -> Iterator[None]:
+            try:
+                yield from self._steps()
+            finally:
+                self._timer.start(INTERVAL)
+
+        self._stack.scheduler.slices.run(steps(), Precedence.ORDINARY)
 
     def _steps(self) -> Iterator[None]:
         usages = self._stack.usages
@@ -79,7 +87,6 @@ class DialogStore(Component):
                 self._targets[key] = usage.dialog.target
                 self._keep(usage.dialog)
                 yield
-        self._timer.start(INTERVAL)
 
     def _keep(self, dialog: Dialog) -> None:
         peer = next((peer for peer in self._peers.values() if peer.hops is dialog.trunk), None)

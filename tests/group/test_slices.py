@@ -98,3 +98,15 @@ class LargeCallTests(GroupCase):
         self.assertEqual(self.service.wiring.ports.in_use, len(MEMBERS))
         self.assertOk(self.radio.ask("emergency", 4, talkgroup=202))
         self.assertNotEqual(self.peer.legs[OPS].far[0][1], 9)
+
+    def test_an_emergency_displaces_one_member_who_has_ports_and_none_who_is_yet_to_be_invited(self):
+        self.radio.send("talk", 4, talkgroup=101)
+        pool = self.service.wiring.ports
+        for _ in range(1000):
+            if pool.in_use > 1:
+                break
+            self.advance(0.001)
+        pool._files = lambda limit=64 + 3 * pool.in_use: limit
+        self.assertIn(pool.in_use, range(1, len(MEMBERS) - 2))
+        self.assertOk(self.radio.ask("emergency", 1, talkgroup=202))
+        self.assertEqual([each.event for each in self.history()].count("call-displaced"), 1)

@@ -4,11 +4,12 @@ import struct
 
 from iwf.codecs.amr_payload import read_payload, write_payload
 from iwf.codecs.frames import RADIO, AcceptedCoding, Coding
+from iwf.media.engine.core import MediaEngine
 from iwf.model.floor import FloorGranted, FloorRequest, FloorTaken
 from tests.group.case import GroupCase, as_g711, words
 from tests.support.mcptt import Leg
 from tests.support.speech import convert, need_amr_wb, pcm_frames, vowel
-from tests.support.world import DISPATCH, MEDIC, PEER
+from tests.support.world import DISPATCH, FIRE, MEDIC, PEER
 
 WIDE = AcceptedCoding(Coding.AMR_WB)
 
@@ -109,3 +110,25 @@ class OrderTests(GroupCase):
         self.assertEqual(ports[:2], [medic.port + 2, dispatch.port + 2])
         last = [type(leg.floor_messages()[-1]) for leg in (medic, dispatch)]
         self.assertEqual(last, [FloorGranted, FloorTaken])
+
+    def test_an_emergency_that_joins_and_pre_empts_is_not_told_of_the_talker_it_displaced(self):
+        _, medic = self.call_with_both()
+        medic.bye()
+        self.radio.send("talk", 4, talkgroup=101)
+        again = self.peer.calls_group(MEDIC, FIRE, emergency=True, floor_control="mc_implicit_request")
+        self.advance(0.1)
+        self.assertEqual(list(map(type, again.floor_messages())), [FloorGranted])
+
+
+class LostWorkerTests(GroupCase):
+    def test_a_member_who_was_still_ringing_hears_what_is_said_later(self):
+        self.say(4, 101, words(5))
+        self.advance(0.5)
+        [worker] = self.service.media.workers
+        worker.engine.stop()
+        worker.engine = MediaEngine(self.service.config.media, "iwf", worker.scheduler, worker._wake)
+        worker._restore()
+        self.advance(0.1)
+        legs = [self.peer.pick_up(each) for each in self.peer.take_all("INVITE")]
+        self.say(4, 101, words(5, 6))
+        self.assertEqual([leg.heard for leg in legs], [as_g711(words(5, 6))] * 2)

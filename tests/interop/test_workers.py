@@ -16,7 +16,7 @@ from iwf.media.pool import WorkerPool
 from iwf.media.ports import MediaSocket, PortPool
 from iwf.media.settings import MediaSettings
 from iwf.rtp.packet import SEQUENCES, RtpPacket, ahead
-from tests.group.case import words
+from tests.group.case import as_g711, words
 from tests.interop.iwf_process import Iwf, Radio, configuration, port_of
 from tests.interop.processes import LOOPBACK, PATIENCE, Ports, ProcessCase
 from tests.interop.test_media_wire import play_in_ffmpeg, storage_frames
@@ -120,10 +120,9 @@ class LossTests(WorkerCase):
         self.pool.on_lost = lost.append
         stream, _ = self.stream(PCMU, self.far.port)
         source, end = self.talk(Coding.PCM, words(20), stream)
-        await self.until(lambda: len(self.packets) == 20)
+        await self.until(lambda: len(self.packets) == 20 and source.consumed == 20)
         first = self.worker.pid
         os.kill(first, number)
-        await self.until(lambda: lost)
         for frame in words(10, 21):
             source.feed(frame)
         await end()
@@ -132,6 +131,7 @@ class LossTests(WorkerCase):
         self.assertEqual((after.ssrc, self.worker.restarts, self.worker.up), (before.ssrc, 1, True))
         self.assertIn(ahead(after.sequence, before.sequence, SEQUENCES), range(1, 3000))
         self.assertGreater(ahead(after.timestamp, before.timestamp, 2**32), 0)
+        self.assertEqual([each.payload for each in self.packets], as_g711(words(30)))
         return lost[0]
 
     async def test_a_stream_goes_on_with_numbers_that_a_receiver_accepts(self):
@@ -140,13 +140,41 @@ class LossTests(WorkerCase):
     async def test_a_worker_that_is_stuck_is_replaced(self):
         self.assertIn("is stuck", await self.assertGoesOnAfter(signal.SIGSTOP))
 
+    async def test_rtp_from_before_a_stream_was_opened_is_not_played(self):
+        ports = self.ports.allocate()
+
+        def send(number):
+            packet = RtpPacket(
+                payload_type=0,
+                sequence=number,
+                timestamp=0,
+                ssrc=7,
+                marker=True,
+                payload=160 * bytes([number]),
+            )
+            self.far.sendto(packet.write(), (LOOPBACK, ports.rtp.port))
+
+        await self.until(lambda: self.worker.up)
+        send(1)
+        await deferLater(reactor, 0.2)
+        stream, burst, heard = StreamHandle(ports, self.pool.totals), BurstHandle(self.worker, 0.2), []
+        stream.use(agreement(PCMU, LOOPBACK, self.far.port))
+        stream.attach(self.worker)
+        burst.play(stream)
+        sink = burst.hold()
+        sink.on_frame = lambda data, _: heard.append(data[0])
+        sink.start(Coding.PCMU, paced=False)
+        send(2)
+        await self.until(lambda: heard)
+        self.assertEqual(heard, [2])
+
 
 class ServiceTests(ProcessCase):
-    def launch(self, workers):
+    def launch(self, workers, t1=6):
         config = configuration(self.ports)
         config["adapters"]["second"] = {"type": "jsonl", "listen": f"tcp://{LOOPBACK}:{self.ports.take()}"}
         config["groups"][0].update(talkgroups={"radio": 101, "second": 1}, affiliated=[])
-        config["floor"], config["media"]["workers"] = {"t1": 6}, workers
+        config["floor"], config["media"]["workers"] = {"t1": t1}, workers
         self.iwf = Iwf(self, config).launch()
         self.talker = self.iwf.connect()
         self.listener = Radio(self, port_of(config["adapters"]["second"]["listen"]))
@@ -172,7 +200,10 @@ class ServiceTests(ProcessCase):
         [call], alerts, [first] = self.iwf.get("calls"), self.iwf.alerts(), self.workers()
         os.kill(first["pid"], signal.SIGKILL)
         self.until("it is missed", lambda: self.workers()[0]["restarts"])
-        self.assertEqual(self.say(words(5, 6)), self.hear(5))
+        said = self.say(words(5, 6))
+        while self.hear(1) != said[:1]:
+            pass  # What had not been reported as played is repeated.
+        self.assertEqual(self.hear(4), said[1:])
         [later] = self.iwf.get("calls")
         self.assertEqual((later["id"], later["talker"], self.iwf.alerts()), (call["id"], ENGINE, alerts))
         self.talker.do("release", 4)
@@ -180,6 +211,14 @@ class ServiceTests(ProcessCase):
         [lost] = self.iwf.get("history?event=media-worker-lost")
         self.assertIn("a media worker has ended", lost["detail"]["reason"])
         self.iwf.stop()
+
+    def test_a_stuck_worker_costs_a_radio_neither_the_floor_nor_a_frame(self):
+        self.launch(1, t1=3)
+        self.talker.do("talk", 4, talkgroup=101, emergency=True)
+        os.kill(self.workers()[0]["pid"], signal.SIGSTOP)
+        said = self.say(words(10))
+        self.talker.send("release", 4)
+        self.assertEqual(self.hear(10), said)
 
     def test_calls_spread_over_the_workers(self):
         self.launch(2)

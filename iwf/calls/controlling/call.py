@@ -79,6 +79,10 @@ class CallMember:
         return self._call.rank
 
     @property
+    def has_leg(self) -> bool:
+        return hasattr(self, "leg")
+
+    @property
     def joined(self) -> bool:
         return self.state is MemberState.JOINED
 
@@ -146,7 +150,7 @@ class CallMember:
         self._stop_ringing()
         self._disconnect()
         self._call.left(self, unreachable=unreachable)
-        if hasattr(self, "leg"):
+        if self.has_leg:
             self.leg.hang_up(cause)
 
     def ringing(self) -> None:

@@ -37,12 +37,14 @@ class SpeechSource:
         self.burst: SpeechBurst | None = None
         self.ended = False
         self.overflowed = False
+        self.received = 0
         self.heard_since: float | None = None
         """When speech that no burst takes, and that has not been reported, began."""
         self.reported = -math.inf
         self._limit = limit
 
     def push(self, frame: Frame, arrived: float) -> None:
+        self.received += 1
         if self.coding and len(self.frames) >= self._limit:
             self.overflowed = True
             return

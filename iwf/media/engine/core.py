@@ -334,7 +334,8 @@ class MediaEngine:
 
     def _report_burst(self, burst: SpeechBurst, watch: _Watch, now: float) -> None:
         if burst.taken_at is not None and burst.taken_at != watch.spoken_at:
-            self._tell(Spoken(burst.id, burst.taken_at))
+            consumed = burst.source.received - len(burst.source.frames) if burst.source else 0
+            self._tell(Spoken(burst.id, burst.taken_at, consumed))
         reasons, watch.complaint = [watch.complaint] if watch.complaint else [], None
         if burst.skipped or (burst.source and burst.source.overflowed):
             burst.skipped = False

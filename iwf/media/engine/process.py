@@ -10,6 +10,7 @@ import socket
 import struct
 import sys
 import time
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -28,9 +29,10 @@ from iwf.media.ports import LARGEST_DATAGRAM, tune
 
 MAX_READS = 16
 """From one socket in a beat, so that a flood leaves time for the others."""
+MAX_UNSENT = 500
+"""Reports: about ten seconds' worth."""
 LONGEST_LOG_LINE = 4000
 _PR_SET_PDEATHSIG = 1
-_SO_TIMESTAMP = 29
 _TIMEVAL = struct.Struct("@ll")
 _ANCILLARY = socket.CMSG_SPACE(_TIMEVAL.size)
 
@@ -54,6 +56,7 @@ class WorkerLoop:
         self._readers: dict[int, _Reader] = {}
         self._sockets: dict[int, list[socket.SocketType]] = {}
         self._logged: list[Logged] = []
+        self._unsent: deque[bytes] = deque()
         self._reported = -math.inf
         self._collector = Collector(self._now)
 
@@ -74,7 +77,7 @@ class WorkerLoop:
             next_beat = self._beat()
             time.sleep(max(next_beat - self._now(), 0))
             self._collector.tidy(is_quiet=not self._engine.is_busy)
-            if not self._engine.is_busy:
+            if not self._engine.is_busy and not self._unsent:
                 due = [call.getTime() for call in self._clock.getDelayedCalls()]
                 self._poll.poll(max(min([self._reported + HEARTBEAT, *due]) - self._now(), 0), 1)
 
@@ -101,7 +104,12 @@ class WorkerLoop:
         if report.speech or report.progress or report.events or now - self._reported >= HEARTBEAT:
             self._reported = now
             for part in in_parts(BeatReport(*report[:3], time.process_time())):
-                self._pipe.send(part)
+                self._unsent.append(part)
+        # A service that stalls must not hold up the speech among its peers, or not for a long while.
+        with suppress(BlockingIOError):
+            while self._unsent:
+                self._pipe.send(self._unsent[0], socket.MSG_DONTWAIT if len(self._unsent) < MAX_UNSENT else 0)
+                self._unsent.popleft()
 
     def _read_packets(self, now: float) -> bool:
         """Returns whether commands are waiting. Each packet has the kernel's time of its arrival."""
@@ -139,7 +147,6 @@ class WorkerLoop:
         rtp, rtcp = self._sockets[command.id] = [socket.SocketType(fileno=each) for each in descriptors]
         session = self._engine.open_stream(command, rtp, rtcp)
         for each, take in ((rtp, session.rtp_received), (rtcp, session.rtcp_received)):
-            each.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMP, 1)
             tune(each, self._hello.settings.dscp, for_speech=each is rtp)
             self._readers[each.fileno()] = _Reader(each.recvmsg, take)
             self._poll.register(each, select.EPOLLIN)

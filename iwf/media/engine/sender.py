@@ -231,5 +231,5 @@ def send_to_all(senders: Iterable[RtpSender], frame: Frame, now: float) -> None:
         try:
             header = pack(PLAIN, sender._payload_type, sequence, timestamp & 0xFFFFFFFF, sender.ssrc)
             latch.sendto(header + payload, latch.destination)
-        except OSError:
-            continue
+        except OSError as error:
+            latch.failed(error)

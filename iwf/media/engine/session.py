@@ -94,6 +94,8 @@ class RtcpReporter:
         return block._replace(last_report=sent, delay_since_report=max(0, delay) % 2**32)
 
 
+EARLIEST = 0.1
+"""Seconds by which RTP may overtake its SDP answer. What is older is early media, or another call's."""
 _MANDATORY = AcceptedCoding(Coding.AMR_WB)
 
 
@@ -195,6 +197,8 @@ class RtpSession:
         self.on_frame = self.on_event = self.on_wanted = nothing
 
     def rtp_received(self, datagram: bytes, source: Address, now: float) -> None:
+        if now < self._opening.at - EARLIEST:
+            return
         latch, receiver = self._rtp, self._receiver
         if not (latch and receiver and latch.admits(source, now)):
             self.counters.wrong_source += 1
