@@ -1,6 +1,6 @@
 """The public plugin API: everything an adapter needs, and the only part of `iwf` that it imports."""
 
-from iwf.adapter.base import ENTRY_POINT_GROUP, Adapter, Capability, Context, Needs
+from iwf.adapter.base import ENTRY_POINT_GROUP, Adapter, Capability, Context, Needs, Supports
 from iwf.adapter.events import (
     Affiliate,
     Alert,
@@ -10,16 +10,21 @@ from iwf.adapter.events import (
     Call,
     CodedAudio,
     Deaffiliate,
+    Deny,
     Emergency,
     EmergencyCancel,
     Event,
+    Grant,
     Hangup,
     ImminentPeril,
     ImminentPerilCancel,
     Locate,
+    Queued,
+    Refusal,
     Release,
     Result,
     Revoke,
+    Ringing,
     Talk,
 )
 from iwf.adapter.framing import Framing, Keying, RadioSettings
@@ -27,7 +32,9 @@ from iwf.adapter.hub import HubLink
 from iwf.adapter.outbound import Burst
 from iwf.adapter.radio import RadioAdapter
 from iwf.adapter.reorder import Reorder
-from iwf.adapter.udp import UdpSocket
+from iwf.adapter.sdp import SdpAudio
+from iwf.adapter.sip import SipAgent, SipCall, SipMessage, SipRequest, SipTarget
+from iwf.adapter.udp import RtpPorts, UdpSocket
 from iwf.base.address import SocketAddress
 from iwf.base.caches import Recent
 from iwf.base.lookup import look_up
@@ -37,6 +44,7 @@ from iwf.codecs.narrowband import G711
 from iwf.codecs.vocoder import Vocoder, Voice
 from iwf.model.signals import Position
 from iwf.rtp.packet import RtpPacket
+from iwf.sip import Uri as SipUri
 
 __all__ = [
     "ENTRY_POINT_GROUP",
@@ -53,10 +61,12 @@ __all__ = [
     "CodedAudio",
     "Context",
     "Deaffiliate",
+    "Deny",
     "Emergency",
     "EmergencyCancel",
     "Event",
     "Framing",
+    "Grant",
     "Hangup",
     "HubLink",
     "ImminentPeril",
@@ -65,16 +75,28 @@ __all__ = [
     "Locate",
     "Needs",
     "Position",
+    "Queued",
     "RadioAdapter",
     "RadioSettings",
     "Recent",
+    "Refusal",
     "Release",
     "Reorder",
     "Result",
     "Revoke",
+    "Ringing",
     "RtpPacket",
+    "RtpPorts",
     "Scheduler",
+    "SdpAudio",
+    "SipAgent",
+    "SipCall",
+    "SipMessage",
+    "SipRequest",
+    "SipTarget",
+    "SipUri",
     "SocketAddress",
+    "Supports",
     "Talk",
     "UdpSocket",
     "Vocoder",

@@ -19,11 +19,26 @@ SettingsT = TypeVar("SettingsT")
 
 
 class Capability(StrEnum):
-    """What a radio system can carry. The IWF sends an adapter only what it declares."""
+    """What a radio system can carry. The IWF sends an adapter only what it declares.
+
+    This list is closed, because adapters declare `frozenset(Capability)`. All else is in `Supports`.
+    """
 
     ALERTS = "alerts"
     PRIVATE_CALLS = "private-calls"
     VOICE = "voice"
+
+
+@frozen(kw_only=True)
+class Supports:
+    """What an adapter does beyond its capabilities. It gets none of these without naming it."""
+
+    emergency_calls: bool = False
+    """It takes `Emergency` and `EmergencyCancel` although it carries no alerts. `ALERTS` implies this."""
+    floor_control: bool = False
+    """Its radio system decides who talks. It answers each `Talk` with `Grant`, `Queued` or `Deny`."""
+    call_setup: bool = False
+    """Its private calls are signalled. It answers each `Call` with `Ringing`, `Answer` or `Hangup`."""
 
 
 @frozen(kw_only=True)
@@ -32,6 +47,8 @@ class Needs:
 
     units: Mapping[int, str] = field(factory=dict)
     talkgroups: Mapping[int, str] = field(factory=dict)
+    notes: tuple[str, ...] = ()
+    """Limits of the interface that no configuration can mend. `iwf check` prints them."""
 
 
 class Context(Protocol):
@@ -56,11 +73,17 @@ class Context(Protocol):
     def reaches(self, unit: int) -> bool:
         """Whether a private call to this number is for the IWF: it names a user beyond this adapter."""
 
+    def knows(self, unit: int) -> bool:
+        """Whether the configuration gives this number to a user, here or beyond this adapter."""
+
     def count(self, what: str) -> None:
         """Add one to a counter that operators see. Use a few fixed names, such as `packets-received`."""
 
     def discard(self, what: str, detail: str) -> None:
         """Count input that is being ignored, such as a `bad-packet`, and log it at a bounded rate."""
+
+    def keep(self, what: str, message: bytes) -> None:
+        """Count a message that is not understood, and keep it whole in the history, at a bounded rate."""
 
     def submit(self, event: Event) -> Deferred[Result]:
         """Pass on what a radio did. Fires exactly once, when the outcome is known, and never fails."""
@@ -71,6 +94,9 @@ class Context(Protocol):
     def link_down(self, reason: str) -> None:
         """The radio system cannot be reached. A link starts out down."""
 
+    def peer_state(self, name: str, up: bool, reason: str | None = None) -> None:
+        """For a link to several systems: tell operators of one. It changes nothing of the link as a whole."""
+
 
 class Adapter(ABC, Generic[SettingsT]):
     """One attached radio system. Register a subclass in the `iwf.adapters` entry point group."""
@@ -79,6 +105,7 @@ class Adapter(ABC, Generic[SettingsT]):
     """An attrs class. Its fields are the adapter's configuration keys, and its validators check them."""
 
     capabilities: ClassVar[frozenset[Capability]]
+    supports: ClassVar[Supports] = Supports()
     unit_range: ClassVar[range]
     talkgroup_range: ClassVar[range]
 
@@ -115,6 +142,10 @@ class Adapter(ABC, Generic[SettingsT]):
         Only then does an emergency event count as delivered, and only a few are delivered ahead of it.
         """
         return True
+
+    def has_taken(self, event: Event) -> bool | Deferred[bool]:
+        """With `Supports.emergency_calls`, in place of `written`: whether the radio system has this event."""
+        return self.written()
 
 
 @contextmanager

@@ -1,8 +1,21 @@
 """What radios and the IWF tell each other. The same types travel in both directions."""
 
+from enum import StrEnum
+
 from attrs import field, frozen
 
 from iwf.model.signals import Position
+
+
+class Refusal(StrEnum):
+    """Why a call or a transmission does not take place, for a protocol that can say so."""
+
+    BUSY = "busy"
+    DECLINED = "declined"
+    FORBIDDEN = "forbidden"
+    UNKNOWN = "unknown"
+    """The called party does not exist."""
+    UNREACHABLE = "unreachable"
 
 
 @frozen(kw_only=True)
@@ -12,7 +25,8 @@ class Event:
     `unit` acts on one target: a `talkgroup`, or the unit `to` in a private call. The IWF fills in the other
     fields on events towards the radios and ignores them on events from the radios. Towards the radios,
     `unit` is None where the acting user has no number in this radio system, and a talkgroup's event that
-    also has `to` is for that unit alone, which has affiliated late.
+    also has `to` is for that unit alone, which has affiliated late. From the radios, None stands for
+    somebody whom the radio system does not name, and for whom the fallback user acts.
     """
 
     unit: int | None
@@ -67,13 +81,20 @@ class Call(Event):
 
 
 @frozen(kw_only=True)
+class Ringing(Event):
+    """With `Supports.call_setup`: the called `unit` is being rung."""
+
+
+@frozen(kw_only=True)
 class Answer(Event):
     """Take a ringing private call."""
 
 
 @frozen(kw_only=True)
 class Hangup(Event):
-    """End, decline or abandon a private call."""
+    """End, decline or abandon a private call. From the radios, `refusal` says why one is not answered."""
+
+    refusal: Refusal | None = None
 
 
 @frozen(kw_only=True)
@@ -107,11 +128,32 @@ class Talk(Event):
     """Key up; or, from a unit that is keyed, say that its burst has turned out to be more.
 
     From the radios, `alert` raises the unit's alert too, and `encrypted` says why only silence will follow.
+    `priority` is a floor priority, from 0 to 255. A radio gets no more than its profile's, which is the
+    default. Towards the radios it is set only with `Supports.floor_control`.
     """
 
     emergency: bool = False
     alert: bool = False
     encrypted: bool = False
+    priority: int | None = None
+
+
+@frozen(kw_only=True)
+class Grant(Event):
+    """With `Supports.floor_control`: the radio system takes the IWF's `Talk`, whose speech now follows."""
+
+
+@frozen(kw_only=True)
+class Queued(Event):
+    """With `Supports.floor_control`: the IWF's `Talk` waits, and a `Grant` or a `Deny` will follow."""
+
+
+@frozen(kw_only=True)
+class Deny(Event):
+    """With `Supports.floor_control`: the radio system refuses the IWF's `Talk` or, later, pre-empts it."""
+
+    reason: str
+    refusal: Refusal = Refusal.BUSY
 
 
 @frozen(kw_only=True)
@@ -156,3 +198,5 @@ class Result:
     ok: bool
     reason: str | None = None
     alert: bool | None = None
+    refusal: Refusal | None = field(default=None, eq=False, repr=False)
+    """The kind of `reason`, where it is one of these."""

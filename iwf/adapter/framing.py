@@ -15,6 +15,8 @@ class Framing:
     packets_per_cycle: int = field(default=1, validator=ge(1))
     """What we send is padded with silence to whole cycles, such as DMR's superframes."""
     sequence_modulus: int = 2**32
+    numbers_frames: bool = False
+    """A sequence number is that of a packet's first frame, so packets that arrive may have any size."""
     reorder_wait: float = Factory(lambda self: max(0.06, 1.5 * self.period), takes_self=True)
     """The wait for a packet that another has overtaken. By default, two neighbours can change places."""
     timeout: float = 1.0

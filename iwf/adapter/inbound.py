@@ -51,10 +51,17 @@ class Stream:
         if (emergency, encrypted) != (known.emergency, known.encrypted):
             self.keying = evolve(known, emergency=emergency, encrypted=encrypted)
 
+    def push(self, sequence: int, frames: Frames, first: bool) -> bool:
+        """False if the packet brings nothing new."""
+        if not self._framing.numbers_frames:
+            return self.order.push(sequence, frames, first)
+        taken = [self.order.push(sequence + at, [frame], first) for at, frame in enumerate(frames)]
+        return any(taken) or not frames
+
     def play(self, frames: Frames | None) -> None:
         if frames is None:
             self._context.count("packets-lost")
-            frames = [None] * self._framing.frames_per_packet
+            frames = [None] * (1 if self._framing.numbers_frames else self._framing.frames_per_packet)
         self._unsure.extend(frames)
         while len(self._unsure) > (MAX_UNSURE if self.keying.encrypted is None else 0):
             self._submit(self._unsure.popleft())
@@ -185,7 +192,7 @@ class Inbound:
             self._keyed(stream, has_risen)
         if sequence is None:
             stream.play(frames)
-        elif not stream.order.push(sequence, frames, first):
+        elif not stream.push(sequence, frames, first):
             # It does not feed the watchdog, or a packet caught in a loop would hold the floor.
             self._context.count("duplicates")
             return

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Callable
+from itertools import cycle, islice
 from typing import Any
 
 from twisted.internet.defer import Deferred, maybeDeferred
@@ -72,3 +73,23 @@ class UdpSocket(DatagramProtocol):
             self._context.discard("bad-packets", f"from {addr[0]} port {addr[1]}: {error}")
         except Exception as error:
             self._context.discard("errors", f"on a packet from {addr[0]} port {addr[1]}: {error!r}")
+
+
+class RtpPorts:
+    """Hands out sockets on the even ports of a range. A port is reused last, so old packets have died out."""
+
+    def __init__(self, context: Context, host: str, ports: range) -> None:
+        self._context = context
+        self._host = host
+        self._ports = range(ports.start + ports.start % 2, ports.stop, 2)
+        self._next = cycle(self._ports)
+
+    def open(self, received: Callable[[bytes, Remote], None]) -> UdpSocket:
+        """Raises `OSError` if no port is free."""
+        problem = "the range has no even port"
+        for port in islice(self._next, len(self._ports)):
+            try:
+                return UdpSocket(self._context, SocketAddress("udp", self._host, port), received)
+            except OSError as error:
+                problem = str(error)
+        raise OSError(f"no RTP port is free: {problem}")

@@ -240,9 +240,10 @@ class _GroupChecks:
 
     def _acts_for_others(self, kind: UserKind) -> bool:
         """Over the air, a radio can at best cancel its own alert, and most cannot."""
-        return kind.adapter is None or not issubclass(
-            self._config.adapters[kind.adapter].plugin, RadioAdapter
-        )
+        if kind.adapter is None:
+            return True
+        plugin = self._config.adapters[kind.adapter].plugin
+        return Capability.ALERTS in plugin.capabilities and not issubclass(plugin, RadioAdapter)
 
     def _carries_alerts(self, adapter: str | None) -> bool:
         return adapter is None or Capability.ALERTS in self._config.adapters[adapter].plugin.capabilities

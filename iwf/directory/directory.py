@@ -4,9 +4,10 @@ from itertools import filterfalse, islice
 
 from attrs import evolve
 
+from iwf.adapter import Capability
 from iwf.config.schema import Config, GroupEntry, Profile, UserEntry
 from iwf.config.user_index import Patterns, UserIndex
-from iwf.model.identity import Group, Radio, Right, Talkgroup, User, canonical, domain_of
+from iwf.model.identity import Group, Member, Radio, Right, Talkgroup, User, canonical, domain_of
 
 _NO_RIGHTS = Profile()
 
@@ -67,6 +68,12 @@ class Directory:
             return None
         reached = self._dialled(adapter, entry.unit)
         return entry.unit if reached and reached.id == entry.id else None
+
+    def carries_alerts(self, member: Member) -> bool:
+        """Whether there is a way to show an alert to this member. Only a radio system may lack one."""
+        target = self.user(member).radio if isinstance(member, str) else member
+        adapter = self._config.adapters.get(target.adapter) if target else None
+        return adapter is None or Capability.ALERTS in adapter.plugin.capabilities
 
     def group(self, id: str) -> Group | None:
         return self._groups.get(id) or self._groups.get(canonical(id))

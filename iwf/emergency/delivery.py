@@ -193,9 +193,13 @@ class Deliveries(Mapping[HelpKey, CallForHelp]):
         if (call := self._table.get(key)) and (peer := self._directory.peer_of(key.group or "")):
             self._told(call, peer, is_dispatcher=True)
 
-    def told(self, key: HelpKey, member: Member) -> None:
-        """A user has answered 2xx, or an adapter has sent it."""
+    def told(self, key: HelpKey, member: Member, *, is_last: bool = True) -> None:
+        """A user has answered 2xx, or an adapter has sent it. A call is no proof of its alert."""
         call = self._table.get(key)
+        is_for_radios = key.group is None or not isinstance(member, str)
+        if key.kind is HelpKind.ALERT and is_for_radios and not self._directory.carries_alerts(member):
+            self.not_carried(key, member, is_last=is_last)
+            return
         # One radio's catching up adds nothing to what its talkgroup has had.
         if call and member != key.user and not (key.group and isinstance(member, Radio)):
             self._told(call, str(member), self._is_dispatcher(call, member))

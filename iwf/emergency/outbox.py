@@ -258,7 +258,7 @@ class NotificationOutbox(Component):
                 self._order.behind(pending, _topic(signal, key.kind)) if key.kind is HelpKind.ALERT else ()
             )
             if all(later.posting.signal.radio == signal.radio for later in behind):
-                self._deliveries.told(key, pending.recipient)
+                self._deliveries.told(key, pending.recipient, is_last=self._is_last_left(key, pending))
 
     def failed(self, pending: PendingNotification, reply: Reply) -> bool:
         self.changes += 1

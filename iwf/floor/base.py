@@ -8,7 +8,7 @@ from twisted.logger import Logger
 from iwf.base.timing import Scheduler, nothing
 from iwf.floor.burst import TalkBurst
 from iwf.floor.events import EventQueue
-from iwf.floor.roles import FloorListener, LmrParticipant
+from iwf.floor.roles import FloorListener, LmrParticipant, RadioFloor
 from iwf.media.handles import BurstHandle
 from iwf.media.pool import Placement
 from iwf.model.floor import FloorSettings, Rank, Talker
@@ -40,8 +40,17 @@ class BaseFloor(ABC):
     def no_audio(self) -> str | None:
         return next((burst.speech.no_audio for burst in reversed(self._bursts)), None)
 
-    def join(self, participant: LmrParticipant) -> "LocalHandle":
-        handle = LocalHandle(self, participant)
+    @property
+    def radio_floors(self) -> list[RadioFloor]:
+        return [handle.radio_floor for handle in self._handles if handle.radio_floor]
+
+    @property
+    def has_other_radios(self) -> bool:
+        """Whether any radios take speech without being asked."""
+        return any(handle.radio_floor is None for handle in self._handles)
+
+    def join(self, participant: LmrParticipant, radio_floor: RadioFloor | None = None) -> "LocalHandle":
+        handle = LocalHandle(self, participant, radio_floor)
         self.run(lambda: self._joined(handle))
         return handle
 
@@ -93,6 +102,9 @@ class BaseFloor(ABC):
     @abstractmethod
     def released(self, handle: "LocalHandle") -> None: ...
 
+    def interrupted(self, speech: BurstHandle) -> None:  # noqa: B027
+        """Only a floor that we control has asked for permission."""
+
     def left(self, handle: "LocalHandle") -> None:
         self.released(handle)
         self._handles.pop(handle, None)
@@ -134,7 +146,8 @@ class BaseFloor(ABC):
 class LocalHandle:
     """Joins an `LmrParticipant` to a floor, as its `FloorHandle`. After `leave`, it passes nothing on."""
 
-    def __init__(self, floor: BaseFloor, participant: LmrParticipant) -> None:
+    def __init__(self, floor: BaseFloor, participant: LmrParticipant, radio_floor: RadioFloor | None) -> None:
+        self.radio_floor = radio_floor
         self._floor = floor
         self._participant: LmrParticipant | None = participant
 
@@ -145,8 +158,11 @@ class LocalHandle:
     def release(self) -> None:
         self._floor.run(lambda: self._floor.released(self))
 
+    def interrupt(self, speech: BurstHandle) -> None:
+        self._floor.run(lambda: self._floor.interrupted(speech))
+
     def leave(self) -> None:
-        self._participant = None
+        self._participant = self.radio_floor = None
         self._floor.run(lambda: self._floor.left(self))
 
     def granted(self, speech: BurstHandle) -> None:

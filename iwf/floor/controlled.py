@@ -43,7 +43,10 @@ class LocalMember:
 
 
 class ControlledFloor(BaseFloor):
-    """The floor control server of one call. `lone` says whether a talker would have no listener."""
+    """The floor control server of one call. `lone` says whether a talker would have no listener.
+
+    `several` says whether the call has more than one SIP member, counting those who are being invited.
+    """
 
     def __init__(
         self,
@@ -52,9 +55,10 @@ class ControlledFloor(BaseFloor):
         media: Placement,
         *,
         lone: Callable[[], bool] = lambda: False,
+        several: Callable[[], bool] = lambda: False,
     ) -> None:
         super().__init__(scheduler, settings, media)
-        self._arbitration = GeneralFloorControl(self, lone)
+        self._arbitration = GeneralFloorControl(self, lone, several)
         self._members: dict[LocalHandle, LocalMember] = {}
 
     def connect(
@@ -78,6 +82,9 @@ class ControlledFloor(BaseFloor):
     def released(self, handle: LocalHandle) -> None:
         if member := self._members.get(handle):
             self._arbitration.release(member)
+
+    def interrupted(self, speech: BurstHandle) -> None:
+        self._arbitration.interrupt(speech)
 
     def left(self, handle: LocalHandle) -> None:
         super().left(handle)

@@ -10,7 +10,8 @@ from attrs import define, frozen
 from iwf.floor.base import BaseFloor
 from iwf.floor.burst import TalkBurst
 from iwf.floor.events import RepeatTimer
-from iwf.floor.roles import FloorListener
+from iwf.floor.permission import PermissionRequest
+from iwf.floor.roles import FloorListener, Permission
 from iwf.media.handles import BurstHandle
 from iwf.model.floor import Rank, Talker
 from iwf.model.signals import Cause
@@ -87,6 +88,8 @@ class GeneralState(Enum):
     IDLE = auto()
     TAKEN = auto()
     PENDING_REVOKE = auto()
+    ASKING = auto()
+    """Not in the specification: the radio systems have been asked to let the next talker speak."""
     ENDING = auto()
     """Not in the specification: the talker has stopped, and the last frames are on their way."""
 
@@ -96,6 +99,8 @@ class GeneralEvent(Enum):
 
     OUTRANKED = auto()
     """A pre-emptive request is in the queue."""
+    INTERRUPTED = auto()
+    """A radio system has pre-empted the talker."""
     T1 = auto()
     T2 = auto()
     T3 = auto()
@@ -135,12 +140,22 @@ class Grant:
     deadline: float | None = None
     """When T2 expires, once speech has started it."""
     too_long: bool = False
+    interrupted: bool = False
+
+
+@frozen
+class _Asking:
+    """The request for which the radio systems' permission is awaited. It stays in the queue meanwhile."""
+
+    member: Member
+    talker: Talker
+    permission: PermissionRequest
 
 
 class GeneralFloorControl:
     """The floor control arbitration logic of one call. `_handle` is its table. T4 is `BaseFloor`'s."""
 
-    def __init__(self, floor: BaseFloor, lone: Callable[[], bool]) -> None:
+    def __init__(self, floor: BaseFloor, lone: Callable[[], bool], several: Callable[[], bool]) -> None:
         self.state = GeneralState.IDLE
         self.queue = RequestQueue()
         self.remotes: dict[RemoteMember, None] = {}
@@ -148,7 +163,9 @@ class GeneralFloorControl:
         self._settings = floor.settings
         self._now = floor.events.scheduler.now
         self._lone = lone
+        self._several = several
         self._current: Grant | None = None
+        self._asking: _Asking | None = None
         self._t9: dict[str, float] = {}
         self._t1, self._t2, self._t3, self._grace = (
             floor.events.timer(partial(self._handle, event))
@@ -169,7 +186,7 @@ class GeneralFloorControl:
         self.remotes[remote] = None
         if self._current:
             self._current.burst.add(remote)
-        else:
+        elif not self._is_asking(remote):
             remote.floor_idle()
 
     def leave(self, remote: RemoteMember) -> None:
@@ -183,14 +200,21 @@ class GeneralFloorControl:
 
     def release(self, member: Member, grace: float = 0) -> None:
         self.queue.remove(member)
-        if self.holds(member):
+        if self.holds(member) or self._is_asking(member):
             self._handle(_Release(grace))
+
+    def interrupt(self, speech: BurstHandle) -> None:
+        if self._current and self._current.burst.speech is speech:
+            self._handle(GeneralEvent.INTERRUPTED)
+
+    def _is_asking(self, member: Member) -> bool:
+        return self._asking is not None and self._asking.member is member
 
     def _spoken(self, member: Member, ago: float) -> None:
         member.spoke()
         self._handle(_Rtp(ago))
 
-    def _handle(self, event: GeneralEvent | _Request | _Rtp | _Release) -> None:
+    def _handle(self, event: GeneralEvent | Permission | _Request | _Rtp | _Release) -> None:
         """An event that fits no row is discarded."""
         G, E = GeneralState, GeneralEvent
         match self.state, event:
@@ -206,6 +230,8 @@ class GeneralFloorControl:
                 self._enter_ending(grace)
             case G.TAKEN, E.OUTRANKED:  # 6.3.4.4.7
                 self._enter_pending_revoke(Cause.PRE_EMPTED)
+            case G.TAKEN, E.INTERRUPTED:
+                self._enter_pending_revoke(Cause.PRE_EMPTED, interrupted=True)
             case G.TAKEN, _Request(member, talker) if self.holds(member):  # 6.3.4.4.8
                 self._grant_again(talker)
 
@@ -230,10 +256,25 @@ class GeneralFloorControl:
 
             # G: Floor Idle (6.3.4.3)
             case G.IDLE, _Request(member, talker):
-                self._enter_taken(member, talker, waited=False)
+                self._offer(member, talker, waited=False)
             case G.IDLE, E.T7:
                 self._floor.events.follow_each(list(self.remotes), lambda remote: remote.floor_idle())
 
+            # Asking, which is ours
+            case G.ASKING, _Request(member, talker):
+                self._request_while_asking(member, talker)
+            case G.ASKING, Permission.QUEUED:
+                self._wait_for_radios()
+            case G.ASKING, Permission.GRANTED:
+                self._leave_asking(None)
+            case G.ASKING, Permission.UNREACHABLE:
+                # The other members must still be able to talk to each other.
+                self._leave_asking(None if self._several() or self._floor.has_other_radios else Cause.ALONE)
+            case G.ASKING, Permission.DENIED:
+                self._leave_asking(Cause.FLOOR_TAKEN)
+            case G.ASKING, _Release():
+                self._withdraw()
+                self._offer_next()
             # Ending, which is ours
             case G.ENDING, E.GRACE_OVER:
                 self._drain()
@@ -241,6 +282,70 @@ class GeneralFloorControl:
                 self._drain()
             case G.ENDING, E.DRAINED:
                 self._enter_idle()
+
+    def _must_ask(self, member: Member, talker: Talker) -> bool:
+        """An emergency waits for nobody, and a member that cannot be told to wait is talking already."""
+        return member.answers_revoke and talker.rank < Rank.EMERGENCY and bool(self._floor.radio_floors)
+
+    def _offer(self, member: Member, talker: Talker, *, waited: bool) -> None:
+        if not self._must_ask(member, talker):
+            self._enter_taken(member, talker, waited=waited)
+            return
+        self.state = GeneralState.ASKING
+        self.queue.put(member, talker)
+        self._t7.stop()
+        permission = PermissionRequest(self._floor.events, self._floor.radio_floors, talker, self._handle)
+        self._asking = _Asking(member, talker, permission)
+
+    def _offer_next(self) -> None:
+        """6.3.4.3.2: grant the first in the queue, or else send Floor Idle and start T7."""
+        if first := next(iter(self.queue), None):
+            self._offer(*first, waited=True)
+        else:
+            self.state = GeneralState.IDLE
+            self._t7.start(self._settings.t7, self._settings.c7)
+
+    def _request_while_asking(self, member: Member, talker: Talker) -> None:
+        assert self._asking
+        asking = self._asking
+        if talker.rank > asking.talker.rank or not self._must_ask(member, talker):
+            self._withdraw()
+            self._offer(member, talker, waited=False)
+            if asking.member is not member and asking.member in self.queue:
+                self._keep_waiting(asking.member, asking.talker)
+        elif member is asking.member:
+            member.queued(briefly=not asking.permission.is_queued)
+        else:
+            self._keep_waiting(member, talker)
+
+    def _keep_waiting(self, member: Member, talker: Talker) -> None:
+        if cause := self._cannot_wait(member, talker, 0 if member in self.queue else len(self.queue) + 1):
+            self._deny(member, cause)
+        else:
+            self.queue.put(member, talker)
+            member.queued(briefly=False)
+
+    def _wait_for_radios(self) -> None:
+        if self._asking and self._asking.member.queueing:
+            self._asking.permission.wait_for(self._settings.wait)
+            self._asking.member.queued(briefly=False)
+
+    def _leave_asking(self, denial: Cause | None) -> None:
+        assert self._asking
+        asking = self._asking
+        if denial:
+            self._withdraw()
+            self._deny(asking.member, denial)
+            self._offer_next()
+        else:
+            self._asking = None
+            asking.permission.close(withdraw=False)
+            self._enter_taken(asking.member, asking.talker, waited=True)
+
+    def _withdraw(self) -> None:
+        asking, self._asking = self._asking, None
+        if asking:
+            asking.permission.close(withdraw=True)
 
     def _enter_taken(self, member: Member, talker: Talker, *, waited: bool) -> None:
         """6.3.4.4.2: Floor Granted to the member, T1, and after this event Floor Taken to the others."""
@@ -260,10 +365,11 @@ class GeneralFloorControl:
             else:
                 position += 1
 
-    def _enter_pending_revoke(self, cause: Cause) -> None:
+    def _enter_pending_revoke(self, cause: Cause, *, interrupted: bool = False) -> None:
         """6.3.4.5.2: Floor Revoke, and T3. A member that cannot be asked to stop is cut off at once."""
         assert self._current
         self._current.too_long = cause is Cause.TALKED_TOO_LONG
+        self._current.interrupted = interrupted
         self._current.member.revoked(cause)
         if self._current.member.answers_revoke:
             self.state = GeneralState.PENDING_REVOKE
@@ -286,18 +392,13 @@ class GeneralFloorControl:
             self._drain()
 
     def _enter_idle(self) -> None:
-        """6.3.4.3.2: grant the first in the queue, or else send Floor Idle and start T7."""
         assert self._current
         grant, self._current = self._current, None
         grant.member.grant_over()
         if grant.too_long:
             self._t9 = {user: until for user, until in self._t9.items() if until > self._now()}
             self._t9[grant.talker.user] = self._now() + self._settings.t9
-        if first := next(iter(self.queue), None):
-            self._enter_taken(*first, waited=True)
-        else:
-            self.state = GeneralState.IDLE
-            self._t7.start(self._settings.t7, self._settings.c7)
+        self._offer_next()
 
     def _start_t2(self) -> None:
         if self._current and self._current.deadline is None:
@@ -335,6 +436,8 @@ class GeneralFloorControl:
                 return Cause.ALONE
         if grant is None or self.state is GeneralState.ENDING or talker.rank > grant.talker.rank:
             return None
+        if grant.interrupted and not member.answers_revoke:
+            return None  # The radio that has pre-empted the talker.
         return self._cannot_wait(member, talker, 0 if member in self.queue else len(self.queue) + 1)
 
     def _cannot_wait(self, member: Member, talker: Talker, position: int) -> Cause | None:

@@ -1,6 +1,7 @@
 """What a floor needs from its members, and what it offers them."""
 
 from collections.abc import Callable
+from enum import Enum, auto
 from typing import Protocol
 
 from iwf.media.handles import BurstHandle, SinkHandle
@@ -74,6 +75,24 @@ class LmrParticipant(FloorListener, Protocol):
         """The floor has closed."""
 
 
+class Permission(Enum):
+    """A radio system's answer."""
+
+    GRANTED = auto()
+    QUEUED = auto()
+    DENIED = auto()
+    UNREACHABLE = auto()
+
+
+class RadioFloor(Protocol):
+    """The floor control of a radio system that decides itself who talks."""
+
+    def ask(self, talker: Talker, answer: Callable[[Permission], None]) -> None:
+        """Have a channel ready for the next burst. A denial may still follow a grant, until that begins."""
+
+    def withdraw(self) -> None: ...
+
+
 class FloorHandle(Protocol):
     """An `LmrParticipant`'s handle on a floor."""
 
@@ -82,6 +101,9 @@ class FloorHandle(Protocol):
 
     def release(self) -> None:
         """Free the floor, or withdraw the request."""
+
+    def interrupt(self, speech: BurstHandle) -> None:
+        """The radio system has pre-empted a burst that it had permitted."""
 
     def leave(self) -> None: ...
 
@@ -99,7 +121,7 @@ class Floor(Protocol):
     def no_audio(self) -> str | None:
         """For operators: why the talker is not heard."""
 
-    def join(self, participant: LmrParticipant) -> FloorHandle: ...
+    def join(self, participant: LmrParticipant, radio_floor: RadioFloor | None = None) -> FloorHandle: ...
 
     def set_kind(self, rank: Rank, broadcast: bool = False) -> None: ...
 

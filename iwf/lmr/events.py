@@ -10,11 +10,23 @@ from iwf.adapter import (
     Event,
     ImminentPeril,
     ImminentPerilCancel,
+    Refusal,
     Result,
 )
 from iwf.directory import Directory
 from iwf.model.identity import Radio, Talkgroup, User
 from iwf.model.signals import Cause, Reply, Signal, refusal
+
+REFUSALS: dict[Cause | None, Refusal] = {
+    **dict.fromkeys((Cause.BUSY, Cause.NO_ANSWER, Cause.FLOOR_TAKEN, Cause.PRE_EMPTED), Refusal.BUSY),
+    **dict.fromkeys((Cause.UNKNOWN_USER, Cause.UNKNOWN_GROUP), Refusal.UNKNOWN),
+    **dict.fromkeys((Cause.ABSENT, Cause.AWAY, Cause.NOBODY_THERE), Refusal.UNREACHABLE),
+    **dict.fromkeys(
+        (Cause.NOT_AUTHORISED, Cause.NOT_A_MEMBER, Cause.NO_PRIVATE_CALLS, Cause.NOT_CALLABLE),
+        Refusal.FORBIDDEN,
+    ),
+    Cause.DECLINED: Refusal.DECLINED,
+}
 
 
 class Heading(TypedDict):
@@ -77,7 +89,7 @@ def events_for(directory: Directory, signal: Signal, target: Talkgroup | Radio) 
 
 def result_of(reply: Reply) -> Result:
     if not reply.accepted:
-        return Result(False, reply.reason or "refused")
+        return Result(False, reply.reason or "refused", refusal=REFUSALS.get(reply.cause))
     return Result(True, alert=reply.alert if reply.partial else None)
 
 

@@ -52,7 +52,9 @@ class GroupRequests:
             case AlertCancel() | EmergencyCancel():
                 return await self._cancel(user, group, talkgroup, event)
             case Talk():
-                return await self._talk(user, group, self._stations.on(talkgroup, group), event.emergency)
+                return await self._talk(
+                    user, group, self._stations.on(talkgroup, group), event.emergency, event.priority
+                )
             case Emergency() | ImminentPeril():
                 return await self._upgrade(user, group, self._stations.on(talkgroup, group), event)
             case ImminentPerilCancel():
@@ -64,8 +66,12 @@ class GroupRequests:
             case _:
                 return refusal(Cause.UNSUPPORTED, "not possible on a talkgroup")
 
-    async def _talk(self, user: User, group: Group, station: Station, emergency: bool) -> Reply:
+    async def _talk(
+        self, user: User, group: Group, station: Station, emergency: bool, priority: int | None = None
+    ) -> Reply:
         calls, talker = self._calls, self._calls.talker(user, group, emergency)
+        if priority is not None:
+            talker = evolve(talker, priority=min(max(priority, 0), talker.priority))
         prepared = False
 
         async def prepare() -> Floor | Reply | Demoted:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Coroutine, Sequence
+from contextlib import suppress
 from typing import Any
 
 from attrs import frozen
@@ -10,9 +11,9 @@ from twisted.internet.error import CannotListenError
 from twisted.logger import Logger
 from twisted.python.failure import Failure
 
-from iwf.adapter import Adapter, Audio, Capability, CodedAudio, Event, Release, Result, Talk
+from iwf.adapter import Adapter, Audio, Capability, CodedAudio, Event, Release, Result, Supports, Talk
 from iwf.adapter.radio import RadioAdapter, note_wait
-from iwf.base.timing import Scheduler, spawn
+from iwf.base.timing import Scheduler, nothing, spawn
 from iwf.config.schema import AdapterConfig, Timers
 from iwf.directory import Directory
 
@@ -63,6 +64,16 @@ class AdapterCounters:
             )
 
 
+@frozen
+class PeerLink:
+    up: bool
+    reason: str | None
+
+
+MAX_PEERS = 256
+KINDS_KEPT, KEPT_OF_A_KIND, KEEPING_INTERVAL = 16, 20, 600.0
+"""Messages that are not understood. A kind is a method's name, or the first two bytes."""
+
 TIMEOUT = 10.0
 """Seconds that an adapter gets to start or to stop."""
 WRITE_TIMEOUT = 32.0
@@ -70,6 +81,7 @@ WRITE_TIMEOUT = 32.0
 _FAULTS = (Exception, SystemExit)
 """An adapter, or a library that it uses, may even try to end the process."""
 
+_NOTHING_MORE = Supports()
 _SPEECH = (Audio, CodedAudio)
 
 _Target = tuple[int | None, int | None]
@@ -91,6 +103,7 @@ class AdapterLink:
         handle: Handler,
         changed: Callable[["AdapterLink", bool, str | None], None],
         observers: Sequence[Observer] = (),
+        note: Callable[..., None] = nothing,
     ) -> None:
         self.name = name
         self.config = config
@@ -103,6 +116,10 @@ class AdapterLink:
         self.errors = 0
         self.unwritten = 0
         self.counters = AdapterCounters(name, self.log, scheduler)
+        self.peers: dict[str, PeerLink] = {}
+        """The systems behind this link, if its adapter tells them apart."""
+        self._note = note
+        self._kept: dict[tuple[str, bytes], list[float]] = {}
         self._observers = observers
         self._directory = directory
         self._scheduler = scheduler
@@ -119,6 +136,12 @@ class AdapterLink:
     @property
     def talkgroups(self) -> frozenset[int]:
         return self._directory.talkgroups_on(self.name)
+
+    @property
+    def supports(self) -> Supports:
+        # An older adapter may have something else of that name.
+        declared: object = self.config.plugin.supports
+        return declared if isinstance(declared, Supports) else _NOTHING_MORE
 
     def can(self, capability: Capability) -> bool:
         return capability in self.config.plugin.capabilities
@@ -148,6 +171,7 @@ class AdapterLink:
                 await self._in_time(adapter.stop)
             except _FAULTS:
                 self._failed("stop")
+        self.peers.clear()
         self.link_down("stopped")
 
     def deliver(self, event: Event, waited: float = 0) -> bool:
@@ -171,8 +195,8 @@ class AdapterLink:
             self._delivering = False
         return True
 
-    def when_written(self, report: Callable[[bool], None]) -> None:
-        """Report, never in this turn, whether what has been delivered so far has left the adapter."""
+    def when_arrived(self, event: Event, report: Callable[[bool], None]) -> None:
+        """Report, never in this turn, whether an event that has just been delivered has left the adapter."""
 
         def conclude(outcome: object) -> None:
             if isinstance(outcome, Failure):
@@ -186,9 +210,12 @@ class AdapterLink:
             report(is_written)
 
         def ask() -> None:
-            (
-                maybeDeferred(adapter.written) if adapter and adapter is self.adapter else succeed(False)
-            ).addBoth(conclude)
+            if adapter is None or adapter is not self.adapter:
+                conclude(False)
+            elif self.supports.emergency_calls:
+                maybeDeferred(adapter.has_taken, event).addBoth(conclude)
+            else:
+                maybeDeferred(adapter.written).addBoth(conclude)
 
         adapter, limit = self.adapter, self._scheduler.timer(lambda: finish(False))
         limit.start(WRITE_TIMEOUT)
@@ -211,6 +238,39 @@ class AdapterLink:
     def reaches(self, unit: int) -> bool:
         user = self._directory.dialled(self.name, unit)
         return user is not None and (user.radio is None or user.radio.adapter != self.name)
+
+    def knows(self, unit: int) -> bool:
+        return self._directory.dialled(self.name, unit) is not None
+
+    def keep(self, what: str, message: bytes) -> None:
+        self.discard(what, message.partition(b"\n")[0].decode("ascii", "backslashreplace").strip())
+        now, kept = self._scheduler.now(), self._kept
+        # Retransmissions and repeats must not use up the room that a first sample needs.
+        kind = what, message.split(maxsplit=1)[0][:16] if message[:3].isalpha() else message[:2]
+        times = [at for at in kept.get(kind) or () if now - at < KEEPING_INTERVAL]
+        if len(times) < KEPT_OF_A_KIND and (times or self._kinds_kept(now) < KINDS_KEPT):
+            kept[kind] = [*times, now]
+            self._note("message-kept", adapter=self.name, kind=what, message=_as_text(message))
+
+    def peer_state(self, name: str, up: bool, reason: str | None = None) -> None:
+        before = self.peers.get(name)
+        if self._running and (before or len(self.peers) < MAX_PEERS):
+            self.peers[name] = PeerLink(up, None if up else reason)
+            # A link starts out down, which is no news.
+            if up != bool(before and before.up):
+                self._note(f"link-{'up' if up else 'down'}", adapter=self.name, peer=name, reason=reason)
+                say = self.log.info if up else self.log.warn
+                say(
+                    "Adapter {adapter}: {peer} is {state}",
+                    adapter=self.name,
+                    peer=name,
+                    state="up" if up else f"down: {reason}",
+                )
+
+    def _kinds_kept(self, now: float) -> int:
+        for kind in [kind for kind, times in self._kept.items() if now - times[-1] >= KEEPING_INTERVAL]:
+            del self._kept[kind]
+        return len(self._kept)
 
     def count(self, what: str) -> None:
         self.counters.count(what)
@@ -280,3 +340,12 @@ class AdapterLink:
         """By default, with the exception that is being handled."""
         self.errors += 1
         self.log.failure("Adapter {adapter} failed to {what}", failure, adapter=self.name, what=what)
+
+
+def _as_text(message: bytes) -> str:
+    """Without loss: text as it is, and all else as `hex:` and its digits."""
+    with suppress(UnicodeDecodeError):
+        text = message.decode()
+        if "".join(text.split()).isprintable() and not text.startswith("hex:"):
+            return text
+    return f"hex:{message.hex()}"

@@ -5,7 +5,7 @@ from typing import Any
 
 from twisted.internet.defer import Deferred, gatherResults
 
-from iwf.adapter import Capability
+from iwf.adapter import Capability, Emergency, EmergencyCancel, Event
 from iwf.base.timing import Scheduler
 from iwf.component import Component, Reconfiguration
 from iwf.config.schema import AdapterConfig, Config
@@ -30,10 +30,11 @@ class AdapterLinks(Mapping[str, AdapterLink], Component):
         scheduler: Scheduler,
         handle: Handler,
         changed: Callable[[AdapterLink, bool, str | None], None],
+        note: Callable[..., None],
     ) -> None:
         def new_link(name: str, adapter: AdapterConfig) -> AdapterLink:
             return AdapterLink(
-                name, adapter, directory, reactor, scheduler, timers, handle, changed, self.observers
+                name, adapter, directory, reactor, scheduler, timers, handle, changed, self.observers, note
             )
 
         timers = config.timers
@@ -98,12 +99,22 @@ class AdapterLinks(Mapping[str, AdapterLink], Component):
             report(refusal(Cause.ABSENT, "the adapter is no longer configured"))
         elif current is None:
             report(refusal(Cause.ABSENT, "the group no longer has a talkgroup on this adapter"))
-        elif not link.can(Capability.ALERTS):
-            report(refusal(Cause.NOT_CARRIED))
-        elif all(link.deliver(event) for event in events_for(self._directory, signal, current)):
-            link.when_written(lambda written: report(ACCEPTED if written else _UNREACHABLE))
+        elif not (events := _carried(link, events_for(self._directory, signal, current))):
+            report(ACCEPTED if link.can(Capability.ALERTS) else refusal(Cause.NOT_CARRIED))
+        elif all(link.deliver(event) for event in events):
+            link.when_arrived(events[-1], lambda arrived: report(ACCEPTED if arrived else _UNREACHABLE))
         else:
             report(_UNREACHABLE)
+
+
+def _carried(link: AdapterLink, events: list[Event]) -> list[Event]:
+    if link.can(Capability.ALERTS):
+        return events
+    return [
+        each
+        for each in events
+        if link.supports.emergency_calls and isinstance(each, Emergency | EmergencyCancel)
+    ]
 
 
 async def _together(work: Iterable[Coroutine[Any, Any, None]]) -> None:

@@ -6,14 +6,20 @@ from typing import Protocol
 
 from attrs import define
 
-from iwf.adapter import Audio, CodedAudio, Event, Release, Talk, Voice
+from iwf.adapter import Audio, CodedAudio, Deny, Event, Grant, Queued, Refusal, Release, Talk, Voice
 from iwf.base.timing import Scheduler
 from iwf.codecs.frames import SILENCE, Coding
+from iwf.floor.roles import Permission
 from iwf.lmr.events import Heading
 from iwf.media.handles import BurstHandle, SinkHandle
 from iwf.model.floor import Rank, Talker
+from iwf.model.signals import Cause
 
 MAX_WAITING = 8
+RETRY_INTERVAL = 0.5
+"""Seconds after which a burst that a radio system has refused is offered again."""
+HIGHEST_PRIORITY = 255
+_BEHIND = "the radio system is behind"
 
 
 class Deliver(Protocol):
@@ -23,17 +29,34 @@ class Deliver(Protocol):
 
 @define(eq=False)
 class PlayoutBurst:
-    """One burst, which the engine holds until the radio system has keyed up for it."""
+    """One burst, which the engine holds until the radio system has keyed up for it.
 
-    sink: SinkHandle
+    One for which the floor has only asked has an `answer`, and no `sink` yet.
+    """
+
+    sink: SinkHandle | None
+    talker: Talker | None
     heading: Heading
-    emergency: bool
+    since: float
+    answer: Callable[[Permission], None] | None = None
     announced: bool = False
+    is_cleared: bool = False
+    """The radio system is ready for its speech."""
+    is_playing: bool = False
+    is_denied: bool = False
     complete: bool = False
+
+    @property
+    def rank(self) -> Rank:
+        return self.talker.rank if self.talker else Rank.NORMAL
 
 
 class Playout:
-    """Puts bursts on the air one after another, each as `Talk`, the lead-in, speech and `Release`."""
+    """Puts bursts on the air one after another, each as `Talk`, the lead-in, speech and `Release`.
+
+    Where the radio system controls its floor, this is its `RadioFloor`, and speech waits for its `Grant`.
+    `interrupt` then has the floor stop a talker. One who cannot be stopped is held, and offered again.
+    """
 
     def __init__(
         self,
@@ -43,6 +66,8 @@ class Playout:
         lead_in: float,
         note: Callable[..., None],
         voice: Voice | None,
+        interrupt: Callable[[BurstHandle], None] | None = None,
+        longest_wait: float = 0,
     ) -> None:
         self._deliver = deliver
         self._heading = heading
@@ -50,78 +75,179 @@ class Playout:
         self._lead_in = lead_in
         self._note = note
         self._voice = voice
+        self._interrupt = interrupt
+        self._longest_wait = longest_wait
         self._coding = Coding(voice) if voice else Coding.PCM
         self._on_air: PlayoutBurst | None = None
         self._waiting: deque[PlayoutBurst] = deque()
-        self._keying_up = scheduler.timer(self._play)
+        self._keying_up = scheduler.timer(self._keyed_up)
+        self._retry = scheduler.timer(self._offer)
 
     @property
     def busy(self) -> bool:
         return self._on_air is not None
 
+    def ask(self, talker: Talker, answer: Callable[[Permission], None]) -> None:
+        self._add(PlayoutBurst(None, talker, self._heading(talker), self._scheduler.now(), answer))
+
+    def withdraw(self) -> None:
+        if reserved := self._reserved():
+            self._release(reserved)
+
     def taken(self, talker: Talker | None, speech: BurstHandle) -> None:
-        heading = self._heading(talker)
-        emergency = talker is not None and talker.rank is Rank.EMERGENCY
-        known = self._find(speech)
+        heading, known = self._heading(talker), self._find(speech) or self._reserved()
         if known is None:
-            self._make_room()
-            self._waiting.append(PlayoutBurst(speech.hold(), heading, emergency))
-            self._next()
-        elif (known.heading, known.emergency) != (heading, emergency):
-            known.heading, known.emergency = heading, emergency
-            if known is self._on_air:
-                self._announce(known)
+            self._add(PlayoutBurst(speech.hold(), talker, heading, self._scheduler.now()))
+            return
+        known.sink = known.sink or speech.hold()
+        before = self._talk(known)
+        known.talker, known.heading = talker, heading
+        if known is self._on_air and self._talk(known) != before and not self._retry.running:
+            self._announce(known)
+        self._play()
 
     def idle(self, speech: BurstHandle) -> None:
-        if transmission := self._find(speech):
+        if (transmission := self._find(speech)) and transmission.sink:
             transmission.complete = True
             if transmission is self._on_air or speech.has_speech:
                 transmission.sink.end(lambda: self._release(transmission))
             else:
-                self._waiting.remove(transmission)
-                transmission.sink.remove()
+                self._release(transmission)
+
+    def answered(self, event: Grant | Queued | Deny) -> None:
+        """The radio system's word on the burst that it was last offered."""
+        transmission = self._on_air
+        if not (self._interrupt and transmission and transmission.announced):
+            return
+        match event:
+            case Grant() if not (transmission.is_cleared or self._keying_up.running):
+                self._explain(transmission, None)
+                self._key_up()
+                self._tell_floor(transmission, Permission.GRANTED)
+            case Queued() if not transmission.is_cleared:
+                self._explain(transmission, "the radio system has queued the talker")
+                self._tell_floor(transmission, Permission.QUEUED)
+            case Deny():
+                self._denied(transmission, event.reason, event.refusal is not Refusal.UNREACHABLE)
 
     def stop_listening(self) -> None:
         """What has been heard already is still played."""
+        if reserved := self._reserved():
+            self._tell_floor(reserved, Permission.UNREACHABLE)
+        self.withdraw()
         for transmission in self._all():
-            self.idle(transmission.sink.burst)
+            if transmission.sink:
+                self.idle(transmission.sink.burst)
 
     def close(self) -> None:
-        while self._waiting:
-            self._waiting.pop().sink.remove()
-        if self._on_air:
-            self._release(self._on_air)
+        for transmission in reversed(self._all()):
+            self._tell_floor(transmission, Permission.UNREACHABLE)
+            self._release(transmission)
 
     def _all(self) -> list[PlayoutBurst]:
         return [self._on_air, *self._waiting] if self._on_air else []
 
     def _find(self, speech: BurstHandle) -> PlayoutBurst | None:
-        return next(
-            (known for known in self._all() if known.sink.burst is speech and not known.complete), None
-        )
+        unfinished = (known for known in self._all() if not known.complete)
+        return next((known for known in unfinished if known.sink and known.sink.burst is speech), None)
 
-    def _make_room(self) -> None:
+    def _reserved(self) -> PlayoutBurst | None:
+        return next((known for known in self._all() if known.sink is None), None)
+
+    def _add(self, transmission: PlayoutBurst) -> None:
         if len(self._waiting) >= MAX_WAITING:
-            oldest = min(self._waiting, key=lambda waiting: waiting.emergency)
-            self._waiting.remove(oldest)
-            oldest.sink.remove()
-            self._note("burst-skipped", user=oldest.heading["user"], reason="the radio system is behind")
+            self._skip(min(self._waiting, key=lambda each: each.rank is Rank.EMERGENCY), _BEHIND)
+        self._waiting.append(transmission)
+        while self._interrupt and (first := self._on_air) and not first.is_cleared:
+            if first.rank is Rank.EMERGENCY or transmission.rank is not Rank.EMERGENCY:
+                break
+            self._skip(first, "an emergency has taken its place")
+        self._next()
+
+    def _skip(self, transmission: PlayoutBurst, reason: str) -> None:
+        if transmission.sink:
+            self._note("burst-skipped", user=transmission.heading["user"], reason=reason)
+        self._tell_floor(transmission, Permission.DENIED)
+        self._release(transmission)
 
     def _next(self) -> None:
         if self._on_air is None and self._waiting:
             self._on_air = self._waiting.popleft()
-            self._announce(self._on_air)
-            if self._lead_in:
-                self._keying_up.start(self._lead_in)
-            else:
-                self._play()
+            self._offer()
+
+    def _offer(self) -> None:
+        if transmission := self._on_air:
+            self._announce(transmission)
+            if not self._interrupt:
+                self._key_up()
+            elif not transmission.announced:
+                self._denied(transmission, Cause.ABSENT.value, is_refusal=False)
+
+    def _talk(self, transmission: PlayoutBurst) -> Talk:
+        talker, priority = transmission.talker, None
+        if self._interrupt:
+            priority = (
+                HIGHEST_PRIORITY if transmission.rank > Rank.NORMAL else talker.priority if talker else 0
+            )
+        return Talk(**transmission.heading, emergency=transmission.rank is Rank.EMERGENCY, priority=priority)
 
     def _announce(self, transmission: PlayoutBurst) -> None:
-        taken = self._deliver(Talk(**transmission.heading, emergency=transmission.emergency))
+        taken = self._deliver(self._talk(transmission))
         transmission.announced = transmission.announced or taken
 
+    def _denied(self, transmission: PlayoutBurst, reason: str, is_refusal: bool) -> None:
+        sink, waited = transmission.sink, self._scheduler.now() - transmission.since
+        if sink is None:
+            answer = transmission.answer
+            self._release(transmission)
+            if answer:
+                answer(Permission.DENIED if is_refusal else Permission.UNREACHABLE)
+            return
+        self._explain(transmission, f"the radios do not hear it: {reason}")
+        if is_refusal and transmission.answer and transmission.rank is not Rank.EMERGENCY and self._interrupt:
+            self._skip(transmission, reason)
+            self._interrupt(sink.burst)
+        elif transmission.complete and (transmission.is_playing or waited > self._longest_wait):
+            self._skip(transmission, reason)
+        else:
+            self._hold(transmission, sink, reason)
+
+    def _hold(self, transmission: PlayoutBurst, sink: SinkHandle, reason: str) -> None:
+        if not transmission.is_denied:
+            self._note("burst-held", user=transmission.heading["user"], reason=reason)
+        if transmission.is_playing:
+            transmission.sink, transmission.since = sink.burst.hold(), self._scheduler.now()
+            sink.remove()
+        transmission.is_denied, transmission.is_cleared, transmission.is_playing = True, False, False
+        self._keying_up.stop()
+        self._retry.start(RETRY_INTERVAL)
+        self._unkey(transmission)
+
+    def _explain(self, transmission: PlayoutBurst, reason: str | None) -> None:
+        if transmission.sink and reason:
+            transmission.sink.burst.unheard[self] = reason
+        elif transmission.sink:
+            transmission.sink.burst.unheard.pop(self, None)
+
+    def _tell_floor(self, transmission: PlayoutBurst, permission: Permission) -> None:
+        if transmission.answer and transmission.sink is None:
+            transmission.answer(permission)
+
+    def _key_up(self) -> None:
+        if self._lead_in:
+            self._keying_up.start(self._lead_in)
+        else:
+            self._keyed_up()
+
+    def _keyed_up(self) -> None:
+        if self._on_air:
+            self._on_air.is_cleared = True
+            self._play()
+
     def _play(self) -> None:
-        if transmission := self._on_air:
+        transmission = self._on_air
+        if transmission and transmission.sink and transmission.is_cleared and not transmission.is_playing:
+            transmission.is_playing = True
             transmission.sink.on_frame = self._send
             transmission.sink.start(self._coding, paced=True)
 
@@ -133,20 +259,27 @@ class Playout:
             if transmission.announced:
                 event = self._audio(transmission.heading, data)
                 transmission.announced = self._deliver(event, self._scheduler.now() - ready)
+            if self._interrupt and not transmission.announced:
+                self._denied(transmission, Cause.ABSENT.value, is_refusal=False)
 
     def _audio(self, heading: Heading, data: bytes | None) -> Event:
         if self._voice is None:
             return Audio(**heading, pcm=data or SILENCE)
         return CodedAudio(**heading, frame=data or self._voice.silence)
 
+    def _unkey(self, transmission: PlayoutBurst) -> None:
+        if transmission.announced:
+            transmission.announced = False
+            self._deliver(Release(**transmission.heading))
+
     def _release(self, transmission: PlayoutBurst) -> None:
-        transmission.sink.remove()
+        if transmission.sink:
+            transmission.sink.remove()
         if transmission is self._on_air:
             self._on_air = None
             self._keying_up.stop()
-            if transmission.announced:
-                self._deliver(Release(**transmission.heading))
+            self._retry.stop()
+            self._unkey(transmission)
             self._next()
         elif transmission in self._waiting:
-            # Its speech went with a media worker.
             self._waiting.remove(transmission)

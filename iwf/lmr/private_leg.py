@@ -5,17 +5,37 @@ from collections.abc import Callable
 from attrs import evolve
 from twisted.internet.defer import Deferred
 
-from iwf.adapter import Alert, AlertCancel, Call, Capability, Hangup
+from iwf.adapter import (
+    Alert,
+    AlertCancel,
+    Call,
+    Capability,
+    Deny,
+    Event,
+    Grant,
+    Hangup,
+    Queued,
+    Refusal,
+    Ringing,
+)
 from iwf.calls.context import CallContext
 from iwf.calls.private.call import PrivateParty
 from iwf.codecs.frames import FRAME
 from iwf.floor import Floor
-from iwf.lmr.events import Heading, events_for, heading
+from iwf.lmr.events import REFUSALS, Heading, events_for, heading
 from iwf.lmr.link import AdapterLink
 from iwf.lmr.stations import Stations
 from iwf.model.floor import Rank
 from iwf.model.identity import Right
 from iwf.model.signals import ACCEPTED, Cause, Commencement, Reply, Signal, refusal
+
+_CAUSES = {
+    Refusal.BUSY: Cause.BUSY,
+    Refusal.DECLINED: Cause.DECLINED,
+    Refusal.FORBIDDEN: Cause.NOT_CALLABLE,
+    Refusal.UNKNOWN: Cause.UNKNOWN_USER,
+    Refusal.UNREACHABLE: Cause.ABSENT,
+}
 
 
 class RadioLeg:
@@ -33,6 +53,7 @@ class RadioLeg:
         self._ringing: Deferred[Reply] | None = None
         self._invited = False
         self._left = False
+        self._refusal = Refusal.DECLINED
         party.call.voice.ready().addCallback(self._join)
 
     async def invite(
@@ -49,14 +70,16 @@ class RadioLeg:
         self._invited = True
         if alert and self._link.can(Capability.ALERTS):
             self._link.deliver(Alert(**head, position=signal.position))
-        if not manual:
+        if not (manual or self._link.supports.call_setup):
             return ACCEPTED
         self._ringing = answer = Deferred[Reply]()
-        self._party.ringing()
+        if not self._link.supports.call_setup:
+            self.rings()
         return await answer
 
     def ringing(self) -> None:
-        """A calling radio hears nothing until its result."""
+        if self._link.supports.call_setup:
+            self._link.deliver(Ringing(**self._from_other()))
 
     async def change(
         self,
@@ -68,7 +91,15 @@ class RadioLeg:
     ) -> Reply:
         # An `alert` that differs from `emergency` says only that the alert stays as it is.
         notification = signal if signal.alert == signal.emergency else evolve(signal, alert=None)
-        return ACCEPTED if self._tell(notification) else refusal(Cause.ABSENT)
+        events = self._tell(notification)
+        if events is None:
+            return refusal(Cause.ABSENT)
+        if signal.emergency and self._link.supports.call_setup:
+            # Rule 18: where the radio system answers, an emergency has arrived only once it has.
+            arrived = Deferred[bool]()
+            self._link.when_arrived(events[-1], arrived.callback)
+            return ACCEPTED if await arrived else refusal(Cause.ABSENT)
+        return ACCEPTED
 
     def inform(self, signal: Signal) -> None:
         self._tell(evolve(signal, emergency=None))
@@ -77,15 +108,24 @@ class RadioLeg:
         self._draining.stop()
         self._stations.close(self._station)
         if not self._left and (self._invited or self._party.call.answered):
-            self._link.deliver(Hangup(**self._from_other()))
+            why = REFUSALS.get(cause) if self._link.supports.call_setup else None
+            self._link.deliver(Hangup(**self._from_other(), refusal=why))
         self._stop_ringing(refusal(cause))
+
+    def rings(self) -> None:
+        if self._ringing:
+            self._party.ringing()
+
+    def floor_answered(self, event: Grant | Queued | Deny) -> None:
+        self._station.answered(event)
 
     def answer(self) -> None:
         """The radio takes the call. One that was answered automatically may still say so."""
         self._stop_ringing(ACCEPTED)
 
-    def leave(self) -> None:
+    def leave(self, why: Refusal | None = None) -> None:
         """The radio hangs up, or declines."""
+        self._refusal = why or Refusal.DECLINED
         self._left = True
         self._station.release(self._radio.unit)
         self._leave_when_drained()
@@ -112,13 +152,14 @@ class RadioLeg:
         if self._party.call.answered and self._station.holds_speech:
             self._draining.start(FRAME)
         else:
-            self._party.leave(Cause.DECLINED if self._ringing else Cause.ENDED)
+            self._party.leave(_CAUSES[self._refusal] if self._ringing else Cause.ENDED)
 
-    def _tell(self, signal: Signal) -> bool:
+    def _tell(self, signal: Signal) -> list[Event] | None:
+        """The events, if the adapter took them all."""
         events = events_for(self._directory, signal, self._radio)
         if not self._link.can(Capability.ALERTS):
             events = [event for event in events if not isinstance(event, Alert | AlertCancel)]
-        return all(self._link.deliver(event) for event in events)
+        return events if all(self._link.deliver(event) for event in events) else None
 
     def _from_other(self) -> Heading:
         other = self._party.other.user

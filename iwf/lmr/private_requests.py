@@ -2,7 +2,20 @@
 
 from attrs import define, evolve
 
-from iwf.adapter import AlertCancel, Answer, Call, Emergency, EmergencyCancel, Event, Hangup, Talk
+from iwf.adapter import (
+    AlertCancel,
+    Answer,
+    Call,
+    Deny,
+    Emergency,
+    EmergencyCancel,
+    Event,
+    Grant,
+    Hangup,
+    Queued,
+    Ringing,
+    Talk,
+)
 from iwf.calls.private.call import PrivateParty
 from iwf.calls.private.calls import LegFactory, PrivateCalls
 from iwf.directory import Directory
@@ -38,8 +51,14 @@ class PrivateRequests:
             case Answer() if party and party is party.call.callee:
                 _leg(party).answer()
                 return ACCEPTED
+            case Ringing() if party and party is party.call.callee:
+                _leg(party).rings()
+                return ACCEPTED
             case Hangup() if party:
-                _leg(party).leave()
+                _leg(party).leave(event.refusal)
+                return ACCEPTED
+            case Grant() | Queued() | Deny() if party:
+                _leg(party).floor_answered(event)
                 return ACCEPTED
             case Talk() if party:
                 upgrade = event.emergency and not party.in_emergency and party.asking is not True

@@ -11,11 +11,14 @@ from iwf.adapter import (
     Audio,
     Call,
     CodedAudio,
+    Deny,
     Emergency,
     Event,
+    Grant,
     ImminentPeril,
     Locate,
     Position,
+    Queued,
     Recent,
     Release,
     Result,
@@ -34,6 +37,8 @@ from iwf.model.identity import Radio, Talkgroup, User
 from iwf.model.signals import Cause, Reply, refusal
 
 _TAKEN = Result(True)
+NO_UNIT = 0
+"""Stands for a radio that is not named, unless a real one has this number."""
 
 
 @define(eq=False, repr=False)
@@ -50,8 +55,13 @@ class RadioRequests:
 
     def handle(self, adapter: str, event: Event) -> Result | Coroutine[Any, Any, Result]:
         """Speech has nothing to wait for."""
+        if event.unit is None and not self._directory.entries.numbered(adapter, NO_UNIT):
+            event = evolve(event, unit=NO_UNIT)
         if isinstance(event, (Audio, CodedAudio)) and event.unit is not None:
             self._stations.audio(Radio(adapter, event.unit), event)
+            return _TAKEN
+        if isinstance(event, (Grant, Queued, Deny)) and event.talkgroup is not None:
+            self._stations.answered(Talkgroup(adapter, event.talkgroup), event)
             return _TAKEN
         return self._request(adapter, event)
 

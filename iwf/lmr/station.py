@@ -7,7 +7,7 @@ from attrs import evolve
 from twisted.internet.defer import Deferred, succeed
 from twisted.logger import Logger
 
-from iwf.adapter import Revoke, Voice
+from iwf.adapter import Deny, Grant, Queued, Revoke, Voice
 from iwf.base.timing import Scheduler, spawn
 from iwf.base.waiters import Waiters
 from iwf.codecs.frames import SILENCE, Coding
@@ -116,6 +116,7 @@ class Station:
         *,
         lead_in: float = 0,
         voice: Voice | None = None,
+        floor_control: bool = False,
         note: Callable[..., None] = lambda event, **detail: None,
     ) -> None:
         self.floor: Floor | None = None
@@ -127,7 +128,9 @@ class Station:
         self._note = note
         self._voice = voice
         self._silence = voice.silence if voice else SILENCE
-        self._playout = Playout(deliver, heading, scheduler, lead_in, note, voice)
+        interrupt = self._interrupt if floor_control else None
+        self._playout = Playout(deliver, heading, scheduler, lead_in, note, voice, interrupt, settings.wait)
+        self._radio_floor = self._playout if floor_control else None
         self._handle: FloorHandle | None = None
         self._key_ups: list[KeyUp] = []
         self._closed = False
@@ -190,6 +193,9 @@ class Station:
             key_up.silence.stop()
             key_up.speech.end(lambda: self._drained(key_up))
 
+    def answered(self, event: Grant | Queued | Deny) -> None:
+        self._playout.answered(event)
+
     def join(self, floor: Floor) -> None:
         if floor is not self.floor and not self._closed:
             self._move(floor)
@@ -241,6 +247,10 @@ class Station:
 
     def ended(self) -> None:
         self.leave()
+
+    def _interrupt(self, speech: BurstHandle) -> None:
+        if self._handle:
+            self._handle.interrupt(speech)
 
     def _keyed(self, unit: int | None) -> KeyUp | None:
         for key_up in self._key_ups:
@@ -326,7 +336,7 @@ class Station:
         if handle:
             handle.leave()
         if floor:
-            self._handle = floor.join(self)
+            self._handle = floor.join(self, self._radio_floor)
         for key_up in stranded:
             self._lose(key_up, refusal(Cause.ENDED))
         self._advance()

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
 
-from iwf.adapter import Audio, Capability, CodedAudio, Event
+from iwf.adapter import Audio, Capability, CodedAudio, Deny, Event, Grant, Queued
 from iwf.base.timing import Scheduler, Timer
 from iwf.codecs.frames import FRAME
 from iwf.component import Component, Reconfiguration
@@ -75,6 +75,7 @@ class Stations(Component):
             partial(self._media.place, call),
             lead_in=link.config.plugin.lead_in if link.config.lead_in is None else link.config.lead_in,
             voice=link.config.plugin.voice,
+            floor_control=link.supports.floor_control,
             note=partial(self._store.note, group=group, adapter=target.adapter),
         )
         self._open[station] = set()
@@ -131,6 +132,10 @@ class Stations(Component):
                 station.coded_audio(radio.unit, event.frame)
             else:
                 station.audio(radio.unit, event.pcm)
+
+    def answered(self, talkgroup: Talkgroup, event: Grant | Queued | Deny) -> None:
+        if station := self._talkgroups.get(talkgroup):
+            station.answered(event)
 
     def mark_encrypted(self, radio: Radio) -> None:
         """Of the radio's latest burst, unless that is over or was refused."""

@@ -219,6 +219,8 @@ class BurstHandle:
         self.has_speech = False
         self.is_drained = False
         self.listeners = 0
+        self.unheard: dict[object, str] = {}
+        """Why a radio system is not carrying it, for each that is not."""
         self._interval = interval
         self._urgent = False
         self._source: SourceHandle | None = None
@@ -234,8 +236,8 @@ class BurstHandle:
         """For operators: why its talker is not heard."""
         if not self.worker.is_responsive:
             return "the media worker is not responding, or is starting"
-        if self._reason:
-            return self._reason
+        if reason := self._reason or next(iter(self.unheard.values()), None):
+            return reason
         if self.worker.scheduler.now() - self._spoken_at > self._interval + SILENT_AFTER:
             return "no speech is arriving from the talker"
         return None if self.listeners or self.starting else "no listener has joined the call"

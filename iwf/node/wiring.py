@@ -209,6 +209,7 @@ class Wiring:
             scheduler,
             lambda adapter, event: self._radio_requests.handle(adapter, event),
             self._link_changed,
+            self._context.store.note,
         )
         self.stations: Stations = Stations(
             config,

@@ -12,6 +12,8 @@ Transport = Literal["udp", "tcp", "tls"]
 DEFAULT_PORTS = {"udp": 5060, "tcp": 5060, "tls": 5061}
 BY_SRV = 0
 """The port of a next hop whose name is that of SRV records."""
+BY_NAME = 0
+"""The port of our own address, where that is a name which the other nodes know."""
 
 # RFC 3261 25.1: SIP-URI = "sip:" [ userinfo ] hostport uri-parameters [ headers ]
 _SIP_URI = re.compile(rf"(sips?):(?:([^@]*)@)?({HOST})(?::([0-9]{{1,5}}))?(;[^?]*)?(?:\?.*)?", re.IGNORECASE)
@@ -155,8 +157,12 @@ class Contact:
 
     user: str
     params: str = ""
+    uri: str | None = None
+    """The whole URI, where it does not depend on that."""
 
     def at(self, local: Hop, sips: bool = False) -> str:
+        if self.uri:
+            return f"<{self.uri}>{self.params}"
         if sips:
             return f"<sips:{self.user}@{host_port(local.host, local.port)}>{self.params}"
         transport = "" if local.transport == "udp" else f";transport={local.transport}"

@@ -90,6 +90,8 @@ class Dialog:
     routes: tuple[Address, ...] = ()
     local_cseq: int = 0
     remote_cseq: int = -1
+    ack_parts: Sequence[Part] = ()
+    """The body of our ACK of a 2xx."""
 
     @classmethod
     def towards(cls, stack: Stack, destination: Destination, contact: Contact | None) -> Self:
@@ -190,6 +192,8 @@ class Dialog:
         """The first route or the target; failing that the way the dialog came, and then the peer's hops."""
         if self.neighbour is None:
             return list(self.trunk)
+        if self.stack.settings.name:
+            return [self.neighbour]
         uri = self.routes[0].uri if self.routes else self.target
         named = (uri.params.get("transport") or self.neighbour.transport).lower()
         transport = _TRANSPORTS.get("tls" if uri.scheme == "sips" else named)

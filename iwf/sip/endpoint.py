@@ -51,6 +51,7 @@ class Endpoint:
         settings: Settings,
         application: Application,
         is_urgent: Callable[[Request], bool] = lambda _: False,
+        refusals: Refusals | None = None,
     ) -> None:
         self.serving = True
         """Without it, all that would start something new gets 503, and so do probes."""
@@ -59,7 +60,7 @@ class Endpoint:
         self._settings = settings
         self._application = application
         self._trunks: list[Trunk] = []
-        self._refusals = refusals = Refusals(scheduler)
+        self._refusals = refusals = refusals or Refusals(scheduler)
         self.refused = refusals.counts
         """How many messages and connections were refused, by reason."""
         self.transports = Transports(
@@ -131,7 +132,13 @@ class Endpoint:
 
     def _received(self, item: Request | Response | Malformed, path: Path) -> None:
         request = item.request if isinstance(item, Unacceptable) else item
-        if not (trunks := self._trunks_at(path)):
+        trunks = self._trunks_at(path)
+        if trunks and self._settings.name and isinstance(request, Request):
+            if (neighbour := self._neighbour(request)) is None or neighbour.host != path.remote.host:
+                self._refusals.note("stranger", path.remote, "its Via does not name a peer at that address")
+                return
+            path = path._replace(remote=neighbour)
+        if not trunks:
             self._refusals.note("stranger", path.remote, "no peer trusts it")
             if isinstance(request, Request):
                 self.servers.respond_statelessly(request, path, 403, ())
@@ -146,6 +153,12 @@ class Endpoint:
                 self.servers.refuse_statelessly(
                     item.request, path, trunks, item.status, [_why(item, path)], str(item)
                 )
+
+    def _neighbour(self, request: Request) -> Hop | None:
+        try:
+            return self._settings.neighbours.get(request.via.host.lower())
+        except Malformed:
+            return None
 
     def _owns(self, owner: Trunk, path: Path, trunks: tuple[Trunk, ...]) -> bool:
         if owner in trunks or owner.accepts(path):
@@ -211,7 +224,8 @@ class Endpoint:
         """8.2.1 to 8.2.3. A part of an unknown type is ignored so long as there is one that we know."""
         request, settings = incoming.request, self._settings
         if request.method not in settings.allow:
-            return 405 if request.method in _KNOWN_METHODS else 501, settings.listing("Allow")
+            is_known = request.method in _KNOWN_METHODS and not settings.plain
+            return 405 if is_known else 501, settings.listing("Allow")
         if Uri.parse(request.uri).scheme not in ("sip", "sips", "tel"):
             return 416, []
         # In a dialog too, or a request that failed over to a second hop would be acted on twice.

@@ -103,7 +103,7 @@ class Invitation:
             if self._first:
                 dialog.confirm(response)
             dialog.retarget(response)
-            fork.ack = dialog.build("ACK", cseq=self._request.cseq.number)
+            fork.ack = dialog.build("ACK", (), dialog.ack_parts, cseq=self._request.cseq.number)
         dialog.stack.sender.acknowledge(fork.ack, dialog.trunk, dialog.hops(), fork.ack_branch)
         if not self.answer.called:
             self.dialog = dialog

@@ -17,6 +17,7 @@ REASONS = {
     183: "Session Progress",
     200: "OK",
     400: "Bad Request",
+    401: "Unauthorized",
     403: "Forbidden",
     404: "Not Found",
     405: "Method Not Allowed",
@@ -43,6 +44,8 @@ REASONS = {
     504: "Server Time-out",
     505: "Version Not Supported",
     513: "Message Too Large",
+    603: "Decline",
+    606: "Not Acceptable",
 }
 _CLASSES = ("Progress", "Success", "Redirection", "Client Error", "Server Error", "Global Failure")
 

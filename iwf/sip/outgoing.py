@@ -7,7 +7,7 @@ from attrs import frozen
 from twisted.internet.defer import Deferred
 
 from iwf.base.timing import spawn
-from iwf.sip.addresses import Contact, Hop, Via
+from iwf.sip.addresses import BY_NAME, Contact, Hop, Via
 from iwf.sip.client import ClientState, ClientTransaction, ClientTransactions, always
 from iwf.sip.load import Load
 from iwf.sip.locator import Locator, as_literal
@@ -277,8 +277,12 @@ def what_it_says(remote: Hop, failure: Response) -> str:
 def addressed(request: Request, path: Path, branch: str, contact: Contact | None = None) -> Request:
     """With the Via and the Contact of the socket that it really leaves by."""
     local = path.listener.advertised
-    via = Via(local.transport.upper(), local.host, local.port, {"branch": branch, "rport": None})
-    headers = [("Via", f"{_sent_by(local)};branch={branch};rport"), *request.headers]
+    if local.port == BY_NAME:
+        via = Via(local.transport.upper(), local.host, None, {"branch": branch})
+        headers = [("Via", str(via)), *request.headers]
+    else:
+        via = Via(local.transport.upper(), local.host, local.port, {"branch": branch, "rport": None})
+        headers = [("Via", f"{_sent_by(local)};branch={branch};rport"), *request.headers]
     if contact:
         headers.append(("Contact", contact.at(local, local.transport == "tls" and request.is_sips)))
     leaving = Request(request.method, request.uri, headers, request.body)

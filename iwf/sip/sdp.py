@@ -79,10 +79,10 @@ class Description(NamedTuple):
         media = [Media(*heads[n], tuple(attributes[n]), addresses.get(n)) for n in range(1, len(heads))]
         return cls(addresses.get(0), tuple(media), tuple(attributes[0]), times)
 
-    def to_part(self, session_id: int, version: int) -> Part:
+    def to_part(self, session_id: int, version: int, name: str = "-") -> Part:
         assert self.address is not None
         where = f"IN {'IP6' if ':' in self.address else 'IP4'} {self.address}"
-        lines = ["v=0", f"o=- {session_id} {version} {where}", "s=-", f"c={where}", f"t={self.times}"]
+        lines = ["v=0", f"o=- {session_id} {version} {where}", f"s={name}", f"c={where}", f"t={self.times}"]
         lines += _attribute_lines(self.attributes)
         for media in self.media:
             lines.append(f"m={media.kind} {media.port} {media.protocol} {' '.join(media.formats)}")

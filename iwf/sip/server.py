@@ -7,7 +7,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from iwf.base.timing import Scheduler, nothing
-from iwf.sip.addresses import DEFAULT_PORTS, Contact, Hop
+from iwf.sip.addresses import BY_NAME, DEFAULT_PORTS, Contact, Hop
 from iwf.sip.body import Part, pack
 from iwf.sip.headers import Header
 from iwf.sip.load import Occupancy
@@ -119,13 +119,14 @@ class ServerTransactions:
             if request.method != "ACK":
                 names = [request.headers.get(name) for name in ("Via", "From", "Call-ID", "CSeq")]
                 tag = hashlib.blake2s(ascii(names).encode(), key=self._salt, digest_size=10).hexdigest()
-                self.send(_response(request, path.remote, status, tag, headers, ()), request, path)
+                self.send(_response(request, path, status, tag, headers, ()), request, path)
         except Malformed:
             return  # Without a Via there is nowhere to answer.
 
     def send(self, response: Response, request: Request, path: Path) -> None:
         """18.2.2 and RFC 3581 4. It goes to the source's host, whatever the Via claims."""
         as_it_came = self.transports.is_connected(path) if path.reliable else "rport" in request.via.params
+        as_it_came |= path.listener.advertised.port == BY_NAME
         port = path.remote.port if as_it_came else request.via.port or DEFAULT_PORTS[path.remote.transport]
         if port != path.remote.port or (path.reliable and not as_it_came):
             remote = path.remote._replace(port=port)
@@ -144,10 +145,11 @@ def _transaction_key(request: Request, method: str, trunks: tuple[Trunk, ...]) -
 
 
 def _response(
-    request: Request, source: Hop, status: int, tag: str, headers: Iterable[Header], parts: Sequence[Part]
+    request: Request, path: Path, status: int, tag: str, headers: Iterable[Header], parts: Sequence[Part]
 ) -> Response:
     """8.2.6.2 and 12.1.1."""
-    copied = [("Via", str(request.via.received_from(source)))]
+    is_named = path.listener.advertised.port == BY_NAME
+    copied = [("Via", str(request.via if is_named else request.via.received_from(path.remote)))]
     copied += [("Via", via) for via in request.headers.values("Via")[1:]]
     if 100 < status < 300 and request.method in ("INVITE", "SUBSCRIBE", "NOTIFY"):
         copied += [("Record-Route", line) for line in request.headers.lines("Record-Route")]
@@ -214,7 +216,7 @@ class IncomingRequest:
     def respond(self, status: int, headers: Iterable[Header] = (), parts: Sequence[Part] = ()) -> None:
         """Does nothing once a final response has gone, as after a CANCEL."""
         if not self.answered:
-            self._response = _response(self.request, self.source, status, self.tag, headers, parts)
+            self._response = _response(self.request, self.path, status, self.tag, headers, parts)
             self.send_again()
             if status >= 200:
                 self._finish(status)

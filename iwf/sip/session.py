@@ -85,7 +85,7 @@ class Session:
         self._behind_theirs = Pause(stack.scheduler)
         self._timer = SessionTimer(
             stack.scheduler,
-            stack.settings.session_expires,
+            None if stack.settings.plain else stack.settings.session_expires,
             refresh=lambda: spawn(self._refresh()),
             expired=lambda: self._fail("the session was not refreshed"),
         )

@@ -31,12 +31,20 @@ def is_too_brief(request: Request) -> bool:
 
 
 class SessionTimer:
-    """One session's refreshes. Where the other side has no timers, we refresh alone."""
+    """One session's refreshes. Where the other side has no timers, we refresh alone.
+
+    Without an `interval` there are none.
+    """
 
     def __init__(
-        self, scheduler: Scheduler, interval: int, refresh: Callable[[], None], expired: Callable[[], None]
+        self,
+        scheduler: Scheduler,
+        interval: int | None,
+        refresh: Callable[[], None],
+        expired: Callable[[], None],
     ) -> None:
-        self._interval = interval
+        self._is_used = interval is not None
+        self._interval = interval or 0
         self._smallest = SMALLEST_INTERVAL
         self._we_refresh: bool | None = None
         self._agreed = False
@@ -51,6 +59,8 @@ class SessionTimer:
 
     def request_headers(self) -> list[Header]:
         """7.1 and 7.4."""
+        if not self._is_used:
+            return []
         refresher = {None: "", True: ";refresher=uac", False: ";refresher=uas"}[self._we_refresh]
         return [("Session-Expires", f"{self._wanted}{refresher}"), ("Min-SE", str(self._smallest))]
 
@@ -69,6 +79,8 @@ class SessionTimer:
 
     def accept(self, request: Request, rather_refresh: bool) -> list[Header]:
         """9: the headers of our 2xx. `rather_refresh` counts where the first request leaves the choice."""
+        if not self._is_used:
+            return []
         interval, refresher = _session_expires(request)
         if not _supports_timers(request):
             we_refresh = True
@@ -102,6 +114,8 @@ class SessionTimer:
     def _start(self, interval: int, we_refresh: bool) -> None:
         """10."""
         self.stop()
+        if not self._is_used:
+            return
         self._interval, self._we_refresh = interval, we_refresh
         if interval > LONGEST_SILENCE:
             # Either side may refresh at any time, so no peer can make us keep a dead session for years.

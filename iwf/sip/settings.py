@@ -1,5 +1,6 @@
 """What an endpoint is told, and what it asks of the application above it."""
 
+from collections.abc import Mapping
 from functools import cached_property
 
 from attrs import field, frozen
@@ -33,6 +34,12 @@ class Settings:
     limits: SipLimits = field(factory=SipLimits)
     identity: Identity | None = None
     """A TLS listener needs it."""
+    plain: bool = False
+    """RFC 3261 alone: no extension is offered, no session is refreshed, and other methods get 501."""
+    name: str | None = None
+    """Stands for our address in Via, where every node has a name and knows the others' addresses."""
+    neighbours: Mapping[str, Hop] = field(factory=dict)
+    """With `name`: the other nodes. Each is answered at its own address, and nothing goes to any other."""
 
     @cached_property
     def timeout(self) -> float:
@@ -41,7 +48,8 @@ class Settings:
 
     @cached_property
     def allow(self) -> tuple[str, ...]:
-        return ("INVITE", "ACK", "CANCEL", "BYE", "OPTIONS", "PRACK", "UPDATE", "INFO", *self.methods)
+        extensions = () if self.plain else ("PRACK", "UPDATE", "INFO")
+        return ("INVITE", "ACK", "CANCEL", "BYE", "OPTIONS", *extensions, *self.methods)
 
     @cached_property
     def accept(self) -> tuple[str, ...]:
@@ -49,7 +57,7 @@ class Settings:
 
     @cached_property
     def supported(self) -> tuple[str, ...]:
-        return ("100rel", "timer", *self.option_tags)
+        return () if self.plain else ("100rel", "timer", *self.option_tags)
 
     def listing(self, *names: str) -> list[Header]:
         """Those of the named headers in which we have something to list."""

@@ -12,7 +12,7 @@ from twisted.logger import Logger
 
 from iwf.base.sockets import handle_of, read_in_slices, widen_buffer
 from iwf.base.timing import Scheduler
-from iwf.sip.addresses import Hop
+from iwf.sip.addresses import BY_NAME, Hop
 from iwf.sip.connection import Failed, StillDue
 from iwf.sip.limits import Refusals
 from iwf.sip.message import Request, Response
@@ -72,6 +72,8 @@ class Transports:
                 )
             listener.bound = hop._replace(port=listener.port.getHost().port)
             listener.advertised = listener.bound._replace(host=self._settings.advertise or hop.host)
+            if self._settings.name:
+                listener.advertised = Hop(hop.transport, self._settings.name, BY_NAME)
             self.listeners.append(listener)
             self._path_to.cache_clear()
 

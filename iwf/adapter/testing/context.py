@@ -37,6 +37,11 @@ class RecordingContext:
         self.counters: Counter[str] = Counter()
         """What was counted or discarded."""
         self.discarded: list[tuple[str, str]] = []
+        self.known: set[int] = set()
+        """The numbers for which `knows` is true."""
+        self.kept: list[bytes] = []
+        self.peers: dict[str, tuple[bool, str | None]] = {}
+        """The latest `peer_state` of each."""
         self._adapter_type = adapter_type
         self._events: list[Event] = []
         self._in_distress: set[object] = set()
@@ -68,6 +73,16 @@ class RecordingContext:
     def reaches(self, unit: int) -> bool:
         return unit not in self.unreachable
 
+    def knows(self, unit: int) -> bool:
+        return unit in self.known
+
+    def keep(self, what: str, message: bytes) -> None:
+        self.count(what)
+        self.kept.append(message)
+
+    def peer_state(self, name: str, up: bool, reason: str | None = None) -> None:
+        self.peers[name] = up, reason
+
     def count(self, what: str) -> None:
         self.counters[what] += 1
 
@@ -95,8 +110,8 @@ class RecordingContext:
         declared = self._adapter_type
         if not isinstance(event, Event) or type(event) in (Event, Revoke):
             yield "it is not an event from the radios"
-        if event.unit is None:
-            yield "it has no unit"
+        if event.unit is None and event.talkgroup is None:
+            yield "it has no unit and no talkgroup"
         parties = (event.unit, event.talkgroup, event.to)
         if isinstance(event, Alert | Emergency) or getattr(event, "emergency", False):
             self._in_distress.add(parties)

@@ -241,7 +241,11 @@ class ControllingCall(GroupCall):
     def __init__(self, group: Group, opening: Signal, broadcast: bool, shared: ControllingContext) -> None:
         context = shared.context
         floor = ControlledFloor(
-            context.scheduler, context.floor, context.media.place(group.id), lone=self._is_lone
+            context.scheduler,
+            context.floor,
+            context.media.place(group.id),
+            lone=self._is_lone,
+            several=lambda: len(self.members) > 1,
         )
         super().__init__(group, opening.sender, floor, context, shared.talkgroups)
         self.session = GroupSession(group, SESSION_PREFIX + secrets.token_hex(8), broadcast)
