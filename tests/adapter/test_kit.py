@@ -75,7 +75,7 @@ class RecordingContextTests(SynchronousTestCase):
             (Coded, Talk(unit=0, talkgroup=1)),
             (Coded, Talk(unit=1, talkgroup=2**16)),
             (Coded, Talk(unit=1, to=2**16)),
-            (Coded, Alert(unit=None, talkgroup=1)),
+            (Coded, Alert(unit=None)),
             (Coded, Revoke(unit=1, talkgroup=1)),
         ]:
             context = self.context(adapter_type)
