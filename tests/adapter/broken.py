@@ -3,8 +3,22 @@
 from attrs import evolve
 from twisted.internet.defer import Deferred
 
-from iwf.adapter import Alert, Audio, Keying, Release, Talk, UdpSocket
+from iwf.adapter import (
+    Alert,
+    Answer,
+    Audio,
+    Call,
+    Capability,
+    Emergency,
+    Grant,
+    Keying,
+    Queued,
+    Release,
+    Talk,
+    UdpSocket,
+)
 from tests.adapter.guide import tiny
+from tests.adapter.trunked import Trunked
 
 BROKEN = []
 
@@ -197,3 +211,80 @@ class KnowsOnlySpeech(tiny.TinyAdapter):
         if not isinstance(event, Talk | Audio | Release):
             raise NotImplementedError(event)
         super().deliver(event)
+
+
+@fails("declarations")
+class SignalsCallsThatItCannotCarry(Trunked):
+    capabilities = frozenset({Capability.VOICE})
+
+
+@fails("garbage_changes_nothing")
+class GarbageEndsItsCall(Trunked):
+    def media(self, datagram, source):
+        if not datagram:
+            self.ended(next(iter(self.streams)))
+        super().media(datagram, source)
+
+
+@fails("damaged_packets_raise_nothing")
+class RaisesOnShortMedia(Trunked):
+    def media(self, datagram, source):
+        datagram[5]
+        super().media(datagram, source)
+
+
+@fails("strangers_change_nothing")
+class TrustsAnybodyInACall(Trunked):
+    def media(self, datagram, source):
+        super().media(datagram, (self.settings.gateway.host, source[1]))
+
+
+@fails("outbound_speech_is_whole")
+class NeverGrants(Trunked):
+    def asked(self, response, event):
+        self.context.count("responses")
+
+
+@fails("talk_is_answered_whatever_the_far_end_does")
+class QueuesForEver(Trunked):
+    def asked(self, response, event):
+        if response.status == 200:
+            super().asked(response, event)
+        else:
+            self.context.submit(Queued(unit=event.to, talkgroup=event.talkgroup))
+
+
+@fails("every_event_can_be_delivered")
+class GrantsInTheNameOfTheCaller(Trunked):
+    def asked(self, response, event):
+        if isinstance(event, Talk):
+            self.context.submit(Grant(unit=event.unit, talkgroup=event.talkgroup, to=event.to))
+        else:
+            super().asked(response, event)
+
+
+@fails("every_event_can_be_delivered")
+class IgnoresCalls(Trunked):
+    def deliver(self, event):
+        if not isinstance(event, Call):
+            super().deliver(event)
+
+
+@fails("every_event_can_be_delivered")
+class KnowsNoEmergency(Trunked):
+    def deliver(self, event):
+        if isinstance(event, Emergency):
+            raise NotImplementedError(event)
+        super().deliver(event)
+
+
+@fails("call_is_not_answered_without_the_far_end")
+class AnswersByItself(Trunked):
+    def asked(self, response, event):
+        self.context.submit(Answer(unit=event.to, to=event.unit))
+
+
+@fails("emergency_is_not_taken_without_the_far_end")
+class TakesEveryEmergency(Trunked):
+    def has_taken(self, event):
+        return True

@@ -2,16 +2,31 @@
 
 from unittest import TestResult
 
+from twisted.internet.protocol import DatagramProtocol
 from twisted.trial.unittest import SynchronousTestCase
 
-from iwf.adapter import Alert, Audio, Capability, CodedAudio, Release, Result, Revoke, Talk, Voice
-from iwf.adapter.testing import Conformance, Feature, Network, RecordingContext
+from iwf.adapter import (
+    Alert,
+    Audio,
+    Call,
+    Capability,
+    CodedAudio,
+    Grant,
+    Release,
+    Result,
+    Revoke,
+    Talk,
+    Voice,
+)
+from iwf.adapter.testing import Conformance, FarEnd, Feature, Network, RecordingContext
 from tests.adapter.broken import BROKEN
 from tests.adapter.guide import tiny, tiny_tests
+from tests.adapter.trunked import Core, Trunked
 
 
 def case_for(adapter_type, lacks=frozenset()):
-    given = {"settings": tiny_tests.TinyTests.settings, "far_end_type": tiny_tests.Gateway}
+    far_end = Core if issubclass(adapter_type, Trunked) else tiny_tests.Gateway
+    given = {"settings": tiny_tests.TinyTests.settings, "far_end_type": far_end}
     given |= {"adapter_type": adapter_type, "lacks": lacks}
     return type("Case", (Conformance, SynchronousTestCase), given)
 
@@ -33,11 +48,48 @@ def finding(check, adapter_type):
 
 class BrokenAdapterTests(SynchronousTestCase):
     def test_every_check_has_an_adapter_that_fails_it(self):
-        self.assertEqual({check for check, _ in BROKEN}, checks_of(case_for(tiny.TinyAdapter)))
+        self.assertEqual(
+            {check for check, _ in BROKEN},
+            checks_of(case_for(tiny.TinyAdapter)) | checks_of(case_for(Trunked)),
+        )
 
 
 for _check, _broken in BROKEN:
     setattr(BrokenAdapterTests, f"test_{_check}_finds_{_broken.__name__}", finding(_check, _broken))
+
+
+class TrunkedTests(Conformance, SynchronousTestCase):
+    adapter_type, settings, far_end_type = Trunked, tiny_tests.TinyTests.settings, Core
+
+
+class AlarmsOnly(tiny.TinyAdapter):
+    capabilities = frozenset({Capability.ALERTS})
+
+    def deliver(self, event):
+        assert not isinstance(event, Talk | Audio | Release | Call), event
+
+
+class Button(FarEnd, DatagramProtocol):
+    """It has no `send_burst`."""
+
+    come_up, send_alarm, send = (
+        getattr(tiny_tests.Gateway, name) for name in ("come_up", "send_alarm", "send")
+    )
+
+    def datagramReceived(self, datagram, source):
+        self.acknowledged.append(tiny.HEADER.unpack(datagram)[2])
+
+
+class AlarmsOnlyTests(Conformance, SynchronousTestCase):
+    adapter_type, settings, far_end_type = AlarmsOnly, tiny_tests.TinyTests.settings, Button
+    lacks = {Feature.LINK_LOSS}
+
+
+class PagerTests(Conformance, SynchronousTestCase):
+    """Alerts go out, and nothing ever comes in."""
+
+    adapter_type, settings, far_end_type = AlarmsOnly, tiny_tests.TinyTests.settings, FarEnd
+    lacks = {Feature.LINK_LOSS, Feature.ALARM}
 
 
 class SelectionTests(SynchronousTestCase):
@@ -46,9 +98,6 @@ class SelectionTests(SynchronousTestCase):
         self.assertEqual(checks_of(every) - checks_of(fewer), {"lost_terminator_still_releases"})
 
     def test_an_adapter_without_voice_gets_no_checks_of_speech(self):
-        class AlarmsOnly(tiny.TinyAdapter):
-            capabilities = frozenset({Capability.ALERTS})
-
         checks = checks_of(case_for(AlarmsOnly))
         self.assertIn("alarm_becomes_one_alert", checks)
         self.assertEqual([each for each in checks if "bound" in each], [])
@@ -76,6 +125,7 @@ class RecordingContextTests(SynchronousTestCase):
             (Coded, Talk(unit=1, talkgroup=2**16)),
             (Coded, Talk(unit=1, to=2**16)),
             (Coded, Alert(unit=None)),
+            (Coded, Grant(unit=1, talkgroup=1)),
             (Coded, Revoke(unit=1, talkgroup=1)),
         ]:
             context = self.context(adapter_type)

@@ -1,16 +1,31 @@
 """The checks that every adapter must pass."""
 
 from collections.abc import Callable
+from enum import Enum, auto
 from itertools import groupby
 from typing import TYPE_CHECKING, Any, ClassVar
 from unittest import TestCase
 
 import attrs
+from twisted.internet.defer import maybeDeferred
+from twisted.python.failure import Failure
 
 from iwf.adapter.base import Adapter, Capability
-from iwf.adapter.events import Alert, Audio, CodedAudio, Release, Result, Talk
+from iwf.adapter.events import (
+    Alert,
+    Answer,
+    Audio,
+    Call,
+    CodedAudio,
+    Deny,
+    Emergency,
+    Grant,
+    Release,
+    Result,
+    Talk,
+)
 from iwf.adapter.framing import FRAME, Keying
-from iwf.adapter.testing.bench import LINK_PATIENCE, SETTLING, Bench
+from iwf.adapter.testing.bench import LINK_PATIENCE, PATIENCE, SETTLING, SIGNALLING, STRANGER, Bench
 from iwf.adapter.testing.far_end import FarEnd, Feature, Heard
 from iwf.adapter.testing.network import Packet
 from iwf.adapter.testing.reactor import Reactor
@@ -22,16 +37,29 @@ from iwf.adapter.testing.samples import (
     number_of,
     numbered_frames,
     numbers_in,
+    supports_of,
+    talk_event,
 )
 from iwf.codecs.vocoder import Voice
 
-STRANGER = "127.0.0.66"
 SPOKEN = 50
 """Frames towards the radios: a count that fills no protocol's last packet."""
 MAX_PORTS = 16
 
+
+class _Trait(Enum):
+    """What a check may need beside capabilities and features: each field of `Supports`, and traffic."""
+
+    EMERGENCY_CALLS = auto()
+    FLOOR_CONTROL = auto()
+    CALL_SETUP = auto()
+    TRAFFIC = auto()
+    """The far end can send speech or an alarm."""
+
+
+_Need = Feature | Capability | _Trait
 _Check = Callable[["Conformance"], None]
-_CHECKS: dict[_Check, frozenset[Feature | Capability]] = {}
+_CHECKS: dict[_Check, frozenset[_Need]] = {}
 
 if TYPE_CHECKING:
     _Mixin = TestCase
@@ -39,7 +67,7 @@ else:
     _Mixin = object
 
 
-def _check(*needs: Feature | Capability) -> Callable[[_Check], _Check]:
+def _check(*needs: _Need) -> Callable[[_Check], _Check]:
     def register(check: _Check) -> _Check:
         _CHECKS[check] = frozenset(needs)
         return check
@@ -80,6 +108,11 @@ class Conformance(_Mixin):
         if not issubclass(cls, TestCase) or not hasattr(cls, "adapter_type"):
             return
         present = {*getattr(cls.adapter_type, "capabilities", ()), *(set(Feature) - cls.lacks)}
+        present |= {
+            _Trait[name.upper()] for name, on in attrs.asdict(supports_of(cls.adapter_type)).items() if on
+        }
+        if Capability.VOICE in present or {Capability.ALERTS, Feature.ALARM} <= present:
+            present.add(_Trait.TRAFFIC)
         for check, needs in _CHECKS.items():
             name = f"test{check.__name__}"
             if needs <= present:
@@ -104,6 +137,11 @@ class Conformance(_Mixin):
             self.assertIn(used, numbers)
         self.assertTrue(declared.voice is None or isinstance(declared.voice, Voice), "voice must be a Voice")
         self.assertGreaterEqual(declared.lead_in, 0)
+        supports, can = supports_of(declared), declared.capabilities
+        self.assertTrue(Capability.VOICE in can or not supports.floor_control, "floor_control needs VOICE")
+        self.assertTrue(
+            Capability.PRIVATE_CALLS in can or not supports.call_setup, "call_setup needs PRIVATE_CALLS"
+        )
 
     @_check()
     def _link_comes_up_and_stays_up(self) -> None:
@@ -146,44 +184,70 @@ class Conformance(_Mixin):
                 return
         self.fail(f"start fails even with {MAX_PORTS} ports to spare")
 
-    @_check()
+    @_check(_Trait.TRAFFIC)
     def _garbage_changes_nothing(self) -> None:
         bench = self._running()
-        model = self._traffic(bench)[0]
+        packets = self._traffic(bench)
         bench.context.events.clear()
         for data in noise():
-            bench.send_like(model, data)
+            bench.send_like(packets[0], data)
         bench.network.advance(SETTLING)
         self.assertEqual(bench.context.events, [])
-        if model.transport == "udp":
+        if self._has_call_sockets(packets):
+            for model, *_ in _by_socket(bench.radio_keys_up(self._keying())):
+                for data in noise():
+                    bench.send_like(model, data)
+            bench.network.advance(LONGEST * FRAME + SETTLING)
+            self._assert_one_burst(bench)
+        if packets[0].transport == "udp":
             self.assertTrue(bench.context.up, f"garbage took the link down: {bench.context.reason}")
 
-    @_check()
+    @_check(_Trait.TRAFFIC)
     def _damaged_packets_raise_nothing(self) -> None:
         for send in self._senders():
             bench = self._running()
             packets = self._traffic(bench, send)
             # Long enough for these not to be dismissed as stragglers.
             bench.network.advance(3 * SETTLING)
-            for data in damaged([packet.data for packet in packets]):
-                bench.send_like(packets[0], data)
-                bench.network.advance(FRAME)
+            if self._has_call_sockets(packets):
+                # The newest socket first, before damaged signalling can end its call.
+                for alike in reversed(_by_socket(bench.radio_keys_up(self._keying()))):
+                    for data in damaged([packet.data for packet in alike]):
+                        bench.send_like(alike[0], data)
+                bench.network.advance(LONGEST * FRAME + SETTLING)
+            for alike in _by_socket(packets):
+                for data in damaged([packet.data for packet in alike]):
+                    bench.send_like(alike[0], data)
+                    bench.network.advance(FRAME)
             bench.network.advance(SETTLING)
             self._assert_stops(bench)
 
-    @_check(Feature.SOURCE_CHECK)
+    @_check(_Trait.TRAFFIC, Feature.SOURCE_CHECK)
     def _strangers_change_nothing(self) -> None:
+        has_calls = self._has_call_sockets(self._traffic(self._running()))
         for send in self._senders():
             bench = self._running()
-            bench.network.lose(bench.is_inbound)
+            bench.far_end_is_lost()
             packets = self._traffic(bench, send)
-            bench.network.heal()
-            for packet in packets:
-                bench.send_like(attrs.evolve(packet, source=(STRANGER, packet.source[1])), packet.data)
-                bench.network.advance(FRAME)
+            if not has_calls:
+                # A far end that sets up calls would go on asking, and be heard.
+                bench.network.heal()
+            self._send_as_stranger(bench, packets)
             bench.network.advance(SETTLING)
             self.assertEqual(bench.context.events, [])
             self.assertTrue(bench.context.up, f"a stranger took the link down: {bench.context.reason}")
+        if has_calls:
+            bench = self._running()
+            bench.radio_keys_up(self._keying())
+            bench.far_end_is_lost()
+            bench.network.sent.clear()
+            bench.network.advance(15 * FRAME)
+            heard = len(bench.speech())
+            self._send_as_stranger(bench, bench.inbound())
+            bench.network.advance(SETTLING)
+            self.assertEqual(
+                numbers_in(self.adapter_type.voice, bench.speech()[heard:]), [], "a stranger spoke"
+            )
 
     @_check(Capability.ALERTS, Feature.ALARM)
     def _alarm_becomes_one_alert(self) -> None:
@@ -226,6 +290,7 @@ class Conformance(_Mixin):
     def _lost_terminator_still_releases(self) -> None:
         bench = self._running()
         bench.radio_talks(self._keying(), terminated=False)
+        bench.wait_for(lambda: bench.context.of(Release), PATIENCE, "no Release came")
         self._assert_one_burst(bench)
 
     @_check(Capability.VOICE)
@@ -263,12 +328,51 @@ class Conformance(_Mixin):
             keying = self._spoken(bench, self._talk(emergency)).keying
             self.assertEqual(bool(keying and keying.emergency), emergency)
 
+    @_check(Capability.VOICE, _Trait.FLOOR_CONTROL)
+    def _talk_is_answered_whatever_the_far_end_does(self) -> None:
+        for emergency in (False, True):
+            busy, silent = self._running(), self._running()
+            busy.radio_keys_up(self._keying())
+            busy.ask(self._talk(emergency), final=True)
+            silent.far_end.reactor.kill()
+            silent.ask(self._talk(emergency), final=True)
+
+    @_check(Capability.PRIVATE_CALLS, _Trait.CALL_SETUP)
+    def _call_is_not_answered_without_the_far_end(self) -> None:
+        bench = self._running()
+        bench.far_end.reactor.kill()
+        answer = bench.ask(Call(unit=self.talker, to=self.unit), final=True)
+        self.assertFalse(isinstance(answer, Answer), "a call that nobody has was answered")
+
+    @_check(_Trait.EMERGENCY_CALLS, Feature.LINK_LOSS)
+    def _emergency_is_not_taken_without_the_far_end(self) -> None:
+        bench, event = self._running(), Emergency(unit=self.talker, talkgroup=self.talkgroup)
+        bench.far_end.reactor.kill()
+        bench.adapter.deliver(event)
+        outcomes: list[object] = []
+        maybeDeferred(bench.adapter.has_taken, event).addBoth(outcomes.append)
+        bench.network.advance(SIGNALLING)
+        if outcomes and isinstance(outcomes[0], Failure):
+            outcomes[0].raiseException()
+        self.assertFalse(any(outcomes), "has_taken is true of an emergency that nobody has")
+
     @_check()
     def _every_event_can_be_delivered(self) -> None:
         bench = self._running()
         for unit in (self.talker, None):
+            answer = None
             for event in every_event(self.adapter_type, unit, self.talkgroup, self.unit):
-                bench.adapter.deliver(event)
+                if isinstance(event, Call) and bench.supports.call_setup:
+                    bench.ask(event)
+                elif (
+                    isinstance(event, Talk) and bench.supports.floor_control and not isinstance(answer, Grant)
+                ):
+                    answer = bench.ask(event, final=True)
+                    if isinstance(answer, Deny):
+                        bench.adapter.deliver(Release(unit=unit, talkgroup=event.talkgroup, to=event.to))
+                elif not (isinstance(event, Audio | CodedAudio | Release) and isinstance(answer, Deny)):
+                    bench.adapter.deliver(event)
+                answer = None if isinstance(event, Release) else answer
                 bench.network.advance(5 * FRAME)
         bench.network.advance(SETTLING)
         self.assertTrue(bench.context.up, f"the link went down: {bench.context.reason}")
@@ -287,7 +391,7 @@ class Conformance(_Mixin):
         return Keying(unit=self.unit, talkgroup=self.talkgroup, emergency=emergency)
 
     def _talk(self, emergency: bool = False) -> Talk:
-        return Talk(unit=self.talker, talkgroup=self.talkgroup, emergency=emergency)
+        return talk_event(self.adapter_type, emergency, unit=self.talker, talkgroup=self.talkgroup)
 
     def _senders(self) -> list[Callable[[Bench], None]]:
         """Each has the far end send one kind of traffic."""
@@ -296,16 +400,24 @@ class Conformance(_Mixin):
             senders.append(lambda bench: bench.radio_talks(self._keying()))
         if Capability.ALERTS in self.adapter_type.capabilities and Feature.ALARM not in self.lacks:
             senders.append(lambda bench: bench.far_end.send_alarm(self.unit, self.talkgroup))
-        self.assertTrue(senders, "the far end can send neither speech nor an alarm")
         return senders
 
     def _traffic(self, bench: Bench, send: Callable[[Bench], None] | None = None) -> list[Packet]:
         bench.network.sent.clear()
         (send or self._senders()[0])(bench)
         bench.network.advance(1)
-        packets = [packet for packet in bench.network.sent if bench.is_inbound(packet)]
+        packets = bench.inbound()
         self.assertTrue(packets, "the far end sent nothing to the adapter")
         return packets
+
+    def _has_call_sockets(self, packets: list[Packet]) -> bool:
+        """Where speech has a socket of its own, that may be open only while its call lasts."""
+        return Capability.VOICE in self.adapter_type.capabilities and len(_by_socket(packets)) > 1
+
+    def _send_as_stranger(self, bench: Bench, packets: list[Packet]) -> None:
+        for packet in packets:
+            bench.send_like(attrs.evolve(packet, source=(STRANGER, packet.source[1])), packet.data)
+            bench.network.advance(FRAME)
 
     def _alarm(self, bench: Bench) -> Alert:
         bench.far_end.send_alarm(self.unit, self.talkgroup)
@@ -334,12 +446,7 @@ class Conformance(_Mixin):
         self.assertEqual([kind for kind, _ in groupby(kinds)], [Talk, speech, Release])
         self.assertEqual(kinds.count(Release), 1)
         self.assertEqual({(each.unit, each.talkgroup) for each in events}, {(self.unit, self.talkgroup)})
-        frames = [
-            each.pcm if isinstance(each, Audio) else each.frame
-            for each in events
-            if isinstance(each, Audio | CodedAudio)
-        ]
-        self.assertEqual(numbers_in(self.adapter_type.voice, frames), list(range(LONGEST)))
+        self.assertEqual(numbers_in(self.adapter_type.voice, bench.speech()), list(range(LONGEST)))
         return bench.context.of(Talk)
 
     def _assert_stops(self, bench: Bench) -> None:
@@ -349,3 +456,11 @@ class Conformance(_Mixin):
         bench.context.events.clear()
         bench.network.advance(SETTLING)
         self.assertEqual((bench.context.events, bench.reactor.leftovers()), ([], []))
+
+
+def _by_socket(packets: list[Packet]) -> list[list[Packet]]:
+    """In the order of each socket's first packet."""
+    found: dict[object, list[Packet]] = {}
+    for packet in packets:
+        found.setdefault((packet.transport, packet.destination), []).append(packet)
+    return list(found.values())

@@ -8,8 +8,22 @@ from twisted.internet.defer import Deferred, succeed
 from twisted.logger import Logger
 
 from iwf.adapter.base import Adapter
-from iwf.adapter.events import Alert, Audio, CodedAudio, Emergency, Event, Locate, Release, Result, Revoke
+from iwf.adapter.events import (
+    Alert,
+    Audio,
+    CodedAudio,
+    Deny,
+    Emergency,
+    Event,
+    Grant,
+    Locate,
+    Queued,
+    Release,
+    Result,
+    Revoke,
+)
 from iwf.adapter.framing import PCM_SILENCE
+from iwf.adapter.testing.samples import supports_of
 
 EventT = TypeVar("EventT", bound=Event)
 
@@ -110,6 +124,8 @@ class RecordingContext:
         declared = self._adapter_type
         if not isinstance(event, Event) or type(event) in (Event, Revoke):
             yield "it is not an event from the radios"
+        if isinstance(event, Grant | Queued | Deny) and not supports_of(declared).floor_control:
+            yield "the adapter does not declare Supports.floor_control"
         if event.unit is None and event.talkgroup is None:
             yield "it has no unit and no talkgroup"
         parties = (event.unit, event.talkgroup, event.to)

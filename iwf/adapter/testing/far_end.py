@@ -1,6 +1,6 @@
 """What an adapter's author supplies: a simulation of the radio system, and what its protocol lacks."""
 
-from abc import ABC, abstractmethod
+from abc import ABC
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from enum import Enum, auto
 from typing import TypeVar
@@ -45,7 +45,7 @@ class Heard:
         return [frame for _, frames in self.packets for frame in frames]
 
 
-class FarEnd(ABC):
+class FarEnd(ABC):  # noqa: B024
     """The radio system. It is made before the adapter starts, so a hub listens in its constructor.
 
     It reports speech with `hear` and `hear_end`, and appends to `acknowledged` each unit whose alarm is
@@ -61,13 +61,16 @@ class FarEnd(ABC):
     def come_up(self) -> None:  # noqa: B027
         """The adapter has started. Connect or log in to it, if that is for this side to do."""
 
-    @abstractmethod
     def send_alarm(self, unit: int, talkgroup: int) -> None:
-        """Send it once. Never called if the protocol lacks `Feature.ALARM`."""
+        """Send it once. Needed only with `Capability.ALERTS`, unless the protocol lacks `Feature.ALARM`."""
+        raise NotImplementedError(f"{type(self).__name__} needs send_alarm")
 
-    @abstractmethod
     def send_burst(self, keying: Keying, frames: Sequence[bytes], terminated: bool) -> None:
-        """Begin a new transmission, at the pace of speech. The frames are a multiple of 18."""
+        """Begin a new transmission, at the pace of speech. Needed only with `Capability.VOICE`.
+
+        It may set up a call first. The frames are a multiple of 18.
+        """
+        raise NotImplementedError(f"{type(self).__name__} needs send_burst")
 
     def pace(self, packets: Iterable[T], period: float, send: Callable[[T], object]) -> None:
         """Send the first packet now, and the others one a period."""

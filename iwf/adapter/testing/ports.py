@@ -54,6 +54,7 @@ class Port(ABC):
     def startListening(self) -> None:
         self._network._ports.update(dict.fromkeys(self._keys, self))
         self.reactor._sockets[self] = None
+        self.reactor._ever_bound.update(self._keys)
 
     def stopListening(self) -> defer.Deferred[None]:
         if self in self.reactor._sockets:

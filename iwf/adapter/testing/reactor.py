@@ -72,6 +72,7 @@ class Reactor:
         self.alive = True
         self._calls: dict[DelayedCall, None] = {}
         self._sockets: dict[Port | TcpConnection, None] = {}
+        self._ever_bound: set[tuple[str, str, int]] = set()
         self._ports_left = math.inf
 
     def kill(self) -> None:

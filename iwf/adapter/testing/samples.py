@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from iwf.adapter import events
-from iwf.adapter.base import Adapter, Capability
+from iwf.adapter.base import Adapter, Capability, Supports
 from iwf.adapter.events import Event
 from iwf.codecs.vocoder import Voice
 from iwf.model.signals import Position
@@ -45,6 +45,17 @@ def numbers_in(voice: Voice | None, frames: Sequence[bytes | None]) -> list[int 
 _POSITION = Position(53.54, 9.97)
 
 
+def supports_of(declared: type[Adapter[Any]]) -> Supports:
+    """As in the IWF: an older adapter may have something else of that name."""
+    supports: object = getattr(declared, "supports", None)
+    return supports if isinstance(supports, Supports) else Supports()
+
+
+def talk_event(declared: type[Adapter[Any]], emergency: bool, **heading: Any) -> events.Talk:
+    priority = (255 if emergency else 0) if supports_of(declared).floor_control else None
+    return events.Talk(**heading, emergency=emergency, priority=priority)
+
+
 def speech_event(voice: Voice | None, frame: bytes, **heading: Any) -> Event:
     return events.CodedAudio(frame=frame, **heading) if voice else events.Audio(pcm=frame, **heading)
 
@@ -53,26 +64,27 @@ def every_event(
     declared: type[Adapter[Any]], unit: int | None, talkgroup: int, radio: int
 ) -> Iterator[Event]:
     """Those of the declared capabilities, from `unit`, in an order that could happen."""
-    can = declared.capabilities
+    can, signalled = declared.capabilities, supports_of(declared).call_setup
     sender: dict[str, Any] = {"unit": unit, "user": "sip:zoë@example.org", "org": "Harbour"}
     group = {**sender, "talkgroup": talkgroup, "group": "sip:quay@example.org"}
     yield events.Affiliate(**group)
+    yield from _emergency(declared, group)
+    yield from _emergency(declared, {**group, "to": radio})
     if Capability.ALERTS in can:
-        yield from _emergency(group)
-        yield from _emergency({**group, "to": radio})
         yield events.ImminentPeril(**group)
         yield events.ImminentPerilCancel(**group)
     if Capability.VOICE in can:
-        yield from _burst(declared.voice, group)
+        yield from _burst(declared, group)
     yield events.Deaffiliate(**group)
     if Capability.PRIVATE_CALLS in can:
         private = {**sender, "to": radio}
         for manual in (False, True):
             yield events.Call(**private, manual=manual, emergency=manual, alert=manual)
+            yield from [events.Ringing(**private)] if signalled else ()
             yield events.Answer(**private)
-            yield from _emergency(private) if Capability.ALERTS in can else ()
-            yield from _burst(declared.voice, private) if Capability.VOICE in can else ()
-            yield events.Hangup(**private)
+            yield from _emergency(declared, private)
+            yield from _burst(declared, private) if Capability.VOICE in can else ()
+            yield events.Hangup(**private, refusal=events.Refusal.BUSY if signalled and manual else None)
 
 
 def noise() -> list[bytes]:
@@ -91,17 +103,21 @@ def damaged(packets: Sequence[bytes]) -> Iterator[bytes]:
             yield packet[:at] + bytes([packet[at] ^ 0xFF]) + packet[at + 1 :]
 
 
-def _emergency(heading: dict[str, Any]) -> Iterator[Event]:
-    yield events.Alert(**heading)
-    yield events.Alert(**heading, position=_POSITION)
-    yield events.Emergency(**heading, alert=True, position=_POSITION)
-    yield events.AlertCancel(**heading, originator=heading["unit"], end_emergency=True)
-    yield events.EmergencyCancel(**heading, alert=True)
+def _emergency(declared: type[Adapter[Any]], heading: dict[str, Any]) -> Iterator[Event]:
+    alerts = Capability.ALERTS in declared.capabilities
+    if alerts:
+        yield events.Alert(**heading)
+        yield events.Alert(**heading, position=_POSITION)
+    if alerts or supports_of(declared).emergency_calls:
+        yield events.Emergency(**heading, alert=True, position=_POSITION)
+        if alerts:
+            yield events.AlertCancel(**heading, originator=heading["unit"], end_emergency=True)
+        yield events.EmergencyCancel(**heading, alert=True)
 
 
-def _burst(voice: Voice | None, heading: dict[str, Any]) -> Iterator[Event]:
-    for emergency, frame in zip((False, True), numbered_frames(voice, 2), strict=True):
-        yield events.Talk(**heading, emergency=emergency)
-        yield speech_event(voice, frame, **heading)
+def _burst(declared: type[Adapter[Any]], heading: dict[str, Any]) -> Iterator[Event]:
+    for emergency, frame in zip((False, True), numbered_frames(declared.voice, 2), strict=True):
+        yield talk_event(declared, emergency, **heading)
+        yield speech_event(declared.voice, frame, **heading)
     yield events.Release(**heading)
     yield events.Revoke(**heading)
