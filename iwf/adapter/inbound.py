@@ -1,14 +1,16 @@
 """Which packets from the radios are a transmission, and when it is over."""
 
+import math
 from collections import Counter, deque
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 from attrs import evolve, frozen
 
 from iwf.adapter.base import Context
 from iwf.adapter.events import Audio, CodedAudio, Release
 from iwf.adapter.framing import PCM_SILENCE, Framing, Keying
-from iwf.adapter.reorder import Reorder
+from iwf.adapter.reorder import NEW_COUNT, Reorder
 from iwf.base.caches import Recent
 from iwf.base.timing import Scheduler, Timer
 from iwf.codecs.vocoder import Voice
@@ -33,7 +35,7 @@ class Stream:
     ) -> None:
         self.keying = keying
         self.to = to
-        self.heard_at = scheduler.now()
+        self.heard_at = self.header_at = scheduler.now()
         self.ending = False
         self.twins: Counter[Hashable] = Counter()
         """Packets of other streams that carry the same transmission, by stream ID."""
@@ -42,6 +44,7 @@ class Stream:
         self._framing = framing
         self._voice = voice
         self._unsure: deque[bytes | None] = deque()
+        self._behind: list[tuple[int, Frames]] = []
 
     def learn(self, keying: Keying) -> None:
         """Neither an emergency nor encryption is ever unlearnt."""
@@ -51,12 +54,23 @@ class Stream:
         if (emergency, encrypted) != (known.emergency, known.encrypted):
             self.keying = evolve(known, emergency=emergency, encrypted=encrypted)
 
+    def is_live(self, now: float) -> bool:
+        """One lost packet does not make it otherwise."""
+        return not self.ending and now - self.heard_at < 2.5 * self._framing.period
+
     def push(self, sequence: int, frames: Frames, first: bool) -> bool:
         """False if the packet brings nothing new."""
         if not self._framing.numbers_frames:
             return self.order.push(sequence, frames, first)
-        taken = [self.order.push(sequence + at, [frame], first) for at, frame in enumerate(frames)]
-        return any(taken) or not frames
+        if not frames:
+            return True
+        # The order takes a few frames from far behind for a new count, and one late packet has as many.
+        self._behind.append((sequence, frames))
+        if self.order._is_far_behind(sequence) and len(self._behind) < NEW_COUNT:
+            return False
+        packets, self._behind = self._behind if self.order._is_far_behind(sequence) else self._behind[-1:], []
+        numbered = [each for start, its in packets for each in enumerate(its, start)]
+        return sum(self.order.push(number, [frame], first) for number, frame in numbered) > 0
 
     def play(self, frames: Frames | None) -> None:
         if frames is None:
@@ -91,6 +105,18 @@ STRAGGLERS = 5.0
 """Seconds for which packets of a stream that has ended are ignored."""
 ECHO = 1.0
 """Seconds after our own burst for which its talker cannot be a radio's."""
+LATEST = 0.5
+"""Seconds by which a packet may be late without the suspicion that its stream ID is in use again."""
+RUN_AFTER_HEADER, RUN = 2, 3
+"""So many packets in a row are a new transmission. Fewer are late copies."""
+
+
+class _Packet(NamedTuple):
+    keying: Keying
+    to: int | None
+    frames: Frames
+    sequence: int | None
+    first: bool
 
 
 @frozen
@@ -99,10 +125,12 @@ class _Known:
 
     parties: Hashable = None
     emergency: bool = False
+    header_at: float = math.inf
+    heard_at: float = math.inf
 
     @classmethod
-    def of(cls, keying: Keying) -> "_Known":
-        return cls(_parties(keying), keying.emergency)
+    def of(cls, stream: Stream) -> "_Known":
+        return cls(_parties(stream.keying), stream.keying.emergency, stream.header_at, stream.heard_at)
 
     def covers(self, keying: Keying) -> bool:
         """Whether the packet tells nothing new."""
@@ -151,6 +179,12 @@ class Inbound:
         self._over = Recent[Hashable, _Known](scheduler.now, STRAGGLERS)
         self._lapsed = Recent[Hashable, Stream](scheduler.now, STRAGGLERS)
         self._copies = Recent[Hashable, _Known](scheduler.now, STRAGGLERS)
+        self._replaced = Recent[tuple[Hashable, Hashable], _Known](scheduler.now, STRAGGLERS)
+        """By stream ID and parties: those whose ID another talker has taken."""
+        self._doubtful = Recent[Hashable, tuple[int, list[_Packet]]](
+            scheduler.now, framing.timeout, MAX_STREAMS
+        )
+        """Packets that may begin a new transmission under a used ID, and how many it takes to be sure."""
         # Holds whether our burst is an emergency. Its echo cannot be more urgent than that.
         self._our_parties = Recent[Hashable, bool](scheduler.now, ECHO)
 
@@ -159,8 +193,9 @@ class Inbound:
         """By stream ID."""
         return _Talking(self._streams)
 
-    def is_open(self, stream_id: Hashable) -> bool:
-        return stream_id in self._streams
+    def is_open(self, stream_id: Hashable, keying: Keying) -> bool:
+        stream = self._streams.get(stream_id)
+        return stream is not None and _parties(stream.keying) == _parties(keying)
 
     def is_old_news(self, stream_id: Hashable, keying: Keying) -> bool:
         """Whether the packet is a straggler, a second site's copy or our own echo."""
@@ -176,15 +211,107 @@ class Inbound:
         sequence: int | None,
         first: bool,
     ) -> None:
-        stream = self._streams.get(stream_id)
-        if stream and stream.ending and _parties(keying) != _parties(stream.keying):
+        packet = _Packet(keying, to, frames, sequence, first)
+        needed, run = self._doubtful.pop(stream_id) or (0, [])
+        step = self._step(run[-1], packet) if run else None
+        if step is None:
+            needed, run = self._run_needed(stream_id, packet), []
+            if not needed:
+                self._take(stream_id, packet)
+                return
+        if step != 0:
+            run.append(packet)
+        if len(run) >= needed or keying.emergency > run[0].keying.emergency:
+            self._begin_anew(stream_id, run)
+        else:
+            self._context.count("stragglers")
+            self._doubtful.put(stream_id, (needed, run))
+
+    def ended(self, stream_id: Hashable) -> None:
+        """A terminator. It ends only its own stream, and may have overtaken that stream's last packets."""
+        _, run = self._doubtful.pop(stream_id) or (0, [])
+        if run and run[0].first and stream_id not in self._streams:
+            self._begin_anew(stream_id, run)
+        if (stream := self._streams.get(stream_id)) is None:
+            lapsed = self._lapsed.get(stream_id)
+            known = _Known.of(lapsed) if lapsed else self._over.get(stream_id)
+            self._over.put(stream_id, known or _Known(header_at=-math.inf, heard_at=self._scheduler.now()))
+        elif not stream.ending:
+            stream.ending = True
+            self._watchdogs[stream_id].start(self._framing.reorder_wait)
+            for twin, packets in stream.twins.items():
+                # A single packet may be the radio's next transmission, which overtook this terminator.
+                if packets > 1:
+                    self._copies.put(twin, _Known.of(stream))
+
+    def expect_echo(self, stream_id: Hashable, keying: Keying) -> None:
+        """We are sending this, and a bridge may give it back, perhaps under another stream ID."""
+        parties = _parties(keying)
+        emergency = keying.emergency or bool(self._our_parties.get(parties))
+        self._our_parties.put(parties, emergency)
+        # Whatever its addresses, which a bridge may rewrite.
+        self._over.put(stream_id, _Known(emergency=emergency))
+
+    def close_all(self) -> None:
+        for stream_id in list(self._streams):
             self._close(stream_id)
-        stream = self._streams.get(stream_id) or self._open(stream_id, keying, to, sequence)
+
+    def _step(self, earlier: _Packet, packet: _Packet) -> int | None:
+        """How far it is from the earlier one. None unless it is that one or, but for a loss, a neighbour."""
+        if _parties(earlier.keying) != _parties(packet.keying):
+            return None
+        if earlier.sequence is None or packet.sequence is None:
+            return 1
+        ahead, modulus = packet.sequence - earlier.sequence, self._framing.sequence_modulus
+        step = min(ahead % modulus, -ahead % modulus)
+        size = max(len(earlier.frames), len(packet.frames), 1) if self._framing.numbers_frames else 1
+        return step if step <= 2 * size else None
+
+    def _run_needed(self, stream_id: Hashable, packet: _Packet) -> int:
+        """How many packets, from this one on, show that a used stream ID has a new transmission.
+
+        0 if there is no such question. A terminator may have been lost, and some hubs reuse their IDs.
+        """
+        keying, now, stream = packet.keying, self._scheduler.now(), self._streams.get(stream_id)
+        run = RUN_AFTER_HEADER if packet.first else RUN
+        if stream and _parties(keying) == _parties(stream.keying):
+            if not packet.first:
+                return 0
+            is_repeat, stream.header_at = now - stream.header_at < LATEST, now
+            is_in_turn = packet.sequence is not None and stream.order._is_due(packet.sequence)
+            if is_repeat or (is_in_turn and stream.is_live(now)):
+                return 0
+            return 1 if keying.emergency > stream.keying.emergency else run
+        if self._is_copy(stream_id, keying):
+            return 0
+        if (replaced := self._replaced.get((stream_id, _parties(keying)))) and replaced.covers(keying):
+            return run
+        if stream:
+            return run if stream.is_live(now) and stream.keying.emergency > keying.emergency else 1
+        lapsed = self._lapsed.get(stream_id)
+        known = self._over.get(stream_id) or (lapsed and self._is_stale(lapsed, packet) and _Known.of(lapsed))
+        if not known or not known.covers(keying):
+            return 0
+        return run if now - (known.header_at if packet.first else known.heard_at) >= LATEST else 0
+
+    def _begin_anew(self, stream_id: Hashable, run: list[_Packet]) -> None:
+        if stream := self._streams.get(stream_id):
+            self._replaced.put((stream_id, _parties(stream.keying)), _Known.of(stream))
+            self._close(stream_id)
+        self._replaced.pop((stream_id, _parties(run[0].keying)))
+        self._over.pop(stream_id)
+        self._lapsed.pop(stream_id)
+        for packet in run:
+            self._take(stream_id, packet)
+
+    def _take(self, stream_id: Hashable, packet: _Packet) -> None:
+        keying, _, frames, sequence, first = packet
+        stream = self._streams.get(stream_id) or self._open(stream_id, packet)
         if stream is None:
             return
         known = stream.keying
         if _parties(keying) != _parties(known):
-            self._context.discard("bad-packets", "a stream has changed its addresses")
+            self._context.count("stragglers")
             return
         stream.learn(keying)
         has_risen = stream.keying.emergency and not known.emergency
@@ -200,45 +327,18 @@ class Inbound:
         if not stream.ending and (watchdog := self._watchdogs.get(stream_id)):
             watchdog.start(self._framing.timeout)
 
-    def ended(self, stream_id: Hashable) -> None:
-        """A terminator. It ends only its own stream, and may have overtaken that stream's last packets."""
-        if (stream := self._streams.get(stream_id)) is None:
-            lapsed = self._lapsed.get(stream_id)
-            known = _Known.of(lapsed.keying) if lapsed else self._over.get(stream_id)
-            self._over.put(stream_id, known or _Known())
-        elif not stream.ending:
-            stream.ending = True
-            self._watchdogs[stream_id].start(self._framing.reorder_wait)
-            for twin, packets in stream.twins.items():
-                # A single packet may be the radio's next transmission, which overtook this terminator.
-                if packets > 1:
-                    self._copies.put(twin, _Known.of(stream.keying))
+    def _is_stale(self, lapsed: Stream, packet: _Packet) -> bool:
+        """Whether a stream that has timed out has had this packet already."""
+        sequence = packet.sequence
+        is_known = _Known.of(lapsed).covers(packet.keying)
+        return is_known and sequence is not None and lapsed.order.has_just_passed(sequence)
 
-    def expect_echo(self, stream_id: Hashable, keying: Keying) -> None:
-        """We are sending this, and a bridge may give it back, perhaps under another stream ID."""
-        parties = _parties(keying)
-        emergency = keying.emergency or bool(self._our_parties.get(parties))
-        self._our_parties.put(parties, emergency)
-        # Whatever its addresses, which a bridge may rewrite.
-        self._over.put(stream_id, _Known(emergency=emergency))
-
-    def close_all(self) -> None:
-        for stream_id in list(self._streams):
-            self._close(stream_id)
-
-    def _open(
-        self, stream_id: Hashable, keying: Keying, to: int | None, sequence: int | None
-    ) -> Stream | None:
+    def _open(self, stream_id: Hashable, packet: _Packet) -> Stream | None:
+        keying, to, _, sequence, first = packet
         lapsed = self._lapsed.get(stream_id)
         if lapsed and _parties(lapsed.keying) != _parties(keying):
             lapsed = None
-        is_stale = (
-            lapsed
-            and sequence is not None
-            and lapsed.order.has_just_passed(sequence)
-            and keying.emergency <= lapsed.keying.emergency
-        )
-        if is_stale or self.is_old_news(stream_id, keying):
+        if (lapsed and self._is_stale(lapsed, packet)) or self.is_old_news(stream_id, keying):
             self._context.count("stragglers")
             return None
         if not self._takes_over(stream_id, keying):
@@ -248,7 +348,7 @@ class Inbound:
             self._context.discard("overload", "too many streams at once")
             return None
         stream = Stream(self._context, self._scheduler, self._framing, self._voice, keying, to)
-        if lapsed and sequence is not None:
+        if lapsed and sequence is not None and not first:
             # The radio is back from a fade, and this packet may not tell all that earlier ones did.
             stream.keying = lapsed.keying
             stream.learn(keying)
@@ -278,9 +378,7 @@ class Inbound:
             return True
         other_id = self._by_parties[_parties(keying)]
         other = self._streams[other_id]
-        # Long enough to outlast one lost packet, which is no reason to change sites.
-        is_live = not other.ending and self._scheduler.now() - other.heard_at < 2.5 * self._framing.period
-        if is_live and keying.emergency <= other.keying.emergency:
+        if other.is_live(self._scheduler.now()) and keying.emergency <= other.keying.emergency:
             if stream_id in other.twins or len(other.twins) < MAX_TWINS:
                 other.twins[stream_id] += 1
             return False
@@ -293,7 +391,7 @@ class Inbound:
         self._watchdogs.pop(stream_id).stop()
         del self._by_parties[_parties(stream.keying)]
         if stream.ending:
-            self._over.put(stream_id, _Known.of(stream.keying))
+            self._over.put(stream_id, _Known.of(stream))
         else:
             self._context.count("streams-unterminated")
             self._lapsed.put(stream_id, stream)

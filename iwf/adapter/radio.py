@@ -100,8 +100,11 @@ class RadioAdapter(Adapter[RadioSettingsT]):
         """One packet of a transmission, with a None for each frame that is beyond repair.
 
         With a `sequence` it is put in order. `first` says that no packet comes before it, which saves a wait.
+        Such a packet, or another talker, begins a new transmission even under a stream ID that is in use.
         """
-        if not self._quietened and (self._inbound.is_open(stream_id) or self._may_open(stream_id, keying)):
+        if self._quietened:
+            return
+        if self._inbound.is_open(stream_id, keying) or self._may_open(stream_id, keying):
             self._unit_calls.spoke((keying.unit, keying.to))
             self._inbound.heard(stream_id, keying, self._unit_calls.called(keying), frames, sequence, first)
 
@@ -187,7 +190,9 @@ class RadioAdapter(Adapter[RadioSettingsT]):
         target, allowed = keying.talkgroup, self.talkgroup_range
         if target is None:
             target, allowed = keying.to, self.unit_range
-        is_in_range = keying.unit in self.unit_range and target is not None and target in allowed
+        # Consoles talk as 0, which is nobody's number.
+        is_talker = keying.unit == 0 or keying.unit in self.unit_range
+        is_in_range = is_talker and target is not None and target in allowed
         if not (keying.emergency or is_in_range):
             self.context.discard("bad-packets", f"an ID is out of range: from {keying.unit} to {target}")
             return False

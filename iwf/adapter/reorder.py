@@ -56,6 +56,13 @@ class Reorder(Generic[T]):
         """Further back, it could as well be a short sequence that has wrapped."""
         return self._next is not None and 0 < self._next - self._unwrapped(sequence) <= REACH
 
+    def _is_far_behind(self, sequence: int) -> bool:
+        return self._next is not None and self._unwrapped(sequence) < self._next - LONGEST_GAP
+
+    def _is_due(self, sequence: int) -> bool:
+        """Whether it goes on with the count, perhaps after a gap that would be made up for."""
+        return self._next is not None and 0 <= self._unwrapped(sequence) - self._next <= LONGEST_GAP
+
     def flush(self) -> None:
         while self._held:
             self._give_up_waiting()

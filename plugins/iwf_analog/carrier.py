@@ -99,6 +99,7 @@ class Carrier:
         """Something of the next run has come, so a run that is closing waits no longer."""
         if self._closing:
             self.drop()
+        self._stragglers_until = float("-inf")
 
     def drop(self) -> None:
         if self._order:

@@ -11,6 +11,10 @@ from iwf_dmr.link import Remote
 from iwf_dmr.slots import SlotRank
 
 SUPERFRAMES_IN_HAND = 2
+LATEST = 0.5
+"""Seconds by which a packet may be late and still belong to its call."""
+PAUSE = 0.15
+"""Seconds without a packet after which another talker needs no header."""
 
 
 class HeardCall:
@@ -24,6 +28,7 @@ class HeardCall:
         self.held: tuple[Sequence[bytes | None], int] | None = None
         """The frames and number of a first voice packet with no header before it, which may be a stray."""
         self._cut = cut
+        self._header_at = self._heard_at = float("inf")
         self._superframes: dict[int, dict[int, int]] = {}
 
     @property
@@ -33,23 +38,30 @@ class HeardCall:
     def cut_off(self) -> None:
         self._cut(self)
 
-    def has_made_way_for(self, packet: DmrData, link_control: bytes | None) -> bool:
-        """Whether it is over, and its stream ID now carries other parties or a new emergency."""
+    def has_made_way_for(
+        self, packet: DmrData, origin: Remote | None, link_control: bytes | None, is_header: bool, now: float
+    ) -> bool:
+        """Whether its stream ID now carries another call: it may be reused, and a terminator may be lost."""
         known, told = self.keying, link_control and control.keying_of(link_control)
-        if not self.ended or known is None:
+        if known is None:
             return False
-        if told and told.emergency and not known.emergency:
-            return True
+        silence, is_new_emergency = now - self._heard_at, bool(told and told.emergency > known.emergency)
         parties = (packet.source, packet.destination)
-        return all(parties) and parties != (known.unit, control.destination_of(known))
+        if all(parties) and parties != (known.unit, control.destination_of(known)):
+            return self.ended or is_new_emergency or silence > PAUSE or (is_header and origin == self.origin)
+        if is_header and now - self._header_at >= LATEST:
+            return True
+        return self.ended and (is_new_emergency or silence >= LATEST)
 
-    def follow(self, packet: DmrData) -> None:
+    def follow(self, packet: DmrData, is_header: bool, now: float) -> None:
         if packet.source and packet.destination:
             self.keying = known = self.keying or control.addressed(
                 packet.source, packet.destination, packet.private
             )
             if packet.source != known.unit:
                 raise ValueError("a stream has changed its talker")
+        self._header_at = now if is_header else min(self._header_at, now)
+        self._heard_at = self._heard_at if self.ended else now
         self.has_advanced = not self.reported or 0 < (packet.sequence - self.latest.sequence) % 256 < 128
         if self.has_advanced:
             self.latest = packet
@@ -60,7 +72,7 @@ class HeardCall:
         if told is None:
             return
         if known is None:
-            self.keying = told if told.emergency or (told.unit and control.destination_of(told)) else None
+            self.keying = told if told.emergency or control.destination_of(told) else None
         elif told.unit == known.unit or control.destination_of(told) == control.destination_of(known):
             emergency, encrypted = known.emergency or told.emergency, known.encrypted or told.encrypted
             self.keying = evolve(known, emergency=emergency, encrypted=encrypted)

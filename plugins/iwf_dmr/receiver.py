@@ -58,7 +58,7 @@ class DmrReceiver:
         link_control = _link_control(packet, DataType.VOICE_HEADER)
         if link_control is None:
             raise ValueError("a voice header is beyond repair")
-        call = self._call(packet, origin, link_control)
+        call = self._call(packet, origin, link_control, is_header=True)
         call.learn(link_control)
         self._report(call, packet, first=True)
         return self._has_slot(call)
@@ -123,11 +123,19 @@ class DmrReceiver:
         self._adapter.alarm(unit, talkgroup, partial(self._sender.acknowledge, unit, packet.slot))
         return True
 
-    def _call(self, packet: DmrData, origin: Remote | None, link_control: bytes | None = None) -> HeardCall:
-        call = self._calls.get(_name(packet))
-        if call is None or call.has_made_way_for(packet, link_control):
+    def _call(
+        self,
+        packet: DmrData,
+        origin: Remote | None,
+        link_control: bytes | None = None,
+        is_header: bool = False,
+    ) -> HeardCall:
+        call, now = self._calls.get(_name(packet)), self._adapter.scheduler.now()
+        if call is None or call.has_made_way_for(packet, origin, link_control, is_header, now):
+            if call:
+                self._slots.by_number[packet.slot].release(call)
             call = HeardCall(packet, origin, self._sender.terminate_relayed)
-        call.follow(packet)
+        call.follow(packet, is_header, now)
         self._calls.put(_name(packet), call)
         return call
 

@@ -106,7 +106,8 @@ class P25Adapter(RadioAdapter[P25Settings]):
                 self.context.count("packets-ignored")
 
     def _speech(self, envelope: Envelope, heard: ldu.Ldu) -> None:
-        known = self.streams.get(envelope.stream_id)
+        # The first packet of a call has its own addresses, even where its source is 0.
+        known = self.streams.get(envelope.stream_id) if envelope.sequence or not heard.destination else None
         if known and heard.source in (0, known.unit) and heard.destination in (0, known.to, known.talkgroup):
             parties = known
         elif not heard.destination and not heard.emergency:

@@ -285,15 +285,15 @@ class EmergencyTests(RadioCase):
 
     def test_an_id_out_of_range_bars_only_a_normal_stream(self):
         for keying in (
-            Keying(unit=0, talkgroup=1),
+            Keying(unit=2**24, talkgroup=1),
             Keying(unit=1, talkgroup=0),
             Keying(unit=1, to=0),
             Keying(unit=1),
         ):
             self.hear([0], keying=keying)
         self.assertEqual((self.story(), self.context.counters["bad-packets"]), ([], 4))
-        self.hear([0], keying=Keying(unit=0, talkgroup=1, emergency=True))
-        self.hear(range(1, 5), keying=Keying(unit=0, talkgroup=1))
+        self.hear([0], keying=Keying(unit=2**24, talkgroup=1, emergency=True))
+        self.hear(range(1, 5), keying=Keying(unit=2**24, talkgroup=1))
         self.assertEqual(self.story(), ["Talk", *range(5)])
 
     def test_a_flood_of_streams_is_bounded_and_leaves_room_for_an_emergency(self):
@@ -303,11 +303,6 @@ class EmergencyTests(RadioCase):
         self.assertEqual(
             (len(self.adapter.streams), self.context.counters["overload"]), (MAX_STREAMS + 1, 10)
         )
-
-    def test_a_stream_cannot_change_its_addresses(self):
-        self.hear(range(5))
-        self.hear([5], keying=evolve(EMERGENCY, unit=2002))
-        self.assertEqual(self.story(), ["Talk", *range(5)])
 
 
 class EncryptionTests(RadioCase):

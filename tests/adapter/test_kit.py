@@ -121,7 +121,7 @@ class RecordingContextTests(SynchronousTestCase):
             (tiny.TinyAdapter, CodedAudio(unit=1, frame=bytes(7))),
             (Coded, Audio(unit=1, pcm=bytes(320))),
             (Coded, CodedAudio(unit=1, frame=bytes(9))),
-            (Coded, Talk(unit=0, talkgroup=1)),
+            (Coded, Talk(unit=2**16, talkgroup=1)),
             (Coded, Talk(unit=1, talkgroup=2**16)),
             (Coded, Talk(unit=1, to=2**16)),
             (Coded, Alert(unit=None)),
@@ -135,7 +135,7 @@ class RecordingContextTests(SynchronousTestCase):
     def test_a_radio_that_calls_for_help_may_have_any_id(self):
         context, events = (
             self.context(),
-            [Talk(unit=0, talkgroup=1, emergency=True), Release(unit=0, talkgroup=1)],
+            [Talk(unit=2**16, talkgroup=1, emergency=True), Release(unit=2**16, talkgroup=1)],
         )
         for event in events:
             context.submit(event)

@@ -43,11 +43,11 @@ class ReceivingTests(AdapterCase):
         self.assertEqual((self.frames(), self.events()), (imbe(18), [TALK, RELEASE]))
 
     def test_a_grant_demand_neither_ends_nor_bars_its_call(self):
-        for _ in range(2):
+        for start in (0, 2):
             self.hub.tdu(7, 2001, 1001, control=Control.GRANT_DEMAND | Control.SWITCH_OVER)
-            self.hub.play(enumerate(ldus(2001, 1001, imbe(18))), 7)
+            self.hub.play(enumerate(ldus(2001, 1001, imbe(18, 9 * start)), start), 7)
             self.advance(0.5)
-        self.assertEqual((self.frames(), self.events()), (imbe(18), [TALK]))
+        self.assertEqual((self.frames(), self.events()), (imbe(36), [TALK]))
 
     def test_a_private_call_between_other_radios(self):
         self.context.unreachable.add(2002)

@@ -33,6 +33,7 @@ class RecordingContext:
 
     An event that the IWF would refuse raises `AssertionError` from `submit`. Because an adapter may catch
     that, so does every later look at `events`. As in the IWF, a radio that calls for help may have any IDs.
+    Any talker may be 0, for whom the fallback user acts.
     """
 
     name = "radio"
@@ -148,7 +149,8 @@ def _out_of_range(event: Event, declared: type[Adapter[Any]]) -> Iterator[str]:
     for name in ("unit", "to", "originator", "talkgroup"):
         allowed = declared.talkgroup_range if name == "talkgroup" else declared.unit_range
         number = getattr(event, name, None)
-        if number is not None and (type(number) is not int or number not in allowed):
+        is_unnamed = (name, number) == ("unit", 0)
+        if number is not None and (type(number) is not int or not (number in allowed or is_unnamed)):
             yield f"{name} is not in {allowed}"
 
 
