@@ -1,4 +1,4 @@
-"""The Reed-Solomon codes over GF(64) that protect link control and encryption sync: 24 symbols of 6 bits."""
+"""The Reed-Solomon codes over GF(64) that protect link control, encryption sync and voice headers."""
 
 from collections.abc import Iterable, Sequence
 from functools import reduce
@@ -7,7 +7,6 @@ from operator import xor
 
 WORD_BYTES = 18
 
-_SYMBOLS = 24
 _ORDER = 63
 _FIELD_POLYNOMIAL = 0b1000011
 _POWER = list(accumulate(range(_ORDER - 1), lambda x, _: x << 1 ^ (x >> 5) * _FIELD_POLYNOMIAL, initial=1))
@@ -20,16 +19,17 @@ Polynomial = Sequence[int]
 class ReedSolomon:
     """A word is its data and then its parity."""
 
-    def __init__(self, data_bytes: int) -> None:
+    def __init__(self, data_bytes: int, word_bytes: int = WORD_BYTES) -> None:
         self.data_bytes = data_bytes
-        self._checks = _SYMBOLS - data_bytes * 8 // 6
+        self._word_bytes = word_bytes
+        self._checks = (word_bytes - data_bytes) * 8 // 6
         self._generator: Polynomial = [1]
         for root in _POWER[1 : self._checks + 1]:
             self._generator = _product(self._generator, [root, 1])
 
     def protect(self, data: bytes) -> bytes:
-        remainder = _symbols(data.ljust(WORD_BYTES, b"\0"))
-        for shift in reversed(range(_SYMBOLS - self._checks)):
+        remainder = _symbols(data.ljust(self._word_bytes, b"\0"))
+        for shift in reversed(range(len(remainder) - self._checks)):
             factor = remainder[shift + self._checks]
             for power, coefficient in enumerate(self._generator):
                 remainder[shift + power] ^= _times(factor, coefficient)
@@ -42,7 +42,7 @@ class ReedSolomon:
         if not any(syndromes):
             return word[: self.data_bytes]
         locator = _error_locator(syndromes)
-        places = [place for place in range(_SYMBOLS) if not _value(locator, _POWER[-place])]
+        places = [place for place in range(len(symbols)) if not _value(locator, _POWER[-place])]
         if len(places) > self._checks // 2:
             return None
         # Forney's formula gives the size of each error.
@@ -72,11 +72,11 @@ def _error_locator(syndromes: Polynomial) -> Polynomial:
 
 def _symbols(word: bytes) -> list[int]:
     number = int.from_bytes(word)
-    return [number >> 6 * place & 63 for place in range(_SYMBOLS)]
+    return [number >> 6 * place & 63 for place in range(len(word) * 8 // 6)]
 
 
 def _packed(symbols: Polynomial) -> bytes:
-    return sum(symbol << 6 * place for place, symbol in enumerate(symbols)).to_bytes(WORD_BYTES)
+    return sum(symbol << 6 * place for place, symbol in enumerate(symbols)).to_bytes(len(symbols) * 6 // 8)
 
 
 def _sum(terms: Iterable[int]) -> int:

@@ -3,7 +3,7 @@
 from functools import lru_cache
 from typing import NamedTuple
 
-from iwf_p25.reed_solomon import ENCRYPTION_SYNC
+from iwf_p25.reed_solomon import ENCRYPTION_SYNC, ReedSolomon
 
 SUPERFRAME = 18
 CLEAR = 0x80
@@ -55,8 +55,19 @@ def share_of(word: bytes, frames: range, place: int) -> bytes:
     return word[3 * (place - frames.start) :][:3] if place in frames else b""
 
 
-@lru_cache(256)
+# A call repeats its words, and their arithmetic would cost more than all the rest of a superframe.
+@lru_cache(1024)
+def repaired(code: ReedSolomon, word: bytes) -> bytes | None:
+    """The data of a word. None if radio errors have put it beyond repair."""
+    # A sender may leave the parity out. Its sparse word would be "corrected" to zeros, emergency and all.
+    return code.repair(word) if any(word[code.data_bytes :]) else word[: code.data_bytes]
+
+
+def is_clear_sync(sync: bytes) -> bool:
+    return sync[_ALGORITHM_AT] == CLEAR
+
+
 def sync_is_encrypted(word: bytes) -> bool | None:
     """Of a whole word of encryption sync. None if radio errors have put it beyond repair."""
-    sync = ENCRYPTION_SYNC.repair(word)
-    return None if sync is None else sync[_ALGORITHM_AT] != CLEAR
+    sync = repaired(ENCRYPTION_SYNC, word)
+    return None if sync is None else not is_clear_sync(sync)
