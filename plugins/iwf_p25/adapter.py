@@ -5,20 +5,16 @@ from typing import Any
 
 from attrs import evolve
 
-from iwf.adapter import Alert, Burst, Context, Event, Framing, Keying, RadioAdapter, Recent, Voice
+from iwf.adapter import Alert, Burst, Context, Event, Framing, Keying, RadioAdapter, Voice
 from iwf_p25 import ldu, tsbk
 from iwf_p25.affiliations import Announcer, Selections
 from iwf_p25.alarms import P25Alarms
 from iwf_p25.envelope import UNNUMBERED, Envelope
 from iwf_p25.link import FneLink
-from iwf_p25.message import Control, DataUnit, read_header, read_tsdu
+from iwf_p25.message import Control, DataUnit, Header, read_header, read_tsdu
 from iwf_p25.settings import TALKGROUPS, UNITS, P25Settings
-from iwf_p25.transmission import P25Transmission
-
-HUB_HOLD = 7.0
-"""Seconds within which the hub gives up on a talker whose terminator never came."""
-GRANT_FRAMES = 2 * ldu.FRAMES
-"""Silence after a grant demand, while the radios move to their channel."""
+from iwf_p25.talkers import Talkers
+from iwf_p25.transmission import P25Transmission, destination_of
 
 
 class P25Adapter(RadioAdapter[P25Settings]):
@@ -38,7 +34,7 @@ class P25Adapter(RadioAdapter[P25Settings]):
         self._signalling = P25Alarms(context, self._link, settings.system, self.alarm, self._selections.of)
         self._announcer = Announcer(self._link, self.scheduler, settings.announce_base)
         self._transmissions: dict[Burst, P25Transmission] = {}
-        self._held_at_hub = Recent[int, bool](self.scheduler.now, HUB_HOLD)
+        self._talkers = Talkers(self.scheduler.now)
 
     def start(self) -> None:
         self._link.start()
@@ -63,16 +59,15 @@ class P25Adapter(RadioAdapter[P25Settings]):
             return False
         if ours.emergency and self.settings.take_over:
             return True
+        if self._talkers.live(destination_of(ours), ours.unit):
+            return False
         if ours.to is not None:
             return all(theirs.unit != ours.to for theirs in self.streams.values())
         return all(theirs.talkgroup != ours.talkgroup for theirs in self.streams.values())
 
     def burst_started(self, burst: Burst) -> None:
-        reclaims = bool(self._held_at_hub.get(burst.keying.talkgroup or 0))
-        self._transmissions[burst] = P25Transmission(burst, self._link, self.settings, reclaims=reclaims)
+        self._transmissions[burst] = P25Transmission(burst, self._link, self.settings, self._talkers)
         self._transmissions[burst].start()
-        if self.settings.grant_demand:
-            burst.frames.extendleft([Voice.IMBE.silence] * GRANT_FRAMES)
 
     def send_packet(self, burst: Burst, frames: Sequence[bytes]) -> None:
         self._transmissions[burst].send(frames)
@@ -95,13 +90,13 @@ class P25Adapter(RadioAdapter[P25Settings]):
         match header.data_unit:
             case DataUnit.LDU1 | DataUnit.LDU2:
                 self._speech(envelope, ldu.read_ldu(header, envelope.message))
+                self._talkers.heard(envelope, header)
             case DataUnit.TDU if Control.GRANT_DEMAND in header.control:
                 self.context.count("grant-demands")
             case DataUnit.TDU | DataUnit.TDULC:
-                self._held_at_hub.pop(header.destination)
-                self.ended(envelope.stream_id)
+                self._terminated(envelope.stream_id, header.destination)
             case DataUnit.TSDU:
-                self._signal(read_tsdu(envelope.message), envelope.stream_id)
+                self._signal(read_tsdu(envelope.message), header, envelope.stream_id)
             case _:
                 self.context.count("packets-ignored")
 
@@ -119,12 +114,17 @@ class P25Adapter(RadioAdapter[P25Settings]):
         keying = evolve(parties, emergency=heard.emergency, encrypted=heard.encrypted)
         sequence = None if envelope.sequence == UNNUMBERED else envelope.sequence
         self.heard(envelope.stream_id, keying, heard.frames, sequence, first=sequence == 0)
-        if keying.talkgroup and envelope.stream_id in self.streams:
-            self._held_at_hub.put(keying.talkgroup, True)
-            if keying.emergency:
-                self._signalling.note_emergency(keying.unit, keying.talkgroup)
+        if keying.emergency and keying.talkgroup and envelope.stream_id in self.streams:
+            self._signalling.note_emergency(keying.unit, keying.talkgroup)
 
-    def _signal(self, content: bytes, stream_id: int) -> None:
+    def _terminated(self, stream_id: int, destination: int) -> None:
+        self.ended(stream_id)
+        self._talkers.ended(destination, stream_id)
+        for transmission in self._transmissions.values():
+            if transmission.destination == destination:
+                transmission.channel_released()
+
+    def _signal(self, content: bytes, header: Header, stream_id: int) -> None:
         match meaning := tsbk.read_block(content):
             case tsbk.AlarmRequest():
                 self._signalling.alarm(meaning)
@@ -132,5 +132,8 @@ class P25Adapter(RadioAdapter[P25Settings]):
                 self._signalling.cancel(meaning, stream_id)
             case tsbk.TalkgroupSelection(unit=unit) if unit in UNITS:
                 self._selections.heard(meaning)
+            case None if tsbk.is_call_termination(content):
+                # The block has only 16 bits of the destination.
+                self._terminated(stream_id, header.destination)
             case _:
                 self.context.count("packets-ignored")

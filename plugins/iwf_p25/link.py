@@ -60,6 +60,13 @@ class FneLink(HubLink):
         if self.up:
             self._send(Function.TRAFFIC, message, stream_id, P25_MODE, sequence)
 
+    def stop_talker(self, site: int, destination: int, stream_id: int) -> None:
+        """The hub passes it to the peer that it names as its origin."""
+        if self.up:
+            self._send(
+                Function.CALL_CONTROL, session.stop(site, destination), stream_id, P25_MODE, origin=site
+            )
+
     def announce(self, kind: session.Announcement, message: bytes) -> None:
         if self.up:
             self._send(Function.ANNOUNCE, message, 0, kind)
@@ -134,13 +141,14 @@ class FneLink(HubLink):
         stream_id: int,
         subfunction: int = NO_SUBFUNCTION,
         sequence: int = UNNUMBERED,
+        origin: int | None = None,
     ) -> None:
         envelope = Envelope(
             function=function,
             subfunction=subfunction,
             stream_id=stream_id,
             peer=self._settings.peer_id,
-            origin=self._settings.peer_id,
+            origin=origin or self._settings.peer_id,
             sequence=sequence,
             message=message,
         )

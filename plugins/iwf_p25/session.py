@@ -55,6 +55,11 @@ def affiliation(unit: int, talkgroup: int) -> bytes:
     return unit.to_bytes(3) + talkgroup.to_bytes(3)
 
 
+def stop(site: int, destination: int) -> bytes:
+    """In-call control, REJECT_TRAFFIC. The last byte is DMR's slot."""
+    return bytes(6) + site.to_bytes(4) + bytes([_STOP]) + destination.to_bytes(3) + bytes(1)
+
+
 def read_salt(message: bytes) -> bytes:
     return _field(message, 6, 4)
 

@@ -6,15 +6,19 @@ from attrs import frozen
 
 NETWORK = 0xFFFFFC
 """The address of the fixed network itself."""
-STANDARD, MOTOROLA = 0x00, 0x90
+STANDARD, MOTOROLA, DVM = 0x00, 0x90, 0x9C
 
 _LAST_BLOCK, _PROTECTED = 0x80, 0x40
 _DETAIL_IS_VALID = 0x80
 _OPCODE = 0x3F
+_EMERGENCY, _NORMAL_PRIORITY = 0x80, 4
 
 
 class Opcode(IntEnum):
+    GROUP_CHANNEL = 0x00
+    PRIVATE_CHANNEL = 0x04
     MOTOROLA_ALARM = 0x0A
+    DVM_CALL_TERMINATION = 0x0F
     ACKNOWLEDGE = 0x20
     CANCEL = 0x23
     ALARM = 0x27
@@ -88,3 +92,15 @@ def acknowledgement(service: Opcode, unit: int) -> Block:
 def relayed_alarm(unit: int, talkgroup: int) -> Block:
     """Not the standard alarm, which the radio that it names would take for a denial."""
     return Block(Opcode.MOTOROLA_ALARM, bytes(3) + talkgroup.to_bytes(2) + unit.to_bytes(3), MOTOROLA)
+
+
+def channel_request(unit: int, destination: int, *, private: bool, emergency: bool) -> Block:
+    """GRP_V_REQ or UU_V_REQ. They differ only in how much of the destination's field is reserved."""
+    options = _NORMAL_PRIORITY | (_EMERGENCY if emergency else 0)
+    opcode = Opcode.PRIVATE_CHANNEL if private else Opcode.GROUP_CHANNEL
+    return Block(opcode, bytes([options, 0]) + destination.to_bytes(3) + unit.to_bytes(3))
+
+
+def is_call_termination(content: bytes) -> bool:
+    """With this a `dvmhost` site ends a call that it has lost, or was told to stop."""
+    return (content[1], content[0] & _OPCODE) == (DVM, Opcode.DVM_CALL_TERMINATION)

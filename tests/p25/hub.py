@@ -1,10 +1,12 @@
 """A simulated FNE hub, with radios behind it, for one peer.
 
 What the peer sent is in `heard` (calls), `alerts`, `acknowledged`, `cancels_acknowledged`, `affiliations`
-and, whatever it was, `received`. Nothing here moves the clock: advance it after `talk` or `alarm`.
+and, whatever it was, `received`. What the hub refused to pass on is in `dropped`. The radios talk at `site`,
+and `far_site` only listens. Nothing here moves the clock: advance it after `talk` or `alarm`.
 """
 
 import itertools
+from contextlib import suppress
 from hashlib import sha256
 
 from attrs import evolve
@@ -17,6 +19,7 @@ from iwf_p25.envelope import P25_MODE, UNNUMBERED, Envelope, Function, read_enve
 from iwf_p25.message import Control, DataUnit, Header, System, read_header, read_tsdu, write_tdu, write_tsdu
 from iwf_p25.reed_solomon import ENCRYPTION_SYNC, LINK_CONTROL
 from iwf_p25.tsbk import Block
+from tests.p25 import sites
 
 HUB_ID, SITE_ID, PEER_ID = 9000100, 1000002, 1000001
 PORT = 62031
@@ -74,6 +77,14 @@ def ldus(unit, talkgroup, frames, *, to=None, emergency=False, encrypted=False):
     return messages
 
 
+def _contents(message):
+    """Its signalling block, and its frames."""
+    if message[22] == sites.TSDU:
+        return read_tsdu(message), []
+    is_speech = message[22] in (sites.LDU1, sites.LDU2)
+    return None, [message[at : at + 11] for at in (34, 47, 65, 82, 99, 116, 133, 150, 166) if is_speech]
+
+
 class Hub(FarEnd, DatagramProtocol):
     def __init__(self, reactor, host="127.0.0.1", port=PORT, password=PASSWORD):
         super().__init__(reactor)
@@ -82,7 +93,6 @@ class Hub(FarEnd, DatagramProtocol):
         """Set it to have the hub list its active talkgroups after a login."""
         self.peer = self.peer_id = None
         self.logged_in = False
-        self.received = []
         self.alerts = []
         """(unit, talkgroup)"""
         self.cancels_acknowledged = []
@@ -90,11 +100,26 @@ class Hub(FarEnd, DatagramProtocol):
         """The talkgroup of each radio that the peer has announced since its login."""
         self._salt = None
         self._numbers = itertools.count(0x1000)
+        self.forget()
         reactor.listenUDP(port, self, host)
+
+    def forget(self):
+        """Every call so far."""
+        self.in_call_control = True
+        self.confirms_stop = False
+        """Only a site whose voice channel is its control channel says that it has stopped a radio."""
+        self.received, self.dropped = [], []
+        self.site, self.far_site = sites.Site(self.reactor.seconds), sites.Site(self.reactor.seconds)
+        self._table = sites.CallTable(
+            self.reactor.seconds, lambda number: number in (self.talkgroups or range(2000))
+        )
+        self._ours, self._stopped = set(), set()
 
     def talk(self, unit, talkgroup, frames, *, terminated=True, **kind):
         """A transmission at the pace of speech. `kind` is as for `ldus`. Returns its stream ID."""
         stream_id = self.play(enumerate(messages := ldus(unit, talkgroup, frames, **kind)))
+        self.site.receiving = stream_id
+        self.reactor.callLater(len(messages) * PERIOD, self._unkeyed, stream_id)
         if terminated:
             self.reactor.callLater(
                 len(messages) * PERIOD, self.tdu, stream_id, unit, talkgroup, kind.get("to")
@@ -109,6 +134,10 @@ class Hub(FarEnd, DatagramProtocol):
 
     def tdu(self, stream_id, unit, talkgroup, to=None, control=Control.NONE):
         self.relay(write_tdu(call_header(unit, talkgroup, to, control=control), System()), stream_id)
+
+    def call_termination(self, stream_id, unit, destination):
+        block = Block(0x0F, bytes(3) + (destination & 0xFFFF).to_bytes(2) + unit.to_bytes(3), 0x9C)
+        self.relay(write_tsdu(block, unit, destination, System()), stream_id)
 
     def alarm(self, unit, talkgroup, *, motorola=False):
         opcode, manufacturer = (0x0A, 0x90) if motorola else (0x27, 0)
@@ -142,6 +171,15 @@ class Hub(FarEnd, DatagramProtocol):
         self.logged_in = False
 
     def relay(self, message, stream_id, sequence=UNNUMBERED):
+        """The peer gets even what the hub would drop, unless the peer's own call is the cause."""
+        if stream_id in self._stopped:
+            return
+        with suppress(ValueError, IndexError):
+            holder = self._table.calls.get(sites.fields(message)[2])
+            if self._table.passes(message, stream_id):
+                self.far_site.hears(message, stream_id, sequence, *_contents(message))
+            elif holder and holder.stream_id in self._ours:
+                return
         fields = {"subfunction": P25_MODE, "stream_id": stream_id, "sequence": sequence, "origin": SITE_ID}
         self.send(Function.TRAFFIC, message, **fields)
 
@@ -176,7 +214,36 @@ class Hub(FarEnd, DatagramProtocol):
         elif (envelope.function, envelope.subfunction) == (Function.ANNOUNCE, 0):
             self.affiliations[int.from_bytes(message[:3])] = int.from_bytes(message[3:])
         elif envelope.function == Function.TRAFFIC:
-            self._listen(envelope.stream_id, read_header(message), message)
+            self._pass_on(envelope)
+        elif (envelope.function, envelope.subfunction) == (Function.CALL_CONTROL, P25_MODE):
+            self._control_call(envelope.origin, message)
+
+    def _pass_on(self, envelope):
+        message, stream_id = envelope.message, envelope.stream_id
+        if not self._table.passes(message, stream_id):
+            self.dropped.append(envelope)
+            return
+        self._ours.add(stream_id)
+        for site in (self.site, self.far_site):
+            site.hears(message, stream_id, envelope.sequence, *_contents(message))
+        self._listen(stream_id, read_header(message), message)
+
+    def _control_call(self, site, message):
+        destination = int.from_bytes(message[11:14])
+        if not self.in_call_control or (len(message), message[10]) != (15, 1):
+            return
+        if call := self._table.calls.get(destination):
+            call.may_be_taken = True
+        if site == SITE_ID and call and call.stream_id == self.site.receiving:
+            self.site.grants.pop(destination, None)
+            if self.confirms_stop:
+                self.call_termination(call.stream_id, call.source, destination)
+            self._stopped.add(call.stream_id)
+            self._unkeyed(call.stream_id)
+
+    def _unkeyed(self, stream_id):
+        if self.site.receiving == stream_id:
+            self.site.receiving = None
 
     def _log_in(self, envelope, addr):
         def accept(rest):
@@ -205,7 +272,7 @@ class Hub(FarEnd, DatagramProtocol):
             unit = int.from_bytes(block[7:])
             if block[:2] == b"\x8a\x90":
                 self.alerts.append((unit, int.from_bytes(block[5:7])))
-            else:
+            elif block[:2] not in (b"\x80\0", b"\x84\0"):
                 {b"\xa0\0\xa7": self.acknowledged, b"\xa0\0\xa3": self.cancels_acknowledged}[
                     block[:3]
                 ].append(unit)

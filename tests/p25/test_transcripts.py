@@ -160,4 +160,9 @@ class AdapterTests(AdapterCase):
     def test_our_emergency_call(self):
         self.start(take_over=False, grant_demand=False)
         self.speak([SILENCE] * 18, unit=2001, emergency=True)
-        self.assertSentLike(self.hub.received[-3:], client_lines(VOICE)[:3])
+        # The recorded peer does not set SWITCH_OVER.
+        sent = [
+            evolve(each, message=each.message[:14] + b"\0" + each.message[15:])
+            for each in self.hub.received[-3:]
+        ]
+        self.assertSentLike(sent, client_lines(VOICE)[:3])

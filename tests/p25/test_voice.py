@@ -73,7 +73,8 @@ class SendingTests(AdapterCase):
         kinds = [(envelope.sequence, header.data_unit) for envelope, header in sent]
         self.assertEqual(kinds, [(0, 0x05), (1, 0x0A), (2, 0x05), (0xFFFF, 0x03)])
         self.assertEqual([sent[at][0].message[180:182] for at in (0, 2)], [b"\x01\x80", b"\0\0"])
-        self.assertEqual((len({envelope.stream_id for envelope, _ in sent}), set(self.controls())), (1, {0}))
+        self.assertEqual(len({envelope.stream_id for envelope, _ in sent}), 1)
+        self.assertEqual(self.controls(), [0x20, 0x20, 0x20, 0])
 
     def test_the_system_is_named_as_configured(self):
         self.start(wacn=0xABCDE, system_id=0x123, nac=0xF7E)
@@ -89,7 +90,7 @@ class SendingTests(AdapterCase):
         self.speak(imbe(18))
         [heard] = self.hub.heard
         sent = self.hub.traffic(DataUnit.TDU, *LDUS)
-        self.assertEqual((self.controls()[:2], len({each.stream_id for each, _ in sent})), ([0x80, 0], 1))
+        self.assertEqual((self.controls()[:2], len({each.stream_id for each, _ in sent})), ([0xA0, 0x20], 1))
         self.assertGreater(next(time for time, frames in heard.packets if speech_in(frames)) - asked, 0.5)
         self.assertEqual((speech_in(heard.frames), heard.terminated), (imbe(18), True))
 
@@ -99,13 +100,13 @@ class SendingTests(AdapterCase):
         self.speak(imbe(18))
         self.assertEqual(self.hub.heard, [])
         self.advance(2)
-        self.assertEqual((speech_in(self.hub.heard[0].frames), set(self.controls())), (imbe(18), {0}))
+        self.assertEqual(speech_in(self.hub.heard[0].frames), imbe(18))
 
     def test_an_emergency_talker_takes_over(self):
         self.hub.talk(2001, 1001, imbe(90))
         self.advance(0.1)
         self.speak(imbe(18), emergency=True)
-        self.assertEqual(self.controls(), [0x20, 0x20, 0])
+        self.assertEqual(self.controls(), [0, 0x20, 0x20, 0])
 
     def test_unless_that_is_switched_off(self):
         self.start(take_over=False, grant_demand=False)
@@ -114,13 +115,7 @@ class SendingTests(AdapterCase):
         self.speak(imbe(18), emergency=True)
         self.assertEqual(self.controls(), [])
         self.advance(2)
-        self.assertEqual(self.controls(), [0, 0, 0])
-
-    def test_a_talkgroup_is_reclaimed_from_a_talker_who_vanished(self):
-        self.hub.talk(2001, 1001, imbe(9), terminated=False)
-        self.advance(2)
-        self.speak(imbe(27))
-        self.assertEqual(self.controls(), [0x20, 0x20, 0, 0])
+        self.assertEqual(self.controls(), [0x20, 0x20, 0])
 
     def test_the_emergency_bit_rises_in_mid_call(self):
         self.speak(imbe(20), released=False)
