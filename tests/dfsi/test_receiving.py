@@ -1,6 +1,6 @@
 """Speech from the station, whether it numbers its packets or not."""
 
-from iwf.adapter import Release, Talk
+from iwf.adapter import Keying, Release, Talk
 from tests.dfsi import station
 from tests.dfsi.cases import AdapterCase
 from tests.dfsi.station import AES, END, SILENCE, VOICE_PORT, header, link_control, over, speech, start, sync
@@ -110,11 +110,11 @@ class NumberedTests(AdapterCase):
     def test_speech_that_never_names_its_talker_is_that_of_unit_0(self):
         passed = []
         self.adapter.heard = lambda _, keying, frames, *rest: passed.append((keying, *frames))
-        self.play([start(), *header(1002), *speech(imbe(60), b"\x5a" * 18)])
-        self.assertEqual([frame for _, frame in passed], imbe(60))
-        self.assertEqual(
-            {(each.unit, each.talkgroup, each.encrypted) for each, _ in passed}, {(0, 1002, False)}
-        )
+        for word, encrypted in ((b"\x5a" * 18, False), (station.word_of(b"\x80ciphered"), True)):
+            passed.clear()
+            self.play([start(), *header(1002), *speech(imbe(60), word)])
+            nobody = Keying(unit=0, talkgroup=1002, encrypted=encrypted)
+            self.assertEqual(passed, [(nobody, frame) for frame in imbe(60)])
 
     def test_an_alias_or_a_word_without_a_source_changes_nothing(self):
         alias, nameless = station.word_of(b"\x15\x90Engine4"), link_control(0, 1001)

@@ -97,7 +97,7 @@ class Over:
         if self._newest is None or number > newest:
             self._newest, self._sequence, self.heard_at = number, sequence, now
         if sync := self._sync.add(block):
-            self._encrypted = not is_clear_sync(sync)
+            self._encrypted = self._encrypted or not is_clear_sync(sync)
         if (link_control := self._link_control.add(block)) and link_control != self._read:
             self._learn(link_control)
         return number
