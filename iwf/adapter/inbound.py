@@ -221,7 +221,8 @@ class Inbound:
                 return
         if step != 0:
             run.append(packet)
-        if len(run) >= needed or keying.emergency > run[0].keying.emergency:
+        weight = sum(1 for each in run if each.frames or each.first)
+        if needed == 1 or weight >= needed or keying.emergency > run[0].keying.emergency:
             self._begin_anew(stream_id, run)
         else:
             self._context.count("stragglers")

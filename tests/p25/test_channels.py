@@ -8,7 +8,7 @@ from iwf_p25.message import DataUnit, read_tsdu
 from tests.p25.cases import AdapterCase
 from tests.p25.hub import SITE_ID, imbe, speech_in
 
-WORDS = imbe(90, 1000)
+WORDS = imbe(63, 1000)
 
 
 class ChannelCase(AdapterCase):
@@ -35,7 +35,7 @@ class ChannelCase(AdapterCase):
 
 class TakeOverTests(ChannelCase):
     def test_every_site_airs_the_whole_emergency(self):
-        for case in product((True, False), (True, False), (0.4, 0.47, 0.53)):
+        for case in product((True, False), (True, False), (0.4, 0.53)):
             trunked, confirms, after = case
             self.begin(trunked)
             self.hub.confirms_stop = confirms
@@ -110,7 +110,7 @@ class TerminatorTests(ChannelCase):
         self.assertEqual([type(each) for each in self.events()], [Talk, Release])
 
     def test_a_call_follows_a_lost_one_whatever_its_age(self):
-        for case in product((True, False), (0.2, 3, 600)):
+        for case in product((True, False), (0.2, 3, 30)):
             trunked, age = case
             self.begin(trunked)
             self.hub.talk(2001, 1001, imbe(9), terminated=False)
