@@ -234,6 +234,7 @@ class SipAgent:
         dialog = dialog or self._dialog(target, None)
         if method == "REGISTER":
             self._registrations.put(target, dialog)
+        headers = [*self._endpoint.stack.settings.listing("Allow"), *headers]
         return dialog.send(method, headers, _parts(bodies)).addCallback(_response)
 
     def call(self, target: SipTarget, contact: str, sdp_name: str | None = None) -> SipCall:
