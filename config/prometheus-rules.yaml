@@ -120,6 +120,20 @@ groups:
         annotations:
           summary: "The radio system {{ $labels.adapter }} is not connected"
 
+      - alert: IwfAdapterPeerDown
+        expr: iwf_adapter_peer_up == 0 unless ignoring (peer, type) iwf_adapter_up == 0
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "The radio system {{ $labels.peer }}, on adapter {{ $labels.adapter }}, does not answer"
+
+      - alert: IwfMessageNotUnderstood
+        expr: increase(iwf_events_total{event="message-kept"}[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "A radio system has sent a message that the IWF does not understand"
+          description: "It could be an alarm. Read it with: iwf history CONFIG --event message-kept"
+
       - alert: IwfFloorAccessSlow
         expr: histogram_quantile(0.95, rate(iwf_floor_access_seconds_bucket[10m])) > 0.3
         for: 10m

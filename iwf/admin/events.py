@@ -27,6 +27,7 @@ _TOUCHED = {
     "help": _DELIVERY,
     "shortage": ("undelivered",),
     "link": ("peers", "adapters"),
+    "message": ("adapters",),
     "emergency": (*_CALLS, "emergencies"),
     "imminent": (*_CALLS, "emergencies"),
     "call": (*_CALLS, "emergencies"),

@@ -1,6 +1,5 @@
 """A request and its answer, apart from how they travel."""
 
-import json
 import math
 from collections.abc import Collection, Mapping
 from contextlib import suppress
@@ -10,6 +9,7 @@ from urllib.parse import parse_qsl, urlencode
 
 from attrs import field, frozen
 
+from iwf.base import exact_json
 from iwf.config.admin import Role
 from iwf.model.identity import canonical
 
@@ -25,7 +25,7 @@ _MARKUP = ((b"<", rb"\u003c"), (b">", rb"\u003e"), (b"&", rb"\u0026"))
 
 def encode(value: object) -> bytes:
     """JSON on one line of ASCII, which stays text even where something takes it for HTML."""
-    encoded = json.dumps(value).encode()
+    encoded = exact_json.dumps(value).encode()
     for character, escape in _MARKUP:
         encoded = encoded.replace(character, escape)
     return encoded

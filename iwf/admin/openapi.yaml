@@ -5,7 +5,8 @@ info:
   description: >-
     Watch and operate an MCPTT-LMR interworking function. Times are ISO 8601 in UTC, and a value that is not known is
     null. Later versions may add fields. Each GET route answers HEAD too. Without configured tokens, no request needs
-    one and none may act.
+    one and none may act. A whole number above 9007199254740991 (2^53 - 1), such as a full P25 SUID, is a string of its
+    decimal digits wherever it occurs, because JavaScript would round it. Smaller ones are numbers.
 security: [{token: []}, {}]
 
 paths:
@@ -294,7 +295,11 @@ components:
       properties: &emergency
         <<: &call_for_help
           <<: [&row {id: {type: string, description: Opaque}, since: *time, ladder: &ladder {type: string, format: uri-reference}},
-               &radio {adapter: *maybe_text, unit: &maybe_whole {type: [integer, "null"]}, talkgroup: *maybe_whole,
+               &radio {adapter: *maybe_text,
+                       unit: &maybe_number {<<: &number {type: [integer, string], maximum: 9007199254740991, pattern: "^[1-9][0-9]{15,}$",
+                                                         description: "A number up to 2^53 - 1, and a string of decimal digits above that"},
+                                            type: [integer, string, "null"]},
+                       talkgroup: *maybe_number,
                        lat: &degrees {type: [number, "null"], description: Degrees}, lon: *degrees}]
           user: *text
           name: *maybe_text
@@ -371,10 +376,10 @@ components:
         in_emergency: *texts
         in_peril: *texts
         stamp: {type: string, description: Changes with who is in emergency or in peril}
-        talkgroups: {type: object, additionalProperties: *whole, description: By adapter}
+        talkgroups: {type: object, additionalProperties: *number, description: By adapter}
         affiliated: *texts
         talker: *maybe_text
-        talker_unit: *maybe_whole
+        talker_unit: *maybe_number
         call: {<<: *maybe_text, description: The id of its call}
         ladder: *ladder
     GroupCall:
@@ -413,6 +418,8 @@ components:
         failed_to_start: *truth
         errors: {type: integer, description: How many exceptions it has raised}
         counters: {type: object, additionalProperties: *whole}
+        peers: {type: array, description: "The radio systems behind it, if it tells them apart", items: {$ref: "#/components/schemas/AdapterPeer"}}
+    AdapterPeer: {type: object, properties: {name: *text, up: *truth, reason: {<<: *maybe_text, description: Why it is down}}}
     Note:
       type: object
       description: Something that `actor` did, about `user` in `group`
@@ -422,7 +429,7 @@ components:
         user: *maybe_text
         group: *maybe_text
         actor: *maybe_text
-        detail: {type: object, description: Depends on the event}
+        detail: {type: object, description: "Depends on the event. A number above 2^53 - 1 is a string here too"}
         ladder: *ladder
     Entry: {type: object, properties: {<<: *note, id: {type: integer, description: Later entries have higher ones}}}
     Ladder:

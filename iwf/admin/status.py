@@ -347,6 +347,7 @@ def _adapter(link: AdapterLink) -> Row:
         "failed_to_start": link.start_failure is not None,
         "errors": link.errors,
         "counters": dict(link.counters.values),
+        "peers": [{"name": name, "up": peer.up, "reason": peer.reason} for name, peer in link.peers.items()],
     }
 
 

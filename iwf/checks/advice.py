@@ -3,9 +3,10 @@
 import time
 from collections.abc import Iterator
 
+from iwf.adapter import Capability
 from iwf.base.bulk import bulk_work
 from iwf.base.files import file_limit
-from iwf.checks.groups import group_warnings
+from iwf.checks.groups import group_warnings, some
 from iwf.checks.resources import resource_warnings
 from iwf.codecs.amr_wb import missing_packages
 from iwf.config import Config
@@ -32,6 +33,18 @@ def start_warnings(config: Config, directory: Directory | None = None) -> list[s
         *certificate_warnings(config.sip, time.time()),
         *_of_priorities(config),
     ]
+
+
+def interface_notes(config: Config) -> Iterator[str]:
+    """What the radio systems' interfaces cannot do, however they are configured."""
+    for name, adapter in config.adapters.items():
+        for note in adapter.plugin.needs(adapter.settings).notes:
+            yield f"Adapter {name}: {note}"
+        groups = [group.id for group in config.groups if name in group.talkgroups]
+        if groups and Capability.ALERTS not in adapter.plugin.capabilities:
+            instead = ", though emergency calls do" if adapter.supports.emergency_calls else ""
+            lost = f"those in {some(groups)} do not reach its radios"
+            yield f"Adapter {name} carries no alerts, so {lost}{instead}"
 
 
 def _of_machine(config: Config) -> Iterator[str]:

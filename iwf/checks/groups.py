@@ -173,7 +173,7 @@ class _GroupChecks:
             for warning in self._in_group(group):
                 caught[warning].append(group.id)
         for warning, groups in caught.items():
-            yield warning.replace("{}", _some(groups))
+            yield warning.replace("{}", some(groups))
 
     def _in_adapters(self) -> Iterator[str]:
         for name, adapter in self._config.adapters.items():
@@ -187,23 +187,23 @@ class _GroupChecks:
             user_id
             for kind, users in self._membership.radios.items()
             if not self._may(kind, Right.ACTIVATE_EMERGENCY_ALERT)
-            and self._carries_alerts(kind.adapter)
+            and self._raises_alerts(kind.adapter)
             and not (self._acts_for_others(kind) and self._profile(kind).allow >= _CANCEL_RIGHTS)
             for user_id in users
         ]
         if unheard:
             yield (
-                f"The emergency button is refused for {_some(unheard)}; "
+                f"The emergency button is refused for {some(unheard)}; "
                 f"give each a profile that allows {Right.ACTIVATE_EMERGENCY_ALERT}"
             )
         for adapter, users in self._membership.groupless.items():
             if adapter in self._mapped:
                 yield (
-                    f"No group with a talkgroup on adapter {adapter} has {_some(users)} among its members, "
+                    f"No group with a talkgroup on adapter {adapter} has {some(users)} among its members, "
                     "so their alerts and group calls are refused"
                 )
         if unknown := self._membership.unknown_members():
-            yield f"No entry under users names {_some(unknown)}, listed in groups; check the spelling"
+            yield f"No entry under users names {some(unknown)}, listed in groups; check the spelling"
 
     def _in_group(self, group: GroupEntry) -> Iterator[str]:
         if not group.members and not group.affiliated:
@@ -224,7 +224,7 @@ class _GroupChecks:
         alerting = {kind.adapter for kind in radios if self._may_alert(kind, group)}
         listening = set(filter(self._carries_alerts, group.talkgroups))
         # An alert is not sent back to the adapter that it came from.
-        if alerting and len(radios) == len(members) and len(alerting | listening) == 1:
+        if len(radios) == len(members) and any(listening <= {adapter} for adapter in alerting):
             yield _UNHEARD
         if self._has_operator:
             return
@@ -248,6 +248,10 @@ class _GroupChecks:
     def _carries_alerts(self, adapter: str | None) -> bool:
         return adapter is None or Capability.ALERTS in self._config.adapters[adapter].plugin.capabilities
 
+    def _raises_alerts(self, adapter: str | None) -> bool:
+        """Where there is no alarm of its own, a radio's emergency call raises the alert."""
+        return self._carries_alerts(adapter) or self._config.adapters[adapter or ""].supports.emergency_calls
+
     def _may_alert(self, kind: UserKind, group: GroupEntry) -> bool:
         allowed = self._profile(kind).alert_groups
         return self._may(kind, Right.ACTIVATE_EMERGENCY_ALERT) and (allowed is None or group.id in allowed)
@@ -263,6 +267,6 @@ class _GroupChecks:
         return any(user.units == units and user.adapter == adapter for user in self._config.users)
 
 
-def _some(names: Collection[str]) -> str:
+def some(names: Collection[str]) -> str:
     more = len(names) - _MAX_NAMED
     return ", ".join(islice(names, _MAX_NAMED)) + (f" and {more:,} more" if more > 0 else "")

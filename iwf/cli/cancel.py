@@ -1,14 +1,16 @@
 """`iwf cancel`: end an alert, a group's emergency or a call, in an operator's name."""
 
 import argparse
+import re
 import sys
 from urllib.parse import quote
 
 from attrs import field, frozen
 
 from iwf.admin.exchange import Row
+from iwf.base.exact_json import exact
 from iwf.cli.client import ApiClient
-from iwf.cli.command import CommandError, inert
+from iwf.cli.command import CommandError, inert, radio_number
 from iwf.model.identity import canonical
 
 MAX_NAMED = 10
@@ -59,7 +61,7 @@ def _alert(client: ApiClient, options: argparse.Namespace) -> _Action:
     refused = [row for row in client.get("undelivered") if row["kind"] == "alert"]
     wanted = {
         "user": options.user and canonical(options.user),
-        "unit": options.unit,
+        "unit": exact(options.unit),
         "group": options.group and _group_id(client, options.group),
         "to": options.to and canonical(options.to),
     }
@@ -121,11 +123,10 @@ def _call(client: ApiClient, options: argparse.Namespace) -> _Action:
 
 def _group_id(client: ApiClient, given: str) -> str:
     """An ID, or the number of a talkgroup."""
-    if not (given.isascii() and given.isdigit()):
+    if not re.fullmatch("[0-9]{1,20}|0[xX][0-9a-fA-F]{1,16}", given):
         return canonical(given)
-    groups: list[str] = [
-        row["id"] for row in client.get("groups") if given in map(str, row["talkgroups"].values())
-    ]
+    number = exact(radio_number(given))
+    groups: list[str] = [row["id"] for row in client.get("groups") if number in row["talkgroups"].values()]
     if len(groups) != 1:
         problem = f"is in several groups: {', '.join(groups)}" if groups else "is in no group"
         raise CommandError(inert(f"talkgroup {given} {problem}"), 2)

@@ -28,6 +28,14 @@ class Commands:
         return parser
 
 
+def radio_number(text: str) -> int:
+    """For argparse: a unit or a talkgroup, in decimal or as 0x and hexadecimal."""
+    try:
+        return int(text, 16 if text[:2].lower() == "0x" else 10)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number; write it like 1004 or 0x3EC") from None
+
+
 def inert(value: object) -> str:
     """Control and direction characters are spelled out, so that they neither act nor hide."""
     text = str(value)

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from importlib.resources import files
 from pathlib import Path
 
-from iwf.checks.advice import start_warnings
+from iwf.checks.advice import interface_notes, start_warnings
 from iwf.cli.command import CommandError, Commands
 from iwf.config import Config, load
 from iwf.config.faults import shorten
@@ -58,6 +58,8 @@ def _check(options: argparse.Namespace) -> None:
         print(_table([_HEADINGS, *rows]), end="\n\n")
     for warning in start_warnings(config):
         print(f"warning: {warning}", file=sys.stderr)
+    for note in interface_notes(config):
+        print(f"note: {note}")
     counts = {
         "peers": config.peers,
         "adapters": config.adapters,

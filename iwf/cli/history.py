@@ -18,6 +18,7 @@ from attrs import asdict
 
 from iwf.admin.exchange import Row, parse_time
 from iwf.admin.readings import note_row
+from iwf.base.exact_json import exact
 from iwf.cli.client import ApiClient, NoService
 from iwf.cli.command import CommandError, cell, inert
 from iwf.config.loader import excerpt
@@ -34,11 +35,19 @@ _FORMULA = re.compile(r'(^|;)(?=[ "]*[-=+@\uff0d\uff1d\uff0b\uff20])')
 
 
 def write_table(entries: Iterator[Row], output: TextIO) -> None:
-    rows = ([*(cell(entry[name]) for name in _FIELDS), _summary(entry["detail"])] for entry in entries)
-    first = [[*_FIELDS, "detail"], *islice(rows, _ROWS_MEASURED)]
-    widths = [max(map(len, column)) for column in zip(*first, strict=True)]
-    for row in chain(first, rows):
-        output.write("  ".join(map(str.ljust, row, widths)).rstrip() + "\n")
+    rows = map(_table_row, entries)
+    first = [([*_FIELDS, "detail"], ""), *islice(rows, _ROWS_MEASURED)]
+    widths = [max(map(len, column)) for column in zip(*(cells for cells, _ in first), strict=True)]
+    for cells, below in chain(first, rows):
+        output.write("  ".join(map(str.ljust, cells, widths)).rstrip() + "\n" + below)
+
+
+def _table_row(entry: Row) -> tuple[list[str], str]:
+    """Its cells, and the lines of a kept message. Those are marked, so that none passes for an entry."""
+    detail = dict(entry["detail"])
+    message = detail.pop("message", "") if entry["event"] == "message-kept" else ""
+    below = "".join(f"    | {inert(line)}\n" for line in message.splitlines())
+    return [*(cell(entry[name]) for name in _FIELDS), _summary(detail)], below
 
 
 def write_csv(entries: Iterator[Row], output: TextIO) -> None:
@@ -130,7 +139,6 @@ def _entries(options: argparse.Namespace, where: HistoryFilter) -> Iterator[Row]
     else:
         keys = excerpt(options.config, "domain", "state", "shard")
         print(f"No active service answers; reading {keys['state']}.", file=sys.stderr)
-        entries = map(
-            note_row, read_history(keys["state"], where, domain=keys["domain"], shard=keys["shard"])
-        )
+        stored = read_history(keys["state"], where, domain=keys["domain"], shard=keys["shard"])
+        entries = (exact(note_row(entry)) for entry in stored)
     return ({name: value for name, value in entry.items() if name != "ladder"} for entry in entries)

@@ -1,6 +1,5 @@
 """Log lines on standard error, each with its fields: `key=value` for people, or JSON."""
 
-import json
 import threading
 from collections import deque
 from contextlib import suppress
@@ -9,6 +8,8 @@ from typing import Any, TextIO
 
 from twisted.logger import ILogObserver, LogLevel, formatEvent
 from zope.interface import implementer
+
+from iwf.base import exact_json
 
 LEVELS = ("debug", "info", "warn", "error")
 FORMATS = ("text", "json")
@@ -89,7 +90,7 @@ def _message(event: dict[str, Any]) -> str:
 
 
 def _json(fields: dict[str, Any]) -> str:
-    return json.dumps(fields)
+    return exact_json.dumps(fields)
 
 
 def _text(fields: dict[str, Any]) -> str:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from iwf.cli import cancel, history, reload, status
 from iwf.cli.client import TOKEN_VARIABLE
-from iwf.cli.command import Commands
+from iwf.cli.command import Commands, radio_number
 from iwf.cli.history import WRITERS
 
 
@@ -32,7 +32,7 @@ def add_commands(commands: Commands) -> None:
 def _add_cancel_options(parser: argparse.ArgumentParser) -> None:
     what = parser.add_mutually_exclusive_group()
     what.add_argument("--user", metavar="ID", help="cancel this user's alert")
-    what.add_argument("--unit", metavar="N", type=int, help="cancel this radio's alert")
+    what.add_argument("--unit", metavar="N", type=radio_number, help="cancel this radio's alert")
     what.add_argument("--call", metavar="ID", help="end this call, as `iwf status` lists it")
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--group", metavar="ID", help="a group's ID, or its talkgroup number")

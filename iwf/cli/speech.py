@@ -15,7 +15,7 @@ from typing import Any
 from cryptography import x509
 from cryptography.hazmat.primitives.serialization import Encoding
 
-from iwf.cli.command import CommandError, Commands
+from iwf.cli.command import CommandError, Commands, radio_number
 from iwf.codecs.frames import FRAME
 from iwf.codecs.wav import read_wav, write_wav
 from iwf.config import load
@@ -32,17 +32,17 @@ def add_commands(commands: Commands) -> None:
     listening = commands.add("listen", "record a talkgroup to a WAV file through a jsonl adapter", listen)
     for subparser in (talking, listening):
         subparser.add_argument("file", metavar="FILE", type=Path, help="the WAV file")
-        subparser.add_argument("--talkgroup", type=int, required=True)
+        subparser.add_argument("--talkgroup", type=radio_number, required=True)
         subparser.add_argument("--adapter", help="needed if the configuration has several of type jsonl")
         subparser.add_argument(
             "--certificate",
             type=Path,
             help="a PEM file with a client's certificate and key, for tls.client_ca",
         )
-    talking.add_argument("--unit", type=int, required=True, help="the radio that talks")
+    talking.add_argument("--unit", type=radio_number, required=True, help="the radio that talks")
     talking.add_argument("--emergency", action="store_true", help="start a real emergency call")
     listening.add_argument(
-        "--unit", type=int, help="affiliate this radio first, so that a peer's group invites it"
+        "--unit", type=radio_number, help="affiliate this radio first, so that a peer's group invites it"
     )
     listening.add_argument(
         "--bursts", type=int, default=1, help="stop after so many talk bursts (default: 1)"

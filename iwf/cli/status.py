@@ -80,6 +80,10 @@ class _Report:
         self._list("Calls", sorted(lists["calls"], key=lambda call: not _priority(call)), self._call)
         self._list("Peers", lists["peers"], _peer)
         self._list("Adapters", lists["adapters"], _adapter)
+        # A service of an earlier version has no `peers`.
+        behind = [_adapter_peer(row, peer) for row in lists["adapters"] for peer in row.get("peers", ())]
+        if behind:
+            self._list("Adapters' peers", behind, dict)
 
     def _alert(self, row: Row) -> Row:
         return {
@@ -165,6 +169,15 @@ def _adapter(row: Row) -> Row:
         "reason": row["reason"],
         "errors": row["errors"] or None,
         "counters": [f"{name} {count}" for name, count in sorted(row["counters"].items())],
+    }
+
+
+def _adapter_peer(adapter: Row, peer: Row) -> Row:
+    return {
+        "adapter": adapter["name"],
+        "peer": peer["name"],
+        "link": _link(peer["up"]),
+        "reason": peer["reason"],
     }
 
 

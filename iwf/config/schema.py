@@ -7,7 +7,7 @@ from typing import Any, Literal
 from attrs import field, frozen
 from attrs.validators import ge, le, optional
 
-from iwf.adapter import Adapter
+from iwf.adapter import Adapter, Supports
 from iwf.base.address import SocketAddress
 from iwf.base.timing import BackOff
 from iwf.config.admin import AdminConfig
@@ -149,6 +149,12 @@ class AdapterConfig:
     lead_in: float | None = field(default=None, validator=optional([ge(0), le(10)]))
     plugin: Plugin
     settings: Any = field(repr=False)
+
+    @property
+    def supports(self) -> Supports:
+        # An older adapter may have something else of that name.
+        declared: object = self.plugin.supports
+        return declared if isinstance(declared, Supports) else Supports()
 
 
 @frozen(kw_only=True)

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Callable, Coroutine, Sequence
-from contextlib import suppress
 from typing import Any
 
 from attrs import frozen
@@ -13,9 +12,11 @@ from twisted.python.failure import Failure
 
 from iwf.adapter import Adapter, Audio, Capability, CodedAudio, Event, Release, Result, Supports, Talk
 from iwf.adapter.radio import RadioAdapter, note_wait
+from iwf.base.masking import masked
 from iwf.base.timing import Scheduler, nothing, spawn
 from iwf.config.schema import AdapterConfig, Timers
 from iwf.directory import Directory
+from iwf.lmr import kept
 
 
 @frozen
@@ -71,8 +72,6 @@ class PeerLink:
 
 
 MAX_PEERS = 256
-KINDS_KEPT, KEPT_OF_A_KIND, KEEPING_INTERVAL = 16, 20, 600.0
-"""Messages that are not understood. A kind is a method's name, or the first two bytes."""
 
 TIMEOUT = 10.0
 """Seconds that an adapter gets to start or to stop."""
@@ -81,7 +80,6 @@ WRITE_TIMEOUT = 32.0
 _FAULTS = (Exception, SystemExit)
 """An adapter, or a library that it uses, may even try to end the process."""
 
-_NOTHING_MORE = Supports()
 _SPEECH = (Audio, CodedAudio)
 
 _Target = tuple[int | None, int | None]
@@ -119,7 +117,7 @@ class AdapterLink:
         self.peers: dict[str, PeerLink] = {}
         """The systems behind this link, if its adapter tells them apart."""
         self._note = note
-        self._kept: dict[tuple[str, bytes], list[float]] = {}
+        self._kept = kept.KeptMessages(scheduler.now)
         self._observers = observers
         self._directory = directory
         self._scheduler = scheduler
@@ -139,9 +137,7 @@ class AdapterLink:
 
     @property
     def supports(self) -> Supports:
-        # An older adapter may have something else of that name.
-        declared: object = self.config.plugin.supports
-        return declared if isinstance(declared, Supports) else _NOTHING_MORE
+        return self.config.supports
 
     def can(self, capability: Capability) -> bool:
         return capability in self.config.plugin.capabilities
@@ -243,34 +239,31 @@ class AdapterLink:
         return self._directory.dialled(self.name, unit) is not None
 
     def keep(self, what: str, message: bytes) -> None:
-        self.discard(what, message.partition(b"\n")[0].decode("ascii", "backslashreplace").strip())
-        now, kept = self._scheduler.now(), self._kept
-        # Retransmissions and repeats must not use up the room that a first sample needs.
-        kind = what, message.split(maxsplit=1)[0][:16] if message[:3].isalpha() else message[:2]
-        times = [at for at in kept.get(kind) or () if now - at < KEEPING_INTERVAL]
-        if len(times) < KEPT_OF_A_KIND and (times or self._kinds_kept(now) < KINDS_KEPT):
-            kept[kind] = [*times, now]
-            self._note("message-kept", adapter=self.name, kind=what, message=_as_text(message))
+        message = bytes(message)
+        if not self._kept.admit(what, message):
+            self.count(what)
+            self.count("messages-not-kept")
+            return
+        text = kept.as_text(masked(message[: kept.LONGEST]))
+        self.discard(what, text.lstrip("\r\n").splitlines()[0])
+        self._note("message-kept", adapter=self.name, kind=what, length=len(message), message=text)
 
     def peer_state(self, name: str, up: bool, reason: str | None = None) -> None:
+        if not self._running:
+            return
         before = self.peers.get(name)
-        if self._running and (before or len(self.peers) < MAX_PEERS):
-            self.peers[name] = PeerLink(up, None if up else reason)
-            # A link starts out down, which is no news.
-            if up != bool(before and before.up):
-                self._note(f"link-{'up' if up else 'down'}", adapter=self.name, peer=name, reason=reason)
-                say = self.log.info if up else self.log.warn
-                say(
-                    "Adapter {adapter}: {peer} is {state}",
-                    adapter=self.name,
-                    peer=name,
-                    state="up" if up else f"down: {reason}",
-                )
-
-    def _kinds_kept(self, now: float) -> int:
-        for kind in [kind for kind, times in self._kept.items() if now - times[-1] >= KEEPING_INTERVAL]:
-            del self._kept[kind]
-        return len(self._kept)
+        if not before and len(self.peers) >= MAX_PEERS:
+            self.discard("peers-not-shown", f"{name} is beyond the first {MAX_PEERS}")
+            return
+        self.peers[name] = PeerLink(up, None if up else reason)
+        # A link starts out down, which is no news.
+        if up and not (before and before.up):
+            self._note("link-up", adapter=self.name, peer=name)
+        elif not up and before and before.up:
+            self._note("link-down", adapter=self.name, peer=name, reason=reason)
+            self.log.warn(
+                "Adapter {adapter}: {peer} is down: {reason}", adapter=self.name, peer=name, reason=reason
+            )
 
     def count(self, what: str) -> None:
         self.counters.count(what)
@@ -340,12 +333,3 @@ class AdapterLink:
         """By default, with the exception that is being handled."""
         self.errors += 1
         self.log.failure("Adapter {adapter} failed to {what}", failure, adapter=self.name, what=what)
-
-
-def _as_text(message: bytes) -> str:
-    """Without loss: text as it is, and all else as `hex:` and its digits."""
-    with suppress(UnicodeDecodeError):
-        text = message.decode()
-        if "".join(text.split()).isprintable() and not text.startswith("hex:"):
-            return text
-    return f"hex:{message.hex()}"

@@ -1,6 +1,5 @@
 """Copies of the SIP messages and state changes for a HEP version 3 collector, such as Homer."""
 
-import json
 import struct
 from collections import Counter, deque
 from collections.abc import Callable
@@ -14,10 +13,11 @@ from twisted.internet.error import CannotListenError, InvalidAddressError, Messa
 from twisted.internet.protocol import DatagramProtocol
 from twisted.logger import Logger
 
+from iwf.base import exact_json
+from iwf.base.masking import masked
 from iwf.base.timing import Scheduler
 from iwf.config.schema import TraceConfig
 from iwf.config.texts import as_ip
-from iwf.monitor.wire import masked
 from iwf.sip import Hop
 from iwf.sip.transports import Path
 from iwf.store import Note
@@ -135,7 +135,9 @@ class HepSender:
 
     def note(self, note: Note) -> None:
         about = str(note.detail.get("call") or note.user or note.group or note.event)
-        self._queue(Capture(note.at, _OURSELVES, _OURSELVES, LOG, about, json.dumps(asdict(note)).encode()))
+        self._queue(
+            Capture(note.at, _OURSELVES, _OURSELVES, LOG, about, exact_json.dumps(asdict(note)).encode())
+        )
 
     async def stop(self) -> None:
         while self._waiting:

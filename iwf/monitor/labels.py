@@ -6,7 +6,8 @@ from enum import Enum
 
 from attrs import asdict, fields
 
-from iwf.adapter import Event
+from iwf.adapter import Deny, Event, Hangup, Talk
+from iwf.base.masking import masked
 from iwf.lmr.link import RadioTraffic
 from iwf.model.floor import (
     DenyCause,
@@ -21,7 +22,6 @@ from iwf.model.floor import (
 from iwf.monitor.parties import NO_INFO, alert_in
 from iwf.monitor.sip_summary import SipSummary
 from iwf.monitor.trace import FloorRecord, RadioRecord, Record, SipRecord
-from iwf.monitor.wire import masked
 from iwf.store import Note
 
 LONGEST_DETAIL = 16_384
@@ -78,13 +78,20 @@ def radio_label(traffic: RadioTraffic) -> str:
         unchanged = {True: ", but the alert stands", False: ", but without the alert", None: ""}
         return f"{_event_name(event)} {outcome}{unchanged[result.alert]}"
     words = [_event_name(event), *(flag for flag in _RADIO_FLAGS if getattr(event, flag, False))]
+    if isinstance(event, Talk) and event.priority is not None:
+        words.append(f"priority {event.priority}")
+    if isinstance(event, Deny | Hangup) and event.refusal:
+        words.append(event.refusal)
+    why = f" ({event.reason})" if isinstance(event, Deny) else ""
     who = f"unit {event.unit}" if event.unit is not None else short(event.user or "")
     targets = [
         f"{kind} {number}"
         for kind, number in (("TG", event.talkgroup), ("unit", event.to))
         if number is not None
     ]
-    return f"{' '.join(words)}: {' → '.join(filter(None, [who, ', '.join(targets)]))}".removesuffix(": ")
+    return (
+        f"{' '.join(words)}: {' → '.join(filter(None, [who, ', '.join(targets)]))}".removesuffix(": ") + why
+    )
 
 
 def note_label(note: Note, whose: str | None) -> str:

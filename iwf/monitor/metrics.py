@@ -27,6 +27,9 @@ EVENTS = (
     "notification-failed",
     "confirmation-failed",
     "help-overdue",
+    "message-kept",
+    "burst-held",
+    "burst-skipped",
 )
 """These are shown from the start, so that Prometheus sees the first of them as an increase."""
 MAX_EVENTS = 100
@@ -177,6 +180,12 @@ class MetricsCollector:
         )
         up: Values = {(name, link.config.type): link.up for name, link in links.items()}
         yield _gauges("adapter_up", "Whether the adapter has its radio system.", ["adapter", "type"], up)
+        behind: Values = {
+            (name, peer): state.up for name, link in links.items() for peer, state in link.peers.items()
+        }
+        yield _gauges(
+            "adapter_peer_up", "Whether the adapter reaches this radio system.", ["adapter", "peer"], behind
+        )
         errors = _by_name({name: link.errors for name, link in links.items()})
         yield _counters("adapter_errors", "Exceptions in the adapter.", ["adapter"], errors)
         counted: Values = {

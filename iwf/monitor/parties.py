@@ -17,6 +17,7 @@ from iwf.adapter import (
 )
 from iwf.directory import Directory
 from iwf.lmr.link import RadioTraffic
+from iwf.lmr.requests import NO_UNIT
 from iwf.mcx.info import Info
 from iwf.model.identity import McService, Radio, Talkgroup, User
 from iwf.monitor.sip_summary import SipSummary
@@ -106,7 +107,9 @@ def of_radio(traffic: RadioTraffic, directory: Directory) -> Parties:
         user = dialled or directory.user_for(Radio(adapter, unit))
         return user.id if user else None
 
-    sender = user_of(event.unit, acts=True) if traffic.inbound else event.user
+    sender = event.user
+    if traffic.inbound:
+        sender = user_of(NO_UNIT if event.unit is None else event.unit, acts=True)
     group = None if event.talkgroup is None else directory.group_on(Talkgroup(adapter, event.talkgroup))
     alert, emergency, peril = _indicators(event)
     named = None if traffic.inbound else getattr(event, "originator_user", None)

@@ -4,7 +4,7 @@ from collections.abc import Hashable
 
 from attrs import define, evolve, field
 
-from iwf.adapter import Release
+from iwf.adapter import Deny, Grant, Queued, Release, Ringing
 from iwf.directory import Directory
 from iwf.monitor import parties
 from iwf.monitor.parties import Parties
@@ -14,6 +14,9 @@ from iwf.peers.observers import LegName
 from iwf.store import Note
 
 MAX_UNCONFIRMED = 16
+
+_ANSWERS = (Grant, Queued, Deny, Ringing)
+"""That the IWF has taken one of these is no step of its own."""
 
 
 @define(eq=False)
@@ -124,7 +127,8 @@ class Threads:
     def _radio(self, position: int, record: RadioRecord) -> Thread | None:
         traffic, event = record.traffic, record.traffic.event
         if traffic.result:
-            return self._requests.get(id(event))
+            is_plain = traffic.result.ok and isinstance(event, _ANSWERS)
+            return None if is_plain else self._requests.get(id(event))
         known = parties.of_radio(traffic, self._directory)
         unit = (traffic.adapter, event.unit, traffic.inbound)
         if known.may_start_call:

@@ -53,7 +53,7 @@ Record = SipRecord | FloorRecord | RadioRecord | Note
 
 def is_a_step(note: Note) -> bool:
     """A ladder shows the very answer that delivered a call for help, and has no lane for a link."""
-    return not note.event.startswith(("help-delivered", "link-"))
+    return not note.event.startswith(("help-delivered", "link-", "message-kept"))
 
 
 class Trace:
@@ -83,7 +83,9 @@ class Trace:
         self._add(FloorRecord(self._now(), leg, message, sent), _FLOOR_SIZE + texts)
 
     def radio(self, traffic: RadioTraffic) -> None:
-        texts = _length(traffic.event, "user", "group", "org", "alias") + _length(traffic.result, "reason")
+        texts = _length(traffic.event, "user", "group", "org", "alias", "reason") + _length(
+            traffic.result, "reason"
+        )
         self._add(RadioRecord(self._now(), traffic), _RADIO_SIZE + texts)
 
     def note(self, note: Note) -> None:

@@ -31,6 +31,8 @@ R = TypeVar("R")
 T = TypeVar("T")
 
 # The logger's own parameters, which no field can be named after.
+LONGEST_LOGGED = 2000
+"""Characters of one text. The history has the rest."""
 _RESERVED_FIELDS = frozenset({"format", "level"})
 
 
@@ -148,7 +150,9 @@ class Store:
             observer(note)
         fields: dict[str, Any] = {"user": note.user, "group": note.group, "actor": note.actor}
         for name, value in note.detail.items():
-            fields[f"{name}_" if name in _RESERVED_FIELDS else name] = value
+            is_long = isinstance(value, str) and len(value) > LONGEST_LOGGED
+            logged = f"{value!s:.{LONGEST_LOGGED}}..." if is_long else value
+            fields[f"{name}_" if name in _RESERVED_FIELDS else name] = logged
         shown = "".join(f" {name}={{{name}}}" for name, value in fields.items() if value is not None)
         self._log.info("{event}" + shown, event=note.event, **fields)
 

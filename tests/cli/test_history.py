@@ -6,12 +6,14 @@ import json
 
 import yaml
 
+from iwf.adapter import Talk
 from iwf.cli.history import moment
 from tests.cli.support import CommandCase
-from tests.support.world import CHIEF, ENGINE, FIRE, WorldCase
+from tests.support.trunk import SGID, SUID, UNKNOWN_REQUEST, WithTrunk
+from tests.support.world import CHIEF, ENGINE, FIRE
 
 
-class HistoryTests(WorldCase):
+class HistoryTests(WithTrunk):
     command = CommandCase.command
 
     def export(self, *arguments, status=0):
@@ -27,6 +29,23 @@ class HistoryTests(WorldCase):
 
     def rows(self, *arguments):
         return list(csv.DictReader(io.StringIO(self.export("--format", "csv", *arguments))))
+
+    def test_a_full_suid_is_exact_in_each_format(self):
+        self.submit(Talk(unit=SUID, talkgroup=SGID, emergency=True, alert=True))
+        [entry] = json.loads(self.export("--format", "json", "--event", "alert-raised"))
+        self.assertHas(entry["detail"], unit=str(SUID))
+        self.assertHas(self.rows("--event", "alert-raised")[0], unit=str(SUID))
+        self.assertIn(f" unit={SUID}", self.export("--event", "alert-raised"))
+
+    def test_a_kept_message_is_printed_below_its_entry(self):
+        self.trunk.context.keep("unknown-requests", UNKNOWN_REQUEST + b"\x1b[2J")
+        _, entry, *lines = self.export("--event", "message-kept").splitlines()
+        self.assertRegex(entry, r"message-kept +adapter=trunk kind=unknown-requests length=\d+$")
+        self.assertEqual(lines[0], "    | PUBLISH sip:tg@p25dr SIP/2.0")
+        self.assertRegex(lines[1], r"^    \| Authorization: Digest \*+$")
+        self.assertEqual(
+            [line[6:] for line in lines[2:]], ["Subject: <b>alarm</b>", "", "emergency:1", "\\x1b[2J"]
+        )
 
     def test_every_alert_call_and_burst_oldest_first(self):
         self.peer.takes_calls()

@@ -5,6 +5,8 @@ from twisted.trial.unittest import SynchronousTestCase
 
 from iwf.checks import advice
 from iwf.config import loads
+from iwf_dmr import DmrAdapter
+from tests.support.trunk import TrunkAdapter
 
 ALERT, CANCEL = "activate-emergency-alert", "cancel-emergency-alert"
 CALL, END = "emergency-group-call", "cancel-group-emergency"
@@ -30,18 +32,56 @@ SOUND = yaml.safe_load(f"""
 
 
 class AdviceTests(SynchronousTestCase):
+    plugins = None
+
     def setUp(self):
         self.patch(advice, "_of_machine", lambda config: ())
         self.config = deepcopy(SOUND)
         self.group = self.config["groups"][0]
         self.users = self.config["users"]
 
+    def load(self):
+        return loads(yaml.safe_dump(self.config), "iwf.yaml", self.plugins)
+
     def assertWarns(self, *patterns):
-        warnings = advice.start_warnings(loads(yaml.safe_dump(self.config), "iwf.yaml"))
+        warnings = advice.start_warnings(self.load())
         self.assertEqual(len(warnings), len(patterns), warnings)
         for warning, pattern in zip(warnings, patterns, strict=True):
             self.assertRegex(warning, pattern)
             self.assertNotIn(TOKEN, warning)
+
+    def add_trunk(self):
+        self.plugins = {"dmr": DmrAdapter, "trunk": TrunkAdapter}
+        self.config["adapters"]["trunk"] = {"type": "trunk", "fallback_user": "sip:any@lmr.test"}
+        self.group["talkgroups"]["trunk"] = 1
+
+    def test_an_interface_without_alerts_gets_notes_and_no_warning(self):
+        self.assertEqual(list(advice.interface_notes(self.load())), [])
+        self.add_trunk()
+        self.config["groups"].append({**self.group, "id": "sip:h@lmr.test", "talkgroups": {"site": 2}})
+        self.assertWarns()
+        self.assertEqual(
+            list(advice.interface_notes(self.load())),
+            [
+                "Adapter trunk: its emergency alarm is not known",
+                "Adapter trunk carries no alerts, so those in sip:g@lmr.test do not reach its radios,"
+                " though emergency calls do",
+            ],
+        )
+
+    def test_its_radios_need_the_right_to_the_alert_that_their_emergency_call_raises(self):
+        self.add_trunk()
+        self.users.append({"id": "sip:two@lmr.test", "adapter": "trunk", "unit": 2})
+        self.assertWarns("The emergency button is refused for sip:two@lmr.test")
+
+    def test_a_patch_to_it_passes_no_alert_on(self):
+        self.add_trunk()
+        self.config["admin"] = {
+            "listen": "tcp://127.0.0.1:0",
+            "tokens": {"a": {"token": TOKEN, "role": "operator"}},
+        }
+        self.group["members"] = [RADIOS]
+        self.assertWarns("An alert in sip:g@lmr.test is acknowledged, but passed on to no other system")
 
     def add_dispatchers(self, group, count):
         group["affiliated"] = [f"sip:d{number}@mcx.test" for number in range(count)]

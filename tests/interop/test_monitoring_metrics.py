@@ -34,6 +34,7 @@ def timings(*slow):
 
 SERVING, PEER = 'iwf_serving{job="iwf",instance="a"}', 'iwf_peer_up{peer="county"}'
 HOP, ADAPTER = 'iwf_next_hop_up{peer="county",address="a"}', 'iwf_adapter_up{adapter="trunk",type="p25-fne"}'
+RFSS, KEPT = 'iwf_adapter_peer_up{adapter="trunk",peer="north"}', 'iwf_events_total{event="message-kept"}'
 HEALTHY = {
     SERVING: 1,
     'iwf_serving{job="iwf",instance="standby"}': 0,
@@ -51,6 +52,8 @@ HEALTHY = {
     PEER: 1,
     HOP: 1,
     ADAPTER: 1,
+    RFSS: 1,
+    KEPT: 3,
     'iwf_rtp_packets_total{direction="received"}': "0+1000x90",
     "iwf_rtp_packets_lost_total": RISING,
     **timings(),
@@ -71,7 +74,9 @@ FAULTS = {
     "IwfMediaPortsLow": {"iwf_media_ports_in_use": 84},
     "IwfPeerDown": {PEER: 0, HOP: 0},
     "IwfNextHopDown": {HOP: 0},
-    "IwfAdapterDown": {ADAPTER: 0},
+    "IwfAdapterDown": {ADAPTER: 0, RFSS: 0},
+    "IwfAdapterPeerDown": {RFSS: 0},
+    "IwfMessageNotUnderstood": {KEPT: RISING},
     "IwfFloorAccessSlow": timings("floor"),
     "IwfSpeechLoss": {"iwf_rtp_packets_lost_total": "0+30x90"},
 }

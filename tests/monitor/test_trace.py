@@ -5,9 +5,9 @@ import json
 
 from twisted.internet.defer import Deferred, fail
 
+from iwf.base.masking import masked
 from iwf.monitor import Subject, steps
 from iwf.monitor.ladder import TURN, Ladder
-from iwf.monitor.wire import masked
 from iwf.store import StoreError
 from tests.monitor.case import MonitorCase
 from tests.support import wire

@@ -2,6 +2,8 @@
 
 const HISTORY_PAGE = 20;
 const FOR_THE_LADDER = ["call", "since"];
+const TROUBLE =
+  /turned-away|overdue|retrying|shortage|link-down|worker-lost|failed|refused|denied|peril-started|message-kept|burst-/;
 
 const past = {
   trail: [], // The query of each page after the first, up to the one that is shown.
@@ -40,11 +42,12 @@ function turnTo(trail) {
 
 function eventLabel(event) {
   if (/(alert-raised|emergency-started)$/.test(event)) return badge("bad", event);
-  return /turned-away|overdue|retrying|shortage|link-down|worker-lost|failed|refused|denied|peril-started/.test(event) ? badge("warn", event) : event;
+  return TROUBLE.test(event) ? badge("warn", event) : event;
 }
 
 function historyRow(entry) {
-  const facts = Object.entries(entry.detail).filter(
+  const { message, ...detail } = entry.detail;
+  const facts = Object.entries(detail).filter(
     ([name, value]) => isPresent(value) && !FOR_THE_LADDER.includes(name),
   );
   const written = ([name, value]) =>
@@ -66,6 +69,7 @@ function historyRow(entry) {
       [
         entry.actor && entry.actor !== entry.user && ["by ", h("b", {}, briefly(entry.actor)), " "],
         h("span.quiet", {}, joined(...facts.map(written))),
+        message && h("details.kept", {}, h("summary", {}, "Whole message"), h("pre", {}, message)),
       ],
     ],
   };

@@ -104,6 +104,7 @@ function adapterRow(adapter) {
   const counters = Object.entries({ ...adapter.counters, errors: adapter.errors }).filter(
     ([, count]) => count,
   );
+  const isDegraded = adapter.up && adapter.peers.some((peer) => !peer.up);
   return {
     key: `adapter ${adapter.name}`,
     cells: [
@@ -112,13 +113,22 @@ function adapterRow(adapter) {
         h("span.quiet", {}, ` ${adapter.type} adapter`),
         aside(...counters.map(([name, count]) => `${name}\u00a0${count.toLocaleString("en")}`)),
       ],
-      [upOrDown(adapter.up), aside(adapter.reason)],
+      [isDegraded ? badge("warn", "A peer is down") : upOrDown(adapter.up), aside(adapter.reason)],
     ],
   };
 }
 
+const adapterPeerRow = (adapter, peer) => ({
+  key: `adapter ${adapter.name} ${peer.name}`,
+  cells: [
+    [h("bdi", {}, h("b", {}, peer.name)), h("span.quiet", {}, ` peer of ${adapter.name}`)],
+    [upOrDown(peer.up), aside(peer.reason)],
+  ],
+});
+
 function showLinks() {
-  const rows = [...state.peers.map(peerRow), ...state.adapters.map(adapterRow)];
+  const rowsOf = (adapter) => [adapterRow(adapter), ...adapter.peers.map((peer) => adapterPeerRow(adapter, peer))];
+  const rows = [...state.peers.map(peerRow), ...state.adapters.flatMap(rowsOf)];
   showTable("links", {
     columns: ["Link", "State"],
     rows,

@@ -2,7 +2,7 @@
 
 const linksDown = () =>
   state.peers.filter((peer) => peer.reachable === false).length +
-  state.adapters.filter((adapter) => !adapter.up).length;
+  state.adapters.flatMap((adapter) => (adapter.up ? adapter.peers : [adapter])).filter(({ up }) => !up).length;
 
 function showOverview(emergencyCount) {
   const standing = emergencyCount > 0 && counted(emergencyCount, "emergency", "emergencies");
