@@ -11,6 +11,10 @@ SETS = ("enum", "required", "oneOf", "security")
 
 def flattened(path, value, is_names=False):
     if isinstance(value, dict) and value:
+        if value.get("maximum") == 2**53 - 1:
+            # Only a number that JavaScript would round has become a string. All others are as released.
+            kinds = [kind for kind in value["type"] if kind != "string"]
+            value = {**value, "type": kinds if kinds[1:] else kinds[0]}
         for key, item in value.items():
             if key == "parameters" and not is_names:
                 for each in item:
