@@ -8,7 +8,7 @@ from twisted.logger import Logger
 from iwf.base.timing import Scheduler, nothing
 from iwf.floor.burst import TalkBurst
 from iwf.floor.events import EventQueue
-from iwf.floor.roles import FloorListener, LmrParticipant, RadioFloor
+from iwf.floor.roles import FloorListener, LmrParticipant, Permission, RadioFloor
 from iwf.media.handles import BurstHandle
 from iwf.media.pool import Placement
 from iwf.model.floor import FloorSettings, Rank, Talker
@@ -102,7 +102,7 @@ class BaseFloor(ABC):
     @abstractmethod
     def released(self, handle: "LocalHandle") -> None: ...
 
-    def interrupted(self, speech: BurstHandle) -> None:  # noqa: B027
+    def interrupted(self, speech: BurstHandle, why: Permission) -> None:  # noqa: B027
         """Only a floor that we control has asked for permission."""
 
     def left(self, handle: "LocalHandle") -> None:
@@ -158,8 +158,8 @@ class LocalHandle:
     def release(self) -> None:
         self._floor.run(lambda: self._floor.released(self))
 
-    def interrupt(self, speech: BurstHandle) -> None:
-        self._floor.run(lambda: self._floor.interrupted(speech))
+    def interrupt(self, speech: BurstHandle, why: Permission) -> None:
+        self._floor.run(lambda: self._floor.interrupted(speech, why))
 
     def leave(self) -> None:
         self._participant = self.radio_floor = None

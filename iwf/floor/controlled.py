@@ -6,7 +6,7 @@ from iwf.base.timing import Scheduler
 from iwf.floor.base import BaseFloor, LocalHandle
 from iwf.floor.general import GeneralFloorControl
 from iwf.floor.interface import FloorConnection, ParticipantInterface, TalkerOf, VoiceOperated
-from iwf.floor.roles import FloorChannel
+from iwf.floor.roles import FloorChannel, Permission
 from iwf.media.handles import BurstHandle
 from iwf.media.pool import Placement
 from iwf.model.floor import FloorSettings, Talker
@@ -83,8 +83,8 @@ class ControlledFloor(BaseFloor):
         if member := self._members.get(handle):
             self._arbitration.release(member)
 
-    def interrupted(self, speech: BurstHandle) -> None:
-        self._arbitration.interrupt(speech)
+    def interrupted(self, speech: BurstHandle, why: Permission) -> None:
+        self._arbitration.interrupt(speech, why)
 
     def left(self, handle: LocalHandle) -> None:
         super().left(handle)

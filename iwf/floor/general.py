@@ -101,6 +101,8 @@ class GeneralEvent(Enum):
     """A pre-emptive request is in the queue."""
     INTERRUPTED = auto()
     """A radio system has pre-empted the talker."""
+    UNHEARD = auto()
+    """The radio systems are lost, and the talker has no other listener."""
     T1 = auto()
     T2 = auto()
     T3 = auto()
@@ -203,9 +205,18 @@ class GeneralFloorControl:
         if self.holds(member) or self._is_asking(member):
             self._handle(_Release(grace))
 
-    def interrupt(self, speech: BurstHandle) -> None:
-        if self._current and self._current.burst.speech is speech:
+    def interrupt(self, speech: BurstHandle, why: Permission) -> None:
+        grant = self._current
+        if not (grant and grant.burst.speech is speech and self._must_ask(grant.member, grant.talker)):
+            return
+        if why is Permission.DENIED:
             self._handle(GeneralEvent.INTERRUPTED)
+        elif not self._has_other_listeners() and len(speech.unheard) >= len(self._floor.radio_floors):
+            self._handle(GeneralEvent.UNHEARD)
+
+    def _has_other_listeners(self) -> bool:
+        """Beside the radio systems that are asked."""
+        return self._several() or self._floor.has_other_radios
 
     def _is_asking(self, member: Member) -> bool:
         return self._asking is not None and self._asking.member is member
@@ -232,6 +243,8 @@ class GeneralFloorControl:
                 self._enter_pending_revoke(Cause.PRE_EMPTED)
             case G.TAKEN, E.INTERRUPTED:
                 self._enter_pending_revoke(Cause.PRE_EMPTED, interrupted=True)
+            case G.TAKEN, E.UNHEARD:
+                self._enter_pending_revoke(Cause.ALONE)
             case G.TAKEN, _Request(member, talker) if self.holds(member):  # 6.3.4.4.8
                 self._grant_again(talker)
 
@@ -269,7 +282,7 @@ class GeneralFloorControl:
                 self._leave_asking(None)
             case G.ASKING, Permission.UNREACHABLE:
                 # The other members must still be able to talk to each other.
-                self._leave_asking(None if self._several() or self._floor.has_other_radios else Cause.ALONE)
+                self._leave_asking(None if self._has_other_listeners() else Cause.ALONE)
             case G.ASKING, Permission.DENIED:
                 self._leave_asking(Cause.FLOOR_TAKEN)
             case G.ASKING, _Release():
@@ -299,7 +312,8 @@ class GeneralFloorControl:
 
     def _offer_next(self) -> None:
         """6.3.4.3.2: grant the first in the queue, or else send Floor Idle and start T7."""
-        if first := next(iter(self.queue), None):
+        # Within a rank, a radio goes first where radio systems are asked: it is on the air already.
+        if first := min(self.queue, key=lambda each: (-each[1].rank, self._must_ask(*each)), default=None):
             self._offer(*first, waited=True)
         else:
             self.state = GeneralState.IDLE
@@ -308,13 +322,18 @@ class GeneralFloorControl:
     def _request_while_asking(self, member: Member, talker: Talker) -> None:
         assert self._asking
         asking = self._asking
-        if talker.rank > asking.talker.rank or not self._must_ask(member, talker):
+        is_talking = not self._must_ask(member, talker)
+        if talker.rank > asking.talker.rank or (is_talking and talker.rank == asking.talker.rank):
             self._withdraw()
             self._offer(member, talker, waited=False)
             if asking.member is not member and asking.member in self.queue:
                 self._keep_waiting(asking.member, asking.talker)
         elif member is asking.member:
             member.queued(briefly=not asking.permission.is_queued)
+        elif is_talking:
+            # Its speech is held, and is heard if the radio systems deny the more urgent request.
+            self.queue.put(member, talker)
+            member.queued(briefly=True)
         else:
             self._keep_waiting(member, talker)
 

@@ -102,8 +102,8 @@ class FloorHandle(Protocol):
     def release(self) -> None:
         """Free the floor, or withdraw the request."""
 
-    def interrupt(self, speech: BurstHandle) -> None:
-        """The radio system has pre-empted a burst that it had permitted."""
+    def interrupt(self, speech: BurstHandle, why: Permission) -> None:
+        """The radio system has pre-empted a burst that it had permitted, or can no longer be reached."""
 
     def leave(self) -> None: ...
 

@@ -19,12 +19,14 @@ from iwf.model.signals import Cause, Reply, Signal, refusal
 
 REFUSALS: dict[Cause | None, Refusal] = {
     **dict.fromkeys((Cause.BUSY, Cause.NO_ANSWER, Cause.FLOOR_TAKEN, Cause.PRE_EMPTED), Refusal.BUSY),
+    **dict.fromkeys((Cause.NO_RESOURCES, Cause.QUEUE_FULL, Cause.TOO_MANY_PARTICIPANTS), Refusal.BUSY),
     **dict.fromkeys((Cause.UNKNOWN_USER, Cause.UNKNOWN_GROUP), Refusal.UNKNOWN),
     **dict.fromkeys((Cause.ABSENT, Cause.AWAY, Cause.NOBODY_THERE), Refusal.UNREACHABLE),
     **dict.fromkeys(
         (Cause.NOT_AUTHORISED, Cause.NOT_A_MEMBER, Cause.NO_PRIVATE_CALLS, Cause.NOT_CALLABLE),
         Refusal.FORBIDDEN,
     ),
+    **dict.fromkeys((Cause.NO_FORCED_ANSWER, Cause.NOT_AFFILIATED, Cause.LISTEN_ONLY), Refusal.FORBIDDEN),
     Cause.DECLINED: Refusal.DECLINED,
 }
 

@@ -20,6 +20,8 @@ RETRY_INTERVAL = 0.5
 """Seconds after which a burst that a radio system has refused is offered again."""
 HIGHEST_PRIORITY = 255
 _BEHIND = "the radio system is behind"
+_LINK_DOWN = Deny(unit=None, reason=Cause.ABSENT.value, refusal=Refusal.UNREACHABLE)
+_NO_GRANT = Deny(unit=None, reason="the radio system has not granted it in time", refusal=Refusal.UNREACHABLE)
 
 
 class Deliver(Protocol):
@@ -43,7 +45,8 @@ class PlayoutBurst:
     is_cleared: bool = False
     """The radio system is ready for its speech."""
     is_playing: bool = False
-    is_denied: bool = False
+    held: Deny | None = None
+    """The radio system's latest denial, if it has had to be offered again."""
     complete: bool = False
 
     @property
@@ -66,7 +69,7 @@ class Playout:
         lead_in: float,
         note: Callable[..., None],
         voice: Voice | None,
-        interrupt: Callable[[BurstHandle], None] | None = None,
+        interrupt: Callable[[BurstHandle, Permission], None] | None = None,
         longest_wait: float = 0,
     ) -> None:
         self._deliver = deliver
@@ -82,6 +85,7 @@ class Playout:
         self._waiting: deque[PlayoutBurst] = deque()
         self._keying_up = scheduler.timer(self._keyed_up)
         self._retry = scheduler.timer(self._offer)
+        self._grant_limit = scheduler.timer(lambda: self.answered(_NO_GRANT))
 
     @property
     def busy(self) -> bool:
@@ -104,6 +108,7 @@ class Playout:
         known.talker, known.heading = talker, heading
         if known is self._on_air and self._talk(known) != before and not self._retry.running:
             self._announce(known)
+        self._make_way(known)
         self._play()
 
     def idle(self, speech: BurstHandle) -> None:
@@ -121,6 +126,7 @@ class Playout:
             return
         match event:
             case Grant() if not (transmission.is_cleared or self._keying_up.running):
+                self._grant_limit.stop()
                 self._explain(transmission, None)
                 self._key_up()
                 self._tell_floor(transmission, Permission.GRANTED)
@@ -128,7 +134,7 @@ class Playout:
                 self._explain(transmission, "the radio system has queued the talker")
                 self._tell_floor(transmission, Permission.QUEUED)
             case Deny():
-                self._denied(transmission, event.reason, event.refusal is not Refusal.UNREACHABLE)
+                self._denied(transmission, event)
 
     def stop_listening(self) -> None:
         """What has been heard already is still played."""
@@ -158,11 +164,28 @@ class Playout:
         if len(self._waiting) >= MAX_WAITING:
             self._skip(min(self._waiting, key=lambda each: each.rank is Rank.EMERGENCY), _BEHIND)
         self._waiting.append(transmission)
-        while self._interrupt and (first := self._on_air) and not first.is_cleared:
-            if first.rank is Rank.EMERGENCY or transmission.rank is not Rank.EMERGENCY:
-                break
-            self._skip(first, "an emergency has taken its place")
+        self._make_way(transmission)
         self._next()
+        self._tell_those_behind()
+
+    def _make_way(self, urgent: PlayoutBurst) -> None:
+        """An emergency waits for no speech that the radio system has delayed, or may yet delay."""
+        if self._interrupt and urgent.rank is Rank.EMERGENCY and urgent in self._waiting:
+            for other in reversed(self._all()):
+                if other.rank < Rank.EMERGENCY and (other.held or not other.is_cleared):
+                    self._skip(other, "an emergency has taken its place")
+
+    def _tell_those_behind(self) -> None:
+        """A burst that is held must not leave a later request without an answer."""
+        first = self._on_air
+        if first and (denial := first.held):
+            is_lost = _permission(denial) is Permission.UNREACHABLE and not first.is_cleared
+            for transmission in list(self._waiting):
+                self._explain(transmission, _unheard(denial) if not first.is_cleared else _BEHIND)
+                if transmission.sink is None and is_lost:
+                    self._denied(transmission, denial)
+                else:
+                    self._tell_floor(transmission, Permission.QUEUED)
 
     def _skip(self, transmission: PlayoutBurst, reason: str) -> None:
         if transmission.sink:
@@ -181,7 +204,12 @@ class Playout:
             if not self._interrupt:
                 self._key_up()
             elif not transmission.announced:
-                self._denied(transmission, Cause.ABSENT.value, is_refusal=False)
+                self._denied(transmission, _LINK_DOWN)
+            elif transmission.sink:
+                # The floor limits the wait of a request that has no speech yet.
+                self._grant_limit.start(self._longest_wait)
+                if not transmission.held:
+                    self._explain(transmission, "the radio system has yet to grant the talker")
 
     def _talk(self, transmission: PlayoutBurst) -> Talk:
         talker, priority = transmission.talker, None
@@ -195,33 +223,36 @@ class Playout:
         taken = self._deliver(self._talk(transmission))
         transmission.announced = transmission.announced or taken
 
-    def _denied(self, transmission: PlayoutBurst, reason: str, is_refusal: bool) -> None:
-        sink, waited = transmission.sink, self._scheduler.now() - transmission.since
+    def _denied(self, transmission: PlayoutBurst, denial: Deny) -> None:
+        sink, permission = transmission.sink, _permission(denial)
         if sink is None:
-            answer = transmission.answer
             self._release(transmission)
-            if answer:
-                answer(Permission.DENIED if is_refusal else Permission.UNREACHABLE)
+            self._tell_floor(transmission, permission)
             return
-        self._explain(transmission, f"the radios do not hear it: {reason}")
-        if is_refusal and transmission.answer and transmission.rank is not Rank.EMERGENCY and self._interrupt:
-            self._skip(transmission, reason)
-            self._interrupt(sink.burst)
-        elif transmission.complete and (transmission.is_playing or waited > self._longest_wait):
-            self._skip(transmission, reason)
+        self._explain(transmission, _unheard(denial))
+        can_be_stopped = transmission.answer is not None and transmission.rank is not Rank.EMERGENCY
+        is_stale = self._scheduler.now() + RETRY_INTERVAL - transmission.since > self._longest_wait
+        if (can_be_stopped and permission is Permission.DENIED) or (
+            transmission.complete and (transmission.is_playing or is_stale)
+        ):
+            self._skip(transmission, denial.reason)
         else:
-            self._hold(transmission, sink, reason)
+            self._hold(transmission, sink, denial)
+        if can_be_stopped and self._interrupt:
+            self._interrupt(sink.burst, permission)
 
-    def _hold(self, transmission: PlayoutBurst, sink: SinkHandle, reason: str) -> None:
-        if not transmission.is_denied:
-            self._note("burst-held", user=transmission.heading["user"], reason=reason)
+    def _hold(self, transmission: PlayoutBurst, sink: SinkHandle, denial: Deny) -> None:
+        if not transmission.held:
+            self._note("burst-held", user=transmission.heading["user"], reason=denial.reason)
         if transmission.is_playing:
             transmission.sink, transmission.since = sink.burst.hold(), self._scheduler.now()
             sink.remove()
-        transmission.is_denied, transmission.is_cleared, transmission.is_playing = True, False, False
+        transmission.held, transmission.is_cleared, transmission.is_playing = denial, False, False
         self._keying_up.stop()
+        self._grant_limit.stop()
         self._retry.start(RETRY_INTERVAL)
         self._unkey(transmission)
+        self._tell_those_behind()
 
     def _explain(self, transmission: PlayoutBurst, reason: str | None) -> None:
         if transmission.sink and reason:
@@ -260,7 +291,7 @@ class Playout:
                 event = self._audio(transmission.heading, data)
                 transmission.announced = self._deliver(event, self._scheduler.now() - ready)
             if self._interrupt and not transmission.announced:
-                self._denied(transmission, Cause.ABSENT.value, is_refusal=False)
+                self._denied(transmission, _LINK_DOWN)
 
     def _audio(self, heading: Heading, data: bytes | None) -> Event:
         if self._voice is None:
@@ -279,7 +310,16 @@ class Playout:
             self._on_air = None
             self._keying_up.stop()
             self._retry.stop()
+            self._grant_limit.stop()
             self._unkey(transmission)
             self._next()
         elif transmission in self._waiting:
             self._waiting.remove(transmission)
+
+
+def _permission(denial: Deny) -> Permission:
+    return Permission.UNREACHABLE if denial.refusal is Refusal.UNREACHABLE else Permission.DENIED
+
+
+def _unheard(denial: Deny) -> str:
+    return f"the radios do not hear it: {denial.reason}"

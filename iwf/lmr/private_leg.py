@@ -54,7 +54,7 @@ class RadioLeg:
         self._invited = False
         self._left = False
         self._refusal = Refusal.DECLINED
-        party.call.voice.ready().addCallback(self._join)
+        party.call.voice.on_open.append(self._station.join)
 
     async def invite(
         self, signal: Signal, commencement: Commencement | None, *, floor_request: bool = False
@@ -94,7 +94,8 @@ class RadioLeg:
         events = self._tell(notification)
         if events is None:
             return refusal(Cause.ABSENT)
-        if signal.emergency and self._link.supports.call_setup:
+        supports = self._link.supports
+        if signal.emergency and (supports.call_setup or supports.emergency_calls):
             # Rule 18: where the radio system answers, an emergency has arrived only once it has.
             arrived = Deferred[bool]()
             self._link.when_arrived(events[-1], arrived.callback)
@@ -142,10 +143,6 @@ class RadioLeg:
         if self._party.asking or (upgrade and self._party.user.may(Right.EMERGENCY_PRIVATE_CALL)):
             talker = evolve(talker, rank=Rank.EMERGENCY)
         return await self._stations.talk(self._station, talker, prepare)
-
-    def _join(self, floor: Floor | Reply) -> None:
-        if not isinstance(floor, Reply):
-            self._station.join(floor)
 
     def _leave_when_drained(self) -> None:
         """Leave once the speech that is held has been played."""

@@ -113,9 +113,7 @@ class RadioRequests:
             other = self._directory.dialled(adapter, event.to)
 
         if user is None:
-            reply = refusal(
-                Cause.UNKNOWN_USER, f"unit {event.unit} is unknown, and there is no fallback user"
-            )
+            reply = refusal(Cause.UNKNOWN_USER, _why_nobody(event.unit))
         elif group and event.talkgroup is not None:
             return await self._groups.handle(user, group, Talkgroup(adapter, event.talkgroup), event)
         elif event.talkgroup is not None:
@@ -147,6 +145,12 @@ class RadioRequests:
             talkgroup=event.talkgroup,
         )
         self._emergency_state.refusals.record(alarm, reason, getattr(event, "position", None))
+
+
+def _why_nobody(unit: int | None) -> str:
+    if unit is None:
+        return f"the radio is not named, and no fallback user can act while unit {NO_UNIT} has a user"
+    return f"unit {unit} is unknown, and there is no fallback user"
 
 
 def _why_no_alert(adapter: str, to: int | None, other: User | None) -> str:

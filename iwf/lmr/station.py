@@ -12,6 +12,7 @@ from iwf.base.timing import Scheduler, spawn
 from iwf.base.waiters import Waiters
 from iwf.codecs.frames import SILENCE, Coding
 from iwf.floor import Floor, FloorHandle
+from iwf.floor.roles import Permission
 from iwf.lmr.events import Heading
 from iwf.lmr.playout import Deliver, Playout
 from iwf.media.handles import BurstHandle, RadioSourceHandle
@@ -248,9 +249,9 @@ class Station:
     def ended(self) -> None:
         self.leave()
 
-    def _interrupt(self, speech: BurstHandle) -> None:
+    def _interrupt(self, speech: BurstHandle, why: Permission) -> None:
         if self._handle:
-            self._handle.interrupt(speech)
+            self._handle.interrupt(speech, why)
 
     def _keyed(self, unit: int | None) -> KeyUp | None:
         for key_up in self._key_ups:

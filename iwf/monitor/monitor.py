@@ -8,6 +8,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector, disable_creat
 from twisted.internet.task import deferLater
 from twisted.logger import Logger
 
+from iwf.adapter import Capability
 from iwf.base.timing import Scheduler
 from iwf.base.waiters import Semaphore
 from iwf.component import Component
@@ -155,7 +156,9 @@ class Monitor(Component):
 
     def _radio(self, traffic: RadioTraffic) -> None:
         self._trace.radio(traffic)
-        self._delivery.radio(traffic)
+        link = self._view.links.get(traffic.adapter)
+        if link and link.can(Capability.ALERTS):
+            self._delivery.radio(traffic)
         self._access.radio(traffic)
 
     def _note(self, note: Note) -> None:

@@ -101,6 +101,14 @@ _STATUS_AND_WARNING = {
     Cause.NOT_STORED: (500, None),
 }
 _CAUSES = {code: cause for cause, (_, code) in _STATUS_AND_WARNING.items() if code}
+CALLEE_CAUSES = {
+    403: Cause.NOT_AUTHORISED,
+    **dict.fromkeys((404, 604), Cause.UNKNOWN_USER),
+    **dict.fromkeys((408, 480, 503), Cause.AWAY),
+    **dict.fromkeys((486, 600), Cause.BUSY),
+    603: Cause.DECLINED,
+}
+"""Why a private call is refused, where no warning says so."""
 
 
 def indicators(service: McService, reply: Reply, bare: Collection[ValueKind]) -> list[Part]:

@@ -16,6 +16,7 @@ from iwf.model.floor import Rank
 from iwf.model.identity import Group, McService, User
 from iwf.model.signals import Cause, Commencement, Outcome, Reply, Signal, refusal
 from iwf.peers.bodies import (
+    CALLEE_CAUSES,
     PARTIAL_GRANT,
     in_a_call,
     indicators,
@@ -118,7 +119,11 @@ class SipLeg:
         self._media.identify(LegName.of(self._session.dialog.call_id, role))
         priority, parts = self._content(signal, floor_request, None)
         headers += [*priority, *([_ANSWER_MODES[commencement]] if commencement else [])]
-        return self._conclude("INVITE", signal, await self._session.call(headers, parts), floor_request)
+        response = await self._session.call(headers, parts)
+        reply = self._conclude("INVITE", signal, response, floor_request)
+        if role.group is None and reply.cause is Cause.REMOTE:
+            return evolve(reply, cause=CALLEE_CAUSES.get(response.status, Cause.REMOTE))
+        return reply
 
     async def change(
         self,

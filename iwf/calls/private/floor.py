@@ -18,6 +18,8 @@ class PrivateFloor:
     def __init__(self, context: CallContext, call: str, controlled_here: bool, bursts: BurstLog) -> None:
         self._bursts = bursts
         self.floor: Floor | None = None
+        self.on_open: list[Callable[[Floor], None]] = []
+        """Radios join ahead of the leg, so that its implicit request is put to their radio system."""
         self._context = context
         self._call = call
         self._controlled_here = controlled_here
@@ -69,6 +71,7 @@ class PrivateFloor:
             self.floor.set_kind(rank)
 
     def close(self, cause: Cause) -> None:
+        self.on_open.clear()
         self._settle(refusal(cause))
         if self.floor:
             self.floor.close()
@@ -77,6 +80,9 @@ class PrivateFloor:
         self.floor = floor
         floor.changed = self._bursts.talker_changed
         floor.set_kind(self._rank)
+        for join in self.on_open:
+            join(floor)
+        self.on_open.clear()
 
     def _settle(self, outcome: Floor | Reply) -> None:
         self._outcome = outcome
