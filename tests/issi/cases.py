@@ -27,7 +27,7 @@ def frames(count, start=1):
 
 
 class AdapterCase(SynchronousTestCase):
-    """As a serving RFSS of `rfss`. With `is_home`, as the home of `rfss` and `other`, which have registered."""
+    """As a serving RFSS of `rfss`. With `is_home`, as its home and that of `other`. Both have registered."""
 
     is_home = False
     talkgroups = (1001, 1002)
@@ -92,7 +92,7 @@ class AdapterCase(SynchronousTestCase):
 
 
 class ServiceCase(WorldCase):
-    """`rfss` has the radios 5000-5999, FIRE as talkgroup 1001 and OPS as 1002. `is_home` is the IWF's role."""
+    """`rfss` has the radios 5000-5999, FIRE as talkgroup 1001 and OPS as 1002. `is_home` is our role."""
 
     plugins = {**WorldCase.plugins, "p25-issi": IssiAdapter}
     vocoders = {"levels": Levels}

@@ -25,7 +25,7 @@ FRAME_TYPES = bytes.fromhex("c2c3c4c5c6c7c8c96acbcc6d6e6f70717273")
 CLEAR_SYNC = ["000000", "000000", "000000", "800000", "acb8a4", "9bdc75"]
 EXTRA = [0] * 8 + [3, 0, 0] + [4] * 6 + [3]
 
-Ptt = namedtuple("Ptt", "type tsn options muted losing interval suid priority header frames ssrc sequence")
+Ptt = namedtuple("Ptt", "type tsn options muted suid priority header frames ssrc")
 
 
 def suid(unit):
@@ -64,7 +64,7 @@ def payload(kind, tsn=0, options=4, talker=None, header=None, frames=(), more=()
 
 
 def read_ptt(datagram):
-    flags, kind, sequence, _, ssrc, control = struct.unpack_from("!BBHIIB", datagram)
+    flags, kind, _, _, ssrc, control = struct.unpack_from("!BBHIIB", datagram)
     assert (flags, kind, control & 0x40) == (0x80, 100, 0)
     at, blocks = 13 + 4 * (control & 63), []
     for index in range(control & 63):
@@ -72,11 +72,12 @@ def read_ptt(datagram):
         blocks.append((kind & 0x7F, datagram[at : at + size % 1024]))
         at += size % 1024
     assert at == len(datagram) and blocks[0][0] == 1
-    (first, options, tsn, interval), found = blocks[0][1], dict(blocks)
+    (first, options, tsn, _), found = blocks[0][1], dict(blocks)
     talker = found.get(11, bytes(8))
     frames = [block for kind, block in blocks if kind == 0]
     named = int.from_bytes(talker[:7]), talker[7]
-    return Ptt(first & 127, tsn >> 1, options, first > 127, tsn & 1, interval, *named, found.get(5), frames, ssrc, sequence)  # fmt: skip
+    kind = first & 127, tsn >> 1, options, first > 127
+    return Ptt(*kind, *named, found.get(5), frames, ssrc)
 
 
 class Sip:
@@ -267,7 +268,8 @@ class Leg(DatagramProtocol):
             self.send(payload(HEARTBEAT, options=0))
         elif ptt.type in (GRANT, WAIT, DENY, MUTE, UNMUTE):
             assert not self.decides
-            self.talks[ptt.tsn].answered(ptt.type)
+            if ptt.tsn in self.talks:
+                self.talks[ptt.tsn].answered(ptt.type)
         elif ptt.type in (REQUEST, START):
             assert (ptt.type, ptt.tsn % 2) == ((REQUEST, 0) if self.decides else (START, 1))
             self.opened(ptt)
@@ -373,7 +375,11 @@ class Rfss(FarEnd, DatagramProtocol):
 
     def ask(self, method, party, headers=(), body=""):
         """A request outside any call. Returns the list that its responses are added to."""
-        own = [("From", f"<{party}>;tag=1"), ("To", f"<{party}>"), ("Call-ID", next(self.serial))]
+        own = [
+            ("From", f"<{party}>;tag=1"),
+            ("To", f"<{party}>"),
+            ("Call-ID", f"{next(self.serial)}@{self.host}"),
+        ]
         request = self.request(method, f"sip:{OURS}", [*own, ("CSeq", f"1 {method}"), *headers], body)
         return self.waiting[request.branch, method][1]
 

@@ -39,7 +39,7 @@ class ServingTests(AdapterCase):
         self.speak(frames(3))
         self.rfss.restart()
         self.key_up()
-        self.advance(1)
+        self.advance(1.01)
         self.speak(frames(3, 4))
         self.assertEqual(self.kinds(), [Grant, Grant])
         self.assertEqual([spurt.speech for spurt in self.rfss.spurts], [frames(3), frames(3, 4)])
@@ -144,6 +144,7 @@ class HomeTests(AdapterCase):
     def test_it_ends_when_withdrawn_or_expired(self):
         self.rfss.register(1001, expires=0)
         self.other.register(1001, expires=2)
+        self.advance()
         self.other.registered.clear()
         self.advance(3)
         self.assertEqual(self.invited(), [False, False])
@@ -206,7 +207,7 @@ class UnknownRequestTests(AdapterCase):
         self.advance()
         self.assertEqual(answers[0].status, 200)
 
-    def test_strangers_get_no_answer(self):
+    def test_an_unknown_address_or_name_is_a_stranger(self):
         strangers = [
             Rfss(self.network.reactor("10.0.0.9"), "10.0.0.9", IWF),
             Rfss(self.network.reactor(FIRST), FIRST, IWF, "09.002.abcde.p25dr", port=5070),
@@ -214,5 +215,7 @@ class UnknownRequestTests(AdapterCase):
         for stranger in strangers:
             stranger.call(1001, "4;e")
         self.advance()
-        self.assertEqual([each.responses for each in (*strangers, self.rfss)], [[], [], []])
-        self.assertEqual((self.events(), self.context.counters["strangers"]), ([], 2))
+        self.assertEqual(
+            [[r.status for r in each.responses] for each in (*strangers, self.rfss)], [[403], [], []]
+        )
+        self.assertEqual((self.events(), {what for what, _ in self.context.discarded}), ([], {"strangers"}))

@@ -1,12 +1,19 @@
 """Through the whole service, in both roles, between the ISSI's wire and an MCPTT system."""
 
+from iwf.adapter import Voice
 from iwf.model.floor import FloorDeny, FloorGranted, FloorRelease, FloorRequest, FloorRevoke, FloorTaken
+from tests.group.case import as_g711
 from tests.issi import rfss
 from tests.issi.cases import RADIO, URGENT, ServiceCase
-from tests.p25.cases import GRANTING, said
+from tests.p25.cases import GRANTING, Levels, said
 from tests.support.world import DISPATCH, FIRE, MEDIC, OPS
 
 UNNAMED = "sip:unnamed@lmr.example.org"
+
+
+def as_payloads(spurt):
+    """To compare with what an MCPTT leg sent."""
+    return as_g711([Levels(Voice.IMBE).decode(frame) for frame in spurt.speech])
 
 
 class BothRoles:
@@ -48,10 +55,12 @@ class BothRoles:
         self.assertEqual({row["talkgroup"] for row in self.status.undelivered()}, {7, 1001})
 
     def test_an_mcptt_emergency_call_crosses_with_both_signs(self):
-        frames, payloads = said(30)
+        payloads = said(30)[1]
         self.finish(self.medic_talks(emergency=True), payloads)
         [spurt] = self.rfss.spurts
-        self.assertEqual((spurt.first.suid, spurt.first.options, spurt.speech), (rfss.suid(92), 0x84, frames))
+        self.assertEqual(
+            (spurt.first.suid, spurt.first.options, as_payloads(spurt)), (rfss.suid(92), 0x84, payloads)
+        )
         self.assertEqual(
             (self.rfss.leg(1001).priorities[-1], spurt.is_over, spurt.timed_out), ("4;e", True, False)
         )
@@ -65,12 +74,12 @@ class BothRoles:
     def test_an_mcptt_emergency_pre_empts_a_radio(self):
         self.rfss.talk(5001, 1001, said(200, 100)[0])
         self.advance(0.5)
-        frames, payloads = said(30)
+        payloads = said(30)[1]
         leg = self.peer.legs[MEDIC]
         leg.reinvite(emergency=True, headers=URGENT, floor_control=GRANTING)
         self.finish(leg, payloads)
         self.assertEqual(
-            [(spurt.first.options, spurt.speech) for spurt in self.rfss.spurts], [(0x84, frames)]
+            [(spurt.first.options, as_payloads(spurt)) for spurt in self.rfss.spurts], [(0x84, payloads)]
         )
 
     def test_a_radios_emergency_pre_empts_an_mcptt_talker(self):
@@ -91,11 +100,11 @@ class BothRoles:
         if self.is_home:
             self.rfss.register(1001)
             self.advance(2)
-        frames, payloads = said(30)
+        payloads = said(30)[1]
         leg.reinvite(emergency=True, headers=URGENT, floor_control=GRANTING)
         self.finish(leg, payloads)
         self.advance(2)
-        self.assertEqual(self.rfss.spurts[-1].speech, frames)
+        self.assertEqual(as_payloads(self.rfss.spurts[-1]), payloads)
 
     def test_after_our_own_crash_a_radio_is_heard(self):
         self.finish(self.medic_talks(), [])
@@ -104,21 +113,21 @@ class BothRoles:
         self.finish(self.medic_talks(), said(5)[1])
         self.rfss.talk(5001, 1001, said(5)[0])
         self.advance(1)
-        self.assertEqual((self.rfss.spurts[-1].speech, len(self.peer.legs[MEDIC].heard)), (said(5)[0], 5))
+        self.assertEqual([as_payloads(self.rfss.spurts[-1]), self.peer.legs[MEDIC].heard], [said(5)[1]] * 2)
 
     def test_an_emergency_is_held_while_the_rfss_is_slow(self):
         self.rfss.on_invite = lambda invite: self.network.reactor().callLater(1.5, self.rfss.accept, invite)
-        frames, payloads = said(30)
+        payloads = said(30)[1]
         self.finish(self.medic_talks(emergency=True), payloads)
         self.advance(1)
-        self.assertEqual([spurt.speech for spurt in self.rfss.spurts], [frames])
+        self.assertEqual([as_payloads(spurt) for spurt in self.rfss.spurts], [payloads])
 
     def test_our_alert_is_never_shown_as_delivered_to_the_radios(self):
         self.restart(lambda config: config["groups"][0].update(affiliated=[]))
         self.peer.asks(MEDIC, FIRE, alert=True)
         self.advance(5)
         [row] = self.status.alerts()
-        self.assertEqual((row["told"], row["delivered"]), ([], False))
+        self.assertEqual((row["told"], row["delivered"]), ([], None))
 
 
 class ServingTests(BothRoles, ServiceCase):
@@ -156,12 +165,11 @@ class HomeTests(BothRoles, ServiceCase):
         self.assertEqual((talk.answers[0], leg.floor_messages(FloorRevoke)), (rfss.WAIT, []))
         self.assertNotIn(rfss.GRANT, talk.answers)
 
-    def test_a_dispatchers_pre_emptive_priority_mutes_a_radio(self):
-        self.reload(lambda config: config.update(floor={"preemptive_priority": 10}))
+    def test_a_dispatchers_imminent_peril_mutes_a_radio(self):
         talk = self.rfss.talk(5001, 1001, said(200, 100)[0])
         self.advance(0.5)
         leg = self.peer.legs[DISPATCH]
-        leg.floor(FloorRequest(priority=10))
+        leg.reinvite(peril=True, headers=[("Resource-Priority", "mcpttp.14")], floor_control=GRANTING)
         self.advance(0.1)
         self.assertEqual((talk.answers, len(leg.floor_messages(FloorGranted))), ([rfss.GRANT, rfss.MUTE], 1))
 
@@ -186,7 +194,8 @@ class PrivateCallTests(ServiceCase):
         leg.floor(FloorRelease())
         self.advance(1)
         self.assertEqual(
-            [(spurt.first.suid, spurt.speech) for spurt in self.rfss.spurts], [(rfss.suid(91), frames)]
+            [(spurt.first.suid, as_payloads(spurt)) for spurt in self.rfss.spurts],
+            [(rfss.suid(91), payloads)],
         )
         ours.bye()
         self.advance()
@@ -194,7 +203,7 @@ class PrivateCallTests(ServiceCase):
 
     def test_to_a_radio_that_rings_and_answers(self):
         self.rfss.on_invite = (pending := []).append
-        leg = self.peer.calls_radio(DISPATCH, RADIO, headers=[("Answer-Mode", "Manual")], focus=False)
+        leg = self.peer.calls_radio(DISPATCH, RADIO, headers=[("Answer-Mode", "Manual")])
         [invite] = pending
         self.assertTrue(invite["From"].startswith(f"<{rfss.unit_uri(91)}>") and "c-pref:1" in invite.body)
         self.assertNotIn(180, [each.status for each in leg.invite.responses])
@@ -207,6 +216,8 @@ class PrivateCallTests(ServiceCase):
             (leg.confirm().invite.status, self.rfss.of("ACK")[-1].body), (200, "c-resavail:1\r\n")
         )
         theirs.talk(5001, said(12)[0])
+        self.advance(0.1)
+        leg.floor(FloorGranted(duration=30))
         self.advance(1)
         self.assertEqual(leg.heard, said(12)[1])
         leg.bye()
