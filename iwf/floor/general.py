@@ -133,7 +133,7 @@ class _Release:
 
 
 @define
-class _Holding:
+class FloorHolder:
     """Who has the floor."""
 
     member: Member
@@ -166,7 +166,7 @@ class GeneralFloorControl:
         self._now = floor.events.scheduler.now
         self._lone = lone
         self._several = several
-        self._current: _Holding | None = None
+        self._current: FloorHolder | None = None
         self._asking: _Asking | None = None
         self._t9: dict[str, float] = {}
         self._t1, self._t2, self._t3, self._grace = (
@@ -373,7 +373,7 @@ class GeneralFloorControl:
         self._t7.stop()
         self._t1.start(self._settings.t1)
         burst = self._floor.begin(talker, member.source, self.remotes)
-        self._current = _Holding(member, talker, burst)
+        self._current = FloorHolder(member, talker, burst)
         self._floor.when_spoken(burst, partial(self._spoken, member))
         member.granted(talker, burst.speech, waited=waited)
         # Those who were waiting only for the last burst to be cut short have lost to this one.

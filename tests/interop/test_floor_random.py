@@ -8,7 +8,7 @@ from tests.group.case import as_g711, words
 from tests.lmr.test_floor_control import FloorCase
 from tests.support.trunk import SGID, SUID
 
-SEEDS, STEPS = range(2), 60
+SEEDS, STEPS = range(8), 60
 
 
 class RandomTests(FloorCase):
