@@ -8,6 +8,7 @@ TARGETS = (
     "dfsi",
     "dmr",
     "floor",
+    "issi",
     "jsonl",
     "multipart",
     "p25",

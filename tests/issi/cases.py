@@ -11,7 +11,7 @@ from tests.p25.cases import GRANTING, Levels
 from tests.support.world import IWF, WorldCase
 from tests.vocoder.support import install
 
-FIRST, SECOND = "10.0.0.5", "10.0.0.6"
+FIRST, SECOND = "10.0.0.7", "10.0.0.8"
 RADIO = "sip:5001@lmr.example.org"
 URGENT = [("Resource-Priority", "mcpttp.15")]
 

@@ -25,7 +25,7 @@ FRAME_TYPES = bytes.fromhex("c2c3c4c5c6c7c8c96acbcc6d6e6f70717273")
 CLEAR_SYNC = ["000000", "000000", "000000", "800000", "acb8a4", "9bdc75"]
 EXTRA = [0] * 8 + [3, 0, 0] + [4] * 6 + [3]
 
-Ptt = namedtuple("Ptt", "type tsn options muted suid priority header frames ssrc")
+Ptt = namedtuple("Ptt", "type tsn options muted losing suid priority header frames ssrc")
 
 
 def suid(unit):
@@ -76,7 +76,7 @@ def read_ptt(datagram):
     talker = found.get(11, bytes(8))
     frames = [block for kind, block in blocks if kind == 0]
     named = int.from_bytes(talker[:7]), talker[7]
-    kind = first & 127, tsn >> 1, options, first > 127
+    kind = first & 127, tsn >> 1, options, first > 127, bool(tsn & 1)
     return Ptt(*kind, *named, found.get(5), frames, ssrc)
 
 
@@ -318,6 +318,8 @@ class Leg(DatagramProtocol):
 class Rfss(FarEnd, DatagramProtocol):
     """The home of every group, or with `is_home=False` a serving RFSS of those that it has registered."""
 
+    leg_type = Leg
+
     def __init__(self, reactor, host="127.0.0.1", iwf="127.0.0.1", name=HOME, is_home=True, port=PORT):
         super().__init__(reactor)
         self.host, self.iwf, self.name, self.is_home = host, (iwf, IWF_PORT), name, is_home
@@ -396,7 +398,7 @@ class Rfss(FarEnd, DatagramProtocol):
         self.answered[request.branch, request.method] = response
 
     def new_leg(self, target, decides, ssrcs, local, remote, call_id=None):
-        self.legs.append(leg := Leg(self, target, decides, ssrcs))
+        self.legs.append(leg := self.leg_type(self, target, decides, ssrcs))
         leg.local, leg.remote, leg.call_id = local, remote, call_id or f"{next(self.serial)}@{self.host}"
         return leg
 

@@ -2,10 +2,14 @@
 
 from iwf.adapter import Voice
 from iwf.model.floor import FloorDeny, FloorGranted, FloorRelease, FloorRequest, FloorRevoke, FloorTaken
+from iwf_p25 import P25Adapter
+from iwf_p25.dfsi import DfsiAdapter
+from tests.dfsi.cases import attach_station
 from tests.group.case import as_g711
 from tests.issi import rfss
-from tests.issi.cases import RADIO, URGENT, ServiceCase
-from tests.p25.cases import GRANTING, Levels, said
+from tests.issi.cases import RADIO, URGENT, ServiceCase, frames
+from tests.p25 import hub
+from tests.p25.cases import GRANTING, HUB, Levels, said
 from tests.support.world import DISPATCH, FIRE, MEDIC, OPS
 
 UNNAMED = "sip:unnamed@lmr.example.org"
@@ -34,8 +38,8 @@ class BothRoles:
         self.advance(1.5)
 
     def test_a_radios_emergency_call_crosses_and_raises_its_alert(self):
-        frames, payloads = said(30)
-        self.rfss.call(1002, "4;e").talk(5001, frames)
+        speech, payloads = said(30)
+        self.rfss.call(1002, "4;e").talk(5001, speech)
         self.advance(2)
         leg = self.peer.legs[OPS]
         self.assertHas(leg.invite.info, emergency=True, calling_user=RADIO)
@@ -85,8 +89,8 @@ class BothRoles:
     def test_a_radios_emergency_pre_empts_an_mcptt_talker(self):
         leg = self.medic_talks()
         leg.speak(said(10, 100)[1])
-        frames, payloads = said(30)
-        self.rfss.talk(5001, 1001, frames, emergency=True, priority=0x2F)
+        speech, payloads = said(30)
+        self.rfss.talk(5001, 1001, speech, emergency=True, priority=0x2F)
         self.advance()
         self.assertEqual(len(leg.floor_messages(FloorRevoke)), 1)
         leg.floor(FloorRelease())
@@ -180,9 +184,9 @@ class PrivateCallTests(ServiceCase):
         self.teach_format()
 
     def test_from_a_radio_with_speech_both_ways(self):
-        frames, payloads = said(12)
+        speech, payloads = said(12)
         ours = self.rfss.call_unit(5001, 91)
-        talk = ours.talk(5001, frames)
+        talk = ours.talk(5001, speech)
         self.advance(1)
         leg = self.peer.legs[DISPATCH]
         self.assertEqual(
@@ -282,3 +286,33 @@ class PrivateCallTests(ServiceCase):
         self.rfss.is_silent, self.rfss.beats = True, False
         self.advance(16)
         self.assertEqual((self.peer.legs[DISPATCH].released, self.link()["up"]), (True, False))
+
+
+class PatchTests(ServiceCase):
+    """There is no vocoder, so only IMBE that is left as it is can cross."""
+
+    plugins = {**ServiceCase.plugins, "p25-fne": P25Adapter, "p25-dfsi": DfsiAdapter}
+    vocoders = {}
+
+    def configure(self, config):
+        super().configure(config)
+        self.station, self.hub = attach_station(config, self.network), hub.Hub(self.network.reactor(HUB), HUB)
+        login = {"hub": f"udp://{HUB}:{hub.PORT}", "peer_id": hub.PEER_ID, "password": hub.PASSWORD}
+        config["adapters"]["hub"] = {"type": "p25-fne", **login}
+        config["users"].append(
+            {"id": "sip:50@lmr.example.org", "adapter": "hub", "unit": 50, "profile": "crew"}
+        )
+        config["groups"][0].update(talkgroups={"trunk": 1001, "station": 1001, "hub": 5}, affiliated=[])
+
+    def test_imbe_passes_untouched_between_issi_dfsi_and_fne(self):
+        talkers = [(self.rfss, 5001, 1001), (self.station, 6001, 1001), (self.hub, 50, 5)]
+        for system, unit, talkgroup in talkers:
+            system.talk(unit, talkgroup, frames(27, unit))
+            self.advance(3)
+        for system, own, _ in talkers:
+            heard = [[frame for frame in each.frames if frame != rfss.SILENCE] for each in system.heard]
+            self.assertEqual(heard, [frames(27, unit) for _, unit, _ in talkers if unit != own])
+
+
+class HomePatchTests(PatchTests):
+    is_home = True

@@ -102,7 +102,7 @@ def read_packet(payload: bytes) -> Packet:
         first[1],
         talker,
         found.get(_HEADER_WORD),
-        blocks,
+        tuple(blocks),
         bool(first[2] & 1),
         first[0] >= _MUTED,
         first[3],

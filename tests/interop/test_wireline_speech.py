@@ -1,4 +1,4 @@
-"""Spoken words through the whole service, between IMBE at a simulated station and AMR-WB at an MCPTT user.
+"""Spoken words through the whole service, between IMBE on the ISSI or the DFSI and AMR-WB at an MCPTT user.
 
 The radios' vocoder is the same software as ours. FFmpeg is the MCPTT side's decoder.
 """
@@ -6,8 +6,9 @@ The radios' vocoder is the same software as ours. FFmpeg is the MCPTT side's dec
 from iwf.codecs.amr_payload import write_payload
 from iwf.codecs.frames import RADIO, AcceptedCoding, Coding, Frame
 from iwf.model.floor import FloorRelease
-from tests.dfsi.cases import ServiceCase
+from tests.dfsi import cases as dfsi
 from tests.interop.test_media_wire import play_in_ffmpeg, storage_frames
+from tests.issi import cases as issi
 from tests.p25.cases import GRANTING
 from tests.support.speech import convert, need_amr_wb, pcm_frames, spoken
 from tests.support.world import FIRE, MEDIC, OPS
@@ -16,7 +17,9 @@ from tests.vocoder.support import need_blip25, vocoded_stoi
 TARGET = 0.8
 
 
-class DfsiSpeechTests(ServiceCase):
+class Speech:
+    """`system` is the simulated radio system, and `unit` one of its radios."""
+
     def setUp(self):
         need_amr_wb()
         self.vocoders = {"blip25": need_blip25()}
@@ -25,7 +28,7 @@ class DfsiSpeechTests(ServiceCase):
     def from_a_radio(self):
         self.peer.takes_calls(delay=0.7, codec="AMR-WB", floor_control=GRANTING)
         frames = [frame.data for frame in convert(pcm_frames(spoken()), AcceptedCoding(Coding.IMBE))]
-        self.station.talk(6001, 1002, frames)
+        self.system.talk(self.unit, 1002, frames)
         self.advance(0.02 * len(frames) + 2)
         payloads = self.peer.legs[OPS].heard
         played = play_in_ffmpeg(frame for payload in payloads for frame in storage_frames(payload, False))
@@ -38,7 +41,7 @@ class DfsiSpeechTests(ServiceCase):
         leg.speak([write_payload([frame], octet_aligned=False) for frame in encoded])
         leg.floor(FloorRelease())
         self.advance(1)
-        [heard] = self.station.heard
+        [heard] = self.system.heard
         return vocoded_stoi(spoken(), convert([Frame(Coding.IMBE, each) for each in heard.frames], RADIO))
 
     def test_from_a_radio(self):
@@ -48,9 +51,22 @@ class DfsiSpeechTests(ServiceCase):
         self.assertGreaterEqual(self.to_the_radios(), TARGET)
 
 
+class DfsiTests(Speech, dfsi.ServiceCase):
+    system, unit = property(lambda self: self.station), 6001
+
+
+class IssiServingTests(Speech, issi.ServiceCase):
+    system, unit = property(lambda self: self.rfss), 5001
+
+
+class IssiHomeTests(IssiServingTests):
+    is_home = True
+
+
 if __name__ == "__main__":
-    for way in (DfsiSpeechTests.from_a_radio, DfsiSpeechTests.to_the_radios):
-        case = DfsiSpeechTests()
-        case.setUp()
-        print(f"{way.__name__:16}{way(case):.3f}")
-        case.stop()
+    for kind in (DfsiTests, IssiServingTests, IssiHomeTests):
+        for way in (Speech.from_a_radio, Speech.to_the_radios):
+            case = kind()
+            case.setUp()
+            print(f"{kind.__name__:18}{way.__name__:16}{way(case):.3f}")
+            case.stop()
