@@ -232,6 +232,12 @@ class IncomingRequest:
                 if on_final:
                     on_final(status)
 
+    def refuse_and_forget(self, status: int, headers: Iterable[Header] = ()) -> None:
+        """26.3.2.4: a sender who has proved nothing gets one response, and leaves no state."""
+        if not self.answered:
+            self.respond(status, headers)
+            self._time_is_up()
+
     def send_again(self) -> None:
         if self._response:
             self._layer.send(self._response, self.request, self.path)
