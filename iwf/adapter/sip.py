@@ -32,6 +32,7 @@ from iwf.sip import (
     Settings,
     Uri,
 )
+from iwf.sip.digest import Verifier
 from iwf.sip.limits import Refusals
 from iwf.sip.sdp import SDP_TYPE, Description
 from iwf.sip.server import RefusedRequest
@@ -126,6 +127,10 @@ class SipCall:
             sent = session.call(headers, [self._sdp(audio), *_parts(bodies)])
         return Deferred.fromCoroutine(sent).addCallback(_response)
 
+    def use_login(self, user: str, password: str) -> None:
+        """Answer digest challenges to our INVITEs with these."""
+        self._session.login = user, password
+
     def progress(self, status: int, headers: Headers = ()) -> None:
         self._session.progress(status, headers)
 
@@ -186,7 +191,7 @@ class SipAgent:
     that is refused as not understood, by the agent or by the adapter, is kept for the operator.
 
     With a `name`, that stands for our address in Via, and `neighbours` gives the address of each other name.
-    Only they are heard, and no extension of RFC 3261 is used.
+    Only they are heard, and no extension of RFC 3261 is used. `plain` asks for the latter alone.
     """
 
     def __init__(
@@ -202,13 +207,14 @@ class SipAgent:
         sdp_name: str = "-",
         name: str | None = None,
         neighbours: Mapping[str, Remote] | None = None,
+        plain: bool = False,
     ) -> None:
         settings = Settings(
             listen=(Hop("udp", listen.host, listen.port),),
             advertise=advertise,
             methods=tuple(methods),
             body_types=tuple(body_types),
-            plain=name is not None,
+            plain=plain or name is not None,
             name=name,
             neighbours={known: Hop("udp", *remote) for known, remote in (neighbours or {}).items()},
         )
@@ -216,6 +222,7 @@ class SipAgent:
         self._sdp_name = sdp_name
         self._scheduler = scheduler = Scheduler(context.reactor)
         self._registrations = Recent[SipTarget, Dialog](scheduler.now, most=100_000)
+        self._verifier = Verifier(scheduler.now)
         application, refusals = _Application(context, received, admits), _Refusals(context, scheduler)
         # Any request of a radio system may be a call for help, so none is shed while there is room.
         self._endpoint = Endpoint(context.reactor, scheduler, settings, application, lambda _: True, refusals)
@@ -250,6 +257,23 @@ class SipAgent:
         call = SipCall(self._context, dialog, sdp_name or self._sdp_name)
         call._session.answer(incoming)
         return call
+
+    def authenticate(
+        self, request: SipRequest, realm: str, passwords: Mapping[str, str], algorithms: Sequence[str]
+    ) -> str | None:
+        """The user whose password the request proves by digest. With None, it has had its 401 or 403.
+
+        `algorithms` are offered in order, and are among `MD5`, `SHA-256` and `SHA-512-256`.
+        """
+        incoming = request._incoming
+        verdict = self._verifier.check(incoming.request, incoming.source.host, realm, passwords, algorithms)
+        if verdict.challenges:
+            self._context.count("challenges")
+            incoming.refuse_and_forget(401, verdict.challenges)
+        elif verdict.user is None:
+            self._context.discard("wrong-passwords", f"a wrong user or password from {incoming.source}")
+            incoming.refuse_and_forget(403)
+        return verdict.user
 
     def close(self) -> Deferred[None]:
         """What has been sent so far is not repeated, and no response is reported any more."""
