@@ -49,6 +49,8 @@ class Needs:
     talkgroups: Mapping[int, str] = field(factory=dict)
     notes: tuple[str, ...] = ()
     """Limits of the interface that no configuration can mend. `iwf check` prints them."""
+    sends_alerts: bool = True
+    """False if these settings keep alerts from the radios. None then counts as delivered to them."""
 
 
 class Context(Protocol):

@@ -246,7 +246,7 @@ class _GroupChecks:
         return Capability.ALERTS in plugin.capabilities and not issubclass(plugin, RadioAdapter)
 
     def _carries_alerts(self, adapter: str | None) -> bool:
-        return adapter is None or Capability.ALERTS in self._config.adapters[adapter].plugin.capabilities
+        return adapter is None or self._config.adapters[adapter].carries_alerts
 
     def _raises_alerts(self, adapter: str | None) -> bool:
         """Where there is no alarm of its own, a radio's emergency call raises the alert."""

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from attrs import field, frozen
 from attrs.validators import ge, le, optional
 
-from iwf.adapter import Adapter, Supports
+from iwf.adapter import Adapter, Capability, Supports
 from iwf.base.address import SocketAddress
 from iwf.base.timing import BackOff
 from iwf.config.admin import AdminConfig
@@ -155,6 +155,11 @@ class AdapterConfig:
         # An older adapter may have something else of that name.
         declared: object = self.plugin.supports
         return declared if isinstance(declared, Supports) else Supports()
+
+    @property
+    def carries_alerts(self) -> bool:
+        """Whether its radios can be shown an alert."""
+        return Capability.ALERTS in self.plugin.capabilities and self.plugin.needs(self.settings).sends_alerts
 
 
 @frozen(kw_only=True)

@@ -4,7 +4,6 @@ from itertools import filterfalse, islice
 
 from attrs import evolve
 
-from iwf.adapter import Capability
 from iwf.config.schema import Config, GroupEntry, Profile, UserEntry
 from iwf.config.user_index import Patterns, UserIndex
 from iwf.model.identity import Group, Member, Radio, Right, Talkgroup, User, canonical, domain_of
@@ -73,7 +72,7 @@ class Directory:
         """Whether there is a way to show an alert to this member. Only a radio system may lack one."""
         target = self.user(member).radio if isinstance(member, str) else member
         adapter = self._config.adapters.get(target.adapter) if target else None
-        return adapter is None or Capability.ALERTS in adapter.plugin.capabilities
+        return adapter is None or adapter.carries_alerts
 
     def group(self, id: str) -> Group | None:
         return self._groups.get(id) or self._groups.get(canonical(id))
