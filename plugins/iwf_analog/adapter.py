@@ -1,8 +1,10 @@
-"""One analogue channel behind a gateway. A subclass adds only the framing of its packets."""
+"""One analogue channel: speech and MDC-1200 to and from its lines. A subclass brings the lines."""
 
 from abc import abstractmethod
-from collections.abc import Awaitable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from typing import TypeVar
+
+from twisted.internet.defer import Deferred
 
 from iwf.adapter import (
     Alert,
@@ -10,34 +12,33 @@ from iwf.adapter import (
     Burst,
     Capability,
     Context,
+    Emergency,
     EmergencyCancel,
     Event,
     Framing,
+    ImminentPeril,
     Keying,
     Needs,
     RadioAdapter,
     Recent,
+    Supports,
     Talk,
-    UdpSocket,
 )
-from iwf_analog.carrier import Carrier
-from iwf_analog.echo import Echo
+from iwf_analog.line import Line
 from iwf_analog.mdc_code import UNITS, MdcMessage
 from iwf_analog.mdc_modem import modulate
 from iwf_analog.pcm import SILENCE, frames_in
-from iwf_analog.receiver import AnalogReceiver
-from iwf_analog.remote import RemoteAddress
 from iwf_analog.settings import LEAD_IN, NUMBERS, AnalogSettings
 from iwf_analog.signalling import NOBODY, Signaller, Signalling
 
-OPEN_MICROPHONE = 10.0
-"""Seconds after an alarm in which speech without an ID is taken for that radio's."""
+NO_ALERTS = "alerts are not sent to its radios, and are shown as not carried, since mdc_send_alerts is off"
 
 SettingsT = TypeVar("SettingsT", bound=AnalogSettings)
 
 
 class AnalogAdapter(RadioAdapter[SettingsT]):
     capabilities = frozenset({Capability.ALERTS, Capability.VOICE})
+    supports = Supports(emergency_calls=True)
     unit_range = talkgroup_range = NUMBERS
     lead_in = LEAD_IN
     # The carrier has put packets in order and ends each transmission, so the timeout is only a backstop.
@@ -46,72 +47,33 @@ class AnalogAdapter(RadioAdapter[SettingsT]):
 
     def __init__(self, settings: SettingsT, context: Context) -> None:
         super().__init__(settings, context)
-        scheduler = self.scheduler
-        self.echo = Echo(scheduler.now, settings.echo_guard, settings.lead_in)
-        self.receiver = receiver = AnalogReceiver(settings, context, scheduler, self.echo, self)
-        self.carrier = Carrier(
-            context, scheduler, self.sequence_modulus, settings.hang, receiver.frame, receiver.carrier_dropped
-        )
-        self._remote = RemoteAddress(context, scheduler, settings.remote, ipv6=":" in settings.listen.host)
-        self._socket: UdpSocket | None = None
-        self._in_emergency = Recent[int | None, bool](scheduler.now, settings.emergency_window)
-        self._last_alarm: tuple[int, float] | None = None
-        self._talkers: dict[object, int | None] = {}
-        self._signaller = Signaller(settings, context, scheduler, self.transmit)
+        self.in_emergency = Recent[int | None, bool](self.scheduler.now, settings.emergency_window)
+        self._signaller = Signaller(settings, context, self.scheduler, self.transmit)
+        self._sends_alerts = self.needs(settings).sends_alerts
+        self._had_it_all: set[Line] = set()
+        """The lines that have had every frame so far of the burst that is on the air."""
 
     @classmethod
     def needs(cls, settings: SettingsT) -> Needs:
         return Needs(
             units={settings.unit: "talkers without an ID"},
             talkgroups={settings.talkgroup: "this channel's alarms and calls"},
+            notes=() if settings.mdc_send_alerts else (NO_ALERTS,),
+            sends_alerts=settings.mdc_send_alerts,
         )
 
     @abstractmethod
-    def read(self, datagram: bytes) -> None:
-        """Pass a packet on to `carrier` or `receiver`. Raise `ValueError` for one that makes no sense."""
+    def lines_for(self, keying: Keying) -> Sequence[Line]:
+        """Those that would get this transmission now."""
 
-    @abstractmethod
-    def write(self, burst: Burst, pcm: bytes) -> bytes:
-        """The packet for one frame."""
-
-    def start(self) -> None:
-        self._socket = UdpSocket(self.context, self.settings.listen, self._received)
-        self._remote.find()
-
-    def stop(self) -> Awaitable[object] | None:
-        self.quieten()
-        return self._socket.close() if self._socket else None
-
-    def send(self, datagram: bytes) -> None:
-        if self._socket and self._remote.destination:
-            self._socket.send(datagram, self._remote.destination)
-
-    def _received(self, datagram: bytes, source: tuple[str, int]) -> None:
-        host, port = source
-        if not self._remote.has(host):
-            self.context.discard("strangers", f"a packet from {host} port {port}")
-        elif port != self.settings.remote.port and not self.settings.any_port:
-            detail = f"a packet from {host} port {port}; if that is the gateway, set any_port"
-            self.context.discard("strangers", detail)
-        else:
-            self.read(datagram)
-
-    def speech(self, call: object, unit: int | None, alarmed: bool, pcm: bytes) -> None:
-        # A call keeps the talker that it began with.
-        unit = self._talkers.setdefault(call, unit or self._just_alarmed())
-        emergency = alarmed or bool(self._in_emergency.get(unit))
-        keying = Keying(
-            unit=unit or self.settings.unit, talkgroup=self.settings.talkgroup, emergency=emergency
-        )
+    def speech(self, line: Line, call: object, keying: Keying, pcm: bytes) -> None:
         self.heard(call, keying, [pcm])
 
     def speech_ended(self, call: object) -> None:
-        self._talkers.pop(call, None)
         self.ended(call)
 
     def alarm_heard(self, unit: int, on_air: int) -> None:
-        self._in_emergency.put(unit, True)
-        self._last_alarm = unit, self.scheduler.now()
+        self.in_emergency.put(unit, True)
         self.alarm(unit, self.settings.talkgroup, lambda: self._acknowledge(on_air))
 
     def deliver(self, event: Event) -> None:
@@ -122,15 +84,23 @@ class AnalogAdapter(RadioAdapter[SettingsT]):
 
     def notify(self, event: Event) -> None:
         match event:
-            case Alert(to=None) if self.settings.mdc_send_alerts:
-                self._signaller.send(MdcMessage.emergency(self._mdc_unit(event.unit)))
+            case Alert() if self._is_for_the_air(event):
+                alarm = self._alarm_of(event.unit)
+                if self.lines_for(self._signaller.keying_of(alarm)):
+                    self._signaller.send(alarm)
             case AlertCancel():
-                originator = event.alerting_unit
-                self._signaller.forget(MdcMessage.emergency(self._mdc_unit(originator)))
+                self._signaller.withdraw(self._alarm_of(event.alerting_unit))
                 # Otherwise the radio's next words would raise again what has just been cancelled.
-                self._in_emergency.pop(originator)
+                self.in_emergency.pop(event.alerting_unit)
             case EmergencyCancel():
-                self._in_emergency.clear()
+                self.in_emergency.clear()
+
+    def has_taken(self, event: Event) -> bool | Deferred[bool]:
+        """An alert has arrived once the last frame of its burst has left, which may wait for the channel."""
+        if event.talkgroup != self.settings.talkgroup:
+            return not isinstance(event, Alert | Emergency | ImminentPeril)
+        # We are asked only about the last event of a notification, which may have begun with an alert.
+        return self._signaller.outcome(self._alarm_of(event.unit)) or not self._is_for_the_air(event)
 
     def source_of(self, event: Event) -> int:
         # Under the number of an unidentified radio, that radio's answer would be taken for our echo.
@@ -141,34 +111,45 @@ class AnalogAdapter(RadioAdapter[SettingsT]):
         return self.settings.talkgroup
 
     def is_clear(self, burst: Burst) -> bool:
-        return not (self.settings.half_duplex and self.receiver.busy)
+        return not any(
+            line.settings.half_duplex and line.receiver.busy for line in self.lines_for(burst.keying)
+        )
 
     def burst_started(self, burst: Burst) -> None:
-        opening = [SILENCE] * frames_in(self.settings.lead_in)
+        opening, message = [SILENCE] * frames_in(self.settings.lead_in), None
         if isinstance(burst.keying, Signalling):
-            self._signaller.forget(burst.keying.message)
-            self.echo.sending(burst.keying.message)
+            message = burst.keying.message
+            self._signaller.stop_offering(message)
         elif self.settings.mdc_send_id:
-            identity = MdcMessage.identity(self._mdc_unit(burst.keying.unit))
-            self.echo.sending(identity)
-            opening += modulate(identity, self.settings.mdc_level)
+            message = MdcMessage.identity(self._mdc_unit(burst.keying.unit))
+            opening += modulate(message, self.settings.mdc_level)
+        self._had_it_all = set(self.lines_for(burst.keying))
+        if message:
+            for line in self._had_it_all:
+                line.echo.sending(message)
         burst.frames.extendleft(reversed(opening))
 
     def send_packet(self, burst: Burst, frames: Sequence[bytes]) -> None:
-        self.echo.sent_audio()
-        self.send(self.write(burst, frames[0]))
+        lines = self.lines_for(burst.keying)
+        self._had_it_all.intersection_update(lines)
+        for line in lines:
+            line.echo.sent_audio()
+            line.send(burst, frames[0])
 
-    def _just_alarmed(self) -> int | None:
-        """A radio may open its microphone after its alarm, in a transmission that has no ID."""
-        if self._last_alarm is None:
-            return None
-        unit, at = self._last_alarm
-        is_recent = abs(self.scheduler.now() - at) < OPEN_MICROPHONE
-        return unit if is_recent and self._in_emergency.get(unit) else None
+    def burst_ended(self, burst: Burst) -> None:
+        if isinstance(burst.keying, Signalling):
+            self._signaller.settle(burst.keying.message, bool(self._had_it_all) and not burst.frames)
+
+    def _is_for_the_air(self, event: Event) -> bool:
+        has_alert = isinstance(event, Alert) or (isinstance(event, Emergency) and event.alert)
+        return has_alert and event.to is None and self._sends_alerts
 
     def _acknowledge(self, unit: int) -> None:
         if self.settings.mdc_acknowledge:
             self._signaller.send(MdcMessage.acknowledgement(unit))
+
+    def _alarm_of(self, unit: int | None) -> MdcMessage:
+        return MdcMessage.emergency(self._mdc_unit(unit))
 
     def _mdc_unit(self, unit: int | None) -> int:
         """A number that fits 16 bits. Cutting a longer one short would name some other radio."""

@@ -1,4 +1,4 @@
-"""The configuration keys that both adapters have."""
+"""The configuration keys that the adapters share."""
 
 from typing import Literal
 
@@ -26,9 +26,8 @@ class AnalogSettings(RadioSettings):
     """Times are in seconds, and levels in dB relative to full scale."""
 
     listen: SocketAddress = field(validator=_udp)
-    remote: SocketAddress = field(validator=[_udp, _with_port])
     any_port: bool = False
-    """Whether packets are taken from every port of the gateway's host."""
+    """Whether audio is taken from every port of the gateway's host."""
     talkgroup: int = field(validator=[ge(1), lt(NUMBERS.stop)])
     unit: int = field(default=0xFFFF, validator=[ge(1), lt(NUMBERS.stop)])
     """Stands for a talker who is not identified."""
@@ -52,3 +51,8 @@ class AnalogSettings(RadioSettings):
     mdc_send_id: bool = False
     mdc_send_alerts: bool = False
     mdc_level: float = field(default=-12, validator=[ge(-40), le(0)])
+
+
+@frozen(kw_only=True)
+class GatewaySettings(AnalogSettings):
+    remote: SocketAddress = field(validator=[_udp, _with_port])

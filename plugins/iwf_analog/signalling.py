@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from attrs import frozen
+from twisted.internet.defer import Deferred
 
 from iwf.adapter import Context, Keying, Scheduler
 from iwf_analog.mdc_code import MdcMessage
@@ -41,25 +42,46 @@ class Signaller:
         self._scheduler = scheduler
         self._transmit = transmit
         self._stop_offering: dict[MdcMessage, Callable[[], None]] = {}
+        self._waiters: dict[MdcMessage, list[Deferred[bool]]] = {}
 
     def send(self, message: MdcMessage) -> None:
         if message not in self._stop_offering:
+            self._waiters.setdefault(message, [])
             self._offer(message, 0)
 
-    def forget(self, message: MdcMessage) -> None:
-        """It has gone out, or is no longer wanted."""
+    def keying_of(self, message: MdcMessage) -> Signalling:
+        return Signalling(
+            unit=NOBODY, talkgroup=self._settings.talkgroup, emergency=message.is_emergency, message=message
+        )
+
+    def outcome(self, message: MdcMessage) -> Deferred[bool] | None:
+        """For a message that is waiting or on the air: whether it goes out whole."""
+        if message not in self._waiters:
+            return None
+        self._waiters[message].append(waiter := Deferred[bool]())
+        return waiter
+
+    def stop_offering(self, message: MdcMessage) -> None:
         if stop := self._stop_offering.pop(message, None):
             stop()
 
+    def settle(self, message: MdcMessage, is_sent: bool) -> None:
+        for waiter in self._waiters.pop(message, ()):
+            waiter.callback(is_sent)
+
+    def withdraw(self, message: MdcMessage) -> None:
+        self.stop_offering(message)
+        self.settle(message, False)
+
     def _offer(self, message: MdcMessage, attempts: int) -> None:
-        self.forget(message)
+        self.stop_offering(message)
         if attempts >= MAX_ATTEMPTS or len(self._stop_offering) >= MAX_WAITING:
             self._context.discard("mdc-unsent", f"the channel has stayed busy: {message}")
+            self.settle(message, False)
             return
         again = self._scheduler.timer(lambda: self._offer(message, attempts + 1))
         again.start(AGAIN)
         self._stop_offering[message] = again.stop
-        keying = Signalling(
-            unit=NOBODY, talkgroup=self._settings.talkgroup, emergency=message.is_emergency, message=message
+        self._transmit(
+            self.keying_of(message), [*modulate(message, self._settings.mdc_level), *[SILENCE] * TAIL]
         )
-        self._transmit(keying, [*modulate(message, self._settings.mdc_level), *[SILENCE] * TAIL])

@@ -5,11 +5,11 @@ import struct
 from attrs import frozen
 
 from iwf.adapter import G711, Burst
-from iwf_analog.adapter import AnalogAdapter
 from iwf_analog.carrier import Sound
+from iwf_analog.gateway import GatewayAdapter
 from iwf_analog.mdc_code import MdcMessage
 from iwf_analog.pcm import SAMPLES, from_pcm
-from iwf_analog.settings import AnalogSettings
+from iwf_analog.settings import GatewaySettings
 
 SEQUENCES = 1 << 32
 
@@ -68,11 +68,11 @@ def write_caller(sequence: int, unit: int, talkgroup: int) -> bytes:
 
 
 @frozen(kw_only=True)
-class UsrpSettings(AnalogSettings):
+class UsrpSettings(GatewaySettings):
     send_caller: bool = False
 
 
-class UsrpAdapter(AnalogAdapter[UsrpSettings]):
+class UsrpAdapter(GatewayAdapter[UsrpSettings]):
     settings_type = UsrpSettings
     sequence_modulus = SEQUENCES
     _sequence = -1
@@ -80,12 +80,12 @@ class UsrpAdapter(AnalogAdapter[UsrpSettings]):
     def read(self, datagram: bytes) -> None:
         match read_packet(datagram):
             case Sound() as sound:
-                self.carrier.sound(sound)
+                self.line.carrier.sound(sound)
             case Closing(sequence):
-                self.carrier.close(sequence)
+                self.line.carrier.close(sequence)
             case UsrpCaller(unit):
-                self.carrier.settle()
-                self.receiver.caller(unit)
+                self.line.carrier.settle()
+                self.line.receiver.caller(unit)
 
     def write(self, burst: Burst, pcm: bytes) -> bytes:
         return write_packet(self._next_sequence(), pcm)
@@ -94,11 +94,12 @@ class UsrpAdapter(AnalogAdapter[UsrpSettings]):
         super().burst_started(burst)
         unit = burst.keying.unit
         if self.settings.send_caller and unit in self.unit_range:
-            self.echo.sending(MdcMessage.identity(unit))
+            self.line.echo.sending(MdcMessage.identity(unit))
             self.send(write_caller(self._next_sequence(), unit, self.settings.talkgroup))
 
     def burst_ended(self, burst: Burst) -> None:
         self.send(write_packet(self._next_sequence()))
+        super().burst_ended(burst)
 
     def _next_sequence(self) -> int:
         self._sequence = (self._sequence + 1) % SEQUENCES

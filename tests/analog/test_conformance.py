@@ -19,6 +19,8 @@ KEYS = {
 
 
 class Radios(FarEnd, DatagramProtocol):
+    _iwf = ("127.0.0.1", 34001)
+
     def __init__(self, reactor):
         super().__init__(reactor)
         self._decoder = Decoder()
@@ -46,7 +48,7 @@ class Radios(FarEnd, DatagramProtocol):
 
     def _transmit(self, frames, terminated):
         packets = [*map(self.packet, frames), *(self.closing() if terminated else [])]
-        self.pace(packets, 0.02, lambda packet: self.transport.write(packet, ("127.0.0.1", 34001)))
+        self.pace(packets, 0.02, lambda packet: self.transport.write(packet, self._iwf))
 
 
 class UsrpRadios(UsrpPackets, Radios):

@@ -152,7 +152,7 @@ class PacketKeyingTests(AdapterCase):
         self.start(longest_talk=4)
         self.gateway.play(hiss(250, level=500))
         self.assertEqual((self.story(0), self.context.counters["stuck-carriers"]), (CALL, 1))
-        self.assertFalse(self.adapter.receiver.busy)
+        self.assertFalse(self.adapter.line.receiver.busy)
         self.gateway.play(mixed([*burst(ALARM, 4), *SPEECH, *silence(45)], hiss(80, level=500)))
         self.assertEqual(self.story(0), [*CALL, "alert 4", "emergency 4", "release 4"])
 
