@@ -15,6 +15,7 @@ TARGETS = (
     "rtp",
     "sdp",
     "service",
+    "sip_bridge",
     "sip_datagram",
     "sip_stream",
     "xml_bodies",
