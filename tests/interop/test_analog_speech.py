@@ -15,6 +15,7 @@ from tests.analog import tones
 from tests.analog.gateway import RtpGateway, UsrpGateway
 from tests.analog.test_mdc import successes
 from tests.analog.world import GRANTING, ChannelCase
+from tests.bridge.world import BridgedCase
 from tests.interop.test_media_wire import play_in_ffmpeg, storage_frames
 from tests.support.speech import SENTENCE, convert, need_amr_wb, pcm_frames, samples, spoken, stoi
 from tests.support.world import DISPATCH, FIRE, MEDIC
@@ -57,7 +58,7 @@ class Crossing:
         self.assertDispatcherUnderstood()
 
     def test_from_a_radio_by_voice_detection(self):
-        self.restart(lambda config: config["adapters"]["vhf"].update(keying="voice"))
+        self.reload(lambda config: config["adapters"]["vhf"].update(keying="voice"))
         frames = [*tones.silence(50), *self.words, *tones.silence(50)]
         self.gateway.play(tones.mixed(frames, tones.hiss(len(frames), level=50)))
         self.assertDispatcherUnderstood()
@@ -77,6 +78,10 @@ class UsrpTests(Crossing, ChannelCase):
 
 class RtpTests(Crossing, ChannelCase):
     gateway_type = RtpGateway
+
+
+class SipTests(Crossing, BridgedCase):
+    pass
 
 
 def speech_and_noise(random):
