@@ -1,10 +1,10 @@
 """One analogue channel: speech and MDC-1200 to and from its lines. A subclass brings the lines."""
 
 from abc import abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from typing import TypeVar
 
-from twisted.internet.defer import Deferred
+from twisted.internet.defer import Deferred, succeed
 
 from iwf.adapter import (
     Alert,
@@ -66,6 +66,14 @@ class AnalogAdapter(RadioAdapter[SettingsT]):
     def lines_for(self, keying: Keying) -> Sequence[Line]:
         """Those that would get this transmission now."""
 
+    def is_any_there(self, lines: Collection[Line]) -> Deferred[bool]:
+        """Whether one of them is still alive. A protocol that cannot find out has to assume so."""
+        return succeed(bool(lines))
+
+    def quieten(self) -> None:
+        super().quieten()
+        self._signaller.withdraw_all()
+
     def speech(self, line: Line, call: object, keying: Keying, pcm: bytes) -> None:
         self.heard(call, keying, [pcm])
 
@@ -100,7 +108,13 @@ class AnalogAdapter(RadioAdapter[SettingsT]):
         if event.talkgroup != self.settings.talkgroup:
             return not isinstance(event, Alert | Emergency | ImminentPeril)
         # We are asked only about the last event of a notification, which may have begun with an alert.
-        return self._signaller.outcome(self._alarm_of(event.unit)) or not self._is_for_the_air(event)
+        if outcome := self._signaller.outcome(self._alarm_of(event.unit)):
+            return outcome
+        if self._is_for_the_air(event):
+            return False
+        if isinstance(event, Emergency | ImminentPeril):
+            return self.is_any_there(self.lines_for(Keying(unit=NOBODY, talkgroup=event.talkgroup)))
+        return True
 
     def source_of(self, event: Event) -> int:
         # Under the number of an unidentified radio, that radio's answer would be taken for our echo.
@@ -138,7 +152,10 @@ class AnalogAdapter(RadioAdapter[SettingsT]):
 
     def burst_ended(self, burst: Burst) -> None:
         if isinstance(burst.keying, Signalling):
-            self._signaller.settle(burst.keying.message, bool(self._had_it_all) and not burst.frames)
+            message = burst.keying.message
+            # Nobody waits for an acknowledgement's outcome.
+            lines = self._had_it_all if message.is_emergency and not burst.frames else set()
+            self.is_any_there(lines).addCallback(lambda is_sent: self._signaller.settle(message, is_sent))
 
     def _is_for_the_air(self, event: Event) -> bool:
         has_alert = isinstance(event, Alert) or (isinstance(event, Emergency) and event.alert)

@@ -73,6 +73,10 @@ class Signaller:
         self.stop_offering(message)
         self.settle(message, False)
 
+    def withdraw_all(self) -> None:
+        for message in list(self._waiters):
+            self.withdraw(message)
+
     def _offer(self, message: MdcMessage, attempts: int) -> None:
         self.stop_offering(message)
         if attempts >= MAX_ATTEMPTS or len(self._stop_offering) >= MAX_WAITING:

@@ -1,9 +1,9 @@
 """One talkgroup for radio gateways, consoles and phones that call in or are called, by SIP with G.711."""
 
-from collections.abc import Awaitable, Sequence
+from collections.abc import Awaitable, Collection, Sequence
 
 from attrs import evolve
-from twisted.internet.defer import Deferred, gatherResults
+from twisted.internet.defer import Deferred, gatherResults, succeed
 
 from iwf.adapter import (
     Context,
@@ -39,7 +39,7 @@ class SipAdapter(AnalogAdapter[SipSettings]):
     def __init__(self, settings: SipSettings, context: Context) -> None:
         super().__init__(settings, context)
         self._agent: SipAgent | None = None
-        self._ports = RtpPorts(context, settings.listen.host, settings.rtp_ports)
+        self._ports = RtpPorts(context, settings.listen.host, settings.ports)
         self._relay = Relay(self.scheduler.now, settings.lead_in, super().deliver)
         self._passwords = {name: caller.password for name, caller in settings.callers.items()}
         self._legs: dict[Line, Leg] = {}
@@ -87,6 +87,18 @@ class SipAdapter(AnalogAdapter[SipSettings]):
             and id(line) != keying.to
             and (leg.media.role == "gateway" or not isinstance(keying, Signalling))
         ]
+
+    def is_any_there(self, lines: Collection[Line]) -> Deferred[bool]:
+        outcome, asked = Deferred[bool](), {self._legs[line] for line in lines if line in self._legs}
+
+        def answered(leg: Leg, is_there: bool) -> None:
+            asked.remove(leg)
+            if not outcome.called and (is_there or not asked):
+                outcome.callback(is_there)
+
+        for leg in asked:
+            leg.ask_if_there(answered)
+        return outcome if asked else succeed(False)
 
     def deliver(self, event: Event) -> None:
         if event.talkgroup == self.settings.talkgroup:

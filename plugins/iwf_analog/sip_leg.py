@@ -10,6 +10,8 @@ SDP = "application/sdp"
 PATIENCE = 8.0
 """Seconds that an INVITE of ours waits for any response. It is sent five times in that time."""
 LONGEST_RING = 60.0
+NEXT_PACKET = 0.2
+"""Seconds in which a far end that is sending RTP has sent some more."""
 _GONE = (404, 408, 410, 480, 481, 502, 503, 504, 604)
 """RFC 3261 12.2.1.2, and what proxies say of a far end that has gone. Any other is a sign of life."""
 
@@ -43,6 +45,8 @@ class Leg:
         self._call = call
         self._admits = admits
         self._over = self._awaits_answer = self._is_ringing = False
+        self._askers: list[Callable[[Leg, bool], None]] = []
+        self._asked_at = 0.0
         self._quiet = bridge.scheduler.timer(self._probe)
         self._deadline = bridge.scheduler.timer(lambda: self._lose("it does not answer"))
         call.on_change, call.on_ack = self._reinvited, self._acknowledged
@@ -64,6 +68,13 @@ class Leg:
             self._awaits_answer = not offer
             self._call.accept(invite, self.media.answer() if offer else self.media.offer())
 
+    def ask_if_there(self, answer: Callable[["Leg", bool], None]) -> None:
+        """`answer` is told, never from here, of the far end's next sign of life or of the call's end."""
+        if not self._askers:
+            self._quiet.start(NEXT_PACKET)
+        self._askers.append(answer)
+        self._asked_at = self._bridge.scheduler.now()
+
     def end(self, reason: str) -> None:
         if not self._over:
             self._over = True
@@ -71,6 +82,7 @@ class Leg:
             self._deadline.stop()
             self._call.hang_up()
             self._bridge.leg_ended(self, reason)
+            self._tell_askers(False)
 
     def _reinvited(self, invite: SipRequest) -> None:
         assert invite.source
@@ -121,14 +133,22 @@ class Leg:
             self._bridge.context.log.info("In a call with {party}", party=self.name)
             self.media.start()
         self._quiet.start(self.media.settings.probe_interval)
+        self._tell_askers(True)
 
     def _probe(self) -> None:
         """RTP is proof enough. A far end may send none, though, while it is silent or holds the call."""
+        if self.media.heard_at > self._asked_at:
+            self._tell_askers(True)
         left = self.media.heard_at + self.media.settings.probe_interval - self._bridge.scheduler.now()
-        if left > 0.1:
+        if left > 0.1 and not self._askers:
             self._quiet.start(left)
         elif not self._deadline.running:
             self.invite()
+
+    def _tell_askers(self, is_there: bool) -> None:
+        askers, self._askers = self._askers, []
+        for answer in askers:
+            answer(self, is_there)
 
     def _lose(self, reason: str) -> None:
         if self.confirmed_at is not None:

@@ -73,7 +73,7 @@ class SipSettings(AnalogSettings):
     """The law that we prefer."""
 
     advertise: IPv4Address | IPv6Address | None = None
-    rtp_ports: range = field(default=range(16384, 16584), validator=_ports)
+    ports: range = field(default=range(16384, 16584), validator=_ports)
     nat: bool = False
     max_calls: int = field(default=8, validator=[ge(1), le(64)])
     probe_interval: float = field(default=10, validator=[ge(2), le(3600)])
@@ -101,8 +101,8 @@ class SipSettings(AnalogSettings):
         if self.login and not self.call:
             raise ValueError("login is for the call that we place, and needs call")
         needed = self.max_calls + bool(self.call)
-        if sum(port % 2 == 0 for port in self.rtp_ports[: 2 * needed]) < needed:
-            raise ValueError(f"rtp_ports needs {needed} even ports, one for each call")
+        if sum(port % 2 == 0 for port in self.ports[: 2 * needed]) < needed:
+            raise ValueError(f"ports needs {needed} even ports, one for each call")
 
     @property
     def address(self) -> str:

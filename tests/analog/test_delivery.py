@@ -1,5 +1,6 @@
 """An alert counts as delivered to a channel only once its burst has gone out."""
 
+from iwf.checks.advice import interface_notes
 from tests.analog.gateway import RtpGateway, UsrpGateway
 from tests.analog.tones import ALARM
 from tests.analog.world import ChannelCase
@@ -32,7 +33,7 @@ class Delivery:
 
     def test_it_is_delivered_when_its_burst_has_ended(self):
         self.alert()
-        self.assertEqual((self.delivery(0.3), self.delivery(0.3)), ("pending", "accepted"))
+        self.assertEqual((self.delivery(0.3), self.delivery(0.5)), ("pending", "accepted"))
         self.assertEqual(self.gateway.messages, [(ALARM, 4)])
 
     def test_it_is_not_while_a_radio_holds_the_channel(self):
@@ -42,13 +43,19 @@ class Delivery:
         self.assertEqual((self.delivery(0), self.delivery(1.5)), ("pending", "accepted"))
         self.assertEqual(self.gateway.messages, [(ALARM, 4)])
 
+    def test_one_that_waits_is_sent_by_the_adapter_that_a_reload_starts(self):
+        self.gateway.play(vowel(5))
+        self.alert()
+        self.change(hang=0.4)
+        self.reconnect()
+        self.assertEqual((self.delivery(3), self.gateway.messages), ("accepted", [(ALARM, 4)]))
+
     def test_without_mdc_send_alerts_it_is_not_carried_and_the_check_says_so(self):
         self.change(mdc_send_alerts=False)
         self.reconnect()
         self.alert()
         self.assertEqual((self.delivery(1), self.gateway.messages), ("not-carried", []))
-        vhf = self.load().adapters["vhf"]
-        self.assertIn("mdc_send_alerts", vhf.plugin.needs(vhf.settings).notes[0])
+        self.assertIn("mdc_send_alerts is off", " ".join(interface_notes(self.load())))
 
     def test_nor_is_it_delivered_on_a_talkgroup_that_is_not_the_channels(self):
         self.change(talkgroup=2)

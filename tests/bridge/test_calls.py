@@ -229,7 +229,7 @@ class SeveralCallersTests(BridgeCase):
         self.assertEqual((self.story(), self.heard(), self.hears(press)), ([], [0, 0, 0], WHOLE))
 
     def test_calls_are_bounded(self):
-        self.start(max_calls=2, callers=CALLERS, rtp_ports=range(16384, 16387))
+        self.start(max_calls=2, callers=CALLERS, ports=range(16384, 16387))
         self.phone.dial()
         ann, bob = self.caller("ann"), Phone(self.network, "10.0.0.22")
         self.assertEqual(

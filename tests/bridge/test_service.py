@@ -8,7 +8,7 @@ from iwf.config import ConfigError, loads
 from iwf.model.floor import FloorRelease
 from tests.analog import test_delivery
 from tests.analog.test_service import CODED, SPEECH
-from tests.analog.tones import ALARM
+from tests.analog.tones import ALARM, silence
 from tests.analog.world import GRANTING, RADIO
 from tests.bridge.case import PASSWORD
 from tests.bridge.phone import Phone
@@ -48,6 +48,18 @@ class DeliveryTests(test_delivery.Delivery, BridgedCase):
         self.assertEqual(self.delivery(6), "pending")
         self.reconnect()
         self.assertEqual((self.delivery(1), self.gateway.messages), ("accepted", [(ALARM, 4)]))
+
+    def test_a_gateway_that_has_just_vanished_does_not_have_it(self):
+        self.gateway.phone.vanish()
+        self.alert()
+        self.assertEqual([self.delivery(seconds) for seconds in (2, 10)], ["pending"] * 2)
+        self.gateway = self.gateway_type(self.network)
+        self.assertEqual((self.delivery(1), self.gateway.messages), ("accepted", [(ALARM, 4)]))
+
+    def test_the_rtp_of_a_gateway_shows_that_it_was_there(self):
+        self.alert()
+        self.gateway.play(silence(40))
+        self.assertEqual((self.delivery(0), self.gateway.phone.dialog.received("INVITE")), ("accepted", []))
 
     def test_a_burst_that_a_hold_has_cut_is_not_delivered_and_is_sent_again(self):
         self.alert()
@@ -104,7 +116,7 @@ class ConfigurationTests(SynchronousTestCase):
             ("call: 'sip:a@10.0.0.7;transport=tcp'", "10.0.0.1", "SIP URI for UDP"),
             ("call: 'sip:a:b@10.0.0.7'", "10.0.0.1", "must not hold a password"),
             ("login: {user: a, password: b}", "127.0.0.1", "needs call"),
-            ("rtp_ports: 5001-5015", "127.0.0.1", "8 even ports"),
+            ("ports: 5001-5015", "127.0.0.1", "8 even ports"),
             ("digest: []", "127.0.0.1", "at least one"),
         ):
             self.assertIn(complaint, str(self.assertRaises(ConfigError, self.load, keys, host)))

@@ -43,7 +43,7 @@ class BaresipTests(ProcessCase):
             "type": "sip",
             "listen": f"udp://{LOOPBACK}:{self.bridge_port}",
             "talkgroup": 1,
-            "rtp_ports": f"{rtp}-{rtp + 7}",
+            "ports": f"{rtp}-{rtp + 7}",
             "max_calls": 2,
             **keys,
         }
