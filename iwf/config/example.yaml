@@ -37,7 +37,7 @@ peers:
     # The peer is provisioned with our members, so we publish no affiliations to it.
     affiliation: static
 
-# The radio systems. Other types are p25-fne, p25-dfsi, dmr, usrp, rtp and sip.
+# The radio systems. Other types are p25-issi, p25-fne, p25-dfsi, dmr, usrp, rtp and sip.
 adapters:
   # Try it with `nc 127.0.0.1 7000`, and type: {"type": "alert", "unit": 120, "talkgroup": 16}
   quay:
