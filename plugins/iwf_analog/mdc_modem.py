@@ -25,9 +25,10 @@ _PULSE = np.cos(np.pi * _OFFSETS / (2 * _BIT)) * np.exp(1j * np.pi * (_SAME + _D
 
 _SYNC_SIGNS = 2.0 * SYNC - 1
 _SYNC_ENDS = np.rint(_BIT * np.arange(len(SYNC))).astype(np.intp)
-_SYNC_WEIGHTS = _SYNC_SIGNS * np.exp(-2j * np.pi * _SAME / RATE * _SYNC_ENDS)
-_SYNC_GRID = np.arange(SAMPLES)[:, None] + _SYNC_ENDS
-# Shares of the energy that fit the sync word. A clean burst has 0.8, and noise has 0.025 on average.
+# Its halves are matched apart, since a sender's phase may wander between them.
+_SYNC_WEIGHTS = (_SYNC_SIGNS * np.exp(-2j * np.pi * _SAME / RATE * _SYNC_ENDS)).reshape(2, -1)
+_SYNC_GRID = np.arange(SAMPLES)[:, None, None] + _SYNC_ENDS.reshape(2, -1)
+# Shares of the energy that fit the sync word. A clean burst has 0.8, and noise has 0.045 on average.
 _WORTH_READING = 0.33
 _SURELY_A_BURST = 0.6
 _MAX_SYNC_ERRORS = 6
@@ -39,6 +40,8 @@ _ENDS = np.rint(_BIT * ((np.arange(_BITS) - len(SYNC) / 2) * _CLOCKS + len(SYNC)
 _REFERENCE = np.exp(-2j * np.pi * _SAME / RATE * _ENDS)
 _DRIFTS = np.exp(-2j * np.pi / _BAUD * np.outer(np.arange(-20, 20.1, 0.5), np.arange(_BITS)))
 _DOUBLED_DRIFTS = _DRIFTS**2
+_NEIGHBOURS = np.hanning(23)
+"""The weight of the bits around one, in the phase that it is compared with."""
 
 # The last two bits are not waited for: a transmission may end with them, and the code can spare them.
 _ENOUGH = round(_BIT * (_BITS - 3))
@@ -100,10 +103,10 @@ class Demodulator:
     def _find_sync(self) -> None:
         span = SAMPLES + int(_SYNC_ENDS[-1])
         recent = self._filtered[-span:]
-        energy = (recent.real**2 + recent.imag**2)[_SYNC_GRID].sum(axis=1)
+        energy = (recent.real**2 + recent.imag**2)[_SYNC_GRID].sum(axis=(1, 2))
         # Not `@`, which may wake the threads of a BLAS library.
-        match = np.einsum("pb,b->p", recent[_SYNC_GRID], _SYNC_WEIGHTS)
-        fits = np.abs(match) ** 2 / (len(SYNC) * energy + 1)
+        match = np.einsum("phb,hb->ph", recent[_SYNC_GRID], _SYNC_WEIGHTS)
+        fits = np.abs(match).sum(axis=1) ** 2 / (len(SYNC) * energy + 1)
         best = int(fits.argmax())
         if fits[best] >= _WORTH_READING:
             self._syncs[self.position - _REACH - span + best] = float(fits[best])
@@ -126,13 +129,34 @@ class Demodulator:
     def _read(self, at: int) -> MdcMessage | None:
         index = at + _REACH - self.position + _HISTORY
         phasors = np.pad(self._filtered, (0, _HISTORY))[index + _ENDS] * _REFERENCE
-        # Squaring takes the data out, and leaves the carrier to show which clock and drift are right.
-        carriers = np.einsum("cb,db->cd", phasors**2, _DOUBLED_DRIFTS)
-        clock, drift = np.unravel_index(np.abs(carriers).argmax(), carriers.shape)
-        soft = (phasors[clock] * _DRIFTS[drift] * np.exp(-0.5j * np.angle(carriers[clock, drift]))).real
-        soft *= np.sign(soft[: len(SYNC)] @ _SYNC_SIGNS)
-        if np.count_nonzero(soft[: len(SYNC)] * _SYNC_SIGNS <= 0) > _MAX_SYNC_ERRORS:
-            return None
-        # Limited, so that a loud click cannot outvote the bits around it.
-        limit = 1.5 * np.median(np.abs(soft))
-        return mdc_code.decode(soft[len(SYNC) :].clip(-limit, limit))
+        return _message_in(_against_one_carrier(phasors)) or _message_in(_against_neighbours(phasors))
+
+
+def _against_one_carrier(phasors: _Phasors) -> Signal:
+    """Squaring takes the data out, and leaves the carrier to show which clock and drift are right."""
+    carriers = np.einsum("cb,db->cd", phasors**2, _DOUBLED_DRIFTS)
+    clock, drift = np.unravel_index(np.abs(carriers).argmax(), carriers.shape)
+    soft: Signal = (phasors[clock] * _DRIFTS[drift] * np.exp(-0.5j * np.angle(carriers[clock, drift]))).real
+    return soft
+
+
+def _against_neighbours(phasors: _Phasors) -> Signal:
+    """Differential detection, for a sender that changes its tone only on whole samples.
+
+    Each such change moves the phase by up to 27 degrees, so no one carrier fits the whole burst. To compare
+    a bit with the one before it alone would let one error invert all that follow.
+    """
+    carriers = np.array([np.convolve(each, _NEIGHBOURS, "same") for each in phasors**2])
+    clock = np.abs(carriers).sum(axis=1).argmax()
+    soft: Signal = (phasors[clock] * np.exp(-0.5j * np.unwrap(np.angle(carriers[clock])))).real
+    return soft
+
+
+def _message_in(soft: Signal) -> MdcMessage | None:
+    """From the sync word and the block, in either polarity."""
+    soft = soft * np.sign(soft[: len(SYNC)] @ _SYNC_SIGNS)
+    if np.count_nonzero(soft[: len(SYNC)] * _SYNC_SIGNS <= 0) > _MAX_SYNC_ERRORS:
+        return None
+    # Limited, so that a loud click cannot outvote the bits around it.
+    limit = 1.5 * np.median(np.abs(soft))
+    return mdc_code.decode(soft[len(SYNC) :].clip(-limit, limit))

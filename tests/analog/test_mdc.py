@@ -1,5 +1,7 @@
 """MDC-1200: the code, the modulator and the demodulator."""
 
+import wave as wav
+
 import numpy as np
 from twisted.trial.unittest import SynchronousTestCase
 
@@ -9,23 +11,30 @@ from iwf_analog.mdc_code import MdcMessage
 from iwf_analog.mdc_modem import Demodulator, modulate
 from tests.analog import tones
 from tests.analog.gateway import decoded
-from tests.analog.tones import ALARM, LEADING_ID, as_frames, block, burst, on_air, silence, wave
+from tests.analog.tones import ALARM, LEADING_ID, as_frames, block, burst, on_air, silence, stepped_wave, wave
+from tests.support.shared import shared
 from tests.support.speech import samples
 
 ON_AIR = "08162c2b001f22000c12102c2c04"
 
 
-def successes(tries, snr, law=None, tilt=0.0, seed=1):
+def successes(tries, snr, law=None, tilt=0.0, seed=1, sender=wave):
     """How many bursts are read rightly, and how many as something else."""
     random, right, wrong = np.random.default_rng(seed), 0, 0
     for _ in range(tries):
-        kind, unit, frames = tones.random_try(random, snr, tilt)
+        kind, unit, frames = tones.random_try(random, snr, tilt, sender)
         if law:
             frames = [law.expand(law.compress(np.frombuffer(frame, "<i2"))).tobytes() for frame in frames]
         found = decoded(frames)
         right += found == [(kind, unit)]
         wrong += any(each != (kind, unit) for each in found)
     return right, wrong
+
+
+def missed(kind, units, delay=0.0):
+    """The units whose clean burst is not read, from a sender whose tones change on whole samples."""
+    bursts = ((unit, stepped_wave(on_air(block(kind, unit)), delay=delay)) for unit in units)
+    return [unit for unit, signal in bursts if decoded(as_frames(signal)) != [(kind, unit)]]
 
 
 def soft(bits):
@@ -66,6 +75,21 @@ class ModemTests(SynchronousTestCase):
         for law in (None, *G711):
             right, wrong = successes(100, 12, law)
             self.assertEqual((right >= 99, wrong), (True, 0), (law, right))
+
+    def test_tones_that_change_on_whole_samples_are_read(self):
+        self.assertEqual(missed(ALARM, range(2000, 2040)), [])
+        self.assertEqual(successes(40, 6, G711.PCMU, sender=stepped_wave), (40, 0))
+
+    def test_also_if_the_senders_clock_makes_the_phase_wander_within_the_sync_word(self):
+        for speed, shift in ((0.995, -5), (1.005, 5)):
+            for delay in np.arange(0, 1, 0.125):
+                signal = stepped_wave(on_air(block(ALARM, 5)), delay=delay, speed=speed, shift=shift)
+                self.assertEqual(decoded(as_frames(signal)), [(ALARM, 5)], (speed, delay))
+
+    def test_so_is_the_sample_of_such_an_alarm(self):
+        with wav.open(str(shared("faults/mdc-alarm-2018.wav", "MDC-1200 with stepped tones"))) as sample:
+            signal = np.frombuffer(sample.readframes(sample.getnframes()), "<i2")
+        self.assertEqual(decoded(as_frames(signal)), [(ALARM, 2018)])
 
     def test_emphasis_that_is_not_undone_does_no_harm(self):
         self.assertEqual([successes(15, 12, tilt=tilt) for tilt in (-0.95, 0.95)], [(15, 0)] * 2)

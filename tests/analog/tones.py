@@ -37,6 +37,14 @@ def wave(bits, peak=8000, phase=0.0, delay=0.0, speed=1.0, shift=0.0):
     return peak * np.sin(phase + 2 * np.pi * np.cumsum(hertz) / (8000 * fine))[int(delay * fine) :: fine]
 
 
+def stepped_wave(bits, peak=8000, phase=0.0, delay=0.0, speed=1.0, shift=0.0):
+    """As `wave`, but a tone changes only on a whole sample, so each change leaves an error in the phase."""
+    changes = np.array([bit != before for before, bit in zip("1" + bits, bits, strict=False)])
+    places = ((np.arange(int(len(bits) / speed * 20 / 3) - 1) + delay) * speed * 3 / 20).astype(int)
+    hertz = np.where(changes[places], 1800, 1200) * speed + shift
+    return peak * np.sin(phase + 2 * np.pi * np.cumsum(hertz) / 8000)
+
+
 def as_frames(signal):
     padded = np.pad(signal, (0, -len(signal) % 160))
     return [frame.tobytes() for frame in np.rint(padded).clip(-32768, 32767).astype("<i2").reshape(-1, 160)]
@@ -65,13 +73,13 @@ def mixed(frames, others):
     return as_frames(one + other[: len(one)])
 
 
-def random_try(random, snr, tilt=0.0):
+def random_try(random, snr, tilt=0.0, sender=wave):
     """A kind, a unit and its burst in white noise, with everything that a radio path may vary drawn anew.
 
     `snr` is in dB, against the noise in the whole 4 kHz. `tilt` is the coefficient of a one-zero filter.
     """
     kind, unit = (ALARM, LEADING_ID, TRAILING_ID)[random.integers(3)], int(random.integers(1, 0x10000))
-    clean = wave(
+    clean = sender(
         on_air(block(kind, unit)),
         peak=random.choice([-1, 1]) * 32767 * 10 ** (random.uniform(-36, -3) / 20),
         phase=random.uniform(0, 2 * np.pi),

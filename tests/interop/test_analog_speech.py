@@ -13,7 +13,7 @@ from iwf.model.floor import FloorRelease
 from iwf_analog.mdc_modem import Demodulator
 from tests.analog import tones
 from tests.analog.gateway import RtpGateway, UsrpGateway
-from tests.analog.test_mdc import successes
+from tests.analog.test_mdc import missed, successes
 from tests.analog.world import GRANTING, ChannelCase
 from tests.bridge.world import BridgedCase
 from tests.interop.test_media_wire import play_in_ffmpeg, storage_frames
@@ -118,3 +118,13 @@ class MdcTests(SynchronousTestCase):
             right, wrong = successes(500, snr)
             report(f"of 500 at {snr} dB", right)
             self.assertEqual(wrong, 0)
+
+    def test_so_it_is_with_tones_that_change_on_whole_samples(self):
+        for snr in (12, 0, -4, -8):
+            right, wrong = successes(500, snr, sender=tones.stepped_wave)
+            report(f"of 500 at {snr} dB", right)
+            self.assertEqual((right == 500 or snr < 0, wrong), (True, 0))
+
+    def test_no_unit_is_beyond_reading_with_such_tones(self):
+        for kind, delay in ((tones.ALARM, 0), (tones.LEADING_ID, 0.4), (tones.TRAILING_ID, 0.7)):
+            self.assertEqual(missed(kind, range(2001, 3001), delay), [])
