@@ -14,6 +14,7 @@ from iwf.adapter import (
     Revoke,
     Voice,
 )
+from iwf_dmr.airtime import LONGEST_WAIT
 from iwf_dmr.bursts import SUPERFRAME
 from iwf_dmr.homebrew import DmrData
 from iwf_dmr.link import HomebrewLink, Remote
@@ -35,8 +36,8 @@ class DmrAdapter(RadioAdapter[DmrSettings]):
 
     def __init__(self, settings: DmrSettings, context: Context) -> None:
         super().__init__(settings, context)
-        self._link = self._new_link()
         self._slots = Slots(settings, self.scheduler, self.framing.timeout)
+        self._link = self._new_link()
         self._sender = DmrSender(context, self.scheduler, settings, self._slots, self._link)
         self._receiver = DmrReceiver(self, self._slots, self._sender)
         self._on_air: dict[Burst, OwnCall] = {}
@@ -53,6 +54,7 @@ class DmrAdapter(RadioAdapter[DmrSettings]):
         self.quieten()
         for slot in self._slots.by_number.values():
             slot.clear()
+            slot.line.restart(0)
         return self._link.stop()
 
     def notify(self, event: Event) -> None:
@@ -69,7 +71,9 @@ class DmrAdapter(RadioAdapter[DmrSettings]):
         return self._slots.towards(keying).number
 
     def is_clear(self, burst: Burst) -> bool:
-        return self._slots.towards(burst.keying).is_open(SlotRank.of(burst.keying))
+        """The slot's delay takes up a short wait. A long one would outlast the watch for our echo."""
+        slot, rank = self._slots.towards(burst.keying), SlotRank.of(burst.keying)
+        return slot.is_open(rank) and slot.wait_for(rank) <= LONGEST_WAIT
 
     def burst_started(self, burst: Burst) -> None:
         call = self._on_air[burst] = OwnCall(burst, self._slots.towards(burst.keying), self._sender)
@@ -84,9 +88,17 @@ class DmrAdapter(RadioAdapter[DmrSettings]):
     def _new_link(self) -> HomebrewLink:
         settings = self.settings
         if settings.listen:
-            return Server(self.context, self.scheduler, settings.listen, settings, self._receive)
+            return Server(self.context, self.scheduler, settings.listen, settings, self._slots, self._receive)
         assert settings.hub and settings.repeater_id, "the settings have checked this"
-        return Uplink(self.context, settings.hub, settings.repeater_id, settings, self._receive)
+        return Uplink(
+            self.context,
+            self.scheduler,
+            settings.hub,
+            settings.repeater_id,
+            settings,
+            self._slots,
+            self._receive,
+        )
 
     def _receive(self, packet: DmrData, origin: Remote | None) -> bool:
         return self._receiver.receive(packet, origin)

@@ -49,8 +49,11 @@ class Challenges:
         return challenge.salt
 
     def find(self, remote: Remote, repeater_id: int) -> Challenge | None:
-        found = self._hosts.get(remote[0], {}).get(remote[1])
-        return found if found and found.repeater_id == repeater_id and self._now() < found.until else None
+        found = self._current(remote)
+        return found if found and found.repeater_id == repeater_id else None
+
+    def has_begun(self, remote: Remote) -> bool:
+        return self._current(remote) is not None
 
     def answer(self, remote: Remote, challenge: Challenge, key: bytes) -> bool:
         """Each salt allows one guess."""
@@ -65,3 +68,7 @@ class Challenges:
             del self._oldest_first[remote], self._hosts[host][port]
             if not self._hosts[host]:
                 del self._hosts[host]
+
+    def _current(self, remote: Remote) -> Challenge | None:
+        found = self._hosts.get(remote[0], {}).get(remote[1])
+        return found if found and self._now() < found.until else None

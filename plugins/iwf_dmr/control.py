@@ -99,6 +99,11 @@ class Csbk:
             source=int.from_bytes(payload[7:10]),
         )
 
+    @property
+    def is_urgent(self) -> bool:
+        """An alarm or its acknowledgement, which are worth a gap in a call."""
+        return self.opcode == ALARM or (self.opcode, self.argument & 0x3F) == (ACKNOWLEDGEMENT, ALARM)
+
     def __bytes__(self) -> bytes:
         block = bytes([0x80 | self.opcode, self.feature_set, self.argument, 0])
         block += self.destination.to_bytes(3) + self.source.to_bytes(3)

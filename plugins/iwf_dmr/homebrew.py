@@ -34,8 +34,31 @@ class Command(bytes, Enum):
 
 _COMMANDS = {command.value: command for command in Command}
 _START = re.compile(b"|".join(_COMMANDS))
-_TRAFFIC_SIZE, _CLOSE_SIZE, _POSITION_SIZE = 53, 9, 14
+TRAFFIC_SIZE, _CLOSE_SIZE, _POSITION_SIZE = 53, 9, 14
+_FULL_TRAFFIC_SIZE, _CUT_POSITION_SIZE = 55, 10
 _SLOT_2, _PRIVATE, _DATA, _SYNC = 0x80, 0x40, 0x20, 0x10
+_SLOTS_AT = 89
+
+SIMPLEX_SLOT = 2
+
+
+class Duplex(Enum):
+    """What a repeater's configuration says of its slots."""
+
+    SLOT_1 = b"1"
+    SLOT_2 = b"2"
+    BOTH = b"3"
+    SIMPLEX = b"4"
+
+    @classmethod
+    def of(cls, configuration: bytes) -> "Duplex":
+        """Any other value is taken for both, so that such a repeater misses nothing."""
+        told = configuration[_SLOTS_AT : _SLOTS_AT + 1]
+        return next((each for each in cls if each.value == told), cls.BOTH)
+
+    @property
+    def slots(self) -> tuple[int, ...]:
+        return (1, 2) if self is Duplex.BOTH else (1,) if self is Duplex.SLOT_1 else (2,)
 
 
 def split(datagram: bytes) -> tuple[Command, bytes]:
@@ -53,6 +76,15 @@ def message(command: Command, repeater_id: int, rest: bytes = b"") -> bytes:
     return command + repeater_id.to_bytes(4) + rest
 
 
+def at_full_size(traffic: bytes) -> bytes:
+    """With the error rate and the signal strength, and no more. DMRGateway drops other lengths."""
+    return traffic[:_FULL_TRAFFIC_SIZE].ljust(_FULL_TRAFFIC_SIZE, b"\0")
+
+
+def repeater_id_of(traffic: bytes) -> int:
+    return int.from_bytes(traffic[11:15])
+
+
 def with_repeater_id(traffic: bytes, repeater_id: int) -> bytes:
     return traffic[:11] + repeater_id.to_bytes(4) + traffic[15:]
 
@@ -66,10 +98,10 @@ def new_stream_id() -> int:
 
 
 def read_position(body: bytes) -> tuple[int, Position | None]:
-    """The radio and its fix, from what follows `DMRG`."""
-    if len(body) != _POSITION_SIZE:
+    """The radio and its fix, from what follows `DMRG`. DMRGateway cuts the last four bytes of a fix off."""
+    if len(body) not in (_POSITION_SIZE, _CUT_POSITION_SIZE):
         raise ValueError("a position report of the wrong length")
-    return int.from_bytes(body[4:7]), read_fix(body[7:])
+    return int.from_bytes(body[4:7]), read_fix(body[7:]) if len(body) == _POSITION_SIZE else None
 
 
 @frozen(kw_only=True)
@@ -108,7 +140,7 @@ class DmrData:
 
     @classmethod
     def parse(cls, datagram: bytes) -> Self:
-        if len(datagram) < _TRAFFIC_SIZE:
+        if len(datagram) < TRAFFIC_SIZE:
             raise ValueError("a traffic packet is cut short")
         flags = datagram[15]
         kind = 0 if flags & (_DATA | _SYNC) == _SYNC else flags & 0xF
@@ -123,7 +155,7 @@ class DmrData:
             is_data=bool(flags & _DATA),
             kind=kind,
             stream_id=int.from_bytes(datagram[16:20]),
-            burst=datagram[20:_TRAFFIC_SIZE],
+            burst=datagram[20:TRAFFIC_SIZE],
         )
 
     def pack(self, repeater_id: int) -> bytes:

@@ -44,9 +44,9 @@ class DmrReceiver:
             case DataType.TERMINATOR:
                 return self._terminator(packet, origin)
             case DataType.CSBK:
-                return self._control_block(packet)
+                return self._control_block(packet, origin)
         self._context.count("data-packets")
-        return True
+        return self._fits_between_calls(packet, origin)
 
     def revoked(self, unit: int | None) -> None:
         for slot in self._slots.by_number.values():
@@ -104,12 +104,15 @@ class DmrReceiver:
         slot.release(call)
         return relay
 
-    def _control_block(self, packet: DmrData) -> bool:
+    def _control_block(self, packet: DmrData, origin: Remote | None) -> bool:
         payload = bursts.payload_of(packet.burst)
         if payload is None:
             raise ValueError("a control block is beyond repair")
         block = Csbk.parse(payload)
+        if not block.is_urgent:
+            return self._fits_between_calls(packet, origin)
         if block.opcode != control.ALARM:
+            self._slots.by_number[packet.slot].carry_block()
             return True
         if block.feature_set not in (0, control.MOTOROLA):
             detail = f"radio {packet.source} sends opcode 0x27 in feature set {block.feature_set:#04x}"
@@ -120,8 +123,19 @@ class DmrReceiver:
             self._context.count("echoes")
             return False
         self._slots.note(control.addressed(unit, talkgroup, private=False), packet.slot)
+        if origin:
+            self._sender.alarm_relayed((unit, talkgroup), packet, origin)
+        else:
+            self._slots.by_number[packet.slot].carry_block()
         self._adapter.alarm(unit, talkgroup, partial(self._sender.acknowledge, unit, packet.slot))
         return True
+
+    def _fits_between_calls(self, packet: DmrData, origin: Remote | None) -> bool:
+        """MMDVMHost ends a call for data. Held back, data would outlast its sender's wait for an answer."""
+        is_free = self._slots.by_number[packet.slot].holder is None
+        if origin and not is_free:
+            self._context.count("data-displaced")
+        return is_free
 
     def _call(
         self,
@@ -157,7 +171,7 @@ class DmrReceiver:
         """Only a new packet renews the claim, or one that is caught in a loop would keep the slot."""
         slot = self._slots.by_number[call.latest.slot]
         if call.has_advanced and call.reported and not call.ended:
-            return slot.claim(call)
+            return slot.claim(call, can_wait=call.origin is not None)
         return slot.holder is call
 
 

@@ -4,13 +4,16 @@ from collections.abc import Sequence
 from functools import partial
 from itertools import count
 
-from iwf.adapter import Burst, Context, Keying, Recent, Scheduler
+from attrs import evolve
+
+from iwf.adapter import Burst, Context, Keying, Recent, Scheduler, Voice
 from iwf_dmr import control
+from iwf_dmr.alarms import Alarm, Send, SlotAlarms
 from iwf_dmr.bursts import SUPERFRAME, DataType
 from iwf_dmr.calls import HeardCall
 from iwf_dmr.control import Csbk
-from iwf_dmr.homebrew import new_stream_id
-from iwf_dmr.link import HomebrewLink
+from iwf_dmr.homebrew import SIMPLEX_SLOT, DmrData, new_stream_id
+from iwf_dmr.link import HomebrewLink, Remote
 from iwf_dmr.settings import DmrSettings
 from iwf_dmr.slots import Slot, SlotRank, Slots
 from iwf_dmr.transmission import DmrTransmission
@@ -18,8 +21,6 @@ from iwf_dmr.transmission import DmrTransmission
 MAX_REMEMBERED = 4096
 STREAM_MEMORY = 10.0
 ALARM_ECHO = 1.0
-MAX_ALARMS_OWED = 256
-BURST_PERIOD = 0.06
 
 
 class OwnCall:
@@ -30,6 +31,7 @@ class OwnCall:
         self._slot = slot
         self._sender = sender
         self._stream: DmrTransmission | None = None
+        self._has_spoken = False
 
     @property
     def rank(self) -> SlotRank:
@@ -44,6 +46,7 @@ class OwnCall:
         if self._burst.packets % SUPERFRAME == 0:
             self._review()
         if self._stream and self._slot.claim(self):
+            self._has_spoken = self._has_spoken or any(frame != Voice.AMBE2.silence for frame in frames)
             self._sender.expect_echo(self._stream.stream_id)
             self._sender.link.broadcast(self._stream.voice(frames))
         else:
@@ -64,9 +67,13 @@ class OwnCall:
         """Between superframes. A stream has one talker, so one who is named late gets a new stream."""
         if self._stream and self._stream.keying.unit == self._burst.keying.unit:
             self._stream.keying = self._burst.keying
-        else:
+            return
+        if self._stream:
             self.cut_off()
-            self.begin()
+            self._slot.begin_stream(
+                self._slot.wait_for(self.rank) if self._has_spoken else self._slot.line.delay
+            )
+        self.begin()
 
 
 class DmrSender:
@@ -80,10 +87,7 @@ class DmrSender:
         self._streams = Recent[int, bool](scheduler.now, STREAM_MEMORY, MAX_REMEMBERED)
         self._alarms = Recent[tuple[int, int], bool](scheduler.now, ALARM_ECHO, MAX_REMEMBERED)
         self._alarm_numbers = count()
-        self._owed: dict[Slot, dict[tuple[int, int], Csbk]] = {slot: {} for slot in slots.by_number.values()}
-        self._repeats = {slot: scheduler.timer(partial(self._repeat_alarm, slot)) for slot in self._owed}
-        for slot in self._owed:
-            slot.freed = partial(self._repeat_soon, slot)
+        self._unconfirmed = {slot: SlotAlarms(context, scheduler, slot) for slot in slots.by_number.values()}
 
     def open(self, keying: Keying, slot: int) -> DmrTransmission:
         stream = DmrTransmission(keying, slot, new_stream_id(), self._settings.colour_code)
@@ -109,33 +113,39 @@ class DmrSender:
     def acknowledge(self, unit: int, slot: int) -> None:
         """At once, even on a busy slot: a radio that misses it repeats its alarm, and gets another."""
         self._send_block(Csbk.acknowledgement(unit, self._settings.default_unit), slot)
+        self._slots.by_number[slot].carry_block()
 
     def alarm(self, unit: int, talkgroup: int) -> None:
-        """A repeater may drop it during a call, so one that meets a call is repeated after it."""
         slot = self._slots.towards(Keying(unit=unit, talkgroup=talkgroup))
-        block = Csbk.alarm(unit, talkgroup, next(self._alarm_numbers))
-        self._send_alarm(block, slot)
-        if slot.holder and len(self._owed[slot]) < MAX_ALARMS_OWED:
-            self._owed[slot][unit, talkgroup] = block
+        send = partial(self._send_alarm, Csbk.alarm(unit, talkgroup, next(self._alarm_numbers)))
+        send(slot.number)
+        self._follow((unit, talkgroup), slot, send)
+
+    def alarm_relayed(self, alarm: Alarm, packet: DmrData, origin: Remote) -> None:
+        """A radio's alarm, which the other repeaters may lose as they may lose ours."""
+        self._follow(alarm, self._slots.by_number[packet.slot], partial(self._relay_again, packet, origin))
 
     def withdraw_alarm(self, unit: int, talkgroup: int) -> None:
-        for owed in self._owed.values():
-            owed.pop((unit, talkgroup), None)
+        for alarms in self._unconfirmed.values():
+            alarms.withdraw((unit, talkgroup))
 
-    def _repeat_soon(self, slot: Slot) -> None:
-        if self._owed[slot]:
-            self._repeats[slot].start(BURST_PERIOD)
+    def _follow(self, alarm: Alarm, slot: Slot, again: Send) -> None:
+        self._unconfirmed[slot].sent(alarm, again)
+        simplex = self._slots.by_number[SIMPLEX_SLOT]
+        if self._slots.has_simplex and simplex.holder:
+            self._unconfirmed[simplex].owe(alarm, again)
 
-    def _repeat_alarm(self, slot: Slot) -> None:
-        owed = self._owed[slot]
-        if owed and not slot.holder:
-            self._send_alarm(owed.pop(next(iter(owed))), slot)
-            self._repeat_soon(slot)
+    def _relay_again(self, packet: DmrData, origin: Remote, slot: int) -> None:
+        repeat = evolve(packet, slot=slot, stream_id=new_stream_id())
+        self.expect_echo(repeat.stream_id)
+        self.link.broadcast(repeat, but=origin)
 
-    def _send_alarm(self, block: Csbk, slot: Slot) -> None:
-        self._alarms.put((block.source, block.destination), True)
+    def _send_alarm(self, block: Csbk, slot: int) -> None:
+        expect_echo = partial(self._alarms.put, (block.source, block.destination), True)
+        expect_echo()
+        self._slots.by_number[slot].line.add(expect_echo)
         self.context.count("alarms-sent")
-        self._send_block(block, slot.number)
+        self._send_block(block, slot)
 
     def _send_block(self, block: Csbk, slot: int) -> None:
         keying = control.addressed(block.source, block.destination, private=block.opcode != control.ALARM)

@@ -1,9 +1,15 @@
 """The repeater role: we log in to a hub."""
 
-from iwf.adapter import Context, HubLink, SocketAddress
+from functools import partial
+
+from iwf.adapter import Context, HubLink, Scheduler, SocketAddress
 from iwf_dmr.homebrew import Command, DmrData, RepeaterDescription, digest, message, split
 from iwf_dmr.link import Receive, Remote, report_position
 from iwf_dmr.settings import DmrSettings
+from iwf_dmr.slots import Slots
+
+OPTIONS_TRIES = 3
+OPTIONS_INTERVAL = 1.0
 
 _REFUSED = {
     Command.LOGIN: "the hub refuses this repeater_id",
@@ -15,17 +21,31 @@ _REFUSED = {
 
 class Uplink(HubLink):
     def __init__(
-        self, context: Context, hub: SocketAddress, repeater_id: int, settings: DmrSettings, receive: Receive
+        self,
+        context: Context,
+        scheduler: Scheduler,
+        hub: SocketAddress,
+        repeater_id: int,
+        settings: DmrSettings,
+        slots: Slots,
+        receive: Receive,
     ) -> None:
         super().__init__(context, hub)
         self._id = repeater_id
         self._settings = settings
+        self._slots = slots
         self._receive = receive
         self._step = Command.LOGIN
         self._salt = b""
+        self._options_sent = 0
+        self._options_timer = scheduler.timer(self._offer_options)
 
     def log_in(self) -> None:
         self._take_step(Command.LOGIN)
+
+    def fail(self, reason: str) -> None:
+        self._options_timer.stop()
+        super().fail(reason)
 
     def ping(self) -> None:
         self.send(message(Command.PING, self._id))
@@ -34,8 +54,7 @@ class Uplink(HubLink):
         self.send(message(Command.CLOSE, self._id))
 
     def broadcast(self, packet: DmrData, but: Remote | None = None) -> None:
-        if self.up:
-            self.send(packet.pack(self._id))
+        self._slots.by_number[packet.slot].line.add(partial(self._send_traffic, packet))
 
     def received(self, datagram: bytes) -> None:
         command, body = split(datagram)
@@ -60,6 +79,10 @@ class Uplink(HubLink):
             case _:
                 raise ValueError(f"{command.decode()} is out of place")
 
+    def _send_traffic(self, packet: DmrData) -> None:
+        if self.up:
+            self.send(packet.pack(self._id))
+
     def _acknowledged(self, body: bytes) -> None:
         if len(body) < 4:
             raise ValueError("an acknowledgement is cut short")
@@ -74,8 +97,20 @@ class Uplink(HubLink):
             )
             self._take_step(Command.CONFIGURATION, bytes(station))
         elif self._step is Command.CONFIGURATION and self._settings.options:
+            self._options_sent = 0
+            self._offer_options()
+        else:
+            self._options_timer.stop()
+            self.logged_in()
+
+    def _offer_options(self) -> None:
+        """The login is complete without them, and a hub that does not know them may say nothing."""
+        if self._settings.options and self._options_sent < OPTIONS_TRIES:
+            self._options_sent += 1
+            self._options_timer.start(OPTIONS_INTERVAL)
             self._take_step(Command.OPTIONS, self._settings.options.encode())
         else:
+            self.context.discard("options-unanswered", "the hub may not have applied the options")
             self.logged_in()
 
     def _take_step(self, step: Command, rest: bytes = b"") -> None:

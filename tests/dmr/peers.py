@@ -1,4 +1,8 @@
-"""A repeater and a hub with radios behind them, on any reactor. They send at the pace of the air."""
+"""A repeater and a hub with radios behind them, on any reactor. They send at the pace of the air.
+
+They take no more from the adapter than DMRGateway and MMDVMHost would. They send more: radios with any ID,
+and a radio's traffic during a call from the network, both of which MMDVMHost holds back.
+"""
 
 import hashlib
 import itertools
@@ -13,9 +17,13 @@ from iwf_dmr.bursts import DataType
 from iwf_dmr.control import Csbk
 from iwf_dmr.homebrew import DmrData, RepeaterDescription
 from iwf_dmr.transmission import DmrTransmission
+from tests.dmr.air import AirSlot
 
 PASSWORD = "testpass"
 PERIOD = 0.06
+RETRY = 10
+PREAMBLE = 0x3D
+SLOTS = {b"1": (1,), b"2": (2,), b"3": (1, 2), b"4": (2,)}
 SILENCE = Voice.AMBE2.silence
 
 _stream_ids = itertools.count(0x1000)
@@ -76,12 +84,17 @@ class HeardCall:
 
 
 class Peer(FarEnd, DatagramProtocol):
-    """What it has got is in `calls`, `alarms` (unit, talkgroup), `acknowledged` (units) and `datagrams`."""
+    """What it has got is in `calls`, `alarms` (unit, talkgroup), `acknowledged` (units) and `datagrams`.
+
+    Traffic that it would not take is in `refused`. `air` has, for each slot, what its radios got to hear.
+    """
 
     noisy = False
 
-    def __init__(self, reactor, host, port, password, repeater_id):
+    def __init__(self, reactor, host, port, password, repeater_id, slots=b"3"):
         super().__init__(reactor)
+        self.slots, self.refused = slots, []
+        self.air = {slot: AirSlot(reactor.seconds, duplex=slots != b"4") for slot in SLOTS[slots]}
         self.password, self.id = password, repeater_id
         self.remote = None
         self.logged_in = False
@@ -105,7 +118,12 @@ class Peer(FarEnd, DatagramProtocol):
         self.write(b"DMRG" + self.id.to_bytes(4) + unit.to_bytes(3) + fix(lat, lon))
 
     def send(self, packet):
-        self.write(packet.pack(self.id))
+        if packet.slot in self.air:
+            self.air[packet.slot].from_radio(packet.is_data, packet.kind)
+        self.forward(packet.pack(self.id))
+
+    def forward(self, datagram):
+        self.write(datagram)
 
     def write(self, datagram):
         self.transport.write(datagram, self.remote)
@@ -123,17 +141,25 @@ class Peer(FarEnd, DatagramProtocol):
             self.signalled(datagram, addr)
             return
         packet = DmrData.parse(datagram)
+        if len(datagram) != 55 or packet.slot not in self.air or not self.takes(datagram, addr):
+            self.refused.append(datagram)
+            return
         self.packets.append(packet)
+        things, is_preamble = [], False
         if not packet.is_data:
-            self._voice(packet, self._call_of(packet))
+            things = [frame for frame in self._voice(packet, self._call_of(packet)) if frame != SILENCE]
         elif packet.kind in (DataType.VOICE_HEADER, DataType.TERMINATOR):
             self._link_control(packet, self._call_of(packet))
         elif packet.kind == DataType.CSBK:
             block = Csbk.parse(bursts.payload_of(packet.burst))
+            is_preamble = block.opcode == PREAMBLE
             if block.opcode == control.ALARM:
                 self.alarms.append((block.source, block.destination))
+                things = [("alarm", block.source)]
             elif (block.opcode, block.argument) == (control.ACKNOWLEDGEMENT, 0xA7):
                 self.acknowledged.append(block.destination)
+                things = [("acknowledgement", block.destination)]
+        self.air[packet.slot].from_network(packet.is_data, packet.kind, things, is_preamble)
 
     def _call_of(self, packet):
         if packet.stream_id not in self._calls:
@@ -161,20 +187,39 @@ class Peer(FarEnd, DatagramProtocol):
             heard.embedded.append(control.keying_of(link_control))
             heard.keying = heard.embedded[-1] or heard.keying
         self.hear(packet.stream_id, None, frames)
+        return frames
 
     def _key(self, salt):
         return hashlib.sha256(salt + self.password.encode()).digest()
 
 
 class Repeater(Peer):
-    """After `log_in` it pings every 5 s, and logs in again when it is refused or the server closes."""
+    """DMRGateway (2a3306de): every 10 s it pings or logs in, and a refusal starts those 10 s again.
+
+    It forwards nothing until it is logged in, unless it is `heedless`.
+    """
 
     def __init__(
-        self, reactor, server=("127.0.0.1", 62031), password=PASSWORD, repeater_id=310001, host="", port=0
+        self,
+        reactor,
+        server=("127.0.0.1", 62031),
+        password=PASSWORD,
+        repeater_id=310001,
+        host="",
+        port=0,
+        slots=b"3",
+        heedless=False,
     ):
-        super().__init__(reactor, host, port, password, repeater_id)
-        self.remote = server
+        super().__init__(reactor, host, port, password, repeater_id, slots)
+        self.remote, self.heedless = server, heedless
         self._step = self._tick = None
+
+    def takes(self, datagram, addr):
+        return self.logged_in and addr == self.remote
+
+    def forward(self, datagram):
+        if self.logged_in or self.heedless:
+            self.write(datagram)
 
     def come_up(self):
         self.log_in()
@@ -195,17 +240,20 @@ class Repeater(Peer):
 
     def signalled(self, datagram, addr):
         if datagram.startswith((b"MSTNAK", b"MSTCL")):
-            self.logged_in = False
+            self.logged_in, self._step = False, None
+            if self._tick and self._tick.active():
+                self._tick.reset(RETRY)
         elif datagram.startswith(b"RPTACK") and self._step == b"RPTL":
             self._request(b"RPTK", self._key(datagram[6:]))
         elif datagram.startswith(b"RPTACK") and self._step == b"RPTK":
-            self._request(b"RPTC", bytes(RepeaterDescription(callsign="TEST")))
+            description = bytes(RepeaterDescription(callsign="TEST"))
+            self._request(b"RPTC", description[:89] + self.slots + description[90:])
         elif datagram.startswith(b"RPTACK") and self._step == b"RPTC":
             self.logged_in = True
 
     def _keep_alive(self):
         self.go_silent()
-        self._tick = self.reactor.callLater(5, self._keep_alive)
+        self._tick = self.reactor.callLater(RETRY, self._keep_alive)
         self._request(b"RPTPING" if self.logged_in else b"RPTL")
 
     def _request(self, command, rest=b""):
@@ -221,7 +269,10 @@ class Hub(Peer):
         self.ignores = ()
         self.logins = 0
         self._passed = False
-        self._salt = b""
+        self._salt = self._repeater = b""
+
+    def takes(self, datagram, addr):
+        return self.logged_in and (addr, datagram[11:15]) == (self.remote, self._repeater)
 
     def restart(self):
         """Forget the login without a word."""
@@ -233,7 +284,7 @@ class Hub(Peer):
         repeater = datagram[4:8]
         if datagram.startswith(b"RPTL"):
             self.restart()
-            self.remote, self._salt = addr, next(_stream_ids).to_bytes(4)
+            self.remote, self._repeater, self._salt = addr, repeater, next(_stream_ids).to_bytes(4)
             self.write(b"RPTACK" + self._salt)
         elif datagram.startswith(b"RPTCL"):
             self.restart()

@@ -61,6 +61,7 @@ class CallTests(ReceivingCase):
         self.assertEqual((self.signals(), self.speech()), ([NORMAL, Release(**RADIO)], WORDS))
 
     def test_a_stream_id_is_used_again_by_other_parties_or_for_an_emergency(self):
+        self.may_lose.add("a header")
         other = self.repeater(2)
         calls = [(2002, 1002, False), (2002, 1001, False), (2001, 1001, False), (2001, 1001, True)]
         for unit, talkgroup, emergency in calls:
@@ -205,6 +206,14 @@ class PositionTests(ReceivingCase):
         self.site.locate(2001, 38.8977, -77.0365)
         self.advance()
         self.assertLocated(38.8977, -77.0365)
+
+    def test_one_that_dmrgateway_has_cut_short_is_ignored_without_complaint(self):
+        self.site.write(b"DMRG" + self.site.id.to_bytes(4) + (2001).to_bytes(3) + b"\1\2\3")
+        self.advance()
+        self.assertEqual((self.context.events, self.context.discarded), ([], []))
+        self.site.write(b"DMRG" + bytes(11))
+        self.advance()
+        self.assertEqual(self.context.counters["bad-packets"], 1)
 
     def test_data_holds_neither_the_slot_nor_the_floor(self):
         self.site.locate(2001, 1, 1)

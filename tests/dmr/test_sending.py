@@ -32,7 +32,7 @@ class SendingTests(AdapterCase):
 
     def test_a_talker_who_is_named_late_gets_a_stream_of_their_own(self):
         self.speak(numbered(10), unit=None, release=False)
-        self.speak(numbered(20, 11))
+        self.speak(numbered(20, 11), pause=1.5)
         first, second = self.site.calls
         self.assertEqual(
             [(each.keying.unit, each.pattern) for each in (first, second)],
@@ -44,7 +44,7 @@ class SendingTests(AdapterCase):
         def slots():
             self.site.calls.clear()
             for target in ({"talkgroup": 1001}, {"talkgroup": 1002}, {"to": 2002}):
-                self.speak(numbered(3), **target)
+                self.speak(numbered(3), pause=1.5, **target)
             return [heard.slot for heard in self.site.calls]
 
         self.assertEqual(slots(), [1, 2, 2])
@@ -57,7 +57,7 @@ class SendingTests(AdapterCase):
         start, lasts = self.network.seconds(), self.site.talk(2001, 9, numbered(54))
         self.advance()
         self.speak(numbered(20))
-        self.advance(1)
+        self.advance(2)
         (heard,) = self.site.calls
         self.assertEqual((heard.speech, heard.times[0] > start + lasts), (numbered(20), True))
 

@@ -2,8 +2,8 @@
 
 from twisted.logger import formatEvent, globalLogPublisher
 
-from iwf.adapter import Release, Revoke, SocketAddress, Talk
-from iwf_dmr import challenges
+from iwf.adapter import Alert, Release, Revoke, SocketAddress, Talk
+from iwf_dmr import challenges, server
 from iwf_dmr.homebrew import Command, digest, message
 from tests.dmr.case import SERVER, AdapterCase
 from tests.dmr.peers import PASSWORD, Repeater, alarm, call, numbered
@@ -24,7 +24,7 @@ class LoginTests(AdapterCase):
 
     def test_the_link_is_up_while_one_is_logged_in(self):
         self.serve()
-        self.assertFalse(self.context.up)
+        self.assertEqual((self.context.up, self.context.reason), (False, "no repeater is logged in"))
         one, other = self.repeater(1), self.repeater(2)
         one.log_out()
         self.advance(100)
@@ -46,7 +46,7 @@ class LoginTests(AdapterCase):
         globalLogPublisher.addObserver(events.append)
         self.addCleanup(globalLogPublisher.removeObserver, events.append)
         self.serve()
-        repeater = self.repeater(password="guesswork")
+        repeater = self.repeater(password="guesswork", heedless=True)
         repeater.alarm(2001, 1001)
         self.advance()
         self.assertEqual((repeater.datagrams[-1], self.context.up, self.context.events), (NAK, False, []))
@@ -88,7 +88,7 @@ class LoginTests(AdapterCase):
     def test_a_stranger_cannot_evict_a_repeater_or_speak_for_it(self):
         self.serve()
         repeater = self.repeater()
-        stranger = self.repeater(2, repeater_id=ID, password="guesswork")
+        stranger = self.repeater(2, repeater_id=ID, password="guesswork", heedless=True)
         stranger.log_out()
         stranger.locate(2001, 10, 10)
         self.advance(stranger.talk(2001, 1001, numbered(18), emergency=True))
@@ -125,6 +125,45 @@ class LoginTests(AdapterCase):
             table.issue((f"10.1.{host // 256}.{host % 256}", 1), ID)
         self.assertEqual(len(table), challenges.MOST)
 
+    def test_a_repeater_that_we_have_forgotten_is_told_at_its_first_packet_and_is_back_in_ten_seconds(self):
+        self.serve()
+        repeater = self.repeater()
+        self.network.lose(lambda packet: packet.data.startswith(b"MSTCL"))
+        self.adapter.stop()
+        self.advance()
+        self.serve()
+        repeater.alarm(2001, 1001)
+        self.advance(10.1)
+        repeater.alarm(2001, 1001)
+        self.advance()
+        self.assertEqual(self.context.events, [Alert(unit=2001, talkgroup=1001)])
+
+    def test_a_strangers_traffic_is_refused_once_a_second(self):
+        self.serve()
+        stranger = self.repeater(log_in=False, heedless=True)
+        self.advance(stranger.talk(2001, 1001, numbered(126)))
+        self.assertEqual((stranger.datagrams, self.context.events), ([NAK] * 3, []))
+
+    def test_and_only_so_many_strangers_in_that_second(self):
+        self.serve()
+        reactor = self.network.reactor("10.0.1.66")
+        strangers = [Repeater(reactor, SERVER, heedless=True) for _ in range(server.MAX_REFUSED + 5)]
+        for pause, some in ((1, strangers), (0, strangers[-5:])):
+            for each in some:
+                each.alarm(2001, 1001)
+            self.advance(pause)
+            self.assertEqual(
+                sum(len(each.datagrams) for each in strangers), server.MAX_REFUSED + 5 * (not pause)
+            )
+
+    def test_but_not_during_a_login_which_a_refusal_would_end(self):
+        self.serve()
+        repeater = self.repeater(log_in=False, heedless=True)
+        repeater.log_in()
+        repeater.alarm(2001, 1001)
+        self.advance()
+        self.assertEqual((repeater.logged_in, NAK in repeater.datagrams), (True, False))
+
     def test_a_servers_words_are_not_answered(self):
         self.serve()
         self.assertIsNone(self.ask(self.repeater(log_in=False), Command.NAK))
@@ -154,6 +193,13 @@ class RelayTests(AdapterCase):
             (self.two.datagrams[3:], self.three.datagrams[3:], self.one.packets), (sent, sent, [])
         )
 
+    def test_a_packet_of_another_length_is_relayed_with_55_bytes(self):
+        whole = alarm(2001, 1001).pack(self.one.id)
+        for datagram in (whole[:53], whole[:53] + b"\1\2" + bytes(5)):
+            self.one.write(datagram)
+        self.advance()
+        self.assertEqual(self.two.datagrams[3:], [whole, whole[:53] + b"\1\2"])
+
     def test_our_packets_bear_each_repeaters_own_id(self):
         self.speak(numbered(3))
         self.assertEqual({int.from_bytes(each[11:15]) for each in self.two.datagrams[3:]}, {self.two.id})
@@ -175,6 +221,7 @@ class RelayTests(AdapterCase):
         self.assertEqual(heard, [(1, numbered(18)), (2, numbered(18, 50))])
 
     def test_an_emergency_takes_the_slot_from_a_radio(self):
+        self.may_lose |= {"a header", "no call"}
         self.one.talk(2001, 1001, numbered(36))
         self.advance(0.2)
         self.advance(self.two.talk(2002, 1002, numbered(54), emergency=True))
@@ -182,6 +229,7 @@ class RelayTests(AdapterCase):
         self.assertEqual((first.pattern, second.speech, second.terminated), ("HABCT", numbered(54), True))
 
     def test_an_emergency_takes_the_slot_from_us_and_we_carry_on_after_it(self):
+        self.may_lose |= {"a header"}
         self.reactor.callLater(0.2, lambda: self.one.talk(2001, 1002, numbered(18), emergency=True))
         self.speak(numbered(70))
         ours, emergency, rest = self.two.calls
@@ -190,6 +238,7 @@ class RelayTests(AdapterCase):
         self.assertEqual(rest.speech[-20:], numbered(70)[-20:])
 
     def test_a_radio_that_has_lost_the_floor_yields_the_slot_to_the_winner(self):
+        self.may_lose |= {"a header"}
         self.one.talk(2001, 1001, numbered(180), emergency=True)
         self.advance(0.2)
         self.adapter.deliver(Revoke(unit=2001, talkgroup=1001))
@@ -221,7 +270,7 @@ class RelayTests(AdapterCase):
 
     def test_stragglers_are_not_relayed_and_hold_no_slot(self):
         packets = call(2001, 1001, numbered(18))
-        self.advance(self.one.play([*packets, packets[-1], packets[-2]]) + 0.1)
+        self.advance(self.one.play([*packets, packets[-1], packets[-2]]) + 0.5)
         self.speak(numbered(3), release=False)
         self.assertEqual([each.pattern for each in self.two.calls], ["HABCDEFT", "H"])
         self.assertEqual(self.kinds(), [Talk, Release])

@@ -4,7 +4,7 @@ from attrs import evolve
 
 from iwf.adapter import Keying
 from iwf.model.floor import FloorGranted, FloorIdle, FloorRelease, FloorRequest, FloorTaken
-from tests.dmr.peers import SILENCE, alarm, call, data, numbered
+from tests.dmr.peers import SILENCE, Repeater, alarm, call, data, numbered
 from tests.dmr.world import GRANTING, RADIO, DmrWorldCase, need_vocoder
 from tests.support.world import DISPATCH, FIRE, MEDIC, OPS
 
@@ -41,6 +41,18 @@ class AlertTests(DmrWorldCase):
         self.advance(1)
         self.assertEqual(sorted(each.info["request_uri"] for each in notifications), [DISPATCH, MEDIC])
         self.assertEqual((self.site.acknowledged, self.site.alarms), ([5001], []))
+
+    def test_a_radios_alarm_that_is_cancelled_is_not_sent_to_another_site_again(self):
+        self.peer.accepts("MESSAGE")
+        other = Repeater(self.network.reactor("10.0.1.2"), self.site.remote, repeater_id=310002).log_in()
+        self.advance()
+        other.talk(5002, 77, WORDS * 3)
+        self.advance(0.1)
+        self.site.alarm(5001, 1001)
+        self.advance(0.1)
+        self.peer.asks(DISPATCH, FIRE, alert=False, originated_by=RADIO)
+        self.advance(5)
+        self.assertEqual((self.alerts(), other.alarms), ([], [(5001, 1001)]))
 
     def test_an_mcptt_alert_sounds_on_the_radios(self):
         self.peer.accepts("MESSAGE")

@@ -133,11 +133,13 @@ class ReplayTests(AdapterCase):
         self.assertEqual((self.signals(), self.context.discarded), (expected, []))
 
     def test_what_a_repeater_sends_is_heard_and_relayed(self):
+        self.may_lose.add("a header")
         self.serve()
         one, other = self.repeater(1), self.repeater(2)
         self.context.unreachable.add(2002)
         self.replay("dmr-hblink3-repeat", "A", one)
         self.assertEqual(self.kinds(), [Talk, Alert, Release, Locate])
         sent = [line[1] for line in lines("dmr-hblink3-repeat") if line[0] == "A" and line[1][:4] == b"DMRD"]
-        self.assertEqual([each for each in other.datagrams if each[:4] == b"DMRD"], sent)
+        *relayed, repeat = [each for each in other.datagrams if each[:4] == b"DMRD"]
+        self.assertEqual((relayed, DmrData.parse(repeat).kind, other.alarms), (sent, 3, [(2001, 1001)] * 2))
         self.assertEqual(other.calls[1].keying, Keying(unit=2001, to=2002))

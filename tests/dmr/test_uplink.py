@@ -34,7 +34,7 @@ class UplinkTests(AdapterCase):
         hub = self.hub()
         hub.ignores = (Command.LOGIN,)
         self.join(options="TS1=1001")
-        for step in (Command.LOGIN, Command.KEY, Command.CONFIGURATION, Command.OPTIONS):
+        for step in (Command.LOGIN, Command.KEY, Command.CONFIGURATION):
             hub.ignores, failures = (step,), self.context.counters["link-failures"]
             self.advance(31)
             self.assertFalse(self.context.up)
@@ -42,6 +42,36 @@ class UplinkTests(AdapterCase):
         hub.ignores = ()
         self.advance(16)
         self.assertTrue(self.context.up)
+
+    def test_a_hub_that_ignores_the_options_is_asked_three_times_and_then_used(self):
+        hub = self.hub()
+        hub.ignores = (Command.OPTIONS,)
+        self.join(options="TS1=1001")
+        self.advance(3.1)
+        self.assertTrue(self.context.up)
+        self.advance(60)
+        self.assertEqual((hub.logins, [each[:4] for each in hub.datagrams].count(b"RPTO")), (1, 3))
+        self.assertEqual([what for what, _ in self.context.discarded], ["options-unanswered"])
+
+    def test_options_that_are_lost_once_are_sent_again(self):
+        hub = self.hub()
+        hub.ignores = (Command.OPTIONS,)
+        self.join(options="TS1=1001")
+        hub.ignores = ()
+        self.advance(1.1)
+        self.assertTrue(self.context.up)
+        self.advance(5)
+        self.assertEqual(self.context.discarded, [])
+
+    def test_a_hub_that_refuses_the_options_is_not_used(self):
+        hub = self.hub()
+        hub.ignores = (Command.OPTIONS,)
+        self.join(options="TS1=1001")
+        hub.write(b"MSTNAK" + bytes(4))
+        hub.ignores = (Command.LOGIN,)
+        self.advance(4)
+        self.assertEqual((self.context.up, self.context.reason), (False, "the hub refuses the options"))
+        self.assertEqual(self.context.counters["options-unanswered"], 0)
 
     def test_a_hub_that_restarts_or_closes(self):
         hub = self.hub()
