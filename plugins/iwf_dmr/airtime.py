@@ -14,6 +14,10 @@ SPEECH_TIME = 0.65
 """Seconds until a voice burst is out: it follows 360 ms of idle bursts and three headers."""
 HANG_TIME = 3.06
 """Seconds of terminators after a call. A control block waits behind them."""
+PREAMBLE_BURSTS = 15
+"""What a repeater makes of each preamble of a data message."""
+DATA_GAP = 0.2
+"""Seconds after a burst of data in which its repeater may still be receiving, and takes nothing from us."""
 QUEUE_TIME = 8.0
 """Seconds that the queue holds."""
 LONGEST_WAIT = 1.0
@@ -23,24 +27,36 @@ LONGEST_WAIT = 1.0
 class Airtime:
     def __init__(self, now: Callable[[], float]) -> None:
         self._now = now
-        self._speech_ends = self._blocks_end = self._queue_ends = -inf
+        self._speech_ends = self._blocks_end = self._queue_ends = self._data_ends = -inf
 
     @property
-    def is_full(self) -> bool:
-        return self._queue_ends + BLOCK_TIME > self._now() + QUEUE_TIME
+    def has_room(self) -> bool:
+        """Whether every repeater would queue a block, unless the slot has a call."""
+        now = self._now()
+        return now >= self._data_ends and self._queue_ends + BLOCK_TIME <= now + QUEUE_TIME
 
     def wait(self, for_speech: bool) -> float:
         """Seconds until a new call would clear no block that is worth waiting for, and maybe no speech."""
         return max(max(self._blocks_end, self._speech_ends if for_speech else -inf) - self._now(), 0)
 
     def begin_call(self) -> None:
-        self._speech_ends = -inf
+        self._speech_ends = self._queue_ends = -inf
 
     def add_speech(self, delay: float) -> None:
         """A burst of a call, which we send after `delay`."""
         earliest = self._now() + delay + SPEECH_TIME
         self._speech_ends = min(max(earliest, self._speech_ends + BURST_PERIOD), earliest + LONGEST_WAIT)
-        self._queue_ends = self._speech_ends + HANG_TIME
+
+    def end_call(self, delay: float) -> None:
+        """The hang time runs from the terminator, which is late if a radio's was lost."""
+        self._queue_ends = max(self._speech_ends, self._now() + delay + SPEECH_TIME) + HANG_TIME
+
+    def add_data(self, bursts: int) -> None:
+        """No call waits for it, but a block does."""
+        now = self._now()
+        self._data_ends = now + DATA_GAP
+        ends = max(now + BLOCK_TIME, self._queue_ends) + bursts * BURST_PERIOD
+        self._queue_ends = min(ends, now + QUEUE_TIME)
 
     def add_block(self, delay: float, in_call: bool) -> float:
         """When it will be out. One that is too far back in the queue is not waited for."""

@@ -16,7 +16,7 @@ Send = Callable[[int], None]
 
 
 class SlotAlarms:
-    """An alarm is owed, until the slot is next free, if it meets a call or a call begins before it is out."""
+    """An alarm is owed, until the slot is free, if it meets traffic or a call begins before it is out."""
 
     def __init__(self, context: Context, scheduler: Scheduler, slot: Slot) -> None:
         self._context = context
@@ -29,7 +29,7 @@ class SlotAlarms:
 
     def sent(self, alarm: Alarm, again: Send) -> None:
         self.withdraw(alarm)
-        is_doubtful = self._slot.holder or self._slot.airtime.is_full
+        is_doubtful = not self._slot.takes_blocks
         out = self._slot.carry_block()
         if is_doubtful:
             self.owe(alarm, again)
@@ -66,7 +66,7 @@ class SlotAlarms:
             self._repeat.start(BURST_PERIOD)
 
     def _send_next(self) -> None:
-        if self._owed and not self._slot.holder and not self._slot.airtime.is_full:
+        if self._owed and self._slot.takes_blocks:
             alarm, again = next(iter(self._owed.items()))
             again(self._slot.number)
             self.sent(alarm, again)

@@ -16,6 +16,10 @@ class DelayLine:
         self._held: deque[tuple[float, Callable[[], None]]] = deque()
         self._timer = scheduler.timer(self._send_due)
 
+    @property
+    def is_empty(self) -> bool:
+        return not self._held
+
     def add(self, send: Callable[[], None]) -> None:
         if self._held or self.delay:
             self._held.append((self._now() + self.delay, send))

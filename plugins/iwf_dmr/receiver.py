@@ -5,6 +5,7 @@ from functools import partial
 
 from iwf.adapter import Locate, RadioAdapter, Recent
 from iwf_dmr import bursts, control
+from iwf_dmr.airtime import PREAMBLE_BURSTS
 from iwf_dmr.bursts import DataType
 from iwf_dmr.calls import HeardCall
 from iwf_dmr.control import Csbk
@@ -110,7 +111,9 @@ class DmrReceiver:
             raise ValueError("a control block is beyond repair")
         block = Csbk.parse(payload)
         if not block.is_urgent:
-            return self._fits_between_calls(packet, origin)
+            return self._fits_between_calls(
+                packet, origin, PREAMBLE_BURSTS if block.opcode == control.PREAMBLE else 1
+            )
         if block.opcode != control.ALARM:
             self._slots.by_number[packet.slot].carry_block()
             return True
@@ -130,12 +133,13 @@ class DmrReceiver:
         self._adapter.alarm(unit, talkgroup, partial(self._sender.acknowledge, unit, packet.slot))
         return True
 
-    def _fits_between_calls(self, packet: DmrData, origin: Remote | None) -> bool:
+    def _fits_between_calls(self, packet: DmrData, origin: Remote | None, length: int = 1) -> bool:
         """MMDVMHost ends a call for data. Held back, data would outlast its sender's wait for an answer."""
-        is_free = self._slots.by_number[packet.slot].holder is None
-        if origin and not is_free:
+        slot = self._slots.by_number[packet.slot]
+        slot.airtime.add_data(length)
+        if origin and slot.holder:
             self._context.count("data-displaced")
-        return is_free
+        return slot.holder is None
 
     def _call(
         self,

@@ -84,7 +84,8 @@ class Server:
         """A simplex repeater never clears its queue, so it needs no delay."""
         if self._slots.has_simplex:
             for each in self._simplex.packets_for(packet):
-                self._send_traffic(each, as_received if each == packet else None, but, [Duplex.SIMPLEX])
+                origin = but if each.stream_id == packet.stream_id else None
+                self._send_traffic(each, as_received if each == packet else None, origin, [Duplex.SIMPLEX])
         kinds = [Duplex.BOTH, Duplex.SLOT_1 if packet.slot == 1 else Duplex.SLOT_2]
         self._slots.by_number[packet.slot].line.add(
             partial(self._send_traffic, packet, as_received, but, kinds)

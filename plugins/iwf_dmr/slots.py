@@ -50,6 +50,11 @@ class Slot:
         self._timeout = timeout
         self._watchdog = scheduler.timer(self.clear)
 
+    @property
+    def takes_blocks(self) -> bool:
+        """Whether one that is sent now reaches every repeater's queue at once."""
+        return self.holder is None and self.line.is_empty and self.airtime.has_room
+
     def is_open(self, rank: SlotRank) -> bool:
         return self.holder is None or rank > self.holder.rank
 
@@ -85,6 +90,7 @@ class Slot:
     def release(self, holder: Holder) -> None:
         if holder is self.holder:
             self.holder = None
+            self.airtime.end_call(self.line.delay)
             self.line.delay = 0
             self._watchdog.stop()
             if self.freed:

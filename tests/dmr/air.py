@@ -35,6 +35,8 @@ class AirSlot:
             self._receiving_until = self._now() + SIGNAL_LOST
             if not was_receiving:
                 self._clear("a radio keyed")
+        elif kind >= DATA_HEADER:
+            self._receiving_until = self._now() + 2 * BURST
         elif kind == TERMINATOR and was_receiving:
             self._receiving_until = -1
             if self._duplex and self._state == "idle":

@@ -212,7 +212,7 @@ class RelayTests(AirCase):
         self.assertEqual((self.aired(self.two), self.one.alarms), ([("alarm", 2001)], []))
 
     def test_the_radios_own_repeat_is_not_taken_for_the_echo_of_that(self):
-        self.advance(self.one.play([alarm(2001, 1001), *call(2001, 1001, FIRST)]) + 0.2)
+        self.advance(self.one.play([alarm(2001, 1001), *call(2001, 1001, FIRST)]) + 0.6)
         self.one.alarm(2001, 1001)
         self.advance(1)
         self.assertEqual((len(self.two.alarms), len(self.context.of(Alert))), (3, 2))
@@ -225,10 +225,31 @@ class RelayTests(AirCase):
         self.assertEqual((self.aired(self.three), self.context.counters["data-displaced"]), (FIRST * 2, 8))
 
     def test_nor_is_the_rest_of_data_that_a_call_interrupts(self):
+        self.may_lose.add("no call")  # The site that is receiving the data misses our header.
         self.text(self.two)
         self.advance(0.1)
         self.say(FIRST)
         self.assertEqual(self.aired(self.three), FIRST)
+
+    def test_an_alarm_that_meets_data_is_sent_again_for_the_site_that_was_receiving_it(self):
+        self.text(self.two)
+        self.advance(0.1)
+        self.adapter.deliver(ALERT)
+        self.assertEqual(self.aired(self.two), [ALARM])
+
+    def test_an_alarm_behind_a_preamble_is_not_cleared(self):
+        self.advance(self.text(self.two) + 0.2)
+        self.adapter.deliver(ALERT)
+        self.may_lose.add("a header")
+        self.say(FIRST)
+        self.assertIn(ALARM, self.aired(self.three))
+
+    def test_nor_is_one_behind_the_hang_time_of_a_call_whose_terminator_was_lost(self):
+        self.may_lose.add("a header")
+        self.advance(self.one.talk(2001, 1001, FIRST, terminator=False) + 3.4)
+        self.adapter.deliver(ALERT)
+        self.say(SECOND)
+        self.assertIn(ALARM, self.aired(self.three))
 
     def test_data_passes_on_the_other_slot_and_an_acknowledgement_on_any(self):
         self.one.talk(2001, 1001, FIRST)
@@ -303,3 +324,9 @@ class SimplexBesideDuplexTests(AirCase):
         self.advance(0.2)
         self.adapter.deliver(ALERT)
         self.assertEqual(self.aired(self.simplex, 2), [ALARM])
+
+    def test_a_call_that_its_own_radio_displaces_is_ended(self):
+        self.duplex.talk(2001, 1001, FIRST)
+        self.advance(0.2)
+        self.advance(self.simplex.talk(2002, 1002, SECOND, slot=2) + 1)
+        self.assertEqual([each.pattern for each in self.simplex.calls], ["HABCT"])
