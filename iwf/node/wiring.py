@@ -51,7 +51,7 @@ from iwf.peers.invite_handler import InviteHandler
 from iwf.peers.leg import LegFactory
 from iwf.peers.leg_media import MediaPlane
 from iwf.peers.message_client import MessageClient
-from iwf.peers.message_handler import MessageHandler
+from iwf.peers.message_handler import LONGEST_STALL, MessageHandler
 from iwf.peers.owner import PUBLISHING_AT_ONCE, PublishContext, RemoteOwner
 from iwf.peers.peer import Peer, Peers
 from iwf.peers.presence import PresenceServer
@@ -331,6 +331,7 @@ class Wiring:
             self._controlling_alerts,
             participating_alerts,
             private,
+            Recent(self._context.scheduler.now, LONGEST_STALL),
         )
         invites = InviteHandler(
             config,

@@ -1,7 +1,10 @@
 """The MESSAGEs that peers send: requests to our controller, notifications and confirmations."""
 
+from collections.abc import Hashable
+
 from attrs import define
 
+from iwf.base.caches import Recent
 from iwf.calls.private.calls import PrivateCalls
 from iwf.config.signalling import SipConfig
 from iwf.directory import Directory
@@ -15,6 +18,9 @@ from iwf.peers.peer import Peers
 from iwf.peers.request import PeerRequest
 from iwf.sip import Contact, Uri
 
+LONGEST_STALL = 1000.0
+"""Seconds for which a connection can hold a copy back. Linux gives up after about 924."""
+
 
 @define(eq=False, repr=False)
 class MessageHandler:
@@ -26,8 +32,22 @@ class MessageHandler:
     _controlling_alerts: ControllingAlerts
     _participating_alerts: ParticipatingAlerts
     _private_calls: PrivateCalls
+    _ends: Recent[Hashable, bool]
+    """The MESSAGEs that have ended something, for longer than their transactions."""
 
     async def handle(self, peer_request: PeerRequest) -> None:
+        """A late copy of a cancellation must not end what has been raised since."""
+        info, incoming = peer_request.info, peer_request.incoming
+        indicators = (info.alert, info.emergency, info.imminent_peril)
+        if False in indicators and True not in indicators:
+            if self._ends.get(key := (incoming.request.via.branch, incoming.request_key)):
+                incoming.respond(200)
+                peer_request.log(200)
+                return
+            incoming.on_final = lambda status: self._ends.put(key, status < 300)
+        await self._route(peer_request)
+
+    async def _route(self, peer_request: PeerRequest) -> None:
         info = peer_request.info
         target = info.request_uri or peer_request.uri
         group = self._directory.group(target)

@@ -32,6 +32,19 @@ class FailureTests(DoubtCase):
         self.assertEqual(self.alerts(), STANDS)
 
 
+class LateCopyTests(ControllerCase):
+    def test_a_copy_of_a_cancellation_that_outlives_its_transaction_ends_no_later_alert(self):
+        self.peer.accepts("MESSAGE")
+        self.assertOk(self.radio.ask("alert", 4, talkgroup=101))
+        cancellation = self.peer.asks(DISPATCH, FIRE, alert=False, originated_by=ENGINE)
+        self.advance(600)
+        self.assertEqual(self.alerts(), [])
+        self.assertOk(self.radio.ask("alert", 4, talkgroup=101))
+        self.peer.send(cancellation.data)
+        statuses = [each.status for each in cancellation.responses]
+        self.assertEqual((statuses, self.alerts()), ([200, 200], [(ENGINE, FIRE, "MEA 3")]))
+
+
 class OvertakingTests(DoubtCase):
     def test_a_cancellation_goes_again_also_if_its_confirmation_is_late(self):
         self.raise_confirmed_alert()
