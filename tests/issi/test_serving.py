@@ -388,6 +388,21 @@ class EmergencyTests(AdapterCase):
         self.advance(1)
         self.assertEqual(self.context.of(Talk), [ALARMING, evolve(ALARMING, unit=5002)])
 
+    def test_a_header_that_follows_its_talkers_bit_is_no_second_emergency_but_the_next_is(self):
+        leg = self.rfss.call(1001)
+        leg.talk(5001, frames(9), emergency=True)
+        self.advance(0.1)
+        leg.send_invite("4;e")
+        self.advance(2)
+        leg.talk(5002, frames(3))
+        self.advance(0.5)
+        self.assertEqual(
+            (self.context.of(Talk), self.kinds()), ([ALARMING, evolve(TALK, unit=5002)], [Talk, Release] * 2)
+        )
+        leg.send_invite("4;e")
+        self.advance(1)
+        self.assertEqual(self.events(), UNNAMED)
+
     def test_with_no_talker_it_is_reported_without_a_unit_and_a_later_one_still_has_it(self):
         leg = self.rfss.call(1001, "4;e")
         self.advance(1)

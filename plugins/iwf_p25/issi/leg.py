@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from enum import Enum
 from itertools import cycle
+from math import inf
 from typing import Protocol
 
 from iwf.adapter import RtpPacket, SdpAudio, SipCall, SipMessage, SipRequest
@@ -25,6 +26,8 @@ HEARTBEAT_INTERVAL, LONGEST_INTERVAL, HEARTBEATS_MISSED = 10, 60, 4
 QUERY_INTERVAL, QUERIES = 0.4, 3
 TSN_LIMIT = 64
 """NIST's emulator stays below this, although the field has seven bits."""
+HEADER_LAG = 5.0
+"""Seconds by which an emergency's re-INVITE may follow its talker. After a 491 it waits up to 4."""
 
 RESOURCES_AVAILABLE = parameters("c-resavail:1")
 
@@ -76,6 +79,8 @@ class Leg:
         self._sequence = self._timestamp = self._queries = 0
         self._interval = HEARTBEAT_INTERVAL
         self._heard_at = local.scheduler.now()
+        self._bit_at = -inf
+        """When a talker last had the emergency bit, while the leg's priority was normal."""
         self._heartbeat = local.scheduler.timer(self._beat)
         self._query = local.scheduler.timer(self._ask_again)
         self.next_tsn: Callable[[], int] = cycle(range(first_tsn, TSN_LIMIT, 2)).__next__
@@ -192,8 +197,10 @@ class Leg:
             self.accept(request)
         # One that changes nothing can only be for a further radio's emergency.
         is_news = not was_emergency or (remote and remote == self._remote)
-        if priority and priority.emergency and is_news:
-            self._owner.emergency_signalled(self)
+        if priority and priority.emergency:
+            bit_at, self._bit_at = self._bit_at, -inf
+            if is_news and self._local.scheduler.now() - bit_at > HEADER_LAG:
+                self._owner.emergency_signalled(self)
 
     def _send_heartbeat(self, kind: Type) -> None:
         self.send(Packet(kind, options=0, interval=HEARTBEAT_INTERVAL))
@@ -237,3 +244,5 @@ class Leg:
             self._send_heartbeat(Type.HEARTBEAT)
         else:
             self._owner.packet_received(self, packet, rtp.sequence)
+            if packet.emergency and packet.talker and not self.emergency:
+                self._bit_at = self._heard_at
