@@ -410,6 +410,18 @@ class EmergencyTests(AdapterCase):
         leg.talk(5001, frames(3))
         self.assertEqual(self.events(), [ALARMING])
 
+    def test_a_talker_after_its_end_does_not_raise_it_again(self):
+        leg = self.rfss.call(1001)
+        for end in (lambda: self.taken(EmergencyCancel), lambda: leg.send_invite("4;a")):
+            self.advance(1)
+            leg.send_invite("4;e")
+            self.advance(2)
+            end()
+            self.advance()
+            leg.talk(5001, frames(3))
+            self.advance(1)
+            self.assertEqual(self.events(), [*UNNAMED, TALK, RELEASE])
+
     def test_a_call_that_ends_at_once_or_our_own_stop_does_not_lose_it(self):
         leg = self.rfss.call(1001, "4;e")
         self.advance()

@@ -159,8 +159,17 @@ class GroupCall(IssiCall):
             self._declare(True)
 
     def _report_unnamed(self) -> None:
-        """The next talker is still taken for the radio in trouble."""
         report_without_talk(self._local, self._number)
+        self._forget_unnamed()
+
+    def _forget_unnamed(self) -> None:
+        """Once reported, an emergency is the next talker's only while its leg's priority lasts."""
+        if self._unnamed and not self._talker_wait.running:
+            self._unnamed &= {leg.peer for leg in self.legs if leg.emergency}
+
+    def _settle(self) -> None:
+        self._forget_unnamed()
+        super()._settle()
 
     def _hang_up_if_idle(self) -> None:
         hang = self._local.settings.hang
