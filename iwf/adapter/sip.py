@@ -118,7 +118,10 @@ class SipCall:
     def invite(
         self, audio: SdpAudio, headers: Headers = (), bodies: Bodies = (), ack: Bodies = ()
     ) -> Deferred[SipMessage]:
-        """The first INVITE or, in an established call, a re-INVITE. `ack` is the body of its ACK."""
+        """The first INVITE or, in an established call, a re-INVITE. `ack` is the body of its ACK.
+
+        A re-INVITE that crosses the peer's is sent again, with what `headers` holds by then.
+        """
         session = self._session
         session.dialog.ack_parts = _parts(ack)
         if session.established:

@@ -484,6 +484,18 @@ class EmergencyTests(AdapterCase):
             self.assertIs(self.successResultOf(taken), True)
         self.assertEqual(leg.priorities, ["4;a", "4;e", "4;a"])
 
+    def test_the_end_of_one_that_crosses_a_radios_new_one_does_not_end_that(self):
+        leg = self.rfss.call(1001, "4;e")
+        self.advance(2)
+        self.rfss.confirm = lambda _leg, invite: self.rfss.respond(invite, 491)
+        self.patch(random, "uniform", max)
+        self.taken(EmergencyCancel)
+        self.advance(0.1)
+        del self.rfss.confirm
+        leg.send_invite("4;e")
+        self.advance(5)
+        self.assertEqual((set(leg.priorities), self.events()), ({"4;e"}, UNNAMED * 2))
+
     def test_a_talker_whose_spurt_becomes_one_gives_both_signs(self):
         self.key_up()
         self.speak(frames(1), released=False)

@@ -74,6 +74,8 @@ class Leg:
         self._socket = local.ports.open(self._datagram_received)
         self._audio = SdpAudio(address=local.address, port=self._socket.port, formats=FORMATS)
         self._call: SipCall | None = None
+        self._headers: list[tuple[str, str]] = []
+        """Of our latest re-INVITE."""
         self._remote: tuple[str, int] | None = None
         self._ssrc, first_tsn = role.value
         self._sequence = self._timestamp = self._queries = 0
@@ -115,7 +117,8 @@ class Leg:
     def reinvite(self, emergency: bool) -> None:
         assert self._call
         self.offered = Priority(emergency)
-        self._call.invite(self._audio, [ACCEPT, self.offered.header]).addCallback(self._answered)
+        self._headers = [ACCEPT, self.offered.header]
+        self._call.invite(self._audio, self._headers).addCallback(self._answered)
 
     def send(self, packet: Packet) -> None:
         if self._remote and not self.is_over:
@@ -198,6 +201,10 @@ class Leg:
         # One that changes nothing can only be for a further radio's emergency.
         is_news = not was_emergency or (remote and remote == self._remote)
         if priority and priority.emergency:
+            if self.offered:
+                # Ours has crossed it and will be sent again, which must not end this emergency.
+                self.offered = Priority(True)
+                self._headers[:] = ACCEPT, self.offered.header
             bit_at, self._bit_at = self._bit_at, -inf
             if is_news and self._local.scheduler.now() - bit_at > HEADER_LAG:
                 self._owner.emergency_signalled(self)
