@@ -42,6 +42,7 @@ Bodies = Sequence[tuple[str, bytes]]
 """Each with its content type. Several travel as `multipart/mixed`."""
 
 _NOT_UNDERSTOOD = (400, 405, 415, 416, 420, 501)
+_NOT_TAKEN = (415, 416, 420, 481, 503)
 
 
 class SipMessage:
@@ -221,6 +222,8 @@ class SipAgent:
             name=name,
             neighbours={known: Hop("udp", *remote) for known, remote in (neighbours or {}).items()},
         )
+        self.on_refused_invite: Callable[[SipMessage], None] = nothing
+        """A well-formed INVITE has been refused for good, such as one of a call that we no longer have."""
         self._context = context
         self._sdp_name = sdp_name
         self._scheduler = scheduler = Scheduler(context.reactor)
@@ -293,6 +296,9 @@ class SipAgent:
     def _refused(self, refused: RefusedRequest) -> None:
         if refused.status in _NOT_UNDERSTOOD:
             self._context.keep("unknown-requests", refused.request.wire)
+        if refused.status in _NOT_TAKEN and refused.request.method == "INVITE":
+            with guarded(self._context, "on_refused_invite"):
+                self.on_refused_invite(SipMessage(refused.request, None))
 
 
 class _Application:

@@ -432,6 +432,20 @@ class EmergencyTests(AdapterCase):
         self.stop()
         self.assertEqual(self.events(), UNNAMED)
 
+    def test_one_in_a_call_that_we_have_forgotten_or_that_requires_an_extension(self):
+        leg = self.rfss.call(1001)
+        self.advance()
+        self.rfss.is_silent = True
+        self.start()
+        self.rfss.is_silent = False
+        for priority, more, status, events in [
+            ("4;a", [], 481, []),
+            ("4;e", [], 481, UNNAMED),
+            ("4;e", [("Require", "100rel")], 420, UNNAMED),
+        ]:
+            leg.send_invite(priority, headers=more)
+            self.assertEqual((self.events(), leg.response.status), (events, status))
+
     def test_nothing_that_a_peer_sends_ends_it(self):
         leg = self.rfss.call(1001, "4;e")
         leg.talk(5001, frames(3))

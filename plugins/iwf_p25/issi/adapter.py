@@ -18,6 +18,7 @@ from iwf.adapter import (
     Needs,
     Refusal,
     SdpAudio,
+    SipMessage,
     SipRequest,
     Supports,
     Talk,
@@ -64,6 +65,7 @@ class IssiAdapter(Adapter[IssiSettings]):
 
     def start(self) -> None:
         self._local = local = LocalRfss(self.context, self.settings, self._request_received, self._delivered)
+        local.agent.on_refused_invite = self._refused
         self._is_running = True
         self._peers = {
             name: Peer(local, name, self._peer_changed, self._joined) for name in self.settings.peers
@@ -166,12 +168,10 @@ class IssiAdapter(Adapter[IssiSettings]):
         elif offer := self._offer(request):
             self._group_call(talkgroup).invited(peer, request, offer)
             return
-        if is_emergency(request):
-            report_without_talk(local, talkgroup)
+        self._refused(request)
 
     def _unit_invited(self, peer: Peer, request: SipRequest, called: Party) -> None:
-        local, caller, emergency = self._local, Party.read(request.address("From")), is_emergency(request)
-        radio = local.numbering.number_of(caller.id) if caller and caller.kind is Kind.UNIT else None
+        local, radio, emergency = self._local, self._caller(request), is_emergency(request)
         to = local.numbering.number_of(called.id)
         before = self._unit_calls.get(self._pair(radio, to))
         if radio is None:
@@ -185,9 +185,22 @@ class IssiAdapter(Adapter[IssiSettings]):
                 before.end()
             self._unit_call(Role.CALLED_HOME, radio, to).invited(peer, request, offer, emergency)
             return
-        if emergency:
+        self._refused(request)
+
+    def _refused(self, invite: SipMessage) -> None:
+        """The emergency behind it is reported all the same."""
+        local, called = self._local, Party.read(invite.address("To"))
+        if not (called and is_emergency(invite)):
+            return
+        if called.kind is Kind.GROUP:
+            report_without_talk(local, local.numbering.talkgroup_of(called.id))
+        else:
             # The IWF lists an alert that has no talkgroup as turned away.
-            local.submit(Alert(unit=radio or 0, to=to))
+            local.submit(Alert(unit=self._caller(invite) or 0, to=local.numbering.number_of(called.id)))
+
+    def _caller(self, invite: SipMessage) -> int | None:
+        caller = Party.read(invite.address("From"))
+        return self._local.numbering.number_of(caller.id) if caller and caller.kind is Kind.UNIT else None
 
     def _offer(self, request: SipRequest) -> SdpAudio | None:
         """Without one that is of use, the request is refused."""
