@@ -44,6 +44,14 @@ class ServingTests(AdapterCase):
         self.assertEqual(self.kinds(), [Grant, Grant])
         self.assertEqual([spurt.speech for spurt in self.rfss.spurts], [frames(3), frames(3, 4)])
 
+    def test_a_home_that_restarts_between_its_100_and_its_answer(self):
+        self.rfss.on_invite = lambda invite: self.rfss.restart()
+        self.key_up(emergency=True)
+        self.rfss.on_invite = self.rfss.accept
+        self.advance(10)
+        self.key_up(emergency=True)
+        self.assertEqual(self.kinds(), [Deny, Grant])
+
     def test_a_refused_talkgroup_is_a_link_that_is_down(self):
         self.rfss.unknown_groups.add(1002)
         self.rfss.restart()

@@ -14,6 +14,8 @@ from iwf_p25.issi.peers import Peer
 
 TALKER_WAIT = 1.0
 """Seconds for a talker to give an emergency call its unit. Then it is reported without one."""
+LONGEST_SET_UP = 10.0
+"""Seconds for the answer to our INVITE. SIP waits minutes for a peer that has sent 100 and restarted."""
 
 _SESSION_NAME = "TIA-P25-Groupcall"
 _FORGOTTEN = (Cause.GROUP_NOT_REGISTERED, Cause.UNKNOWN_GROUP)
@@ -150,6 +152,7 @@ class GroupCall(IssiCall):
             route=f"sip:TIA-P25-Groupcall@{peer.name};lr" if self._home else None,
         )
         leg.invite(local.agent.call(target, group.uri(local.name), _SESSION_NAME), self._emergency)
+        leg.set_up_limit.start(LONGEST_SET_UP)
 
     def _expect_talker(self, peer: Peer) -> None:
         self._unnamed.add(peer)

@@ -85,6 +85,7 @@ class Leg:
         """When a talker last had the emergency bit, while the leg's priority was normal."""
         self._heartbeat = local.scheduler.timer(self._beat)
         self._query = local.scheduler.timer(self._ask_again)
+        self.set_up_limit = local.scheduler.timer(lambda: self.fail("it has not answered the call"))
         self.next_tsn: Callable[[], int] = cycle(range(first_tsn, TSN_LIMIT, 2)).__next__
 
     @property
@@ -145,6 +146,7 @@ class Leg:
 
     def hang_up(self) -> None:
         self.is_over, self.is_established, self.offered = True, False, None
+        self.set_up_limit.close()
         self._heartbeat.close()
         self._query.close()
         if self._call:
@@ -161,6 +163,7 @@ class Leg:
 
     def _established(self) -> None:
         self.is_established = True
+        self.set_up_limit.stop()
         self._heard_at = self._local.scheduler.now()
         self._heartbeat.start(HEARTBEAT_INTERVAL)
         self._send_heartbeat(Type.HEARTBEAT_QUERY)
