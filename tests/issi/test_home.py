@@ -182,6 +182,16 @@ class OwnTalkerTests(HomeCase):
             (refused.answers, queued.answers, self.frames(5002)), ([WAIT, DENY], [WAIT, GRANT], frames(9))
         )
 
+    def test_one_who_waits_in_silence_is_granted_or_denied_within_5_s(self):
+        for seconds, decision in [(4, GRANT), (4.8, DENY)]:
+            self.key_up()
+            talk = self.talk(self.rfss, 5001, frames(9))
+            self.advance(seconds)
+            self.speak([])
+            self.assertEqual(talk.answers, [WAIT, decision])
+            self.advance(1)
+        self.assertEqual(self.frames(5001), frames(9))
+
     def test_a_radios_emergency_does_not_wait(self):
         self.key_up()
         talk = self.talk(self.rfss, 5001, frames(9), emergency=True)

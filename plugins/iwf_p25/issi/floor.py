@@ -23,7 +23,7 @@ from iwf.adapter import (
 from iwf_p25.issi.leg import Leg
 from iwf_p25.issi.local import LocalRfss
 from iwf_p25.issi.packets import Packet, Talker, Type, clear_header_word
-from iwf_p25.issi.spurts import PRIORITY_STEP, Parties, Rank, Reception, Transmission
+from iwf_p25.issi.spurts import LONGEST_SILENCE, PRIORITY_STEP, Parties, Rank, Reception, Transmission
 from iwf_p25.wireline import (
     CLEAR_SYNC,
     EMERGENCY,
@@ -500,7 +500,8 @@ class HomeFloor(Floor):
 
     def _freed(self, spurt: Reception | None) -> None:
         if spurt:
-            self._decisions.pop(spurt, None)
+            if self._decisions.pop(spurt, None) is Type.WAIT and not spurt.has_ended:
+                spurt.leg.send(Packet(Type.DENY, spurt.tsn, spurt.options | NORMAL_PRIORITY))
             if spurt is self._winner:
                 self._winner = None
                 self._end_transmissions()
@@ -540,4 +541,6 @@ class HomeFloor(Floor):
         spurt.withhold()
 
     def _tell(self, spurt: Reception, decision: Type) -> None:
+        # One who is told to wait stops asking, and must have our decision before giving up.
+        spurt.allow_silence(LONGEST_WAIT - LOOK_INTERVAL if decision is Type.WAIT else LONGEST_SILENCE)
         spurt.leg.send(Packet(decision, spurt.tsn, spurt.options | NORMAL_PRIORITY))

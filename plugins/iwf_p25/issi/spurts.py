@@ -147,6 +147,12 @@ class Reception:
         self._heard_at = now
         return True
 
+    def allow_silence(self, seconds: float) -> None:
+        """From now, and until its next packet."""
+        if not self.has_ended:
+            self._heard_at = self._local.scheduler.now() + seconds - LONGEST_SILENCE
+            self._silence.start(LONGEST_SILENCE)
+
     def end(self) -> None:
         """The peer's end, which may have overtaken its last speech."""
         if not self.has_ended:
