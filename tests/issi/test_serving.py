@@ -234,6 +234,14 @@ class TalkingTests(AdapterCase):
         self.advance(5)
         self.assertEqual(self.kinds(), [Queued, Deny])
 
+    def test_one_who_waits_asks_again_on_becoming_an_emergency(self):
+        self.rfss.floor = rfss.WAIT
+        self.key_up()
+        self.rfss.floor = rfss.GRANT
+        self.key_up(emergency=True)
+        asked = [(ptt.options, ptt.priority) for ptt in self.rfss.leg(1001).of(rfss.REQUEST)]
+        self.assertEqual((self.kinds(), asked), ([Queued, Grant], [(4, 4), (0x84, 0x2F)]))
+
     def test_a_lost_request_is_repeated(self):
         self.network.lose(lambda packet: packet.data[21:22] == b"\0" and packet.source[0] == IWF, 1)
         self.key_up()

@@ -139,6 +139,8 @@ class Floor(ABC):
                 ours.follow(event)
                 if ours.phase is Phase.SENDING:
                     self._answer(Grant)
+                elif ours.phase is Phase.WAITING:
+                    self._ask(ours)
             case Talk():
                 self._ours = OwnSpurt(self._local, event)
                 self._talk(self._ours)
@@ -202,6 +204,9 @@ class Floor(ABC):
 
     def _packet(self, spurt: Reception, packet: Packet) -> None:  # noqa: B027
         """Each packet of a peer's spurt, except for repeated speech."""
+
+    def _ask(self, ours: OwnSpurt) -> None:  # noqa: B027
+        """Ask the peer for the floor: at first, and when a talker who waits has got another rank."""
 
     def _answered(self, kind: Type) -> None:
         """A packet about the IWF's spurt."""
@@ -346,8 +351,11 @@ class ServingFloor(Floor):
         self._look()
 
     def _begin(self, ours: OwnSpurt, legs: list[Leg]) -> None:
-        ours.phase, ours.requests = Phase.REQUESTING, 0
         self._sending = {legs[0]: Transmission(self._local, legs[0], ours)}
+        self._ask(ours)
+
+    def _ask(self, ours: OwnSpurt) -> None:
+        ours.phase, ours.requests = Phase.REQUESTING, 0
         self._request(ours)
 
     def _answered(self, kind: Type | None) -> None:
