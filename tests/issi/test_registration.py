@@ -68,6 +68,13 @@ class ServingTests(AdapterCase):
         self.advance(30)
         self.assertEqual(self.context.peers[f"{HOME} talkgroup 1002"], (True, None))
 
+    def test_a_talker_on_a_refused_talkgroup_does_not_register_all_others_again(self):
+        self.rfss.unknown_groups.add(1002)
+        self.rfss.registered.remove(1002)
+        self.rfss.requests.clear()
+        self.key_up(talkgroup=1002)
+        self.assertEqual({each["To"] for each in self.rfss.of("REGISTER")}, {f"<{group_uri(1002)}>"})
+
     def test_a_home_that_refuses_all_is_not_shown_as_up(self):
         self.rfss.unknown_groups.update(self.talkgroups)
         self.rfss.restart()

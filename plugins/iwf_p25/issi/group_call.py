@@ -111,7 +111,6 @@ class GroupCall(IssiCall):
         cause = Cause.of(refusal) if refusal else None
         if self._home and is_first_try and cause in _FORGOTTEN:
             self._try_again(peer, peer.register(self._number))
-            peer.register_all()
         elif not self._home and is_first_try and leg.is_forgotten:
             self._try_again(peer, None)
         elif refusal and cause is not Cause.COLLISION:
@@ -124,8 +123,10 @@ class GroupCall(IssiCall):
         def go_on(response: SipMessage) -> None:
             if leg and response.status >= 300:
                 leg.fail(f"it refuses our registration: {explain(response)}")
-            elif leg and not leg.is_over:
-                self._invite(leg)
+            elif response.status < 300:
+                if leg and not leg.is_over:
+                    self._invite(leg)
+                peer.register_all()
 
         if leg := self._leg_to(peer):
             self._second_tries.add(leg)
