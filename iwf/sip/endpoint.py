@@ -135,7 +135,8 @@ class Endpoint:
         trunks = self._trunks_at(path)
         if trunks and self._settings.name and isinstance(request, Request):
             if (neighbour := self._neighbour(request)) is None or neighbour.host != path.remote.host:
-                self._refusals.note("stranger", path.remote, "its Via does not name a peer at that address")
+                via = (request.headers.get("Via") or "").partition(";")[0]
+                self._refusals.note("stranger", path.remote, f"Via {via!r} names no peer at that address")
                 return
             path = path._replace(remote=neighbour)
         if not trunks:

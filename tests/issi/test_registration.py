@@ -1,7 +1,9 @@
 """Registration in both roles, and the link state that rests on it."""
 
+from twisted.trial.unittest import SynchronousTestCase
+
 from iwf.adapter import Deny, Grant, Refusal
-from tests.issi.cases import FIRST, SECOND, AdapterCase, frames
+from tests.issi.cases import FIRST, SECOND, AdapterCase, frames, settings
 from tests.issi.rfss import HOME, OTHER, OURS, Rfss, group_uri, unit_uri
 from tests.support.world import IWF
 
@@ -234,3 +236,12 @@ class UnknownRequestTests(AdapterCase):
             [[r.status for r in each.responses] for each in (*strangers, self.rfss)], [[403], [], []]
         )
         self.assertEqual((self.events(), {what for what, _ in self.context.discarded}), ([], {"strangers"}))
+        self.assertIn("09.002.abcde.p25dr", str(self.context.discarded))
+
+
+class SettingsTests(SynchronousTestCase):
+    def test_mistakes_that_would_leave_the_link_or_its_speech_dead(self):
+        with self.assertRaisesRegex(ValueError, "the one address"):
+            settings(advertise="0.0.0.0")
+        with self.assertRaisesRegex(ValueError, "our own address"):
+            settings(listen=settings().peers[HOME])

@@ -47,6 +47,8 @@ def _listen(settings: "IssiSettings", _field: object, listen: SocketAddress) -> 
 def _advertise(_settings: object, _field: object, host: str | None) -> None:
     if host is not None:
         _ip(host)
+        if ip_address(host).is_unspecified:
+            raise ValueError("must be the one address at which peers reach us")
 
 
 def _peers(settings: "IssiSettings", _field: object, peers: Mapping[str, SocketAddress]) -> None:
@@ -59,6 +61,8 @@ def _peers(settings: "IssiSettings", _field: object, peers: Mapping[str, SocketA
             raise ValueError(f"{name} must have a udp address, like udp://192.0.2.2:5060")
         if name == settings.rfss:
             raise ValueError(f"{name} is our own name")
+        if address == settings.listen:
+            raise ValueError(f"{name} has our own address, that of listen")
 
 
 def _home(settings: "IssiSettings", _field: object, home: str) -> None:
