@@ -4,6 +4,7 @@ import struct
 from collections.abc import Callable
 from itertools import cycle, islice
 from typing import Any
+from weakref import WeakValueDictionary
 
 from twisted.internet.defer import Deferred, maybeDeferred
 from twisted.internet.error import CannotListenError, InvalidAddressError, MessageLengthError
@@ -83,13 +84,20 @@ class RtpPorts:
         self._host = host
         self._ports = range(ports.start + ports.start % 2, ports.stop, 2)
         self._next = cycle(self._ports)
+        self._sockets = WeakValueDictionary[int, UdpSocket]()
 
     def open(self, received: Callable[[bytes, Remote], None]) -> UdpSocket:
         """Raises `OSError` if no port is free."""
-        problem = "the range has no even port"
+        problem = "all are in use" if self._ports else "the range has no even port"
         for port in islice(self._next, len(self._ports)):
+            # Failing to bind each of 500 ports takes 40 ms.
+            if (last := self._sockets.get(port)) and last._port:
+                continue
             try:
-                return UdpSocket(self._context, SocketAddress("udp", self._host, port), received)
+                socket = UdpSocket(self._context, SocketAddress("udp", self._host, port), received)
             except OSError as error:
                 problem = str(error)
+            else:
+                self._sockets[port] = socket
+                return socket
         raise OSError(f"no RTP port is free: {problem}")

@@ -360,6 +360,18 @@ class DialogTests(AdapterCase):
         self.assertEqual(refusals, [(404, "21"), (606, "A"), (606, "A")])
         self.assertEqual(self.events(), [evolve(each, talkgroup=7) for each in UNNAMED] + UNNAMED * 2)
 
+    def test_ports_that_we_hold_are_not_tried_and_one_that_is_freed_is_used_again(self):
+        self.start(ports="25000-25001")
+        first = self.rfss.call(1002)
+        self.advance()
+        self.rfss.call(1001)
+        self.advance()
+        first.bye()
+        self.advance()
+        self.assertEqual(self.context.discarded[0][1], "talkgroup 1001: no RTP port is free: all are in use")
+        self.key_up()
+        self.assertEqual(self.kinds()[-1], Grant)
+
     def test_stopping_ends_speech_and_calls(self):
         self.key_up()
         self.rfss.talk(5001, 1002, frames(50))
