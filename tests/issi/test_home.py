@@ -133,6 +133,10 @@ class ArbitrationTests(HomeCase):
         self.assertEqual([self.other.leg(each).priorities[-1] for each in (1001, 1002)], ["4;e", "4;e"])
         self.assertEqual([spurt.first.options for spurt in self.other.spurts], [0x84, 0x84])
 
+    def test_an_emergency_is_not_signalled_back_to_its_talkers_rfss(self):
+        self.talk(self.rfss, 5001, frames(9), emergency=True)
+        self.assertEqual([each.leg(1001).priorities[-1] for each in (self.rfss, self.other)], ["4;a", "4;e"])
+
 
 class OwnTalkerTests(HomeCase):
     def test_every_rfss_hears_it_whole(self):

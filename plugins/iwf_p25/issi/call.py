@@ -45,7 +45,7 @@ class IssiCall(ABC):
     def unit_of(self, suid: int) -> int | None: ...
 
     @abstractmethod
-    def report_emergency(self, unit: int | None, talk: Talk | None) -> Talk | None: ...
+    def report_emergency(self, leg: Leg, unit: int | None, talk: Talk | None) -> Talk | None: ...
 
     @abstractmethod
     def emergency_signalled(self, leg: Leg) -> None: ...
@@ -115,10 +115,10 @@ class IssiCall(ABC):
         self._untold.discard(leg)
         self._floor.leg_changed(leg)
 
-    def _declare(self, emergency: bool, dial: bool = True) -> None:
+    def _declare(self, emergency: bool, dial: bool = True, but: Leg | None = None) -> None:
         if emergency != self._emergency:
             self._answer_waiting(False)
-        self._emergency, self._untold = emergency, set(self.legs)
+        self._emergency, self._untold = emergency, {leg for leg in self.legs if leg is not but}
         self._floor.active_at = self._local.scheduler.now()
         for leg in list(self.legs):
             self._tell(leg)

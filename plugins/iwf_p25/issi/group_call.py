@@ -97,9 +97,10 @@ class GroupCall(IssiCall):
             self._talker_wait.stop()
         return True
 
-    def report_emergency(self, unit: int | None, talk: Talk | None) -> Talk | None:
+    def report_emergency(self, leg: Leg, unit: int | None, talk: Talk | None) -> Talk | None:
         if not self._home:
-            self._declare(True)
+            # Its own RFSS would take our re-INVITE for a second emergency.
+            self._declare(True, but=leg)
         if talk:
             return evolve(talk, alert=self._local.settings.alert_on_emergency)
         report_without_talk(self._local, self._number, unit)

@@ -47,7 +47,7 @@ class Parties(Protocol):
 
     def unit_of(self, suid: int) -> int | None: ...
 
-    def report_emergency(self, unit: int | None, talk: Talk | None) -> Talk | None:
+    def report_emergency(self, leg: Leg, unit: int | None, talk: Talk | None) -> Talk | None:
         """Tell the IWF of a talker's emergency. With a `talk`, returns the one that is to be submitted."""
 
 
@@ -238,7 +238,7 @@ class Reception:
         is_news, self._talk = talk != self._talk, talk
         if self.emergency and unit not in self._reported:
             self._reported = {unit}
-            talk, is_news = parties.report_emergency(unit, talk), True
+            talk, is_news = parties.report_emergency(self.leg, unit, talk), True
         if talk and is_news:
             told = self._talk
             local.submit(talk, lambda result: self._settled(told, result))

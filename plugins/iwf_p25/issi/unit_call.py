@@ -120,9 +120,9 @@ class UnitCall(IssiCall):
         return self._radio
 
     def emergency_signalled(self, leg: Leg) -> None:
-        self.report_emergency(self._radio, None)
+        self.report_emergency(leg, self._radio, None)
 
-    def report_emergency(self, unit: int | None, talk: Talk | None) -> Talk | None:
+    def report_emergency(self, leg: Leg, unit: int | None, talk: Talk | None) -> Talk | None:
         self._local.submit(Emergency(unit=unit, to=self.to, alert=self._local.settings.alert_on_emergency))
         return talk
 
