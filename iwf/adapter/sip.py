@@ -42,6 +42,7 @@ Bodies = Sequence[tuple[str, bytes]]
 """Each with its content type. Several travel as `multipart/mixed`."""
 
 _NOT_UNDERSTOOD = (400, 405, 415, 416, 420, 501)
+_NOT_TAKEN = (415, 416, 420, 481, 503)
 
 
 class SipMessage:
@@ -118,7 +119,10 @@ class SipCall:
     def invite(
         self, audio: SdpAudio, headers: Headers = (), bodies: Bodies = (), ack: Bodies = ()
     ) -> Deferred[SipMessage]:
-        """The first INVITE or, in an established call, a re-INVITE. `ack` is the body of its ACK."""
+        """The first INVITE or, in an established call, a re-INVITE. `ack` is the body of its ACK.
+
+        A re-INVITE that crosses the peer's is sent again, with what `headers` holds by then.
+        """
         session = self._session
         session.dialog.ack_parts = _parts(ack)
         if session.established:
@@ -218,6 +222,8 @@ class SipAgent:
             name=name,
             neighbours={known: Hop("udp", *remote) for known, remote in (neighbours or {}).items()},
         )
+        self.on_refused_invite: Callable[[SipMessage], None] = nothing
+        """A well-formed INVITE has been refused for good, such as one of a call that we no longer have."""
         self._context = context
         self._sdp_name = sdp_name
         self._scheduler = scheduler = Scheduler(context.reactor)
@@ -290,6 +296,9 @@ class SipAgent:
     def _refused(self, refused: RefusedRequest) -> None:
         if refused.status in _NOT_UNDERSTOOD:
             self._context.keep("unknown-requests", refused.request.wire)
+        if refused.status in _NOT_TAKEN and refused.request.method == "INVITE":
+            with guarded(self._context, "on_refused_invite"):
+                self.on_refused_invite(SipMessage(refused.request, None))
 
 
 class _Application:

@@ -23,7 +23,7 @@ from iwf.adapter import (
 from iwf_p25.issi.leg import Leg
 from iwf_p25.issi.local import LocalRfss
 from iwf_p25.issi.packets import Packet, Talker, Type, clear_header_word
-from iwf_p25.issi.spurts import PRIORITY_STEP, Parties, Rank, Reception, Transmission
+from iwf_p25.issi.spurts import LONGEST_SILENCE, PRIORITY_STEP, Parties, Rank, Reception, Transmission
 from iwf_p25.wireline import (
     CLEAR_SYNC,
     EMERGENCY,
@@ -139,6 +139,8 @@ class Floor(ABC):
                 ours.follow(event)
                 if ours.phase is Phase.SENDING:
                     self._answer(Grant)
+                elif ours.phase is Phase.WAITING:
+                    self._ask(ours)
             case Talk():
                 self._ours = OwnSpurt(self._local, event)
                 self._talk(self._ours)
@@ -202,6 +204,9 @@ class Floor(ABC):
 
     def _packet(self, spurt: Reception, packet: Packet) -> None:  # noqa: B027
         """Each packet of a peer's spurt, except for repeated speech."""
+
+    def _ask(self, ours: OwnSpurt) -> None:  # noqa: B027
+        """Ask the peer for the floor: at first, and when a talker who waits has got another rank."""
 
     def _answered(self, kind: Type) -> None:
         """A packet about the IWF's spurt."""
@@ -346,8 +351,11 @@ class ServingFloor(Floor):
         self._look()
 
     def _begin(self, ours: OwnSpurt, legs: list[Leg]) -> None:
-        ours.phase, ours.requests = Phase.REQUESTING, 0
         self._sending = {legs[0]: Transmission(self._local, legs[0], ours)}
+        self._ask(ours)
+
+    def _ask(self, ours: OwnSpurt) -> None:
+        ours.phase, ours.requests = Phase.REQUESTING, 0
         self._request(ours)
 
     def _answered(self, kind: Type | None) -> None:
@@ -500,7 +508,8 @@ class HomeFloor(Floor):
 
     def _freed(self, spurt: Reception | None) -> None:
         if spurt:
-            self._decisions.pop(spurt, None)
+            if self._decisions.pop(spurt, None) is Type.WAIT and not spurt.has_ended:
+                spurt.leg.send(Packet(Type.DENY, spurt.tsn, spurt.options | NORMAL_PRIORITY))
             if spurt is self._winner:
                 self._winner = None
                 self._end_transmissions()
@@ -540,4 +549,6 @@ class HomeFloor(Floor):
         spurt.withhold()
 
     def _tell(self, spurt: Reception, decision: Type) -> None:
+        # One who is told to wait stops asking, and must have our decision before giving up.
+        spurt.allow_silence(LONGEST_WAIT - LOOK_INTERVAL if decision is Type.WAIT else LONGEST_SILENCE)
         spurt.leg.send(Packet(decision, spurt.tsn, spurt.options | NORMAL_PRIORITY))

@@ -14,6 +14,8 @@ from iwf_p25.issi.peers import Peer
 
 TALKER_WAIT = 1.0
 """Seconds for a talker to give an emergency call its unit. Then it is reported without one."""
+LONGEST_SET_UP = 10.0
+"""Seconds for the answer to our INVITE. SIP waits minutes for a peer that has sent 100 and restarted."""
 
 _SESSION_NAME = "TIA-P25-Groupcall"
 _FORGOTTEN = (Cause.GROUP_NOT_REGISTERED, Cause.UNKNOWN_GROUP)
@@ -95,9 +97,10 @@ class GroupCall(IssiCall):
             self._talker_wait.stop()
         return True
 
-    def report_emergency(self, unit: int | None, talk: Talk | None) -> Talk | None:
+    def report_emergency(self, leg: Leg, unit: int | None, talk: Talk | None) -> Talk | None:
         if not self._home:
-            self._declare(True)
+            # Its own RFSS would take our re-INVITE for a second emergency.
+            self._declare(True, but=leg)
         if talk:
             return evolve(talk, alert=self._local.settings.alert_on_emergency)
         report_without_talk(self._local, self._number, unit)
@@ -109,7 +112,6 @@ class GroupCall(IssiCall):
         cause = Cause.of(refusal) if refusal else None
         if self._home and is_first_try and cause in _FORGOTTEN:
             self._try_again(peer, peer.register(self._number))
-            peer.register_all()
         elif not self._home and is_first_try and leg.is_forgotten:
             self._try_again(peer, None)
         elif refusal and cause is not Cause.COLLISION:
@@ -122,8 +124,10 @@ class GroupCall(IssiCall):
         def go_on(response: SipMessage) -> None:
             if leg and response.status >= 300:
                 leg.fail(f"it refuses our registration: {explain(response)}")
-            elif leg and not leg.is_over:
-                self._invite(leg)
+            elif response.status < 300:
+                if leg and not leg.is_over:
+                    self._invite(leg)
+                peer.register_all()
 
         if leg := self._leg_to(peer):
             self._second_tries.add(leg)
@@ -150,6 +154,7 @@ class GroupCall(IssiCall):
             route=f"sip:TIA-P25-Groupcall@{peer.name};lr" if self._home else None,
         )
         leg.invite(local.agent.call(target, group.uri(local.name), _SESSION_NAME), self._emergency)
+        leg.set_up_limit.start(LONGEST_SET_UP)
 
     def _expect_talker(self, peer: Peer) -> None:
         self._unnamed.add(peer)
@@ -159,8 +164,17 @@ class GroupCall(IssiCall):
             self._declare(True)
 
     def _report_unnamed(self) -> None:
-        """The next talker is still taken for the radio in trouble."""
         report_without_talk(self._local, self._number)
+        self._forget_unnamed()
+
+    def _forget_unnamed(self) -> None:
+        """Once reported, an emergency is the next talker's only while its leg's priority lasts."""
+        if self._unnamed and not self._talker_wait.running:
+            self._unnamed &= {leg.peer for leg in self.legs if leg.emergency}
+
+    def _settle(self) -> None:
+        self._forget_unnamed()
+        super()._settle()
 
     def _hang_up_if_idle(self) -> None:
         hang = self._local.settings.hang

@@ -47,7 +47,7 @@ class Parties(Protocol):
 
     def unit_of(self, suid: int) -> int | None: ...
 
-    def report_emergency(self, unit: int | None, talk: Talk | None) -> Talk | None:
+    def report_emergency(self, leg: Leg, unit: int | None, talk: Talk | None) -> Talk | None:
         """Tell the IWF of a talker's emergency. With a `talk`, returns the one that is to be submitted."""
 
 
@@ -147,6 +147,12 @@ class Reception:
         self._heard_at = now
         return True
 
+    def allow_silence(self, seconds: float) -> None:
+        """From now, and until its next packet."""
+        if not self.has_ended:
+            self._heard_at = self._local.scheduler.now() + seconds - LONGEST_SILENCE
+            self._silence.start(LONGEST_SILENCE)
+
     def end(self) -> None:
         """The peer's end, which may have overtaken its last speech."""
         if not self.has_ended:
@@ -232,7 +238,7 @@ class Reception:
         is_news, self._talk = talk != self._talk, talk
         if self.emergency and unit not in self._reported:
             self._reported = {unit}
-            talk, is_news = parties.report_emergency(unit, talk), True
+            talk, is_news = parties.report_emergency(self.leg, unit, talk), True
         if talk and is_news:
             told = self._talk
             local.submit(talk, lambda result: self._settled(told, result))
