@@ -150,7 +150,7 @@ class AdapterLink:
             self.start_failure = None
             self._back_off.reset()
         except _FAULTS as error:
-            if isinstance(error, CannotListenError):
+            if isinstance(error, CannotListenError) or isinstance(error.__cause__, CannotListenError):
                 self.errors += 1
                 self.log.error("Adapter {adapter} failed to start: {why}", adapter=self.name, why=str(error))
             else:

@@ -347,7 +347,7 @@ class DialogTests(AdapterCase):
         self.assertEqual((self.frames(), len(self.rfss.of("BYE"))), (frames(6), 1))
 
     def test_refusals_and_the_emergency_behind_each_is_still_reported(self):
-        self.start(ports="25000-25001")
+        self.start(ports=range(25000, 25002))
         self.rfss.call(1002)
         half_rate = self.rfss.leg(1002).sdp().replace("IMBE", "HalfRate")
         legs = [
@@ -360,8 +360,18 @@ class DialogTests(AdapterCase):
         self.assertEqual(refusals, [(404, "21"), (606, "A"), (606, "A")])
         self.assertEqual(self.events(), [evolve(each, talkgroup=7) for each in UNNAMED] + UNNAMED * 2)
 
+    def test_a_tenth_of_the_ports_is_kept_for_emergencies_each_way(self):
+        self.talkgroups = range(1, 22)
+        self.start(ports=range(25000, 25040))
+        legs = [self.rfss.call(talkgroup, "4;e" if talkgroup == 20 else "4;a") for talkgroup in range(1, 21)]
+        self.advance()
+        self.key_up(talkgroup=19)
+        self.assertEqual([leg.response.status for leg in legs], [200] * 18 + [606, 200])
+        self.key_up(talkgroup=21, emergency=True)
+        self.assertEqual(self.kinds(), [Deny, Grant])
+
     def test_ports_that_we_hold_are_not_tried_and_one_that_is_freed_is_used_again(self):
-        self.start(ports="25000-25001")
+        self.start(ports=range(25000, 25002))
         first = self.rfss.call(1002)
         self.advance()
         self.rfss.call(1001)

@@ -98,9 +98,12 @@ class IssiCall(ABC):
     def packet_received(self, leg: Leg, packet: Packet, sequence: int) -> None:
         self._floor.received(leg, packet, sequence)
 
-    def _new_leg(self, peer: Peer) -> Leg:
+    def _new_leg(self, peer: Peer, emergency: bool = False) -> Leg:
         """It takes the place of any that the peer has. Raises `OSError` if no RTP port is free."""
-        leg, before = Leg(self._local, peer, self._role, self), self._legs.get(peer)
+        leg, before = (
+            Leg(self._local, peer, self._role, self, emergency or self._emergency),
+            self._legs.get(peer),
+        )
         self._legs[peer] = leg
         if self._emergency:
             self._untold.add(leg)

@@ -60,7 +60,7 @@ class GroupCall(IssiCall):
         ours = before.offered if before and not before.is_established else None
         if ours and (ours > theirs or (ours == theirs and not self._home)):
             local.refuse(request, Cause.COLLISION)
-        elif leg := self._leg_to(peer):
+        elif leg := self._leg_to(peer, theirs.emergency):
             leg.take(local.agent.answer(request, self._group.uri(local.name), _SESSION_NAME), request, offer)
             self._floor.active_at = local.scheduler.now()
             leg.accept(request)
@@ -136,9 +136,9 @@ class GroupCall(IssiCall):
             else:
                 registered.addCallback(go_on)
 
-    def _leg_to(self, peer: Peer) -> Leg | None:
+    def _leg_to(self, peer: Peer, emergency: bool = False) -> Leg | None:
         try:
-            return self._new_leg(peer)
+            return self._new_leg(peer, emergency)
         except OSError as error:
             self._problem = str(error)
             self._local.context.discard("ports-exhausted", f"talkgroup {self._number}: {error}")

@@ -57,7 +57,7 @@ class LegOwner(Protocol):
 class Leg:
     """Raises `OSError` if no RTP port is free. `invite` or `take` gives it its dialog."""
 
-    def __init__(self, local: LocalRfss, peer: Peer, role: Role, owner: LegOwner) -> None:
+    def __init__(self, local: LocalRfss, peer: Peer, role: Role, owner: LegOwner, emergency: bool) -> None:
         self.peer = peer
         self.is_established = False
         self.is_over = False
@@ -71,7 +71,7 @@ class Leg:
         """The response with which our INVITE failed."""
         self._local = local
         self._owner = owner
-        self._socket = local.ports.open(self._datagram_received)
+        self._socket = local.open_port(self._datagram_received, emergency)
         self._audio = SdpAudio(address=local.address, port=self._socket.port, formats=FORMATS)
         self._call: SipCall | None = None
         self._headers: list[tuple[str, str]] = []

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 
 from twisted.internet.defer import Deferred, gatherResults
 
@@ -9,6 +10,9 @@ from iwf.adapter import Context, Event, Result, RtpPorts, Scheduler, SipAgent, S
 from iwf_p25.issi.identity import Numbering
 from iwf_p25.issi.messages import BODY_TYPES, Cause
 from iwf_p25.issi.settings import IssiSettings
+
+RESERVED_SHARE = 10
+"""One in so many of the ports is for emergency calls alone."""
 
 
 class LocalRfss:
@@ -32,7 +36,9 @@ class LocalRfss:
         self.name = settings.rfss
         self.address = settings.advertise or settings.listen.host
         self.numbering = Numbering(context, settings.home, settings.default_unit)
-        self.ports = RtpPorts(context, settings.listen.host, settings.port_range)
+        usual = len(settings.ports) - len(settings.ports) // RESERVED_SHARE
+        self._ports = RtpPorts(context, settings.listen.host, settings.ports[:usual])
+        self._reserve = RtpPorts(context, settings.listen.host, settings.ports[usual:])
         self.scheduler = Scheduler(context.reactor)
         self.agent = SipAgent(
             context,
@@ -65,6 +71,16 @@ class LocalRfss:
             self.scheduler.soon(lambda: self._delivered(self._waiting.popleft()))
         else:
             self._delivered(event)
+
+    def open_port(self, received: Callable[[bytes, tuple[str, int]], None], emergency: bool) -> UdpSocket:
+        """Raises `OSError` if none is free."""
+        try:
+            return self._ports.open(received)
+        except OSError:
+            if emergency:
+                with suppress(OSError):
+                    return self._reserve.open(received)
+            raise
 
     def close_port(self, socket: UdpSocket) -> None:
         self._closing.add(closed := socket.close())

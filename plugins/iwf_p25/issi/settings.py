@@ -1,6 +1,5 @@
 """The adapter's configuration keys."""
 
-import re
 from collections.abc import Mapping
 from ipaddress import ip_address
 
@@ -59,6 +58,8 @@ def _peers(settings: "IssiSettings", _field: object, peers: Mapping[str, SocketA
         _ip(address.host)
         if address.transport != "udp" or not address.port:
             raise ValueError(f"{name} must have a udp address, like udp://192.0.2.2:5060")
+        if (":" in address.host) != (":" in settings.listen.host):
+            raise ValueError(f"{name} and listen must both be IPv4, or both IPv6")
         if name == settings.rfss:
             raise ValueError(f"{name} is our own name")
         if address == settings.listen:
@@ -75,11 +76,9 @@ def _homes(settings: "IssiSettings", _field: object, homes: Mapping[int, str]) -
         _home(settings, _field, home)
 
 
-def _port_range(text: str) -> range:
-    match = re.fullmatch(r"\s*([0-9]{1,5})\s*-\s*([0-9]{1,5})\s*", text)
-    if not match or not 0 < int(match[1]) < int(match[2]) < 2**16:
-        raise ValueError("must be a range of ports, like 25000-25999")
-    return range(int(match[1]), int(match[2]) + 1)
+def _ports(_settings: object, _field: object, ports: range) -> None:
+    if not 0 < ports.start < ports.stop - 1 < 2**16:
+        raise ValueError("must be a range of ports within 1-65535, like 25000-25999")
 
 
 @frozen(kw_only=True)
@@ -96,7 +95,7 @@ class IssiSettings:
     advertise: str | None = field(default=None, validator=_advertise)
     """The address for speech that peers are given. By default it is that of `listen`."""
 
-    ports: str = field(default="25000-25999", validator=lambda _settings, _field, text: _port_range(text))
+    ports: range = field(default=range(25000, 26000), validator=_ports)
     refresh: float = field(default=30, validator=[ge(1), le(3600)])
     """Seconds between registrations of one talkgroup. A home that restarts misses us for at most so long."""
 
@@ -105,10 +104,6 @@ class IssiSettings:
 
     alert_on_emergency: bool = True
     default_unit: int = field(default=1, validator=[ge(UNITS[0]), le(UNITS[-1])])
-
-    @property
-    def port_range(self) -> range:
-        return _port_range(self.ports)
 
     def home_of(self, talkgroup: int) -> str:
         return self.homes.get(talkgroup, self.home)

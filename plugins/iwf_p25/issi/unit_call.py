@@ -89,7 +89,7 @@ class UnitCall(IssiCall):
 
         local, rings = self._local, read_parameters(request).get("c-pref") == "1"
         try:
-            leg = self._new_leg(peer)
+            leg = self._new_leg(peer, emergency)
         except OSError as error:
             local.context.discard("ports-exhausted", f"a call from unit {self._radio}: {error}")
             local.refuse(request, Cause.NO_RTP)
