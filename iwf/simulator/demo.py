@@ -3,8 +3,10 @@
 import os
 import secrets
 import shutil
+import socket
 import subprocess
-from contextlib import AsyncExitStack, suppress
+from collections.abc import Mapping, Sequence
+from contextlib import AsyncExitStack, closing, suppress
 from importlib.resources import files
 from pathlib import Path
 from string import Template
@@ -17,17 +19,19 @@ from twisted.internet.endpoints import TCP4ClientEndpoint
 from twisted.internet.protocol import Factory
 from twisted.internet.threads import deferToThreadPool
 
+from iwf.adapter import SocketAddress, Voice
 from iwf.checks.advice import start_warnings
 from iwf.codecs.frames import SAMPLES
 from iwf.codecs.wav import read_wav, write_wav
 from iwf.config import Config, load
+from iwf.media import vocoders
 from iwf.node.service import Service
+from iwf.simulator.facing import FacingAdapter
 from iwf.simulator.ladder import DemoError, PrintedLadder
 from iwf.simulator.mcptt import LOOPBACK, McpttSystem
 from iwf.simulator.radio import RadioSystem, SimulatedRepeater
 from iwf.simulator.scenario import Scenario
 from iwf.simulator.traffic import BackgroundTraffic
-from iwf.sip import Hop
 
 _RATE = 8000
 
@@ -49,8 +53,9 @@ def voice(text: str, hertz: int, scratch: Path) -> list[bytes]:
     return [pcm[at : at + 2 * SAMPLES] for at in range(0, len(pcm), 2 * SAMPLES)]
 
 
-# Ports of either range that are taken are skipped.
+# Ports of these ranges, and of those in demo.yaml, that are taken are skipped.
 _MCPTT_MEDIA = range(31000, 32000)
+_ISSI_HOME_MEDIA = "32200-32399"
 _EXAMPLE = '{"type": "alert", "unit": 1004, "talkgroup": 202}'
 _WORDS = (("Engine four on scene.", 440), ("Mayday, mayday!", 880), ("Help is on the way.", 330))
 
@@ -65,9 +70,20 @@ async def play(reactor: Any, interrupted: Deferred[None], stay: bool, wav_folder
         mcptt.endpoint.start()
         opened.push_async_callback(mcptt.stop)
         token = secrets.token_hex(12)
-        config = await deferToThreadPool(
-            reactor, reactor.getThreadPool(), _configure, scratch, mcptt.endpoint.bound[0], token
-        )
+        # Each end of the ISSI is configured with the other's port, so both are held until they are needed.
+        with _held_port() as ours, _held_port() as theirs:
+            issi, issi_home = (SocketAddress("udp", *each.getsockname()) for each in (ours, theirs))
+            values = {
+                "next_hop": mcptt.endpoint.bound[0],
+                "token": token,
+                "issi": issi,
+                "issi_home": issi_home,
+            }
+            config = await deferToThreadPool(reactor, reactor.getThreadPool(), _configure, scratch, values)
+            mayday = await deferToThreadPool(reactor, reactor.getThreadPool(), _as_imbe, words[1], config)
+        home = _issi_home(reactor, config)
+        opened.push_async_callback(home.stop)
+        await home.start()
         service = Service(config, reactor)
         await service.start()
         opened.push_async_callback(service.stop)
@@ -89,6 +105,7 @@ async def play(reactor: Any, interrupted: Deferred[None], stay: bool, wav_folder
         repeater = SimulatedRepeater(ladder, (LOOPBACK, site.port))
         opened.callback(reactor.listenUDP(0, repeater, LOOPBACK).stopListening)
         await story.dmr_alarm(repeater)
+        heard["dispatcher"] += await story.issi_emergency(home, *mayday)
         print("\nEvery step happened.")
         if wav_folder:
             await deferToThreadPool(reactor, reactor.getThreadPool(), _save, heard, wav_folder)
@@ -103,11 +120,42 @@ async def play(reactor: Any, interrupted: Deferred[None], stay: bool, wav_folder
             await BackgroundTraffic(reactor, radio, mcptt, words).run(interrupted)
 
 
-def _configure(scratch: Path, next_hop: Hop, token: str) -> Config:
+def _held_port() -> socket.socket:
+    held = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    held.bind((LOOPBACK, 0))
+    return held
+
+
+def _issi_home(reactor: Any, config: Config) -> FacingAdapter:
+    trunk = config.adapters["trunk"]
+    ours = trunk.settings
+    return FacingAdapter(
+        reactor,
+        trunk,
+        [group.talkgroups["trunk"] for group in config.groups if "trunk" in group.talkgroups],
+        rfss=ours.home,
+        listen=ours.peers[ours.home],
+        peers={ours.rfss: ours.listen},
+        ports=_ISSI_HOME_MEDIA,
+    )
+
+
+def _as_imbe(words: Sequence[bytes], config: Config) -> tuple[list[bytes], str | None]:
+    """With the reason, if the frames are silence for want of a vocoder that works."""
+    complaints: list[str] = []
+    plugin = vocoders.available(config.media).get(Voice.IMBE)
+    with closing(vocoders.VoiceCoder(Voice.IMBE, plugin, complaints.append)) as coder:
+        frames = [coder.encode(pcm, None).data for pcm in words]
+    if complaints:
+        return [Voice.IMBE.silence] * len(words), complaints[0]
+    return frames, None
+
+
+def _configure(scratch: Path, values: Mapping[str, object]) -> Config:
     """From a real file, so that the console can reload it."""
     template = Template(files(__package__).joinpath("demo.yaml").read_text())
     file = scratch / "demo.yaml"
-    file.write_text(template.substitute(next_hop=next_hop, token=token))
+    file.write_text(template.substitute(values))
     return load(file)
 
 

@@ -1,4 +1,4 @@
-# The demo fills in the next hop and the token.
+# The demo fills in the next hop, the token and the ISSI's two addresses.
 domain: lmr.example.org
 sip: {listen: "udp://127.0.0.1:0"}
 media: {ports: 30000-30999}
@@ -12,6 +12,13 @@ peers:
 adapters:
   radio: {type: jsonl, listen: "tcp://127.0.0.1:0"}
   site: {type: dmr, listen: "udp://127.0.0.1:0", password: demo}
+  trunk:
+    type: p25-issi
+    listen: "$issi"
+    rfss: 02.001.abcde.p25dr
+    peers: {01.001.abcde.p25dr: "$issi_home"}
+    home: 01.001.abcde.p25dr
+    ports: 32000-32199
 profiles:
   crew:
     allow: [activate-emergency-alert, cancel-emergency-alert, emergency-group-call, cancel-group-emergency,
@@ -19,6 +26,7 @@ profiles:
 users:
   - {id: "sip:engine4@lmr.example.org", adapter: radio, unit: 1004, profile: crew, org: City Fire}
   - {id: "sip:plough1@lmr.example.org", adapter: site, unit: 5001, profile: crew, org: County Roads}
+  - {id: "sip:trooper9@lmr.example.org", adapter: trunk, unit: 6009, profile: crew, org: State Patrol}
   - {id: "sip:dispatch@mcptt.example.org", unit: 9001, profile: crew}
   # The rest are heard only with --stay.
   - {id: "sip:engine7@lmr.example.org", adapter: radio, unit: 1007, profile: crew, org: City Fire}
@@ -39,6 +47,10 @@ groups:
     affiliated: sip:dispatch@mcptt.example.org
   - id: sip:roads@lmr.example.org
     talkgroups: {site: 303}
+    members: "*"
+    affiliated: sip:dispatch@mcptt.example.org
+  - id: sip:highway@lmr.example.org
+    talkgroups: {trunk: 404}
     members: "*"
     affiliated: sip:dispatch@mcptt.example.org
   - id: sip:ems@lmr.example.org

@@ -28,6 +28,9 @@ class PrintedLadder:
         self._write(f"\n{title}\n")
         self._write(f"{'radio':{_LEFT}}{'IWF':{_RIGHT - 2}}MCPTT")
 
+    def remark(self, text: str) -> None:
+        self._write(f"|{'':{_LEFT}}({text})")
+
     def fall_silent(self) -> None:
         self.status = None
         self._states = {}

@@ -43,7 +43,8 @@ _CONTACT = Contact("dispatch", contact_params(McService.MCPTT, focus=False))
 class Dispatcher:
     """The dispatcher's end of one call: a `SessionListener` with ears and a voice."""
 
-    def __init__(self, system: "McpttSystem", invite: InviteServer) -> None:
+    def __init__(self, system: "McpttSystem", invite: InviteServer, invitation: Info) -> None:
+        self.invitation = invitation
         self.heard: deque[bytes] = deque(maxlen=3000)
         self.floor_messages: list[FloorMessage] = []
         self.over = False
@@ -167,7 +168,7 @@ class McpttSystem:
         info = read_info(incoming.request.parts) or Info(service=McService.MCPTT)
         self.received = [*self.received[-100:], info]
         if isinstance(incoming, InviteServer):
-            self.dispatcher = Dispatcher(self, incoming)
+            self.dispatcher = Dispatcher(self, incoming, info)
             if info.calling_group:
                 self.in_group[info.calling_group] = self.dispatcher
             return

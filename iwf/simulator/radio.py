@@ -2,7 +2,7 @@
 
 import base64
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from hashlib import sha256
 from typing import Any
 
@@ -12,6 +12,13 @@ from twisted.protocols.basic import LineOnlyReceiver
 
 from iwf.codecs.frames import FRAME
 from iwf.simulator.ladder import PrintedLadder, short
+
+
+async def at_speech_pace(reactor: Any, frames: Sequence[bytes], send: Callable[[bytes], None]) -> None:
+    start = reactor.seconds()
+    for count, frame in enumerate(frames, 1):
+        send(frame)
+        await deferLater(reactor, max(start + count * FRAME - reactor.seconds(), 0))
 
 
 class RadioSystem(LineOnlyReceiver):
@@ -32,11 +39,12 @@ class RadioSystem(LineOnlyReceiver):
         self, reactor: Any, unit: int, talkgroup: int, frames: Sequence[bytes], emergency: bool
     ) -> None:
         """As radios do, it speaks without waiting for the grant. It stays keyed up."""
-        self.send("talk", unit=unit, talkgroup=talkgroup, emergency=emergency)
-        start = reactor.seconds()
-        for count, frame in enumerate(frames, 1):
+
+        def send(frame: bytes) -> None:
             self.send("audio", unit=unit, talkgroup=talkgroup, pcm=base64.b64encode(frame).decode())
-            await deferLater(reactor, max(start + count * FRAME - reactor.seconds(), 0))
+
+        self.send("talk", unit=unit, talkgroup=talkgroup, emergency=emergency)
+        await at_speech_pace(reactor, frames, send)
 
     def take(self, **expected: object) -> dict[str, Any] | None:
         """The first event with these fields, which is then forgotten."""

@@ -3,18 +3,20 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from attrs import define, evolve
 from twisted.internet.defer import Deferred
 from twisted.internet.task import deferLater
 
-from iwf.adapter import Position
+from iwf.adapter import Grant, Position, Release, Talk
 from iwf.admin import Status
 from iwf.codecs.frames import FRAME
 from iwf.mcx.info import Info
 from iwf.mcx.location import location_part
-from iwf.model.floor import FloorGranted, FloorIdle, FloorRelease, FloorRequest
+from iwf.model.floor import FloorGranted, FloorIdle, FloorRelease, FloorRequest, FloorTaken
 from iwf.model.identity import McService
 from iwf.model.signals import Location
+from iwf.simulator.facing import FacingAdapter
 from iwf.simulator.ladder import DemoError, PrintedLadder
 from iwf.simulator.mcptt import Dispatcher, McpttSystem
 from iwf.simulator.radio import RadioSystem, SimulatedRepeater
@@ -24,7 +26,12 @@ FIRE = "sip:fire@lmr.example.org"
 DISPATCH = "sip:dispatch@mcptt.example.org"
 ROADS = "sip:roads@lmr.example.org"
 PLOUGH = "sip:plough1@lmr.example.org"
+HIGHWAY = "sip:highway@lmr.example.org"
+TROOPER = "sip:trooper9@lmr.example.org"
 ENGINE = 1004
+
+_AUDIBLE = 1000
+"""Of 32767. A sample beyond this is neither silence nor a codec's noise."""
 
 _TO_FIRE = Info(service=McService.MCPTT, request_uri=FIRE, calling_user=DISPATCH, client_id="urn:uuid:demo")
 
@@ -81,25 +88,66 @@ class Scenario:
         await self._dispatcher.change(evolve(_TO_FIRE, emergency=False))
         await self._until("the talkgroup hears of its end", lambda: self._radio.take(type="emergency_cancel"))
         await self._until("the call is normal", lambda: self._call_states() == ["MEG 1"])
-        dispatcher = self._dispatcher
-        dispatcher.session.hang_up()
-        dispatcher.ended("we hung up")
-        await self._until("the call ends", lambda: not self._call_states())
-        return {"dispatcher": list(dispatcher.heard), "radio": self._radio.heard}
+        await self._dispatcher_hangs_up()
+        return {"dispatcher": list(self._dispatcher.heard), "radio": self._radio.heard}
 
     async def dmr_alarm(self, repeater: SimulatedRepeater) -> None:
         self._ladder.chapter("5. A DMR repeater passes on a radio's alarm, and the dispatcher cancels it")
         repeater.log_in()
         await self._until("the repeater is logged in", lambda: repeater.logged_in)
         repeater.raise_alarm()
-        await self._until(
-            "the dispatcher gets the alert",
-            lambda: any(each.alert and each.calling_user == PLOUGH for each in self._mcptt.received),
-        )
+        await self._dispatcher_gets_alert(PLOUGH)
         await self._until("the radio is acknowledged", lambda: repeater.acknowledged)
         cancellation = evolve(_TO_FIRE, request_uri=ROADS, alert=False, originated_by=PLOUGH)
         await self._mcptt.message("controlling", cancellation)
         await self._until("the alert is cleared", lambda: not self._alert_states())
+
+    async def issi_emergency(
+        self, home: FacingAdapter, frames: Sequence[bytes], why_silent: str | None
+    ) -> list[bytes]:
+        """`frames` are IMBE. Returns what the dispatcher heard."""
+        self._ladder.chapter(
+            "6. A P25 radio makes an emergency call over the ISSI, and the dispatcher ends it"
+        )
+        talk = Talk(unit=6009, talkgroup=404, emergency=True)
+        await self._until("the ISSI is up", lambda: home.up)
+        self._ladder.radio(f"ISSI call +emergency ({talk.unit})", to_iwf=True)
+        home.deliver(talk)
+        await self._until("the IWF takes the ISSI call", lambda: home.take(Grant))
+        await home.say(talk, frames)
+        await self._until("the dispatcher is called", lambda: HIGHWAY in self._mcptt.in_group)
+        dispatcher = self._mcptt.in_group[HIGHWAY]
+        await self._until("the dispatcher gets the RTP", lambda: len(dispatcher.heard) >= len(frames))
+        heard = list(dispatcher.heard)
+        await self._until(
+            "the dispatcher's call is the radio's emergency",
+            lambda: dispatcher.invitation.emergency and dispatcher.invitation.calling_user == TROOPER,
+        )
+        await self._dispatcher_gets_alert(TROOPER)
+        await self._until(
+            "the dispatcher is told who talks",
+            lambda: any(isinstance(m, FloorTaken) and m.user == TROOPER for m in dispatcher.floor_messages),
+        )
+        self._ladder.radio(
+            f"{len(frames) * FRAME:.1f} s of IMBE {'silence' if why_silent else 'speech'}", to_iwf=True
+        )
+        self._ladder.mcptt(f"RTP, {len(heard) * FRAME:.1f} s", to_iwf=False)
+        if why_silent:
+            self._ladder.remark(f"The dispatcher hears no speech, because {why_silent}")
+        else:
+            peak = np.frombuffer(b"".join(heard), "<i2").max()
+            await self._until("the dispatcher hears speech", lambda: peak > _AUDIBLE)
+        self._ladder.radio(f"end of transmission ({talk.unit})", to_iwf=True)
+        home.deliver(Release(unit=talk.unit, talkgroup=talk.talkgroup))
+        await self._floor_says(FloorIdle)
+        await self._until("the emergency outlasts the talk", lambda: self._call_states() == ["MEG 2"])
+        ending = evolve(_TO_FIRE, request_uri=HIGHWAY, emergency=False, alert=False, originated_by=TROOPER)
+        await dispatcher.change(ending)
+        await self._until(
+            "the call is normal", lambda: self._call_states() == ["MEG 1"] and not self._alert_states()
+        )
+        await self._dispatcher_hangs_up()
+        return heard
 
     @property
     def _dispatcher(self) -> Dispatcher:
@@ -130,6 +178,17 @@ class Scenario:
         await self._until(
             "the talkgroup is released", lambda: self._radio.take(type="release", user=DISPATCH)
         )
+
+    async def _dispatcher_gets_alert(self, user: str) -> None:
+        await self._until(
+            "the dispatcher gets the alert",
+            lambda: any(each.alert and each.calling_user == user for each in self._mcptt.received),
+        )
+
+    async def _dispatcher_hangs_up(self) -> None:
+        self._dispatcher.session.hang_up()
+        self._dispatcher.ended("we hung up")
+        await self._until("the call ends", lambda: not self._call_states())
 
     async def _floor_says(self, kind: type) -> None:
         await self._until(kind.__name__, lambda: self._dispatcher.was_last_told(kind))

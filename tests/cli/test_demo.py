@@ -4,6 +4,7 @@ import re
 import signal
 import sys
 from http.client import HTTPConnection
+from importlib.util import find_spec
 
 from iwf.codecs.wav import read_wav
 from tests.interop.iwf_process import Radio
@@ -16,6 +17,16 @@ from iwf.cli import main
 from iwf.simulator import radio, scenario
 scenario.PATIENCE = 0.1
 radio.RadioSystem.lineReceived = lambda self, line: None
+sys.exit(main(["demo"]))
+"""
+NO_VOCODER = """
+import sys
+from iwf.cli import main
+from iwf.simulator import demo
+sys.modules["blip25_vocoder"] = None
+# Shorter words make a quicker test.
+voice = demo.voice
+demo.voice = lambda *arguments: voice(*arguments)[:10]
 sys.exit(main(["demo"]))
 """
 HURRIED = """
@@ -53,8 +64,11 @@ class Meddler:
 
 
 class DemoTests(ProcessCase):
-    def test_it_ends_by_itself_and_leaves_no_files(self):
-        demo = self.complete("demo", IWF, "demo", env={**os.environ, "TMPDIR": str(self.folder)})
+    def test_it_ends_by_itself_and_leaves_no_files_and_needs_no_vocoder(self):
+        environment = {**os.environ, "TMPDIR": str(self.folder)}
+        demo = self.complete("demo", sys.executable, "-c", NO_VOCODER, env=environment)
+        self.assertIn("The dispatcher hears no speech, because no vocoder is installed for IMBE", demo.output)
+        self.assertNotIn("IMBE speech", demo.output)
         self.assertTrue(demo.output.endswith("\nEvery step happened.\n"), demo.output)
         self.assertEqual([path for path in self.folder.iterdir() if path.stem != demo.name], [])
 
@@ -63,6 +77,9 @@ class DemoTests(ProcessCase):
         self.until_written(demo, "Press Ctrl-C")
         states = "MEA 3.*MEA 4.*MEA 1.*MEPP 2.*MEPP 3.*MEPP 1.*MEG 2.*MEG 1.*acknowledgement CSBK"
         self.assertRegex(demo.output, f"(?s){states}")
+        said = "speech" if find_spec("blip25_vocoder") else "s[a-z]+"
+        issi = rf"ISSI call \+emergency.*INVITE emergency=true.*Taken \(trooper9\).*IMBE {said}.*RTP.*MEG 1"
+        self.assertRegex(demo.output, f"(?s){issi}")
         for side in ("radio", "dispatcher"):
             self.assertGreater(loudness(read_wav(self.folder / f"heard/{side}-heard.wav")), 500)
         self.traffic_outlasts_an_operator(demo)
