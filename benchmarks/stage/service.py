@@ -19,7 +19,7 @@ from benchmarks.stage.stage import Stage
 Entry = Mapping[str, object]
 
 OURS, THEIRS = "lmr.example.org", "mcptt.example.org"
-JSONL, P25 = "quay", "trunk"
+JSONL, P25, ISSI = "quay", "trunk", "core"
 
 _TOKEN = "the-benchmarks-own-token"
 _HEADERS = {"Authorization": f"Bearer {_TOKEN}", "Content-Type": "application/json"}
@@ -56,7 +56,7 @@ def _group(talkgroup: int, adapter: str, domain: str) -> Entry:
 
 
 class Service:
-    """`users` are the radios: by default a range on each adapter."""
+    """`users` are the radios: by default a range on each adapter. `adapters` are further ones."""
 
     def __init__(
         self,
@@ -66,8 +66,10 @@ class Service:
         *,
         legs: int = 250,
         workers: int = 1,
+        adapters: Mapping[str, Entry] | None = None,
     ) -> None:
         self.stage = stage
+        self._adapters = adapters or {}
         self.mcptt, self.hub = Mcptt(stage), Hub(stage)
         self.sip_port, self._admin_port, self._jsonl_port = stage.take(), stage.take(), stage.take()
         first = stage.take(4 * legs)
@@ -97,6 +99,7 @@ class Service:
             "adapters": {
                 JSONL: {"type": "jsonl", "listen": f"tcp://{host}:{self._jsonl_port}"},
                 P25: {**trunk, "grant_demand": False, "announce": False},
+                **self._adapters,
             },
             "profiles": {"crew": {"allow": _RIGHTS}},
         }
@@ -123,7 +126,7 @@ class Service:
         else:
             ready = until_serving()
         self.console = Console(self.stage, self._jsonl_port)
-        loop.until("both adapters are up", lambda: all(each["up"] for each in self.get("adapters")), 20)
+        loop.until("the adapters are up", lambda: all(each["up"] for each in self.get("adapters")), 20)
         loop.until(
             "the workers are up", lambda: all(each["up"] for each in self.get("service")["media_workers"])
         )

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from benchmarks.figures import require
-from benchmarks.stage import hub
+from benchmarks.stage import hub, rfss
 from benchmarks.stage.codecs import FRAME, speech
 from benchmarks.stage.mcptt import GRANTED, IDLE, RELEASE, REQUEST
 from benchmarks.stage.service import Service, user
@@ -104,15 +104,10 @@ class Talker(ABC):
     def _release(self) -> None: ...
 
 
-class Radio(Talker):
-    frames_sent_at_once, frames_heard_at_once, tail = FRAMES, 1, 1
-
-    def __init__(self, service: Service, number: int) -> None:
-        super().__init__(service, number)
-        self._ldus = hub.ldus(number, number, speech().imbe)
+class _TowardsMcptt(Talker):
+    frames_heard_at_once, tail = 1, 1
 
     def prepare(self) -> None:
-        self._stream = next(_stream_ids)
         self.leg.rtp.read()
         self.leg.heard.clear()
 
@@ -122,11 +117,42 @@ class Radio(Talker):
     def is_over(self) -> bool:
         return self.leg.told == IDLE
 
+
+class Radio(_TowardsMcptt):
+    frames_sent_at_once = FRAMES
+
+    def __init__(self, service: Service, number: int) -> None:
+        super().__init__(service, number)
+        self._ldus = hub.ldus(number, number, speech().imbe)
+
+    def prepare(self) -> None:
+        super().prepare()
+        self._stream = next(_stream_ids)
+
     def _send(self, index: int) -> None:
         self._hub.relay(self._ldus[index % len(self._ldus)], self._stream, index)
 
     def _release(self) -> None:
         self._hub.relay(hub.terminator(self.number, self.number), self._stream)
+
+
+class IssiRadio(_TowardsMcptt):
+    def __init__(self, service: Service, number: int, far: rfss.GroupLeg, frames_to_a_packet: int) -> None:
+        super().__init__(service, number)
+        self.frames_sent_at_once = frames_to_a_packet
+        self._far = far
+
+    def prepare(self) -> None:
+        super().prepare()
+        self._start, self._payloads = self._far.spurt(self.number, speech().imbe, self.frames_sent_at_once)
+
+    def _send(self, index: int) -> None:
+        if not index:
+            self._far.send(self._start)
+        self._far.send(self._payloads[index % len(self._payloads)])
+
+    def _release(self) -> None:
+        self._far.end()
 
 
 class User(Talker):
@@ -163,16 +189,52 @@ class User(Talker):
         self.leg.ask(RELEASE)
 
 
+class IssiUser(User):
+    frames_heard_at_once = 1
+
+    def __init__(self, service: Service, number: int, far: rfss.GroupLeg) -> None:
+        super().__init__(service, number)
+        self._far = far
+
+    def prepare(self) -> None:
+        self._far.heard.clear()
+        self._far.has_ended = False
+        super().prepare()
+
+    def heard(self) -> list[Heard]:
+        """Without the silence that the adapter sends in a pause."""
+        for arrived, datagram in self._far.heard[len(self._heard) :]:
+            self._heard.append(Heard(arrived, sum(f != Voice.IMBE.silence for f in rfss.frames_of(datagram))))
+        return self._heard
+
+    def is_over(self) -> bool:
+        return self.leg.told == IDLE and self._far.has_ended
+
+
 def set_up_calls(service: Service, talkgroups: Iterable[int], users: Iterable[int]) -> None:
     """A short burst from a radio has the service invite each group's users."""
-    loop, legs = service.stage.loop, service.mcptt.legs
     for number in talkgroups:
         stream = next(_stream_ids)
         service.hub.relay(hub.ldus(number, number, speech().imbe[:FRAMES])[0], stream, 0)
         service.hub.relay(hub.terminator(number, number), stream)
-        loop.pause(0.01)
-    waiting = [user(number) for number in users]
-    loop.until(
+        service.stage.loop.pause(0.01)
+    _until_heard(service, users)
+
+
+def set_up_issi_calls(service: Service, home: rfss.Rfss, numbers: Sequence[int]) -> None:
+    """The same on the ISSI, for the talkgroups and the users of these numbers."""
+    for number in numbers:
+        far = home.call(number)
+        start, payloads = far.spurt(number, speech().imbe[:FRAMES], 3)
+        for payload in (start, *payloads):
+            far.send(payload)
+        far.end()
+    _until_heard(service, numbers)
+
+
+def _until_heard(service: Service, users: Iterable[int]) -> None:
+    waiting, legs = [user(number) for number in users], service.mcptt.legs
+    service.stage.loop.until(
         "every user has heard a first burst",
         lambda: all(each in legs and legs[each].heard and legs[each].told == IDLE for each in waiting),
     )
