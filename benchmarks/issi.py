@@ -6,12 +6,20 @@ from benchmarks.figures import Figure
 from benchmarks.stage.rfss import Rfss
 from benchmarks.stage.service import ISSI, P25, Service, fleet, hosted
 from benchmarks.stage.stage import Stage
-from benchmarks.stage.talkers import IssiRadio, IssiUser, Radio, Talker, User, set_up_calls, set_up_issi_calls
-from benchmarks.stage.window import measure
+from benchmarks.stage.talkers import (
+    IssiRadio,
+    IssiUser,
+    Radio,
+    Talker,
+    User,
+    set_up_calls,
+    set_up_issi_calls,
+    talking,
+)
 
 TALKERS = 50
 TARGET = 1.2
-TURNS = 3
+TURNS = 2
 """Of each kind of talker in a round. Short turns share out whatever else the machine is doing."""
 
 
@@ -19,6 +27,14 @@ def _concealed(service: Service) -> int:
     """What the adapters have missed. A listener gets packets in its place all the same."""
     counters = [adapter["counters"] for adapter in service.get("adapters")]
     return sum(each.get(name, 0) for each in counters for name in ("frames-lost", "packets-lost"))
+
+
+def _cost(service: Service, talkers: Sequence[Talker], seconds: float, profile: str) -> float:
+    """The CPU for one whole burst from each. In a window, a worker that lags would leave work uncounted."""
+    before = service.cpu()
+    with talking(service, talkers), service.profiled(profile):
+        service.stage.loop.pause(seconds)
+    return service.cpu() - before
 
 
 def run(stage: Stage) -> Iterator[Figure]:
@@ -43,10 +59,9 @@ def run(stage: Stage) -> Iterator[Figure]:
         for turn in range(stage.pick(TURNS, 1, 1)):
             # There and back, so that a drift in the machine's speed favours none.
             for kind in reversed(kinds) if (number + turn) % 2 else kinds:
-                window = measure(service, kinds[kind], stage.pick(1.08, 1.8, 0.2), f"issi-{kind}")
+                cpu[kind] += _cost(service, kinds[kind], stage.pick(2, 2, 0), f"issi-{kind}")
+                frames[kind] += sum(len(talker.due) for talker in kinds[kind])
                 lost += sum(talker.missing() for talker in kinds[kind])
-                cpu[kind] += sum(window.cpu_by_process)
-                frames[kind] += window.frames
         for name, ours, theirs in (
             ("ISSI to AMR-WB, 3 frames to a packet", "from-issi-3", "from-fne"),
             ("ISSI to AMR-WB, 1 frame to a packet", "from-issi-1", "from-fne"),
