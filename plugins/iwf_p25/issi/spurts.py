@@ -82,6 +82,7 @@ class Reception:
         self._encrypted: bool | None = None
         self._sync: dict[int, bytes] = {}
         self._is_doubted = False
+        self._last_told: object = None
         self._talk: Talk | None = None
         self._reported: set[int | None] = set()
         self._order: Reorder[ImbeBlock] | None = None
@@ -103,6 +104,11 @@ class Reception:
 
     def learn(self, packet: Packet) -> bool:
         """Whether the packet tells anything new. Some makes leave out what they have told before."""
+        # Most packets differ from the one before only in their speech.
+        told = packet.type, packet.options, packet.talker, packet.header_word, packet.losing
+        if told == self._last_told:
+            return False
+        self._last_told = told
         known, talker = self.talker, packet.talker
         before = known, self.options, self.losing, self._encrypted
         if talker and talker != known:
@@ -136,11 +142,12 @@ class Reception:
         """False for speech that has come before, which does not keep the spurt alive."""
         now = self._local.scheduler.now()
         if packet.blocks and self._order:
-            blocks = [read_imbe(block) for block in packet.blocks]
+            blocks = list(map(read_imbe, packet.blocks))
             is_first = self._latest is None and blocks[0].place == 0
-            number = self._number(sequence, blocks)
-            is_new = [self._order.push(number + at, block, is_first) for at, block in enumerate(blocks)]
-            if not any(is_new):
+            is_new, push = False, self._order.push
+            for number, block in enumerate(blocks, self._number(sequence, blocks)):
+                is_new |= push(number, block, is_first)
+            if not is_new:
                 self._local.context.count("duplicates")
                 return False
             self.spoke_at = now
