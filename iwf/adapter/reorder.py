@@ -35,6 +35,10 @@ class Reorder(Generic[T]):
 
     def push(self, sequence: int, packet: T, first: bool = False) -> bool:
         """False for a duplicate, or for a packet that comes after its turn."""
+        if sequence == self._next and not (self._held or self._behind):
+            self._next = sequence + 1
+            self._play(packet)
+            return True
         number = self._unwrapped(sequence)
         if self._next is not None and number < self._next - LONGEST_GAP:
             return self._counts_anew(number, packet)

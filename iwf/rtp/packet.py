@@ -70,7 +70,15 @@ class RtpPacket:
     @classmethod
     def read(cls, datagram: bytes) -> "RtpPacket":
         """Contributing sources, a header extension and padding are skipped."""
-        return cls(**read_packet(datagram)._asdict())
+        kind, sequence, timestamp, ssrc, payload, marker = read_packet(datagram)
+        return cls(
+            payload_type=kind,
+            sequence=sequence,
+            timestamp=timestamp,
+            ssrc=ssrc,
+            payload=payload,
+            marker=marker,
+        )
 
     def write(self) -> bytes:
         kind = self.marker << 7 | self.payload_type
