@@ -55,13 +55,14 @@ def run(stage: Stage) -> Iterator[Figure]:
     }
     for number in stage.rounds:
         cpu, frames = dict.fromkeys(kinds, 0.0), dict.fromkeys(kinds, 0)
-        lost = -_concealed(service)
+        lost, fillers = -_concealed(service), 0
         for turn in range(stage.pick(TURNS, 1, 1)):
             # There and back, so that a drift in the machine's speed favours none.
             for kind in reversed(kinds) if (number + turn) % 2 else kinds:
                 cpu[kind] += _cost(service, kinds[kind], stage.pick(2, 2, 0), f"issi-{kind}")
                 frames[kind] += sum(len(talker.due) for talker in kinds[kind])
                 lost += sum(talker.missing() for talker in kinds[kind])
+            fillers += sum(not packet.frames for talker in kinds["to-issi"] for packet in talker.heard())
         for name, ours, theirs in (
             ("ISSI to AMR-WB, 3 frames to a packet", "from-issi-3", "from-fne"),
             ("ISSI to AMR-WB, 1 frame to a packet", "from-issi-1", "from-fne"),
@@ -69,4 +70,6 @@ def run(stage: Stage) -> Iterator[Figure]:
         ):
             cost, baseline = (1e6 * cpu[kind] / frames[kind] for kind in (ours, theirs))
             yield Figure(f"{name}, CPU per frame", cost, "µs", "FNE", baseline, target=TARGET)
+        # More than a few mean that the worker has lagged, and that the last ratio is too high.
+        yield Figure("AMR-WB to ISSI, packets of silence per 100 frames", 100 * fillers / frames["to-issi"])
         yield Figure("Frames lost", lost + _concealed(service), target=0)
