@@ -55,7 +55,7 @@ def voice(text: str, hertz: int, scratch: Path) -> list[bytes]:
 
 # Ports of these ranges, and of those in demo.yaml, that are taken are skipped.
 _MCPTT_MEDIA = range(31000, 32000)
-_ISSI_HOME_MEDIA = "32200-32399"
+_ISSI_HOME_MEDIA = range(32200, 32400)
 _EXAMPLE = '{"type": "alert", "unit": 1004, "talkgroup": 202}'
 _WORDS = (("Engine four on scene.", 440), ("Mayday, mayday!", 880), ("Help is on the way.", 330))
 

@@ -335,6 +335,7 @@ class Floor(ABC):
             left = ours.spoke_at + LONGEST_GAP - self._local.scheduler.now()
             self._filling.start(max(left, FRAME))
             if left < 1e-6:
+                self._local.context.count("frames-filled")
                 self._speak(ours, Voice.IMBE.silence)
 
 
