@@ -4,7 +4,7 @@ import secrets
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 
-from attrs import frozen
+from attrs import evolve, frozen
 from twisted.internet.defer import Deferred
 from twisted.internet.error import CannotListenError
 
@@ -101,7 +101,7 @@ class SipTarget:
 class SipCall:
     """One INVITE dialog, from `SipAgent.call` or `SipAgent.answer`. Set its `on_` attributes to follow it."""
 
-    def __init__(self, context: Context, dialog: Dialog, sdp_name: str) -> None:
+    def __init__(self, context: Context, dialog: Dialog, sdp_name: str, boundary: str | None) -> None:
         self.on_progress: Callable[[SipMessage], None] = nothing
         """A provisional response to an INVITE of ours."""
         self.on_change: Callable[[SipRequest], None] = lambda request: request.respond(488)
@@ -112,6 +112,7 @@ class SipCall:
         self._context = context
         self._session = Session(dialog, _Listener(self))
         self._sdp_name = sdp_name
+        self._boundary = boundary
         self._origin, self._version = secrets.randbits(31), 0
         self._described: Description | None = None
         self._offer: bytes | None = None
@@ -153,7 +154,7 @@ class SipCall:
         described = describe(audio, self._offer)
         self._version += described != self._described
         self._described = described
-        return described.to_part(self._origin, self._version, self._sdp_name)
+        return evolve(described.to_part(self._origin, self._version, self._sdp_name), boundary=self._boundary)
 
 
 class _Listener:
@@ -196,6 +197,7 @@ class SipAgent:
 
     With a `name`, that stands for our address in Via, and `neighbours` gives the address of each other name.
     Only they are heard, and no extension of RFC 3261 is used. `plain` asks for the latter alone.
+    `boundary` goes between a call's SDP and its other bodies, in place of a random one.
     """
 
     def __init__(
@@ -212,6 +214,7 @@ class SipAgent:
         name: str | None = None,
         neighbours: Mapping[str, Remote] | None = None,
         plain: bool = False,
+        boundary: str | None = None,
     ) -> None:
         settings = Settings(
             listen=(Hop("udp", listen.host, listen.port),),
@@ -226,6 +229,7 @@ class SipAgent:
         """A well-formed INVITE has been refused for good, such as one of a call that we no longer have."""
         self._context = context
         self._sdp_name = sdp_name
+        self._boundary = boundary
         self._scheduler = scheduler = Scheduler(context.reactor)
         self._registrations = Recent[SipTarget, Dialog](scheduler.now, most=100_000)
         self._verifier = Verifier(scheduler.now)
@@ -253,14 +257,14 @@ class SipAgent:
     def call(self, target: SipTarget, contact: str, sdp_name: str | None = None) -> SipCall:
         """A call of ours, to `invite` on. `contact` is our URI."""
         dialog = self._dialog(target, Contact("", uri=contact))
-        return SipCall(self._context, dialog, sdp_name or self._sdp_name)
+        return SipCall(self._context, dialog, sdp_name or self._sdp_name, self._boundary)
 
     def answer(self, invite: SipRequest, contact: str, sdp_name: str | None = None) -> SipCall:
         """The call that this INVITE begins, to `progress` and `accept` on."""
         incoming = invite._incoming
         assert isinstance(incoming, InviteServer)
         dialog = Dialog.answering(self._endpoint.stack, incoming, Contact("", uri=contact), ())
-        call = SipCall(self._context, dialog, sdp_name or self._sdp_name)
+        call = SipCall(self._context, dialog, sdp_name or self._sdp_name, self._boundary)
         call._session.answer(incoming)
         return call
 

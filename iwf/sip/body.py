@@ -30,6 +30,8 @@ class Part:
     headers: tuple[Header, ...] = ()
     xml_depth: int = field(default=SipLimits().xml_depth, eq=False, repr=False)
     """How many levels its reader may take, by the limits under which it arrived."""
+    boundary: str | None = field(default=None, eq=False, repr=False)
+    """Of a multipart body that begins with it, for a peer that takes only that one."""
 
 
 def pack(parts: Sequence[Part]) -> tuple[list[Header], bytes]:
@@ -38,12 +40,13 @@ def pack(parts: Sequence[Part]) -> tuple[list[Header], bytes]:
         return [], b""
     if len(parts) == 1:
         return [("Content-Type", parts[0].content_type), *parts[0].headers], parts[0].content
-    boundary = unique()
+    boundary = parts[0].boundary or unique()
     delimiter = f"--{boundary}".encode()
     body = b"".join(
         b"%b\r\n%b%b\r\n" % (delimiter, serialise(pack([part])[0]), part.content) for part in parts
     )
-    return [("Content-Type", f"multipart/mixed;boundary={boundary}")], body + delimiter + b"--\r\n"
+    written = f'"{boundary}"' if parts[0].boundary else boundary
+    return [("Content-Type", f"multipart/mixed;boundary={written}")], body + delimiter + b"--\r\n"
 
 
 def unpack(headers: Headers, body: bytes, limits: SipLimits) -> list[Part]:

@@ -448,6 +448,9 @@ class Rfss(FarEnd, DatagramProtocol):
 
     def datagramReceived(self, datagram, addr):
         message = Sip(datagram)
+        if "multipart" in (message["Content-Type"] or ""):
+            assert message["Content-Type"] == 'multipart/mixed;boundary="P25 ISSI body boundary"'
+            assert message.body.count("--P25 ISSI body boundary") == 3
         if self.is_silent:
             return
         if message.status:

@@ -8,7 +8,7 @@ from twisted.internet.defer import Deferred, gatherResults
 
 from iwf.adapter import Context, Event, Result, RtpPorts, Scheduler, SipAgent, SipRequest, UdpSocket
 from iwf_p25.issi.identity import Numbering
-from iwf_p25.issi.messages import BODY_TYPES, Cause
+from iwf_p25.issi.messages import BODY_TYPES, BOUNDARY, Cause
 from iwf_p25.issi.settings import IssiSettings
 
 RESERVED_SHARE = 10
@@ -50,6 +50,7 @@ class LocalRfss:
             body_types=BODY_TYPES,
             name=self.name,
             neighbours=neighbours,
+            boundary=BOUNDARY,
         )
         self._delivered = delivered
         self._closing: set[Deferred[None]] = set()

@@ -9,6 +9,8 @@ from iwf_p25.issi.packets import PAYLOAD_TYPE
 
 PARAMETERS, SDP, _UNTYPED = "application/x-tia-p25-issi", "application/sdp", "text/plain"
 BODY_TYPES = (SDP, PARAMETERS, _UNTYPED)
+BOUNDARY = "P25 ISSI body boundary"
+"""NIST's emulator splits a body at these words, whatever its Content-Type says."""
 ACCEPT = ("Accept", f"{SDP};level=1,{PARAMETERS}")
 
 FORMATS = {PAYLOAD_TYPE: "X-TIA-P25-IMBE/8000"}
