@@ -72,7 +72,8 @@ def read_ptt(datagram):
         blocks.append((kind & 0x7F, datagram[at : at + size % 1024]))
         at += size % 1024
     assert at == len(datagram) and blocks[0][0] == 1
-    (first, options, tsn, _), found = blocks[0][1], dict(blocks)
+    (first, options, tsn, interval), found = blocks[0][1], dict(blocks)
+    assert interval or first & 127 < HEARTBEAT, "the emulator hangs up after four such intervals"
     talker = found.get(11, bytes(8))
     frames = [block for kind, block in blocks if kind == 0]
     named = int.from_bytes(talker[:7]), talker[7]

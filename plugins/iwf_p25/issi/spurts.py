@@ -7,7 +7,7 @@ from typing import Protocol
 
 from iwf.adapter import CodedAudio, Release, Reorder, Result, Talk, Voice
 from iwf_p25.issi.identity import UNIT_BITS
-from iwf_p25.issi.leg import Leg
+from iwf_p25.issi.leg import HEARTBEAT_INTERVAL, Leg
 from iwf_p25.issi.local import LocalRfss
 from iwf_p25.issi.packets import Packet, Talker, Type, is_encrypted
 from iwf_p25.wireline import (
@@ -318,6 +318,8 @@ class Transmission:
         return self._source.options | NORMAL_PRIORITY
 
     def _confirm(self) -> None:
-        self._leg.send(Packet(Type.HEARTBEAT, self.tsn, self._options, muted=self.is_muted))
+        self._leg.send(
+            Packet(Type.HEARTBEAT, self.tsn, self._options, muted=self.is_muted, interval=HEARTBEAT_INTERVAL)
+        )
         if self.is_muted:
             self._muted.start(MUTED_INTERVAL)
