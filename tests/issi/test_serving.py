@@ -1,5 +1,6 @@
 """Group calls as a serving RFSS."""
 
+import itertools
 import random
 
 from attrs import evolve
@@ -67,6 +68,24 @@ class ListeningTests(AdapterCase):
         first.send(rfss.PROGRESS, frames=[rfss.imbe_block(3, SILENCE)])
         self.advance(1)
         self.assertEqual((self.frames(5002), self.context.counters["stragglers"]), (frames(30), 1))
+
+    def test_a_start_after_an_end_may_have_the_same_tsn(self):
+        for pause in (0.13, 0.5):
+            first = self.rfss.talk(5001, 1001, frames(3), each=1)
+            self.advance(pause)
+            self.assertTrue(first.is_over)
+            first.leg.tsns = itertools.chain([first.tsn], first.leg.tsns)
+            self.hear(frames(30, 100), 5002)
+            self.assertEqual((self.frames(5001), self.frames(5002)), (frames(3), frames(30, 100)))
+            self.assertEqual(self.kinds(), [Talk, Release] * 2)
+
+    def test_a_start_that_its_end_has_overtaken_begins_nothing(self):
+        self.hear([])
+        self.events()
+        self.network.delay(0.5, lambda packet: packet.data[:2] == b"\x80\x64", 1)
+        self.hear(frames(3))
+        self.advance(2)
+        self.assertEqual((self.events(), self.context.counters["stragglers"]), ([TALK, RELEASE], 1))
 
     def test_a_losing_spurt_is_heard_only_while_no_other_is(self):
         self.rfss.talk(5001, 1001, frames(60), losing=True)

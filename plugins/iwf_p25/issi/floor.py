@@ -117,8 +117,8 @@ class Floor(ABC):
         self._local = local
         self._call = call
         self._spurts: dict[tuple[Leg, int], Reception] = {}
-        self._ended = Recent[tuple[Leg, int], bool](local.scheduler.now, STRAGGLERS)
-        """With whether it was an emergency."""
+        self._ended = Recent[tuple[Leg, int], tuple[bool, int]](local.scheduler.now, STRAGGLERS)
+        """With whether it was an emergency, and the RTP sequence number of its end."""
         self._ours: OwnSpurt | None = None
         self._sending: dict[Leg, Transmission] = {}
         self._looking = local.scheduler.timer(self._look)
@@ -219,13 +219,18 @@ class Floor(ABC):
         """The IWF has taken its floor from the peer's talker."""
 
     def _spurt_received(self, key: tuple[Leg, int], packet: Packet, sequence: int) -> None:
+        def opens_after(end: int) -> bool:
+            """NIST's emulator, as the home, gives one TSN to spurt after spurt."""
+            return packet.type is self.opening and (sequence - end) % 2**16 < 2**15
+
         context, leg = self._local.context, key[0]
         if packet.is_half_rate:
             context.discard("half-rate", f"{leg.peer.name} sends half-rate speech, which we cannot read")
-        if spurt := self._spurts.get(key):
+        spurt, ended = self._spurts.get(key), self._ended.get(key)
+        if spurt and not (spurt.has_ended and opens_after(spurt.end_sequence)):
             self._heed(spurt, packet, sequence, is_new=False)
             return
-        if (was_emergency := self._ended.get(key)) is not None and packet.emergency <= was_emergency:
+        if not spurt and ended and packet.emergency <= ended[0] and not opens_after(ended[1]):
             context.count("stragglers")
             return
         for block in packet.blocks:
@@ -246,7 +251,7 @@ class Floor(ABC):
         if spurt.learn(packet) or is_new:
             self._changed(spurt, is_new)
         if packet.type is Type.END:
-            spurt.end()
+            spurt.end(sequence)
         elif spurt.hear(packet, sequence):
             self._packet(spurt, packet)
 
@@ -255,7 +260,7 @@ class Floor(ABC):
         del self._spurts[spurt.leg, spurt.tsn]
         # One that merely fell silent may be back from a fade.
         if spurt.has_ended:
-            self._ended.put((spurt.leg, spurt.tsn), spurt.emergency)
+            self._ended.put((spurt.leg, spurt.tsn), (spurt.emergency, spurt.end_sequence))
         self._freed(spurt)
 
     def _look(self) -> None:

@@ -73,6 +73,8 @@ class Reception:
         self.header_word: bytes | None = None
         self.losing = False
         self.has_ended = False
+        self.end_sequence = 0
+        """The RTP sequence number of its end."""
         self.spoke_at = inf
         """When speech that is passed on last came."""
         self._heard_at = local.scheduler.now()
@@ -153,10 +155,10 @@ class Reception:
             self._heard_at = self._local.scheduler.now() + seconds - LONGEST_SILENCE
             self._silence.start(LONGEST_SILENCE)
 
-    def end(self) -> None:
+    def end(self, sequence: int) -> None:
         """The peer's end, which may have overtaken its last speech."""
         if not self.has_ended:
-            self.has_ended = True
+            self.has_ended, self.end_sequence = True, sequence
             self._silence.start(REORDER_WAIT)
 
     def close(self) -> None:
