@@ -274,6 +274,7 @@ class TalkingTests(AdapterCase):
         self.advance(2)
         [denial] = self.events()
         self.assertEqual((denial.refusal, len(self.rfss.legs)), (Refusal.UNREACHABLE, 2))
+        self.assertEqual([spurt.is_over for spurt in self.rfss.spurts], [True, True])
 
     def test_a_grant_for_an_earlier_spurt_is_none(self):
         self.rfss.floor = "nothing"

@@ -373,6 +373,8 @@ class ServingFloor(Floor):
         ((leg, transmission),) = self._sending.items()
         ours.requests += 1
         if ours.requests > REQUESTS:
+            # Its grant may have been lost, and a BYE does not free the floor of NIST's emulator.
+            self._end_transmissions()
             # The home may have restarted. In a group call this leads to a new leg.
             leg.fail("it does not answer a request to talk")
         else:
