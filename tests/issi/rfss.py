@@ -496,6 +496,7 @@ class Rfss(FarEnd, DatagramProtocol):
         if leg is None:
             return self.respond(request, 481)
         if request.method == "INVITE":
+            assert "talkgroup" in leg.target or not leg.far, "the emulator takes none in a private call"
             return self.confirm(leg, request)
         leg.close()
         return self.respond(request, 200)

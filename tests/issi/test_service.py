@@ -264,15 +264,15 @@ class PrivateCallTests(ServiceCase):
         leg = self.peer.calls_radio(MEDIC, "sip:5002@lmr.example.org", emergency=True, headers=URGENT)
         self.assertEqual((leg.invite.status, self.rfss.leg().priorities), (200, ["4;e"]))
 
-    def test_an_upgrade_each_way(self):
+    def test_a_radio_upgrades_a_call_and_our_upgrade_is_refused_without_harm(self):
         ours = self.rfss.call_unit(5001, 91)
         self.advance()
         ours.talk(5001, said(3)[0], emergency=True)
         self.advance(1)
         self.assertHas(self.peer.legs[DISPATCH].reinvites[0].info, emergency=True, alert=True)
         leg = self.peer.calls_radio(MEDIC, "sip:5002@lmr.example.org")
-        self.assertEqual(leg.reinvite(emergency=True, headers=URGENT).status, 200)
-        self.assertEqual(self.rfss.leg().priorities, ["4;a", "4;e"])
+        self.assertEqual(leg.reinvite(emergency=True, headers=URGENT).status, 480)
+        self.assertEqual((self.rfss.leg().priorities, leg.released), (["4;a"], False))
 
     def test_an_emergency_to_nobody_is_refused_and_seen_by_operators(self):
         ours = self.rfss.call_unit(5001, 888, "4;e")

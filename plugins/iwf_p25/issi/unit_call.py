@@ -142,6 +142,9 @@ class UnitCall(IssiCall):
         """The adapter ends it, so both sides have to be told."""
         self._hang_up(None)
 
+    def _tell(self, leg: Leg) -> None:
+        """The priority stays as it was set up. NIST's emulator leaves a re-INVITE here without an answer."""
+
     def _hang_up(self, refusal: Refusal | None) -> None:
         self.close()
         self._local.submit(Hangup(unit=self._radio, to=self.to, refusal=refusal))
