@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 
 from attrs import field, frozen
 
+from iwf.config.protection import Protection
 from iwf.config.scalars import InvalidValue
 from iwf.config.texts import Domain, Host, Id, as_ip
 from iwf.mcx.floor import OptionalField
@@ -94,3 +95,4 @@ class PeerConfig:
     gateway_user: Id | None = None
     operator_user: Id | None = None
     dialect: Dialect = field(factory=Dialect)
+    protection: Protection = field(factory=Protection)
