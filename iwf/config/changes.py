@@ -8,7 +8,7 @@ from attrs import evolve, frozen
 
 from iwf.config.schema import Config, GroupEntry, UserEntry
 
-_LIVE = ("adapters", "profiles", "users", "groups", "history")
+_LIVE = ("adapters", "profiles", "users", "groups", "history", "kms")
 
 Entry = TypeVar("Entry", UserEntry, GroupEntry)
 

@@ -17,6 +17,7 @@ from iwf.config.environment import Environment
 from iwf.config.faults import ConfigError, Fault, FileLocation, shorten
 from iwf.config.files import Unreadable, read_text
 from iwf.config.identity_checks import check_identities
+from iwf.config.kms_checks import check_kms
 from iwf.config.listing import ListReader
 from iwf.config.network_checks import check_network
 from iwf.config.reader import Reader, Values
@@ -143,7 +144,7 @@ def _configure(
     reader.special[tuple[GroupEntry, ...]] = groups
     try:
         config: Config = reader.record(Config, reader.entries(document, place), place, values=top)
-        for check in (check_network, check_identities, check_units):
+        for check in (check_network, check_identities, check_units, check_kms):
             check(config, place)
         check_shard(config.state, config.shard, place)
     finally:

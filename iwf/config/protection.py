@@ -35,6 +35,8 @@ class Protection:
     spk: KeyEntry | None = None
     xml: tuple[Literal["encrypt", "sign"], ...] = ("encrypt", "sign")
     floor: bool = True
+    private_calls: bool = True
+    """Whether they need a PCK, with those of its users who have a KMS."""
     our_id: str | None = None
     """Whose ID enters the XML keys of what we send. By default, the identity that sends it."""
     their_id: str | None = None

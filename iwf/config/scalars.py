@@ -54,6 +54,14 @@ class UnknownChoice(InvalidValue):
         return super().about(place) + place.suggest(self._text, self._choices)
 
 
+class FileContent:
+    """A value that is written as a path, and is what that file holds. So a reload sees the file change."""
+
+    @classmethod
+    def parse(cls, path: Path) -> "FileContent":
+        raise NotImplementedError
+
+
 def converter(kind: Any, folder: Path) -> Callable[[str], Any]:
     if get_origin(kind) is Annotated:
         base, *notes = get_args(kind)
@@ -70,6 +78,8 @@ def converter(kind: Any, folder: Path) -> Callable[[str], Any]:
 def _reader(kind: Any, folder: Path) -> Callable[[str], Any]:
     if kind is Path:
         return partial(_path, folder)
+    if isinstance(kind, type) and issubclass(kind, FileContent):
+        return lambda text: kind.parse(_path(folder, text))
     if kind in _READERS:
         return _READERS[kind]
     if get_origin(kind) is Literal:

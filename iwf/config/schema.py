@@ -12,6 +12,7 @@ from iwf.base.address import SocketAddress
 from iwf.base.timing import BackOff
 from iwf.config.admin import AdminConfig
 from iwf.config.faults import FileLocation
+from iwf.config.kms import KeyDocumentEntry, KmsEntry
 from iwf.config.signalling import PeerConfig, SipConfig
 from iwf.config.state import DatabaseUrl
 from iwf.config.texts import (
@@ -207,6 +208,7 @@ class GroupEntry:
     call: Literal["prearranged", "chat", "broadcast"] = "prearranged"
     emergency_ends: Literal["last-user", "first-cancel"] = "last-user"
     acknowledge: Literal["stored", "delivered"] = "stored"
+    key_document: KeyDocumentEntry | None = None
 
 
 @frozen(kw_only=True)
@@ -225,6 +227,7 @@ class Config:
     timers: Timers = Timers()
     floor: FloorSettings = field(factory=FloorSettings)
     peers: Mapping[str, PeerConfig] = field(factory=dict)
+    kms: Mapping[str, KmsEntry] = field(factory=dict)
     adapters: Mapping[str, AdapterConfig] = field(factory=dict)
     profiles: Mapping[str, Profile] = field(factory=dict)
     users: tuple[UserEntry, ...] = ()

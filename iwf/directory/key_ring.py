@@ -1,0 +1,86 @@
+"""Which KMS serves whom, and so under which keys a MIKEY message is made or opened."""
+
+from iwf.config.kms import KeyDocumentEntry
+from iwf.config.schema import Config
+from iwf.mcx.key_documents import Gktp
+from iwf.model.identity import canonical, domain_of
+from iwf.security.curves import BadKeyMaterial
+from iwf.security.key_parameters import KeyParameters
+from iwf.security.key_transport import Opening, Sealing, identify
+from iwf.security.keys import Key, Purpose
+from iwf.security.kms import Kms, KmsUser
+from iwf.security.mikey import MikeyMessage, MikeyParty
+
+
+def as_id(uri: str) -> str:
+    """Some KMSs leave the scheme out."""
+    return canonical(uri if domain_of(uri) else f"sip:{uri}")
+
+
+class KeyRing:
+    """The KMSs of one configuration. Each speaks only for its own domains. Raises `BadKeyMaterial`."""
+
+    def __init__(self, config: Config) -> None:
+        self._by_domain = {domain: each.value for each in config.kms.values() for domain in each.domains}
+        self._domain = config.domain
+        self._functions = (config.sip.controlling, config.sip.participating)
+        self._spellings = {
+            as_id(each.user): each.user for kms in config.kms.values() for each in kms.value.key_sets.values()
+        }
+
+    def serves(self, identity: str) -> bool:
+        return domain_of(identity) in self._by_domain
+
+    def kms_of(self, identity: str) -> Kms:
+        if kms := self._by_domain.get(domain_of(as_id(identity)) or ""):
+            return kms
+        raise BadKeyMaterial(f"no KMS is configured for {identity}")
+
+    def spelling(self, identity: str) -> str:
+        """An ID is hashed as it is spelt, so one that has key sets is spelt as they do."""
+        return self._spellings.get(identity, identity)
+
+    def sealing(
+        self, key: Key, sender: str, receiver: str, at: float, parameters: KeyParameters | None = None
+    ) -> Sealing:
+        """From an identity of ours."""
+        signer = self.kms_of(f"sip:{self._domain}").user(self.spelling(sender), at)
+        signer.own_keys()
+        return Sealing(key, signer, self.kms_of(receiver).user(self.spelling(receiver), at), at, parameters)
+
+    def call_opening(self, message: MikeyMessage, caller: str, callee: str) -> Opening:
+        receiver = self._expected(message.receiver, message.time, callee, "for")
+        return Opening(
+            message, Purpose.PCK, self._expected(message.sender, message.time, caller, "from"), receiver
+        )
+
+    def group_opening(self, group: str, entry: KeyDocumentEntry, gktp: Gktp) -> Opening:
+        """The sender is a user of the KMS of the group's domain, and the receiver one of ours."""
+        message, ours = gktp.message, self.kms_of(f"sip:{self._domain}")
+        if gktp.group and canonical(gktp.group) != group:
+            raise BadKeyMaterial("it is listed under another group")
+        named = entry.receiver or message.receiver.uri
+        if key_set := ours.key_sets.get(message.receiver.uid or b""):
+            named = named or key_set.user
+        if not (
+            receiver := identify(message.receiver, ours, message.time, [named] if named else self._functions)
+        ):
+            raise BadKeyMaterial(
+                f"it is not for {named}" if named else "it hides whom it is for; set receiver"
+            )
+        theirs, named = self.kms_of(group), entry.sender or message.sender.uri
+        sender = identify(message.sender, theirs, message.time, [named] if named else [])
+        if not sender and not named and message.sender.uid:
+            sender = theirs.hidden_user(message.sender.uid, message.time)
+        if not sender:
+            raise BadKeyMaterial(f"it is not from {named}")
+        return Opening(message, Purpose.GMK, sender, receiver)
+
+    def _expected(self, party: MikeyParty, at: float, identity: str, relation: str) -> KmsUser:
+        if party.uri:
+            spellings = [party.uri] if as_id(party.uri) == identity else []
+        else:
+            spellings = [self.spelling(identity), identity, identity.partition(":")[2]]
+        if user := identify(party, self.kms_of(identity), at, spellings):
+            return user
+        raise BadKeyMaterial(f"the MIKEY message is not {relation} {identity}")
