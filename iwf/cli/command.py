@@ -1,6 +1,7 @@
 """What all commands share: their errors, their parsers, and text that is safe to print."""
 
 import argparse
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,22 @@ class Commands:
         if config:
             parser.add_argument("config", metavar="CONFIG", type=Path, help="the YAML configuration")
         return parser
+
+
+def create(path: Path, content: bytes, mode: int = 0o600) -> None:
+    """A new file, whole or not at all. By default only its owner may read it."""
+    try:
+        descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)
+        try:
+            with os.fdopen(descriptor, "wb") as file:
+                file.write(content)
+        except OSError:
+            path.unlink()
+            raise
+    except FileExistsError:
+        raise CommandError(f"{path} exists, and is left as it is; name another file", 2) from None
+    except OSError as error:
+        raise CommandError(f"{path} cannot be written: {error.strerror}", 2) from None
 
 
 def radio_number(text: str) -> int:

@@ -6,12 +6,15 @@ import re
 import secrets
 import shlex
 import sys
+import time
 from collections.abc import Iterator
 from importlib.resources import files
+from itertools import chain
 from pathlib import Path
 
 from iwf.checks.advice import interface_notes, start_warnings
-from iwf.cli.command import CommandError, Commands
+from iwf.checks.keys import document_warnings
+from iwf.cli.command import Commands, create
 from iwf.config import Config, load
 from iwf.config.faults import shorten
 from iwf.model.identity import domain_of
@@ -31,32 +34,17 @@ def add_commands(commands: Commands) -> None:
 def _init(options: argparse.Namespace) -> None:
     example = files("iwf.config").joinpath("example.yaml").read_text("utf-8")
     text = _COMMENTED_TOKENS.sub(r"  \1", example).replace("${OPERATOR_TOKEN}", secrets.token_hex(24))
-    try:
-        _create(options.file, text)
-    except FileExistsError:
-        raise CommandError(f"{options.file} exists, and is left as it is; name another file", 2) from None
-    except OSError as error:
-        raise CommandError(f"{options.file} cannot be written: {error.strerror}", 2) from None
+    create(options.file, text.encode())
     name = shlex.quote(str(options.file))
     print(f"Wrote {options.file}. Only you may read it, since it holds the operator's token.")
     print(f"Next: iwf check {name}, then iwf run {name}")
-
-
-def _create(path: Path, text: str) -> None:
-    descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
-    try:
-        with os.fdopen(descriptor, "w", encoding="utf-8") as file:
-            file.write(text)
-    except OSError:
-        path.unlink()
-        raise
 
 
 def _check(options: argparse.Namespace) -> None:
     config = load(options.config)
     if rows := list(_talkgroup_map(config)):
         print(_table([_HEADINGS, *rows]), end="\n\n")
-    for warning in start_warnings(config):
+    for warning in chain(start_warnings(config), document_warnings(config, time.time())):
         print(f"warning: {warning}", file=sys.stderr)
     for note in interface_notes(config):
         print(f"note: {note}")

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 
 from iwf import __version__
-from iwf.cli import configuring, migrate, operating, routes, running, speech
+from iwf.cli import configuring, keys, migrate, operating, routes, running, speech
 from iwf.cli.command import CommandError, Commands
 from iwf.config import ConfigError
 
@@ -33,6 +33,6 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="iwf", description="An MCPTT-LMR interworking function.")
     parser.add_argument("--version", action="version", version=f"iwf {__version__}")
     commands = Commands(parser)
-    for module in (configuring, running, operating, speech, migrate, routes):
+    for module in (configuring, running, operating, speech, migrate, routes, keys):
         module.add_commands(commands)
     return parser

@@ -12,9 +12,17 @@ from iwf.config.scalars import FileContent, InvalidSecret
 from iwf.config.texts import Domain, Line
 from iwf.mcx.documents import MAX_SIZE, UnreadableBody
 from iwf.mcx.key_documents import Gktp, read_gktps, read_key_sets, read_kms_certificates, read_kms_secrets
+from iwf.model.identity import canonical, domain_of
 from iwf.security.kms import IdentityForm, KeySet, Kms, KmsCertificate, KmsSecret
 
 T = TypeVar("T")
+
+MAX_GKTPS = 64
+
+
+def as_id(uri: str) -> str:
+    """A user as a KMS names it. Some leave the scheme out."""
+    return canonical(uri if domain_of(uri) else f"sip:{uri}")
 
 
 def _read(path: Path, read: Callable[[bytes], list[T]], what: str, name: str = "the file") -> tuple[T, ...]:
@@ -72,7 +80,9 @@ class GktpFile(FileContent):
 
     @classmethod
     def parse(cls, path: Path) -> Self:
-        return cls(_read(path, read_gktps, "GKTP with a GMK"))
+        if len(gktps := _read(path, read_gktps, "GKTP with a GMK")) > MAX_GKTPS:
+            raise InvalidSecret(f"the file holds more than {MAX_GKTPS} keys")
+        return cls(gktps)
 
 
 @frozen(kw_only=True)
@@ -113,3 +123,8 @@ class KmsEntry:
             secret=self.secret.secret if self.secret else None,
             key_sets={each.uid: each for each in sets if each.signing.pvt not in revoked},
         )
+
+    @cached_property
+    def spellings(self) -> dict[str, str]:
+        """How the key sets spell each ID."""
+        return {as_id(each.user): each.user for each in self.value.key_sets.values()}

@@ -1,20 +1,19 @@
 """Which KMS serves whom, and so under which keys a MIKEY message is made or opened."""
 
-from iwf.config.kms import KeyDocumentEntry
+from collections import ChainMap
+
+from attrs import evolve
+
+from iwf.config.kms import KeyDocumentEntry, as_id
 from iwf.config.schema import Config
 from iwf.mcx.key_documents import Gktp
 from iwf.model.identity import canonical, domain_of
 from iwf.security.curves import BadKeyMaterial
 from iwf.security.key_parameters import KeyParameters
-from iwf.security.key_transport import Opening, Sealing, identify
+from iwf.security.key_transport import Opening, ReceivedKey, Sealing, identify
 from iwf.security.keys import Key, Purpose
 from iwf.security.kms import Kms, KmsUser
 from iwf.security.mikey import MikeyMessage, MikeyParty
-
-
-def as_id(uri: str) -> str:
-    """Some KMSs leave the scheme out."""
-    return canonical(uri if domain_of(uri) else f"sip:{uri}")
 
 
 class KeyRing:
@@ -24,9 +23,10 @@ class KeyRing:
         self._by_domain = {domain: each.value for each in config.kms.values() for domain in each.domains}
         self._domain = config.domain
         self._functions = (config.sip.controlling, config.sip.participating)
-        self._spellings = {
-            as_id(each.user): each.user for kms in config.kms.values() for each in kms.value.key_sets.values()
-        }
+        self._spellings = ChainMap(*(each.spellings for each in config.kms.values()))
+
+    def __bool__(self) -> bool:
+        return bool(self._by_domain)
 
     def serves(self, identity: str) -> bool:
         return domain_of(identity) in self._by_domain
@@ -84,3 +84,11 @@ class KeyRing:
         if user := identify(party, self.kms_of(identity), at, spellings):
             return user
         raise BadKeyMaterial(f"the MIKEY message is not {relation} {identity}")
+
+
+def scheduled(group: str, gktp: Gktp, received: ReceivedKey) -> ReceivedKey:
+    """With the later of the two activation times that a document may give. Raises `BadKeyMaterial`."""
+    key, parameters = received
+    if parameters.groups and group not in map(as_id, parameters.groups):
+        raise BadKeyMaterial("its key is for another group")
+    return ReceivedKey(key, evolve(parameters, activation=max(parameters.activation, gktp.activation or 0)))

@@ -33,6 +33,7 @@ _TEXTS = {
     125: "user not authorised to make private call with automatic commencement",
     126: "user not authorised to make private call with manual commencement",
     127: "user not authorised to be called in private call",
+    136: "authentication of the MIKEY-SAKKE I_MESSAGE failed",
     137: "the indicated group call does not exist",
     138: "subscription of conference events not allowed",
     139: "integrity protection check failed",

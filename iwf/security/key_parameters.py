@@ -2,6 +2,7 @@
 
 import math
 import os
+from enum import IntEnum
 
 from attrs import frozen
 from cryptography.exceptions import InvalidTag
@@ -11,7 +12,6 @@ from iwf.security.curves import BadKeyMaterial
 from iwf.security.keys import Key, Purpose
 from iwf.security.mikey import OctetReader, counted
 
-_NOT_REVOKED, _SHARED_WITH_GATEWAY = 1, 2
 _GROUP_ID = b"\x7b"
 _PAYLOAD_TYPE, _AES_128_GCM = b"\x43", 1
 _HEAD_SIZE, _ALGORITHM_AT, _IV = 32, 11, slice(12, 28)
@@ -20,10 +20,18 @@ _CLEAR_SIZES = (17, 21)
 """Of what older Streamwide versions send in its place."""
 
 
+class KeyStatus(IntEnum):
+    """Its bits."""
+
+    VALID = 1
+    """Not revoked."""
+    SHARED_WITH_GATEWAY = 2
+
+
 @frozen(kw_only=True)
 class KeyParameters:
     purpose: int
-    revoked: bool = False
+    status: int = KeyStatus.VALID | KeyStatus.SHARED_WITH_GATEWAY
     activation: float = 0
     expiry: float = math.inf
     text: str = ""
@@ -42,7 +50,7 @@ class KeyParameters:
             groups.append(listed.counted().decode("utf-8", "replace"))
         return cls(
             purpose=purpose,
-            revoked=not status & _NOT_REVOKED,
+            status=status,
             activation=activation,
             expiry=math.inf if expiry in _NEVER else expiry,
             text=text.decode("utf-8", "replace"),
@@ -50,9 +58,10 @@ class KeyParameters:
         )
 
     def write(self) -> bytes:
-        status = _SHARED_WITH_GATEWAY | (0 if self.revoked else _NOT_REVOKED)
         times = (int(0 if each == math.inf else each).to_bytes(5) for each in (self.activation, self.expiry))
-        plain = bytes([self.purpose]) + status.to_bytes(4) + b"".join(times) + counted(self.text.encode())
+        plain = (
+            bytes([self.purpose]) + self.status.to_bytes(4) + b"".join(times) + counted(self.text.encode())
+        )
         if self.purpose != Purpose.GMK:
             return plain
         groups = b"".join(_GROUP_ID + counted(each.encode()) for each in self.groups)

@@ -50,7 +50,7 @@ class Sealing:
             sender=MikeyParty(uri=sender.uri, kms=sender.certificate.uri),
             receiver=MikeyParty(uri=receiver.uri, kms=receiver.certificate.uri),
             encapsulated=sakke.encapsulate(key.key, receiver.identity, receiver.certificate.encryption_key),
-            parameters=self.parameters and protect(self.parameters.write(), key, self.at),
+            parameters=protect(self.parameters.write(), key, self.at) if self.parameters else None,
         ).unsigned()
         kpak = sender.certificate.authentication_key
         return unsigned + eccsi.sign(unsigned, signing_key, sender.identity, kpak)

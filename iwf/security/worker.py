@@ -41,7 +41,10 @@ class _Job:
         self.done: Deferred[Any] = Deferred()
 
     def finish(self, outcome: object) -> None:
-        (self.done.errback if isinstance(outcome, Exception) else self.done.callback)(outcome)
+        if isinstance(outcome, Exception):
+            self.done.errback(outcome)
+        else:
+            self.done.callback(outcome)
 
 
 class PairingQueue:
