@@ -9,6 +9,8 @@ from attrs import field, frozen
 from iwf.config.scalars import InvalidSecret
 from iwf.security.keys import ID_SIZE, KEY_SIZE, Key
 
+MAX_GROUP_KEYS = 16
+
 
 def _hex(octets: int, text: str) -> str:
     digits = re.sub(r"[\s:]", "", text).lower().removeprefix("0x")
@@ -26,6 +28,13 @@ class KeyEntry:
     @property
     def value(self) -> Key:
         return Key(key=bytes.fromhex(self.key), id=bytes.fromhex(self.id), rand=bytes.fromhex(self.rand))
+
+
+def check_group_keys(_: object, __: object, keys: tuple[KeyEntry, ...]) -> None:
+    if len(keys) > MAX_GROUP_KEYS:
+        raise ValueError(f"must have at most {MAX_GROUP_KEYS} keys")
+    if len({key.id for key in keys}) < len(keys):
+        raise ValueError("must have a different id for each key")
 
 
 @frozen(kw_only=True)

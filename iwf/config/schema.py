@@ -12,6 +12,7 @@ from iwf.base.address import SocketAddress
 from iwf.base.timing import BackOff
 from iwf.config.admin import AdminConfig
 from iwf.config.faults import FileLocation
+from iwf.config.protection import KeyEntry, check_group_keys
 from iwf.config.signalling import PeerConfig, SipConfig
 from iwf.config.state import DatabaseUrl
 from iwf.config.texts import (
@@ -207,6 +208,8 @@ class GroupEntry:
     call: Literal["prearranged", "chat", "broadcast"] = "prearranged"
     emergency_ends: Literal["last-user", "first-cancel"] = "last-user"
     acknowledge: Literal["stored", "delivered"] = "stored"
+    gmk: tuple[KeyEntry, ...] = field(default=(), validator=check_group_keys)
+    """We send under the first, and receive under any."""
 
 
 @frozen(kw_only=True)

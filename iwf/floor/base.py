@@ -71,7 +71,8 @@ class BaseFloor(ABC):
     def begin(self, talker: Talker | None, source: object, others: Iterable[FloorListener] = ()) -> TalkBurst:
         """Start a burst that the LMR participants and `others` hear."""
         # Reports of speech restart T1 and T103, and so must come well within them.
-        speech = BurstHandle(self.worker, min(self.settings.t1, self.settings.t103, 2) / 4)
+        interval = min(self.settings.t1, self.settings.t103, 2) / 4
+        speech = BurstHandle(self.worker, interval, talker.user if talker and talker.radio else None)
         burst = TalkBurst(self.events, speech, talker, source, [*self._handles, *others])
         self._bursts[burst] = None
         self._review()

@@ -88,23 +88,23 @@ class TalkBurst:
 class BurstSink:
     """The listener that has a channel hear the speech, one burst at a time."""
 
-    __slots__ = ("_speech", "_stop", "channel")
+    __slots__ = ("_stop", "channel", "speech")
 
     def __init__(self, channel: FloorChannel) -> None:
         self.channel = channel
-        self._speech: BurstHandle | None = None
+        self.speech: BurstHandle | None = None
         self._stop: Callable[[], object] | None = None
 
     def taken(self, talker: Talker | None, speech: BurstHandle) -> None:
-        if speech is not self._speech:
+        if speech is not self.speech:
             self.stop()
-            self._speech, self._stop = speech, self.channel.listen(speech)
+            self.speech, self._stop = speech, self.channel.listen(speech)
 
     def idle(self, speech: BurstHandle) -> None:
-        if speech is self._speech:
+        if speech is self.speech:
             self.stop()
 
     def stop(self) -> None:
-        stop, self._speech, self._stop = self._stop, None, None
+        stop, self.speech, self._stop = self._stop, None, None
         if stop:
             stop()

@@ -66,6 +66,9 @@ class CatchUpChannel:
     def priority(self) -> int | None:
         return self._channel.priority if self._channel else None
 
+    def ssrc_for(self, burst_ssrc: int | None) -> int:
+        return burst_ssrc or 0
+
     def attach(self, worker: MediaWorker) -> None:
         self._worker = worker
 
@@ -121,8 +124,9 @@ class CatchUpChannel:
 
     def _pass(self, message: FloorMessage) -> None:
         if self._channel:
-            is_taken = isinstance(message, FloorTaken)
-            self._channel.send_message(evolve(message, ssrc=self._channel.ssrc) if is_taken else message)  # type: ignore[call-arg]
+            if isinstance(message, FloorTaken):
+                message = evolve(message, ssrc=self._channel.ssrc_for(message.ssrc or None))
+            self._channel.send_message(message)
 
     def _go_on(self) -> None:
         while self._channel and self.behind and not self._playing:

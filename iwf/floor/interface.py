@@ -218,7 +218,7 @@ class ParticipantInterface(FloorConnection):
         self._handle(InterfaceEvent.GRANT_OVER)
 
     def taken(self, talker: Talker | None, speech: BurstHandle) -> None:
-        self._send_taken(talker)
+        self._send_taken(talker, speech)
         super().taken(talker, speech)
 
     def disconnect(self) -> None:
@@ -321,7 +321,7 @@ class ParticipantInterface(FloorConnection):
 
     def _send_floor_state(self, track: bytes | None) -> None:
         if talker := self._floor.talker:
-            self._send_taken(talker, track)
+            self._send_taken(talker, self._sink.speech, track)
         else:
             idle = FloorIdle(sequence=self._next_sequence(), indicator=self._indicator(), track=track)
             self._channel.send_message(idle)
@@ -337,14 +337,16 @@ class ParticipantInterface(FloorConnection):
             )
         )
 
-    def _send_taken(self, talker: Talker | None, track: bytes | None = None) -> None:
+    def _send_taken(
+        self, talker: Talker | None, speech: BurstHandle | None, track: bytes | None = None
+    ) -> None:
         self._channel.send_message(
             FloorTaken(
                 user=talker.user if talker else None,
                 alias=talker.alias if talker else None,
                 may_request=not (self.listen_only or self._floor.broadcast),
                 sequence=self._next_sequence(),
-                ssrc=self._channel.ssrc,
+                ssrc=self._channel.ssrc_for(speech.ssrc if speech else None),
                 indicator=self._indicator(talker),
                 track=track,
             )

@@ -34,6 +34,9 @@ class FloorChannel(Protocol):
     def priority(self) -> int | None:
         """The highest floor priority that was negotiated."""
 
+    def ssrc_for(self, burst_ssrc: int | None) -> int:
+        """Of the RTP that carries the burst with this SSRC: that one, or else `ssrc`."""
+
     def send_message(self, message: FloorMessage) -> None: ...
 
     def attach(self, worker: MediaWorker) -> None:

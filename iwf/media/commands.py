@@ -10,6 +10,7 @@ from typing import NamedTuple
 from iwf.codecs.frames import Coding
 from iwf.media.formats import SpeechFormat
 from iwf.media.latch import Address, Shunned, Trusted
+from iwf.security.srtp import Rejection, StreamKeys
 
 
 class RemoteMedia(NamedTuple):
@@ -47,6 +48,34 @@ class SetFarEnd(NamedTuple):
 class SetSsrc(NamedTuple):
     id: int
     ssrc: int
+
+
+class SetKeys(NamedTuple):
+    """From now on the stream sends and takes nothing else. Speech also needs one of the two below."""
+
+    id: int
+    keys: StreamKeys
+
+
+class BeginTalker(NamedTuple):
+    """A group's stream has ROCs from `roc` on for its next burst, under the key of `user`, or else our own.
+
+    With an `ssrc`, which all the burst's listeners have, they can share their packets.
+    """
+
+    id: int
+    user: str | None
+    ssrc: int | None
+    roc: int | None
+
+
+class AllowPackets(NamedTuple):
+    """A private call's stream may count up to `end`. A packet's index is its count less `origin`."""
+
+    id: int
+    ssrc: int
+    origin: int
+    end: int
 
 
 class OpenSource(NamedTuple):
@@ -136,6 +165,9 @@ Command = (
     OpenStream
     | SetFarEnd
     | SetSsrc
+    | SetKeys
+    | BeginTalker
+    | AllowPackets
     | OpenSource
     | Feed
     | EndSource
@@ -210,11 +242,13 @@ class Logged(NamedTuple):
 Event = SpeechWaiting | Spoken | NoAudio | Drained | NewTalker | Repacked | Closed | Logged
 
 COUNTED = ("packets_sent", "packets_received", "packets_lost", "packets_late")
+REJECTED = tuple(f"{what}_{cause.value}" for what in ("speech", "rtcp") for cause in Rejection)
+"""Counted too, on a stream that has rejected any packet."""
 
 Speech = tuple[int, bytes | None, float]
 """A sink, a frame's data unless it has no speech, and when the frame could first have been sent."""
-Progress = tuple[int, tuple[int, int, int, int], Address | None]
-"""A stream, its counts as in `COUNTED`, and where its RTP comes from."""
+Progress = tuple[int, tuple[int, ...], Address | None]
+"""A stream, its counts as in `COUNTED` and `REJECTED`, and where its RTP comes from."""
 
 
 class BeatReport(NamedTuple):

@@ -7,13 +7,14 @@ import math
 import secrets
 from collections import Counter, deque
 from collections.abc import Callable
-from itertools import count
+from itertools import count, zip_longest
 
 from iwf.base.timing import nothing
 from iwf.codecs.frames import FRAME, Coding
 from iwf.media import commands
 from iwf.media.commands import (
     COUNTED,
+    REJECTED,
     Closed,
     Drained,
     Event,
@@ -24,15 +25,21 @@ from iwf.media.commands import (
     Spoken,
 )
 from iwf.media.latch import Address
+from iwf.media.numbering import CallNumbering
 from iwf.media.ports import MediaPorts
 from iwf.media.workers import MediaWorker
 from iwf.rtp.packet import SEQUENCES, TIMESTAMPS
+from iwf.security.indices import ROCS_IN_A_BURST, Indices, random_index
+from iwf.security.srtp import CallKey, GroupKeys, StreamKeys
 
 UNREPORTED_PACKETS = round(5 / FRAME)
 """More than a lost worker can have sent on a stream since it last reported."""
 MAX_RESTORATIONS = 2
 SILENT_AFTER = 1.0
 """Seconds, besides the interval of reports, after which a burst without speech says so."""
+_NO_KEY = "the group has no key that is valid now, so nothing is sent to its MCPTT members"
+_NO_ROC = "the packet numbers of group speech are used up"
+_CLEAR = StreamKeys()
 
 _ids = count(1)
 
@@ -130,11 +137,18 @@ class StreamHandle(SourceHandle):
         self._ports = ports
         self._totals = totals
         bits = secrets.randbits(80)
-        self._ssrc, self._timestamp, self._sequence = bits >> 48, (bits >> 16) % TIMESTAMPS, bits % SEQUENCES
+        self._ssrc, self._timestamp = bits >> 48, (bits >> 16) % TIMESTAMPS
+        self._sequence = bits % (SEQUENCES // 2)
+        """It does not wrap. It starts low, so that an SRTP receiver may lose the first (RFC 3711 3.3.1)."""
+        self._own_ssrc = self._ssrc
+        self._keys = _CLEAR
+        self._indices: Indices | None = None
+        self._call_numbering: CallNumbering | None = None
+        self._hearing: BurstHandle | None = None
         self._worker: MediaWorker | None = None
         self._opened_at = 0.0
         self._far_end: RemoteMedia | None = None
-        self._counts = (0,) * len(COUNTED)
+        self._counts: tuple[int, ...] = (0,)
         self._is_closed = False
 
     @property
@@ -145,6 +159,34 @@ class StreamHandle(SourceHandle):
     def ssrc(self, ssrc: int) -> None:
         self._ssrc = ssrc
         self._send(commands.SetSsrc(self.id, ssrc))
+        self._allow_packets()
+
+    def ssrc_for(self, burst_ssrc: int | None) -> int:
+        """Under which it sends the burst that has this SSRC."""
+        return burst_ssrc if burst_ssrc is not None and self._shares_packets else self._ssrc
+
+    def protect(self, keys: StreamKeys, indices: Indices) -> None:
+        """At any time. Harmless when repeated."""
+        earlier, self._keys, self._indices = self._keys, keys, indices
+        if keys != earlier:
+            self._send(commands.SetKeys(self.id, keys))
+            self._allow_packets()
+            if isinstance(earlier.speech, GroupKeys):
+                self._explain()
+            elif self._hearing:
+                self.hear(self._hearing)
+
+    def hear(self, burst: "BurstHandle") -> None:
+        """It is about to be sent that burst, for which a group's stream needs ROCs that nobody has had."""
+        self._hearing = burst
+        if isinstance(self._keys.speech, GroupKeys) and self._indices:
+            ssrc, roc = (
+                (burst.ssrc, next(burst.rocs)) if self._shares_packets else (None, self._indices.roc())
+            )
+            self._send(commands.BeginTalker(self.id, burst.radio_user, ssrc, roc))
+            self._explain()
+            if roc is None:
+                burst.unheard[_NO_ROC] = _NO_ROC
 
     def attach(self, worker: MediaWorker) -> None:
         """Harmless when repeated."""
@@ -164,7 +206,7 @@ class StreamHandle(SourceHandle):
         if self._is_closed:
             return
         self._send(commands.CloseSource(self.id))
-        self._is_closed, self.on_speech = True, None
+        self._is_closed, self.on_speech, self._hearing = True, None, None
         far_ends = (self._far_end.rtp, self._far_end.rtcp, self.learned) if self._far_end else ()
         self._ports.release(*far_ends, *other_far_ends, still_in_use=self._worker is not None)
 
@@ -174,14 +216,17 @@ class StreamHandle(SourceHandle):
             self.on_event(Closed(self.id))
             return
         # A receiver takes the step for a loss. It must never see a number twice.
-        self._sequence = (self._sequence + self._counts[0] + UNREPORTED_PACKETS) % SEQUENCES
-        self._counts = (0,) * len(COUNTED)
+        allowed = self._call_numbering.end if self._call_numbering else 0
+        self._sequence = max(self._sequence + self._counts[0] + UNREPORTED_PACKETS, allowed)
+        self._counts = (0,)
         self._open(self._worker, self._far_end and self._far_end._replace(learned=self.learned))
 
     def on_progress(self, counts: tuple[int, ...], learned: Address | None) -> None:
-        for name, now, before in zip(COUNTED, counts, self._counts, strict=True):
-            self._totals[name] += now - before
+        steps = (now - before for now, before in zip_longest(counts, self._counts, fillvalue=0))
+        for name, step in zip(COUNTED + REJECTED, steps, strict=False):
+            self._totals[name] += step
         self._counts, self.learned = counts, learned
+        self._allow_packets()
 
     def on_event(self, event: Event) -> None:
         match event:
@@ -197,8 +242,30 @@ class StreamHandle(SourceHandle):
     def _open(self, worker: MediaWorker, far_end: RemoteMedia | None) -> None:
         opening = self.id, self._ssrc, self._sequence, self._timestamp, self._opened_at, self._ports.shunned
         worker.open_stream(commands.OpenStream(*opening), self._ports)
+        if self._keys != _CLEAR:
+            worker.send(commands.SetKeys(self.id, self._keys))
+            self._allow_packets()
+            if self._hearing:
+                self.hear(self._hearing)
         if far_end:
             worker.send(commands.SetFarEnd(self.id, far_end))
+
+    @property
+    def _shares_packets(self) -> bool:
+        keys = self._keys.speech
+        return isinstance(keys, GroupKeys) and keys.controlled_here and self._ssrc == self._own_ssrc
+
+    def _allow_packets(self) -> None:
+        if isinstance(self._keys.speech, CallKey):
+            self._call_numbering = self._call_numbering or CallNumbering()
+            self._send(self._call_numbering.allow(self.id, self._ssrc, self._sequence + self._counts[0]))
+
+    def _explain(self) -> None:
+        keys, unheard = self._keys.speech, self._hearing.unheard if self._hearing else {}
+        if isinstance(keys, GroupKeys) and keys.sending is None:
+            unheard[_NO_KEY] = _NO_KEY
+        else:
+            unheard.pop(_NO_KEY, None)
 
     def _send(self, command: commands.Command) -> None:
         if self._worker and not self._is_closed:
@@ -210,9 +277,14 @@ class BurstHandle:
 
     restored = 1
 
-    def __init__(self, worker: MediaWorker, interval: float) -> None:
+    def __init__(self, worker: MediaWorker, interval: float, radio_user: str | None = None) -> None:
         self.id = next(_ids)
         self.worker = worker
+        self.radio_user = radio_user
+        """The talker, if it is a radio of ours."""
+        self.ssrc = secrets.randbits(32)
+        """Of the protected packets that its listeners share, who each take the next of `rocs`."""
+        self.rocs = count(random_index(), ROCS_IN_A_BURST)
         self.on_spoken: Callable[[float], None] = nothing
         self.starting = True
         """While its first listeners are being added. They hear it from its start."""
@@ -220,7 +292,7 @@ class BurstHandle:
         self.is_drained = False
         self.listeners = 0
         self.unheard: dict[object, str] = {}
-        """Why a radio system is not carrying it, for each that is not."""
+        """Why a radio system or a stream is not carrying it."""
         self._interval = interval
         self._urgent = False
         self._source: SourceHandle | None = None
@@ -325,6 +397,8 @@ class SinkHandle:
                 self.id, output.id if isinstance(output, StreamHandle) else output, paced
             )
             self.burst.listeners += 1
+            if isinstance(output, StreamHandle):
+                output.hear(self.burst)
             self.burst.worker.send(self._start)
 
     def end(self, drained: Callable[[], None]) -> None:

@@ -80,6 +80,7 @@ __all__ = ["DISCARD", "Agreement", "Negotiation", "NotAcceptable", "has_sdp"]
 
 _KEYING = ("key-mgmt", "crypto")
 """RFC 4567 and RFC 4568."""
+_PLAIN, _SECURE = "RTP/AVP", "RTP/SAVP"
 _MIKEY_TYPE = "application/mikey"
 _MIRRORED = {"sendrecv": "sendrecv", "sendonly": "recvonly", "recvonly": "sendonly", "inactive": "inactive"}
 
@@ -136,6 +137,10 @@ class Negotiation:
     ) -> None:
         self._is_off_limits = is_off_limits
         self.agreed: Agreement | None = None
+        self.protected = False
+        """Whether the speech is SRTP. It is then offered as RTP/SAVP, and accepted as RTP/AVP too."""
+        self._profile: str | None = None
+        """Of the last offer that we answered."""
         self._address = address
         self._rtp_port = rtp_port
         self._floor_port = floor_port
@@ -167,7 +172,8 @@ class Negotiation:
         if implicit_request:
             floor = floor._replace(granted=True, implicit_request=True)
         self._media = self._media or (self._audio_line("sendrecv"), self._floor_line(self._floor))
-        ours = [self._floor_line(floor) if _is_floor_control(line) else line for line in self._media]
+        lines = (self._audio_line("sendrecv") if _is_speech(line) else line for line in self._media)
+        ours = [self._floor_line(floor) if _is_floor_control(line) else line for line in lines]
         return self._describe(tuple(ours), self._sent.times)
 
     def accept(self, parts: Sequence[Part]) -> None:
@@ -197,6 +203,7 @@ class Negotiation:
         checked, self._checked = self._checked, None
         reading = checked[1] if checked and checked[0] is parts else self._read(parts)
         self.agreed, self._offering = reading.agreement, False
+        self._profile = reading.description.media[reading.audio].protocol.upper()
         self._formats = ((self.agreed.payload_type, self.agreed.format),)
         offered = self.agreed.floor_parameters
         self._floor = offered.answer(priority)
@@ -221,7 +228,8 @@ class Negotiation:
         formats, attributes = _audio_attributes(
             self._formats, "inactive" if self._rtp_port == DISCARD else direction
         )
-        return Media("audio", self._rtp_port, "RTP/AVP", formats, attributes, title="speech")
+        profile = (self._profile or _SECURE) if self.protected else _PLAIN
+        return Media("audio", self._rtp_port, profile, formats, attributes, title="speech")
 
     def _floor_line(self, parameters: FloorParameters) -> Media:
         return Media("application", self._floor_port, "udp", ("MCPTT",), _floor_attributes(parameters))
@@ -230,14 +238,15 @@ class Negotiation:
         description = _parse(parts)
         if _is_keyed(description, parts):
             raise NotAcceptable("the media is protected, and we have no keys")
-        for index, audio in enumerate(description.media):
+        for index, audio in _streams(description, self.protected):
             if audio.port and (
                 choice := _choose(audio._replace(port=1, address=None), offered, self._codecs)
             ):
                 audio_index = index
                 break
         else:
-            raise NotAcceptable("there is no unprotected speech stream in a codec that we have")
+            kind = "speech stream" if self.protected else "unprotected speech stream"
+            raise NotAcceptable(f"there is no {kind} in a codec that we have")
         floors = (index for index, line in enumerate(description.media) if _is_floor_control(line))
         floor_index = next(floors, None)
         floor = None if floor_index is None else description.media[floor_index]
@@ -294,10 +303,16 @@ class _Choice(NamedTuple):
     rtcp: str
 
 
+def _streams(description: Description, protected: bool) -> list[tuple[int, Media]]:
+    """Those with a profile that we can use, the best first."""
+    profiles, lines = (_SECURE, _PLAIN) if protected else (_PLAIN,), list(enumerate(description.media))
+    return [(index, line) for each in profiles for index, line in lines if line.protocol.upper() == each]
+
+
 @lru_cache(32)
 def _choose(line: Media, offered: Formats | None, codecs: tuple[Codec, ...]) -> _Choice | None:
     """The first format that we can carry, and that is among those `offered`, if any were."""
-    if (line.kind.lower(), line.protocol.upper()) != ("audio", "RTP/AVP") or _has_keys(line):
+    if line.kind.lower() != "audio" or _has_keys(line):
         return None
     found = []
     for name in line.formats:

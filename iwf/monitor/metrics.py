@@ -13,6 +13,7 @@ from iwf.model.floor import Rank
 from iwf.monitor.hep import HepSender
 from iwf.monitor.trace import Trace
 from iwf.monitor.view import NodeView
+from iwf.security.srtp import Rejection
 from iwf.sip import Endpoint, Request, Response
 from iwf.store import ClusterNode, Note, Store
 
@@ -147,6 +148,13 @@ class MetricsCollector:
         for fate, text in (("lost", "never came in time"), ("late", "came twice, or too late")):
             count = view.media.totals[f"packets_{fate}"]
             yield _counters(f"rtp_packets_{fate}", f"RTP packets from peers that {text}.", [], {(): count})
+        rejected: dict[tuple[str, ...], int] = {
+            (kind, cause.value): view.media.totals[f"{kind}_{cause.value}"]
+            for kind in ("speech", "rtcp", "floor")
+            for cause in Rejection
+        }
+        text = "Packets from peers that were dropped where protection is configured."
+        yield _counters("srtp_packets_rejected", text, ["kind", "cause"], rejected)
 
     def _workers(self) -> Iterator[Metric]:
         workers = {(str(number),): each for number, each in enumerate(self.view.media.workers, 1)}

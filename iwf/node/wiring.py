@@ -47,9 +47,11 @@ from iwf.model.signals import Cause, Outcome, Reply
 from iwf.monitor import Monitor
 from iwf.monitor.view import NodeView
 from iwf.peers.dialog_store import DialogStore
+from iwf.peers.indices import StoredIndices
 from iwf.peers.invite_handler import InviteHandler
 from iwf.peers.leg import LegFactory
 from iwf.peers.leg_media import MediaPlane
+from iwf.peers.media_keys import MediaKeys
 from iwf.peers.message_client import MessageClient
 from iwf.peers.message_handler import MessageHandler
 from iwf.peers.owner import PUBLISHING_AT_ONCE, PublishContext, RemoteOwner
@@ -152,7 +154,9 @@ class Wiring:
             self.monitor,
             _MediaPorts(self.ports),
             _Starter(claim_groups),
+            self._indices,
             self.router,
+            self.media_keys,
             self._presence,
             self.participating_alerts,
             self.outbox,
@@ -183,6 +187,8 @@ class Wiring:
             reactor, config.media.address, config.media.ports, for_workers=media.has_processes
         )
         codecs = tuple(codec for codec in Codec if codec is not Codec.AMR_WB or not missing_packages())
+        self._indices = StoredIndices(self._context.store)
+        self.media_keys = MediaKeys(config, directory, self._indices)
         self.plane = plane = MediaPlane(
             config.media,
             self.ports,
@@ -192,6 +198,7 @@ class Wiring:
             media.totals,
             lambda request: self._preemption.free_ports(request),
             lambda group, error: self._shortages.ran_out("ports", group, str(error)),
+            self.media_keys,
         )
         self._stack = self.router.endpoint.stack
         self._legs = LegFactory(config, self.router.peers, self._stack, plane)

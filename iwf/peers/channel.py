@@ -13,6 +13,9 @@ from iwf.media.negotiation import Agreement
 from iwf.media.ports import MediaPorts, tune
 from iwf.media.workers import MediaWorker
 from iwf.model.floor import FloorMessage
+from iwf.peers.floor_protection import FloorProtection
+from iwf.security.indices import Indices
+from iwf.security.srtp import StreamKeys
 
 MAX_KEPT = 16
 """Messages that may wait for the SDP answer, or for a floor to take the channel."""
@@ -45,8 +48,13 @@ class LegChannel:
         self._kept: deque[FloorMessage] = deque(maxlen=MAX_KEPT)
         self._latch: Latch | None = None
         self._header_ssrc = self.stream.ssrc ^ 0x55555555
+        self._protection = FloorProtection(self.stream.ssrc, totals)
         tune(ports.floor.handle, dscp)
         ports.floor.receiver = self._datagram
+
+    def protect(self, keys: StreamKeys, indices: Indices) -> None:
+        self._protection.use(keys.control, indices)
+        self.stream.protect(keys, indices)
 
     def use(self, agreement: Agreement, octet_aligned: bool = False) -> None:
         """Apply the outcome of an offer and its answer. `octet_aligned` counts where SDP names no packing."""
@@ -75,8 +83,8 @@ class LegChannel:
             self.ssrc = ssrc
         waiting, self._unchecked = self._unchecked, {}
         for datagram, source in chain.from_iterable(waiting.values()):
-            if self._agreement:
-                self._datagram(datagram, source)
+            if self._latch and self._latch.admits(source, self._scheduler.now()):
+                self._take(datagram, source, self._latch)
 
     def close(self) -> None:
         latch, self._latch = self._latch, None
@@ -128,11 +136,15 @@ class LegChannel:
     def priority(self) -> int | None:
         return self._agreement.floor_parameters.priority if self._agreement else None
 
+    def ssrc_for(self, burst_ssrc: int | None) -> int:
+        return self.stream.ssrc_for(burst_ssrc)
+
     def send_message(self, message: FloorMessage) -> None:
         if self._agreement and self._latch:
             asked_for = self._agreement.floor_parameters.floor_ssrc
-            datagram = encode(message, self.ssrc if asked_for is None else asked_for, self._omit)
-            if self._latch.send(datagram, self._scheduler.now()) and self.observer:
+            ssrc = self.ssrc if asked_for is None else asked_for
+            datagram = self._protection.protect(encode(message, ssrc, self._omit), ssrc)
+            if datagram and self._latch.send(datagram, self._scheduler.now()) and self.observer:
                 self.observer(message, True)
 
     def attach(self, worker: MediaWorker) -> None:
@@ -150,13 +162,13 @@ class LegChannel:
 
     def _datagram(self, datagram: bytes, source: Address) -> None:
         if self._agreement is None:
-            self._keep_unchecked(datagram, source)
-            return
-        now = self._scheduler.now()
-        if self._latch is None or not self._latch.admits(source, now):
-            return
+            self._keep_unchecked(self._protection.open(datagram, source[0]), source)
+        elif self._latch and self._latch.admits(source, self._scheduler.now()):
+            self._take(self._protection.open(datagram, source[0]), source, self._latch)
+
+    def _take(self, datagram: bytes, source: Address, latch: Latch) -> None:
         if received := decode(datagram):
-            self._latch.heard(source, now)
+            latch.heard(source, self._scheduler.now())
             self._header_ssrc = received[-1].ssrc
         for _, message in received:
             if self.observer:

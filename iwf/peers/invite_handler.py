@@ -135,7 +135,12 @@ class InviteHandler:
             self._participating_calls.end_missed_emergency(group, recipient)
         try:
             answerer = self._answerer(
-                peer_request, peer, user, preemption, self._participating_calls.has_enough_channels(group)
+                peer_request,
+                peer,
+                user,
+                group,
+                preemption,
+                self._participating_calls.has_enough_channels(group),
             )
         except _Refused:
             if notification.calls_for_help:
@@ -163,7 +168,7 @@ class InviteHandler:
         self._check_request(peer_request, request, self._emergency_state.group(group.id).rank)
         try:
             answerer = self._answerer(
-                peer_request, peer, user, self._controlling_calls.preemption(group, request, session)
+                peer_request, peer, user, group, self._controlling_calls.preemption(group, request, session)
             )
         except _Refused:
             if request.calls_for_help:
@@ -210,7 +215,7 @@ class InviteHandler:
             caller, callee, signal, _commencement(peer_request), controlled_here
         )
         try:
-            answerer = self._answerer(peer_request, peer, caller, preemption)
+            answerer = self._answerer(peer_request, peer, caller, None, preemption)
         except _Refused:
             if preemption:
                 await self._private.alert_without_call(caller, callee, signal, controlled_here)
@@ -244,11 +249,12 @@ class InviteHandler:
         peer_request: PeerRequest,
         peer: Peer,
         user: User,
+        group: Group | None,
         preemption: PreemptionRequest | None,
         parked: bool = False,
     ) -> _Answerer:
         """The offer is checked first, so that nobody is displaced in vain."""
-        media = LegMedia(self._legs.plane, peer, user.floor_priority)
+        media = LegMedia(self._legs.plane, peer, user.floor_priority, group.id if group else None)
         try:
             if has_sdp(peer_request.request.parts):
                 media.check(peer_request.request.parts)

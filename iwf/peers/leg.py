@@ -108,7 +108,7 @@ class SipLeg:
         self, signal: Signal, commencement: Commencement | None, *, floor_request: bool = False
     ) -> Reply:
         role = self._role
-        self._media = LegMedia(self._plane, role.peer, role.user.floor_priority)
+        self._media = LegMedia(self._plane, role.peer, role.user.floor_priority, role.group)
         # A group's controller must learn of a call for help even without ports. A member gets a MESSAGE.
         if (failure := self._unpark(signal)) and not (
             signal.calls_for_help and role.group and not role.focus

@@ -16,8 +16,11 @@ from iwf.media.negotiation import DISCARD, Negotiation
 from iwf.media.ports import NoPorts, PortPool
 from iwf.model.floor import FloorMessage
 from iwf.peers.channel import LegChannel
+from iwf.peers.media_keys import MediaKeys
 from iwf.peers.observers import LegName, LegObservers
 from iwf.peers.peer import Peer, Peers
+from iwf.security.keys import Key
+from iwf.security.srtp import CallKey, GroupKeys, StreamKeys
 from iwf.sip import Part
 
 _log = Logger()
@@ -36,6 +39,7 @@ class MediaPlane:
     preempt: Callable[[PreemptionRequest], bool]
     ran_out: Callable[[str | None, NoPorts], None]
     """Is told the group, if any, of a leg for which no ports were left."""
+    keys: MediaKeys
     octet_aligned: dict[str, bool] = field(factory=dict)
     """By peer, if it has ever sent AMR-WB in another packing than its SDP says: the one that it sent."""
     observers: LegObservers = field(factory=LegObservers)
@@ -64,7 +68,7 @@ class LegMedia:
     Each method that reads SDP raises `NotAcceptable`, and then changes nothing.
     """
 
-    def __init__(self, plane: MediaPlane, peer: Peer, floor_priority: int) -> None:
+    def __init__(self, plane: MediaPlane, peer: Peer, floor_priority: int, group: str | None) -> None:
         self.channel: LegChannel | None = None
         self._negotiation = Negotiation(
             plane.settings.address, DISCARD, DISCARD, plane.codecs, partial(plane.is_off_limits, peer)
@@ -73,6 +77,8 @@ class LegMedia:
         self._plane = plane
         self._peer = peer
         self._name: LegName | None = None
+        self._group = group
+        self._call_key: CallKey | None = None
 
     @property
     def is_agreed(self) -> bool:
@@ -84,6 +90,11 @@ class LegMedia:
         for observer in self._plane.observers.legs:
             observer(name)
 
+    def use_call_key(self, key: Key, *, is_caller: bool) -> None:
+        """Protect a private call's speech with its PCK. Call it before the SDP that is to say so."""
+        self._call_key = CallKey(key, is_caller)
+        self._protect()
+
     def unpark(self, preemption: PreemptionRequest | None) -> None:
         """The next offer or answer has real ports. Raises `NoPorts`."""
         if self.channel is None:
@@ -93,35 +104,50 @@ class LegMedia:
             self.channel = LegChannel(
                 ports, plane.scheduler, plane.settings.dscp, plane.totals, self._peer.trusted, omit
             )
+            plane.keys.followers[self._protect] = None
+            self._protect()
             self.channel.observer = self._show
             self.channel.stream.on_repacked = partial(plane.note_packing, self._peer)
             self._negotiation.move(ports.rtp.port, ports.floor.port)
 
     def check(self, offer: Sequence[Part]) -> None:
-        self._negotiation.check(offer)
+        self._negotiating().check(offer)
 
     def offer(self, implicit_request: bool = False) -> Part:
-        return self._negotiation.offer(
+        return self._negotiating().offer(
             implicit_request=implicit_request, priority=0 if self.is_agreed else self._priority
         )
 
     def accept(self, answer: Sequence[Part], asked: bool = False) -> ImplicitRequest:
         """`asked` says that our offer had an implicit floor request."""
-        self._negotiation.accept(answer)
+        self._negotiating().accept(answer)
         return self._use(asked)
 
     def answer(
         self, offer: Sequence[Part], *, focus: bool, takes_request: bool
     ) -> tuple[Part, ImplicitRequest]:
         highest = self._priority if focus else 255
-        answer = self._negotiation.answer(offer, takes_request=takes_request, priority=highest)
+        answer = self._negotiating().answer(offer, takes_request=takes_request, priority=highest)
         request = self._use(takes_request)
         # In an offer, `mc_granted` only says that a grant could be taken.
         return answer, ImplicitRequest.ACCEPTED if request is ImplicitRequest.GRANTED else request
 
     def close(self) -> None:
         if self.channel:
+            self._plane.keys.followers.pop(self._protect, None)
             self.channel.close()
+
+    def _negotiating(self) -> Negotiation:
+        self._negotiation.protected = self._speech_keys() is not None
+        return self._negotiation
+
+    def _speech_keys(self) -> GroupKeys | CallKey | None:
+        return self._plane.keys.of_group(self._group) if self._group else self._call_key
+
+    def _protect(self) -> None:
+        if self.channel:
+            keys = self._plane.keys
+            self.channel.protect(StreamKeys(self._speech_keys(), keys.of_peer(self._peer)), keys.indices)
 
     def _show(self, message: FloorMessage, sent: bool) -> None:
         if self._name:

@@ -48,6 +48,9 @@ class FakeChannel:
         self.messages, self.heard = [], []
         self.bursts_ended = 0
 
+    def ssrc_for(self, burst_ssrc):
+        return self.ssrc
+
     def send_message(self, message):
         self.messages.append(message)
 

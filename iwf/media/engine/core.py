@@ -17,6 +17,7 @@ from iwf.media.engine.session import RtpSession
 from iwf.media.engine.transcoder import CodecCounts, Transcoder
 from iwf.media.latch import Socket
 from iwf.media.settings import MediaSettings
+from iwf.security.srtp import StreamKeys
 
 BATCH = 32
 """Frames that are converted together, before any of them is sent."""
@@ -85,6 +86,9 @@ class MediaEngine:
         self._handlers: dict[type, Callable[..., None]] = {
             commands.SetFarEnd: self._set_far_end,
             commands.SetSsrc: self._set_ssrc,
+            commands.SetKeys: self._set_keys,
+            commands.BeginTalker: self._begin_talker,
+            commands.AllowPackets: self._allow_packets,
             commands.OpenSource: self._open_source,
             commands.Feed: self._feed,
             commands.EndSource: self._end_source,
@@ -116,6 +120,7 @@ class MediaEngine:
         session.on_frame = partial(self._arrived, source)
         session.on_event = self._tell
         session.on_wanted = partial(self._format_changed, command.id)
+        session.on_rejected = self._count_soon
         self.sessions[command.id] = session
         return session
 
@@ -143,8 +148,8 @@ class MediaEngine:
             self._report_source(source, now)
         for _ in range(min(len(self._closing), CLOSED_IN_A_BEAT)):
             self._close_stream(*self._closing.popleft())
-        if (small or large) and not self._count_later.running:
-            self._count_later.start(PROGRESS_INTERVAL)
+        if small or large:
+            self._count_soon()
         report(self._take_report())
 
     def stop(self) -> None:
@@ -167,6 +172,18 @@ class MediaEngine:
     def _set_ssrc(self, id: int, ssrc: int) -> None:
         if session := self.sessions.get(id):
             session.sender.change_ssrc(ssrc)
+
+    def _set_keys(self, id: int, keys: StreamKeys) -> None:
+        if session := self.sessions.get(id):
+            session.protect(keys)
+
+    def _begin_talker(self, id: int, user: str | None, ssrc: int | None, roc: int | None) -> None:
+        if session := self.sessions.get(id):
+            session.sender.begin_talker(commands.BeginTalker(id, user, ssrc, roc))
+
+    def _allow_packets(self, id: int, ssrc: int, origin: int, end: int) -> None:
+        if session := self.sessions.get(id):
+            session.sender.protector.allow(commands.AllowPackets(id, ssrc, origin, end))
 
     def _open_source(self, id: int, coding: Coding) -> None:
         self._sources[id] = SpeechSource(id, max(1, round(self._settings.hold / FRAME)), coding)
@@ -375,18 +392,24 @@ class MediaEngine:
         if source.heard_since is None and not source.ended:
             del self._to_report[source]
 
+    def _count_soon(self) -> None:
+        if not self._count_later.running:
+            self._count_later.start(PROGRESS_INTERVAL)
+
     def _count(self) -> None:
         for id, session in self.sessions.items():
             self._count_one(id, session)
 
     def _count_one(self, id: int, session: RtpSession) -> None:
         counters = session.counters
-        counts = (
+        counts: tuple[int, ...] = (
             counters.packets_sent,
             counters.packets_received,
             counters.packets_lost,
             counters.packets_late,
         )
+        if counters.rejected:
+            counts += tuple([counters.rejected.get(name, 0) for name in commands.REJECTED])
         if any(counts) and (progress := (id, counts, session.learned)) != self._progress.get(id):
             self._progress[id] = progress
             self._report.progress.append(progress)

@@ -1,6 +1,6 @@
 """What has happened on one leg's media."""
 
-from attrs import define
+from attrs import define, field
 
 
 @define
@@ -26,6 +26,9 @@ class MediaCounters:
     wrong_source: int = 0
     not_speech: int = 0
     """Packets that were empty, or of a payload type that was not agreed."""
+
+    rejected: dict[str, int] = field(factory=dict)
+    """Protected packets, by the names in `REJECTED`."""
 
     reports_sent: int = 0
     reports_received: int = 0

@@ -1,17 +1,19 @@
 """Packs frames into the RTP stream of one leg."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 
 from iwf.base.timing import Scheduler
 from iwf.codecs.amr_payload import is_sound, write_payload
 from iwf.codecs.frames import FRAME, NO_DATA, SAMPLES, SID, AcceptedCoding, Coding, Frame
-from iwf.media.commands import OpenStream
+from iwf.media.commands import BeginTalker, OpenStream
 from iwf.media.engine.counters import MediaCounters
+from iwf.media.engine.protector import SpeechProtector
 from iwf.media.formats import SpeechFormat
 from iwf.media.latch import Latch
 from iwf.rtp.packet import HEADER, MARKED, PLAIN, SEQUENCES, TIMESTAMPS
 from iwf.rtp.rtcp import SenderInfo, ntp_time
+from iwf.security.srtp import CallKey, GroupKeys
 
 
 class Packing:
@@ -69,10 +71,12 @@ class RtpSender:
         "_packing",
         "_payload_type",
         "_pending",
+        "_protect",
         "_steady",
         "_talking",
         "_ticks",
         "_timestamp",
+        "protector",
         "ssrc",
     )
 
@@ -80,6 +84,8 @@ class RtpSender:
         self, opening: OpenStream, scheduler: Scheduler, frames_per_packet: int, counters: MediaCounters
     ) -> None:
         self.ssrc = opening.ssrc
+        self.protector = SpeechProtector()
+        self._protect: Callable[[int, int, int, int, bytes], bytes | None] | None = None
         self._latch: Latch | None = None
         self._now = scheduler.now
         self._frames_wanted = self._frames_per_packet = frames_per_packet
@@ -123,6 +129,18 @@ class RtpSender:
             self.ssrc = ssrc
             self._before_this_ssrc = self._counters.packets_sent, self._counters.octets_sent
 
+    def protect(self, keys: GroupKeys | CallKey | None) -> None:
+        self.protector.use(keys)
+        protect = self.protector.for_call if isinstance(keys, CallKey) else self.protector.for_group
+        self._protect = protect if keys else None
+
+    def begin_talker(self, talker: BeginTalker) -> None:
+        self.end_burst()
+        self.protector.begin(talker)
+        if talker.ssrc is not None:
+            # Listeners that share an SSRC share its clock.
+            self._timestamp, self._mark = talker.ssrc, (talker.ssrc, 0)
+
     def send(self, frame: Frame, now: float) -> None:
         if (packing := self._packing) is None:
             return
@@ -161,7 +179,7 @@ class RtpSender:
         """For a sender report; None if this SSRC has sent nothing."""
         packets = self._counters.packets_sent - self._before_this_ssrc[0]
         octets = self._counters.octets_sent - self._before_this_ssrc[1]
-        if not packets:
+        if not packets or (self._protect and self.protector.shared_ssrc is not None):
             return None
         now = self._now()
         timestamp = self._timestamp + round((now - self._time()) / FRAME * self._ticks)
@@ -202,12 +220,16 @@ class RtpSender:
         counters, kind = self._counters, self._payload_type
         if self._marker:
             self._marker, kind = False, kind | MARKED
-        sequence = (self._first_sequence + counters.packets_sent) % SEQUENCES
+        count = self._first_sequence + counters.packets_sent
         counters.packets_sent += 1
         counters.octets_sent += len(payload)
-        if self._latch:
-            header = HEADER.pack(PLAIN, kind, sequence, timestamp % TIMESTAMPS, self.ssrc)
+        if not self._latch:
+            return
+        if self._protect is None:
+            header = HEADER.pack(PLAIN, kind, count % SEQUENCES, timestamp % TIMESTAMPS, self.ssrc)
             self._latch.send(header + payload, now)
+        elif packet := self._protect(kind, count, timestamp % TIMESTAMPS, self.ssrc, payload):
+            self._latch.send(packet, now)
 
 
 def send_to_all(senders: Iterable[RtpSender], frame: Frame, now: float) -> None:
@@ -224,12 +246,17 @@ def send_to_all(senders: Iterable[RtpSender], frame: Frame, now: float) -> None:
             sender.send(frame, now)
             continue
         counters, timestamp = sender._counters, sender._timestamp
-        sequence = (sender._first_sequence + counters.packets_sent) & 0xFFFF
+        count = sender._first_sequence + counters.packets_sent
         counters.packets_sent += 1
         counters.octets_sent += len(payload)
         sender._timestamp, latch.sent = timestamp + sender._ticks, now
         try:
-            header = pack(PLAIN, sender._payload_type, sequence, timestamp & 0xFFFFFFFF, sender.ssrc)
-            latch.sendto(header + payload, latch.destination)
+            if (protect := sender._protect) is None:
+                header = pack(
+                    PLAIN, sender._payload_type, count & 0xFFFF, timestamp & 0xFFFFFFFF, sender.ssrc
+                )
+                latch.sendto(header + payload, latch.destination)
+            elif packet := protect(sender._payload_type, count, timestamp & 0xFFFFFFFF, sender.ssrc, payload):
+                latch.sendto(packet, latch.destination)
         except OSError as error:
             latch.failed(error)

@@ -2,10 +2,12 @@
 
 import math
 import random
+import secrets
 from collections.abc import Callable
+from itertools import count
 
 from iwf.base.timing import Scheduler, nothing
-from iwf.codecs.frames import MODES, AcceptedCoding, Coding, Frame
+from iwf.codecs.frames import FRAME, MODES, AcceptedCoding, Coding, Frame
 from iwf.media.commands import Event, NewTalker, OpenStream, RemoteMedia, Repacked
 from iwf.media.engine.counters import MediaCounters
 from iwf.media.engine.receiver import Depacketizer, RtpReceiver
@@ -13,13 +15,23 @@ from iwf.media.engine.sender import RtpSender
 from iwf.media.formats import Codec
 from iwf.media.latch import Address, Latch, Socket
 from iwf.media.settings import MediaSettings
-from iwf.rtp.packet import MalformedPacket, ahead, read_packet
+from iwf.rtp.packet import SEQUENCES, MalformedPacket, ahead, read_packet
 from iwf.rtp.rtcp import Report, ReportBlock, ntp_time, read_reports, short_time, write_compound
+from iwf.security.indices import random_index
+from iwf.security.srtp import Rejected, Srtcp, SrtpReceiver, StreamKeys
 
 _SHORT_SECOND = 1 << 16
+_MOST_ROCS_TRIED = 64
+_REJECTIONS = {
+    "speech_unknown_key": "the talker's speech is in clear, or under a key that we do not have",
+    "speech_bad_tag": "the talker's SRTP fails authentication: the two sides' key or RAND may differ",
+    "speech_replay": "the talker's SRTP repeats its packet numbers",
+}
 
 
 class RtcpReporter:
+    """With an `own_ssrc` it reports under that, and so only as a receiver."""
+
     def __init__(
         self,
         scheduler: Scheduler,
@@ -30,6 +42,7 @@ class RtcpReporter:
         transmit: Callable[[bytes], None],
         counters: MediaCounters,
     ) -> None:
+        self.own_ssrc: int | None = None
         self._scheduler = scheduler
         self._interval = interval
         self._cname = cname
@@ -81,7 +94,8 @@ class RtcpReporter:
         self._sent_at_last_reports = (last, self._counters.packets_sent)
         info = self._sender.info() if self._counters.packets_sent > before_last else None
         block = self._reception()
-        report = Report(self._sender.ssrc, info, (self._echo(block),) if block else ())
+        ssrc, info = (self._sender.ssrc, info) if self.own_ssrc is None else (self.own_ssrc, None)
+        report = Report(ssrc, info, (self._echo(block),) if block else ())
         self._counters.reports_sent += 1
         self._transmit(write_compound(report, self._cname, bye))
 
@@ -114,6 +128,7 @@ class RtpSession:
         self.on_frame: Callable[[Frame, float], None] = nothing
         self.on_event: Callable[[Event], None] = nothing
         self.on_wanted: Callable[[], None] = nothing
+        self.on_rejected: Callable[[], None] = nothing
         self.wanted = _MANDATORY
         self.counters = counters = MediaCounters()
         self.sender = RtpSender(opening, scheduler, settings.frames_per_packet, counters)
@@ -126,6 +141,9 @@ class RtpSession:
         self._rtp: Latch | None = None
         self._rtcp: Latch | None = None
         self._receiver: RtpReceiver | None = None
+        self._srtp: SrtpReceiver | None = None
+        self._srtcp: Srtcp | None = None
+        self._srtcp_indices = count(0)
         self._remote_ssrc: int | None = None
         self._incoming: tuple[bool, int | None] | None = None
         """The packing and the CMR of the AMR-WB that last arrived."""
@@ -147,6 +165,7 @@ class RtpSession:
         """How many packets have not been played, by the reason as an operator is told it."""
         counters = self.counters
         return {
+            **{reason: counters.rejected.get(name, 0) for name, reason in _REJECTIONS.items()},
             "the talker's RTP cannot be read as the agreed codec": counters.malformed,
             "the talker's RTP has a payload type that was not agreed": counters.not_speech,
             "RTP comes from an address that is neither the negotiated one nor trusted": counters.wrong_source,
@@ -179,6 +198,18 @@ class RtpSession:
                 former.close()
         self._follow(far_end)
 
+    def protect(self, keys: StreamKeys) -> None:
+        self.sender.protect(keys.speech)
+        if self._srtp and keys.speech:
+            self._srtp.use(keys.speech)
+        else:
+            self._srtp = SrtpReceiver(keys.speech) if keys.speech else None
+        if keys.control != (self._srtcp and self._srtcp.key):
+            self._srtcp = Srtcp(keys.control) if keys.control else None
+            # Floor control has the stream's SSRC under the same key, and a peer may dictate that one.
+            self._reporter.own_ssrc = secrets.randbits(32) if keys.control else None
+            self._srtcp_indices = count(random_index())
+
     def flush(self) -> None:
         """Stop waiting for missing packets, and hand over all that has arrived."""
         if self._receiver is not None:
@@ -194,7 +225,7 @@ class RtpSession:
         if self._receiver is not None:
             self._receiver.close()
         self._receiver = None
-        self.on_frame = self.on_event = self.on_wanted = nothing
+        self.on_frame = self.on_event = self.on_wanted = self.on_rejected = nothing
 
     def rtp_received(self, datagram: bytes, source: Address, now: float) -> None:
         if now < self._opening.at - EARLIEST:
@@ -204,8 +235,15 @@ class RtpSession:
             self.counters.wrong_source += 1
             return
         try:
+            if self._srtp:
+                # After a lost worker, a private call's ROC may be as high as the stream's age allows.
+                rollovers = int((now - self._opening.at) / FRAME) // SEQUENCES
+                datagram = self._srtp.open(datagram, min(max(rollovers, 0) + 1, _MOST_ROCS_TRIED))
             packet = read_packet(datagram)
             is_speech = receiver.is_speech(packet)
+        except Rejected as rejected:
+            self._count_rejected("speech", rejected)
+            return
         except MalformedPacket:
             self.counters.malformed += 1
             return
@@ -227,13 +265,21 @@ class RtpSession:
             self.counters.wrong_source += 1
             return
         try:
-            reports = read_reports(datagram)
+            reports = read_reports(self._srtcp.open(datagram) if self._srtcp else datagram)
+        except Rejected as rejected:
+            self._count_rejected("rtcp", rejected)
+            return
         except MalformedPacket:
             self.counters.malformed += 1
             return
         for report in reports:
             self._rtcp.heard(source, now)
             self._reporter.read(report, self._far_end.format.clock_rate, now)
+
+    def _count_rejected(self, what: str, rejected: Rejected) -> None:
+        counts, name = self.counters.rejected, f"{what}_{rejected.cause.value}"
+        counts[name] = counts.get(name, 0) + 1
+        self.on_rejected()
 
     def _latch(self, latch: Latch | None, socket: Socket, address: Address, far_end: RemoteMedia) -> Latch:
         if latch is None or latch.negotiated != address:
@@ -263,6 +309,8 @@ class RtpSession:
             self.on_wanted()
 
     def _send_rtcp(self, datagram: bytes) -> None:
+        if self._srtcp:
+            datagram = self._srtcp.protect(datagram, next(self._srtcp_indices))
         if self._rtcp:
             self._rtcp.send(datagram, self._scheduler.now())
 

@@ -1,0 +1,50 @@
+"""Which keys protect each leg's media (TS 33.180 7 and 9.4). They follow a reload in mid-call."""
+
+from collections.abc import Callable
+
+from iwf.component import Component, Reconfiguration
+from iwf.config.schema import Config
+from iwf.directory import Directory
+from iwf.peers.peer import Peer
+from iwf.security.indices import Indices
+from iwf.security.keys import Key
+from iwf.security.srtp import GroupKeys
+
+
+class MediaKeys(Component):
+    """`followers` are called when keys may have changed: each leg that has ports has one."""
+
+    def __init__(self, config: Config, directory: Directory, indices: Indices) -> None:
+        self.indices = indices
+        self.followers: dict[Callable[[], None], None] = {}
+        self._directory = directory
+        self._read(config)
+
+    def of_group(self, id: str) -> GroupKeys | None:
+        """None for a group whose speech is clear. Call `changed` when the answer may be another."""
+        if not (keys := self._configured.get(id)):
+            return None
+        group = self._directory.group(id)
+        return GroupKeys(keys[0], keys, self._identity, group is not None and group.peer is None)
+
+    def of_peer(self, peer: Peer) -> Key | None:
+        """For floor control and RTCP."""
+        protection = peer.config.protection
+        return protection.spk.value if protection.spk and protection.floor else None
+
+    def changed(self) -> None:
+        for follow in list(self.followers):
+            follow()
+
+    def reconfigure(self, change: Reconfiguration) -> None:
+        # The calls of a group that is gone may still be ending, and must not do so in clear.
+        earlier = {id: keys for id, keys in self._configured.items() if not self._directory.group(id)}
+        self._read(change.config)
+        self._configured |= earlier
+        self.changed()
+
+    def _read(self, config: Config) -> None:
+        self._identity = config.sip.controlling
+        self._configured = {
+            group.id: tuple(entry.value for entry in group.gmk) for group in config.groups if group.gmk
+        }
