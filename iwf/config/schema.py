@@ -13,6 +13,7 @@ from iwf.base.timing import BackOff
 from iwf.config.admin import AdminConfig
 from iwf.config.faults import FileLocation
 from iwf.config.kms import KeyDocumentEntry, KmsEntry
+from iwf.config.protection import KeyEntry, check_group_keys
 from iwf.config.signalling import PeerConfig, SipConfig
 from iwf.config.state import DatabaseUrl
 from iwf.config.texts import (
@@ -209,6 +210,8 @@ class GroupEntry:
     emergency_ends: Literal["last-user", "first-cancel"] = "last-user"
     acknowledge: Literal["stored", "delivered"] = "stored"
     key_document: KeyDocumentEntry | None = None
+    gmk: tuple[KeyEntry, ...] = field(default=(), validator=check_group_keys)
+    """We send under the first, and receive under any."""
 
 
 @frozen(kw_only=True)
