@@ -10,6 +10,8 @@ TARGETS = (
     "floor",
     "issi",
     "jsonl",
+    "key_files",
+    "mikey",
     "multipart",
     "p25",
     "rtp",

@@ -1,7 +1,6 @@
 """The commands that need no running service."""
 
 import argparse
-import os
 import re
 import secrets
 import shlex

@@ -153,7 +153,7 @@ def _document(options: argparse.Namespace) -> None:
         keys.append((new_key(Purpose.GMK), parameters))
     if not keys:
         raise CommandError(f"{group.id} has no key that is still valid; add one with --new", 2)
-    gktps, receiver = [], options.to or sender
+    gktps, receiver = list[Gktp](), options.to or sender
     with _explained():
         for key, parameters in keys[-MAX_GKTPS:]:
             if key.id[0] >> 4 != Purpose.GMK:

@@ -28,7 +28,9 @@ def check_kms(config: Config, place: FileLocation) -> None:
     if config.kms and config.domain not in serving:
         place["kms"].fault("none serves our own domain; make one with iwf keys kms")
     for index, group in enumerate(config.groups):
-        if group.key_document and domain_of(group.id) not in serving:
+        if group.key_document and group.gmk:
+            place["groups"][index]["key_document"].fault("give gmk or key_document, not both")
+        elif group.key_document and domain_of(group.id) not in serving:
             place["groups"][index]["key_document"].fault("needs an entry under kms for the group's domain")
 
 

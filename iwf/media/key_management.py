@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from iwf.sip import Malformed, Part
-from iwf.sip.sdp import SDP_TYPE, Attribute, Description
+from iwf.sip.sdp import SDP_TYPE, Attribute, Description, Media
 
 _NAME, _PROTOCOL = "key-mgmt", "mikey"
 
@@ -15,8 +15,9 @@ def mikey_attribute(message: str) -> Attribute:
 def mikey_in(description: Description) -> str | None:
     """In base64. That of an audio stream wins over the session's (3.1), and that over any other's."""
     audio = [line for line in description.media if line.kind.lower() == "audio" and line.port]
-    for attributes in [section.attributes for section in (*audio, description, *description.media)]:
-        for name, value in attributes:
+    sections: list[Description | Media] = [*audio, description, *description.media]
+    for section in sections:
+        for name, value in section.attributes:
             protocol, *words = (value or "").split() or [""]
             if name == _NAME and protocol.lower() == _PROTOCOL:
                 return "".join(words)

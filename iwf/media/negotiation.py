@@ -11,6 +11,7 @@ from typing import NamedTuple
 from iwf.base.caches import memoised
 from iwf.codecs.frames import FRAME
 from iwf.media.formats import OFFERED, Codec, SpeechFormat, read_format
+from iwf.media.key_management import mikey_attribute, mikey_in, without_key_management
 from iwf.media.latch import Address
 from iwf.sip import Malformed, Part
 from iwf.sip.sdp import SDP_TYPE, Attribute, Description, Media, connection_address, has_sdp
@@ -139,6 +140,8 @@ class Negotiation:
         self.agreed: Agreement | None = None
         self.protected = False
         """Whether the speech is SRTP. It is then offered as RTP/SAVP, and accepted as RTP/AVP too."""
+        self._mikey: str | None = None
+        self._unsent_key: tuple[Attribute, ...] = ()
         self._profile: str | None = None
         """Of the last offer that we answered."""
         self._address = address
@@ -154,6 +157,10 @@ class Negotiation:
         self._sent = Description(address, ())
         self._session_id = random.getrandbits(31)
         self._version = 0
+
+    def use_mikey(self, message: str, *, send: bool) -> None:
+        """The call has this MIKEY message's key. With `send`, our next description, and only that, has it."""
+        self._mikey, self._unsent_key = message, (mikey_attribute(message),) if send else ()
 
     def move(self, rtp_port: int, floor_port: int) -> None:
         """Receive on these ports from the next offer or answer on."""
@@ -219,7 +226,7 @@ class Negotiation:
         return answer
 
     def _describe(self, media: tuple[Media, ...], times: str) -> Part:
-        description = Description(self._address, media, times=times)
+        description, self._unsent_key = Description(self._address, media, self._unsent_key, times), ()
         if description != self._sent:
             self._sent, self._version = description, self._version + 1
         return description.to_part(self._session_id, self._version)
@@ -236,6 +243,10 @@ class Negotiation:
 
     def _read(self, parts: Sequence[Part], offered: Formats | None = None) -> _Reading:
         description = _parse(parts)
+        if self._mikey:
+            if offered is None and mikey_in(description) not in (None, self._mikey):
+                raise NotAcceptable("a call's key cannot be changed")
+            description = without_key_management(description)
         if _is_keyed(description, parts):
             raise NotAcceptable("the media is protected, and we have no keys")
         for index, audio in _streams(description, self.protected):

@@ -13,6 +13,7 @@ from iwf.model.floor import Rank
 from iwf.monitor.hep import HepSender
 from iwf.monitor.trace import Trace
 from iwf.monitor.view import NodeView
+from iwf.peers.call_keys import OUTCOMES
 from iwf.security.srtp import Rejection
 from iwf.sip import Endpoint, Request, Response
 from iwf.store import ClusterNode, Note, Store
@@ -31,6 +32,7 @@ EVENTS = (
     "message-kept",
     "burst-held",
     "burst-skipped",
+    "group-key-missing",
 )
 """These are shown from the start, so that Prometheus sees the first of them as an increase."""
 MAX_EVENTS = 100
@@ -155,6 +157,8 @@ class MetricsCollector:
         }
         text = "Packets from peers that were dropped where protection is configured."
         yield _counters("srtp_packets_rejected", text, ["kind", "cause"], rejected)
+        keys = _by_name({each: view.media.totals[f"call_keys_{each}"] for each in OUTCOMES})
+        yield _counters("call_keys", "Keys of private calls, by what became of them.", ["result"], keys)
 
     def _workers(self) -> Iterator[Metric]:
         workers = {(str(number),): each for number, each in enumerate(self.view.media.workers, 1)}

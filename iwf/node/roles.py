@@ -55,14 +55,20 @@ class ActiveNode:
     _log = Logger()
 
     def __init__(
-        self, config: Config, directory: Directory, reactor: Any, store: Store, media: WorkerPool
+        self,
+        config: Config,
+        directory: Directory,
+        reactor: Any,
+        store: Store,
+        media: WorkerPool,
+        threads: bool,
     ) -> None:
         self._reactor = reactor
         self._store = store
         self._scheduler = scheduler = Scheduler(reactor)
         self._claim_later = scheduler.timer(lambda: spawn(self._claim_again()))
         self.wiring = wiring = Wiring(
-            config, directory, reactor, scheduler, store, media, lambda: self.claim(config)
+            config, directory, reactor, scheduler, store, media, lambda: self.claim(config), threads
         )
         self.backend = ActiveBackend(Status(wiring.view), wiring.operator, wiring.monitor, store)
 

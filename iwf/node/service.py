@@ -192,7 +192,9 @@ class Service:
 
     async def _serve(self) -> None:
         with bulk_work():
-            self._active = ActiveNode(self.config, self._directory, self._reactor, self.store, self.media)
+            self._active = ActiveNode(
+                self.config, self._directory, self._reactor, self.store, self.media, self._threads
+            )
         self.wiring.router.endpoint.transports.observers += self.sip_observers
         await self._active.start()
         self.serving = not self._stopping

@@ -46,7 +46,9 @@ from iwf.model.identity import Group
 from iwf.model.signals import Cause, Outcome, Reply
 from iwf.monitor import Monitor
 from iwf.monitor.view import NodeView
+from iwf.peers.call_keys import CallKeys
 from iwf.peers.dialog_store import DialogStore
+from iwf.peers.document_keys import DocumentKeys
 from iwf.peers.indices import StoredIndices
 from iwf.peers.invite_handler import InviteHandler
 from iwf.peers.leg import LegFactory
@@ -59,6 +61,7 @@ from iwf.peers.peer import Peer, Peers
 from iwf.peers.presence import PresenceServer
 from iwf.peers.refusals import RefusedRequests
 from iwf.peers.router import RequestRouter, is_urgent
+from iwf.security.worker import PairingProcess, PairingQueue
 from iwf.sip import Endpoint, Uri
 from iwf.store import FreezeGuard, Retention, Store
 
@@ -127,7 +130,9 @@ class Wiring:
         store: Store,
         media: WorkerPool,
         claim_groups: Callable[[], Awaitable[None]],
+        threads: bool,
     ) -> None:
+        self.pairings = PairingProcess(reactor, scheduler) if threads else PairingQueue(scheduler)
         self.config = config
         self.directory = directory
         self.emergency_state = EmergencyState(store, directory, scheduler, config.timers.overdue)
@@ -157,6 +162,8 @@ class Wiring:
             self._indices,
             self.router,
             self.media_keys,
+            self._document_keys,
+            self._call_keys,
             self._presence,
             self.participating_alerts,
             self.outbox,
@@ -188,7 +195,10 @@ class Wiring:
         )
         codecs = tuple(codec for codec in Codec if codec is not Codec.AMR_WB or not missing_packages())
         self._indices = StoredIndices(self._context.store)
-        self.media_keys = MediaKeys(config, directory, self._indices)
+        store = self._context.store
+        self._document_keys = DocumentKeys(config, self.pairings, store, scheduler)
+        self._call_keys = CallKeys(config, self.pairings, store, scheduler, media.totals)
+        self.media_keys = MediaKeys(config, directory, self._indices, self._document_keys)
         self.plane = plane = MediaPlane(
             config.media,
             self.ports,
@@ -199,6 +209,7 @@ class Wiring:
             lambda request: self._preemption.free_ports(request),
             lambda group, error: self._shortages.ran_out("ports", group, str(error)),
             self.media_keys,
+            self._call_keys,
         )
         self._stack = self.router.endpoint.stack
         self._legs = LegFactory(config, self.router.peers, self._stack, plane)

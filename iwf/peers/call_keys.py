@@ -8,6 +8,7 @@ from hashlib import sha256
 from typing import NamedTuple
 
 from attrs import frozen
+from twisted.logger import Logger
 
 from iwf.base.caches import Recent
 from iwf.base.timing import Scheduler
@@ -28,6 +29,9 @@ FRESH_FOR = 300
 """Seconds by which a message's time may differ from ours, either way."""
 MAX_REMEMBERED = 50_000
 """More keys than the worker can open while one stays fresh."""
+OUTCOMES = ("made", "opened", "not_made", "missing", "invalid", "stale", "replay", "busy")
+
+_log = Logger()
 
 
 class NoCallKey(Exception):
@@ -80,6 +84,10 @@ class CallKeys(Component):
         if self._ring:
             self._pairings.prepare()
 
+    def end_calls(self) -> None:
+        """An INVITE that waits for its key must get an answer, and start no call."""
+        self._pairings.stop()
+
     async def stop(self) -> None:
         self._pairings.stop()
 
@@ -92,6 +100,7 @@ class CallKeys(Component):
             sealing = self._ring.sealing(key, ours, theirs, self._scheduler.date())
             message = await self._pairings.run(sealing, urgent=urgent)
         except BadKeyMaterial as error:
+            _log.warn("{user} cannot have a protected call: {reason}", user=ours, reason=str(error))
             raise self._failure("not_made", error) from None
         except PairingUnavailable as error:
             raise self._failure("busy", error) from None

@@ -100,7 +100,9 @@ class DocumentKeys(Component):
         for gktp in entry.file.gktps:
             try:
                 opening = ring.group_opening(id, entry, gktp)
-                opened[opening] = known[opening] = known.get(opening) or await self._pairings.run(opening)
+                if opening not in known:
+                    known[opening] = await self._pairings.run(opening)
+                opened[opening] = known[opening]
                 keys.append(scheduled(id, gktp, opened[opening]))
             except BadKeyMaterial as error:
                 _log.warn(

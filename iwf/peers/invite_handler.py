@@ -7,6 +7,7 @@ from attrs import define
 from iwf.calls.controlling.calls import ControllingCalls
 from iwf.calls.legs import SESSION_PREFIX, PreemptionRequest
 from iwf.calls.participating.calls import ParticipatingCalls
+from iwf.calls.private.call import PrivateParty
 from iwf.calls.private.calls import PrivateCalls
 from iwf.config.schema import Config
 from iwf.directory import Directory
@@ -14,12 +15,14 @@ from iwf.emergency.state import EmergencyState
 from iwf.mcx.headers import is_focus, names_service
 from iwf.mcx.info import UnreadableBody
 from iwf.mcx.resource_list import read_recipients
+from iwf.media.key_management import offered_mikey
 from iwf.media.negotiation import NotAcceptable, has_sdp
 from iwf.media.ports import NoPorts
 from iwf.model.floor import Rank
 from iwf.model.identity import Group, McService, User
 from iwf.model.signals import Cause, Commencement, Reply, Signal
 from iwf.peers.bodies import in_a_call, is_valid_request, warning_for
+from iwf.peers.call_keys import KeyedCall, NoCallKey
 from iwf.peers.leg import LegFactory, SipLeg
 from iwf.peers.leg_media import LegMedia
 from iwf.peers.peer import Peer, Peers
@@ -215,20 +218,48 @@ class InviteHandler:
             caller, callee, signal, _commencement(peer_request), controlled_here
         )
         try:
-            answerer = self._answerer(peer_request, peer, caller, None, preemption)
+            keyed = await self._call_key(peer_request, peer, caller, callee, is_urgent=preemption is not None)
+            if peer_request.incoming.answered:
+                return
+            if keyed and self._directory.user(callee_id).radio != callee.radio:
+                raise _Refused(500, f"a reload has changed {callee_id} meanwhile")
+            answerer = self._answerer(peer_request, peer, caller, None, preemption, keyed=keyed)
         except _Refused:
             if preemption:
                 await self._private.alert_without_call(caller, callee, signal, controlled_here)
             raise
+        call_keys = self._legs.plane.call_keys
+
+        def callers_leg(party: PrivateParty) -> SipLeg:
+            if keyed:
+                call_keys.rings(keyed.key)
+            return answerer.adopt(self._legs.private_leg(party))
+
         reply = await self._private.place(
             caller,
             callee,
             signal,
             _commencement(peer_request),
-            lambda party: answerer.adopt(self._legs.private_leg(party)),
+            callers_leg,
             controlled_here=controlled_here,
         )
+        if keyed and reply.accepted:
+            call_keys.answered(keyed.key)
         answerer.conclude(reply)
+
+    async def _call_key(
+        self, peer_request: PeerRequest, peer: Peer, caller: User, callee: User, is_urgent: bool
+    ) -> KeyedCall | None:
+        """In a first-to-answer call the callee makes the key, and puts it in its answer."""
+        keys, offer = self._legs.plane.call_keys, peer_request.request.parts
+        try:
+            if peer_request.info.session_type == "first-to-answer" and offered_mikey(offer) is None:
+                return await keys.make(peer, callee.id, caller.id, is_urgent)
+            return await keys.take(offer, peer, caller.id, callee.id, is_urgent)
+        except NoCallKey as error:
+            raise (
+                _Refused(500, str(error)) if error.is_transient else _Refused(488, str(error), 136)
+            ) from None
 
     def _speaker(self, peer_request: PeerRequest, identity: str) -> Peer:
         if not (peer := self._peers.speaking_for(identity, peer_request.incoming)):
@@ -252,9 +283,12 @@ class InviteHandler:
         group: Group | None,
         preemption: PreemptionRequest | None,
         parked: bool = False,
+        keyed: KeyedCall | None = None,
     ) -> _Answerer:
         """The offer is checked first, so that nobody is displaced in vain."""
         media = LegMedia(self._legs.plane, peer, user.floor_priority, group.id if group else None)
+        if keyed:
+            media.use_mikey(keyed, is_caller=False)
         try:
             if has_sdp(peer_request.request.parts):
                 media.check(peer_request.request.parts)

@@ -25,6 +25,7 @@ from iwf.peers.bodies import (
     signal_of,
     warning_for,
 )
+from iwf.peers.call_keys import NoCallKey
 from iwf.peers.guard import guarded
 from iwf.peers.leg_media import LegMedia, MediaPlane
 from iwf.peers.message_client import conclude
@@ -109,6 +110,8 @@ class SipLeg:
     ) -> Reply:
         role = self._role
         self._media = LegMedia(self._plane, role.peer, role.user.floor_priority, role.group)
+        if role.local and (failure := await self._make_call_key(role.local, signal)):
+            return failure
         # A group's controller must learn of a call for help even without ports. A member gets a MESSAGE.
         if (failure := self._unpark(signal)) and not (
             signal.calls_for_help and role.group and not role.focus
@@ -200,6 +203,20 @@ class SipLeg:
     def ended(self, reason: str) -> None:
         self._party.leave()
         self.hang_up(Cause.ENDED)
+
+    async def _make_call_key(self, caller: str, signal: Signal) -> Reply | None:
+        """For a private call. Returns the failure, if any."""
+        assert self._media is not None
+        role = self._role
+        try:
+            keyed = await self._plane.call_keys.make(role.peer, caller, role.user.id, bool(signal.emergency))
+        except NoCallKey as error:
+            if error.is_transient:
+                return Reply(Outcome.UNAVAILABLE, Cause.NO_RESOURCES, str(error))
+            return refusal(Cause.NO_MEDIA, str(error))
+        if keyed:
+            self._media.use_mikey(keyed, is_caller=True)
+        return refusal(Cause.ENDED) if self._released else None
 
     def _unpark(self, signal: Signal) -> Reply | None:
         """Get ports, for an emergency even another call's. Returns the failure, if any."""

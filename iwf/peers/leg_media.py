@@ -15,6 +15,7 @@ from iwf.media.formats import Codec
 from iwf.media.negotiation import DISCARD, Negotiation
 from iwf.media.ports import NoPorts, PortPool
 from iwf.model.floor import FloorMessage
+from iwf.peers.call_keys import CallKeys, KeyedCall
 from iwf.peers.channel import LegChannel
 from iwf.peers.media_keys import MediaKeys
 from iwf.peers.observers import LegName, LegObservers
@@ -40,6 +41,7 @@ class MediaPlane:
     ran_out: Callable[[str | None, NoPorts], None]
     """Is told the group, if any, of a leg for which no ports were left."""
     keys: MediaKeys
+    call_keys: CallKeys
     octet_aligned: dict[str, bool] = field(factory=dict)
     """By peer, if it has ever sent AMR-WB in another packing than its SDP says: the one that it sent."""
     observers: LegObservers = field(factory=LegObservers)
@@ -94,6 +96,11 @@ class LegMedia:
         """Protect a private call's speech with its PCK. Call it before the SDP that is to say so."""
         self._call_key = CallKey(key, is_caller)
         self._protect()
+
+    def use_mikey(self, keyed: KeyedCall, *, is_caller: bool) -> None:
+        """The same with the MIKEY message that brought the key, or that our next SDP is to take."""
+        self._negotiation.use_mikey(keyed.message, send=keyed.is_ours)
+        self.use_call_key(keyed.key, is_caller=is_caller)
 
     def unpark(self, preemption: PreemptionRequest | None) -> None:
         """The next offer or answer has real ports. Raises `NoPorts`."""

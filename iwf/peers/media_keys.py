@@ -5,8 +5,10 @@ from collections.abc import Callable
 from iwf.component import Component, Reconfiguration
 from iwf.config.schema import Config
 from iwf.directory import Directory
+from iwf.peers.document_keys import DocumentKeys
 from iwf.peers.peer import Peer
 from iwf.security.indices import Indices
+from iwf.security.key_schedule import KeysInForce
 from iwf.security.keys import Key
 from iwf.security.srtp import GroupKeys
 
@@ -14,7 +16,10 @@ from iwf.security.srtp import GroupKeys
 class MediaKeys(Component):
     """`followers` are called when keys may have changed: each leg that has ports has one."""
 
-    def __init__(self, config: Config, directory: Directory, indices: Indices) -> None:
+    def __init__(
+        self, config: Config, directory: Directory, indices: Indices, documents: DocumentKeys
+    ) -> None:
+        self._documents, documents.on_change = documents, self.changed
         self.indices = indices
         self.followers: dict[Callable[[], None], None] = {}
         self._directory = directory
@@ -22,10 +27,13 @@ class MediaKeys(Component):
 
     def of_group(self, id: str) -> GroupKeys | None:
         """None for a group whose speech is clear. Call `changed` when the answer may be another."""
-        if not (keys := self._configured.get(id)):
+        typed = self._configured.get(id)
+        if not (keys := KeysInForce(typed[0], typed) if typed else self._documents.of_group(id)):
             return None
         group = self._directory.group(id)
-        return GroupKeys(keys[0], keys, self._identity, group is not None and group.peer is None)
+        return GroupKeys(
+            keys.sending, keys.accepted, self._identity, group is not None and group.peer is None
+        )
 
     def of_peer(self, peer: Peer) -> Key | None:
         """For floor control and RTCP."""

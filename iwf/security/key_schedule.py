@@ -57,4 +57,4 @@ class KeySchedule:
         elif until < now + NOTICE:
             yield f"has no key from {written_time(until)}; get a new key document before then"
         if self._lacks_status:
-            yield "has keys with the status 0, which may mean revoked; they are used, so check with their sender"
+            yield "has keys with the status 0, which may mean revoked; they are used, so ask their sender"

@@ -22,7 +22,7 @@ _LAST_DATE = 253_402_300_799
 
 def written_time(at: float) -> str:
     """For people."""
-    return f"{datetime.fromtimestamp(min(at, _LAST_DATE), UTC):%Y-%m-%d %H:%M} UTC"
+    return f"{datetime.fromtimestamp(min(max(at, -NTP_EPOCH), _LAST_DATE), UTC):%Y-%m-%d %H:%M} UTC"
 
 
 class IdentityForm(StrEnum):

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
 
-from twisted.internet.defer import Deferred
+from twisted.internet.defer import Deferred, fail
 from twisted.internet.interfaces import IReadDescriptor
 from twisted.logger import Logger
 from zope.interface import implementer
@@ -26,6 +26,7 @@ LONGEST_WAIT = 10.0
 STUCK_AFTER = 10.0
 """Seconds over one job, a start included, after which the process is replaced."""
 MAX_TRIES = 2
+_STOPPING = "the service is stopping"
 
 _log = Logger(namespace="iwf.security")
 
@@ -55,6 +56,7 @@ class PairingQueue:
 
     def __init__(self, scheduler: Scheduler) -> None:
         self._scheduler = scheduler
+        self._stopped = False
         self._urgent: deque[_Job] = deque()
         self._others: deque[_Job] = deque()
         self._next = scheduler.timer(self._take_next)
@@ -62,6 +64,8 @@ class PairingQueue:
 
     def run(self, work: Callable[[], T], *, urgent: bool = False) -> Deferred[T]:
         """`work` must be fit to pickle. Fails with `BadKeyMaterial` or `PairingUnavailable`."""
+        if self._stopped:
+            return fail(PairingUnavailable(_STOPPING))
         job = _Job(work, urgent, self._scheduler.now())
         (self._urgent if urgent else self._others).append(job)
         if len(self._urgent) + len(self._others) > MAX_WAITING:
@@ -77,11 +81,12 @@ class PairingQueue:
         """Jobs are to be expected from now on."""
 
     def stop(self) -> None:
-        """Jobs that are not done yet get no outcome: whoever waited for them has stopped."""
+        """Every job that is not done fails, and so does each later one."""
+        self._stopped = True
         self._next.close()
         self._expiry.close()
-        self._urgent.clear()
-        self._others.clear()
+        while waiting := self._urgent or self._others:
+            waiting.popleft().finish(PairingUnavailable(_STOPPING))
 
     def _wake(self) -> None:
         if not self._next.running:
@@ -124,8 +129,11 @@ class PairingProcess(PairingQueue):
         self._wake()
 
     def stop(self) -> None:
-        super().stop()
         self._end_child()
+        job, self._current = self._current, None
+        if job:
+            self._urgent.appendleft(job)
+        super().stop()
         for each in self._killed:
             each.wait()
 
