@@ -20,6 +20,7 @@ from benchmarks import (
     latency,
     listeners,
     report,
+    srtp,
     storm,
     transcoding,
 )
@@ -34,6 +35,7 @@ BENCHMARKS: dict[str, Callable[[Stage], Iterator[Figure]]] = {
         calls,
         transcoding,
         listeners,
+        srtp,
         cores,
         crowd,
         latency,

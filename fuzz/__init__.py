@@ -18,5 +18,6 @@ TARGETS = (
     "sip_bridge",
     "sip_datagram",
     "sip_stream",
+    "srtp",
     "xml_bodies",
 )

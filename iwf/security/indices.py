@@ -11,7 +11,7 @@ from iwf.security.keys import Key
 
 COUNTED_FROM = 1 << 29
 ROCS_IN_A_BURST = 16
-"""Enough for five hours of one talker."""
+"""Half is for packets that listeners share, and half for one listener's. Each lasts over two hours."""
 
 
 def random_index() -> int:

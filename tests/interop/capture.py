@@ -40,12 +40,15 @@ class Capture:
     def started(self):
         self._mark(b"the capture starts")
 
+    def payloads_from(self, ports):
+        """Each datagram from these ports, with its port."""
+        self._end()
+        rows = [row for row in self._dissect(self._sip) if int(row["udp.srcport"] or 0) in ports]
+        return [(int(row["udp.srcport"]), bytes.fromhex(row["udp.payload"])) for row in rows]
+
     def judge(self, more_sip_ports=()):
         """Counts the packets of each protocol, and the valid XML documents."""
-        self._mark(b"the capture ends")
-        if self._process.status is not None:
-            raise SkipTest(f"the traffic could not be captured: {self._process.errors.strip()}")
-        self._process.stop()
+        self._end()
         seen, streams = Counter(), defaultdict(bytes)
         for row in self._dissect([*self._sip, *more_sip_ports]):
             layers = row["frame.protocols"].split(":")
@@ -62,6 +65,12 @@ class Capture:
             for document in re.finditer(rf"(?s)<({root}) .*?</\1>".encode(), b"".join(streams.values())):
                 seen["xml"] += validate(content_type, document[0])
         return seen
+
+    def _end(self):
+        self._mark(b"the capture ends")
+        if self._process.status is not None:
+            raise SkipTest(f"the traffic could not be captured: {self._process.errors.strip()}")
+        self._process.stop()
 
     def _dissect(self, sip_ports):
         command = ["tshark", "-n", "-r", self._process.output_file, "-T", "fields"]

@@ -120,7 +120,7 @@ class MediaEngine:
         session.on_frame = partial(self._arrived, source)
         session.on_event = self._tell
         session.on_wanted = partial(self._format_changed, command.id)
-        session.on_rejected = self._count_soon
+        session.on_rejected = self._rejected
         self.sessions[command.id] = session
         return session
 
@@ -391,6 +391,12 @@ class MediaEngine:
             self._tell(Drained(source.id))
         if source.heard_since is None and not source.ended:
             del self._to_report[source]
+
+    def _rejected(self, reason: str | None) -> None:
+        """Without floor control, such speech starts no burst that could show the reason."""
+        self._count_soon()
+        if reason:
+            self._warn(reason)
 
     def _count_soon(self) -> None:
         if not self._count_later.running:

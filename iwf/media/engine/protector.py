@@ -13,6 +13,8 @@ from iwf.security.srtp import CallKey, GroupKeys, SpeechKey
 Content = tuple[SpeechKey, int, int, int, bytes]
 """All of a packet but its index: the key, the SSRC, the second octet, the timestamp and the payload."""
 
+_ROCS_IN_A_SERIES = ROCS_IN_A_BURST // 2
+
 _log = Logger()
 
 
@@ -23,7 +25,7 @@ class _Series:
 
     def __init__(self, roc: int, sequence: int) -> None:
         self.first = self.index = roc << 16 | sequence % SEQUENCES
-        self.end = roc + ROCS_IN_A_BURST << 16
+        self.end = (roc + _ROCS_IN_A_SERIES) << 16
         self.content: Content | None = None
         self.packet = b""
 
@@ -52,7 +54,6 @@ class SpeechProtector:
         self._talker: BeginTalker | None = None
         self._allowed: AllowPackets | None = None
         self._series: _Series | None = None
-        self._is_own = False
         self._next = 0
         """The index after the last that this leg was sent."""
         self._has_warned = False
@@ -67,7 +68,7 @@ class SpeechProtector:
     def begin(self, talker: BeginTalker) -> None:
         if talker.ssrc != self.shared_ssrc:
             self._next = 0
-        self._talker, self.shared_ssrc, self._series, self._is_own = talker, talker.ssrc, None, False
+        self._talker, self.shared_ssrc, self._series = talker, talker.ssrc, None
         self.use(self._keys)
 
     def allow(self, allowed: AllowPackets) -> None:
@@ -93,8 +94,8 @@ class SpeechProtector:
             if series.index == self._next + 1 and series.content == content:
                 self._next = series.index
                 return series.packet
-            if not self._is_own:
-                series = self._own_series(self._next)
+            # It has parted from the other listeners. Nobody else is given this series.
+            series = self._begin_series(_ROCS_IN_A_SERIES, self._next)
         if (index := series.index) >= series.end:
             self._warn()
             return None
@@ -112,12 +113,12 @@ class SpeechProtector:
             if series.index == series.first + 1 and self._next <= series.first < roc << 16:
                 self._series, self._next = series, series.first
                 return series
-        shared[:] = [self._own_series(count)]
+        shared[:] = [self._begin_series(0, count)]
         return shared[0]
 
-    def _own_series(self, sequence: int) -> _Series:
+    def _begin_series(self, offset: int, sequence: int) -> _Series:
         assert self._talker and self._talker.roc is not None
-        self._series, self._is_own = _Series(self._talker.roc, sequence), True
+        self._series = _Series(self._talker.roc + offset, sequence)
         self._next = self._series.first
         return self._series
 

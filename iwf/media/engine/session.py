@@ -18,10 +18,11 @@ from iwf.media.settings import MediaSettings
 from iwf.rtp.packet import SEQUENCES, MalformedPacket, ahead, read_packet
 from iwf.rtp.rtcp import Report, ReportBlock, ntp_time, read_reports, short_time, write_compound
 from iwf.security.indices import random_index
-from iwf.security.srtp import Rejected, Srtcp, SrtpReceiver, StreamKeys
+from iwf.security.srtp import Rejected, Rejection, Srtcp, SrtpReceiver, StreamKeys
 
 _SHORT_SECOND = 1 << 16
 _MOST_ROCS_TRIED = 64
+_LONGEST_KEEP_ALIVE = 28
 _REJECTIONS = {
     "speech_unknown_key": "the talker's speech is in clear, or under a key that we do not have",
     "speech_bad_tag": "the talker's SRTP fails authentication: the two sides' key or RAND may differ",
@@ -128,7 +129,8 @@ class RtpSession:
         self.on_frame: Callable[[Frame, float], None] = nothing
         self.on_event: Callable[[Event], None] = nothing
         self.on_wanted: Callable[[], None] = nothing
-        self.on_rejected: Callable[[], None] = nothing
+        self.on_rejected: Callable[[str | None], None] = nothing
+        """Is told why, if the packet looks like speech that is lost for it."""
         self.wanted = _MANDATORY
         self.counters = counters = MediaCounters()
         self.sender = RtpSender(opening, scheduler, settings.frames_per_packet, counters)
@@ -242,7 +244,9 @@ class RtpSession:
             packet = read_packet(datagram)
             is_speech = receiver.is_speech(packet)
         except Rejected as rejected:
-            self._count_rejected("speech", rejected)
+            name = self._count_rejected("speech", rejected)
+            is_lost = rejected.cause is not Rejection.REPLAY and len(datagram) > _LONGEST_KEEP_ALIVE
+            self.on_rejected(_REJECTIONS[name] if is_lost else None)
             return
         except MalformedPacket:
             self.counters.malformed += 1
@@ -268,6 +272,7 @@ class RtpSession:
             reports = read_reports(self._srtcp.open(datagram) if self._srtcp else datagram)
         except Rejected as rejected:
             self._count_rejected("rtcp", rejected)
+            self.on_rejected(None)
             return
         except MalformedPacket:
             self.counters.malformed += 1
@@ -276,10 +281,10 @@ class RtpSession:
             self._rtcp.heard(source, now)
             self._reporter.read(report, self._far_end.format.clock_rate, now)
 
-    def _count_rejected(self, what: str, rejected: Rejected) -> None:
+    def _count_rejected(self, what: str, rejected: Rejected) -> str:
         counts, name = self.counters.rejected, f"{what}_{rejected.cause.value}"
         counts[name] = counts.get(name, 0) + 1
-        self.on_rejected()
+        return name
 
     def _latch(self, latch: Latch | None, socket: Socket, address: Address, far_end: RemoteMedia) -> Latch:
         if latch is None or latch.negotiated != address:
