@@ -20,5 +20,6 @@ TARGETS = (
     "sip_bridge",
     "sip_datagram",
     "sip_stream",
+    "srtp",
     "xml_bodies",
 )
