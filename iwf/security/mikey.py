@@ -15,6 +15,7 @@ _VERSION_AND_TYPE = bytes([1, 26])
 _HMAC_SHA_256 = 1
 _SRTP_MAP, _EMPTY_MAP, _GENERIC_MAP = 0, 1, 2
 _URI = 1
+_SRTP = 0
 _PARAMETER_SET_AND_ID_SCHEME = bytes([1, 2])
 _KEY_PARAMETERS = 7
 _ECCSI = (2 << 12 | eccsi.SIGNATURE_SIZE).to_bytes(2)
@@ -213,10 +214,12 @@ def _read_payload(kind: int, reader: OctetReader) -> tuple[int, bytes] | None:
 
 
 def _check_policy(protocol: int, reader: OctetReader) -> None:
-    while reader:
+    is_ours = protocol == _SRTP
+    while is_ours and reader:
         parameter, value = reader.number(), int.from_bytes(reader.counted(1))
-        if protocol or _POLICY.get(parameter, value) != value:
-            raise BadKeyMaterial("the MIKEY message asks for another cipher than SRTP's AEAD_AES_128_GCM")
+        is_ours = _POLICY.get(parameter, value) == value
+    if not is_ours:
+        raise BadKeyMaterial("the MIKEY message asks for another cipher than SRTP's AEAD_AES_128_GCM")
 
 
 def _read_time(ntp: bytes) -> int:

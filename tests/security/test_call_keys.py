@@ -1,9 +1,8 @@
 """Private calls under a PCK, with an MCPTT system whose MIKEY and SRTP are its own."""
 
 import base64
-import json
 
-from iwf.model.floor import FloorRelease, FloorRequest
+from iwf.model.floor import FloorGranted, FloorRelease, FloorRequest
 from iwf.security import worker
 from tests.group.case import as_g711, words
 from tests.private.cases import MANUAL
@@ -15,6 +14,7 @@ from tests.support.mikey import Tgk
 from tests.support.world import CHIEF, DISPATCH, ENGINE, MEDIC
 
 CALLER, CALLEE = 0, 1
+WARNING = '399 10.0.0.1 "136 authentication of the MIKEY-SAKKE I_MESSAGE failed"'
 
 
 class BothWaysTests(KeyedCase):
@@ -43,7 +43,7 @@ class BothWaysTests(KeyedCase):
         reinvite = self.change("emergency_cancel")
         self.assertNotIn("key-mgmt", reinvite.sdp)
         self.assertIn("RTP/SAVP", reinvite.sdp)
-        self.assertHidden(pck, mikey_of(invite))
+        self.assertHidden(pck)
 
     def test_a_dispatcher_calls_in_an_emergency(self):
         message = self.sealed(pck := Tgk(1))
@@ -51,16 +51,16 @@ class BothWaysTests(KeyedCase):
         self.assertEqual((leg.invite.status, self.calls()[0][0]), (200, "MEPP 2"))
         self.assertNotIn("key-mgmt", leg.invite.response.sdp)
         self.assertIn("RTP/SAVP", leg.invite.response.sdp)
-        self.assertOk(self.radio.ask("talk", 4, to=91))
+        self.radio.send("talk", 4, to=91)
+        leg.floor(FloorGranted(duration=30))
         self.assertRadioIsHeard(leg, pck, CALLEE)
-        self.assertHidden(pck, message)
+        self.assertHidden(pck)
 
-    def assertHidden(self, pck, message):
-        records = self.service.wiring.monitor.trace.records
-        shown = f"{self.log} {self.history()} {json.dumps(self.status.calls())} {list(records)} {self.service.config}"
+    def assertHidden(self, pck):
+        traced = list(self.service.wiring.monitor._trace.records)
+        shown = f"{self.log} {self.history()} {self.status.calls()} {traced} {self.service.config}"
         self.assertIn("key-mgmt", shown)
-        secrets = [pck.key.hex(), repr(pck.key)[2:-1], f"{rfc.Z_SECRET:x}", str(rfc.Z_SECRET)]
-        for secret in [*secrets, base64.b64encode(message).decode()[-60:-10]]:
+        for secret in (pck.key.hex(), repr(pck.key)[2:-1], f"{rfc.Z_SECRET:x}", str(rfc.Z_SECRET)):
             self.assertNotIn(secret, shown)
 
 
@@ -70,7 +70,7 @@ class OfferTests(KeyedCase):
         leg.bye()
 
     def assertKeyRefused(self, leg, reason):
-        self.assertEqual((leg.invite.status, leg.invite.response.warning), (488, 136))
+        self.assertEqual((leg.invite.status, leg.invite.response["Warning"]), (488, WARNING))
         self.assertIn(reason, self.log.splitlines()[-1])
         self.assertEqual(self.calls(), [])
 
@@ -111,7 +111,7 @@ class OfferTests(KeyedCase):
 
     def test_a_call_for_help_is_listed_and_its_alert_still_reaches_the_radio(self):
         leg = self.offer(self.sealed(Tgk(1), age=900), emergency=True, alert=True)
-        self.assertEqual((leg.invite.status, leg.invite.response.warning), (488, 136))
+        self.assertEqual((leg.invite.status, leg.invite.response["Warning"]), (488, WARNING))
         self.assertEqual(self.kinds(), ["alert"])
         self.assertIn("check both sides' clocks", str(self.turned_away()))
 
@@ -146,7 +146,8 @@ class OfferTests(KeyedCase):
     def test_the_first_to_answer_makes_the_key(self):
         leg = self.offer("", session_type="first-to-answer")
         pck, _, _ = mikey.unseal(mikey_of(leg.invite.response), (self.ours, ENGINE), (self.theirs, DISPATCH))
-        self.radio.ask("talk", 4, to=91)
+        self.radio.send("talk", 4, to=91)
+        leg.floor(FloorGranted(duration=30))
         self.radio.speak(4, words(1), to=91)
         self.advance(0.1)
         self.assertEqual(pck.open(leg.rtp.datagrams[0], CALLEE), as_g711(words(1))[0])

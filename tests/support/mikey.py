@@ -305,5 +305,6 @@ def key_document(group, *messages, attributes=""):
     )
     return (
         '<group xmlns="urn:oma:xml:poc:list-service" xmlns:k="urn:3gpp:ns:mcpttGKTP:1.0">'
-        f'<list-service uri="{group}"><k:GKTPs><k:GMK-GKTPs>{keys}</k:GMK-GKTPs></k:GKTPs></list-service></group>'
+        f'<list-service uri="{group}"><k:GKTPs><k:GMK-GKTPs>{keys}</k:GMK-GKTPs></k:GKTPs>'
+        "</list-service></group>"
     )
