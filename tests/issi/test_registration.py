@@ -1,7 +1,9 @@
 """Registration in both roles, and the link state that rests on it."""
 
+from twisted.trial.unittest import SynchronousTestCase
+
 from iwf.adapter import Deny, Grant, Refusal
-from tests.issi.cases import FIRST, SECOND, AdapterCase, frames
+from tests.issi.cases import FIRST, SECOND, AdapterCase, frames, settings
 from tests.issi.rfss import HOME, OTHER, OURS, Rfss, group_uri, unit_uri
 from tests.support.world import IWF
 
@@ -44,6 +46,14 @@ class ServingTests(AdapterCase):
         self.assertEqual(self.kinds(), [Grant, Grant])
         self.assertEqual([spurt.speech for spurt in self.rfss.spurts], [frames(3), frames(3, 4)])
 
+    def test_a_home_that_restarts_between_its_100_and_its_answer(self):
+        self.rfss.on_invite = lambda invite: self.rfss.restart()
+        self.key_up(emergency=True)
+        self.rfss.on_invite = self.rfss.accept
+        self.advance(10)
+        self.key_up(emergency=True)
+        self.assertEqual(self.kinds(), [Deny, Grant])
+
     def test_a_refused_talkgroup_is_a_link_that_is_down(self):
         self.rfss.unknown_groups.add(1002)
         self.rfss.restart()
@@ -59,6 +69,13 @@ class ServingTests(AdapterCase):
         self.rfss.unknown_groups.clear()
         self.advance(30)
         self.assertEqual(self.context.peers[f"{HOME} talkgroup 1002"], (True, None))
+
+    def test_a_talker_on_a_refused_talkgroup_does_not_register_all_others_again(self):
+        self.rfss.unknown_groups.add(1002)
+        self.rfss.registered.remove(1002)
+        self.rfss.requests.clear()
+        self.key_up(talkgroup=1002)
+        self.assertEqual({each["To"] for each in self.rfss.of("REGISTER")}, {f"<{group_uri(1002)}>"})
 
     def test_a_home_that_refuses_all_is_not_shown_as_up(self):
         self.rfss.unknown_groups.update(self.talkgroups)
@@ -219,3 +236,12 @@ class UnknownRequestTests(AdapterCase):
             [[r.status for r in each.responses] for each in (*strangers, self.rfss)], [[403], [], []]
         )
         self.assertEqual((self.events(), {what for what, _ in self.context.discarded}), ([], {"strangers"}))
+        self.assertIn("09.002.abcde.p25dr", str(self.context.discarded))
+
+
+class SettingsTests(SynchronousTestCase):
+    def test_mistakes_that_would_leave_the_link_or_its_speech_dead(self):
+        with self.assertRaisesRegex(ValueError, "the one address"):
+            settings(advertise="0.0.0.0")
+        with self.assertRaisesRegex(ValueError, "our own address"):
+            settings(listen=settings().peers[HOME])
