@@ -89,7 +89,7 @@ class UnitCall(IssiCall):
 
         local, rings = self._local, read_parameters(request).get("c-pref") == "1"
         try:
-            leg = self._new_leg(peer)
+            leg = self._new_leg(peer, emergency)
         except OSError as error:
             local.context.discard("ports-exhausted", f"a call from unit {self._radio}: {error}")
             local.refuse(request, Cause.NO_RTP)
@@ -120,9 +120,9 @@ class UnitCall(IssiCall):
         return self._radio
 
     def emergency_signalled(self, leg: Leg) -> None:
-        self.report_emergency(self._radio, None)
+        self.report_emergency(leg, self._radio, None)
 
-    def report_emergency(self, unit: int | None, talk: Talk | None) -> Talk | None:
+    def report_emergency(self, leg: Leg, unit: int | None, talk: Talk | None) -> Talk | None:
         self._local.submit(Emergency(unit=unit, to=self.to, alert=self._local.settings.alert_on_emergency))
         return talk
 
