@@ -15,11 +15,11 @@ PASSES = 50
 
 
 class Audience:
-    """A service of its own, with one radio and so many listeners. `group` has more keys for their group."""
+    """A service of its own, with one radio and so many listeners."""
 
-    def __init__(self, stage: Stage, size: int, **group: object) -> None:
+    def __init__(self, stage: Stage, size: int) -> None:
         users = range(1, 1 + size)
-        self._service = service = Service(stage, [{**hosted(1, users, P25), **group}])
+        self._service = service = Service(stage, [hosted(1, users, P25)])
         service.start()
         set_up_calls(service, [1], users)
         self.legs = list(service.mcptt.legs.values())

@@ -15,7 +15,7 @@ from iwf.security.srtp import SpeechKey
 from tests.group.case import GRANTING, GroupCase, as_g711, words
 from tests.private.cases import PrivateCase
 from tests.support import floor_codec
-from tests.support.srtp import GMK, NEXT_GMK, PCK, SPK, ProtectedMedia, guk_id
+from tests.support.srtp import GMK, NEXT_GMK, PCK, SPK, ProtectedLeg, ProtectedMedia, guk_id
 from tests.support.world import CHIEF, DISPATCH, ENGINE, FIRE, MEDIC, OPS
 
 RECEIVER_REPORT = bytes.fromhex("80c9000100000005")
@@ -231,10 +231,10 @@ class GroupTests(ProtectedGroupCase):
 
     def test_floor_false_leaves_floor_control_in_clear(self):
         self.restart(lambda config: config["peers"]["county"]["protection"].update(floor=False))
-        medic, told = self.peer.calls_group(MEDIC, FIRE), []
-        medic.floor_socket.datagramReceived = lambda data, _: told.extend(floor_codec.decode(data))
+        self.patch(ProtectedLeg, "_control", lambda _leg, _socket, data: data)
+        medic = self.peer.calls_group(MEDIC, FIRE)
         medic.send(medic.floor_socket, floor_codec.encode(FloorRequest(), medic.port))
-        self.assertIsInstance(told[-1][1], FloorGranted)
+        self.assertIsInstance(medic.floor_messages()[-1], FloorGranted)
 
     def test_no_key_is_shown(self):
         with capturedLogs() as events:
