@@ -45,7 +45,7 @@ class IssiCall(ABC):
     def unit_of(self, suid: int) -> int | None: ...
 
     @abstractmethod
-    def report_emergency(self, unit: int | None, talk: Talk | None) -> Talk | None: ...
+    def report_emergency(self, leg: Leg, unit: int | None, talk: Talk | None) -> Talk | None: ...
 
     @abstractmethod
     def emergency_signalled(self, leg: Leg) -> None: ...
@@ -98,9 +98,12 @@ class IssiCall(ABC):
     def packet_received(self, leg: Leg, packet: Packet, sequence: int) -> None:
         self._floor.received(leg, packet, sequence)
 
-    def _new_leg(self, peer: Peer) -> Leg:
+    def _new_leg(self, peer: Peer, emergency: bool = False) -> Leg:
         """It takes the place of any that the peer has. Raises `OSError` if no RTP port is free."""
-        leg, before = Leg(self._local, peer, self._role, self), self._legs.get(peer)
+        leg, before = (
+            Leg(self._local, peer, self._role, self, emergency or self._emergency),
+            self._legs.get(peer),
+        )
         self._legs[peer] = leg
         if self._emergency:
             self._untold.add(leg)
@@ -115,10 +118,10 @@ class IssiCall(ABC):
         self._untold.discard(leg)
         self._floor.leg_changed(leg)
 
-    def _declare(self, emergency: bool, dial: bool = True) -> None:
+    def _declare(self, emergency: bool, dial: bool = True, but: Leg | None = None) -> None:
         if emergency != self._emergency:
             self._answer_waiting(False)
-        self._emergency, self._untold = emergency, set(self.legs)
+        self._emergency, self._untold = emergency, {leg for leg in self.legs if leg is not but}
         self._floor.active_at = self._local.scheduler.now()
         for leg in list(self.legs):
             self._tell(leg)
