@@ -30,6 +30,11 @@ def kms_warnings(config: Config, now: float) -> Iterator[str]:
             with suppress(OSError):
                 if path.stat().st_mode & _OTHERS_MAY_READ:
                     yield f"KMS {name}: every user of this machine may read {path}; run chmod o= on it"
+    served = {domain for entry in config.kms.values() for domain in entry.domains}
+    for name, peer in config.peers.items():
+        others = [domain for domain in peer.domains if domain not in served]
+        if 0 < len(others) < len(peer.domains) and peer.protection.private_calls is None:
+            yield f"Peer {name}: private calls with users of {some(others)} are clear, for want of a KMS"
 
 
 def _of_key_sets(config: Config, entry: KmsEntry, now: float) -> Iterator[str]:

@@ -23,7 +23,7 @@ from iwf.mcx.key_documents import Gktp, write_gktps, write_key_sets, write_kms_c
 from iwf.model.identity import canonical, domain_of
 from iwf.security.curves import BadKeyMaterial
 from iwf.security.key_parameters import KeyParameters
-from iwf.security.key_transport import new_key
+from iwf.security.key_transport import Sealing, new_key
 from iwf.security.keys import Key, Purpose
 from iwf.security.kms import USUAL_PERIOD, KmsCertificate, KmsSecret, written_time
 from iwf.security.mikey import MikeyMessage
@@ -67,6 +67,7 @@ def add_commands(commands: Commands) -> None:
     document.add_argument("file", metavar="FILE", type=Path)
     document.add_argument("--group", metavar="ID", type=canonical, required=True)
     document.add_argument("--to", metavar="ID", type=_name, help="who can open it; default: sip.controlling")
+    document.add_argument("--kms", metavar="NAME", help="that identity's; default: that of its domain")
     document.add_argument("--new", action="store_true", help="add a new key")
     for name, default in (("activation", "now"), ("expiry", "never")):
         document.add_argument(f"--{name}", metavar="TIME", type=_time, help=f"of that; default: {default}")
@@ -126,9 +127,9 @@ def _sets(options: argparse.Namespace) -> None:
         raise CommandError(f"one file takes {MAX_KEY_SETS} key sets; write several into one folder", 2)
     key_sets = []
     with _explained():
+        if not (kms := evolve(ring.ours, key_sets={})).secret:
+            raise BadKeyMaterial("the configuration lacks the secret of our KMS")
         for user in users:
-            if not (kms := evolve(ring.kms_of(user), key_sets={})).secret:
-                raise BadKeyMaterial(f"the configuration lacks the secret of the KMS of {user}")
             times = (now + ahead * kms.certificate.period for ahead in range(options.periods))
             key_sets += [kms.user(user, at).key_set() for at in times]
     create(options.file, write_key_sets(key_sets))
@@ -155,10 +156,20 @@ def _document(options: argparse.Namespace) -> None:
         raise CommandError(f"{group.id} has no key that is still valid; add one with --new", 2)
     gktps, receiver = list[Gktp](), options.to or sender
     with _explained():
+        if options.kms and options.kms not in config.kms:
+            raise BadKeyMaterial(f"{options.kms} is not under kms")
+        theirs = (
+            config.kms[options.kms].value
+            if options.kms
+            else ring.kms_of(receiver)
+            if options.to
+            else ring.ours
+        )
+        parties = ring.own_user(sender, now), theirs.user(ring.spelling(receiver), now)
         for key, parameters in keys[-MAX_GKTPS:]:
             if key.id[0] >> 4 != Purpose.GMK:
                 raise BadKeyMaterial(f"the key {key.id.hex()} cannot be sent, since a GMK's id starts with 0")
-            sealing = ring.sealing(key, sender, receiver, now, evolve(parameters, groups=(group.id,)))
+            sealing = Sealing(key, *parties, now, evolve(parameters, groups=(group.id,)))
             gktps.append(Gktp(str(len(gktps) + 1), MikeyMessage.read(sealing()), parameters.activation))
     create(options.file, write_gktps(group.id, gktps))
     print(f"Wrote {options.file}, from {sender} to {receiver}:")

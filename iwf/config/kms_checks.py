@@ -27,6 +27,9 @@ def check_kms(config: Config, place: FileLocation) -> None:
             here.fault("serves our own domain, so it needs secret or key_sets")
     if config.kms and config.domain not in serving:
         place["kms"].fault("none serves our own domain; make one with iwf keys kms")
+    for name, peer in config.peers.items():
+        if peer.protection.private_calls and not all(domain in serving for domain in peer.domains):
+            place["peers"][name]["protection"]["private_calls"].fault("needs a kms for each of the domains")
     for index, group in enumerate(config.groups):
         if group.key_document and group.gmk:
             place["groups"][index]["key_document"].fault("give gmk or key_document, not both")

@@ -44,8 +44,8 @@ class Protection:
     spk: KeyEntry | None = None
     xml: tuple[Literal["encrypt", "sign"], ...] = ("encrypt", "sign")
     floor: bool = True
-    private_calls: bool = True
-    """Whether they need a PCK, with those of its users who have a KMS."""
+    private_calls: bool | None = None
+    """Whether they need a PCK. By default, those with its users who have a KMS do."""
     our_id: str | None = None
     """Whose ID enters the XML keys of what we send. By default, the identity that sends it."""
     their_id: str | None = None

@@ -9,7 +9,6 @@ from iwf.config.schema import Config
 from iwf.mcx.key_documents import Gktp
 from iwf.model.identity import canonical, domain_of
 from iwf.security.curves import BadKeyMaterial
-from iwf.security.key_parameters import KeyParameters
 from iwf.security.key_transport import Opening, ReceivedKey, Sealing, identify
 from iwf.security.keys import Key, Purpose
 from iwf.security.kms import Kms, KmsUser
@@ -28,6 +27,12 @@ class KeyRing:
     def __bool__(self) -> bool:
         return bool(self._by_domain)
 
+    @property
+    def ours(self) -> Kms:
+        if kms := self._by_domain.get(self._domain):
+            return kms
+        raise BadKeyMaterial("the configuration has no kms")
+
     def serves(self, identity: str) -> bool:
         return domain_of(identity) in self._by_domain
 
@@ -40,13 +45,14 @@ class KeyRing:
         """An ID is hashed as it is spelt, so one that has key sets is spelt as they do."""
         return self._spellings.get(identity, identity)
 
-    def sealing(
-        self, key: Key, sender: str, receiver: str, at: float, parameters: KeyParameters | None = None
-    ) -> Sealing:
-        """From an identity of ours."""
-        signer = self.kms_of(f"sip:{self._domain}").user(self.spelling(sender), at)
-        signer.own_keys()
-        return Sealing(key, signer, self.kms_of(receiver).user(self.spelling(receiver), at), at, parameters)
+    def own_user(self, identity: str, at: float) -> KmsUser:
+        """One that we have the keys of."""
+        user = self.ours.user(self.spelling(identity), at)
+        user.own_keys()
+        return user
+
+    def call_sealing(self, key: Key, ours: str, theirs: str, at: float) -> Sealing:
+        return Sealing(key, self.own_user(ours, at), self.kms_of(theirs).user(self.spelling(theirs), at), at)
 
     def call_opening(self, message: MikeyMessage, caller: str, callee: str) -> Opening:
         receiver = self._expected(message.receiver, message.time, callee, "for")
@@ -56,7 +62,7 @@ class KeyRing:
 
     def group_opening(self, group: str, entry: KeyDocumentEntry, gktp: Gktp) -> Opening:
         """The sender is a user of the KMS of the group's domain, and the receiver one of ours."""
-        message, ours = gktp.message, self.kms_of(f"sip:{self._domain}")
+        message, ours = gktp.message, self.ours
         if gktp.group and canonical(gktp.group) != group:
             raise BadKeyMaterial("it is listed under another group")
         named = entry.receiver or message.receiver.uri

@@ -46,6 +46,7 @@ from iwf.model.identity import Group
 from iwf.model.signals import Cause, Outcome, Reply
 from iwf.monitor import Monitor
 from iwf.monitor.view import NodeView
+from iwf.node.key_reminder import KeyReminder
 from iwf.peers.call_keys import CallKeys
 from iwf.peers.dialog_store import DialogStore
 from iwf.peers.document_keys import DocumentKeys
@@ -164,6 +165,7 @@ class Wiring:
             self.media_keys,
             self._document_keys,
             self._call_keys,
+            KeyReminder(config, scheduler),
             self._presence,
             self.participating_alerts,
             self.outbox,

@@ -97,7 +97,7 @@ class CallKeys(Component):
             return None
         key = new_key(Purpose.PCK)
         try:
-            sealing = self._ring.sealing(key, ours, theirs, self._scheduler.date())
+            sealing = self._ring.call_sealing(key, ours, theirs, self._scheduler.date())
             message = await self._pairings.run(sealing, urgent=urgent)
         except BadKeyMaterial as error:
             _log.warn("{user} cannot have a protected call: {reason}", user=ours, reason=str(error))
@@ -141,7 +141,7 @@ class CallKeys(Component):
         self._forget_old()
 
     def _are_protected(self, peer: Peer, their_user: str) -> bool:
-        return peer.config.protection.private_calls and self._ring.serves(their_user)
+        return peer.config.protection.private_calls is not False and self._ring.serves(their_user)
 
     def _check_unused(self, key_id: bytes, rand: bytes) -> None:
         if (digest := _digest(key_id, rand)) in self._spent or self._rung.get(digest):

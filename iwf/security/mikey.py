@@ -169,9 +169,8 @@ def _read_header(reader: OctetReader) -> tuple[int, bytes]:
     """The first payload's type, and the CSB ID. The kind of key decides the sessions, so we skip the map."""
     if reader.take(2) != _VERSION_AND_TYPE:
         raise BadKeyMaterial("it is no MIKEY-SAKKE message")
-    first = reader.number()
-    if reader.number() & 0x7F != _HMAC_SHA_256:
-        raise BadKeyMaterial("the MIKEY message does not derive its keys with HMAC-SHA-256")
+    # Older Streamwide versions name another PRF than the one that TS 33.180 demands.
+    first, _ = reader.take(2)
     csb_id, sessions, map_type = reader.take(ID_SIZE), reader.number(), reader.number()
     if map_type == _SRTP_MAP:
         reader.take(9 * sessions)

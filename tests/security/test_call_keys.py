@@ -3,6 +3,7 @@
 import base64
 
 from iwf.model.floor import FloorGranted, FloorRelease, FloorRequest
+from iwf.node import key_reminder
 from iwf.security import worker
 from tests.group.case import as_g711, words
 from tests.private.cases import MANUAL
@@ -222,6 +223,14 @@ class SettingTests(KeyedCase):
         self.assertRefused(self.radio.ask("call", 4, to=91), "kms.county expired on 2027-01-01")
         self.assertEqual(self.offer(self.sealed(Tgk(1))).invite.status, 488)
         self.assertEqual((self.peer.take_all("INVITE"), self.peer_calls().invite.status), ([], 488))
+
+    def test_the_log_warns_again_while_the_service_runs(self):
+        self.patch(key_reminder, "DAY", 1)
+        write(self.folder / "county.xml", self.theirs.certificate("<ValidTo>2027-01-20T00:00:00Z</ValidTo>"))
+        self.reload()
+        self.events.clear()
+        self.advance(2)
+        self.assertEqual(self.log.count("KMS county: its certificate expires on 2027-01-20"), 2)
 
     def test_a_peer_whose_private_calls_need_no_key(self):
         self.restart(lambda config: config["peers"]["county"].update(protection={"private_calls": False}))

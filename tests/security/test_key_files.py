@@ -115,6 +115,12 @@ class CheckTests(FileCase):
             self.assertIn(f"warning: {warning}", errors)
         self.assertEqual(status, 0)
 
+    def test_a_domain_whose_calls_would_be_clear(self):
+        self.config["peers"]["county"]["domains"].append("second.example.org")
+        self.assertSays(0, "warning: Peer county: private calls with users of second.example.org are clear")
+        self.config["peers"]["county"]["protection"] = {"private_calls": True}
+        self.assertSays(2, "private_calls: needs a kms for each of the domains")
+
     def test_nothing_is_said_of_sound_keys(self):
         status, _, errors = self.command("check", self.saved())
         self.assertEqual((status, "KMS" in errors), (0, False))
@@ -148,13 +154,11 @@ class CommandTests(FileCase):
 
     def test_key_sets_stand_in_for_the_secret(self):
         self.succeeds("keys", "sets", self.saved(), file := self.folder / "sets.xml", "--user", ENGINE)
-        self.assertStops(
-            2, "lacks the secret", "keys", "sets", self.file, self.folder / "x", "--user", MANAGER
-        )
         self.assertEqual(self.succeeds("keys", "show", file).count(f"Key set of {ENGINE} from kms.lmr"), 2)
         self.kms["ours"] |= {"secret": None, "key_sets": str(file)}
         kms = load(self.saved()).kms["ours"].value
-        self.assertEqual({kms.user(ENGINE, self.now + DAY).private.user}, {ENGINE})
+        self.assertEqual(kms.user(ENGINE, self.now + DAY).private.user, ENGINE)
+        self.assertStops(2, "lacks the secret", "keys", "sets", self.file, "x", "--user", ENGINE)
         self.assertEqual(stat.S_IMODE(file.stat().st_mode), 0o600)
 
     def test_a_key_document_for_us_and_for_the_partner(self):
@@ -176,6 +180,16 @@ class CommandTests(FileCase):
         self.assertEqual(keys[1][2], expected.replace(mikey.sized(b"a key"), bytes(2)))
         self.assertIn(f"GKTP 2 for {FIRE}, from {OURS} at kms.lmr", self.succeeds("keys", "show", theirs))
         self.assertStops(2, "homed at a peer", "keys", "document", self.file, "x", "--group", OPS, "--new")
+
+    def test_a_typed_key_for_a_manager_in_a_domain_of_its_own(self):
+        self.config["groups"][0]["gmk"] = gmk = yaml.safe_load(self.succeeds("keys", "gmk"))["gmk"]
+        file, manager = self.folder / "x", "sip:gms.county.example"
+        command = "keys", "document", self.saved(), file, "--group", FIRE, "--to", manager
+        self.assertStops(2, "no KMS is configured for sip:gms.county.example", *command)
+        self.succeeds(*command, "--kms", "county")
+        [text] = etree.parse(file).xpath("//*[local-name()='GKTP']/text()")
+        key, _, _ = mikey.unseal(bytes.fromhex(text), (self.ours, OURS), (self.theirs, manager))
+        self.assertEqual({name: getattr(key, name).hex() for name in gmk}, gmk)
 
     def test_it_is_valid_against_the_schema(self):
         schema = etree.XMLSchema(file=shared("reference/xsd/mcpttGKTP.xsd", "our key documents' schema"))

@@ -69,7 +69,7 @@ class LayoutTests(SynchronousTestCase):
         for options in (
             {"hidden": True},
             {"sessions": bytes.fromhex("0202 040081 00 0002aaaa 02bbbb 050000 0000 00")},
-            {"sessions": b"\2\0" + bytes(18)},
+            {"sessions": b"\2\0" + bytes(18), "flags": 0x80},
             {"sessions": b"\0\2"},
             {"change": lambda payloads: payloads[::-1], "kind": 0x40},
             {"change": policy(GROUP_POLICY)},
@@ -107,7 +107,7 @@ class LayoutTests(SynchronousTestCase):
         }
         messages = {reason: self.sealed(Tgk(1), change=change) for reason, change in changes.items()}
         messages |= {"after its signature": good + b"\0", "too long": good * 40, "no MIKEY": b"\2" + good[1:]}
-        messages |= {"HMAC-SHA-256": good[:3] + b"\0" + good[4:], "ECCSI": good[:-131] + b"\0" + good[-130:]}
+        messages |= {"ECCSI": good[:-131] + b"\0" + good[-130:]}
         for reason, data in messages.items():
             self.assertIn(
                 reason, str(self.assertRaises(BadKeyMaterial, opened, data, kms_of(self.domain), ALICE, BOB))

@@ -251,7 +251,18 @@ def key_parameters(status=1, activation=0, expiry=0, groups=(), tag=0):
     return fixed + sized(b"a key") + (sized(listed) if tag == 0 else b"")
 
 
-def seal(tgk, sender, receiver, at, parameters=None, hidden=False, sessions=b"\0\1", change=list, kind=0x43):
+def seal(
+    tgk,
+    sender,
+    receiver,
+    at,
+    parameters=None,
+    hidden=False,
+    sessions=b"\0\1",
+    change=list,
+    kind=0x43,
+    flags=1,
+):
     """Each party is (domain, URI). `change` gets the payloads as (type, content), and may alter them."""
     csb_id = tgk.id if tgk.id[0] >> 4 else tgk.id_for(receiver[1])
     payloads = [(T, struct.pack("!BII", 0, (int(at) + NTP) % 2**32, 0)), (RAND, sized(tgk.rand, 1))]
@@ -266,7 +277,7 @@ def seal(tgk, sender, receiver, at, parameters=None, hidden=False, sessions=b"\0
         payloads.append((EXTENSION, b"\7" + sized(head + b"\0" + sized(protected))))
     payloads = change(payloads)
     kinds = [each for each, _ in payloads] + [SIGN]
-    message = bytes([1, 26, kinds[0], 1]) + csb_id + sessions
+    message = bytes([1, 26, kinds[0], flags]) + csb_id + sessions
     message += (
         b"".join(bytes([kinds[n + 1]]) + content for n, (_, content) in enumerate(payloads)) + b"\x20\x81"
     )
