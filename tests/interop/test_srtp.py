@@ -2,16 +2,21 @@
 
 import base64
 import os
+import select
 import signal
+from functools import partial
 
 import yaml
 
+from iwf.peers.indices import RESERVED
 from tests.group.case import words
 from tests.interop.capture import Capture
 from tests.interop.iwf_process import Iwf, configuration
 from tests.interop.libsrtp import Libsrtp, library
+from tests.interop.pair import PairCase
 from tests.interop.processes import ProcessCase
 from tests.security import test_media
+from tests.support import wire
 from tests.support.srtp import GMK, NEXT_GMK, SPK
 from tests.support.world import DISPATCH, ENGINE, FIRE
 
@@ -107,3 +112,42 @@ class TwoServicesTests(ProcessCase):
         lost = worker()["pid"]
         os.kill(lost, signal.SIGKILL)
         self.until("another worker is up", lambda: (now := worker())["up"] and now["pid"] != lost)
+
+
+class TakeOverTests(PairCase):
+    def test_a_dictated_ssrc_goes_on_above_all_that_a_killed_node_may_have_used(self):
+        self.patch(wire, "sdp", partial(wire.sdp, floor="mc_ssrc=77;mc_floor_ssrc=77"))
+        floor = self.peer.bind(self.peer.media.getsockname()[1] + 2)
+        configs = [self.configuration(name) for name in "ab"]
+        for config in configs:
+            config["peers"]["county"]["protection"] = {"spk": SPK, "xml": []}
+            config["groups"][0]["gmk"] = GMK
+        self.begin(*configs)
+        before = self.first_indices(self.a, floor)
+        stored = "SELECT count(*) FROM iwf.records WHERE kind = 'srtp-index'"
+        self.until("both are stored", lambda: self.server.sql(stored, database=self.database) == [(2,)])
+        self.a.process.kill()
+        self.until("b serves", self.b.serves)
+        after = self.first_indices(self.b, floor)
+        for earlier, later in zip(before, after, strict=True):
+            self.assertIn(later - earlier, range(RESERVED // 2, 3 * RESERVED))
+
+    def first_indices(self, node, floor):
+        """The ROC and the SRTCP index with which the node carries a radio's burst."""
+        radio = node.radio()
+        radio.do("talk", 4, talkgroup=101)
+        for frame in words(5):
+            radio.send("audio", 4, pcm=base64.b64encode(frame).decode())
+
+        def from_node(bound):
+            while select.select([bound], [], [], 0)[0]:
+                data, (_, port) = bound.recvfrom(2000)
+                if port in node.media_ports:
+                    return data
+            return None
+
+        speech, control = (
+            self.until("it sends", partial(from_node, each)) for each in (self.peer.media, floor)
+        )
+        self.assertEqual([speech[8:12], control[4:8]], [(77).to_bytes(4)] * 2)
+        return int.from_bytes(speech[-4:]), int.from_bytes(control[-8:-4])

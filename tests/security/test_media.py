@@ -235,6 +235,7 @@ class GroupTests(ProtectedGroupCase):
         medic = self.peer.calls_group(MEDIC, FIRE)
         medic.send(medic.floor_socket, floor_codec.encode(FloorRequest(), medic.port))
         self.assertIsInstance(medic.floor_messages()[-1], FloorGranted)
+        self.stop()
 
     def test_no_key_is_shown(self):
         with capturedLogs() as events:
