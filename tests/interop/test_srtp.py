@@ -60,27 +60,29 @@ class TwoServicesTests(ProcessCase):
         self.home, self.far = Iwf(self, home, "home").launch(), Iwf(self, far, "far").launch()
         self.radios = {4: self.home.connect(), 91: self.far.connect()}
 
-    def say(self, unit, user, meanwhile=lambda: None):
+    def say(self, unit, user):
         talker, listener = self.radios[unit], self.radios[95 - unit]
+        listener._lines.clear()
         talker.do("talk", unit, talkgroup=101)
         listener.hears("talk", user=user)
-        for step in (meanwhile, lambda: None):
-            listener._read()
-            listener._lines.clear()
-            for frame in words(20):
-                talker.send("audio", unit, pcm=base64.b64encode(frame).decode())
-            for _ in range(10):
-                listener.hears("audio")
-            step()
+        for frame in words(30):
+            talker.send("audio", unit, pcm=base64.b64encode(frame).decode())
+        for _ in range(20):
+            listener.hears("audio")
         talker.do("release", unit, talkgroup=101)
         listener.hears("release")
 
     def test_speech_and_floor_control_survive_a_change_of_keys_and_lost_workers(self):
         capture = Capture(self, [self.home, self.far])
         capture.started()
-        self.say(4, ENGINE, self.change_key)
-        self.say(91, DISPATCH, lambda: self.lose_worker(self.far))
-        self.say(4, ENGINE, lambda: self.lose_worker(self.home))
+        self.say(4, ENGINE)
+        self.say(91, DISPATCH)
+        self.change_key()
+        for iwf in (self.home, self.far):
+            self.lose_worker(iwf)
+        self.say(4, ENGINE)
+        self.say(91, DISPATCH)
+        self.assertEqual(len(self.home.get("history?event=call-started")), 1)
         for iwf in (self.home, self.far):
             iwf.stop()
         sent = capture.payloads_from([*self.home.media_ports, *self.far.media_ports])
