@@ -126,7 +126,7 @@ class DocumentKeys(Component):
         self._in_force[id] = keys = schedule.at(now)
         warnings = set(schedule.warnings(now))
         for warning in sorted(warnings - self._warned.get(id, set())):
-            _log.warn("Group {group} {warning}", group=id, warning=warning)
+            _log.warn("Group {group} {advice}", group=id, advice=warning)
         self._warned[id] = warnings
         if not keys.sending and (earlier.sending or is_new):
             self._store.note("group-key-missing", group=id)
