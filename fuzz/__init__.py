@@ -5,6 +5,7 @@ A target is a module with `seeds()`, which yields inputs, and `run(data)`, which
 
 TARGETS = (
     "analog",
+    "client",
     "dfsi",
     "dmr",
     "floor",

@@ -7,6 +7,7 @@ from lxml import etree
 
 from fuzz.inputs import dialects
 from iwf.adapter import Position
+from iwf.mcx.client_presence import ClientPresence, read_client_presence
 from iwf.mcx.info import Info, UnreadableBody, read_info
 from iwf.mcx.location import location_part, read_location
 from iwf.mcx.presence import Presence, read_presence
@@ -49,6 +50,7 @@ def run(data):
     _stable(data, INFO_TYPES[0], read_info, Info.to_part)
     _stable(data, RESOURCE_LIST_TYPE, read_recipients, recipients_part)
     _stable(data, PIDF_TYPE, read_presence, lambda presence: presence.to_part(McService.MCPTT))
+    _stable(data, PIDF_TYPE, read_client_presence, lambda presence: presence.to_part(McService.MCPTT))
     if location := read_location([Part(LOCATION_TYPES[0], data)]):
         for service in McService:
             passed_on = location_part(service, location)
@@ -73,6 +75,7 @@ def seeds():
         location_part(McService.MCPTT, Location(Position(-53.5, 10))),
         recipients_part([_USER, "tel:+1"]),
         Presence(group=_USER, clients={_USER: ("a", "b")}, publication="p").to_part(McService.MCPTT, 0),
+        ClientPresence(user=_USER, clients={"urn:uuid:a": (_USER, "tel:+1")}).to_part(McService.MCPTT),
     ]
     ours = [part.content for part in parts]
     return [*ours, *(each.decode().encode("utf-16") for each in ours), *dialects("*.xml")]

@@ -129,7 +129,7 @@ class SipCall:
 
     def use_login(self, user: str, password: str) -> None:
         """Answer digest challenges to our INVITEs with these."""
-        self._session.login = user, password
+        self._session.dialog.login = user, password
 
     def progress(self, status: int, headers: Headers = ()) -> None:
         self._session.progress(status, headers)

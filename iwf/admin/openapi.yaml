@@ -407,6 +407,14 @@ components:
         reachable: &maybe_truth {type: [boolean, "null"], description: Null until it has answered or failed to}
         reason: *maybe_text
         hops: {type: array, items: {$ref: "#/components/schemas/Hop"}}
+        registrations:
+          type: [object, "null"]
+          description: How many of our users are registered there. Null unless we register at this peer
+          properties:
+            registered: *whole
+            pending: *whole
+            failed: *whole
+            failures: {type: array, description: The first 20, items: {type: object, properties: {user: *text, reason: *text}}}
     Hop: {type: object, properties: {address: *text, up: *maybe_truth, reason: *maybe_text}}
     Adapter:
       type: object

@@ -32,6 +32,7 @@ from iwf.model.signals import Position
 from iwf.model.states import AlertState, PriorityState, state_name
 from iwf.monitor import Subject
 from iwf.monitor.view import NodeView
+from iwf.peers.account import RegistrationCounts
 from iwf.peers.peer import Peer
 
 
@@ -335,7 +336,12 @@ def _peer(peer: Peer) -> Row:
         "reachable": peer.health.reachable,
         "reason": peer.health.reason,
         "hops": [{"address": hop.address, "up": hop.up, "reason": hop.reason} for hop in peer.health.hops],
+        "registrations": _registrations(registrar.counts) if (registrar := peer.account.registrar) else None,
     }
+
+
+def _registrations(counts: RegistrationCounts) -> Row:
+    return counts._asdict() | {"failures": [{"user": user, "reason": why} for user, why in counts.failures]}
 
 
 def _adapter(link: AdapterLink) -> Row:

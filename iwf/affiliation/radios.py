@@ -166,6 +166,11 @@ class RadioAffiliations(Component):
         if publisher := self._publishers[group.peer or ""].get((identity, group.id)):
             publisher.doubt()
 
+    def renew(self, peer: str) -> None:
+        """Publish again all that this peer should have."""
+        for publisher in list(self._publishers[peer].values()):
+            publisher.renew()
+
     def _select(self, selection: Selection) -> None:
         self._table.put(selection)
         self._selected[selection.group][selection.radio] = None

@@ -65,6 +65,12 @@ def _of_network(config: Config) -> Iterator[str]:
                 yield f"Peer {name} is on another machine and cannot reach sip.listen on loopback"
             elif not _is_remote(config.media.address):
                 yield f"Peer {name} is on another machine and cannot reach media.address on loopback"
+        if peer.registers and (register := peer.register):
+            radios = sum(entry.adapter is not None and entry.unit is not None for entry in config.users)
+            if radios > register.rate * register.expires / 2:
+                yield f"Peer {name} cannot keep {radios:,} radios registered; raise register.rate or expires"
+        elif peer.register and not peer.register.password:
+            yield f"Peer {name} has register without a password, which does nothing unless mode is client"
         shows_certificate = peer.tls and peer.tls.mutual
         if not shows_certificate and any(network.prefixlen == 0 for network in peer.trust or ()):
             yield f"Peer {name} trusts every address, so anyone who reaches us may cancel alerts in its name"

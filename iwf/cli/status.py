@@ -84,6 +84,8 @@ class _Report:
         behind = [_adapter_peer(row, peer) for row in lists["adapters"] for peer in row.get("peers", ())]
         if behind:
             self._list("Adapters' peers", behind, dict)
+        if registering := [row for row in lists["peers"] if row.get("registrations")]:
+            self._list("Registrations", registering, _registrations)
 
     def _alert(self, row: Row) -> Row:
         return {
@@ -160,6 +162,12 @@ def _group(row: Row) -> Row:
 def _peer(row: Row) -> Row:
     hops = [f"{hop['address']} {_link(hop['up'])}" for hop in row["hops"]]
     return {"name": row["name"], "link": _link(row["reachable"]), "next hops": hops, "reason": row["reason"]}
+
+
+def _registrations(row: Row) -> Row:
+    counts = row["registrations"]
+    failures = [f"{each['user']} ({each['reason']})" for each in counts["failures"][:3]]
+    return {"peer": row["name"], **_pick(counts, "registered", "pending", "failed"), "for example": failures}
 
 
 def _adapter(row: Row) -> Row:

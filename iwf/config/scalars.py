@@ -12,6 +12,8 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 from iwf.base.address import SocketAddress
 from iwf.config.faults import FileLocation
 
+LONGEST_PASSWORD = 255
+
 _WHOLE = re.compile(r"[+-]?(0|[1-9][0-9]{0,19}|0[xX][0-9a-fA-F]{1,16})")
 _DECIMAL = re.compile(r"[+-]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _DATE = r"[0-9]+[-/.][0-9]+[-/.][0-9]+([ T].*)?|[0-9]+/[0-9]+|[0-9]+[-. ]+[^\W\d]{3,}.*|[^\W\d]{3}-[0-9]{2}"
@@ -40,6 +42,11 @@ class InvalidSecret(InvalidValue):
 
     def about(self, place: FileLocation) -> str:
         return str(self)
+
+
+def check_password(_: object, __: object, password: str | None) -> None:
+    if password is not None and not (password.isprintable() and 0 < len(password) <= LONGEST_PASSWORD):
+        raise ValueError(f"must be one line of 1 to {LONGEST_PASSWORD} characters")
 
 
 class UnknownChoice(InvalidValue):

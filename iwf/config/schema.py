@@ -12,6 +12,7 @@ from iwf.base.address import SocketAddress
 from iwf.base.timing import BackOff
 from iwf.config.admin import AdminConfig
 from iwf.config.faults import FileLocation
+from iwf.config.scalars import check_password
 from iwf.config.signalling import PeerConfig, SipConfig
 from iwf.config.state import DatabaseUrl
 from iwf.config.texts import (
@@ -66,17 +67,9 @@ def check_limits(values: LimitsConfig, place: FileLocation) -> None:
             place[key].fault(f"{place[key].shown} must be from {least} to {most}")
 
 
-LONGEST_PASSWORD = 255
-
-
 def _check_collector(_: object, __: object, address: SocketAddress | None) -> None:
     if address and not (address.transport == "udp" and is_host(address.host) and address.port):
         raise ValueError("must be a UDP address that packets can go to, like udp://192.0.2.9:9060")
-
-
-def _check_password(_: object, __: object, password: str | None) -> None:
-    if password is not None and not (password.isprintable() and 0 < len(password) <= LONGEST_PASSWORD):
-        raise ValueError(f"must be one line of 1 to {LONGEST_PASSWORD} characters")
 
 
 @frozen(kw_only=True)
@@ -85,7 +78,7 @@ class TraceConfig:
     """MiB of messages that are kept for ladders."""
     hep: SocketAddress | None = field(default=None, validator=_check_collector)
     hep_id: int = field(default=2001, validator=[ge(0), le(2**32 - 1)])
-    hep_password: str | None = field(default=None, repr=False, validator=_check_password)
+    hep_password: str | None = field(default=None, repr=False, validator=check_password)
 
 
 @frozen(kw_only=True)

@@ -1,18 +1,31 @@
 """The keys under `sip` and `peers`."""
 
+from collections.abc import Callable
 from ipaddress import IPv4Network, IPv6Network
 from pathlib import Path
 from typing import Literal, Self, cast
-from urllib.parse import urlsplit
+from urllib.parse import unquote, urlsplit
 
 from attrs import field, frozen
 
 from iwf.config.protection import Protection
-from iwf.config.scalars import InvalidValue
-from iwf.config.texts import Domain, Host, Id, as_ip
+from iwf.config.scalars import InvalidValue, check_password
+from iwf.config.texts import Domain, Host, Id, Line, as_ip
 from iwf.mcx.floor import OptionalField
 from iwf.mcx.info import ValueKind
 from iwf.sip.addresses import BY_SRV, DEFAULT_PORTS, Hop, Transport
+from iwf.sip.digest import Login
+from iwf.sip.registration import LONGEST_BINDING
+
+EACH_USER = "{user}"
+
+
+def _within(least: int, most: int) -> Callable[[object, object, int], None]:
+    def check(_: object, __: object, value: int) -> None:
+        if not least <= value <= most:
+            raise ValueError(f"must be from {least} to {most}")
+
+    return check
 
 
 @frozen
@@ -73,6 +86,25 @@ class Dialect:
 
 
 @frozen(kw_only=True)
+class Register:
+    """Our credentials at a peer and, in client mode, how our users register there."""
+
+    user: Line = EACH_USER
+    password: str | None = field(default=None, repr=False, validator=check_password)
+    registrar: Domain | None = None
+    expires: int = field(default=3600, validator=_within(10, LONGEST_BINDING))
+    rate: int = field(default=50, validator=_within(1, 300))
+
+    @property
+    def names_each_user(self) -> bool:
+        return EACH_USER in self.user
+
+    def login(self, sender: str) -> Login | None:
+        """`sender` is the user part of an ID."""
+        return (self.user.replace(EACH_USER, unquote(sender)), self.password) if self.password else None
+
+
+@frozen(kw_only=True)
 class SipConfig:
     listen: tuple[SipAddress, ...]
     participating: Id
@@ -94,5 +126,11 @@ class PeerConfig:
     affiliation: Literal["per-user", "gateway", "static"] = "per-user"
     gateway_user: Id | None = None
     operator_user: Id | None = None
+    register: Register | None = None
     dialect: Dialect = field(factory=Dialect)
     protection: Protection = field(factory=Protection)
+
+    @property
+    def registers(self) -> bool:
+        """Whether our users are this peer's clients in every respect."""
+        return self.mode == "client" and self.register is not None

@@ -1,5 +1,7 @@
 """A radio's requests towards one other user."""
 
+from collections.abc import Callable
+
 from attrs import define, evolve
 
 from iwf.adapter import (
@@ -34,6 +36,8 @@ class PrivateRequests:
     _emergency_state: EmergencyState
     _calls: PrivateCalls
     _radio_leg: LegFactory
+    _is_called_as_client: Callable[[User], bool]
+    """Whether this user's server controls our radios' calls to it."""
 
     async def handle(self, user: User, other: User | None, event: Event) -> Reply:
         """Without `other`, the request is about the radio's only call."""
@@ -92,7 +96,12 @@ class PrivateRequests:
             signal = request_from(user, None)
         commencement = Commencement.MANUAL if event.manual else Commencement.AUTOMATIC
         return await self._calls.place(
-            user, other, signal, commencement, self._radio_leg, controlled_here=True
+            user,
+            other,
+            signal,
+            commencement,
+            self._radio_leg,
+            controlled_here=not self._is_called_as_client(other),
         )
 
     async def _upgrade(self, user: User, other: User, party: PrivateParty | None, event: Emergency) -> Reply:

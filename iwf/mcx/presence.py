@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
+from xml.etree.ElementTree import Element
 
 from attrs import field, frozen
 from lxml import etree
@@ -12,7 +13,7 @@ from iwf.mcx.profiles import FILTER_TYPE, PIDF_TYPE, PROFILES
 from iwf.model.identity import McService, canonical
 from iwf.sip import Part
 
-_PIDF = "urn:ietf:params:xml:ns:pidf"
+PIDF = "urn:ietf:params:xml:ns:pidf"
 _FILTER = "urn:ietf:params:xml:ns:simple-filter"
 MAX_CLIENTS = 32
 
@@ -28,7 +29,7 @@ class Presence:
     def to_part(self, service: McService, expires: float | None = None) -> Part:
         """A NOTIFY says when each affiliation `expires`; a PUBLISH does not."""
         namespace = PROFILES[service].presence_namespace
-        root = etree.Element(f"{{{_PIDF}}}presence", nsmap={None: _PIDF, f"{service}PI10": namespace})
+        root = etree.Element(f"{{{PIDF}}}presence", nsmap={None: PIDF, f"{service}PI10": namespace})
         root.set("entity", self.group)
         for user, clients in self.clients.items():
             status = documents.add(documents.add(root, "tuple", id=user), "status")
@@ -41,7 +42,7 @@ class Presence:
         return Part(PIDF_TYPE, documents.serialise(root))
 
 
-def read_presence(parts: Iterable[Part]) -> Presence | None:
+def presence_root(parts: Iterable[Part]) -> Element | None:
     """Raises `UnreadableBody`."""
     part = next((part for part in parts if part.content_type == PIDF_TYPE), None)
     if part is None:
@@ -51,6 +52,13 @@ def read_presence(parts: Iterable[Part]) -> Presence | None:
         raise EncryptedBody("the presence document is encrypted")
     if local_name(root) != "presence":
         raise UnreadableBody(f"<{local_name(root)}> is not a presence document")
+    return root
+
+
+def read_presence(parts: Iterable[Part]) -> Presence | None:
+    """Raises `UnreadableBody`."""
+    if (root := presence_root(parts)) is None:
+        return None
     clients = {}
     for entry in descendants(root, "tuple"):
         standing = (
@@ -65,7 +73,7 @@ def read_presence(parts: Iterable[Part]) -> Presence | None:
 def filter_part(group: str, user: str) -> Part:
     """Asks to hear of one user only."""
     root = documents.document(_FILTER, "filter-set")
-    documents.add(documents.add(root, "ns-bindings"), "ns-binding", prefix="pidf", urn=_PIDF)
+    documents.add(documents.add(root, "ns-bindings"), "ns-binding", prefix="pidf", urn=PIDF)
     what = documents.add(documents.add(root, "filter", id="user", uri=group), "what")
     documents.add(what, "include", f'//pidf:presence/pidf:tuple[@id="{user}"]', type="xpath")
     return Part(FILTER_TYPE, documents.serialise(root))

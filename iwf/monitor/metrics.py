@@ -178,6 +178,10 @@ class MetricsCollector:
         yield _gauges(
             "next_hop_up", "Whether the next hop answers. Absent until known.", ["peer", "address"], hops
         )
+        counts = {name: each.counts for name, peer in peers.items() if (each := peer.account.registrar)}
+        states = ("registered", "pending", "failed")
+        users: Values = {(name, state): getattr(counts[name], state) for name in counts for state in states}
+        yield _gauges("registrations", "Our users at a peer where they register.", ["peer", "state"], users)
         up: Values = {(name, link.config.type): link.up for name, link in links.items()}
         yield _gauges("adapter_up", "Whether the adapter has its radio system.", ["adapter", "type"], up)
         behind: Values = {

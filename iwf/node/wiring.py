@@ -42,17 +42,19 @@ from iwf.lmr.stations import Stations
 from iwf.media.formats import Codec
 from iwf.media.pool import WorkerPool
 from iwf.media.ports import PortPool
-from iwf.model.identity import Group
+from iwf.model.identity import Group, User
 from iwf.model.signals import Cause, Outcome, Reply
 from iwf.monitor import Monitor
 from iwf.monitor.view import NodeView
+from iwf.peers.client_affiliation import Affiliations, OwnerByMode
+from iwf.peers.client_mode import ClientMode
 from iwf.peers.dialog_store import DialogStore
 from iwf.peers.invite_handler import InviteHandler
 from iwf.peers.leg import LegFactory
 from iwf.peers.leg_media import MediaPlane
 from iwf.peers.message_client import MessageClient
 from iwf.peers.message_handler import MessageHandler
-from iwf.peers.owner import PUBLISHING_AT_ONCE, PublishContext, RemoteOwner
+from iwf.peers.owner import PUBLISHING_AT_ONCE, PublishContext
 from iwf.peers.peer import Peer, Peers
 from iwf.peers.presence import PresenceServer
 from iwf.peers.refusals import RefusedRequests
@@ -153,6 +155,7 @@ class Wiring:
             _MediaPorts(self.ports),
             _Starter(claim_groups),
             self.router,
+            self._client_mode,
             self._presence,
             self.participating_alerts,
             self.outbox,
@@ -202,6 +205,7 @@ class Wiring:
             name: PublishContext(peer, self._stack, contact_user, Semaphore(PUBLISHING_AT_ONCE))
             for name, peer in self.router.peers.items()
         }
+        self._client_affiliations: Affiliations = {}
         self.links: AdapterLinks = AdapterLinks(
             config,
             directory,
@@ -268,6 +272,15 @@ class Wiring:
         )
         self._recovery = PeerRecovery(self.participating_alerts, self.participating_calls, context.scheduler)
         self.affiliations.on_forgotten = self._recovery.may_have_restarted
+        self._client_mode = ClientMode(
+            self.config,
+            self.directory,
+            self.router.peers,
+            self._stack,
+            self.affiliations,
+            self.emergency_state,
+            self._recovery.may_have_restarted,
+        )
         self._preemption: Preemption = Preemption(
             context, self.private_calls, self.controlling_calls, self.participating_calls
         )
@@ -318,7 +331,9 @@ class Wiring:
                 self.group_calls,
                 self.stations,
             ),
-            PrivateRequests(directory, emergency_state, private, self._private_leg),
+            PrivateRequests(
+                directory, emergency_state, private, self._private_leg, self._is_called_as_client
+            ),
             self.stations,
             participating_alerts,
             Recent(self._context.scheduler.now, config.timers.position, MAX_POSITIONS),
@@ -395,8 +410,12 @@ class Wiring:
     def _operators_agent(self, group: Group) -> str | None:
         return self.config.peers[group.peer].operator_user if group.peer else self.config.sip.controlling
 
-    def _owner(self, identity: str, group: Group) -> RemoteOwner:
-        return RemoteOwner(identity, group, self._publishing[group.peer or ""])
+    def _owner(self, identity: str, group: Group) -> OwnerByMode:
+        return OwnerByMode(identity, group, self._publishing[group.peer or ""], self._client_affiliations)
+
+    def _is_called_as_client(self, user: User) -> bool:
+        peer = self.router.peers.home_of(user.id)
+        return peer is not None and peer.config.registers
 
     def _private_leg(self, party: PrivateParty) -> Leg:
         if radio := party.user.radio:
@@ -420,6 +439,8 @@ class Wiring:
     def _peer_is_back(self, peer: Peer, outage: float) -> None:
         self.outbox.resume(LinkName(peer=peer.name))
         self.participating_alerts.hurry(peer.name)
+        if outage >= SHORTEST_RESTART:
+            self._client_mode.may_have_restarted(peer)
         # With no subscription to lose, an outage is the only sign of a restart.
         if peer.config.affiliation == "static" and outage >= SHORTEST_RESTART:
             self._recovery.may_have_restarted(peer.name)

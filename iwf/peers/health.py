@@ -9,8 +9,8 @@ from twisted.logger import Logger
 from iwf.base.caches import Recent
 from iwf.base.timing import Scheduler
 from iwf.sip import Hop, Response, Trunk
+from iwf.sip.digest import CHALLENGES
 from iwf.sip.locator import Locator
-from iwf.sip.outgoing import CHALLENGES
 
 RETURN_INTERVAL = 5.0
 """Between two reports that a peer is back. Each sets off requests, whose fate may set off the next."""

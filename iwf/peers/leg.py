@@ -117,7 +117,7 @@ class SipLeg:
         destination, headers = role.addressing()
         self._session = Session(Dialog.towards(self._stack, destination, role.contact), self)
         self._media.identify(LegName.of(self._session.dialog.call_id, role))
-        priority, parts = self._content(signal, floor_request, None)
+        priority, parts = self._content(signal, floor_request, None, first=True)
         headers += [*priority, *([_ANSWER_MODES[commencement]] if commencement else [])]
         response = await self._session.call(headers, parts)
         reply = self._conclude("INVITE", signal, response, floor_request)
@@ -216,10 +216,15 @@ class SipLeg:
         if self._media and self._media.channel:
             self._party.connected(self._media.channel, floor)
 
-    def _content(self, signal: Signal, floor_request: bool, priority: Rank | None) -> Content:
+    def _content(
+        self, signal: Signal, floor_request: bool, priority: Rank | None, first: bool = False
+    ) -> Content:
         assert self._media is not None
         rank = rank_after(signal, self._rank) if priority is None else priority
-        return [self._role.priority(rank)], [self._media.offer(floor_request), *self._role.bodies(signal)]
+        return [self._role.priority(rank)], [
+            self._media.offer(floor_request),
+            *self._role.bodies(signal, first=first),
+        ]
 
     def _conclude(self, what: str, signal: Signal, response: Response, asked_floor: bool) -> Reply:
         assert self._media and self._session

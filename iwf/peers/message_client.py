@@ -17,7 +17,6 @@ from iwf.peers.bodies import parts_of, reply_of
 from iwf.peers.peer import Peer, Peers
 from iwf.sip import Destination, Endpoint, Header, Request, Response
 from iwf.sip.body import pack
-from iwf.sip.outgoing import Outgoing
 from iwf.sip.syntax import unique
 
 MAX_TEMPLATES = 64
@@ -93,7 +92,7 @@ class MessageClient:
             return
         message = self._template(pending.posting, peer).filled_in(pending.recipient)
         answered = partial(_answered, pending.posting, pending.recipient, peer, message, report)
-        Outgoing(self._sender, message, peer.hops, peer.hops.hops, None, answered, lambda: pending.is_pending)
+        self._sender.start(message, peer.hops, peer.hops.hops, None, answered, lambda: pending.is_pending)
 
     def _template(self, notice: Notice, peer: Peer) -> _Template:
         if not (template := self._templates.get((notice.number, peer))):

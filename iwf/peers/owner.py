@@ -1,5 +1,6 @@
 """A group's owner at a peer, reached by PUBLISH and SUBSCRIBE (TS 29.379 9.2.1.2.6 and .7)."""
 
+from collections.abc import Callable, Sequence
 from functools import partial
 
 from attrs import frozen
@@ -14,8 +15,8 @@ from iwf.mcx.profiles import PIDF_TYPE
 from iwf.model.identity import Group
 from iwf.model.signals import Cause, Outcome, Reply, Signal, client_id_of
 from iwf.peers.message_client import conclude
-from iwf.peers.peer import Peer
-from iwf.sip import Contact, Dialog, Request, Response, Subscriber
+from iwf.peers.peer import Addressing, Peer
+from iwf.sip import Contact, Dialog, Part, Request, Subscriber
 from iwf.sip.dialog import Stack
 from iwf.sip.subscription import FOREVER
 from iwf.sip.syntax import number, split_params, unique
@@ -24,7 +25,7 @@ PUBLISHING_AT_ONCE = 64
 """Towards one peer, so that restoring a fleet's affiliations does not flood it."""
 
 
-@frozen
+@frozen(eq=False)
 class PublishContext:
     """What all affiliations towards one peer share."""
 
@@ -32,6 +33,58 @@ class PublishContext:
     stack: Stack
     contact_user: str
     in_flight: Semaphore
+
+
+class PresenceWatch:
+    """A subscription to affiliations, which starts anew after a failure. `about` is for the log."""
+
+    def __init__(
+        self,
+        publishing: PublishContext,
+        contact: Contact,
+        about: Signal,
+        notified: Callable[[Request], None],
+        lost: Callable[[], None],
+    ) -> None:
+        self.lifetime = FOREVER
+        self._publishing = publishing
+        self._contact = contact
+        self._about = about
+        self._on_notify = notified
+        self._on_loss = lost
+        self._subscriber: Subscriber | None = None
+
+    async def subscribe(self, addressing: Addressing, parts: Sequence[Part]) -> Reply:
+        shared, (destination, headers) = self._publishing, addressing
+        refreshing = self._subscriber is not None
+        if self._subscriber is None:
+            dialog = Dialog.towards(shared.stack, destination, self._contact)
+            self._subscriber = Subscriber(dialog, "presence", self._notified, self._lost)
+        subscriber = self._subscriber
+        response = await subscriber.subscribe(FOREVER, [*headers, ("Accept", PIDF_TYPE)], parts)
+        reply = conclude("SUBSCRIBE", shared.peer, subscriber.dialog.call_id, self._about, response)
+        if reply.accepted:
+            self.lifetime = number(response.headers.get("Expires")) or FOREVER
+            return reply
+        subscriber.forget()
+        if self._subscriber is subscriber:
+            self._subscriber = None
+        return Reply(Outcome.UNAVAILABLE, Cause.REMOTE, reply.reason) if refreshing else reply
+
+    def stop(self) -> None:
+        subscriber, self._subscriber = self._subscriber, None
+        if subscriber:
+            spawn(subscriber.subscribe(0, ()))
+
+    def _notified(self, notify: Request) -> None:
+        # RFC 6665 4.1.3: this outranks the 200's Expires.
+        state = split_params(notify.headers.get("Subscription-State") or "")[1]
+        self.lifetime = number(state.get("expires")) or self.lifetime
+        self._on_notify(notify)
+
+    def _lost(self) -> None:
+        self._subscriber = None
+        self._on_loss()
 
 
 class RemoteOwner:
@@ -43,12 +96,15 @@ class RemoteOwner:
         self._publishing = publishing
         info = Info(service=group.service, request_uri=group.id, calling_user=identity)
         self._info = partial(info.to_part, publishing.peer.bare_values)
-        self._subscription: tuple[Subscriber, str] | None = None
-        self._granted = {"PUBLISH": FOREVER, "SUBSCRIBE": FOREVER}
+        self._about = Signal(sender=identity, group=group.id)
+        self._granted = FOREVER
+        self._watcher: AffiliationObserver | None = None
+        contact = Contact(publishing.contact_user, contact_params(group.service, focus=False))
+        self._watch = PresenceWatch(publishing, contact, self._about, self._notified, self._lost)
 
     @property
     def lifetime(self) -> float:
-        return min(self._granted.values())
+        return min(self._granted, self._watch.lifetime)
 
     async def publish(self, affiliated: bool) -> Reply:
         identity, group, shared = self._identity, self._group, self._publishing
@@ -59,55 +115,26 @@ class RemoteOwner:
         async with shared.in_flight:
             dialog = Dialog.towards(shared.stack, destination, None)
             response = await dialog.send("PUBLISH", headers, [self._info(), presence.to_part(group.service)])
-        return self._conclude("PUBLISH", dialog.call_id, response)
+        if response.ok:
+            self._granted = number(response.headers.get("Expires")) or FOREVER
+        return conclude("PUBLISH", shared.peer, dialog.call_id, self._about, response)
 
     async def watch(self, watcher: AffiliationObserver) -> Reply:
-        group, shared = self._group, self._publishing
-        destination, headers = shared.peer.to_owner(group.service)
-        refreshing = self._subscription is not None
-        if self._subscription is None:
-            contact = Contact(shared.contact_user, contact_params(group.service, focus=False))
-            dialog = Dialog.towards(shared.stack, destination, contact)
-            subscriber = Subscriber(
-                dialog,
-                "presence",
-                lambda notify: self._notified(notify, watcher),
-                lambda: self._lost(watcher),
-            )
-            self._subscription = subscriber, dialog.call_id
-        subscriber, call_id = subscription = self._subscription
+        self._watcher, group = watcher, self._group
         parts = [self._info(), filter_part(group.id, self._identity)]
-        response = await subscriber.subscribe(FOREVER, [*headers, ("Accept", PIDF_TYPE)], parts)
-        reply = self._conclude("SUBSCRIBE", call_id, response)
-        if reply.accepted:
-            return reply
-        subscriber.forget()
-        if self._subscription is subscription:
-            self._subscription = None
-        return Reply(Outcome.UNAVAILABLE, Cause.REMOTE, reply.reason) if refreshing else reply
+        return await self._watch.subscribe(self._publishing.peer.to_owner(group.service), parts)
 
     def stop_watching(self) -> None:
-        subscription, self._subscription = self._subscription, None
-        if subscription:
-            spawn(subscription[0].subscribe(0, ()))
+        self._watch.stop()
 
-    def _notified(self, notify: Request, watcher: AffiliationObserver) -> None:
-        # RFC 6665 4.1.3: this outranks the 200's Expires.
-        state = split_params(notify.headers.get("Subscription-State") or "")[1]
-        self._granted["SUBSCRIBE"] = number(state.get("expires")) or self._granted["SUBSCRIBE"]
+    def _notified(self, notify: Request) -> None:
         try:
             presence = read_presence(notify.parts)
         except UnreadableBody:
             return
-        if presence and presence.group == self._group.id:
-            watcher.told(client_id_of(self._identity) in presence.clients.get(self._identity, ()))
+        if self._watcher and presence and presence.group == self._group.id:
+            self._watcher.told(client_id_of(self._identity) in presence.clients.get(self._identity, ()))
 
-    def _lost(self, watcher: AffiliationObserver) -> None:
-        self._subscription = None
-        watcher.lost()
-
-    def _conclude(self, method: str, call_id: str, response: Response) -> Reply:
-        if response.ok:
-            self._granted[method] = number(response.headers.get("Expires")) or FOREVER
-        about = Signal(sender=self._identity, group=self._group.id)
-        return conclude(method, self._publishing.peer, call_id, about, response)
+    def _lost(self) -> None:
+        if self._watcher:
+            self._watcher.lost()

@@ -12,6 +12,7 @@ from iwf.mcx.headers import accept_contact, icsi
 from iwf.mcx.info import ValueKind
 from iwf.media.latch import Trusted
 from iwf.model.identity import McService
+from iwf.peers.account import PeerAccount
 from iwf.peers.health import PeerHealth
 from iwf.sip import Destination, Endpoint, Header, IncomingRequest, Trunk
 from iwf.sip.locator import as_literal
@@ -38,6 +39,7 @@ class Peer:
         self._own = own
         self._locator = endpoint.locator
         scheduler = endpoint.stack.scheduler
+        self.account = PeerAccount(lambda: self.config, own)
         self.hops = Trunk(
             tuple(address.hop for address in config.next_hop),
             self,
@@ -45,6 +47,7 @@ class Peer:
             _expectation(config),
             mutual=bool(config.tls and config.tls.mutual),
             from_anywhere=config.trust is None,
+            account=self.account,
         )
         self._literal_hops = {as_literal(hop.host) for hop in self.hops}
         self._is_listed = memoised(self._is_in_trusted_network)
@@ -86,11 +89,15 @@ class Peer:
         """For one of our users: as its participating function or, in client mode, as its client."""
         headers = accept_contact(service, both=both_tags)
         if self.as_client:
-            headers += [("P-Preferred-Service", icsi(service)), ("P-Preferred-Identity", f"<{user}>")]
-            return self._destination(self.config.participating, user), headers
+            destination, preferred = self.from_client(user, service)
+            return destination, headers + preferred
         return self._destination(self.config.controlling, user), headers + _asserted(
             self._own.participating, service
         )
+
+    def from_client(self, user: str, service: McService) -> Addressing:
+        headers = [("P-Preferred-Service", icsi(service)), ("P-Preferred-Identity", f"<{user}>")]
+        return self._destination(self.config.participating, user), headers
 
     def to_participating(self, service: McService) -> Addressing:
         """As a controlling function (TS 24.379 6.3.3.1.2 and 6.3.3.1.11)."""
@@ -98,7 +105,7 @@ class Peer:
         return self._destination(self.config.participating, self._own.controlling), headers
 
     def to_owner(self, service: McService) -> Addressing:
-        """Affiliation is between servers, whatever the mode."""
+        """For affiliation between servers."""
         destination = self._destination(self.config.controlling, self._own.participating)
         return destination, _asserted(self._own.participating, service)
 

@@ -8,6 +8,7 @@ from iwf.config.schema import Priorities
 from iwf.mcx.documents import escaped
 from iwf.mcx.headers import contact_params
 from iwf.mcx.info import Info, ValueKind
+from iwf.mcx.resource_list import recipients_part
 from iwf.model.floor import Rank
 from iwf.model.identity import McService, User
 from iwf.model.signals import Signal
@@ -49,15 +50,20 @@ class LegRole:
     def addressing(self) -> Addressing:
         if self.focus:
             return self.peer.to_participating(McService.MCPTT)
-        return self.peer.to_controller(self.user.id, McService.MCPTT, both_tags=True)
+        return self.peer.to_controller(self.local or self.user.id, McService.MCPTT, both_tags=True)
 
     def priority(self, rank: Rank) -> Header:
         """TS 29.379 6.6.3.1.12."""
         values = (self.priorities.normal, self.priorities.imminent_peril, self.priorities.emergency)
         return "Resource-Priority", values[rank]
 
-    def bodies(self, signal: Signal) -> list[Part]:
+    def bodies(self, signal: Signal, *, first: bool = False) -> list[Part]:
         """Those for a group's members are written once, but for the member's ID."""
+        if self.group is None and not self.focus and (first or self.peer.config.registers):
+            # TS 24.379 11.1.1.2.1.1: a client names whom it calls in a list. Its server names the caller.
+            own = Info(service=McService.MCPTT, session_type="private", client_id=signal.client_id)
+            callee = [recipients_part([self.user.id])] if first else []
+            return [*_bodies(signal, own, self.peer.bare_values), *callee]
         to_member = self.focus and self.group is not None
         as_client = self.told_by_controller and self.peer.as_client
         info = Info(
@@ -72,9 +78,9 @@ class LegRole:
         )
         if not to_member:
             return _bodies(signal, info, self.peer.bare_values)
-        first, *others = _bodies_for_members(signal, info, self.peer.bare_values)
-        content = first.content.replace(_BLANK.encode(), escaped(self.user.id).encode(), 1)
-        return [Part(first.content_type, content, first.headers), *others]
+        body, *others = _bodies_for_members(signal, info, self.peer.bare_values)
+        content = body.content.replace(_BLANK.encode(), escaped(self.user.id).encode(), 1)
+        return [Part(body.content_type, content, body.headers), *others]
 
 
 def _bodies(signal: Signal, info: Info, bare: tuple[ValueKind, ...]) -> list[Part]:

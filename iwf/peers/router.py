@@ -4,6 +4,7 @@ from collections.abc import Awaitable, Callable, Mapping
 from functools import partial
 from typing import Any
 
+from attrs import evolve
 from twisted.internet.defer import Deferred, gatherResults
 
 from iwf.base.timing import Scheduler, nothing
@@ -13,11 +14,12 @@ from iwf.config.schema import Config, Priorities
 from iwf.directory import Directory
 from iwf.mcx.headers import BODY_TYPES, INFO_PACKAGE
 from iwf.mcx.info import UnreadableBody, may_have_indicators, read_info
+from iwf.model.identity import canonical
 from iwf.peers.guard import guarded, objection_to
 from iwf.peers.peer import Peer, Peers
 from iwf.peers.refusals import possible_call_for_help
 from iwf.peers.request import PeerRequest
-from iwf.sip import Endpoint, IncomingRequest, Malformed, Request, Settings
+from iwf.sip import Endpoint, IncomingRequest, Malformed, Request, Settings, Uri
 from iwf.sip.probing import Prober
 from iwf.sip.tls import Identity, read_certificates, read_key
 
@@ -73,6 +75,7 @@ class RequestRouter(Component):
         guarded(incoming, self._route)
 
     async def _route(self, peer_request: PeerRequest) -> None:
+        self._find_member(peer_request)
         if self._is_ours(peer_request):
             group = self._directory.group(peer_request.info.request_uri or peer_request.uri)
             peer_request.group = group.id if group else None
@@ -83,6 +86,22 @@ class RequestRouter(Component):
             await self.handlers[peer_request.request.method](peer_request)
         else:
             peer_request.reject(404, f"{peer_request.uri} is not one of our identities")
+
+    def _find_member(self, peer_request: PeerRequest) -> None:
+        """A server that takes our users for clients names the user in the Request-URI alone."""
+        own, directory, info = self._config.sip, self._directory, peer_request.info
+        if peer_request.is_for(own.participating) or peer_request.is_for(own.controlling):
+            return
+        if not directory.is_local(peer_request.uri):
+            # A registrar has put the Contact that we registered in the place of the ID.
+            name = Uri.parse(peer_request.request.uri).user
+            ids = (canonical(f"{scheme}:{name}@{self._config.domain}") for scheme in ("sip", "sips"))
+            if name and any(peer.config.registers for peer in self.peers.behind(peer_request.incoming)):
+                peer_request.uri = next(filter(directory.knows, ids), peer_request.uri)
+        uri, group = peer_request.uri, directory.group(info.request_uri or "")
+        is_user = directory.is_local(uri) and directory.knows(uri) and not directory.group(uri)
+        if is_user and group and group.peer and not peer_request.uri_user.startswith(SESSION_PREFIX):
+            peer_request.info = evolve(info, request_uri=uri, calling_group=info.calling_group or group.id)
 
     def _is_ours(self, peer_request: PeerRequest) -> bool:
         """TS 24.379 6.3.7.1. Some servers address the group or the user in place of the function."""

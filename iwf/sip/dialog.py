@@ -3,12 +3,13 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Protocol, Self
 
-from attrs import define, evolve, frozen
+from attrs import define, evolve, field, frozen
 from twisted.internet.defer import Deferred
 
 from iwf.base.timing import Scheduler
 from iwf.sip.addresses import BY_SRV, DEFAULT_PORTS, Address, Contact, Hop, Transport, Uri
 from iwf.sip.body import Part
+from iwf.sip.digest import Login
 from iwf.sip.headers import Header
 from iwf.sip.message import Message, Request, Response
 from iwf.sip.outgoing import OutgoingContext
@@ -18,7 +19,7 @@ from iwf.sip.syntax import unique
 from iwf.sip.trunk import Trunk
 
 _TRANSPORTS: dict[str, Transport] = {"udp": "udp", "tcp": "tcp", "tls": "tls"}
-_TARGET_REFRESHES = ("INVITE", "UPDATE", "SUBSCRIBE", "NOTIFY")
+_WITH_CONTACT = ("INVITE", "UPDATE", "SUBSCRIBE", "NOTIFY", "REGISTER")
 # RFC 4028 7.1.
 _SAY_WHAT_WE_SUPPORT = ("INVITE", "PRACK", "UPDATE", "INFO", "BYE")
 
@@ -92,6 +93,8 @@ class Dialog:
     remote_cseq: int = -1
     ack_parts: Sequence[Part] = ()
     """The body of our ACK of a 2xx."""
+    login: Login | None = field(default=None, repr=False)
+    """With which a challenge is answered, in place of the trunk's."""
 
     @classmethod
     def towards(cls, stack: Stack, destination: Destination, contact: Contact | None) -> Self:
@@ -161,12 +164,16 @@ class Dialog:
             self.remote_cseq = request.cseq.number
         return not incoming.answered
 
+    def next_cseq(self) -> int:
+        self.local_cseq += 1
+        return self.local_cseq
+
     def build(
         self, method: str, headers: Iterable[Header] = (), parts: Sequence[Part] = (), cseq: int | None = None
     ) -> Request:
         """12.2.1.1. Only an ACK brings its own `cseq`."""
         if cseq is None:
-            cseq = self.local_cseq = self.local_cseq + 1
+            cseq = self.next_cseq()
         uri, routes = self.target, self.routes
         if routes and "lr" not in routes[0].uri.params:
             uri, routes = routes[0].uri, (*routes[1:], Address(self.target))
@@ -184,9 +191,11 @@ class Dialog:
         parts: Sequence[Part] = (),
         wanted: Callable[[], bool] | None = None,
     ) -> Deferred[Response]:
-        contact = self.contact if method in _TARGET_REFRESHES else None
+        contact = self.contact if method in _WITH_CONTACT else None
         request = self.build(method, headers, parts)
-        return self.stack.sender.request(request, self.trunk, self.hops(), contact, wanted)
+        return self.stack.sender.request(
+            request, self.trunk, self.hops(), contact, wanted, self.next_cseq, self.login
+        )
 
     def hops(self) -> list[Hop]:
         """The first route or the target; failing that the way the dialog came, and then the peer's hops."""

@@ -13,6 +13,7 @@ from iwf.sip.message import Message, Request, Response
 from iwf.sip.syntax import quoted, split_list, unique, unquoted
 
 ALGORITHMS = {"MD5": "md5", "SHA-256": "sha256", "SHA-512-256": "sha512_256"}
+CHALLENGES = (401, 407)
 NONCE_LIFETIME = 60.0
 MAX_USED_NONCES = 10_000
 MAX_REALMS = 4
@@ -22,6 +23,8 @@ _ANSWERS = {"WWW-Authenticate": "Authorization", "Proxy-Authenticate": "Proxy-Au
 _COUNT = re.compile(r"[0-9A-Fa-f]{1,8}")
 
 Fields = Mapping[str, str]
+Login = tuple[str, str]
+"""A user name and its password."""
 
 
 def request_digest(fields: Fields, password: str, method: str) -> str:
@@ -107,7 +110,7 @@ class Authorization:
     def answers(self, response: Response) -> bool:
         """Whether the request is worth sending again. A realm that asks twice has refused the password."""
         offered: dict[tuple[str, str], Fields] = {}
-        for asking, answering in _ANSWERS.items() if response.status in (401, 407) else ():
+        for asking, answering in _ANSWERS.items() if response.status in CHALLENGES else ():
             for fields in filter(_is_answerable, _digests(response, asking)):
                 # RFC 8760 2.4: the topmost that we support.
                 offered.setdefault((answering, fields["realm"]), fields)

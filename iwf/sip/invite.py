@@ -10,7 +10,7 @@ from iwf.sip.body import Part
 from iwf.sip.dialog import Dialog, Stack
 from iwf.sip.headers import Header
 from iwf.sip.message import Request, Response
-from iwf.sip.outgoing import Outgoing
+from iwf.sip.retries import Retries
 from iwf.sip.sdp import has_sdp
 from iwf.sip.server import IncomingRequest, InviteServer, Retransmitter
 from iwf.sip.syntax import number, unique
@@ -47,9 +47,18 @@ class Invitation:
         self._first = not dialog.has_other_side
         self._progressed = progressed
         self._forks: dict[str | None, _Fork] = {}
-        self._request = dialog.build("INVITE", headers, parts)
-        self._outgoing: Outgoing | None = Outgoing(
-            dialog.stack.sender, self._request, dialog.trunk, dialog.hops(), dialog.contact, self._received
+        request = dialog.build("INVITE", headers, parts)
+        self._cseq = request.cseq.number
+        self._credentials: list[Header] = []
+        self._outgoing: Retries | None = dialog.stack.sender.start(
+            request,
+            dialog.trunk,
+            dialog.hops(),
+            dialog.contact,
+            self._received,
+            None,
+            self._start_over,
+            dialog.login,
         )
 
     def early_dialog(self, tag: str | None) -> Dialog | None:
@@ -63,9 +72,15 @@ class Invitation:
         if self._outgoing:
             self._outgoing.cancel()
 
+    def _start_over(self) -> int:
+        """Early dialogs end with the try that made them."""
+        self._forks.clear()
+        self._cseq = self.dialog.next_cseq()
+        return self._cseq
+
     def _received(self, response: Response) -> None:
-        if response.final:
-            self._outgoing = None
+        if response.final and self._outgoing:
+            self._credentials, self._outgoing = self._outgoing.credentials, None
         if response.status >= 300:
             self.answer.callback(response)
         elif response.status > 100 and (fork := self._fork(response)):
@@ -93,7 +108,7 @@ class Invitation:
         fork.rseq = rseq
         fork.has_answered |= bool(response.body)
         fork.dialog.retarget(response)
-        fork.dialog.send("PRACK", [("RAck", f"{rseq} {self._request.cseq.number} INVITE")])
+        fork.dialog.send("PRACK", [("RAck", f"{rseq} {self._cseq} INVITE")])
         return True
 
     def _acknowledge(self, fork: _Fork, response: Response) -> None:
@@ -103,7 +118,7 @@ class Invitation:
             if self._first:
                 dialog.confirm(response)
             dialog.retarget(response)
-            fork.ack = dialog.build("ACK", (), dialog.ack_parts, cseq=self._request.cseq.number)
+            fork.ack = dialog.build("ACK", self._credentials, dialog.ack_parts, cseq=self._cseq)
         dialog.stack.sender.acknowledge(fork.ack, dialog.trunk, dialog.hops(), fork.ack_branch)
         if not self.answer.called:
             self.dialog = dialog

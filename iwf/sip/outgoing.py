@@ -9,15 +9,15 @@ from twisted.internet.defer import Deferred
 from iwf.base.timing import spawn
 from iwf.sip.addresses import BY_NAME, Contact, Hop, Via
 from iwf.sip.client import ClientState, ClientTransaction, ClientTransactions, always
+from iwf.sip.digest import CHALLENGES, Login
 from iwf.sip.load import Load
 from iwf.sip.locator import Locator, as_literal
 from iwf.sip.message import Request, Response
 from iwf.sip.path import Path
+from iwf.sip.retries import Report, Retries
 from iwf.sip.syntax import unique
 from iwf.sip.trunk import Trunk
 
-CHALLENGES = (401, 407)
-"""We have no credentials, so nothing gets past a hop that asks for them."""
 NO_SIGN_OF_LIFE = (408, 502, 503, 504)
 """A proxy may say these when nothing behind it answers."""
 
@@ -39,6 +39,8 @@ class OutgoingContext:
         hops: Iterable[Hop],
         contact: Contact | None = None,
         wanted: Callable[[], bool] | None = None,
+        next_cseq: Callable[[], int] | None = None,
+        login: Login | None = None,
     ) -> Deferred[Response]:
         """The final response to a request other than INVITE. Never fails."""
         answer: Deferred[Response] = Deferred()
@@ -47,8 +49,26 @@ class OutgoingContext:
             if response.final:
                 answer.callback(response)
 
-        Outgoing(self, request, trunk, hops, contact, report, wanted)
+        self.start(request, trunk, hops, contact, report, wanted, next_cseq, login)
         return answer
+
+    def start(
+        self,
+        request: Request,
+        trunk: Trunk,
+        hops: Iterable[Hop],
+        contact: Contact | None,
+        report: Report,
+        wanted: Callable[[], bool] | None = None,
+        next_cseq: Callable[[], int] | None = None,
+        login: Login | None = None,
+    ) -> Retries:
+        """Any request but ACK and CANCEL. `report` is that of `Outgoing`."""
+
+        def send(request: Request, hops: Iterable[Hop], report: Report) -> Outgoing:
+            return Outgoing(self, request, trunk, hops, contact, report, wanted)
+
+        return Retries(send, request, trunk, hops, report, wanted, next_cseq, login)
 
     def acknowledge(self, ack: Request, trunk: Trunk, hops: Iterable[Hop], branch: str) -> None:
         """The ACK of a 2xx, which has no transaction. Only a connection's failure shows that it is lost."""
@@ -234,7 +254,9 @@ class Outgoing:
         """A 100 comes from a proxy itself, and one member's silence says nothing of the others."""
         health = self._trunk.health
         if response.status in CHALLENGES:
-            health.dead(remote, what_it_says(remote, response))
+            # Without a password, nothing gets past this hop. With one, the next try will tell.
+            if not self._trunk.has_password:
+                health.dead(remote, what_it_says(remote, response, self._trunk))
         elif response.status not in NO_SIGN_OF_LIFE:
             if response.status > 100:
                 health.alive(remote)
@@ -268,10 +290,11 @@ class Outgoing:
         self._report(response)
 
 
-def what_it_says(remote: Hop, failure: Response) -> str:
+def what_it_says(remote: Hop, failure: Response, trunk: Trunk) -> str:
     if failure.local:
         return failure.reason
-    return f"{remote} says {failure.status}" + ", and we have no credentials" * (failure.status in CHALLENGES)
+    why = " to our password" if trunk.has_password else ", and we have no credentials"
+    return f"{remote} says {failure.status}" + why * (failure.status in CHALLENGES)
 
 
 def addressed(request: Request, path: Path, branch: str, contact: Contact | None = None) -> Request:

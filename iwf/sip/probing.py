@@ -4,8 +4,10 @@ import math
 
 from iwf.sip.addresses import Address, Hop, Uri
 from iwf.sip.dialog import Stack
+from iwf.sip.digest import CHALLENGES, Authorization
 from iwf.sip.message import Request, Response
-from iwf.sip.outgoing import CHALLENGES, NO_SIGN_OF_LIFE, addressed, what_it_says
+from iwf.sip.outgoing import NO_SIGN_OF_LIFE, addressed, what_it_says
+from iwf.sip.retries import repeated
 from iwf.sip.sdp import SDP_TYPE
 from iwf.sip.syntax import unique
 from iwf.sip.trunk import Trunk
@@ -67,10 +69,15 @@ class Prober:
         def answered(response: Response) -> None:
             if not response.final or (response.local and not silence.running):
                 return
+            if authorization and authorization.answers(response):
+                send(repeated(options, response.cseq.number + 1, authorization.headers()))
+                return
             silence.stop()
+            # Where only users have passwords, a challenge is all that a probe can get.
+            barriers = () if self._trunk.has_password and not authorization else CHALLENGES
             # A registrar says 480 for a system that is not there.
-            if response.status in (*NO_SIGN_OF_LIFE, *CHALLENGES, 480):
-                health.dead(remote, what_it_says(remote, response))
+            if response.status in (*NO_SIGN_OF_LIFE, *barriers, 480):
+                health.dead(remote, what_it_says(remote, response, self._trunk))
             else:
                 health.alive(remote)
 
@@ -78,13 +85,18 @@ class Prober:
             if not (address.up and address.last_known > sent):
                 health.dead(remote, f"no answer from {remote}")
 
+        def send(request: Request) -> None:
+            leaving = addressed(request, path, f"z9hG4bK{unique()}")
+            probe = stack.sender.clients.start(leaving, path, self._trunk, answered)
+            # On a connection that is slow to open, a late answer still counts.
+            probe.wanted = lambda: silence.running or path.reliable
+
         address, sent = health.of(remote), stack.scheduler.now()
         silence = stack.scheduler.timer(unanswered)
         silence.start(min(stack.settings.failover, stack.settings.timeout))
-        request = addressed(self._options(), path, f"z9hG4bK{unique()}")
-        probe = stack.sender.clients.start(request, path, self._trunk, answered)
-        # On a connection that is slow to open, a late answer still counts.
-        probe.wanted = lambda: silence.running or path.reliable
+        login = self._trunk.login(options := self._options())
+        authorization = Authorization(*login, "OPTIONS", options.uri) if login else None
+        send(options)
 
     def _options(self) -> Request:
         uri = self._target

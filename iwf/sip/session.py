@@ -10,7 +10,6 @@ from iwf.base.timing import Scheduler, spawn
 from iwf.base.waiters import Semaphore
 from iwf.sip.body import Part
 from iwf.sip.dialog import Dialog
-from iwf.sip.digest import Authorization
 from iwf.sip.headers import Header
 from iwf.sip.invite import Answering, Invitation
 from iwf.sip.message import Request, Response
@@ -72,8 +71,6 @@ class Session:
         self.dialog = dialog
         self.established = False
         self.over = False
-        self.login: tuple[str, str] | None = None
-        """The user and the password with which a challenge to an INVITE of ours is answered."""
         self._stack = stack = dialog.stack
         self.listener = listener
         self._rather_refresh = rather_refresh
@@ -291,14 +288,6 @@ class Session:
         return await self._invite(*wanted) if wanted else Response.made_up(487, "overtaken by a later change")
 
     async def _invite(self, headers: Sequence[Header], parts: Sequence[Part]) -> Response:
-        response = await self._invite_once(headers, parts)
-        if self.login:
-            authorization = Authorization(*self.login, "INVITE", self.dialog.target.without_headers)
-            while not self.over and authorization.answers(response):
-                response = await self._invite_once([*headers, *authorization.headers()], parts)
-        return response
-
-    async def _invite_once(self, headers: Sequence[Header], parts: Sequence[Part]) -> Response:
         headers = [*self._abilities(), *self._timer.request_headers(), *headers]
         self._ours = invitation = Invitation(self.dialog, headers, parts, self.listener.progressed)
         response = await invitation.answer

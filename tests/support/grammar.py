@@ -114,12 +114,12 @@ def _location(service):
 
 
 def _presence(service):
-    """RFC 3863 4.1, with the extension of TS 24.379 9.3.1.2 as servers use it."""
+    """RFC 3863 4.1, with the extension of TS 24.379 9.3.1.2."""
     rules = {
         "presence": holds("tuple* mc:p-id?", {"entity": URI}),
         "tuple": holds("status", {"id": URI}),
         "status": holds("mc:affiliation*"),
-        "mc:affiliation": holds("", {"client": TEXT}, expires=moment),
+        "mc:affiliation": holds("", {}, client=TEXT, group=URI, expires=moment),
         "mc:p-id": value(TEXT),
     }
     namespaces = {"": "urn:ietf:params:xml:ns:pidf", "mc:": f"urn:3gpp:ns:{service}PresInfo:1.0"}
@@ -147,11 +147,24 @@ _FILTER = Body(
     {"": "urn:ietf:params:xml:ns:simple-filter"},
 )
 
+# RFC 4354 6.1.
+_SETTINGS = Body(
+    "poc-settings",
+    {
+        "poc-settings": holds("entity"),
+        "entity": holds("am-settings", {"id": TEXT}),
+        "am-settings": holds("answer-mode"),
+        "answer-mode": value(matching("automatic|manual")),
+    },
+    {"": "urn:oma:params:xml:ns:poc:poc-settings"},
+)
+
 _SERVICES = ("mcptt", "mcvideo")
 BODIES = {
     **{f"application/vnd.3gpp.{service}-info+xml": [_info(service)] for service in _SERVICES},
     **{f"application/vnd.3gpp.{service}-location-info+xml": [_location(service)] for service in _SERVICES},
     "application/pidf+xml": [_presence(service) for service in _SERVICES],
+    "application/poc-settings+xml": [_SETTINGS],
     "application/resource-lists+xml": [_RESOURCE_LISTS],
     "application/simple-filter+xml": [_FILTER],
 }

@@ -148,7 +148,7 @@ class McpttSystem(Agent):
 
     def pick_up(self, invite=None, *parts, headers=(), settle=True, **options):
         invite = invite or self.take("INVITE")
-        leg = self.legs[invite.info["request_uri"]] = Leg(self, **options)
+        leg = self.legs[invite.info.get("request_uri")] = Leg(self, **options)
         leg.invite, leg.dialog = invite, Dialog.answering(self, invite)
         leg.learn(invite)
         (self.respond if settle else self.answer)(

@@ -87,6 +87,12 @@ function showCalls() {
 const upOrDown = (up) =>
   up === null ? badge("idle", "Not tried yet") : up ? badge("good", "Up") : badge("bad", "Down");
 
+const registrationLines = ({ registered, pending, failed, failures }) => [
+  aside(`${registered} registered`, pending > 0 && `${pending} waiting`),
+  failed > 0 ? badge("warn", `${failed} not registered`) : [],
+  failures.slice(0, 3).map(({ user, reason }) => aside(user, reason)),
+];
+
 function peerRow(peer) {
   const hopLine = ({ address, up, reason }) =>
     peer.hops.length === 1 ? aside(address) : aside(address, up !== null && (up ? "up" : "down"), reason);
@@ -95,7 +101,11 @@ function peerRow(peer) {
     key: `peer ${peer.name}`,
     cells: [
       [h("b", {}, peer.name), h("span.quiet", {}, " MCPTT peer"), peer.hops.map(hopLine)],
-      [isDegraded ? badge("warn", "A hop is down") : upOrDown(peer.reachable), aside(peer.reason)],
+      [
+        isDegraded ? badge("warn", "A hop is down") : upOrDown(peer.reachable),
+        aside(peer.reason),
+        peer.registrations ? registrationLines(peer.registrations) : [],
+      ],
     ],
   };
 }

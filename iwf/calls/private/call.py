@@ -139,7 +139,7 @@ class PrivateParty:
 
 
 class PrivateCall:
-    """A call between two users. The caller's side controls it; a peer has authorised its own user."""
+    """A call between two users. One side controls it; a peer has authorised its own user."""
 
     def __init__(
         self,
@@ -311,7 +311,7 @@ class PrivateCall:
             self.priority_state = PriorityState.CANCEL_PENDING
         if party.asking and self.priority_state in (PriorityState.NONE, PriorityState.CONFIRM_PENDING):
             # A controller's request needs no confirmation, even while the radio rings.
-            by_controller = party is self.caller and not self.controlled_here
+            by_controller = party is self.caller and not (self.controlled_here or party.user.radio)
             self.priority_state = (
                 PriorityState.IN_PROGRESS if by_controller else PriorityState.CONFIRM_PENDING
             )

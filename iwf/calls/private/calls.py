@@ -225,7 +225,7 @@ def _objection(
     caller: User, callee: User, signal: Signal, commencement: Commencement | None, controlled_here: bool
 ) -> Reply | None:
     """Why the call may not be made, if the parties' rights forbid it (TS 24.379 11.1.1)."""
-    if controlled_here:
+    if controlled_here or caller.radio:
         in_emergency = signal.emergency and caller.may(Right.EMERGENCY_PRIVATE_CALL)
         if not (caller.may(Right.PRIVATE_CALL) or in_emergency):
             return refusal(Cause.NO_PRIVATE_CALLS)
@@ -237,4 +237,5 @@ def _objection(
 
 
 def _is_urgent(caller: User, signal: Signal, controlled_here: bool) -> bool:
-    return bool(signal.emergency) and (not controlled_here or caller.may(Right.EMERGENCY_PRIVATE_CALL))
+    is_authorised_by_peer = not controlled_here and not caller.radio
+    return bool(signal.emergency) and (is_authorised_by_peer or caller.may(Right.EMERGENCY_PRIVATE_CALL))
