@@ -3,12 +3,14 @@
 from collections.abc import Callable
 from typing import Protocol
 
-from iwf.base.timing import Scheduler, spawn
+from iwf.base.timing import Scheduler, nothing, spawn
 from iwf.config.schema import Timers
 from iwf.model.signals import ACCEPTED, Cause, Outcome, Reply, ReplyWaiters
 
 PENDING = Reply(Outcome.UNAVAILABLE, Cause.AFFILIATION_PENDING)
 RENEW_AFTER = 3600.0
+
+_LEFT = Reply(Outcome.REFUSED, Cause.CANCELLED)
 
 
 class AffiliationObserver(Protocol):
@@ -55,7 +57,7 @@ class AffiliationPublisher:
         self._ended = ended
         self._forgotten = forgotten
         self._wanted: bool | None = None
-        self._busy = self._outdated = False
+        self._busy = self._outdated = self._retired = False
         self._back_off = timers.back_off()
         self._waiters = ReplyWaiters()
         self._timeout = scheduler.timer(lambda: self._waiters.answer(PENDING))
@@ -75,10 +77,21 @@ class AffiliationPublisher:
             self._back_off.reset()
             self.renew()
 
+    def detach(self) -> None:
+        """The owner is no longer the one to tell. Nothing more is published or reported."""
+        self._retired = True
+        self._ended = self._forgotten = nothing
+
+    def retire(self, withdraw: bool) -> None:
+        """After `detach`, end the subscription. With `withdraw` the owner is told once that we leave."""
+        self._end(None, Reply(Outcome.UNAVAILABLE, Cause.PEER_CHANGED))
+        if withdraw:
+            spawn(self._owner.publish(False))
+
     def renew(self) -> None:
         self._next.stop()
         self._outdated = True
-        if not self._busy:
+        if not self._busy and not self._retired:
             spawn(self._work())
 
     async def probe(self) -> bool:
@@ -113,18 +126,18 @@ class AffiliationPublisher:
 
     async def _work(self) -> None:
         self._busy = True
-        while self._outdated:
+        while self._outdated and not self._retired:
             self._outdated = False
             wanted = bool(self._wanted)
             reply = await self._owner.publish(wanted)
-            if wanted != self._wanted:
+            if wanted != self._wanted or self._retired:
                 continue
             if reply.outcome is Outcome.UNAVAILABLE:
                 self._try_later()
             elif wanted and reply.accepted:
                 await self._watch()
             else:
-                self._end(reply if wanted else None)
+                self._end(reply if wanted else None, reply if wanted else _LEFT)
                 return
         self._busy = False
 
@@ -151,10 +164,10 @@ class AffiliationPublisher:
     def _try_later(self) -> None:
         self._next.start(self._back_off.failed())
 
-    def _end(self, refusal: Reply | None) -> None:
+    def _end(self, refusal: Reply | None, answer: Reply) -> None:
         self.affiliated = self.watched = self._wanted = False
         self._next.stop()
         self._timeout.stop()
         self._owner.stop_watching()
         self._ended(refusal)
-        self._waiters.answer(refusal or Reply(Outcome.REFUSED, Cause.CANCELLED))
+        self._waiters.answer(answer)

@@ -60,18 +60,21 @@ class RadioAffiliations(Component):
         # By group, and then by the identity that stands for them there.
         self._radios: defaultdict[str, dict[str, dict[Radio, None]]] = defaultdict(dict)
         self._publishers: defaultdict[str, dict[tuple[str, str], AffiliationPublisher]] = defaultdict(dict)
+        self._retiring: list[tuple[AffiliationPublisher, bool]] = []
+        """Each with whether its owner is to be told."""
         self._probe = scheduler.timer(self._probe_peers)
 
     async def start(self) -> None:
         for group in self._directory.groups:
             self._review(group)
-        for left in list(self._withdrawals):
-            if former := self._directory.group(left.group):
-                self._publish(left.identity, former, wanted=False)
+        self._withdraw()
         self._probe.start(self._config.timers.affiliation)
 
     def reconfigure(self, change: Reconfiguration) -> None:
         """A radio has selected a talkgroup, and so goes with it to another group."""
+        self._config = change.config
+        for peer in change.peers:
+            self._detach_publishers(peer, peer in change.moved_peers)
         moves = [
             (Selection(id, radio), Selection(successor.id, radio))
             for id in change.groups
@@ -88,6 +91,12 @@ class RadioAffiliations(Component):
 
     async def reloaded(self, change: Reconfiguration) -> None:
         directory, breather = self._directory, Breather(self._scheduler.clock)
+        while self._retiring:
+            publisher, withdraw = self._retiring.pop()
+            publisher.retire(withdraw)
+            await breather.breathe()
+        if change.peers:
+            self._withdraw()
         removed = [
             each
             for each in change.earlier.groups
@@ -96,6 +105,20 @@ class RadioAffiliations(Component):
         for group in (*removed, *directory.groups):
             self._review(group)
             await breather.breathe()
+
+    def _detach_publishers(self, peer: str, has_moved: bool) -> None:
+        """Those that talk to an owner who is no longer the one to tell. `_review` makes the new ones."""
+        publishers, is_gone = self._publishers[peer], peer not in self._config.peers
+        for key in list(publishers):
+            group = self._directory.group(key[1])
+            if is_gone or has_moved or (group and (group.peer != peer or not self._publishes(group))):
+                publishers[key].detach()
+                self._retiring.append((publishers.pop(key), is_gone and not group))
+
+    def _withdraw(self) -> None:
+        for left in list(self._withdrawals):
+            if former := self._directory.group(left.group):
+                self._publish(left.identity, former, wanted=False)
 
     def _review(self, group: Group) -> None:
         """Make the group's owner have whom the directory says. Other selections wait in case it changes."""
@@ -108,8 +131,9 @@ class RadioAffiliations(Component):
                 if radio.adapter in adapters and (member := directory.member_for(radio, current)):
                     wanted.setdefault(gateway or member, {})[radio] = None
         self._radios[group.id] = wanted
+        publishers = self._publishers[group.peer or ""]
         for identity in wanted | present:
-            if identity not in present:
+            if identity in wanted and (identity not in present or (identity, group.id) not in publishers):
                 self._publish(identity, group)
             elif identity not in wanted:
                 self._publish(identity, group, wanted=False)
@@ -123,7 +147,7 @@ class RadioAffiliations(Component):
         return list(self._radios[group.id])
 
     def published_singly(self, group: Group) -> bool:
-        return group.peer is not None and self._config.peers[group.peer].affiliation == "per-user"
+        return self._affiliation(group) == "per-user"
 
     async def affiliate(self, user: User, group: Group) -> Reply:
         assert user.radio is not None
@@ -179,7 +203,11 @@ class RadioAffiliations(Component):
         return peer.gateway_user if peer and peer.affiliation == "gateway" else None
 
     def _publishes(self, group: Group) -> bool:
-        return group.peer is not None and self._config.peers[group.peer].affiliation != "static"
+        return self._affiliation(group) != "static"
+
+    def _affiliation(self, group: Group) -> str:
+        peer = self._config.peers.get(group.peer or "")
+        return peer.affiliation if peer else "static"
 
     def _enter(self, user: User, group: Group) -> AffiliationPublisher | None:
         assert user.radio is not None
@@ -188,6 +216,8 @@ class RadioAffiliations(Component):
         return self._publish(identity, group)
 
     def _publish(self, identity: str, group: Group, wanted: bool = True) -> AffiliationPublisher | None:
+        # A timer or a radio's request may hold the group from before a reload.
+        group = self._directory.group(group.id) or group
         if not self._publishes(group):
             return None
         (self._withdrawals.discard if wanted else self._withdrawals.put)(Withdrawal(group.id, identity))

@@ -96,7 +96,7 @@ class Roster(Component):
     def _admit(self, entries: Iterable[Affiliation]) -> None:
         for entry in entries:
             # The configuration may have changed since; the record waits in case it changes back.
-            if self._directory.is_member(entry.user, entry.group):
+            if self._directory.is_member(entry.user, entry.group) and self._directory.peer_of(entry.user):
                 self._by_group[entry.group][entry.user] = None
 
     def _tell(self, group: Group, user: str, affiliated: bool) -> None:

@@ -21,11 +21,11 @@ class PeerRecovery:
         self._last: dict[str, float] = {}
 
     def may_have_restarted(self, peer: str) -> None:
-        timer = self._timers.setdefault(peer, self._scheduler.timer(lambda: self._send_again(peer)))
+        timer = self._timers.setdefault(peer, self._scheduler.timer(lambda: self.send_again(peer)))
         if not timer.running:
             timer.start(max(self._last.get(peer, -math.inf) + INTERVAL - self._scheduler.now(), 0))
 
-    def _send_again(self, peer: str) -> None:
+    def send_again(self, peer: str) -> None:
         self._last[peer] = self._scheduler.now()
         self._alerts.send_again(peer)
         self._calls.declare_again(peer)

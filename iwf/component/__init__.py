@@ -3,6 +3,7 @@
 from attrs import frozen
 
 from iwf.config import Config
+from iwf.config.certificates import SipCertificates
 from iwf.directory import Directory
 
 
@@ -12,8 +13,13 @@ class Reconfiguration:
 
     config: Config
     earlier: Directory
+    certificates: SipCertificates
     groups: frozenset[str]
     """Those that are new, changed or gone."""
+    peers: frozenset[str]
+    """Those that are new, changed or gone, or for which a certificate has changed."""
+    moved_peers: frozenset[str]
+    """Those of them that may be another system now."""
     lost_adapters: frozenset[str]
     """Those that are gone, or are of another type now."""
 

@@ -7,8 +7,9 @@ import attrs
 from attrs import evolve, frozen
 
 from iwf.config.schema import Config, GroupEntry, UserEntry
+from iwf.config.signalling import PeerConfig
 
-_LIVE = ("adapters", "profiles", "users", "groups", "history")
+_LIVE = ("peers", "adapters", "profiles", "users", "groups", "history")
 
 Entry = TypeVar("Entry", UserEntry, GroupEntry)
 
@@ -39,6 +40,8 @@ def _shared(old: tuple[Entry, ...], new: tuple[Entry, ...]) -> tuple[Entry, ...]
 def applicable(running: Config, wanted: Config) -> Config:
     """`running`, with those parts of `wanted` that can change without a restart."""
     merged = evolve(running, **{key: getattr(wanted, key) for key in _LIVE})
+    if running.sip.tls and wanted.sip.tls:
+        merged = evolve(merged, sip=evolve(running.sip, tls=wanted.sip.tls))
     if running.admin and wanted.admin and running.admin.tokens and wanted.admin.tokens:
         # Whether there are tokens at all decides where the API may listen.
         return evolve(merged, admin=evolve(running.admin, tokens=wanted.admin.tokens))
@@ -54,19 +57,48 @@ def left_for_restart(applied: Config, wanted: Config) -> tuple[str, ...]:
     )
 
 
-def moves_homes(running: Config, wanted: Config) -> bool:
-    """Whether IDs are homed elsewhere in `wanted`, so that its users and groups do not fit `running`."""
-
-    def homes(config: Config) -> object:
-        return config.domain, {name: set(peer.domains) for name, peer in config.peers.items()}
-
-    return homes(running) != homes(wanted)
+def obstacle(running: Config, wanted: Config) -> str | None:
+    """Why nothing of `wanted` can be applied: its users, groups or peers do not fit what needs a restart."""
+    if running.domain != wanted.domain:
+        return "domain: changing our domain needs a restart"
+    transports = {address.transport for address in running.sip.listen}
+    for name, peer in wanted.peers.items():
+        if lacking := next((hop.transport for hop in peer.next_hop if hop.transport not in transports), None):
+            return f"peers.{name}.next_hop: adding a {lacking}:// address to sip.listen needs a restart"
+    return None
 
 
 def changed_groups(old: Config, new: Config) -> frozenset[str]:
-    """The IDs of those that are new, gone or different."""
+    """The IDs of those that are new, gone or different. A domain that moves may change anyone's members."""
     before, after = ({entry.id: entry for entry in config.groups} for config in (old, new))
-    return frozenset(id for id in before | after if before.get(id) != after.get(id))
+    all_of_them = _homes(old) != _homes(new)
+    return frozenset(id for id in before | after if all_of_them or before.get(id) != after.get(id))
+
+
+def changed_peers(old: Config, new: Config) -> frozenset[str]:
+    """The names of those that are new, gone or different."""
+    return frozenset(name for name in {*old.peers, *new.peers} if old.peers.get(name) != new.peers.get(name))
+
+
+def moved_peers(old: Config, new: Config) -> frozenset[str]:
+    """Those that may be another system now, which has had nothing from us."""
+    homes = _homes(old)
+    return frozenset(
+        name
+        for name, peer in new.peers.items()
+        if name not in old.peers
+        or _system_of(old.peers[name]) != _system_of(peer)
+        or any(homes.get(domain, name) != name for domain in peer.domains)
+    )
+
+
+def _homes(config: Config) -> dict[str, str]:
+    return {domain: name for name, peer in config.peers.items() for domain in peer.domains}
+
+
+def _system_of(peer: PeerConfig) -> object:
+    first = peer.next_hop[0]
+    return first.host, first.port, peer.mode, peer.participating, peer.controlling
 
 
 def differences(old: object, new: object, path: str = "") -> Iterator[str]:

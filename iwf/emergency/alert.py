@@ -193,6 +193,10 @@ class PossiblyLost(AlertEvent):
     """The controller has lost our affiliations or was out of reach; or nothing shows that it has it."""
 
 
+class PeerChanged(AlertEvent):
+    """A reload has changed the settings of its controller's peer, perhaps those for which it was refused."""
+
+
 class ResendDue(AlertEvent):
     """The wait of `Effect.SEND_LATER` is over."""
 
@@ -371,6 +375,8 @@ def transition(alert: AlertRecord | None, event: AlertEvent) -> Transition:
             return _to(state, D.PENDING, E.SEND)
         case S.INITIATED, D.ACCEPTED, PossiblyLost():  # rule 23: we cannot send another's alert
             return _to(state, D.DOUBTFUL)
+        case S.NO_ALERT | S.INITIATED, D.REFUSED, PeerChanged() if by_radio:  # rule 20
+            return _to(state, D.PENDING, E.SEND)
         case S.CANCEL_PENDING, _, ResendDue():  # rule 3
             return _to(state, delivery, E.SEND_LATER)
         case _, D.DOUBTFUL, ResendDue():  # rule 3

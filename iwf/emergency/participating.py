@@ -21,6 +21,7 @@ from iwf.emergency.alert import (
     Effect,
     GroupRemoved,
     Located,
+    PeerChanged,
     PossiblyLost,
     RadioLeft,
     Requested,
@@ -111,9 +112,16 @@ class ParticipatingAlerts(Component):
 
     def send_again(self, peer: str) -> None:
         """Rule 23: the peer may have lost our radios' alerts."""
+        self._handle_at(peer, PossiblyLost())
+
+    def send_refused_again(self, peer: str) -> None:
+        """The peer's settings have changed."""
+        self._handle_at(peer, PeerChanged())
+
+    def _handle_at(self, peer: str, event: AlertEvent) -> None:
         for key in list(self._emergency_state.alerts):
             if self._directory.peer_of(key.group or "") == peer:
-                self._emergency_state.handle(key, PossiblyLost())
+                self._emergency_state.handle(key, event)
 
     async def raise_alert(self, user: User, group: Group, position: Position | None) -> Reply:
         """12.1.1.1. `MessageClient.submit` writes the request as SIP, with steps 1 to 9 and 12."""

@@ -65,6 +65,14 @@ class Latch:
         self._speaking: Address | None = None
         self._heard = self.sent = -math.inf
 
+    def trust(self, trusts: Trusted) -> None:
+        """A source that was followed only because it was trusted is forgotten once it is not."""
+        self.trusts = trusts
+        for host, _ in filter(None, (self.learned, self._speaking)):
+            if host != self._expected[0] and not trusts(host):
+                self.learned = self._speaking = None
+                self.destination = _reachable(self._expected)
+
     def admits(self, source: Address, now: float) -> bool:
         if source in (self._expected, self._speaking):
             return True

@@ -171,6 +171,7 @@ class Cause(Enum):
     AFFILIATION_PENDING = "the affiliation is not confirmed yet; the IWF is still trying"
     UNSUPPORTED = "not supported"
     NOT_CARRIED = "the radio system cannot carry it"
+    PEER_CHANGED = "the peer's configuration has changed"
     INTERNAL_ERROR = "internal error"
     REMOTE = "refused by the other side"
 

@@ -6,9 +6,11 @@ from attrs import frozen
 
 from iwf.base.bulk import bulk_work, free_gradually
 from iwf.checks.advice import start_warnings
-from iwf.config import Config
-from iwf.config.changes import applicable, changed_groups, differences, left_for_restart, moves_homes, sharing
+from iwf.component import Reconfiguration
+from iwf.config import Config, changes
+from iwf.config.certificates import SipCertificates
 from iwf.directory import Directory
+from iwf.sip.tls import UnusableFile
 
 
 class ReloadRefused(Exception):
@@ -19,31 +21,46 @@ class ReloadRefused(Exception):
 class PreparedReload:
     """All the slow work of a reload. Making one changes nothing, so it may be done in a thread."""
 
-    config: Config
-    directory: Directory
+    change: Reconfiguration
+    """Its `earlier` is the new directory, until that is swapped with the running one."""
     changed: tuple[str, ...]
     needs_restart: tuple[str, ...]
-    changed_groups: frozenset[str]
-    lost_adapters: frozenset[str]
     warnings: list[str]
 
 
 @bulk_work()
-def prepare(running: Config, source: Callable[[], Config]) -> PreparedReload:
+def prepare(running: Config, in_use: SipCertificates, source: Callable[[], Config]) -> PreparedReload:
     wanted = source()
     as_read = [*wanted.users, *wanted.groups]
-    wanted = sharing(running, wanted)
+    wanted = changes.sharing(running, wanted)
     free_gradually(as_read)
-    config = applicable(running, wanted)
-    needs_restart = left_for_restart(config, wanted)
-    if moves_homes(running, wanted):
-        raise ReloadRefused(
-            f"{', '.join(needs_restart)}: changing our domain, the peers or their domains needs a restart"
-        )
-    changed, groups = tuple(differences(running, config)), changed_groups(running, config)
+    if obstacle := changes.obstacle(running, wanted):
+        raise ReloadRefused(obstacle)
+    config = changes.applicable(running, wanted)
+    try:
+        certificates = SipCertificates.read(config)
+    except UnusableFile as error:
+        raise ReloadRefused(f"a file of SIP over TLS that is still in use {error}") from None
+    changed = tuple(
+        dict.fromkeys([*changes.differences(running, config), *certificates.renewed_since(in_use)])
+    )
+    renewed = {
+        name for name, each in certificates.authorities.items() if in_use.authorities.get(name) != each
+    }
+    if certificates.chain != in_use.chain:
+        renewed.update(certificates.authorities)
     kept = {(name, adapter.plugin) for name, adapter in config.adapters.items()}
-    lost = frozenset(name for name, adapter in running.adapters.items() if (name, adapter.plugin) not in kept)
-    directory = Directory(config)
+    change = Reconfiguration(
+        config=config,
+        earlier=(directory := Directory(config)),
+        certificates=certificates,
+        groups=changes.changed_groups(running, config),
+        peers=changes.changed_peers(running, config) | renewed,
+        moved_peers=changes.moved_peers(running, config),
+        lost_adapters=frozenset(
+            name for name, adapter in running.adapters.items() if (name, adapter.plugin) not in kept
+        ),
+    )
     return PreparedReload(
-        config, directory, changed, needs_restart, groups, lost, start_warnings(config, directory)
+        change, changed, changes.left_for_restart(config, wanted), start_warnings(config, directory)
     )

@@ -34,7 +34,8 @@ class StandbyNode:
 
     def __init__(self, config: Config, directory: Directory, reactor: Any) -> None:
         self._scheduler = Scheduler(reactor)
-        self._endpoint = RequestRouter(config, directory, reactor, self._scheduler).endpoint
+        self.router = RequestRouter(config, directory, reactor, self._scheduler)
+        self._endpoint = self.router.endpoint
         self._ports = PortPool(reactor, config.media.address, config.media.ports)
 
     async def start(self) -> None:
@@ -42,6 +43,10 @@ class StandbyNode:
         self._ports.allocate().release()
         self._endpoint.serving = False
         self._endpoint.start()
+
+    async def reload(self, change: Reconfiguration) -> None:
+        """A new proxy must get 503 too, since 403 would be its last try."""
+        self.router.follow(change.config, change.certificates)
 
     async def stop(self) -> None:
         self._scheduler.stop()
@@ -64,6 +69,7 @@ class ActiveNode:
         self.wiring = wiring = Wiring(
             config, directory, reactor, scheduler, store, media, lambda: self.claim(config)
         )
+        self.router = wiring.router
         self.backend = ActiveBackend(Status(wiring.view), wiring.operator, wiring.monitor, store)
 
     async def start(self) -> None:

@@ -21,7 +21,6 @@ from iwf.base.waiters import Semaphore
 from iwf.base.workers import InlineWorker, ThreadWorker
 from iwf.calls.takeover import CALLS_FOR_HELP
 from iwf.checks.advice import start_warnings
-from iwf.component import Reconfiguration
 from iwf.config import Config, ConfigError
 from iwf.config.changes import Reload
 from iwf.config.state import DatabaseUrl
@@ -273,11 +272,15 @@ class Service:
     async def _reload(self, attempt: Reload) -> Reload:
         if self._stopping:
             return evolve(attempt, faults=("the service is stopping",))
-        running = self.config
+        node = self._active or self._standby
+        assert node is not None
+        running, in_use = self.config, node.router.certificates
         try:
-            prepared = await self._reader.run(lambda: reloading.prepare(running, self._source))
-            if prepared.changed_groups:
-                await (self._active.claim if self._active else self._check_claims)(prepared.config)
+            prepared = await self._reader.run(lambda: reloading.prepare(running, in_use, self._source))
+            change = prepared.change
+            if change.groups:
+                await (self._active.claim if self._active else self._check_claims)(change.config)
+            await node.router.look_up(change.config)
         except ConfigError as error:
             return evolve(attempt, faults=tuple(map(str, error.faults[:MAX_FAULTS_KEPT])))
         except (reloading.ReloadRefused, ClaimRefused) as error:
@@ -285,16 +288,9 @@ class Service:
         except Exception:
             self._log.failure("Reading the configuration failed")
             return evolve(attempt, faults=("internal error; see the log",))
-        self.config = prepared.config
-        self._directory.swap(prepared.directory)
-        if self._active:
-            change = Reconfiguration(
-                config=prepared.config,
-                earlier=prepared.directory,
-                groups=prepared.changed_groups,
-                lost_adapters=prepared.lost_adapters,
-            )
-            await self._active.reload(change)
+        self.config = change.config
+        self._directory.swap(change.earlier)
+        await node.reload(change)
         self._warn(prepared.warnings)
         return evolve(attempt, changed=prepared.changed, needs_restart=prepared.needs_restart)
 

@@ -56,6 +56,7 @@ from iwf.peers.owner import PUBLISHING_AT_ONCE, PublishContext, RemoteOwner
 from iwf.peers.peer import Peer, Peers
 from iwf.peers.presence import PresenceServer
 from iwf.peers.refusals import RefusedRequests
+from iwf.peers.reloading import PeerReloads
 from iwf.peers.router import RequestRouter, is_urgent
 from iwf.sip import Endpoint, Uri
 from iwf.store import FreezeGuard, Retention, Store
@@ -102,7 +103,8 @@ class _Edges:
     def is_congested(self, destination: LinkName) -> bool:
         if destination.adapter:
             return self.links.is_congested(destination.adapter)
-        return destination.peer is not None and self.endpoint.is_congested(self.peers[destination.peer].hops)
+        peer = self.peers.get(destination.peer or "")
+        return peer is not None and self.endpoint.is_congested(peer.hops)
 
     def send(self, pending: PendingNotification, report: Callable[[Reply], None]) -> None:
         if isinstance(pending.recipient, str):
@@ -167,6 +169,7 @@ class Wiring:
             self.private_calls,
             _Starter(retention.start),
             self.links,
+            PeerReloads(self.router, self._peer_reconfigured),
         )
         """In the order of start: SIP, then the stored work, and last the radios, which bring new work."""
 
@@ -197,11 +200,7 @@ class Wiring:
         self._legs = LegFactory(config, self.router.peers, self._stack, plane)
         self.dialog_store = DialogStore(self._context.store, self.router.peers, self._stack)
         self._message_client = MessageClient(self.router.endpoint, self.router.peers)
-        contact_user = Uri.parse(config.sip.participating).user or "iwf"
-        self._publishing = {
-            name: PublishContext(peer, self._stack, contact_user, Semaphore(PUBLISHING_AT_ONCE))
-            for name, peer in self.router.peers.items()
-        }
+        self._publishing: dict[str, PublishContext] = {}
         self.links: AdapterLinks = AdapterLinks(
             config,
             directory,
@@ -393,10 +392,17 @@ class Wiring:
         return self._message_client if group.peer else self._controlling_alerts
 
     def _operators_agent(self, group: Group) -> str | None:
-        return self.config.peers[group.peer].operator_user if group.peer else self.config.sip.controlling
+        peer = self.router.peers.home_of(group.id)
+        return peer.config.operator_user if peer else self.config.sip.controlling
 
     def _owner(self, identity: str, group: Group) -> RemoteOwner:
-        return RemoteOwner(identity, group, self._publishing[group.peer or ""])
+        peer = self.router.peers[group.peer or ""]
+        if peer.name not in self._publishing or self._publishing[peer.name].peer is not peer:
+            contact_user = Uri.parse(self.config.sip.participating).user or "iwf"
+            self._publishing[peer.name] = PublishContext(
+                peer, self._stack, contact_user, Semaphore(PUBLISHING_AT_ONCE)
+            )
+        return RemoteOwner(identity, group, self._publishing[peer.name])
 
     def _private_leg(self, party: PrivateParty) -> Leg:
         if radio := party.user.radio:
@@ -423,6 +429,14 @@ class Wiring:
         # With no subscription to lose, an outage is the only sign of a restart.
         if peer.config.affiliation == "static" and outage >= SHORTEST_RESTART:
             self._recovery.may_have_restarted(peer.name)
+
+    def _peer_reconfigured(self, name: str, may_lack_help: bool) -> None:
+        self.outbox.resume(LinkName(peer=name))
+        self.outbox.resume(LinkName())
+        self.participating_alerts.hurry(name)
+        self.participating_alerts.send_refused_again(name)
+        if may_lack_help:
+            self._recovery.send_again(name)
 
     def _link_changed(self, link: AdapterLink, up: bool, reason: str | None) -> None:
         self._note_link(up, reason, adapter=link.name)

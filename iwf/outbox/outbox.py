@@ -132,9 +132,9 @@ class Outbox(Generic[P]):
         if not entry.is_pending:
             return
         if entry.state is EntryState.BACKING_OFF:
-            self._retries[self._sender.destination(entry.recipient)].pop(entry).close()
+            self._retries[entry.destination].pop(entry).close()
         elif entry.state is EntryState.QUEUED:
-            self._pacer.remove(self._sender.destination(entry.recipient), entry)
+            self._pacer.remove(entry.destination, entry)
         entry.state = EntryState.DONE
         self._size -= 1
         self._outdated.pop(entry, None)
@@ -210,8 +210,8 @@ class Outbox(Generic[P]):
                 and not entry.source.awaits_disk
                 and self.order.is_first(entry)
             ):
-                entry.state = EntryState.QUEUED
-                self._pacer.add(self._sender.destination(entry.recipient), entry)
+                entry.state, entry.destination = EntryState.QUEUED, self._sender.destination(entry.recipient)
+                self._pacer.add(entry.destination, entry)
         self._pacer.run()
 
     def _send(self, entry: OutboxEntry[P], window: Window[P]) -> None:

@@ -93,6 +93,8 @@ class OutboxEntry(Generic[P]):
     index: int
     state: EntryState
     failures: int = 0
+    destination: Hashable = None
+    """Where it was last queued. A reload may have put its recipient behind another since."""
 
     @property
     def posting(self) -> P:

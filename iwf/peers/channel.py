@@ -31,7 +31,7 @@ class LegChannel:
         trusted: Callable[[], Trusted],
         omit: Collection[OptionalField] = (),
     ) -> None:
-        self._omit = omit
+        self.omit = omit
         self.ports = ports
         self.stream = StreamHandle(ports, totals)
         self.observer: Callable[[FloorMessage, bool], None] | None = None
@@ -54,6 +54,8 @@ class LegChannel:
         if earlier is None or earlier.floor != agreement.floor:
             floor = agreement.floor
             self._latch = Latch(self.ports.floor, floor, trusted, self.ports.shunned) if floor else None
+        elif self._latch:
+            self._latch.trust(trusted)
         format = agreement.format
         if agreement.packing_is_guessed:
             format = format._replace(octet_aligned=octet_aligned)
@@ -131,7 +133,7 @@ class LegChannel:
     def send_message(self, message: FloorMessage) -> None:
         if self._agreement and self._latch:
             asked_for = self._agreement.floor_parameters.floor_ssrc
-            datagram = encode(message, self.ssrc if asked_for is None else asked_for, self._omit)
+            datagram = encode(message, self.ssrc if asked_for is None else asked_for, self.omit)
             if self._latch.send(datagram, self._scheduler.now()) and self.observer:
                 self.observer(message, True)
 

@@ -7,7 +7,7 @@ from attrs import frozen
 from twisted.logger import Logger
 
 from iwf.base.caches import Recent
-from iwf.base.timing import Scheduler
+from iwf.base.timing import Scheduler, nothing
 from iwf.sip import Hop, Response, Trunk
 from iwf.sip.locator import Locator
 from iwf.sip.outgoing import CHALLENGES
@@ -130,6 +130,15 @@ class PeerHealth:
             self._outage = max(self._outage, now - self._lost_at)
             if not self._report.running:
                 self._report.start(min(self._last_return + RETURN_INTERVAL - now, RETURN_INTERVAL))
+
+    def start_over(self) -> None:
+        """The peer's settings have changed, so the failures so far say nothing."""
+        self._requests_get_through()
+
+    def close(self) -> None:
+        """The peer is no longer configured."""
+        self._trunk.health.observers.remove(self._hop_changed)
+        self._changed = self._returned = nothing
 
     def _fails_alone(self, user: str, now: float) -> bool:
         since = self._failing_users.get(user)

@@ -81,6 +81,23 @@ class SipLeg:
         """What we remember of a peer's group may be stale, so there we go by what this dialog has said."""
         return self._signalled if self._role.told_by_controller else self._party.rank
 
+    @property
+    def homed_at_peer(self) -> str:
+        """The group or the user whose domain makes it this peer's leg."""
+        role = self._role
+        return role.group if role.group and not role.focus else role.user.id
+
+    def lose_way(self) -> None:
+        """A reload has left the dialog no way to its peer."""
+        if not self._released:
+            self._party.leave(Cause.PEER_CHANGED)
+            self.hang_up(Cause.PEER_CHANGED)
+
+    def follow_peer(self) -> None:
+        """A reload has changed the peer's settings."""
+        if self._media and not self._released:
+            self._media.follow_peer()
+
     def about(self, signal: Signal) -> About:
         """Of a request in this dialog, which only a controller makes in another's name."""
         role = self._role

@@ -119,6 +119,12 @@ class LegMedia:
         # In an offer, `mc_granted` only says that a grant could be taken.
         return answer, ImplicitRequest.ACCEPTED if request is ImplicitRequest.GRANTED else request
 
+    def follow_peer(self) -> None:
+        if self.channel:
+            self.channel.omit = self._peer.config.dialect.omit_floor_fields
+            if self.is_agreed:
+                self._use(False)
+
     def close(self) -> None:
         if self.channel:
             self.channel.close()

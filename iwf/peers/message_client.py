@@ -12,7 +12,7 @@ from iwf.emergency.outbox import Notice, PendingNotification
 from iwf.mcx.documents import escaped
 from iwf.mcx.info import Info
 from iwf.model.identity import Group
-from iwf.model.signals import ACCEPTED, Cause, Confirmation, Outcome, Reply, Signal, refusal
+from iwf.model.signals import ACCEPTED, Cause, Confirmation, Outcome, Reply, Signal
 from iwf.peers.bodies import parts_of, reply_of
 from iwf.peers.peer import Peer, Peers
 from iwf.sip import Destination, Endpoint, Header, Request, Response
@@ -55,7 +55,7 @@ class MessageClient:
     def __init__(self, endpoint: Endpoint, peers: Peers) -> None:
         self._sender = endpoint.stack.sender
         self._peers = peers
-        self._templates = Recent[tuple[int, Peer], _Template](
+        self._templates = Recent[tuple[int, Peer, int], _Template](
             endpoint.stack.scheduler.now, most=MAX_TEMPLATES
         )
 
@@ -64,8 +64,8 @@ class MessageClient:
 
         In server mode it is as 12.1.2.1 passes it on (rule 2).
         """
-        assert group.peer is not None
-        peer = self._peers[group.peer]
+        if not (peer := self._peers.home_of(group.id)):
+            return Reply(Outcome.UNAVAILABLE, Cause.PEER_CHANGED, "no peer has the group's domain")
         # Steps 1 to 3 of both: P-Preferred-Service, Accept-Contact and P-Preferred-Identity.
         # 12.1.1.1 step 12 and 12.1.1.2 step 6: the Request-URI.
         destination, headers = peer.to_controller(request.sender, group.service, both_tags=False)
@@ -89,15 +89,16 @@ class MessageClient:
     def deliver(self, pending: PendingNotification, report: Callable[[Reply], None]) -> None:
         """6.3.3.1.11 with 6.3.3.1.12, or the confirmation of 6.3.3.1.20."""
         if not (peer := self._peers.home_of(pending.recipient)):
-            report(refusal(Cause.UNKNOWN_USER, "no peer has the member's domain"))
+            report(Reply(Outcome.UNAVAILABLE, Cause.AWAY, "no peer has the member's domain"))
             return
         message = self._template(pending.posting, peer).filled_in(pending.recipient)
         answered = partial(_answered, pending.posting, pending.recipient, peer, message, report)
         Outgoing(self._sender, message, peer.hops, peer.hops.hops, None, answered, lambda: pending.is_pending)
 
     def _template(self, notice: Notice, peer: Peer) -> _Template:
-        if not (template := self._templates.get((notice.number, peer))):
-            self._templates.put((notice.number, peer), template := _Template.of(notice, peer))
+        key = notice.number, peer, peer.revision
+        if not (template := self._templates.get(key)):
+            self._templates.put(key, template := _Template.of(notice, peer))
         return template
 
 

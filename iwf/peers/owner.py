@@ -1,6 +1,6 @@
 """A group's owner at a peer, reached by PUBLISH and SUBSCRIBE (TS 29.379 9.2.1.2.6 and .7)."""
 
-from functools import partial
+from collections.abc import Callable
 
 from attrs import frozen
 
@@ -15,7 +15,7 @@ from iwf.model.identity import Group
 from iwf.model.signals import Cause, Outcome, Reply, Signal, client_id_of
 from iwf.peers.message_client import conclude
 from iwf.peers.peer import Peer
-from iwf.sip import Contact, Dialog, Request, Response, Subscriber
+from iwf.sip import Contact, Dialog, Part, Request, Response, Subscriber
 from iwf.sip.dialog import Stack
 from iwf.sip.subscription import FOREVER
 from iwf.sip.syntax import number, split_params, unique
@@ -42,7 +42,7 @@ class RemoteOwner:
         self._group = group
         self._publishing = publishing
         info = Info(service=group.service, request_uri=group.id, calling_user=identity)
-        self._info = partial(info.to_part, publishing.peer.bare_values)
+        self._info: Callable[[], Part] = lambda: info.to_part(publishing.peer.bare_values)
         self._subscription: tuple[Subscriber, str] | None = None
         self._granted = {"PUBLISH": FOREVER, "SUBSCRIBE": FOREVER}
 

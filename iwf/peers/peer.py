@@ -1,10 +1,14 @@
 """The MCPTT systems: who may speak for each, and how requests are addressed to it."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from ipaddress import IPv6Address, ip_address
 
+from attrs import evolve
+from cryptography.x509 import Certificate
+
 from iwf.base.caches import memoised
+from iwf.config.certificates import SipCertificates
 from iwf.config.schema import Config
 from iwf.config.signalling import PeerConfig, SipConfig
 from iwf.directory import Directory
@@ -14,20 +18,56 @@ from iwf.media.latch import Trusted
 from iwf.model.identity import McService
 from iwf.peers.health import PeerHealth
 from iwf.sip import Destination, Endpoint, Header, IncomingRequest, Trunk
-from iwf.sip.locator import as_literal
-from iwf.sip.tls import Expectation, read_certificates
+from iwf.sip.locator import Locator, as_literal
+from iwf.sip.tls import Expectation
 from iwf.sip.trunk import Health
 
 Addressing = tuple[Destination, list[Header]]
 
 
+class _Addresses:
+    """The `Hosts` of one configuration of a peer."""
+
+    def __init__(self, config: PeerConfig, locator: Locator) -> None:
+        self._trust = config.trust
+        self._hops = [address.hop for address in config.next_hop]
+        self._locator = locator
+        self._literal_hops = {as_literal(hop.host) for hop in self._hops}
+        self._is_listed = memoised(self._is_in_trusted_network)
+
+    def admits(self, host: str) -> bool:
+        return self._is_next_hop(host) if self._trust is None else self._is_listed(host)
+
+    def trusted(self) -> Trusted:
+        if self._trust is not None:
+            return Trusted(tuple(map(str, self._trust)))
+        return Trusted(tuple([remote.host for hop in self._hops for remote in self._locator.addresses(hop)]))
+
+    def may_send_to(self, host: str) -> bool:
+        return self.admits(host) or self._is_next_hop(host)
+
+    def _is_in_trusted_network(self, host: str) -> bool:
+        address = ip_address(_plain(host))
+        return any(address in network for network in self._trust or ())
+
+    def _is_next_hop(self, host: str) -> bool:
+        if host in self._literal_hops:
+            return True
+        host = _plain(host)
+        return any(remote.host == host for hop in self._hops for remote in self._locator.addresses(hop))
+
+
 class Peer:
-    """One MCPTT system. `changed` and `returned` are those of `PeerHealth`."""
+    """One MCPTT system. `changed` and `returned` are those of `PeerHealth`.
+
+    It and its trunk outlast a reload, which replaces `config`. So keep nothing that is read from there.
+    """
 
     def __init__(
         self,
         name: str,
         config: PeerConfig,
+        authorities: Sequence[Certificate],
         own: SipConfig,
         endpoint: Endpoint,
         changed: Callable[["Peer"], None],
@@ -35,19 +75,13 @@ class Peer:
     ) -> None:
         self.name = name
         self.config = config
+        self.revision = 0
+        """Grows with each change of `config`, for the key of a cache."""
         self._own = own
         self._locator = endpoint.locator
         scheduler = endpoint.stack.scheduler
-        self.hops = Trunk(
-            tuple(address.hop for address in config.next_hop),
-            self,
-            Health(scheduler),
-            _expectation(config),
-            mutual=bool(config.tls and config.tls.mutual),
-            from_anywhere=config.trust is None,
-        )
-        self._literal_hops = {as_literal(hop.host) for hop in self.hops}
-        self._is_listed = memoised(self._is_in_trusted_network)
+        self._addresses = _Addresses(config, endpoint.locator)
+        self.hops = self._trunk(Health(scheduler), _expectation(config, authorities, None))
         self.health = PeerHealth(
             name,
             self.hops,
@@ -57,7 +91,21 @@ class Peer:
             partial(changed, self),
             partial(returned, self),
         )
-        endpoint.add_trunk(self.hops)
+
+    def reconfigure(self, config: PeerConfig, authorities: Sequence[Certificate]) -> Trunk | None:
+        """Returns a trunk with the rules as they were, or None if nothing has changed."""
+        tls = _expectation(config, authorities, self.hops.tls)
+        if config == self.config and tls is self.hops.tls:
+            return None
+        former = evolve(self.hops, hosts=self._addresses)
+        self.config, self._addresses = config, _Addresses(config, self._locator)
+        self.revision += 1
+        self.hops.become(self._trunk(self.hops.health, tls))
+        return former
+
+    def retire(self) -> None:
+        self.health.close()
+        self.hops.become(evolve(self.hops, retired=True))
 
     @property
     def as_client(self) -> bool:
@@ -69,18 +117,16 @@ class Peer:
 
     def trusts(self, host: str) -> bool:
         """By its address alone, as media is judged. SIP may have to show a certificate too, or instead."""
-        return self._is_next_hop(host) if self.config.trust is None else self._is_listed(host)
+        return self._addresses.admits(host)
 
     admits = trusts
 
     def trusted(self) -> Trusted:
         """The same as a value, for the media engine."""
-        if self.config.trust is not None:
-            return Trusted(tuple(map(str, self.config.trust)))
-        return Trusted(tuple([remote.host for hop in self.hops for remote in self._locator.addresses(hop)]))
+        return self._addresses.trusted()
 
     def may_send_to(self, host: str) -> bool:
-        return self.trusts(host) or self._is_next_hop(host)
+        return self._addresses.may_send_to(host)
 
     def to_controller(self, user: str, service: McService, *, both_tags: bool) -> Addressing:
         """For one of our users: as its participating function or, in client mode, as its client."""
@@ -102,26 +148,32 @@ class Peer:
         destination = self._destination(self.config.controlling, self._own.participating)
         return destination, _asserted(self._own.participating, service)
 
-    def _is_in_trusted_network(self, host: str) -> bool:
-        address = ip_address(_plain(host))
-        return any(address in network for network in self.config.trust or ())
-
-    def _is_next_hop(self, host: str) -> bool:
-        if host in self._literal_hops:
-            return True
-        host = _plain(host)
-        return any(remote.host == host for hop in self.hops for remote in self._locator.addresses(hop))
+    def _trunk(self, health: Health, tls: Expectation | None) -> Trunk:
+        config = self.config
+        return Trunk(
+            tuple(address.hop for address in config.next_hop),
+            self,
+            health,
+            tls,
+            mutual=bool(config.tls and config.tls.mutual),
+            from_anywhere=config.trust is None,
+        )
 
     def _destination(self, function: str, sender: str) -> Destination:
         return Destination(uri=function, to=function, from_=sender, hops=self.hops)
 
 
-def _expectation(config: PeerConfig) -> Expectation | None:
+def _expectation(
+    config: PeerConfig, authorities: Sequence[Certificate], earlier: Expectation | None
+) -> Expectation | None:
     """RFC 5922 7.3: the name that we set out from counts, and never one that DNS gave."""
     if config.tls is None:
         return None
     hosts = (as_literal(hop.host) or hop.host.removesuffix(".") for hop in config.next_hop)
-    return Expectation(read_certificates(config.tls.ca), config.tls.names or dict.fromkeys(hosts))
+    names = config.tls.names or tuple(dict.fromkeys(hosts))
+    # Connections are kept by it.
+    is_same = earlier and (earlier.authorities, earlier.names) == (authorities, names)
+    return earlier if is_same else Expectation(authorities, names)
 
 
 def _asserted(identity: str, service: McService) -> list[Header]:
@@ -136,17 +188,33 @@ def _plain(host: str) -> str:
 class Peers(Mapping[str, Peer]):
     def __init__(
         self,
-        config: Config,
         directory: Directory,
         endpoint: Endpoint,
         changed: Callable[[Peer], None],
         returned: Callable[[Peer, float], None],
     ) -> None:
         self._directory = directory
-        self._peers = {
-            name: Peer(name, peer, config.sip, endpoint, changed, returned)
-            for name, peer in config.peers.items()
-        }
+        self._endpoint = endpoint
+        self._observers = changed, returned
+        self._peers: dict[str, Peer] = {}
+
+    def configure(self, config: Config, certificates: SipCertificates) -> dict[Peer, Trunk]:
+        """Returns those that have changed or gone, each with a trunk that has its rules as they were."""
+        left, former = self._peers, {}
+        self._peers = {}
+        for name, settings in config.peers.items():
+            authorities = certificates.authorities.get(name, ())
+            if not (peer := left.pop(name, None)):
+                peer = Peer(name, settings, authorities, config.sip, self._endpoint, *self._observers)
+            elif trunk := peer.reconfigure(settings, authorities):
+                former[peer] = trunk
+            self._peers[name] = peer
+        for peer in left.values():
+            peer.retire()
+            former[peer] = peer.hops
+        self._endpoint.use_trunks([peer.hops for peer in self._peers.values()], certificates.identity)
+        self._endpoint.reroute({peer.hops for peer in former})
+        return former
 
     def __getitem__(self, name: str) -> Peer:
         return self._peers[name]

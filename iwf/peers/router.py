@@ -9,6 +9,7 @@ from twisted.internet.defer import Deferred, gatherResults
 from iwf.base.timing import Scheduler, nothing
 from iwf.calls.legs import SESSION_PREFIX
 from iwf.component import Component
+from iwf.config.certificates import SipCertificates
 from iwf.config.schema import Config, Priorities
 from iwf.directory import Directory
 from iwf.mcx.headers import BODY_TYPES, INFO_PACKAGE
@@ -17,9 +18,8 @@ from iwf.peers.guard import guarded, objection_to
 from iwf.peers.peer import Peer, Peers
 from iwf.peers.refusals import possible_call_for_help
 from iwf.peers.request import PeerRequest
-from iwf.sip import Endpoint, IncomingRequest, Malformed, Request, Settings
+from iwf.sip import Endpoint, IncomingRequest, Malformed, Request, Settings, Trunk
 from iwf.sip.probing import Prober
-from iwf.sip.tls import Identity, read_certificates, read_key
 
 Handler = Callable[[PeerRequest], Awaitable[None]]
 
@@ -37,22 +37,49 @@ class RequestRouter(Component):
         urgency = partial(is_urgent, config.priorities)
         self.endpoint = Endpoint(reactor, scheduler, _settings(config), self, urgency)
         self.endpoint.objection = objection_to
-        self.peers = Peers(config, directory, self.endpoint, changed, returned)
+        self.certificates = SipCertificates.read(config)
+        self.peers = Peers(directory, self.endpoint, changed, returned)
+        self.peers.configure(config, self.certificates)
         self._config = config
         self._directory = directory
+        self._probers: dict[Peer, Prober | None] = {}
+        self._is_started = False
         self.handlers: Mapping[str, Handler] = {}
 
     async def start(self) -> None:
+        await self.look_up(self._config)
+        self.endpoint.start()
+        self._is_started = True
+        self._watch_peers()
+
+    async def look_up(self, config: Config) -> None:
         """Next hops that are names are looked up first, since their addresses may be the trusted ones."""
-        endpoint, own = self.endpoint, self._config.sip
-        hops = {hop for peer in self.peers.values() for hop in peer.hops}
-        await gatherResults([Deferred.fromCoroutine(endpoint.locator.resolve(hop)) for hop in hops])
-        endpoint.start()
-        for peer in self.peers.values():
+        hops = {address.hop for peer in config.peers.values() for address in peer.next_hop}
+        await gatherResults([Deferred.fromCoroutine(self.endpoint.locator.resolve(hop)) for hop in hops])
+
+    def follow(self, config: Config, certificates: SipCertificates) -> dict[Peer, Trunk]:
+        """Take a reload's peers and certificates. Returns what `Peers.configure` does."""
+        self._config, self.certificates = config, certificates
+        former = self.peers.configure(config, certificates)
+        for peer in former:
+            if prober := self._probers.pop(peer, None):
+                prober.stop()
+        if self._is_started:
+            self._watch_peers()
+        return former
+
+    def _watch_peers(self) -> None:
+        for peer in [peer for peer in self.peers.values() if peer not in self._probers]:
+            self._probers[peer] = None
+            peer.hops.health.outdate()
             if interval := peer.config.probe_interval:
                 target = peer.config.participating if peer.as_client else peer.config.controlling
-                Prober(endpoint.stack, peer.hops, own.participating, target, interval).probe_what_is_due()
-            peer.health.judge()
+                prober = Prober(
+                    self.endpoint.stack, peer.hops, self._config.sip.participating, target, interval
+                )
+                self._probers[peer] = prober
+                prober.probe_what_is_due()
+            peer.health.start_over()
 
     def end_calls(self) -> None:
         self.endpoint.serving = False
@@ -94,7 +121,7 @@ class RequestRouter(Component):
 
 
 def _settings(config: Config) -> Settings:
-    timers, tls = config.timers, config.sip.tls
+    timers = config.timers
     return Settings(
         listen=tuple(address.hop for address in config.sip.listen),
         advertise=config.sip.advertise,
@@ -110,7 +137,6 @@ def _settings(config: Config) -> Settings:
         longest_ring=timers.ring + 64 * timers.t1,
         session_expires=timers.session_expires,
         limits=config.limits,
-        identity=Identity(read_certificates(tls.certificate), read_key(tls.key)) if tls else None,
     )
 
 

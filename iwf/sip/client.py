@@ -94,6 +94,13 @@ class ClientTransaction:
     def cancel(self) -> None:
         self.wanted = never
 
+    def abandon(self, reason: str) -> None:
+        """Wait no longer for this hop, through no fault of its own."""
+        if self.waiting:
+            self.cancel()
+            self.withdrawn = True
+            self._give_up(503, reason)
+
     def _next_interval(self) -> float:
         raise NotImplementedError
 

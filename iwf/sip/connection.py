@@ -57,7 +57,7 @@ class SipConnection(protocol.Protocol):
         self._held: list[tuple[bytes, StillDue | None]] = []
         self._unsent = 0
         self._congested = True
-        self._is_open = self._ending = False
+        self.is_open = self._ending = False
         self._problem: str | None = None
         self._idle = owner.scheduler.timer(self._check_idleness)
         self._deadline = owner.scheduler.timer(self._too_slow)
@@ -72,7 +72,7 @@ class SipConnection(protocol.Protocol):
         if self._unsent > self._owner.limits.unsent:
             # Not at once, or the watchers would be called from inside their own `send`.
             self._owner.scheduler.soon(lambda: self.refuse("unsent", "it leaves over limits.unsent unread"))
-        elif self._is_open:
+        elif self.is_open:
             self.transport.write(data)
         else:
             self._held.append((data, still_due))
@@ -83,7 +83,7 @@ class SipConnection(protocol.Protocol):
 
     def close(self) -> None:
         """Let what has been written leave first, which a reset would not."""
-        if not self._is_open:
+        if not self.is_open:
             self.abort()
         elif not self._ending:
             self._ending = True
@@ -116,7 +116,7 @@ class SipConnection(protocol.Protocol):
         self._owner.opened(self)
         if self._ending:
             return
-        self._is_open = True
+        self.is_open = True
         self.resumeProducing()
         self.transport.registerProducer(self, True)
         self._idle.start(self._owner.limits.idle)
@@ -153,7 +153,7 @@ class SipConnection(protocol.Protocol):
             self._owner.refusals.note("handshake", self.path.remote, self._problem)
         self._idle.stop()
         self._deadline.stop()
-        self._is_open, self._ending = False, True
+        self.is_open, self._ending = False, True
         self.transport = self.connector = None
         # Our timers keep us in a cycle, which the collector may leave for a long time.
         self._parser, self._held = StreamParser(self._owner.limits), []
@@ -178,7 +178,7 @@ class SipConnection(protocol.Protocol):
             self.refuse("idle", "the connection was silent for limits.idle")
 
     def _too_slow(self) -> None:
-        if not self._is_open:
+        if not self.is_open:
             self.refuse("handshake", "the TLS handshake took longer than limits.handshake")
         elif not self.is_welcome:
             self.refuse("stranger", "no peer trusts this connection")

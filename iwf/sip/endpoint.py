@@ -1,15 +1,17 @@
 """A SIP user agent: it checks what arrives (RFC 3261 8.2) and hands it to a dialog or the application."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import cache
 from typing import Any, Protocol
 
 from twisted.internet.defer import Deferred
 
+from iwf.base.slices import Precedence
 from iwf.base.timing import Scheduler
 from iwf.sip.addresses import Hop, Uri, host_port
 from iwf.sip.body import Part, pack
-from iwf.sip.client import ClientTransactions
+from iwf.sip.client import ClientState, ClientTransaction, ClientTransactions
 from iwf.sip.dialog import Destination, Stack, Usage
 from iwf.sip.headers import Header
 from iwf.sip.limits import Refusals
@@ -22,6 +24,7 @@ from iwf.sip.server import IncomingRequest, InviteServer, ServerTransactions
 from iwf.sip.session_timer import SMALLEST_INTERVAL, is_too_brief
 from iwf.sip.settings import Settings
 from iwf.sip.syntax import TOKEN, Malformed, quoted
+from iwf.sip.tls import Identity
 from iwf.sip.transports import Path, Transports
 from iwf.sip.trunk import Health, Hosts, Trunk
 
@@ -98,10 +101,38 @@ class Endpoint:
                 return connection is not None and connection.is_behind
         return False
 
-    def add_trunk(self, trunk: Trunk) -> None:
-        self._trunks.append(trunk)
-        if trunk.tls:
-            self.transports.pool.expect(trunk.tls)
+    def use_trunks(self, trunks: Iterable[Trunk], identity: Identity | None) -> None:
+        """At first, and whenever a trunk has come, gone or changed. `identity` is for new handshakes."""
+        self._trunks = list(trunks)
+        pool = self.transports.pool
+        pool.expect(identity, [trunk.tls for trunk in self._trunks if trunk.tls])
+
+        @cache
+        def trunks_at(path: Path) -> tuple[Trunk, ...]:
+            connection = pool.find(path) if path.reliable else None
+            return self._trunks_at(connection.path if connection else path)
+
+        self.servers.refile(trunks_at)
+
+    def reroute(self, trunks: Collection[Trunk]) -> None:
+        """These have changed. Requests that wait in vain go on to the new next hops, or fail."""
+        stranded = [
+            each for each in self.clients.table.values() if each.trunk in trunks and self._is_stranded(each)
+        ]
+        slices, reason = self.stack.scheduler.slices, "the peer's configuration has changed"
+        self.stack.scheduler.soon(
+            lambda: slices.each(stranded, lambda each: each.abandon(reason), Precedence.EMERGENCY)
+        )
+
+    def _is_stranded(self, transaction: ClientTransaction) -> bool:
+        trunk, remote = transaction.trunk, transaction.path.remote
+        if not trunk.carries(remote):
+            return True
+        if transaction.state is not ClientState.TRYING or transaction.request.to.tag:
+            return False
+        hops = [each for hop in trunk for each in self.locator.addresses(hop)]
+        has_better = trunk.health.is_shunned(remote) and not all(map(trunk.health.is_shunned, hops))
+        return trunk.retired or remote not in hops or has_better
 
     def start(self) -> None:
         self.transports.start()
@@ -138,12 +169,14 @@ class Endpoint:
                 self._refusals.note("stranger", path.remote, "its Via does not name a peer at that address")
                 return
             path = path._replace(remote=neighbour)
-        if not trunks:
+        transaction = self.clients.find(item) if isinstance(item, Response) else None
+        # The answer to a last request comes by a trunk that is no longer listed.
+        if not (trunks or (transaction and transaction.trunk.accepts(path))):
             self._refusals.note("stranger", path.remote, "no peer trusts it")
             if isinstance(request, Request):
                 self.servers.respond_statelessly(request, path, 403, ())
         elif isinstance(item, Response):
-            if (transaction := self.clients.find(item)) and self._owns(transaction.trunk, path, trunks):
+            if transaction and self._owns(transaction.trunk, path, trunks):
                 transaction.receive(item)
         elif isinstance(item, Request):
             self._request_received(item, path, trunks)

@@ -95,6 +95,7 @@ class Paths:
         self._sender = sender
         self._trunk = trunk
         self._hops = list(dict.fromkeys(hops))
+        self._next_hops, self._revision = trunk.hops, trunk.revision
         self._ready: list[Path] = []
         self._shunned: list[Path] = []
         self._missing: list[Hop] = []
@@ -109,6 +110,8 @@ class Paths:
     def find(self, found: Callable[[Path | None], None]) -> None:
         """`found` gets the next one: at once, unless a name has to be looked up."""
         locator = self._sender.locator
+        if self._revision != self._trunk.revision:
+            self._follow_trunk()
         while self._hops and not self._ready:
             hop = self._hops.pop(0)
             if addresses := locator.addresses(hop, drawn=True):
@@ -124,6 +127,15 @@ class Paths:
             spawn(self._look_up(self._missing.pop(0), found))
         else:
             found(None)
+
+    def _follow_trunk(self) -> None:
+        """The next hops have changed since the request set out."""
+        trunk, untried = self._trunk, [*self._ready, *self._shunned]
+        self._seen.difference_update(path.remote for path in untried)
+        others = [hop for hop in (*self._hops, *self._missing) if hop not in self._next_hops]
+        self._hops = [] if trunk.retired else [*others, *trunk.hops]
+        self._ready, self._shunned, self._missing = [], [], []
+        self._next_hops, self._revision = trunk.hops, trunk.revision
 
     async def _look_up(self, hop: Hop, found: Callable[[Path | None], None]) -> None:
         self._add(hop, await self._sender.locator.resolve(hop))

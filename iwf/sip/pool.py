@@ -1,7 +1,7 @@
 """All the connections: which one a message takes, and which one goes when there are too many."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from twisted.internet.defer import Deferred, succeed
@@ -18,7 +18,7 @@ from iwf.sip.message import Request, Response
 from iwf.sip.path import Path
 from iwf.sip.settings import Settings
 from iwf.sip.syntax import Malformed
-from iwf.sip.tls import Expectation, Handshake, chain_of
+from iwf.sip.tls import Expectation, Handshake, Identity, chain_of
 
 STRANGERS_SHARE = 0.25
 
@@ -42,6 +42,7 @@ class Pool:
         self._reactor = reactor
         self._settings = settings
         self._admits = admits
+        self._identity: Identity | None = None
         self._expectations: list[Expectation] = []
         self._by_way: dict[tuple[Hop, Expectation | None], SipConnection] = {}
         # These hold more than the above when a peer connects from the port that we have connected to.
@@ -50,10 +51,17 @@ class Pool:
         self._leaving: dict[SipConnection, None] = {}
         self._all_closed: Deferred[None] | None = None
 
-    def expect(self, expectation: Expectation) -> None:
-        assert self._settings.identity is not None
-        self._settings.identity.learn(expectation)
-        self._expectations.append(expectation)
+    def expect(self, identity: Identity | None, expectations: list[Expectation]) -> None:
+        """New handshakes show `identity`. Open connections stay, and are judged for what is new."""
+        new = [each for each in expectations if each not in self._expectations]
+        for expectation in new if identity is self._identity else expectations:
+            assert identity is not None
+            identity.learn(expectation)
+        self._identity, self._expectations = identity, expectations
+        for connection in [each for each in (*self._peers, *self._strangers) if each.is_open]:
+            self._judge(connection, new)
+            if not connection.is_welcome and self._admits(connection.path):
+                self._welcome(connection)
 
     def find(self, path: Path) -> SipConnection | None:
         """A TLS connection that the far end opened takes our requests only if it proved itself (RFC 5923)."""
@@ -92,14 +100,13 @@ class Pool:
             connection.abort()
 
     def opened(self, connection: SipConnection) -> None:
-        objections = self._judge(connection) if connection.path.remote.transport == "tls" else {}
+        expected = [*self._expectations, *filter(None, [connection.path.expects])]
+        objections = self._judge(connection, dict.fromkeys(expected))
         path = connection.path
         if path.expects and (objection := objections[path.expects]):
             connection.refuse("certificate", objection)
         elif connection.connector or self._admits(path):
-            connection.welcome()
-            if connection in self._strangers:
-                self._peers[connection] = self._strangers.pop(connection)
+            self._welcome(connection)
         elif objections and not path.proofs:
             problems = dict.fromkeys(filter(None, objections.values()))
             self.refusals.note("certificate", path.remote, "; ".join(problems))
@@ -114,11 +121,20 @@ class Pool:
     def _all(self) -> list[SipConnection]:
         return [*self._peers, *self._strangers, *self._leaving]
 
-    def _judge(self, connection: SipConnection) -> dict[Expectation, str | None]:
+    def _welcome(self, connection: SipConnection) -> None:
+        connection.welcome()
+        if connection in self._strangers:
+            self._peers[connection] = self._strangers.pop(connection)
+
+    def _judge(
+        self, connection: SipConnection, expectations: Iterable[Expectation]
+    ) -> dict[Expectation, str | None]:
+        if connection.path.remote.transport != "tls" or not expectations:
+            return {}
         chain = chain_of(connection.transport.getHandle())
-        objections = {each: each.objection(chain) for each in self._expectations}
+        objections = {each: each.objection(chain) for each in expectations}
         proofs = frozenset(each for each, objection in objections.items() if objection is None)
-        connection.path = connection.path._replace(proofs=proofs)
+        connection.path = connection.path._replace(proofs=connection.path.proofs | proofs)
         return objections
 
     def _add(self, path: Path, kind: dict[SipConnection, None]) -> SipConnection | None:
@@ -152,8 +168,8 @@ class Pool:
     def _protocol(self, connection: SipConnection, as_client: bool) -> Any:
         if connection.path.remote.transport != "tls":
             return connection
-        assert self._settings.identity is not None
-        handshake = Handshake(self._settings.identity, connection.path.server_name)
+        assert self._identity is not None
+        handshake = Handshake(self._identity, connection.path.server_name)
         factory = TLSMemoryBIOFactory(handshake, as_client, ClientFactory(), self._reactor)
         return TLSMemoryBIOProtocol(factory, connection)  # type: ignore[no-untyped-call]
 

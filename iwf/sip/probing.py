@@ -2,6 +2,7 @@
 
 import math
 
+from iwf.base.timing import nothing
 from iwf.sip.addresses import Address, Hop, Uri
 from iwf.sip.dialog import Stack
 from iwf.sip.message import Request, Response
@@ -31,7 +32,14 @@ class Prober:
         self._probed_at: dict[Hop, float] = {}
         self._doubted: set[Hop] = set()
         trunk.health.probe_soon = self._probe_soon
-        trunk.health.observers.append(lambda _remote, _before: self._timer.start(0))
+        trunk.health.observers.append(self._hop_changed)
+
+    def stop(self) -> None:
+        """An answer to a probe that has left still counts."""
+        health = self._trunk.health
+        self._timer.close()
+        health.observers.remove(self._hop_changed)
+        health.probed, health.probe_soon = (), nothing
 
     def probe_what_is_due(self) -> None:
         """Looking at the names also keeps their answers fresh."""
@@ -46,6 +54,9 @@ class Prober:
                 self._doubted.discard(remote)
                 self._probe(remote, hop)
         self._timer.start(min(map(self._due, named), default=now + self._interval) - now)
+
+    def _hop_changed(self, _remote: Hop, _before: bool | None) -> None:
+        self._timer.start(0)
 
     def _due(self, remote: Hop) -> float:
         address = self._trunk.health.of(remote)

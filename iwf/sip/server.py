@@ -95,6 +95,12 @@ class ServerTransactions:
         found = found or self.first_copies.get(_request_key(request, "INVITE", trunks))
         return found if isinstance(found, InviteServer) else None
 
+    def refile(self, trunks_at: Callable[[Path], tuple[Trunk, ...]]) -> None:
+        """A source speaks for other trunks now. Its repeats must still be known as such."""
+        for incoming in list(self.table.values()):
+            if (trunks := trunks_at(incoming.path)) and trunks != incoming.trunks:
+                incoming.refile(trunks)
+
     def is_merged(self, incoming: "IncomingRequest") -> bool:
         """8.2.2.2: the same request has come by another way."""
         return self.first_copies.get(incoming.request_key) is not incoming
@@ -197,9 +203,7 @@ class IncomingRequest:
         self._limit.start(layer.settings.timeout)
         self._key = _transaction_key(request, request.method, trunks)
         self._places = 1 + request.size // BYTES_A_PLACE
-        layer.table[self._key] = self
-        layer.occupancy.add(trunks, self._places)
-        layer.first_copies.setdefault(self.request_key, self)
+        self._file()
 
     @property
     def source(self) -> Hop:
@@ -247,6 +251,19 @@ class IncomingRequest:
         self.path = path
         self.send_again()
 
+    def refile(self, trunks: tuple[Trunk, ...]) -> None:
+        request = self.request
+        if (key := _transaction_key(request, request.method, trunks)) not in self._layer.table:
+            self._unfile()
+            self.trunks, self._key = trunks, key
+            self.request_key = _request_key(request, request.method, trunks)
+            self._file()
+
+    def _file(self) -> None:
+        self._layer.table[self._key] = self
+        self._layer.occupancy.add(self.trunks, self._places)
+        self._layer.first_copies.setdefault(self.request_key, self)
+
     def _finish(self, status: int) -> None:
         self.state = ServerState.COMPLETED
         # Timer J is 0 on a connection, but a proxy or a sender that has reconnected may still send a copy.
@@ -255,6 +272,9 @@ class IncomingRequest:
     def _time_is_up(self) -> None:
         self.state = ServerState.TERMINATED
         self._limit.close()
+        self._unfile()
+
+    def _unfile(self) -> None:
         del self._layer.table[self._key]
         self._layer.occupancy.add(self.trunks, -self._places)
         if not self._layer.is_merged(self):

@@ -8,7 +8,6 @@ from attrs import field, frozen
 from iwf.sip.addresses import Hop
 from iwf.sip.headers import Header
 from iwf.sip.limits import SipLimits
-from iwf.sip.tls import Identity
 
 
 @frozen(kw_only=True, slots=False)
@@ -32,8 +31,6 @@ class Settings:
     longest_ring: float = 180
     session_expires: int = 1800
     limits: SipLimits = field(factory=SipLimits)
-    identity: Identity | None = None
-    """A TLS listener needs it."""
     plain: bool = False
     """RFC 3261 alone: no extension is offered, no session is refreshed, and other methods get 501."""
     name: str | None = None

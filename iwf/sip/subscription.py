@@ -71,6 +71,12 @@ class Subscriber:
             self.forget()
         return response
 
+    def give_up(self) -> None:
+        """Unsubscribe, and report the end as if the notifier had ended it."""
+        if self._open:
+            spawn(self.subscribe(0, ()))
+            self._ended()
+
     def forget(self) -> None:
         """Drop it without unsubscribing. The notifier finds out from the 481 to its next NOTIFY."""
         self._open = False

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Collection, Iterator
 from typing import Protocol
 
-from attrs import define, field, frozen
+from attrs import define, field, fields
 
 from iwf.base.timing import Scheduler, nothing
 from iwf.sip.addresses import Hop
@@ -72,6 +72,11 @@ class Health:
         if (address := self._addresses.get(remote)) and address.up is False:
             self.doubt(remote)
 
+    def outdate(self) -> None:
+        """What is known was learnt with other settings, so every address is due for a probe."""
+        for address in self._addresses.values():
+            address.last_known = -math.inf
+
     def tried(self, remote: Hop) -> None:
         """A request to a dead address does a probe's work."""
         if (address := self._addresses.get(remote)) and address.up is False:
@@ -93,7 +98,7 @@ class Hosts(Protocol):
         """Whether a request may go to this IP address, which a peer's Contact or route may have named."""
 
 
-@frozen(eq=False)
+@define(eq=False)
 class Trunk:
     """One peer's next hops and its rules of trust.
 
@@ -108,6 +113,9 @@ class Trunk:
     tls: Expectation | None = None
     mutual: bool = False
     from_anywhere: bool = False
+    retired: bool = False
+    """Its peer is no longer configured. It serves only for the last requests."""
+    revision: int = 0
     has_connections: bool = field(init=False)
 
     @has_connections.default
@@ -117,9 +125,17 @@ class Trunk:
     def __iter__(self) -> Iterator[Hop]:
         return iter(self.hops)
 
+    def become(self, other: "Trunk") -> None:
+        """Take new hops and rules, and keep the dialogs and transactions."""
+        other.revision = self.revision + (other.hops != self.hops or other.retired)
+        for each in fields(Trunk):
+            setattr(self, each.name, getattr(other, each.name))
+
     def accepts(self, path: Path) -> bool:
-        if self.tls and path.remote.transport != "tls":
+        return (not self.mutual or self.tls in path.proofs) and self.carries(path.remote)
+
+    def carries(self, remote: Hop) -> bool:
+        """Whether that address and transport will do, given the right certificate."""
+        if self.tls and remote.transport != "tls":
             return False
-        if self.mutual and self.tls not in path.proofs:
-            return False
-        return (self.mutual and self.from_anywhere) or self.hosts.admits(path.remote.host)
+        return (self.mutual and self.from_anywhere) or self.hosts.admits(remote.host)

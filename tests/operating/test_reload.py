@@ -65,15 +65,17 @@ class OutcomeTests(GroupCase):
         self.assertEqual((self.reload().changed, self.reload().needs_restart), ((), outcome.needs_restart))
         self.assertOk(self.radio.ask("alert", 4, talkgroup=111))
 
-    def test_a_group_at_a_new_peer_waits_for_the_restart(self):
+    def test_a_peer_on_a_new_transport_waits_for_the_restart(self):
         def change(config):
-            config["peers"]["city"] = {"domains": ["city.example"], "next_hop": ["udp://10.0.0.9:5060"]}
+            config["sip"]["listen"].append(f"tcp://{IWF}:5060")
+            config["peers"]["city"] = {"domains": ["city.example"], "next_hop": ["tcp://10.0.0.9:5060"]}
             config["groups"].append(
                 {"id": "sip:g@city.example", "talkgroups": {"radio": 5}, "members": EVERYONE}
             )
 
+        self.restart(lambda config: config["sip"]["listen"].pop())
         [fault] = self.reload(change).faults
-        self.assertRegex(fault, r"^peers\.city: .*restart")
+        self.assertRegex(fault, r"^peers\.city\.next_hop: .*restart")
         self.assertRefused(self.radio.ask("alert", 4, talkgroup=5), "not mapped")
 
 

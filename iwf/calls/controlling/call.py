@@ -185,6 +185,8 @@ class CallMember:
 
     def leave(self, cause: Cause = Cause.ENDED) -> None:
         self.release(cause)
+        if cause is Cause.PEER_CHANGED:
+            self._call.invite_again(self.user_id)
 
     def _stop_ringing(self) -> None:
         for timer in filter(None, (self._ring_limit, self._rings_too_long)):
@@ -300,6 +302,11 @@ class ControllingCall(GroupCall):
             self._invite([user], signal, notify_otherwise=is_new)
             return True
         return bool(self._legs_of(user))
+
+    def invite_again(self, user: str) -> None:
+        """Its leg has ended through no wish of its own."""
+        if not self.over and self._shared.roster.includes(user, self.group):
+            self.welcome(user, again=True)
 
     def dismiss(self, user: str) -> None:
         self._unreachable.pop(user, None)
