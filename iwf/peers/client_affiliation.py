@@ -13,7 +13,7 @@ from iwf.mcx.info import Info, UnreadableBody
 from iwf.model.identity import Group, McService
 from iwf.model.signals import ACCEPTED, Cause, Outcome, Reply, Signal, client_id_of
 from iwf.peers.message_client import conclude
-from iwf.peers.owner import PresenceWatch, PublishContext, RemoteOwner
+from iwf.peers.owner import PresenceWatch, PublishContext
 from iwf.sip import Contact, Dialog, Part, Request, Uri
 from iwf.sip.subscription import FOREVER
 from iwf.sip.syntax import number, unique
@@ -114,6 +114,7 @@ class _OneGroup:
     def __init__(self, affiliation: ClientAffiliation, group: str) -> None:
         self._affiliation = affiliation
         self._group = group
+        self._has_left = False
         affiliation.members += 1
 
     @property
@@ -127,46 +128,20 @@ class _OneGroup:
         return await self._affiliation.watch(self._group, watcher)
 
     def stop_watching(self) -> None:
-        self._affiliation.leave(self._group)
+        if not self._has_left:
+            self._has_left = True
+            self._affiliation.leave(self._group)
 
 
-Affiliations = dict[tuple[PublishContext, str, McService], ClientAffiliation]
+class ClientAffiliations:
+    """Those of all our users, each for as long as it has a group."""
 
+    def __init__(self) -> None:
+        self._all: dict[tuple[PublishContext, str, McService], ClientAffiliation] = {}
 
-class OwnerByMode:
-    """A `GroupOwner` of the kind that the peer's settings call for at each publication."""
-
-    def __init__(
-        self, identity: str, group: Group, publishing: PublishContext, clients: Affiliations
-    ) -> None:
-        self._clients = clients
-        self._identity = identity
-        self._group = group
-        self._publishing = publishing
-        self._owner = self._new_owner()
-
-    @property
-    def lifetime(self) -> float:
-        return self._owner.lifetime
-
-    async def publish(self, affiliated: bool) -> Reply:
-        if isinstance(self._owner, _OneGroup) != self._publishing.peer.config.registers:
-            self._owner.stop_watching()
-            self._owner = self._new_owner()
-        return await self._owner.publish(affiliated)
-
-    async def watch(self, watcher: AffiliationObserver) -> Reply:
-        return await self._owner.watch(watcher)
-
-    def stop_watching(self) -> None:
-        self._owner.stop_watching()
-
-    def _new_owner(self) -> GroupOwner:
-        shared, user, clients = self._publishing, self._identity, self._clients
-        if not shared.peer.config.registers:
-            return RemoteOwner(self._identity, self._group, shared)
-        if (key := (shared, user, self._group.service)) not in clients:
-            clients[key] = ClientAffiliation(
-                user, self._group.service, shared, lambda: clients.pop(key, None)
+    def owner(self, user: str, group: Group, publishing: PublishContext) -> GroupOwner:
+        if (key := (publishing, user, group.service)) not in self._all:
+            self._all[key] = ClientAffiliation(
+                user, group.service, publishing, lambda: self._all.pop(key, None)
             )
-        return _OneGroup(clients[key], self._group.id)
+        return _OneGroup(self._all[key], group.id)

@@ -53,10 +53,9 @@ class ClientMode(Component):
 
     def reconfigure(self, change: Reconfiguration) -> None:
         self._config = change.config
-
-    async def reloaded(self, change: Reconfiguration) -> None:
-        for peer in self._follow():
-            self._affiliations.renew(peer.name)
+        self._follow()
+        for peer in [peer for peer in self._at if peer.name in change.moved_peers]:
+            self.may_have_restarted(peer)
 
     def end_calls(self) -> None:
         """The bindings stay, since we or a standby will soon be back."""
@@ -68,9 +67,7 @@ class ClientMode(Component):
         if peer.config.registers and peer in self._at:
             self._at[peer].renew()
 
-    def _follow(self) -> list[Peer]:
-        """Returns the peers at which registering has begun or ended."""
-        changed = []
+    def _follow(self) -> None:
         for gone in self._at.keys() - set(self._peers.values()):
             self._at.pop(gone).close()
         for peer in self._peers.values():
@@ -81,14 +78,11 @@ class ClientMode(Component):
                     peer, register, self._stack, self._directory, self._config.timers, needed, lost
                 )
             if registrations := self._at.get(peer):
-                if bool(register) != bool(peer.account.registrar):
-                    changed.append(peer)
                 peer.account.registrar = registrations if register else None
                 registrations.follow(register)
         if self._at:
             # By then the stored selections have been taken up.
             self._survey.start(0)
-        return changed
 
     def _review_soon(self) -> None:
         self._survey.start(SURVEY_INTERVAL)

@@ -1,7 +1,6 @@
 """A group's owner at a peer, reached by PUBLISH and SUBSCRIBE (TS 29.379 9.2.1.2.6 and .7)."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 
 from attrs import frozen
 
@@ -95,7 +94,7 @@ class RemoteOwner:
         self._group = group
         self._publishing = publishing
         info = Info(service=group.service, request_uri=group.id, calling_user=identity)
-        self._info = partial(info.to_part, publishing.peer.bare_values)
+        self._info: Callable[[], Part] = lambda: info.to_part(publishing.peer.bare_values)
         self._about = Signal(sender=identity, group=group.id)
         self._granted = FOREVER
         self._watcher: AffiliationObserver | None = None

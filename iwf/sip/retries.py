@@ -50,7 +50,7 @@ class Retries:
         self._send = send
         self._request = request
         self._trunk = trunk
-        self._hops = hops
+        self._hops, self._revision = hops, trunk.revision
         self._report = report
         self._wanted = wanted
         self._next_cseq = next_cseq
@@ -78,13 +78,22 @@ class Retries:
             self._report(response)
         elif response.status in CHALLENGES and self._can_answer(response):
             # A nonce is good only at the hop that gave it.
-            self._send_again([*filter(None, [response.source]), *self._hops])
+            self._send_again(self._back_to(response.source))
         elif response.status in REDIRECTIONS and self._redirect(response):
             self._send_again(self._hops)
         elif account and not self._readmitted and account.is_disowned(self._request, response):
             spawn(self._readmit())
         else:
             self._report(response)
+
+    def _back_to(self, source: Hop | None) -> list[Hop]:
+        return [source, *self._ways] if source else self._ways
+
+    @property
+    def _ways(self) -> list[Hop]:
+        """A reload may have changed the next hops since the first try."""
+        trunk = self._trunk
+        return list(self._hops if trunk.revision == self._revision else trunk)
 
     def _can_answer(self, challenge: Response) -> bool:
         request = self._request
@@ -137,7 +146,7 @@ class Retries:
         if failure := await self._trunk.account.readmit(self._request, self._was_admitted):
             self._report(failure)
         else:
-            self._send_again(self._hops)
+            self._send_again(self._ways)
 
     def _send_again(self, hops: Iterable[Hop]) -> None:
         """Whatever has overtaken the request meanwhile, a cancellation above all, must stand."""
