@@ -14,6 +14,7 @@ from iwf.base.waiters import Semaphore
 from iwf.component import Component
 from iwf.config.schema import TraceConfig
 from iwf.lmr.link import Observer, RadioTraffic
+from iwf.mcx.settings import SETTINGS_EVENT
 from iwf.model.floor import FloorMessage
 from iwf.monitor.episode import Subject
 from iwf.monitor.hep import HepSender
@@ -130,13 +131,20 @@ class Monitor(Component):
             method = "other"  # We are refusing a request for its CSeq.
         self._counts.message(message, method, sent)
         wire = wire_of(message, sent)
-        # Neither probes nor strangers may push an emergency out of the trace.
-        if method != "OPTIONS" and self._is_peer(path.remote.host):
+        # Neither probes, a fleet's registrations nor strangers may push an emergency out of the trace.
+        if not self._is_upkeep(message, method) and self._is_peer(path.remote.host):
             self._trace.sip(wire, sent, path.remote)
         if self._hep:
             self._hep.sip(wire, message.headers.get("Call-ID") or "", path, sent)
         if not sent and self._delivery.awaits_mcptt and isinstance(message, Response) and message.ok:
             self._accepted(message)
+
+    def _is_upkeep(self, message: Request | Response, method: str) -> bool:
+        if method != "PUBLISH":
+            return method in ("OPTIONS", "REGISTER")
+        if isinstance(message, Response) and message.size and (sent := self._endpoint.clients.find(message)):
+            message = sent.request
+        return message.headers.get("Event") == SETTINGS_EVENT
 
     def _accepted(self, response: Response) -> None:
         if transaction := self._endpoint.clients.find(response):

@@ -9,7 +9,7 @@ import yaml
 from twisted.trial.unittest import SkipTest
 
 from tests.interop.iwf_process import Iwf, configuration
-from tests.interop.processes import LOOPBACK, PATIENCE, ProcessCase
+from tests.interop.processes import IWF, LOOPBACK, PATIENCE, ProcessCase
 from tests.interop.sipp import is_bound
 from tests.support import wire
 from tests.support.world import DISPATCH, ENGINE, OPS
@@ -116,6 +116,8 @@ class Sha256Tests(RegistrarTests):
     def test_an_alert_outlasts_a_wrong_password_and_the_registrars_restart(self):
         self.begin("wrong")
         self.assertIn("REGISTER: 401", self.until_counted("failed", 4)["failures"][0]["reason"])
+        tables = self.complete("status", IWF, "status", self.iwf.file).output
+        self.assertRegex(tables, r"(?s)Registrations: 1\n.*county +0 +0 +4 .*REGISTER: 401")
         self.radio.send("alert", 4, talkgroup=202)
         self.until("the alert is on record", self.iwf.alerts)
         self.config["peers"]["county"]["register"]["password"] = PASSWORD

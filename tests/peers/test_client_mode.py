@@ -3,14 +3,18 @@
 import json
 from collections import Counter
 
+from prometheus_client.parser import text_string_to_metric_families
 from twisted.logger import capturedLogs
 
+from iwf.checks.advice import start_warnings
 from iwf.config import ConfigError
+from iwf.directory import Directory
 from iwf.model.floor import FloorGranted, FloorRequest
 from iwf.peers import registrations
 from tests.support import wire
 from tests.support.client_server import ClientServer, Gate, sender
-from tests.support.world import CADET, CHIEF, DISPATCH, ENGINE, OPS, STRANGER, WorldCase
+from tests.support.mcptt import McpttSystem
+from tests.support.world import CADET, CHIEF, DISPATCH, ENGINE, IWF, OPS, PEER, STRANGER, WorldCase
 
 PASSWORD = "correct horse"
 NAMED = {ENGINE, CHIEF, CADET, STRANGER}
@@ -109,6 +113,32 @@ class RegistrationTests(ClientCase):
         self.server.barred = set()
         self.advance(11)
         self.assertEqual(self.counts(), (4, 0, 0))
+
+    def test_operators_see_it(self):
+        self.server.barred = {ENGINE}
+        self.restart()
+        self.advance(0.2)
+        samples = {
+            sample.labels["state"]: sample.value
+            for family in text_string_to_metric_families(self.service.active.monitor.metrics().decode())
+            for sample in family.samples
+            if sample.name == "iwf_registrations"
+        }
+        self.assertEqual(samples, {"registered": 3, "pending": 0, "failed": 1})
+
+    def test_it_takes_no_room_in_the_trace(self):
+        traced = []
+        self.patch(self.service.active.monitor._trace, "sip", lambda wire, *_: traced.append(wire))
+        self.assertOk(self.radio.ask("alert", 2000, talkgroup=202))
+        self.assertEqual({wire.Message(each).method for each in traced}, {"MESSAGE"})
+
+    def test_check_warns_of_a_fleet_that_the_pace_cannot_keep(self):
+        self.config["users"] += [
+            {"id": f"sip:r{n}@lmr.example.org", "adapter": "radio", "unit": 50 + n} for n in range(3)
+        ]
+        self.county["register"].update(rate=1, expires=10)
+        warnings = start_warnings(config := self.load(), Directory(config))
+        self.assertIn("Peer county cannot keep 6 radios registered; raise register.rate or expires", warnings)
 
     def test_a_server_without_settings(self):
         self.peer.accepts("PUBLISH", 489)
@@ -377,3 +407,32 @@ class ReloadTests(ClientCase):
         self.reload(lambda _: self.county.update(register=register))
         self.advance(0.3)
         self.assertEqual(self.server.registered, NAMED)
+
+    def test_affiliations_change_their_form_with_it(self):
+        self.peer.rules.remove(self.server)
+        self.reload(lambda _: self.county.update(affiliation="per-user", register=None))
+        self.peer.rules.remove(self.gate)
+        self.radio.send("affiliate", 4, talkgroup=202)
+        self.peer.respond(self.peer.take("PUBLISH"))
+        self.peer.respond(self.peer.take("SUBSCRIBE"), 489)
+        self.assertOk(self.radio.result("affiliate"))
+        self.peer.rules.insert(0, self.server)
+        self.reload(lambda _: self.county.update(register={}))
+        self.advance(40)
+        self.assertEqual(self.server.groups[ENGINE][1], [OPS])
+
+    def test_a_new_next_hop_gets_everyone_and_a_peer_that_goes_gets_nothing(self):
+        server = ClientServer(other := McpttSystem(self.network, "10.0.0.4", 5060, (IWF, 5060)))
+        self.reload(lambda _: self.county.update(next_hop=["udp://10.0.0.4:5060"]))
+        self.advance(0.3)
+        self.assertEqual(server.registered, NAMED)
+
+        def without_it(config):
+            config["peers"]["state"] = {"domains": ["mcptt.example.org"], "next_hop": [f"udp://{PEER}:5060"]}
+            config["peers"]["state"]["affiliation"] = "static"
+            del config["peers"]["county"]
+
+        self.assertEqual(self.reload(without_it).faults, ())
+        other.forget()
+        self.advance(2000)
+        self.assertEqual(other.wire, [])

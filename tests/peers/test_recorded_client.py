@@ -28,6 +28,7 @@ class RecordingCase(WorldCase):
         self.said = _TO_US.findall(path.read_text())
         server = "sip:mcptt-as@mcptt.example.org"
         config["peers"]["county"].update(mode="client", register={}, participating=server, controlling=server)
+        config["users"][0]["profile"] = "control"
         self.floor_socket = FloorSocket(self.peer.reactor, PEER, 30002)
         for method in ("REGISTER", "PUBLISH"):
             self.peer.rules.append(
@@ -105,7 +106,7 @@ class CallsTests(RecordingCase):
         self.assertHas(self.radio.events("talk")[0], user=DISPATCH, talkgroup=202)
         self.floor(invite, "7.79", "Floor Idle")
         for kind, at, emergency in (("emergency", "10.71", True), ("emergency_cancel", "11.07", False)):
-            self.radio.send(kind, 4 if emergency else 1, talkgroup=202)
+            self.radio.send(kind, 4, talkgroup=202)
             self.answer(self.peer.take("INVITE"), at)
             self.assertOk(self.radio.result(kind))
             self.assertEqual(self.group(OPS)["emergency"], emergency)

@@ -72,6 +72,17 @@ class DigestTests(WorldCase):
         self.peer.respond(alert, 407, headers=self.gate().challenges("Proxy-Authenticate"))
         self.assertEqual({each.cseq for each in self.peer.wire if each.info.get("alert")}, {1})
 
+    def test_nor_a_cancellation_that_a_new_alert_has_overtaken(self):
+        self.radio.send("alert", 4, talkgroup=202)
+        self.peer.respond(self.peer.take("MESSAGE"))
+        self.radio.send("alert_cancel", 4, talkgroup=202)
+        cancellation = self.peer.take("MESSAGE")
+        self.radio.send("alert", 4, talkgroup=202)
+        self.peer.respond(self.peer.take("MESSAGE"))
+        self.peer.respond(cancellation, 407, headers=self.gate().challenges("Proxy-Authenticate"))
+        self.assertEqual([each.info["alert"] for each in self.peer.wire], [True, False, True])
+        self.assertEqual(self.alerts(), [(ENGINE, OPS, "MEA 3")])
+
     def test_nor_a_call_that_was_given_up(self):
         self.radio.send("call", 4, to=91)
         invite = self.peer.take("INVITE")
