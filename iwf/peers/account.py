@@ -41,7 +41,7 @@ class Registrar(Protocol):
 
 
 class PeerAccount:
-    """An `iwf.sip.trunk.Account`. It has a `registrar` while we register at this peer."""
+    """An `iwf.sip.account.Account`. It has a `registrar` while we register at this peer."""
 
     def __init__(self, config: Callable[[], PeerConfig], own: SipConfig) -> None:
         self.registrar: Registrar | None = None

@@ -105,7 +105,8 @@ class Prober:
         address, sent = health.of(remote), stack.scheduler.now()
         silence = stack.scheduler.timer(unanswered)
         silence.start(min(stack.settings.failover, stack.settings.timeout))
-        login = self._trunk.login(options := self._options())
+        options, account = self._options(), self._trunk.account
+        login = account.login(options) if account else None
         authorization = Authorization(*login, "OPTIONS", options.uri) if login else None
         send(options)
 

@@ -96,8 +96,8 @@ class Retries:
         return list(self._hops if trunk.revision == self._revision else trunk)
 
     def _can_answer(self, challenge: Response) -> bool:
-        request = self._request
-        if not self._authorization and (login := self._login or self._trunk.login(request)):
+        request, account = self._request, self._trunk.account
+        if not self._authorization and (login := self._login or (account and account.login(request))):
             self._authorization = Authorization(*login, request.method, request.uri)
         return bool(self._authorization and self._authorization.answers(challenge))
 

@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Callable, Collection, Iterator
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from attrs import define, field, fields
 
 from iwf.base.timing import Scheduler, nothing
 from iwf.sip.addresses import Hop
-from iwf.sip.digest import Login
-from iwf.sip.message import Request, Response
 from iwf.sip.path import Path
 from iwf.sip.tls import Expectation
+
+if TYPE_CHECKING:
+    from iwf.sip.account import Account
 
 SHUNNED_FOR = 30.0
 MAX_ADDRESSES = 1000
@@ -100,30 +101,6 @@ class Hosts(Protocol):
         """Whether a request may go to this IP address, which a peer's Contact or route may have named."""
 
 
-class Account(Protocol):
-    """Our standing with a peer, for `iwf.sip.retries`."""
-
-    @property
-    def has_password(self) -> bool: ...
-
-    def login(self, request: Request) -> Login | None: ...
-
-    def has_domain(self, name: str) -> bool:
-        """Whether a request may be redirected to this domain."""
-
-    def sending(self, request: Request) -> bool:
-        """A request is about to leave. Returns whether its sender is believed to be registered."""
-
-    def is_disowned(self, request: Request, response: Response) -> bool:
-        """Whether the refusal may mean that the sender is not registered."""
-
-    async def readmit(self, request: Request, was_registered: bool) -> Response | None:
-        """Register the sender. Returns the request's failure, if that cannot be done."""
-
-    def was_forgotten(self) -> None:
-        """A sender that was believed to be registered got through only by registering again."""
-
-
 @define(eq=False)
 class Trunk:
     """One peer's next hops and its rules of trust.
@@ -139,7 +116,7 @@ class Trunk:
     tls: Expectation | None = None
     mutual: bool = False
     from_anywhere: bool = False
-    account: Account | None = None
+    account: "Account | None" = None
     retired: bool = False
     """Its peer is no longer configured. It serves only for the last requests."""
     revision: int = 0
@@ -155,9 +132,6 @@ class Trunk:
     @property
     def has_password(self) -> bool:
         return self.account is not None and self.account.has_password
-
-    def login(self, request: Request) -> Login | None:
-        return self.account.login(request) if self.account else None
 
     def become(self, other: "Trunk") -> None:
         """Take new hops and rules, and keep the dialogs and transactions."""
