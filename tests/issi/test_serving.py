@@ -234,6 +234,14 @@ class TalkingTests(AdapterCase):
         self.advance(5)
         self.assertEqual(self.kinds(), [Queued, Deny])
 
+    def test_one_who_waits_asks_again_on_becoming_an_emergency(self):
+        self.rfss.floor = rfss.WAIT
+        self.key_up()
+        self.rfss.floor = rfss.GRANT
+        self.key_up(emergency=True)
+        asked = [(ptt.options, ptt.priority) for ptt in self.rfss.leg(1001).of(rfss.REQUEST)]
+        self.assertEqual((self.kinds(), asked), ([Queued, Grant], [(4, 4), (0x84, 0x2F)]))
+
     def test_a_lost_request_is_repeated(self):
         self.network.lose(lambda packet: packet.data[21:22] == b"\0" and packet.source[0] == IWF, 1)
         self.key_up()
@@ -339,7 +347,7 @@ class DialogTests(AdapterCase):
         self.assertEqual((self.frames(), len(self.rfss.of("BYE"))), (frames(6), 1))
 
     def test_refusals_and_the_emergency_behind_each_is_still_reported(self):
-        self.start(ports="25000-25001")
+        self.start(ports=range(25000, 25002))
         self.rfss.call(1002)
         half_rate = self.rfss.leg(1002).sdp().replace("IMBE", "HalfRate")
         legs = [
@@ -351,6 +359,28 @@ class DialogTests(AdapterCase):
         refusals = [(leg.response.status, leg.response.warning) for leg in legs]
         self.assertEqual(refusals, [(404, "21"), (606, "A"), (606, "A")])
         self.assertEqual(self.events(), [evolve(each, talkgroup=7) for each in UNNAMED] + UNNAMED * 2)
+
+    def test_a_tenth_of_the_ports_is_kept_for_emergencies_each_way(self):
+        self.talkgroups = range(1, 22)
+        self.start(ports=range(25000, 25040))
+        legs = [self.rfss.call(talkgroup, "4;e" if talkgroup == 20 else "4;a") for talkgroup in range(1, 21)]
+        self.advance()
+        self.key_up(talkgroup=19)
+        self.assertEqual([leg.response.status for leg in legs], [200] * 18 + [606, 200])
+        self.key_up(talkgroup=21, emergency=True)
+        self.assertEqual(self.kinds(), [Deny, Grant])
+
+    def test_ports_that_we_hold_are_not_tried_and_one_that_is_freed_is_used_again(self):
+        self.start(ports=range(25000, 25002))
+        first = self.rfss.call(1002)
+        self.advance()
+        self.rfss.call(1001)
+        self.advance()
+        first.bye()
+        self.advance()
+        self.assertEqual(self.context.discarded[0][1], "talkgroup 1001: no RTP port is free: all are in use")
+        self.key_up()
+        self.assertEqual(self.kinds()[-1], Grant)
 
     def test_stopping_ends_speech_and_calls(self):
         self.key_up()
@@ -388,12 +418,39 @@ class EmergencyTests(AdapterCase):
         self.advance(1)
         self.assertEqual(self.context.of(Talk), [ALARMING, evolve(ALARMING, unit=5002)])
 
+    def test_a_header_that_follows_its_talkers_bit_is_no_second_emergency_but_the_next_is(self):
+        leg = self.rfss.call(1001)
+        leg.talk(5001, frames(9), emergency=True)
+        self.advance(0.1)
+        leg.send_invite("4;e")
+        self.advance(2)
+        leg.talk(5002, frames(3))
+        self.advance(0.5)
+        self.assertEqual(
+            (self.context.of(Talk), self.kinds()), ([ALARMING, evolve(TALK, unit=5002)], [Talk, Release] * 2)
+        )
+        leg.send_invite("4;e")
+        self.advance(1)
+        self.assertEqual(self.events(), UNNAMED)
+
     def test_with_no_talker_it_is_reported_without_a_unit_and_a_later_one_still_has_it(self):
         leg = self.rfss.call(1001, "4;e")
         self.advance(1)
         self.assertEqual(self.events(), UNNAMED)
         leg.talk(5001, frames(3))
         self.assertEqual(self.events(), [ALARMING])
+
+    def test_a_talker_after_its_end_does_not_raise_it_again(self):
+        leg = self.rfss.call(1001)
+        for end in (lambda: self.taken(EmergencyCancel), lambda: leg.send_invite("4;a")):
+            self.advance(1)
+            leg.send_invite("4;e")
+            self.advance(2)
+            end()
+            self.advance()
+            leg.talk(5001, frames(3))
+            self.advance(1)
+            self.assertEqual(self.events(), [*UNNAMED, TALK, RELEASE])
 
     def test_a_call_that_ends_at_once_or_our_own_stop_does_not_lose_it(self):
         leg = self.rfss.call(1001, "4;e")
@@ -404,6 +461,20 @@ class EmergencyTests(AdapterCase):
         self.advance()
         self.stop()
         self.assertEqual(self.events(), UNNAMED)
+
+    def test_one_in_a_call_that_we_have_forgotten_or_that_requires_an_extension(self):
+        leg = self.rfss.call(1001)
+        self.advance()
+        self.rfss.is_silent = True
+        self.start()
+        self.rfss.is_silent = False
+        for priority, more, status, events in [
+            ("4;a", [], 481, []),
+            ("4;e", [], 481, UNNAMED),
+            ("4;e", [("Require", "100rel")], 420, UNNAMED),
+        ]:
+            leg.send_invite(priority, headers=more)
+            self.assertEqual((self.events(), leg.response.status), (events, status))
 
     def test_nothing_that_a_peer_sends_ends_it(self):
         leg = self.rfss.call(1001, "4;e")
@@ -456,6 +527,18 @@ class EmergencyTests(AdapterCase):
             self.advance()
             self.assertIs(self.successResultOf(taken), True)
         self.assertEqual(leg.priorities, ["4;a", "4;e", "4;a"])
+
+    def test_the_end_of_one_that_crosses_a_radios_new_one_does_not_end_that(self):
+        leg = self.rfss.call(1001, "4;e")
+        self.advance(2)
+        self.rfss.confirm = lambda _leg, invite: self.rfss.respond(invite, 491)
+        self.patch(random, "uniform", max)
+        self.taken(EmergencyCancel)
+        self.advance(0.1)
+        del self.rfss.confirm
+        leg.send_invite("4;e")
+        self.advance(5)
+        self.assertEqual((set(leg.priorities), self.events()), ({"4;e"}, UNNAMED * 2))
 
     def test_a_talker_whose_spurt_becomes_one_gives_both_signs(self):
         self.key_up()

@@ -47,7 +47,7 @@ class Parties(Protocol):
 
     def unit_of(self, suid: int) -> int | None: ...
 
-    def report_emergency(self, unit: int | None, talk: Talk | None) -> Talk | None:
+    def report_emergency(self, leg: Leg, unit: int | None, talk: Talk | None) -> Talk | None:
         """Tell the IWF of a talker's emergency. With a `talk`, returns the one that is to be submitted."""
 
 
@@ -82,6 +82,7 @@ class Reception:
         self._encrypted: bool | None = None
         self._sync: dict[int, bytes] = {}
         self._is_doubted = False
+        self._last_told: object = None
         self._talk: Talk | None = None
         self._reported: set[int | None] = set()
         self._order: Reorder[ImbeBlock] | None = None
@@ -103,6 +104,11 @@ class Reception:
 
     def learn(self, packet: Packet) -> bool:
         """Whether the packet tells anything new. Some makes leave out what they have told before."""
+        # Most packets differ from the one before only in their speech.
+        told = packet.type, packet.options, packet.talker, packet.header_word, packet.losing
+        if told == self._last_told:
+            return False
+        self._last_told = told
         known, talker = self.talker, packet.talker
         before = known, self.options, self.losing, self._encrypted
         if talker and talker != known:
@@ -136,16 +142,23 @@ class Reception:
         """False for speech that has come before, which does not keep the spurt alive."""
         now = self._local.scheduler.now()
         if packet.blocks and self._order:
-            blocks = [read_imbe(block) for block in packet.blocks]
+            blocks = list(map(read_imbe, packet.blocks))
             is_first = self._latest is None and blocks[0].place == 0
-            number = self._number(sequence, blocks)
-            is_new = [self._order.push(number + at, block, is_first) for at, block in enumerate(blocks)]
-            if not any(is_new):
+            is_new, push = False, self._order.push
+            for number, block in enumerate(blocks, self._number(sequence, blocks)):
+                is_new |= push(number, block, is_first)
+            if not is_new:
                 self._local.context.count("duplicates")
                 return False
             self.spoke_at = now
         self._heard_at = now
         return True
+
+    def allow_silence(self, seconds: float) -> None:
+        """From now, and until its next packet."""
+        if not self.has_ended:
+            self._heard_at = self._local.scheduler.now() + seconds - LONGEST_SILENCE
+            self._silence.start(LONGEST_SILENCE)
 
     def end(self) -> None:
         """The peer's end, which may have overtaken its last speech."""
@@ -232,7 +245,7 @@ class Reception:
         is_news, self._talk = talk != self._talk, talk
         if self.emergency and unit not in self._reported:
             self._reported = {unit}
-            talk, is_news = parties.report_emergency(unit, talk), True
+            talk, is_news = parties.report_emergency(self.leg, unit, talk), True
         if talk and is_news:
             told = self._talk
             local.submit(talk, lambda result: self._settled(told, result))
