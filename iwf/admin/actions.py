@@ -34,7 +34,8 @@ class Actions:
         groups = active.status.listing("groups").items
         group = _find(groups, lambda group: group.id, canonical(asked.target), "group")
         changed = _changed_since_seen(active, group.id, asked)
-        return changed or _outcome(await active.operator.end_emergency(_name(asked), group.id))
+        force = asked.body.get("force", False)
+        return changed or _outcome(await active.operator.end_emergency(_name(asked), group.id, force))
 
     async def end_call(self, asked: ApiCall) -> ApiResponse:
         active = self._active()

@@ -213,9 +213,18 @@ paths:
               additionalProperties: false
               properties:
                 end_emergency: {type: boolean, default: false, description: End the group's emergency too}
-                force: {type: boolean, default: false, description: End it here although its controller has not confirmed}
+                force: &force {type: boolean, default: false, description: End it here although its controller has not confirmed}
   /api/v1/groups/{id}/end-emergency:
-    post: {<<: *action, operationId: endEmergency, parameters: *stamped, summary: End a group's emergency or imminent peril. Alerts stand}
+    post:
+      <<: *action
+      operationId: endEmergency
+      parameters: *stamped
+      summary: End a group's emergency or imminent peril. Alerts stand
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {type: object, additionalProperties: false, properties: {force: *force}}
   /api/v1/calls/{id}/end:
     post: {<<: *action, operationId: endCall, summary: End a call. A group's emergency and all alerts stand}
   /api/v1/undelivered/{id}/dismiss:

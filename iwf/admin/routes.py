@@ -88,7 +88,7 @@ class Api:
                 ("stamp",),
                 ("end_emergency", "force"),
             ),
-            Route("POST", f"{API}/groups/{{id}}/end-emergency", act.end_emergency, ("stamp",)),
+            Route("POST", f"{API}/groups/{{id}}/end-emergency", act.end_emergency, ("stamp",), ("force",)),
             Route("POST", f"{API}/calls/{{id}}/end", act.end_call),
             Route("POST", f"{API}/undelivered/{{id}}/dismiss", act.dismiss),
             Route("POST", f"{API}/reload", act.reload),

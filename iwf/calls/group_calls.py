@@ -51,6 +51,11 @@ class GroupCalls(Component):
             else:
                 call.end("its group is no longer configured for calls")
 
+    def follow_rank(self, group: Group) -> None:
+        """The state of a peer's group has changed, and not through its call."""
+        if call := self._participating_calls.calls.get(group.id):
+            call.follow_rank()
+
     def floor_of(self, group: Group) -> Floor | None:
         return call.floor if (call := self._call(group)) else None
 

@@ -5,6 +5,7 @@ from collections.abc import Awaitable, Callable
 from attrs import define, evolve
 
 from iwf.affiliation import RadioAffiliations
+from iwf.base.timing import spawn
 from iwf.calls.group_calls import GroupCalls
 from iwf.calls.private.calls import PrivateCalls
 from iwf.directory import Directory
@@ -52,12 +53,17 @@ class Operator:
             name, "cancel-alert", work, key.user, key.group, to=key.to, force=force or None
         )
 
-    async def end_emergency(self, name: str, group_id: str) -> Reply:
+    async def end_emergency(self, name: str, group_id: str, force: bool = False) -> Reply:
         """For everyone in it; or else its imminent peril. Alerts stand."""
         if group_id not in self._emergency_state.groups_with_priority():
             return refusal(Cause.ENDED, "the group is in neither emergency nor imminent peril")
         return await self._recorded(
-            name, "end-emergency", self._end_emergency(name, group_id), None, group_id
+            name,
+            "end-emergency",
+            self._end_emergency(name, group_id, force),
+            None,
+            group_id,
+            force=force or None,
         )
 
     async def end_call(self, name: str, call_id: str) -> Reply:
@@ -135,6 +141,7 @@ class Operator:
             self._emergency_state.handle(AlertKey(originator.id, group.id), ClearedByForce(), user.actor)
         if end_emergency:
             self._emergency_state.end_emergency(group.id, user.actor)
+            self._group_calls.follow_rank(group)
         ended = False if end_emergency else None
         self._tell_radios(
             group, request_from(user, group, alert=False, emergency=ended, originated_by=originator.id)
@@ -142,7 +149,7 @@ class Operator:
         unconfirmed = f"the peer {group.peer} has not confirmed it, and may still have the alert"
         return await self._emergency_state.once_stored(Reply(Outcome.ACCEPTED, detail=unconfirmed))
 
-    async def _end_emergency(self, name: str, group_id: str) -> Reply:
+    async def _end_emergency(self, name: str, group_id: str, force: bool) -> Reply:
         if not (group := self._directory.group(group_id)):
             ending = Signal(sender=group_id, group=group_id, emergency=False, operator=name)
             in_peril = self._emergency_state.group(group_id).imminent_peril
@@ -151,13 +158,13 @@ class Operator:
                 evolve(ending, emergency=None, imminent_peril=False) if in_peril else ending
             )
             return await self._emergency_state.once_stored(_NOBODY_TOLD)
-        if not (identity := self._agent(group) or self._any_radio(group)):
+        identity = self._agent(group) or self._any_radio(group)
+        if force and group.peer:
+            return await self._force_end(name, group, identity)
+        if not identity:
             return _nobody_to_act_as(group)
         user = self._empowered(name, identity)
-        if self._emergency_state.group(group.id).emergency:
-            ending = request_from(user, group, emergency=False)
-        else:
-            ending = request_from(user, group, imminent_peril=False)
+        ending = self._ending(user, group)
         with self._participating_alerts.notifications.expecting(group, user):
             reply = await self._submit_end(user, group, ending)
         if not reply.accepted:
@@ -172,12 +179,29 @@ class Operator:
             left.append(f"alerts that still stand: {standing}")
         return Reply(Outcome.ACCEPTED, detail="; ".join(left) or None)
 
+    async def _force_end(self, name: str, group: Group, identity: str | None) -> Reply:
+        """The controller is asked once, if there is an `identity` to ask in."""
+        user = self._empowered(name, identity or group.id)
+        ending = self._ending(user, group)
+        if identity:
+            spawn(self._submit_end(user, group, ending))
+        self._emergency_state.apply(ending)
+        self._group_calls.follow_rank(group)
+        self._tell_radios(group, ending)
+        unconfirmed = f"the peer {group.peer} has not confirmed it, and may still have it"
+        return await self._emergency_state.once_stored(Reply(Outcome.ACCEPTED, detail=unconfirmed))
+
     async def _submit_end(self, user: User, group: Group, ending: Signal) -> Reply:
         if not group.peer:
             return await self._controlling_alerts.submit(group, ending)
         if ending.emergency is None:
             return await self._group_calls.set_imminent_peril(user, group, False)
         return await self._group_calls.cancel_emergency(user, group, None)
+
+    def _ending(self, user: User, group: Group) -> Signal:
+        if self._emergency_state.group(group.id).emergency:
+            return request_from(user, group, emergency=False)
+        return request_from(user, group, imminent_peril=False)
 
     def _tell_radios(self, group: Group, notification: Signal) -> None:
         """A peer does not notify the sender of a request, and may know none of our other radios."""

@@ -14,6 +14,7 @@ from iwf.config.network_checks import certificate_warnings
 from iwf.config.texts import as_ip
 from iwf.directory import Directory
 from iwf.media import vocoders
+from iwf.media.formats import Codec
 from iwf.model.identity import Radio, Talkgroup
 
 
@@ -50,6 +51,8 @@ def interface_notes(config: Config) -> Iterator[str]:
 def _of_machine(config: Config) -> Iterator[str]:
     if packages := missing_packages():
         yield f"AMR-WB is unavailable, so speech is G.711 only; install {' and '.join(packages)}"
+        for name in (name for name, peer in config.peers.items() if peer.preferred_codecs == (Codec.AMR_WB,)):
+            yield f"Peer {name} is to be offered AMR-WB alone, and is offered G.711 instead"
     for name, adapter in config.adapters.items():
         if adapter.plugin.voice and (problem := vocoders.problem(config.media, adapter.plugin.voice)):
             yield f"Adapter {name}: {problem}"

@@ -39,7 +39,7 @@ def cancel(options: argparse.Namespace) -> None:
             raise CommandError("nothing was done")
     outcome = client.post(action.path, action.body).value
     if not outcome["ok"]:
-        hint = "; --force ends it here all the same" if of_alert and not options.force else ""
+        hint = "; --force ends it here all the same" if not (options.call or options.force) else ""
         raise CommandError(inert(f"could not {action.what}: {outcome['error']}{hint}"))
     print(inert(f"Done: {action.what}."))
     if outcome["note"]:
@@ -51,8 +51,8 @@ def _check_arguments(options: argparse.Namespace, of_alert: bool) -> None:
         raise CommandError("an ID is empty", 2)
     if options.call and (options.group or options.to or options.end_emergency):
         raise CommandError("--call goes alone; ending a call ends no alert or emergency", 2)
-    if options.force and not of_alert:
-        raise CommandError("--force is for an alert; name it with --user or --unit", 2)
+    if options.force and options.call:
+        raise CommandError("--force is for an alert or an emergency; a call ends without it", 2)
     if not (of_alert or options.call or (options.group and options.end_emergency)):
         raise CommandError("say what to cancel: --user, --unit, --call, or --group with --end-emergency", 2)
 
@@ -95,7 +95,8 @@ def _emergency(client: ApiClient, options: argparse.Namespace) -> _Action:
     group = _group(client, _group_id(client, options.group))
     peril_alone = group["imminent_peril"] and not group["emergency"]
     what = f"end the {'imminent peril' if peril_alone else 'emergency'} of {group['id']}{_for_whom(group)}"
-    return _Action(what, f"groups/{quote(group['id'], safe='')}/end-emergency?stamp={group['stamp']}")
+    path = f"groups/{quote(group['id'], safe='')}/end-emergency?stamp={group['stamp']}"
+    return _Action(f"{what} by force", path, {"force": True}) if options.force else _Action(what, path)
 
 
 def _group(client: ApiClient, identity: str) -> Row:

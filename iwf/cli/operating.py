@@ -41,7 +41,7 @@ def _add_cancel_options(parser: argparse.ArgumentParser) -> None:
         "--end-emergency", action="store_true", help="end the emergency of the alert's group, or of --group"
     )
     parser.add_argument(
-        "--force", action="store_true", help="end the alert here although its controller has not confirmed"
+        "--force", action="store_true", help="end it here although its controller has not confirmed"
     )
     parser.add_argument("--yes", action="store_true", help="do not ask for confirmation")
 

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import partial
 from importlib.metadata import entry_points
 from inspect import isabstract
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import Any
 from iwf.adapter import ENTRY_POINT_GROUP, Adapter
 from iwf.base.bulk import bulk_work
 from iwf.config import records
+from iwf.config.dialect import Dialect, read_dialect
 from iwf.config.document import Node, parse
 from iwf.config.environment import Environment
 from iwf.config.faults import ConfigError, Fault, FileLocation, shorten
@@ -139,6 +141,7 @@ def _configure(
     reader.derived.update(derived_defaults(reader.folder, top))
     users, groups = ListReader(UserEntry, reader), ListReader(GroupEntry, reader)
     reader.special[AdapterConfig] = AdapterReader(reader, plugins)
+    reader.special[Dialect] = partial(read_dialect, reader)
     reader.special[tuple[UserEntry, ...]] = users
     reader.special[tuple[GroupEntry, ...]] = groups
     try:

@@ -7,11 +7,11 @@ from urllib.parse import urlsplit
 
 from attrs import field, frozen
 
+from iwf.config.dialect import Dialect
 from iwf.config.protection import Protection
 from iwf.config.scalars import InvalidValue
 from iwf.config.texts import Domain, Host, Id, as_ip
-from iwf.mcx.floor import OptionalField
-from iwf.mcx.info import ValueKind
+from iwf.media.formats import Codec
 from iwf.sip.addresses import BY_SRV, DEFAULT_PORTS, Hop, Transport
 
 
@@ -65,14 +65,6 @@ class PeerTls:
 
 
 @frozen(kw_only=True)
-class Dialect:
-    """How what we send to a peer departs from the standard's form."""
-
-    bare_values: tuple[ValueKind, ...] = ()
-    omit_floor_fields: tuple[OptionalField, ...] = ()
-
-
-@frozen(kw_only=True)
 class SipConfig:
     listen: tuple[SipAddress, ...]
     participating: Id
@@ -90,9 +82,16 @@ class PeerConfig:
     probe_interval: float = 60
     participating: Id
     controlling: Id
+    codecs: tuple[Literal["amr-wb", "pcmu", "pcma"], ...] = ()
     mode: Literal["server", "client"] = "server"
     affiliation: Literal["per-user", "gateway", "static"] = "per-user"
     gateway_user: Id | None = None
     operator_user: Id | None = None
     dialect: Dialect = field(factory=Dialect)
     protection: Protection = field(factory=Protection)
+
+    @property
+    def preferred_codecs(self) -> tuple[Codec, ...]:
+        """In order. Empty for all that we have."""
+        preset = ("amr-wb",) if self.dialect.like == "openmcx" else ()
+        return tuple(Codec(name.upper()) for name in dict.fromkeys(self.codecs or preset))

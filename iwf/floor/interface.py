@@ -87,6 +87,10 @@ class FloorConnection(ABC):
         return self
 
     @property
+    def has_floor(self) -> bool:
+        return self._arbitration.holds(self)
+
+    @property
     def queueing(self) -> bool:
         return self._channel.floor_control and self._channel.queueing
 
@@ -202,7 +206,7 @@ class ParticipantInterface(FloorConnection):
 
     def denied(self, cause: Cause) -> None:
         number = messages.DENY_CAUSES.get(cause, DenyCause.OTHER)
-        self._channel.send_message(FloorDeny(cause=number, indicator=self._indicator(), track=self._track))
+        self._channel.send_message(FloorDeny(cause=number, track=self._track))
 
     def queued(self, *, briefly: bool) -> None:
         if self.queueing and not briefly:
@@ -353,20 +357,16 @@ class ParticipantInterface(FloorConnection):
         )
 
     def _send_revoke(self) -> None:
-        # No Floor Indicator: some clients discard a Floor Revoke that has one.
         self._channel.send_message(FloorRevoke(cause=self._revoke_cause, track=self._track))
 
     def _send_position(self) -> None:
         position, priority = NOT_QUEUED, 0
         if queued := self._arbitration.queue.position_of(self):
             position, priority = queued[0] if queued[0] < NOT_QUEUED else _POSITION_UNDISCLOSED, queued[1]
-        self._channel.send_message(
-            QueuePositionInfo(
-                position=position, priority=priority, indicator=self._indicator(), track=self._track
-            )
-        )
+        self._channel.send_message(QueuePositionInfo(position=position, priority=priority, track=self._track))
 
     def _indicator(self, talker: Talker | None = None) -> Indicator:
+        """Not for a Revoke, a Deny or a Queue Position Info: MCOP discards those if they have it."""
         talker = talker or self._floor.talker
         rank = max(self._floor.rank, talker.rank) if talker else self._floor.rank
         return messages.indicator(rank, self._floor.broadcast, self.queueing)

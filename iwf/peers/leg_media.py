@@ -8,11 +8,11 @@ from ipaddress import ip_address
 from attrs import field, frozen
 from twisted.logger import Logger
 
-from iwf.base.timing import Scheduler
+from iwf.base.timing import Scheduler, spawn
 from iwf.calls.legs import ImplicitRequest, PreemptionRequest
 from iwf.config.schema import MediaConfig
 from iwf.media.formats import Codec
-from iwf.media.negotiation import DISCARD, Negotiation
+from iwf.media.negotiation import DISCARD, Agreement, Negotiation, NotAcceptable
 from iwf.media.ports import NoPorts, PortPool
 from iwf.model.floor import FloorMessage
 from iwf.peers.channel import LegChannel
@@ -21,7 +21,7 @@ from iwf.peers.observers import LegName, LegObservers
 from iwf.peers.peer import Peer, Peers
 from iwf.security.keys import Key
 from iwf.security.srtp import CallKey, GroupKeys, StreamKeys
-from iwf.sip import Part
+from iwf.sip import Hop, Part
 
 _log = Logger()
 
@@ -71,12 +71,20 @@ class LegMedia:
     def __init__(self, plane: MediaPlane, peer: Peer, floor_priority: int, group: str | None) -> None:
         self.channel: LegChannel | None = None
         self._negotiation = Negotiation(
-            plane.settings.address, DISCARD, DISCARD, plane.codecs, partial(plane.is_off_limits, peer)
+            plane.settings.address,
+            DISCARD,
+            DISCARD,
+            plane.codecs,
+            partial(plane.is_off_limits, peer),
+            preferred=peer.config.preferred_codecs,
+            floor_ssrc=peer.config.dialect.floor_ssrc,
+            addresses_of=peer.locator.known,
         )
         self._priority = floor_priority
         self._plane = plane
         self._peer = peer
         self._name: LegName | None = None
+        self._is_closed = False
         self._group = group
         self._call_key: CallKey | None = None
 
@@ -135,10 +143,10 @@ class LegMedia:
     def follow_peer(self) -> None:
         if self.channel:
             self.channel.omit = self._peer.config.dialect.omit_floor_fields
-            if self.is_agreed:
-                self._use(False)
+            self._apply()
 
     def close(self) -> None:
+        self._is_closed = True
         if self.channel:
             self._plane.keys.followers.pop(self._protect, None)
             self.channel.close()
@@ -160,11 +168,41 @@ class LegMedia:
             for observer in self._plane.observers.floor:
                 observer(self._name, message, sent)
 
+    def _apply(self) -> None:
+        if self.channel and (agreed := self._negotiation.agreed) and not self._is_closed:
+            self.channel.use(agreed, self._plane.octet_aligned.get(self._peer.name, False))
+
+    async def _locate(self, agreed: Agreement) -> None:
+        """The call does not wait for DNS."""
+        for name in agreed.unresolved:
+            await self._peer.locator.resolve(Hop("udp", name, DISCARD))
+        if self._negotiation.agreed is not agreed or self._is_closed:
+            return
+        try:
+            self._negotiation.locate()
+        except NotAcceptable as error:
+            self._warn(str(error))
+            return
+        self._apply()
+        if names := self._negotiation.agreed.unresolved:
+            self._warn(f"{names[0]} has no address that can be reached from ours")
+
+    def _warn(self, reason: str) -> None:
+        _log.warn(
+            "A call with {peer} stands, but may have no speech: {reason}",
+            peer=self._peer.name,
+            reason=reason,
+            call_id=self._name and self._name.call_id,
+        )
+
     def _use(self, counts: bool) -> ImplicitRequest:
         agreed = self._negotiation.agreed
         assert agreed is not None
-        if self.channel:
-            self.channel.use(agreed, self._plane.octet_aligned.get(self._peer.name, False))
+        self._apply()
+        if not agreed.has_speech:
+            self._warn("its SDP has no speech stream")
+        if agreed.unresolved:
+            spawn(self._locate(agreed))
         if not counts or not agreed.floor or not agreed.floor_parameters.implicit_request:
             return ImplicitRequest.NONE
         return ImplicitRequest.GRANTED if agreed.floor_parameters.granted else ImplicitRequest.ACCEPTED

@@ -12,7 +12,7 @@ from iwf.emergency.outbox import Notice, PendingNotification
 from iwf.mcx.documents import escaped
 from iwf.mcx.info import Info
 from iwf.model.identity import Group
-from iwf.model.signals import ACCEPTED, Cause, Confirmation, Outcome, Reply, Signal
+from iwf.model.signals import ACCEPTED, Cause, Confirmation, Outcome, Reply, Signal, refusal
 from iwf.peers.bodies import parts_of, reply_of
 from iwf.peers.peer import Peer, Peers
 from iwf.sip import Destination, Endpoint, Header, Request, Response
@@ -66,6 +66,13 @@ class MessageClient:
         """
         if not (peer := self._peers.home_of(group.id)):
             return Reply(Outcome.UNAVAILABLE, Cause.PEER_CHANGED, "no peer has the group's domain")
+        if request.originated_by and not peer.config.dialect.cancels_for_others:
+            # Such a peer would take it for the end of the sender's own alert.
+            if self._peers.home_of(request.originated_by):
+                return refusal(
+                    Cause.UNSUPPORTED, f"the peer {peer.name} lets only its sender cancel an alert"
+                )
+            request = evolve(request, sender=request.originated_by, originated_by=None, alias=None)
         # Steps 1 to 3 of both: P-Preferred-Service, Accept-Contact and P-Preferred-Identity.
         # 12.1.1.1 step 12 and 12.1.1.2 step 6: the Request-URI.
         destination, headers = peer.to_controller(request.sender, group.service, both_tags=False)
@@ -84,7 +91,10 @@ class MessageClient:
         # 12.1.1.1 step 13 and 12.1.1.2 step 8: send.
         message = destination.request("MESSAGE", headers + described, body)
         response = await self._sender.request(message, peer.hops, peer.hops.hops, None, wanted)
-        return conclude("MESSAGE", peer, message.call_id, request, response)
+        reply = conclude("MESSAGE", peer, message.call_id, request, response)
+        if request.alert is False and not peer.config.dialect.confirms_cancellation:
+            return _as_confirmation(request, response, reply)
+        return reply
 
     def deliver(self, pending: PendingNotification, report: Callable[[Reply], None]) -> None:
         """6.3.3.1.11 with 6.3.3.1.12, or the confirmation of 6.3.3.1.20."""
@@ -100,6 +110,16 @@ class MessageClient:
         if not (template := self._templates.get(key)):
             self._templates.put(key, template := _Template.of(notice, peer))
         return template
+
+
+def _as_confirmation(cancellation: Signal, response: Response, reply: Reply) -> Reply:
+    """From a peer that sends none. A 404 that gives no cause says that it has no such alert."""
+    if reply.accepted and reply.alert is None:
+        ended = cancellation.emergency if reply.emergency is None else reply.emergency
+        return evolve(reply, alert=False, emergency=ended)
+    if response.status == 404 and "Warning" not in response.headers and not cancellation.originated_by:
+        return Reply(Outcome.ACCEPTED, alert=False)
+    return reply
 
 
 def _answered(

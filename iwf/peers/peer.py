@@ -78,7 +78,7 @@ class Peer:
         self.revision = 0
         """Grows with each change of `config`, for the key of a cache."""
         self._own = own
-        self._locator = endpoint.locator
+        self.locator = endpoint.locator
         scheduler = endpoint.stack.scheduler
         self._addresses = _Addresses(config, endpoint.locator)
         self.hops = self._trunk(Health(scheduler), _expectation(config, authorities, None))
@@ -98,7 +98,7 @@ class Peer:
         if config == self.config and tls is self.hops.tls:
             return None
         former = evolve(self.hops, hosts=self._addresses)
-        self.config, self._addresses = config, _Addresses(config, self._locator)
+        self.config, self._addresses = config, _Addresses(config, self.locator)
         self.revision += 1
         self.hops.become(self._trunk(self.hops.health, tls))
         return former

@@ -65,6 +65,8 @@ class LegRole:
             session_type="private" if self.group is None else "chat" if self.chat else "prearranged",
             request_uri=_BLANK if to_member else self.group if self.told_by_controller else self.user.id,
             calling_user=None if as_client else signal.sender,
+            # Without it, MCOP reads no indicator of a private call.
+            called_party=self.user.id if self.group is None else None,
             calling_group=self.group if self.focus else None,
             broadcast=self.broadcast or None,
             org=signal.org if self.focus and signal.alert else None,

@@ -10,14 +10,16 @@ from iwf.sip.headers import encode_lines
 from iwf.sip.syntax import Malformed
 
 SDP_TYPE = "application/sdp"
-MAX_MEDIA = 16
+MAX_MEDIA = 64
+MAX_ATTRIBUTES = 512
 ALWAYS = "0 0"
 
 Attribute = tuple[str, str | None]
 _Head = tuple[str, int, str, tuple[str, ...]]
 
 # 9: media-field = "m=" media SP port ["/" integer] SP proto 1*(SP fmt)
-_MEDIA = re.compile(r"([!-~]+)\s+([0-9]{1,5})(?:/[0-9]+)?\s+([!-~]+)((?:\s+[!-~]+)+)")
+# Some leave out the formats of a stream that they decline.
+_MEDIA = re.compile(r"([!-~]+)\s+([0-9]{1,5})(?:/[0-9]+)?\s+([!-~]+)((?:\s+[!-~]+)*)")
 # 9: connection-field = "c=" nettype SP addrtype SP connection-address
 _CONNECTION = re.compile(r"IN\s+IP[46]\s+([^\s/]++)\S*", re.IGNORECASE)
 # 9: time-field = "t=" start-time SP stop-time
@@ -74,7 +76,7 @@ class Description(NamedTuple):
             elif kind == "a":
                 name, colon, setting = value.partition(":")
                 attributes[-1].append((name.strip().lower(), setting.strip() if colon else None))
-            if len(heads) > MAX_MEDIA + 1 or len(attributes[-1]) > 256:
+            if len(heads) > MAX_MEDIA + 1 or len(attributes[-1]) > MAX_ATTRIBUTES:
                 raise Malformed("the SDP is too long")
         media = [Media(*heads[n], tuple(attributes[n]), addresses.get(n)) for n in range(1, len(heads))]
         return cls(addresses.get(0), tuple(media), tuple(attributes[0]), times)
@@ -96,16 +98,16 @@ def has_sdp(parts: Iterable[Part]) -> bool:
 
 
 def connection_address(value: str) -> str:
-    if not (match := _CONNECTION.fullmatch(value.strip())):
-        raise Malformed("a c= line is not well-formed")
-    return match[1]
+    """Empty if it is not on the Internet, which matters only if its stream is used."""
+    match = _CONNECTION.fullmatch(value.strip())
+    return match[1] if match else ""
 
 
 def _media(value: str) -> _Head:
     match = _MEDIA.fullmatch(value)
     if not match or int(match[2]) >= 2**16:
         raise Malformed("an m= line is not well-formed")
-    return match[1], int(match[2]), match[3], tuple(match[4].split())
+    return match[1], int(match[2]), match[3], tuple(dict.fromkeys(match[4].split())) or ("0",)
 
 
 @lru_cache(256)

@@ -172,12 +172,8 @@ class RefusalTests(DialectCase):
         for offer in (
             clear.replace("RTP/AVP", "RTP/SAVP"),
             clear.replace("RTP/AVP", "UDP/TLS/RTP/SAVPF"),
-            clear.replace("udp MCPTT", "UDP/TLS MCPTT"),
-            *(
-                clear.replace(line, keys + line)
-                for line in ("m=audio", "m=application", "a=fmtp")
-                for keys in (mikey, sdes)
-            ),
+            clear.replace("RTP/AVP", "RTP/SAVP").replace("m=application", sdes + "m=application"),
+            *(clear.replace(line, mikey + line) for line in ("m=audio", "m=application", "a=fmtp")),
         ):
             yield [(wire.SDP, offer)]
         yield [(wire.SDP, clear), ("application/mikey", b"\1\0")]

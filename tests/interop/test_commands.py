@@ -64,7 +64,7 @@ class CancelTests(ServiceCase):
         self.start(tokens=TOKENS)
         self.radio.send("alert", 4, talkgroup=202)
         self.until("it is listed", lambda: self.state("alerts"))
-        self.fails(2, "--force is for an alert", "cancel", "--group", 202, "--end-emergency", "--force")
+        self.fails(2, "--force is for an alert", "cancel", "--call", 1, "--force")
         self.assertIn("has not confirmed", self.does("cancel", "--unit", 4, "--force"))
         self.assertEqual((self.state("alerts"), self.state("undelivered")), ([], []))
         self.assertIn("by force", self.entries("--event", "alert-cleared")[0]["detail"]["reason"])

@@ -210,6 +210,16 @@ class Alone(WithConsole, ProcessCase):
         console.confirm("The outcome is not known")
         expect(console.rows("emergencies")).to_have_count(1)
 
+    def test_a_cancellation_that_fails_can_be_forced(self):
+        console = self.begin(with_tokens(self.ports) | {"timers": {"receipt": 0.5}}).open(OPERATOR)
+        self.radio.send("alert", 4, talkgroup=202)
+        console.button("Cancel alert", "#emergencies").click()
+        self.page.click("#confirm-yes")
+        self.page.get_by_role("button", name="Force…").click()
+        self.shows("#confirm-title", "by force?")
+        console.confirm("has not confirmed it")
+        expect(console.rows("emergencies")).to_have_count(0)
+
     def test_emergency_that_the_peer_does_not_answer(self):
         console = self.begin().open(OPERATOR)
         self.radio.send("emergency", 4, talkgroup=202, **POSITION)

@@ -4,8 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from twisted.trial.unittest import SynchronousTestCase
 
+from iwf.media.floor_parameters import FloorParameters
 from iwf.media.formats import Codec, SpeechFormat
-from iwf.media.negotiation import FloorParameters, Negotiation, NotAcceptable, has_sdp
+from iwf.media.negotiation import Negotiation, NotAcceptable, has_sdp
 from iwf.sip import Part
 
 FAR = "192.0.2.2"
@@ -76,12 +77,29 @@ class OfferTests(NegotiationCase):
             (SpeechFormat(Codec.AMR_WB), 97, ("2001:db8::2", 5000), ("2001:db8::1", 40002)),
         )
 
-    def test_a_later_offer_is_the_session_as_agreed(self):
+    def test_a_declined_floor_is_not_offered_again(self):
         self.leg.offer()
         self.leg.accept(sdp(*PCMU, "m=application 0 udp MCPTT"))
         again = self.leg.offer()
-        self.assertEqual(lines(again, "m="), ["m=audio 40000 RTP/AVP 0", "m=application 0 udp MCPTT"])
+        self.assertEqual(lines(again, "m="), ["m=audio 40000 RTP/AVP 97 0 8", "m=application 0 udp MCPTT"])
         self.assertEqual((version(again), self.leg.offer(), self.leg.agreed.floor), (2, again, None))
+
+    def test_a_later_offer_is_the_first_again(self):
+        first = self.leg.offer(priority=5)
+        self.leg.accept(sdp(*PCMU, *FLOOR))
+        self.assertEqual(self.leg.offer(), first)
+        self.leg.accept(sdp(*AMR_WB, *FLOOR))
+        self.assertEqual(self.leg.agreed.format.codec, Codec.AMR_WB)
+
+    def test_each_implicit_request_has_a_new_version(self):
+        self.assertEqual([version(self.leg.offer(implicit_request=True)) for _ in range(2)], [1, 2])
+
+    def test_our_answer_that_took_a_request_is_repeated_only_whole(self):
+        offer = sdp(*PCMU, *FLOOR, "a=fmtp:MCPTT mc_implicit_request")
+        answer = self.leg.answer(offer, takes_request=True)
+        self.assertEqual(self.leg.offer(), answer)
+        self.leg.move(40004, 40006)
+        self.assertNotIn(b"mc_implicit_request", self.leg.offer().content)
 
     def test_an_offer_after_our_answer_repeats_it(self):
         answer = self.leg.answer(
@@ -93,7 +111,7 @@ class OfferTests(NegotiationCase):
         self.leg.offer()
         self.leg.accept(sdp(*AMR_WB, "a=fmtp:99 mode-set=0,1"))
         self.assertEqual((self.leg.agreed.payload_type, self.leg.agreed.format.modes), (99, {0, 1}))
-        self.assertEqual(lines(self.leg.offer(), "m=audio"), ["m=audio 40000 RTP/AVP 97"])
+        self.assertEqual(lines(self.leg.offer(), "m=audio"), ["m=audio 40000 RTP/AVP 97 0 8"])
 
     def test_an_answer_cannot_bring_what_was_not_offered(self):
         self.leg.answer(sdp(*PCMU))
@@ -166,7 +184,7 @@ class AnswerTests(NegotiationCase):
         for offered, answered in {
             "mc_queueing;mc_priority=5;mc_granted;mc_implicit_request": ["mc_queueing;mc_priority=5"],
             "MCPTT mc_priority=255:mc_queueing": ["mc_queueing;mc_priority=99"],
-            "mc_queing;mc_priority=0;mc_floor_ssrc=9": [],
+            "mc_queing;mc_priority=0;mc_ssrc=9": [],
             "mc_priority=256": [],
         }.items():
             answer = self.leg.answer(sdp(*PCMU, *FLOOR, f"a=fmtp:MCPTT {offered}"))
@@ -182,6 +200,74 @@ class AnswerTests(NegotiationCase):
         self.assertEqual((self.leg.agreed, self.leg.offer()), (agreed, answer))
 
 
+class LegalTests(NegotiationCase):
+    def test_streams_that_we_cannot_use_are_declined(self):
+        for lines_before, lines_after in (
+            (["m=application 0 udp"], []),
+            (["m=video 0 RTP/AVP 31", "c=ATM NSAP 47.0005.80"], []),
+            (["m=audio 6000 RTP/AVP 0", "c=IN IP6 2001:db8::2"], []),
+            (["m=audio 6000/2 RTP/AVP 0", "c=IN IP4 233.252.0.1/127/2"], []),
+            ([], ["m=application 5004 udp MCPTT", "c=IN IP6 2001:db8::2"]),
+            ([], ["m=application 5004 TCP/TLS MCPTT"]),
+            ([], ["m=image 6000 udptl t38"] * 40),
+        ):
+            self.setUp()
+            offer = sdp(*lines_before, *PCMU, *lines_after)
+            answered = [line.split() for line in lines(self.leg.answer(offer), "m=")]
+            self.assertEqual(
+                [each[0] for each in answered], [each.split()[0] for each in lines(offer[1], "m=")]
+            )
+            self.assertEqual([each[1] for each in answered if each[1] != "0" or len(each) < 4], ["40000"])
+            self.assertEqual((self.leg.agreed.rtp, self.leg.agreed.floor), ((FAR, 5000), None))
+
+    def test_optional_srtp_is_answered_in_clear_unless_the_call_has_a_key(self):
+        offer = sdp(*PCMU, "a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:QQ==")
+        self.assertEqual(lines(self.leg.answer(offer), "a=crypto"), [])
+        self.leg.protected = True
+        self.assertRaises(NotAcceptable, self.leg.check, offer)
+
+    def test_the_feedback_profile_is_echoed(self):
+        answer = self.leg.answer(sdp("m=audio 5000 RTP/AVPF 0", "a=rtcp-fb:* nack", "a=maxptime:40.0"))
+        self.assertEqual(
+            (lines(answer, "m="), self.leg.agreed.most_frames), (["m=audio 40000 RTP/AVPF 0"], 2)
+        )
+
+    def test_speech_that_is_removed_or_not_there_yet_is_offered_next_time(self):
+        for offer, answered, next_time in (
+            (sdp(), [], ["audio 40000", "application 40002"]),
+            (sdp(*FLOOR), ["application 40002"], ["application 40002", "audio 40000"]),
+            (
+                sdp("m=audio 0 RTP/AVP 0", *FLOOR),
+                ["audio 0", "application 40002"],
+                ["audio 40000", "application 40002"],
+            ),
+        ):
+            self.setUp()
+            for part, expected in ((self.leg.answer(offer), answered), (self.leg.offer(), next_time)):
+                self.assertEqual([" ".join(each[2:].split()[:2]) for each in lines(part, "m=")], expected)
+            self.assertEqual((self.leg.agreed.has_speech, self.leg.agreed.sending), (False, False))
+
+    def test_a_first_offer_of_nothing_that_we_can_use_and_an_answer_without_our_stream(self):
+        self.assertRaises(NotAcceptable, self.leg.check, sdp("m=video 6000 RTP/AVP 31"))
+        self.leg.offer()
+        self.assertRaises(NotAcceptable, self.leg.accept, sdp(*FLOOR))
+
+    def test_a_hold_in_either_family(self):
+        for connection in ("c=IN IP6 ::", "c=IN IP6 hold.invalid"):
+            self.leg.answer(sdp(*PCMU, connection=connection))
+            self.assertEqual((self.leg.agreed.sending, self.leg.agreed.unresolved), (False, ()))
+
+    def test_a_call_that_began_without_floor_control_stays_so(self):
+        self.leg.answer(sdp(*PCMU))
+        self.assertIn("m=application 0 udp MCPTT", lines(self.leg.answer(sdp(*PCMU, *FLOOR))))
+
+    def test_preferred_codecs_are_offered_in_order_and_chosen_first(self):
+        leg = Negotiation("192.0.2.1", 40000, 40002, preferred=[Codec.PCMA, Codec.PCMU])
+        self.assertEqual(lines(leg.offer(), "m=audio"), ["m=audio 40000 RTP/AVP 8 0"])
+        for formats, codec in (("97 0", Codec.PCMU), ("97", Codec.AMR_WB)):
+            self.assertEqual(leg.check(sdp(f"m=audio 5000 RTP/AVP {formats}")).format.codec, codec)
+
+
 class RefusalTests(NegotiationCase):
     def test_what_is_not_acceptable_changes_nothing(self):
         answer, agreed = self.leg.answer(sdp(*AMR_WB, *FLOOR)), self.leg.agreed
@@ -189,8 +275,6 @@ class RefusalTests(NegotiationCase):
         for parts in (
             [],
             [Part("application/sdp", b"\xff nonsense")],
-            sdp(*FLOOR),
-            sdp("m=audio 0 RTP/AVP 99"),
             sdp("m=audio 5000 RTP/AVP 18 x 128"),
             sdp("m=audio 5000 RTP/AVP 99", "a=rtpmap:99 AMR-WB/16000/2"),
             *(
@@ -200,11 +284,7 @@ class RefusalTests(NegotiationCase):
             sdp("m=audio 5000 RTP/SAVP 99"),
             sdp("a=key-mgmt:mikey QQ==", *AMR_WB),
             sdp(*AMR_WB, "a=key-mgmt:mikey QQ=="),
-            *(
-                sdp(*AMR_WB, connection=it)
-                for it in ("c=IN IP6 ::1", "c=IN IP4 far.example", "c=IN IP4 224.0.0.9", "")
-            ),
-            sdp(*AMR_WB, *FLOOR, "c=IN IP6 ::1"),
+            *(sdp(*AMR_WB, connection=it) for it in ("c=IN IP6 ::1", "c=IN IP4 224.0.0.9", "")),
         ):
             for take in (self.leg.check, self.leg.answer, self.leg.accept):
                 self.assertRaises(NotAcceptable, take, parts)
@@ -222,4 +302,5 @@ class RefusalTests(NegotiationCase):
             answer = self.leg.answer([Part("application/sdp", content[:at] + added + content[at + lost :])])
         except NotAcceptable:
             return
-        self.assertEqual(Negotiation(FAR, 5000, 5004).check([answer]).format, self.leg.agreed.format)
+        theirs, ours = Negotiation(FAR, 5000, 5004).check([answer]), self.leg.agreed
+        self.assertEqual(theirs.has_speech and theirs.format, ours.has_speech and ours.format)

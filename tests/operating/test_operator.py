@@ -31,6 +31,38 @@ class Acting:
         return [entry.event for entry in self.history() if entry.actor == ALICE]
 
 
+class ForcedEndTests(Acting, GroupCase):
+    """In a peer's group."""
+
+    def test_an_emergency_that_the_peer_will_not_end(self):
+        self.peer.notifies(ENGINE, OPS, DISPATCH, emergency=True)
+        self.assertOk(self.radio.ask("affiliate", 1, talkgroup=202))
+        sent = self.peer.accepts("MESSAGE", 403)
+        self.assertFalse(self.outcome(self.act("end_emergency", OPS))[0])
+        self.assertIn("has not confirmed", self.outcome(self.act("end_emergency", OPS, True))[1])
+        self.assertEqual((self.group(OPS)["emergency"], self.kinds()[-1]), (False, "emergency_cancel"))
+        self.assertEqual([each.indicators for each in sent], [{"emergency": False}] * 2)
+        self.assertTrue([each for each in self.history() if each.actor == ALICE and each.detail.get("force")])
+
+    def test_imminent_peril_with_nobody_to_ask_as(self):
+        self.peer.notifies(ENGINE, OPS, DISPATCH, peril=True)
+        self.assertIn("operator_user", self.outcome(self.act("end_emergency", OPS))[1])
+        self.assertTrue(self.outcome(self.act("end_emergency", OPS, True))[0])
+        self.crash()
+        self.assertEqual((self.group(OPS)["imminent_peril"], self.peer.inbox), (False, []))
+
+    def test_a_late_answer_does_not_end_the_next_emergency(self):
+        self.peer.takes_calls()
+        self.assertOk(self.radio.ask("emergency", 1, talkgroup=202))
+        del self.peer.rules[0]
+        self.assertTrue(self.outcome(self.act("end_emergency", OPS, True))[0])
+        self.assertEqual(self.calls(), [("MEG 1", "MEGC 1")])
+        request = self.peer.take("INVITE")
+        self.peer.notifies(ENGINE, OPS, DISPATCH, emergency=True)
+        self.peer.legs[OPS].accept(request)
+        self.assertTrue(self.group(OPS)["emergency"])
+
+
 class OwnGroupTests(Acting, GroupCase):
     def setUp(self):
         super().setUp()

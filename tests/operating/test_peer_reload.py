@@ -6,7 +6,7 @@ from pathlib import Path
 from tests.emergency.cases import AlertCase
 from tests.group.case import GRANTING, GroupCase, as_g711, words
 from tests.peers.test_tls import SERVER, TlsCase
-from tests.support import wire
+from tests.support import schemas
 from tests.support.certificates import Authority
 from tests.support.mcptt import Leg, McpttSystem
 from tests.support.world import DISPATCH, ENGINE, FIRE, IWF, MEDIC, NURSE, OPS, PEER
@@ -174,7 +174,7 @@ class AlertTests(Reloading, AlertCase):
         self.assertEqual(self.other.take("MESSAGE").indicators, {"alert": True})
 
     def test_one_that_was_refused_is_sent_in_the_new_dialect(self):
-        self.patch(wire.Message, "validate", lambda _: None)
+        schemas.accept_bare_values(self)
         self.peer.respond(self.alert(), 400)
         self.change(dialect={"bare_values": ["booleans"]})
         again = self.peer.take("MESSAGE")
@@ -205,7 +205,7 @@ class AlertTests(Reloading, AlertCase):
         self.assertEqual(self.status.undelivered(), [])
 
     def test_and_to_its_new_next_hop_and_dialect(self):
-        self.patch(wire.Message, "validate", lambda _: None)
+        schemas.accept_bare_values(self)
         self.owe_notifications()
         sent = self.other.accepts("MESSAGE")
         self.move(dialect={"bare_values": ["booleans"]})

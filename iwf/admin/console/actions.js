@@ -41,8 +41,15 @@ const cancelAlertButton = (alert) =>
       option: group?.emergency && `Also end the emergency in ${shortName(group.id)}`,
       keep: "Keep the alert",
       isAsShown: () => stands() && !($("#confirm-option input").checked && hasWorsened(group)),
-      run: (end_emergency) =>
-        perform("alerts", alert.id, `cancel${asSeen(group)}`, { end_emergency }, "The alert is cancelled."),
+      canForce: Boolean(alert.to || group?.peer),
+      run: (end_emergency, forced) =>
+        perform(
+          "alerts",
+          alert.id,
+          `cancel${asSeen(group)}`,
+          { end_emergency, ...forced },
+          "The alert is cancelled.",
+        ),
     };
   });
 
@@ -66,12 +73,13 @@ const endEmergencyButton = (group) =>
         !hasWorsened(group)
       );
     },
-    run: () =>
+    canForce: Boolean(group.peer),
+    run: (_, forced) =>
       perform(
         "groups",
         group.id,
         `end-emergency${asSeen(group)}`,
-        {},
+        { ...forced },
         `The ${groupTrouble(group).toLowerCase()} has ended.`,
       ),
   }));

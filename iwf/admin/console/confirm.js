@@ -15,9 +15,11 @@ function showDialog(dialog) {
 /**
  * The dialog holds its own copy of what it asks about, so no update can put another row under it.
  * Once `isAsShown` turns false, the question is void. `run` gets the option's value, and gives the outcome.
+ * With `canForce`, a refusal offers to ask again by force, and `run` then gets what the body needs for that.
  */
-function ask({ title, facts = {}, consequence, option, keep, verb, isAsShown = () => true, run }) {
-  question = { title, keep, isAsShown, run, isVoid: false, isSent: false, outcome: null };
+function ask(asked) {
+  const { title, facts = {}, consequence, option, keep, verb, isAsShown = () => true, run } = asked;
+  question = { title, keep, isAsShown, run, wording: asked, isVoid: false, isSent: false, outcome: null };
   const known = Object.entries(facts).filter(([, value]) => value);
   show($("#confirm-title"), title);
   show(
@@ -35,7 +37,21 @@ function ask({ title, facts = {}, consequence, option, keep, verb, isAsShown = (
   $("#confirm-option input").checked = false;
   show($("#confirm-yes"), verb);
   showQuestion();
-  showDialog($("#confirm"));
+  if (!$("#confirm").open) showDialog($("#confirm"));
+}
+
+function askByForce(asked) {
+  ask({
+    ...asked,
+    title: `${asked.title.slice(0, -1)} by force?`,
+    consequence:
+      "It ends here and for the radios, but the other side may keep it. Do this only if you know that " +
+      "everyone is safe. It is recorded under your name.",
+    verb: "End it by force",
+    canForce: false,
+    run: (option) => asked.run(option, { force: true }),
+  });
+  $("#confirm-no").focus();
 }
 
 function showQuestion() {
@@ -54,11 +70,14 @@ function showQuestion() {
   $("#confirm-yes").disabled = $("#confirm-option input").disabled = isBarred;
   $("#confirm-yes").hidden = Boolean(question.outcome);
   show($("#confirm-no"), question.isSent || question.isVoid ? "Close" : question.keep);
+  const { wording, outcome } = question;
+  const mayForce = wording.canForce && outcome?.[0] === "bad" && !question.isVoid;
   show(
     $("#confirm-outcome"),
     question.isSent
       ? banner(...(question.outcome ?? ["idle", "Sent.", "Waiting for the outcome…"]))
       : obstacle,
+    mayForce && h("button", { onclick: () => askByForce(wording) }, "Force…"),
   );
 }
 

@@ -6,6 +6,7 @@ from enum import Enum, auto
 from functools import partial
 
 from attrs import evolve, frozen
+from twisted.internet.defer import Deferred
 
 from iwf.affiliation import Roster
 from iwf.base.caches import lazy
@@ -30,6 +31,9 @@ from iwf.floor.catch_up import CatchUpChannel
 from iwf.model.floor import Rank, Talker
 from iwf.model.identity import Group, User
 from iwf.model.signals import Cause, Outcome, Reply, Signal, or_internal_error
+
+REVOKE_FIRST = 0.25
+"""The longest, in seconds, that the talker's re-INVITE waits for a Floor Revoke to go ahead of it."""
 
 Settle = Callable[[bool], None]
 """Is told whether the member has answered 2xx to a request that carried a notification."""
@@ -119,6 +123,8 @@ class CallMember:
             if not notification.calls_for_help:
                 # As with a notification, an end is stored before it is told.
                 await self._context.emergency_state.durable()
+            elif self._connection and self._connection.has_floor:
+                await self._context.scheduler.at_most(REVOKE_FIRST, self._let_revoke_go_first())
             if self.state is MemberState.RELEASED:
                 settle(False)
                 return
@@ -164,7 +170,9 @@ class CallMember:
         if self.state is MemberState.RELEASED:
             return
         if self.joined:
-            if asks and self._connection:
+            if self._connection and self._connection.answers_revoke != channel.floor_control:
+                self._reconnect(channel, asks)
+            elif asks and self._connection:
                 self._connection.request()
             return
         self.state = MemberState.JOINED
@@ -187,6 +195,23 @@ class CallMember:
         self.release(cause)
         if cause is Cause.PEER_CHANGED:
             self._call.invite_again(self.user_id)
+
+    async def _let_revoke_go_first(self) -> None:
+        """Whoever calls for help asks for the floor once that is stored.
+
+        A client may forget in a re-INVITE that it has the floor, and then ignore the Floor Revoke.
+        """
+        await self._context.emergency_state.durable()
+        next_turn = Deferred[None]()
+        self._context.scheduler.soon(lambda: next_turn.callback(None))
+        await next_turn
+
+    def _reconnect(self, channel: FloorChannel, asks: bool) -> None:
+        """Floor control has been declined, or agreed again. The old connection must let go first."""
+        self._disconnect()
+        self._call.floor.run(
+            lambda: self._connect(channel, asks) if self.joined and not self._connection else None
+        )
 
     def _stop_ringing(self) -> None:
         for timer in filter(None, (self._ring_limit, self._rings_too_long)):

@@ -45,7 +45,9 @@ class PrivateFloor:
         """`talker` is the party on that channel."""
         asks = request is not ImplicitRequest.NONE
         if self._outcome:
-            if self._connection and asks:
+            if self._connection and self._connection.answers_revoke != channel.floor_control:
+                self._reconnect(channel, asks, talker)
+            elif self._connection and asks:
                 self._connection.request()
             return
         parts = (self._context.scheduler, self._context.floor, self._context.media.place(self._call))
@@ -75,6 +77,17 @@ class PrivateFloor:
         self._settle(refusal(cause))
         if self.floor:
             self.floor.close()
+
+    def _reconnect(self, channel: FloorChannel, asks: bool, talker: Callable[[], Talker]) -> None:
+        """Floor control has been declined, or agreed again. The old connection must let go first."""
+        floor = self.floor
+        assert self._connection and isinstance(floor, ControlledFloor)
+
+        def connect() -> None:
+            self._connection = floor.connect(channel, lambda _: talker(), implicit_request=asks)
+
+        self._connection.leave()
+        floor.run(connect)
 
     def _open(self, floor: Floor) -> None:
         self.floor = floor
