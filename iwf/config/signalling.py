@@ -8,11 +8,11 @@ from urllib.parse import unquote, urlsplit
 
 from attrs import field, frozen
 
+from iwf.config.dialect import Dialect
 from iwf.config.protection import Protection
 from iwf.config.scalars import InvalidValue, check_password
 from iwf.config.texts import Domain, Host, Id, Line, as_ip
-from iwf.mcx.floor import OptionalField
-from iwf.mcx.info import ValueKind
+from iwf.media.formats import Codec
 from iwf.sip.addresses import BY_SRV, DEFAULT_PORTS, Hop, Transport
 from iwf.sip.digest import Login
 from iwf.sip.registration import LONGEST_BINDING
@@ -78,14 +78,6 @@ class PeerTls:
 
 
 @frozen(kw_only=True)
-class Dialect:
-    """How what we send to a peer departs from the standard's form."""
-
-    bare_values: tuple[ValueKind, ...] = ()
-    omit_floor_fields: tuple[OptionalField, ...] = ()
-
-
-@frozen(kw_only=True)
 class Register:
     """Our credentials at a peer and, in client mode, how our users register there."""
 
@@ -122,6 +114,7 @@ class PeerConfig:
     probe_interval: float = 60
     participating: Id
     controlling: Id
+    codecs: tuple[Literal["amr-wb", "pcmu", "pcma"], ...] = ()
     mode: Literal["server", "client"] = "server"
     affiliation: Literal["per-user", "gateway", "static"] = "per-user"
     gateway_user: Id | None = None
@@ -134,3 +127,9 @@ class PeerConfig:
     def registers(self) -> bool:
         """Whether our users are this peer's clients in every respect."""
         return self.mode == "client" and self.register is not None
+
+    @property
+    def preferred_codecs(self) -> tuple[Codec, ...]:
+        """In order. Empty for all that we have."""
+        preset = ("amr-wb",) if self.dialect.like == "openmcx" else ()
+        return tuple(Codec(name.upper()) for name in dict.fromkeys(self.codecs or preset))

@@ -5,6 +5,7 @@
 
 import re
 
+from tests.support import schemas
 from tests.support.mcptt import FloorSocket
 from tests.support.shared import shared
 from tests.support.speech import need_amr_wb
@@ -28,6 +29,8 @@ class RecordingCase(WorldCase):
         self.said = _TO_US.findall(path.read_text())
         server = "sip:mcptt-as@mcptt.example.org"
         config["peers"]["county"].update(mode="client", register={}, participating=server, controlling=server)
+        config["peers"]["county"]["dialect"] = {"like": "vectorcore"}
+        schemas.accept_bare_values(self)
         config["users"][0]["profile"] = "control"
         self.floor_socket = FloorSocket(self.peer.reactor, PEER, 30002)
         for method in ("REGISTER", "PUBLISH"):
