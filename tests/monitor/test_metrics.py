@@ -77,7 +77,8 @@ class GaugeTests(MonitorCase):
         hops = [
             SimpleNamespace(address=name, up=up) for name, up in zip("abc", (True, False, None), strict=True)
         ]
-        other = SimpleNamespace(health=SimpleNamespace(reachable=None, hops=hops))
+        health, account = SimpleNamespace(reachable=None, hops=hops), SimpleNamespace(registrar=None)
+        other = SimpleNamespace(health=health, account=account)
         collector = self.service.wiring.monitor._readings
         self.patch(collector, "view", evolve(collector.view, peers={"county": other}))
         self.assertIsNone(self.metric("iwf_peer_up", peer="county"))

@@ -304,6 +304,14 @@ class AffiliationTests(ClientCase):
         notify(ENGINE)
         self.assertOk(self.radio.result("affiliate"))
 
+    def test_a_tuple_that_is_named_after_the_user_counts_and_another_clients_does_not(self):
+        notify, self.server.notify = self.server.notify, lambda user: None
+        self.radio.send("affiliate", 4, talkgroup=202)
+        for name, is_ours in (("urn:uuid:other", False), (ENGINE, True)):
+            self.server.groups[ENGINE] = name, [OPS]
+            notify(ENGINE)
+            self.assertEqual(bool(self.radio.result("affiliate")), is_ours)
+
     def test_registering_comes_first(self):
         self.radio.send("affiliate", 2000, talkgroup=202)
         self.advance(0.2)
