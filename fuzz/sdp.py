@@ -11,6 +11,7 @@ WORDS = (
     *(b"\r\na=", b"\r\nm=", b"\r\nc=IN IP6 ::1", b"rtcp:9 IN IP4 192.0.2.9", b"sendonly", b"inactive", BREAK),
     *(b"octet-align=1", b"mode-set=0,2", b"crc=1", b"interleaving", b"RTP/SAVP", b"key-mgmt:", b"crypto:"),
     *(b"mc_priority=", b"mc_ssrc=", b"mc_floor_ssrc=", b"mc_granted", b"0.0.0.0", b"65535", b"224.0.0.1"),
+    *(b"RTP/AVPF", b"far.example", b".invalid", b"\r\nm=audio 0 RTP/AVP 0", b"\r\nm=application 0 udp"),
 )
 
 
@@ -28,7 +29,7 @@ def run(data):
         except NotAcceptable:
             assert ours.agreed == before
         else:
-            assert 0 < ours.agreed.rtp[1] < 2**16
+            assert 0 < ours.agreed.rtp[1] < 2**16 if ours.agreed.has_speech else not ours.agreed.sending
             # Whatever has been agreed, a second IWF can take our next offer.
             Negotiation("192.0.2.3", 50000, 50002).answer([ours.offer()])
 

@@ -153,7 +153,8 @@ class Negotiation:
         self._agree(
             reading.agreement if has_floor else reading.agreement._replace(floor=None), parts, self._formats
         )
-        self._media = tuple(line if has_floor or _is_speech(line) else _refused(line) for line in self._media)
+        if reading.agreement.has_speech and not has_floor:
+            self._media = tuple(line if _is_speech(line) else _refused(line) for line in self._media)
 
     def locate(self) -> None:
         """Read the other side's addresses again, now that the `unresolved` names have been looked up."""

@@ -11,6 +11,7 @@ from tests.emergency.cases import AlertCase
 from tests.group.case import GRANTING, GroupCase, as_g711, words
 from tests.support import schemas, wire
 from tests.support.mcptt import CONTROLLING, Leg
+from tests.support.speech import need_amr_wb
 from tests.support.world import DISPATCH, ENGINE, FIRE, MEDIC, OPS, PEER
 
 
@@ -142,6 +143,7 @@ class OpenMcxTests(Habits, GroupCase):
         return int(re.search(r"a=fmtp:MCPTT .*mc_floor_ssrc=(\d+)", message.sdp)[1])
 
     def test_an_offer_has_one_codec_and_a_floor_ssrc(self):
+        need_amr_wb()
         self.with_peer(dialect={"like": "openmcx"})
         self.radio.send("talk", 4, talkgroup=202)
         invite = self.peer.take("INVITE")

@@ -69,6 +69,10 @@ class CancelTests(ServiceCase):
         self.assertEqual((self.state("alerts"), self.state("undelivered")), ([], []))
         self.assertIn("by force", self.entries("--event", "alert-cleared")[0]["detail"]["reason"])
 
+    def test_force_for_a_peers_emergency(self):
+        self.start(tokens=TOKENS)
+        self.fails(1, "neither emergency", "cancel", "--group", 202, "--end-emergency", "--force")
+
     def test_one_of_two_radios_that_share_the_fallback_user(self):
         self.start(tokens=TOKENS)
         for unit in (7001, 7002):
