@@ -9,6 +9,7 @@ import attrs
 
 from iwf.config.admin import check_admin
 from iwf.config.faults import FileLocation
+from iwf.config.protection import check_protection
 from iwf.config.schema import Config, Timers, check_limits
 from iwf.config.signalling import PeerConfig, SipConfig
 from iwf.config.texts import as_ip, is_host
@@ -33,6 +34,7 @@ def check_network(config: Config, place: FileLocation) -> None:
     for name, peer in config.peers.items():
         _check_next_hops(peer, place["peers"][name]["next_hop"], frozenset(transports))
         check_peer_tls(peer, place["peers"][name])
+        check_protection(peer.protection, place["peers"][name]["protection"])
         if peer.probe_interval and not 1 <= peer.probe_interval <= _LONGEST_TIMER:
             place["peers"][name]["probe_interval"].fault(
                 "must be from 1 second to a year, or 0 for no probes"

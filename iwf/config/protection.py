@@ -6,8 +6,12 @@ from typing import Annotated, Literal
 
 from attrs import field, frozen
 
+from iwf.config.faults import FileLocation
 from iwf.config.scalars import InvalidSecret
 from iwf.security.keys import ID_SIZE, KEY_SIZE, Key
+
+MAX_SPKS = 4
+LONGEST_ID = 256
 
 
 def _hex(octets: int, text: str) -> str:
@@ -32,9 +36,32 @@ class KeyEntry:
 class Protection:
     """What is protected between us and one peer (TS 33.180 9)."""
 
-    spk: KeyEntry | None = None
+    spk: tuple[KeyEntry, ...] = ()
+    """We send under the first, and open what comes under any."""
     xml: tuple[Literal["encrypt", "sign"], ...] = ("encrypt", "sign")
     floor: bool = True
     our_id: str | None = None
     """Whose ID enters the XML keys of what we send. By default, the identity that sends it."""
     their_id: str | None = None
+
+
+def check_protection(protection: Protection, place: FileLocation) -> None:
+    """Whatever looks like a wish for protection must not leave the link in clear."""
+    if not protection.spk and place["spk"].sound:
+        if "spk" in place:
+            place["spk"].fault("is empty; give its key, id and rand, or leave it out for no protection")
+        for key in ("xml", "floor", "our_id", "their_id"):
+            if key in place and "spk" not in place and getattr(protection, key):
+                place[key].fault("needs spk, the key that is shared with this peer")
+    if len(protection.spk) > MAX_SPKS:
+        place["spk"].fault(f"has more than {MAX_SPKS} keys; remove those that are no longer in use")
+    ids = [entry.id for entry in protection.spk]
+    for index, key_id in enumerate(ids):
+        if place["spk"][index].sound and key_id in ids[:index]:
+            place["spk"][index]["id"].fault("is given twice; each key needs an id of its own")
+    for key in ("our_id", "their_id"):
+        identity = getattr(protection, key)
+        if identity is not None and not (
+            re.fullmatch(rf"\S{{1,{LONGEST_ID}}}", identity) and identity.isprintable()
+        ):
+            place[key].fault("must be an ID without spaces, spelt exactly as the peer spells it")
