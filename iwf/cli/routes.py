@@ -132,9 +132,15 @@ def _routes(options: argparse.Namespace) -> None:
 def _read(paths: Sequence[Path]) -> dict[tuple[str, str], Shard]:
     shards: dict[tuple[str, str], Shard] = {}
     first_files: dict[str, Path] = {}
+    encrypting: list[str] = []
     for path in paths:
         config = load(path)
         claims = Claims.of(config)
+        encrypting += [
+            f"{path}: peers.{each}"
+            for each, peer in config.peers.items()
+            if "encrypt" in peer.protection.xml_ways
+        ]
         name = f"shard {config.shard} of {config.domain}" if config.shard else config.domain
         shard = shards.setdefault((config.domain, config.shard or ""), Shard(name, claims, []))
         first = first_files.setdefault(name, path)
@@ -142,6 +148,12 @@ def _read(paths: Sequence[Path]) -> dict[tuple[str, str], Shard]:
             raise CommandError(f"{first} and {path} are both for {name}, but only one of them has {odd}", 2)
         listen = config.sip.listen[0]
         _join(shard, evolve(listen, host=config.sip.advertise or listen.host), f"sip.listen in {path}")
+    if encrypting and len(shards) > 1:
+        raise CommandError(
+            f"{encrypting[0]} encrypts XML, so Kamailio cannot read the IDs by which it picks a shard;"
+            " use one shard, or set protection.xml to [sign] and use TLS",
+            2,
+        )
     return shards
 
 

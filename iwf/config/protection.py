@@ -44,6 +44,11 @@ class Protection:
     """Whose ID enters the XML keys of what we send. By default, the identity that sends it."""
     their_id: str | None = None
 
+    @property
+    def xml_ways(self) -> tuple[str, ...]:
+        """Those of `xml` that are in force."""
+        return self.xml if self.spk else ()
+
 
 def check_protection(protection: Protection, place: FileLocation) -> None:
     """Whatever looks like a wish for protection must not leave the link in clear."""

@@ -3,11 +3,15 @@
 It is read with expat, because lxml keeps every name that it has ever parsed. It is written with lxml.
 """
 
+import binascii
 import codecs
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from html import unescape
+from urllib.parse import unquote
 from xml.etree import ElementTree
+from xml.parsers import expat
 
 from lxml import etree
 
@@ -54,7 +58,7 @@ class UnreadableBody(ValueError):
 
 
 class EncryptedBody(UnreadableBody):
-    """A body under XML Encryption, for which we have no key (warning 140)."""
+    """A body that we cannot decrypt, or that should have been encrypted (warning 140)."""
 
 
 def parse(content: bytes, depth: int = DEFAULT_DEPTH) -> Element:
@@ -66,7 +70,30 @@ def parse(content: bytes, depth: int = DEFAULT_DEPTH) -> Element:
 
 
 def parse_text(text: str, depth: int = DEFAULT_DEPTH) -> Element:
-    return _parse(_NOT_A_CHAR.sub(_DAMAGE, _DECLARATION.sub("", text.strip("\ufeff\0 \t\r\n"))), depth)
+    return _parse(_NOT_A_CHAR.sub(_DAMAGE, _undeclared(text)), depth)
+
+
+def _undeclared(text: str) -> str:
+    return _DECLARATION.sub("", text.strip("\ufeff\0 \t\r\n"))
+
+
+def feed(parser: expat.XMLParserType, text: str) -> None:
+    """A whole document, to a parser that has handlers of its own."""
+    if _DOCTYPE.match(text := _undeclared(text)):
+        raise UnreadableBody("the XML has a DTD")
+    try:
+        parser.Parse(text, True)
+    except expat.ExpatError as error:
+        raise UnreadableBody(f"the XML is not well-formed: {error}") from error
+
+
+def is_content(text: str) -> bool:
+    """Whether it can stand within an element, whose prefixes it may use."""
+    try:
+        feed(expat.ParserCreate(), f"<content>{text}</content>")
+    except UnreadableBody:
+        return False
+    return True
 
 
 def is_plain_utf8(content: bytes) -> bool:
@@ -174,3 +201,20 @@ def written(namespace: str, name: str, content: str) -> bytes:
 
 def serialise(root: etree._Element) -> bytes:
     return _HEAD + etree.tostring(root, encoding="UTF-8")
+
+
+def in_utf8(text: str) -> bytes:
+    """A document that was read by `decode`, whatever encoding it declares."""
+    return _HEAD + _undeclared(text).lstrip().encode()
+
+
+def to_base64(octets: bytes) -> str:
+    return binascii.b2a_base64(octets, newline=False).decode()
+
+
+def from_base64(text: str) -> bytes:
+    """Even with line breaks, escapes or no padding. Nothing if it is not base64."""
+    try:
+        return binascii.a2b_base64(unquote(unescape(text)) + "==")
+    except ValueError:
+        return b""

@@ -8,6 +8,7 @@ from twisted.logger import Logger
 
 from iwf.mcx import documents
 from iwf.mcx.documents import Element, UnreadableBody, descendants, local_name
+from iwf.mcx.encryption import can_be_encrypted
 from iwf.mcx.info import is_info_element
 from iwf.mcx.profiles import LOCATION_TYPES, PROFILES, ServiceProfile
 from iwf.model.identity import McService
@@ -93,7 +94,7 @@ def _may_be_passed_on(content: bytes, root: Element) -> bool:
     """Not with anything that a reader which searches the whole body might take for a part or an indicator."""
     if len(content) > LARGEST_REPORT or _DISGUISE.search(content) or any(map(is_info_element, root.iter())):
         return False
-    return is_standard(root) and documents.is_plain_utf8(content)
+    return is_standard(root) and documents.is_plain_utf8(content) and can_be_encrypted(root)
 
 
 def _find_position(root: Element) -> Position | None:

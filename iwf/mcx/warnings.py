@@ -4,6 +4,8 @@ import re
 
 from iwf.sip import Headers
 
+NOT_VERIFIED, NOT_DECRYPTED = 139, 140
+
 _TEXTS = {
     100: "function not allowed due to local policy",
     101: "service authorisation failed",

@@ -111,6 +111,7 @@ def detail_of(record: Record) -> str:
     match record:
         case SipRecord():
             text = masked(record.wire).decode("utf-8", "replace").replace("\r\n", "\n")
+            text = f"{record.remark.line}\n{text}" if record.remark else text
         case FloorRecord():
             leg, message = record.leg, record.message
             values = {each.name: getattr(message, each.name) for each in fields(type(message))}

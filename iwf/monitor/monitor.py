@@ -22,7 +22,7 @@ from iwf.monitor.metrics import Counts, MetricsCollector
 from iwf.monitor.timings import AlertDelivery, FloorAccess, ReactorLag
 from iwf.monitor.trace import Trace
 from iwf.monitor.view import NodeView
-from iwf.monitor.wire import wire_of
+from iwf.monitor.wire import shown_of, wire_of
 from iwf.peers.observers import LegName, LegObservers
 from iwf.sip import Endpoint, Malformed, Request, Response
 from iwf.sip.transports import Path
@@ -129,17 +129,17 @@ class Monitor(Component):
         except Malformed:
             method = "other"  # We are refusing a request for its CSeq.
         self._counts.message(message, method, sent)
-        wire = wire_of(message, sent)
         # Neither probes nor strangers may push an emergency out of the trace.
         if method != "OPTIONS" and self._is_peer(path.remote.host):
-            self._trace.sip(wire, sent, path.remote)
+            shown, remark = shown_of(message)
+            self._trace.sip(wire_of(shown, sent), sent, path.remote, remark)
         if self._hep:
-            self._hep.sip(wire, message.headers.get("Call-ID") or "", path, sent)
-        if not sent and self._delivery.awaits_mcptt and isinstance(message, Response) and message.ok:
-            self._accepted(message)
+            self._hep.sip(wire_of(message, sent), message.headers.get("Call-ID") or "", path, sent)
+        if not sent and self._delivery.awaits_mcptt and isinstance(message, Response):
+            self._accepted(message.clear or message)
 
     def _accepted(self, response: Response) -> None:
-        if transaction := self._endpoint.clients.find(response):
+        if response.believed.ok and (transaction := self._endpoint.clients.find(response)):
             self._delivery.accepted(transaction.request)
 
     def _is_peer(self, host: str) -> bool:

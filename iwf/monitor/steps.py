@@ -114,6 +114,7 @@ class Steps:
     def _sip_label(self, record: SipRecord, thread: Thread) -> str:
         assert record.sip_summary is not None
         label, key = labels.sip_label(record.sip_summary), (record.wire, record.sent, record.remote)
+        label += record.remark.label if record.remark else ""
         if key in self._sip_seen:
             return f"{label} [retransmission]"
         self._sip_seen.add(key)

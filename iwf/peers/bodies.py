@@ -7,7 +7,7 @@ from attrs import evolve
 
 from iwf.mcx.info import Info, UnreadableBody, ValueKind, read_info
 from iwf.mcx.location import location_part, read_location
-from iwf.mcx.warnings import warning, warning_codes, warning_text
+from iwf.mcx.warnings import NOT_DECRYPTED, NOT_VERIFIED, warning, warning_codes, warning_text
 from iwf.model.identity import McService
 from iwf.model.signals import ACCEPTED, Cause, Outcome, Reply, Signal
 from iwf.sip import Header, IncomingRequest, Malformed, Part, Response
@@ -144,7 +144,7 @@ def warning_for(incoming: IncomingRequest, code: int) -> Header:
 
 
 def reply_of(response: Response) -> Reply:
-    """A timeout, a transport failure, 408 and 5xx are worth another try. Any other failure is final."""
+    """Only a timeout, a transport failure, 408, 5xx and a mismatch of keys are worth another try."""
     says_nothing = not response.body or response.headers.get("Content-Type") == SDP_TYPE
     if response.ok and says_nothing and "Warning" not in response.headers:
         return ACCEPTED
@@ -156,7 +156,9 @@ def reply_of(response: Response) -> Reply:
     said = {"alert": info.alert, "emergency": info.emergency, "imminent_peril": info.imminent_peril}
     if response.ok:
         return Reply(Outcome.ACCEPTED, None, None, partial=PARTIAL_GRANT in codes, **said)
-    transient = response.status == 408 or 500 <= response.status < 600
+    transient = (
+        response.status == 408 or 500 <= response.status < 600 or codes & {NOT_VERIFIED, NOT_DECRYPTED}
+    )
     cause = next((_CAUSES[code] for code in codes if code in _CAUSES), Cause.REMOTE)
     outcome = Outcome.UNAVAILABLE if transient else Outcome.REFUSED
     return Reply(outcome, cause, _reason(response), partial=False, **said)

@@ -7,6 +7,7 @@ from twisted.logger import Logger
 from iwf.base.timing import spawn
 from iwf.mcx.info import EncryptedBody, UnreadableBody, read_info
 from iwf.mcx.presence import read_presence
+from iwf.mcx.warnings import NOT_DECRYPTED
 from iwf.peers.bodies import warning_for
 from iwf.peers.request import PeerRequest
 from iwf.sip import Header, IncomingRequest, Malformed
@@ -48,4 +49,4 @@ def objection_to(incoming: IncomingRequest) -> tuple[int, list[Header]] | None:
 def _refusal(incoming: IncomingRequest, error: Exception) -> tuple[int, list[Header]]:
     method, call_id = incoming.request.method, incoming.request.call_id
     _log.warn("{method} is unreadable: {reason}", reason=str(error), method=method, call_id=call_id)
-    return (403, [warning_for(incoming, 140)]) if isinstance(error, EncryptedBody) else (400, [])
+    return (403, [warning_for(incoming, NOT_DECRYPTED)]) if isinstance(error, EncryptedBody) else (400, [])

@@ -88,7 +88,9 @@ class Peer:
         if self.as_client:
             headers += [("P-Preferred-Service", icsi(service)), ("P-Preferred-Identity", f"<{user}>")]
             return self._destination(self.config.participating, user), headers
-        return self._destination(self.config.controlling, user), headers + _asserted(
+        # From would give away the ID that the body hides.
+        sender = self._own.participating if "encrypt" in self.config.protection.xml_ways else user
+        return self._destination(self.config.controlling, sender), headers + _asserted(
             self._own.participating, service
         )
 
@@ -166,9 +168,9 @@ class Peers(Mapping[str, Peer]):
 
     def behind(self, incoming: IncomingRequest) -> list[Peer]:
         """Several peers may sit behind one proxy."""
-        return [peer for peer in self._peers.values() if peer.hops in incoming.trunks]
+        return [peer for peer in self._peers.values() if peer.hops in incoming.speakers]
 
     def speaking_for(self, identity: str, incoming: IncomingRequest) -> Peer | None:
         """The peer whose domain the ID is in, if the request's source may speak for that peer."""
         peer = self.home_of(identity)
-        return peer if peer and peer.hops in incoming.trunks else None
+        return peer if peer and peer.hops in incoming.speakers else None

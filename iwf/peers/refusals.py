@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 
-from attrs import define
+from attrs import define, evolve
 
 from iwf.base.timing import Scheduler
 from iwf.directory import Directory
@@ -36,6 +36,13 @@ def possible_call_for_help(request: Request) -> Info | None:
     except Malformed:
         seen = read_leniently(salvage(request.headers, request.body, request.limits))
     return seen if seen.calls_for_help and not seen.alert_received else None
+
+
+def _if_unproven(request: Request) -> Info | None:
+    """One that has failed its protection's checks may have been a call for help, whatever it says now."""
+    if not request.fault or request.method not in _MAY_CALL_FOR_HELP:
+        return None
+    return evolve(read_leniently(request.parts), alert=True)
 
 
 @define(eq=False, repr=False)
@@ -76,7 +83,7 @@ class RefusedRequests:
 
     def _guess(self, request: Request) -> About | None:
         """For a request that no handler has read."""
-        if not (seen := possible_call_for_help(request) or self._if_unread(request)):
+        if not (seen := _if_unproven(request) or possible_call_for_help(request) or self._if_unread(request)):
             return None
         sender, parts = seen.calling_user or "", list[Part]()
         with suppress(Malformed):

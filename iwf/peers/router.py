@@ -13,10 +13,12 @@ from iwf.config.schema import Config, Priorities
 from iwf.directory import Directory
 from iwf.mcx.headers import BODY_TYPES, INFO_PACKAGE
 from iwf.mcx.info import UnreadableBody, may_have_indicators, read_info
+from iwf.peers.bodies import warning_for
 from iwf.peers.guard import guarded, objection_to
 from iwf.peers.peer import Peer, Peers
 from iwf.peers.refusals import possible_call_for_help
 from iwf.peers.request import PeerRequest
+from iwf.peers.xml_protection import XmlProtection
 from iwf.sip import Endpoint, IncomingRequest, Malformed, Request, Settings
 from iwf.sip.probing import Prober
 from iwf.sip.tls import Identity, read_certificates, read_key
@@ -37,6 +39,8 @@ class RequestRouter(Component):
         urgency = partial(is_urgent, config.priorities)
         self.endpoint = Endpoint(reactor, scheduler, _settings(config), self, urgency)
         self.endpoint.objection = objection_to
+        self.endpoint.explain = lambda incoming, fault: [warning_for(incoming, fault.code)]
+        self.endpoint.transports.protection = XmlProtection(config.sip, directory, scheduler.now)
         self.peers = Peers(config, directory, self.endpoint, changed, returned)
         self._config = config
         self._directory = directory

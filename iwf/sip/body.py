@@ -17,6 +17,7 @@ MAX_DEPTH = 4
 MAX_BOUNDARY = 256
 BROKEN = "application/x-broken-part"
 
+_KEPT_HEADERS = ("Content-Disposition", "Content-ID")
 _END_OF_HEADERS = re.compile(rb"(?:\A|\r?\n)\r?\n")
 _AFTER_BOUNDARY = re.compile(rb"(--)?[ \t]*+(\r?\n|\r?\Z)")
 
@@ -32,13 +33,13 @@ class Part:
     """How many levels its reader may take, by the limits under which it arrived."""
 
 
-def pack(parts: Sequence[Part]) -> tuple[list[Header], bytes]:
+def pack(parts: Sequence[Part], boundary: str | None = None) -> tuple[list[Header], bytes]:
     """The headers that describe the body, and the body. A single part goes without multipart."""
     if not parts:
         return [], b""
     if len(parts) == 1:
         return [("Content-Type", parts[0].content_type), *parts[0].headers], parts[0].content
-    boundary = unique()
+    boundary = boundary or unique()
     delimiter = f"--{boundary}".encode()
     body = b"".join(
         b"%b\r\n%b%b\r\n" % (delimiter, serialise(pack([part])[0]), part.content) for part in parts
@@ -70,8 +71,8 @@ def _parts(headers: Headers, content: bytes, depth: int, limits: SipLimits) -> I
     """None stands for a nested multipart, which counts towards the limit even if it is empty."""
     content_type, params = split_params(headers.get("Content-Type") or "text/plain")
     if not content_type.startswith("multipart/"):
-        disposition = tuple(("Content-Disposition", line) for line in headers.lines("Content-Disposition"))
-        yield Part(content_type, _decoded(headers, content), disposition, limits.xml_depth)
+        kept = tuple((name, line) for name in _KEPT_HEADERS for line in headers.lines(name))
+        yield Part(content_type, _decoded(headers, content), kept, limits.xml_depth)
         return
     if depth == MAX_DEPTH:
         raise Malformed("multipart bodies are nested too deeply")

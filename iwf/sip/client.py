@@ -74,6 +74,7 @@ class ClientTransaction:
         self.wanted: Callable[[], bool] = always
         """While this is false the request does not leave, or not again, though an answer still counts."""
         self._layer = layer
+        self._leaving = layer.transports.protection.protected(request, trunk)
         self._report = report
         self._key = request.via.branch, request.method
         layer.table[self._key] = self
@@ -82,7 +83,7 @@ class ClientTransaction:
         self._deadline = layer.scheduler.now() + layer.settings.timeout
         self._interval = math.inf if path.reliable else layer.settings.t1
         self._start_timer(layer.settings.timeout)
-        layer.transports.send(request, path, self._transport_failed, self._is_still_due)
+        layer.transports.send(self._leaving, path, self._transport_failed, self._is_still_due)
 
     @property
     def waiting(self) -> bool:
@@ -114,7 +115,7 @@ class ClientTransaction:
         self._interval = self._next_interval()
         self._start_timer(left)
         if self.wanted():
-            self._layer.transports.send(self.request, self.path, self._transport_failed, self._may_repeat)
+            self._layer.transports.send(self._leaving, self.path, self._transport_failed, self._may_repeat)
 
     def _may_repeat(self) -> bool:
         return self.waiting and self.wanted()

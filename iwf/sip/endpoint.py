@@ -15,9 +15,10 @@ from iwf.sip.headers import Header
 from iwf.sip.limits import Refusals
 from iwf.sip.load import Load
 from iwf.sip.locator import Locator
-from iwf.sip.message import Request, Response
+from iwf.sip.message import Fault, Request, Response
 from iwf.sip.outgoing import OutgoingContext
 from iwf.sip.parser import Unacceptable
+from iwf.sip.protection import can_be_refused
 from iwf.sip.server import IncomingRequest, InviteServer, ServerTransactions
 from iwf.sip.session_timer import SMALLEST_INTERVAL, is_too_brief
 from iwf.sip.settings import Settings
@@ -57,6 +58,8 @@ class Endpoint:
         """Without it, all that would start something new gets 503, and so do probes."""
         self.objection: Callable[[IncomingRequest], tuple[int, list[Header]] | None] = lambda _: None
         """Asked about each INFO and NOTIFY, which their dialogs accept before anyone reads the body."""
+        self.explain: Callable[[IncomingRequest, Fault], list[Header]] = lambda *_: []
+        """The headers of the 403 for a request whose body has failed the checks of its protection."""
         self._settings = settings
         self._application = application
         self._trunks: list[Trunk] = []
@@ -66,6 +69,7 @@ class Endpoint:
         self.transports = Transports(
             reactor, scheduler, settings, refusals, lambda path: bool(self._trunks_at(path)), self._received
         )
+        self.transports.open = self._open
         self.locator = Locator(reactor, scheduler, settings.failover)
         self.clients = ClientTransactions(self.transports, scheduler, settings)
         self.servers = ServerTransactions(self.transports, scheduler, settings)
@@ -129,6 +133,23 @@ class Endpoint:
     def _trunks_at(self, path: Path) -> tuple[Trunk, ...]:
         """Several peers may sit behind one proxy."""
         return tuple([trunk for trunk in self._trunks or (self.stack.default_trunk,) if trunk.accepts(path)])
+
+    def _open(self, message: Request | Response, path: Path) -> None:
+        """For the peer whose transaction or dialog it is, or else for each that it may be from."""
+        protection = self.transports.protection
+        if isinstance(message, Response):
+            if (
+                message.body
+                and (transaction := self.clients.find(message))
+                and transaction.trunk.accepts(path)
+            ):
+                message.clear = protection.opened(message, (transaction.trunk,))
+        elif (message.body or message.method == "INVITE") and (trunks := self._trunks_at(path)):
+            usage = self.stack.usages.get((message.call_id, message.to.tag))
+            if not usage or usage.dialog.trunk.accepts(path):
+                message.clear = protection.opened(message, (usage.dialog.trunk,) if usage else trunks)
+        if message.clear and (fault := message.clear.fault):
+            self._refusals.note("protection", path.remote, f"{message.cseq.method[:20]}: {fault.reason}")
 
     def _received(self, item: Request | Response | Malformed, path: Path) -> None:
         request = item.request if isinstance(item, Unacceptable) else item
@@ -207,12 +228,17 @@ class Endpoint:
 
     def _dispatch(self, incoming: IncomingRequest, usage: Usage | None) -> None:
         request = incoming.request
+        if usage:
+            incoming.speakers = (usage.dialog.trunk,)
         if refusal := self._refusal(incoming):
             incoming.respond(*refusal)
         elif not usage and (request.to.tag or request.method in _ONLY_IN_A_DIALOG):
             incoming.respond(481)
         elif request.method == "OPTIONS":
             incoming.respond(200, self._abilities())
+        elif request.fault and can_be_refused(request):
+            incoming.reason = request.fault.reason
+            incoming.respond(403, self.explain(incoming, request.fault))
         elif request.method in ("INFO", "NOTIFY") and (refusal := self.objection(incoming)):
             incoming.respond(*refusal)
         elif usage:

@@ -101,9 +101,9 @@ class Headers:
         """The items of a list such as Supported, in lower case."""
         return set(map(str.lower, self.values(name)))
 
-    def without(self, name: str) -> list[Header]:
-        key = _key(name)
-        return [header for header in self._headers if _key(header[0]) != key]
+    def without(self, *names: str) -> list[Header]:
+        keys = [*map(_key, names)]
+        return [header for header in self._headers if _key(header[0]) not in keys]
 
 
 def encode_lines(lines: Sequence[str]) -> bytes:

@@ -105,11 +105,11 @@ class Invitation:
             dialog.retarget(response)
             fork.ack = dialog.build("ACK", (), dialog.ack_parts, cseq=self._request.cseq.number)
         dialog.stack.sender.acknowledge(fork.ack, dialog.trunk, dialog.hops(), fork.ack_branch)
+        if self._first and not repeat and (self.answer.called or response.fault):
+            dialog.send("BYE")
         if not self.answer.called:
             self.dialog = dialog
-            self.answer.callback(response)
-        elif self._first and not repeat:
-            dialog.send("BYE")
+            self.answer.callback(response.believed)
 
 
 PROGRESS_EVERY = 60

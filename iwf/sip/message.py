@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeVar
 
 from iwf.base.caches import lazy, memoised
 from iwf.sip.addresses import Address, Hop, Via, split_address
@@ -10,6 +10,7 @@ from iwf.sip.body import Part, pack, unpack
 from iwf.sip.headers import Header, Headers, encode_lines
 from iwf.sip.limits import SipLimits
 from iwf.sip.syntax import TOKEN, Malformed
+from iwf.sip.trunk import Trunk
 
 REASONS = {
     100: "Trying",
@@ -71,6 +72,13 @@ def _cseq(text: str) -> CSeq:
     return CSeq(int(match[1]), match[2].upper())
 
 
+class Fault(NamedTuple):
+    """Why a body has failed the checks of its protection. `code` is the application's."""
+
+    code: int
+    reason: str
+
+
 class Message:
     """A request or a response, immutable. A header is parsed when first read, and may raise `Malformed`."""
 
@@ -78,6 +86,11 @@ class Message:
     limits = SipLimits()
     size = 0
     """In bytes, if it was received."""
+    clear: Self | None = None
+    """Of one that is protected on the wire: the same, as the layers above have it."""
+    fault: Fault | None = None
+    speakers: tuple[Trunk, ...] = ()
+    """Of one that was opened: the trunks whose protection it has."""
 
     def __init__(self, headers: Iterable[Header], body: bytes) -> None:
         self.headers = headers if isinstance(headers, Headers) else Headers(headers)
@@ -94,6 +107,21 @@ class Message:
     @lazy
     def parts(self) -> list[Part]:
         return unpack(self.headers, self.body, self.limits) if self.body else []
+
+    def with_parts(
+        self, parts: Sequence[Part], more: Iterable[Header] = (), boundary: str | None = None
+    ) -> Self:
+        """The same with another body, and with `more` headers."""
+        described, body = pack(parts, boundary)
+        kept = self.headers.without(
+            "Content-Type", "Content-Length", "Content-Transfer-Encoding", "Content-ID"
+        )
+        other = self._with([*kept, *more, *(each for each in described if each not in kept)], body)
+        other.parts, other.limits, other.size = list(parts), self.limits, self.size
+        return other
+
+    def _with(self, headers: Iterable[Header], body: bytes) -> Self:
+        raise NotImplementedError
 
     @lazy
     def via(self) -> Via:
@@ -152,6 +180,9 @@ class Request(Message):
         self.uri = uri
         self.start_line = f"{method} {uri} SIP/2.0"
 
+    def _with(self, headers: Iterable[Header], body: bytes) -> Self:
+        return type(self)(self.method, self.uri, headers, body)
+
     @property
     def is_sips(self) -> bool:
         """8.1.1.8 and 12.1.1: whether a Contact in it, or in its response, must be a SIPS URI."""
@@ -181,8 +212,21 @@ class Response(Message):
         self.final = status >= 200
         self.ok = 200 <= status < 300
 
+    def _with(self, headers: Iterable[Header], body: bytes) -> Self:
+        return type(self)(self.status, self.reason, headers, body)
+
+    @property
+    def believed(self) -> "Response":
+        """Itself, unless its body has failed. It then says nothing, and the request is worth another try."""
+        if not self.fault:
+            return self
+        return Response.made_up(500, f"the answer {self.status} is not believed: {self.fault.reason}")
+
     @classmethod
     def made_up(cls, status: int, reason: str) -> Self:
         response = cls(status, reason, ())
         response.local = True
         return response
+
+
+AnyMessage = TypeVar("AnyMessage", Request, Response)

@@ -52,7 +52,9 @@ class OutgoingContext:
 
     def acknowledge(self, ack: Request, trunk: Trunk, hops: Iterable[Hop], branch: str) -> None:
         """The ACK of a 2xx, which has no transaction. Only a connection's failure shows that it is lost."""
-        self._acknowledge(ack, Paths(self, trunk, hops), branch)
+        self._acknowledge(
+            self.clients.transports.protection.protected(ack, trunk), Paths(self, trunk, hops), branch
+        )
 
     def _acknowledge(self, ack: Request, paths: "Paths", branch: str) -> None:
         transports, scheduler = self.clients.transports, self.clients.scheduler
@@ -265,7 +267,8 @@ class Outgoing:
         self._finished = True
         self.cancel()
         self._silence.close()
-        self._report(response)
+        # The 2xx to an INVITE needs its ACK first.
+        self._report(response if response.ok and self._request.method == "INVITE" else response.believed)
 
 
 def what_it_says(remote: Hop, failure: Response) -> str:

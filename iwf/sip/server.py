@@ -182,6 +182,8 @@ class IncomingRequest:
         self.request = request
         self.path = path
         self.trunks = trunks
+        self.speakers = request.speakers or trunks
+        """Those of the trunks that it may speak for. Responses have the protection of the first."""
         self.request_key = _request_key(request, request.method, trunks)
         self.tag = request.to.tag or unique()
         self.state = ServerState.PROCEEDING
@@ -216,7 +218,8 @@ class IncomingRequest:
     def respond(self, status: int, headers: Iterable[Header] = (), parts: Sequence[Part] = ()) -> None:
         """Does nothing once a final response has gone, as after a CANCEL."""
         if not self.answered:
-            self._response = _response(self.request, self.path, status, self.tag, headers, parts)
+            response = _response(self.request, self.path, status, self.tag, headers, parts)
+            self._response = self._layer.transports.protection.protected(response, self.speakers[0])
             self.send_again()
             if status >= 200:
                 self._finish(status)

@@ -11,7 +11,7 @@ from twisted.internet.protocol import DatagramProtocol, ServerFactory
 from twisted.logger import Logger
 
 from iwf.base.sockets import handle_of, read_in_slices, widen_buffer
-from iwf.base.timing import Scheduler
+from iwf.base.timing import Scheduler, nothing
 from iwf.sip.addresses import BY_NAME, Hop
 from iwf.sip.connection import Failed, StillDue
 from iwf.sip.limits import Refusals
@@ -19,6 +19,7 @@ from iwf.sip.message import Request, Response
 from iwf.sip.parser import parse_datagram
 from iwf.sip.path import BoundSocket, Path
 from iwf.sip.pool import Pool
+from iwf.sip.protection import BodyProtection
 from iwf.sip.settings import Settings
 from iwf.sip.syntax import Malformed
 
@@ -48,6 +49,9 @@ class Transports:
     ) -> None:
         self.listeners: list[BoundSocket] = []
         self.observers: list[Trace] = []
+        self.protection = BodyProtection()
+        self.open: Callable[[Request | Response, Path], None] = nothing
+        """Sets the `clear` of a message that has come, before the observers see it."""
         self.must_wait: Callable[[], bool] = bool
         """While it says so, nothing leaves but a BYE. It must not say so for long."""
         self._reactor = reactor
@@ -139,8 +143,10 @@ class Transports:
     def receive(self, item: Request | Response | Malformed, path: Path) -> None:
         try:
             if not isinstance(item, Malformed):
+                self.open(item, path)
                 for observer in self.observers:
                     observer(item, path, False)
+                item = item.clear or item
             self._received(item, path)
         except Exception:
             self._log.failure("Failed to handle a message from {source}", source=str(path.remote))

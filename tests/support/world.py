@@ -136,6 +136,7 @@ class WorldCase(SynchronousTestCase):
     """Override `configure` to change the configuration, which it gets as plain values."""
 
     plugins = {"jsonl": JsonlAdapter}
+    system = McpttSystem
 
     def configure(self, config):
         """Leave it as it is."""
@@ -146,7 +147,7 @@ class WorldCase(SynchronousTestCase):
         folder = tempfile.TemporaryDirectory(prefix="iwf-test-", dir=fast_disk)
         self.addCleanup(folder.cleanup)
         self.folder = Path(folder.name)
-        self.peer = McpttSystem(self.network, PEER, 5060, (IWF, 5060))
+        self.peer = self.system(self.network, PEER, 5060, (IWF, 5060))
         self.config = yaml.safe_load(CONFIGURATION)
         self.configure(self.config)
         self.service = None
