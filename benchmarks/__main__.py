@@ -19,6 +19,7 @@ from benchmarks import (
     incident,
     latency,
     listeners,
+    protected,
     report,
     storm,
     transcoding,
@@ -31,6 +32,7 @@ BENCHMARKS: dict[str, Callable[[Stage], Iterator[Figure]]] = {
     module.__name__.rpartition(".")[2]: module.run
     for module in (
         fanout,
+        protected,
         calls,
         transcoding,
         listeners,

@@ -19,4 +19,5 @@ TARGETS = (
     "sip_datagram",
     "sip_stream",
     "xml_bodies",
+    "xml_protection",
 )

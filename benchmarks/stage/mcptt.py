@@ -3,6 +3,7 @@
 import re
 import struct
 import time
+from collections.abc import Callable
 from typing import NamedTuple
 
 from benchmarks.figures import require
@@ -12,6 +13,7 @@ from benchmarks.stage.stage import Stage
 # Subtypes of TS 24.380 8.2.2.
 REQUEST, GRANTED, RELEASE, IDLE = 0, 1, 4, 5
 
+_NO_BODY = b"Content-Length: 0\r\n\r\n"
 _COPIED = re.compile(rb"\r\n(?:Via|From|Call-ID|CSeq): [^\r]*")
 _TO = re.compile(rb"\r\nTo: [^\r]*")
 _CALL_ID = re.compile(rb"\r\nCall-ID: ([^\r]*)")
@@ -102,6 +104,9 @@ class Mcptt:
         """Without the same news sent again, in whatever transaction, which `repeats` counts."""
         self.repeats = self.byes = 0
         self.silent = False
+        self.decrypted: Callable[[bytes], bytes] = bytes
+        self.answer_to_messages = _NO_BODY
+        """What follows the headers that are copied."""
         self.legs: dict[str, Leg] = {}
         self.port = stage.listen(self._receive)
         self._stage = stage
@@ -125,11 +130,12 @@ class Mcptt:
             return
         head = datagram[: datagram.index(b"\r\n\r\n")]
         [call_id], [to] = _CALL_ID.findall(head), _TO.findall(head)
-        rest = b"Content-Length: 0\r\n\r\n"
+        rest = _NO_BODY
         if datagram.startswith(b"INVITE "):
             rest = self._answer(call_id, datagram)
         elif datagram.startswith(b"MESSAGE "):
-            self._note(Message(arrived, datagram))
+            self._note(Message(arrived, self.decrypted(datagram)))
+            rest = self.answer_to_messages
         self.byes += datagram.startswith(b"BYE ")
         tag = b"" if b";tag=" in to else b";tag=1"
         self.port.send(b"".join([b"SIP/2.0 200 OK", *_COPIED.findall(head), to, tag, b"\r\n", rest]), source)

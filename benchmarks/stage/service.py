@@ -66,8 +66,10 @@ class Service:
         *,
         legs: int = 250,
         workers: int = 1,
+        protection: Entry | None = None,
     ) -> None:
         self.stage = stage
+        self._peer = {"affiliation": "static", "protection": protection or {}}
         self.mcptt, self.hub = Mcptt(stage), Hub(stage)
         self.sip_port, self._admin_port, self._jsonl_port = stage.take(), stage.take(), stage.take()
         first = stage.take(4 * legs)
@@ -93,7 +95,7 @@ class Service:
             "media": self._media,
             # A burst, and the silence between two, may last for a whole benchmark.
             "floor": {"t2": 600, "t4": 600},
-            "peers": {"county": {"domains": THEIRS, "next_hop": next_hop, "affiliation": "static"}},
+            "peers": {"county": {"domains": THEIRS, "next_hop": next_hop, **self._peer}},
             "adapters": {
                 JSONL: {"type": "jsonl", "listen": f"tcp://{host}:{self._jsonl_port}"},
                 P25: {**trunk, "grant_demand": False, "announce": False},

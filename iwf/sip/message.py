@@ -229,4 +229,4 @@ class Response(Message):
         return response
 
 
-AnyMessage = TypeVar("AnyMessage", Request, Response)
+AnyMessage = TypeVar("AnyMessage", bound=Message)

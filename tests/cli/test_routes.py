@@ -8,6 +8,7 @@ from twisted.trial.unittest import SynchronousTestCase
 from iwf.directory.shards import Claims, Numbered, conflicts
 from tests.cli.support import CommandCase
 from tests.support.properties import few
+from tests.support.protected import SPK
 
 
 def radios(name, **numbers):
@@ -32,6 +33,18 @@ class RoutesTests(CommandCase):
 
     def refuses(self, complaint, *arguments):
         self.assertStops(2, complaint, "routes", *arguments, "--output", self.output)
+
+    def test_encrypted_xml_cannot_be_routed_to_one_of_several_shards(self):
+        protection = self.config["peers"]["county"]["protection"] = {"spk": SPK}
+        files = [self.file("north", 1), self.file("south", 2)]
+        self.refuses("north1.yaml: peers.county encrypts XML, so Kamailio cannot read the IDs", *files)
+        self.assertFalse(self.output.exists())
+        self.assertEqual(
+            self.command("routes", files[0], self.file("north", 3), "--output", self.output)[0], 0
+        )
+        protection["xml"] = ["sign"]
+        files = [self.file("north", 1), self.file("south", 2)]
+        self.assertEqual(self.command("routes", *files, "--output", self.output)[0], 0)
 
     def test_each_shard_is_one_set_whose_number_depends_on_no_other(self):
         north = [

@@ -10,7 +10,7 @@ from tests.vocoder.support import need_blip25
 
 ROOT = Path(__file__).parents[2]
 # Between them they use all of the stage. `calls` is left out, because it needs the extra `bench`.
-NAMES = ["fanout", "latency", "growth", "storm", "transcoding", "incident", "backlog"]
+NAMES = ["fanout", "protected", "latency", "growth", "storm", "transcoding", "incident", "backlog"]
 
 
 class Smoke(ProcessCase):

@@ -10,7 +10,9 @@ import hmac
 import os
 import re
 from base64 import b64decode, b64encode
+from contextlib import suppress
 
+from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from lxml import etree
 
@@ -59,7 +61,8 @@ class Keys:
                 element.clear(keep_tail=True)
                 element.set("type", "Encrypted")
                 data = (
-                    f'<e:EncryptedData xmlns:e="{ENC}" Type="{ENC}Content"><e:EncryptionMethod Algorithm="{GCM}"/>'
+                    f'<e:EncryptedData xmlns:e="{ENC}" Type="{ENC}Content">'
+                    f'<e:EncryptionMethod Algorithm="{GCM}"/>'
                     f'<KeyInfo xmlns="{DS}"><KeyName>{self.name}</KeyName></KeyInfo>'
                     f"<e:CipherData><e:CipherValue>{value}</e:CipherValue></e:CipherData></e:EncryptedData>"
                 )
@@ -179,22 +182,27 @@ class ProtectingSystem(McpttSystem):
             datagram = wire.compose(line, headers, self._opened(parts))
         super().datagramReceived(datagram, addr)
 
+    def _is_from(self, keys, signatures, xml):
+        if signatures:
+            return keys.has_signed(signatures[0], xml)
+        with suppress(InvalidTag):
+            return all(map(keys.decrypted, xml.values()))
+        return False
+
     def _opened(self, parts):
         signatures = [content for kind, content, _ in parts if kind == SIGNED]
         parts = [part for part in parts if part[0] != SIGNED]
         xml = {name: content for kind, content, name in parts if kind.endswith("xml")}
         assert len(signatures) == ("sign" in self.demands)
         signers = [
-            each
-            for each in self.their_ids
-            if not signatures or Keys(self.their_spk, each).has_signed(signatures[0], xml)
+            each for each in self.their_ids if self._is_from(Keys(self.their_spk, each), signatures, xml)
         ]
         assert signers, "the signatures are wrong"
         self.signer = signers[0]
         for kind, content, _ in parts:
             if kind.endswith("xml") and "encrypt" in self.demands:
                 assert not re.search(
-                    rb"sip:[^<;]*@|urn:uuid|threebytes|<(emergency|alert)-ind[^>]*><mc", content
+                    rb"sip:[^<;]*@|urn:uuid|threebytes|<(emergency|alert)-ind( [^>]*)?><mc", content
                 ), content
                 if schemas.SHARED.is_dir():
                     schemas.check_3gpp(etree.fromstring(content))
