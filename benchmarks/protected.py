@@ -48,13 +48,17 @@ def _answer_with_xml(protected: bool) -> bytes:
     return serialise([*headers, ("Content-Length", str(len(body)))]) + body
 
 
-def _contestant(stage: Stage, members: range, protected: bool, answers_with_xml: bool) -> Contestant:
+def _service(stage: Stage, members: range, protected: bool, answers_with_xml: bool) -> Service:
     service = Service(stage, [hosted(1, members)], legs=1, protection={"spk": SPK} if protected else None)
     if protected:
         service.mcptt.decrypted = _decrypted
     if answers_with_xml:
         service.mcptt.answer_to_messages = _answer_with_xml(protected)
     service.start()
+    return service
+
+
+def _contestant(service: Service, members: range) -> Contestant:
     units = itertools.count(1)
 
     def fan_out(alerts: int) -> int:
@@ -64,16 +68,17 @@ def _contestant(stage: Stage, members: range, protected: bool, answers_with_xml:
         return len(members) * alerts
 
     fan_out(1)
-    return Contestant(service.process, lambda: fan_out(stage.pick(5, 3, 1)))
+    return Contestant(service.process, lambda: fan_out(service.stage.pick(5, 3, 1)))
 
 
 def run(stage: Stage) -> Iterator[Figure]:
     members = range(stage.pick(500, 500, 20))
     name = f"Protected alert to {len(members)} members, CPU per member"
     for with_xml in (False, True):
-        contestants = [_contestant(stage, members, protected, with_xml) for protected in (True, False)]
+        services = [_service(stage, members, protected, with_xml) for protected in (True, False)]
+        contestants = [_contestant(service, members) for service in services]
         costs = microseconds_each(stage, contestants, stage.pick(TIMERS, TIMERS, 0), nullcontext())
         for ours, clear in costs:
             yield Figure(name + ", with XML in each answer" * with_xml, ours, "µs", "clear", clear, target=2)
-        for each in contestants:
-            each.process.kill()
+        for service in services:
+            service.stop()

@@ -42,10 +42,7 @@ class Capture:
 
     def judge(self, more_sip_ports=()):
         """Counts the packets of each protocol, and the valid XML documents."""
-        self._mark(b"the capture ends")
-        if self._process.status is not None:
-            raise SkipTest(f"the traffic could not be captured: {self._process.errors.strip()}")
-        self._process.stop()
+        self._end()
         seen, streams = Counter(), defaultdict(bytes)
         for row in self._dissect([*self._sip, *more_sip_ports]):
             layers = row["frame.protocols"].split(":")
@@ -62,6 +59,20 @@ class Capture:
             for document in re.finditer(rf"(?s)<({root}) .*?</\1>".encode(), b"".join(streams.values())):
                 seen["xml"] += validate(content_type, document[0])
         return seen
+
+    def datagrams(self):
+        """(source port, payload) for each."""
+        self._end()
+        rows = self._dissect(self._sip)
+        return [
+            (int(row["udp.srcport"]), bytes.fromhex(row["udp.payload"])) for row in rows if row["udp.payload"]
+        ]
+
+    def _end(self):
+        self._mark(b"the capture ends")
+        if self._process.status is not None:
+            raise SkipTest(f"the traffic could not be captured: {self._process.errors.strip()}")
+        self._process.stop()
 
     def _dissect(self, sip_ports):
         command = ["tshark", "-n", "-r", self._process.output_file, "-T", "fields"]

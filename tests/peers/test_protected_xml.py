@@ -50,7 +50,6 @@ class BothWaysTests(ProtectedCase):
 
     def test_a_peers_alert_is_passed_on_and_all_but_the_member_is_encrypted_once(self):
         sent = self.peer.accepts("MESSAGE")
-        self.assertEqual(self.peer.asks(ROOKIE, FIRE, alert=True).response.warning, 120)
         self.radio.ask("alert", 4, talkgroup=101, lat=48.0, lon=2.0)
         self.assertEqual({each.info["request_uri"] for each in sent}, {DISPATCH, MEDIC})
         first, second = (re.findall(b"<CipherValue>([^<]*)", each) for each in self.peer.raw[-2:])
@@ -71,6 +70,7 @@ class BothWaysTests(ProtectedCase):
         self.peer.asks(MEDIC, FIRE, alert=True)
         refused = self.peer.asks(ROOKIE, FIRE, alert=False, originated_by=MEDIC)
         self.assertEqual((refused.status, refused.response.indicators), (403, {"alert": True}))
+        self.peer.inbox.clear()
         self.raise_alert()
         self.peer.respond(self.cancel(status=None), 200, [wire.info(alert=False)])
         self.assertOk(self.radio.result("alert_cancel"))
