@@ -74,11 +74,12 @@ def _contestant(service: Service, members: range) -> Contestant:
 def run(stage: Stage) -> Iterator[Figure]:
     members = range(stage.pick(500, 500, 20))
     name = f"Protected alert to {len(members)} members, CPU per member"
-    for with_xml in (False, True):
+    # The XML of a 200 is never read in clear, and must be verified when it is protected.
+    for with_xml, target in ((False, 2), (True, None)):
         services = [_service(stage, members, protected, with_xml) for protected in (True, False)]
         contestants = [_contestant(service, members) for service in services]
         costs = microseconds_each(stage, contestants, stage.pick(TIMERS, TIMERS, 0), nullcontext())
         for ours, clear in costs:
-            yield Figure(name + ", with XML in each answer" * with_xml, ours, "µs", "clear", clear, target=2)
+            yield Figure(name + ", with XML in each answer" * with_xml, ours, "µs", "clear", clear, target)
         for service in services:
             service.stop()

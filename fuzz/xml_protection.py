@@ -50,7 +50,7 @@ def run(data):
 
 def _is_canonical_as_in_libxml2(data):
     with suppress(UnreadableBody, etree.LxmlError):
-        [root] = [each for each in canonical.read(data).content if isinstance(each, canonical.Node)]
+        root = canonical.read(data)
         ours = [canonical.canonical(root, exclusive=each, comments=True) for each in (False, True)]
         # libxml2 does not escape a namespace.
         if documents.is_plain_utf8(data) and b"&" not in data:

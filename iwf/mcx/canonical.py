@@ -3,10 +3,10 @@
 It needs the prefixes as they were written, which `documents.parse` does not keep.
 """
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from xml.parsers import expat
 
-from attrs import define, field
+from attrs import define
 
 from iwf.mcx import documents
 from iwf.mcx.documents import UnreadableBody
@@ -17,10 +17,6 @@ MAX_ATTRIBUTES = 32
 """Of one element, and the namespaces that are in scope at it."""
 
 _XML_NAMESPACE = "http://www.w3.org/XML/1998/namespace"
-_IN_TEXT = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "\r": "&#xD;"})
-_IN_ATTRIBUTES = str.maketrans(
-    {"&": "&amp;", "<": "&lt;", '"': "&quot;", "\t": "&#x9;", "\n": "&#xA;", "\r": "&#xD;"}
-)
 
 
 class _Markup(str):
@@ -31,36 +27,38 @@ class _Markup(str):
 
 @define(eq=False)
 class Node:
-    """An element. `namespaces` are those in scope, by prefix, and `inherited` its ancestors' `xml:` ones."""
+    """An element. `scope` has the namespace declarations and the `xml:` attributes that hold at it."""
 
     name: str
+    local_name: str
     attributes: Mapping[str, str]
-    namespaces: Mapping[str, str]
-    inherited: Mapping[str, str]
-    content: list["Node | str"] = field(factory=list)
+    scope: Mapping[str, str]
+    content: list["Node | str"]
 
     @property
     def text(self) -> str:
-        return "".join(each for each in self.content if type(each) is str)
+        return "".join([each for each in self.content if type(each) is str])
 
     def children(self, local_name: str) -> list["Node"]:
-        return [each for each in self.content if isinstance(each, Node) and _local(each.name) == local_name]
+        return [each for each in self.content if type(each) is Node and each.local_name == local_name]
 
 
 def read(content: bytes) -> Node:
-    """The document, whose one child is the root. Raises `UnreadableBody`."""
-    open_nodes, count = [Node("", {}, {"": ""}, {})], 0
+    """The root. Raises `UnreadableBody`."""
+    open_nodes, count = [Node("", "", {}, {"xmlns": ""}, [])], 0
 
-    def start(name: str, written: dict[str, str]) -> None:
+    def start(name: str, attributes: dict[str, str]) -> None:
         nonlocal count
         parent, count = open_nodes[-1], count + 1
-        declared = {key[6:]: written.pop(key) for key in list(written) if key.partition(":")[0] == "xmlns"}
-        above = {key: value for key, value in parent.attributes.items() if key.startswith("xml:")}
-        node = Node(name, written, {**parent.namespaces, **declared}, {**parent.inherited, **above})
-        most = max(len(written), len(node.namespaces))
-        if count > MAX_NODES or len(open_nodes) > MAX_DEPTH or most > MAX_ATTRIBUTES:
+        scope = parent.scope
+        if len(attributes) > MAX_ATTRIBUTES or count > MAX_NODES or len(open_nodes) > MAX_DEPTH:
             raise UnreadableBody("the XML is too large")
-        parent.content.append(node)
+        for key in list(attributes):
+            if key.startswith(("xmlns:", "xml:")) or key == "xmlns":
+                scope = {**scope, key: attributes[key] if key[3] == ":" else attributes.pop(key)}
+                if len(scope) > MAX_ATTRIBUTES:
+                    raise UnreadableBody("the XML is too large")
+        parent.content.append(node := Node(name, name.rpartition(":")[2], attributes, scope, []))
         open_nodes.append(node)
 
     def add(text: str) -> None:
@@ -74,46 +72,55 @@ def read(content: bytes) -> Node:
     parser.CommentHandler = lambda text: add(_Markup(f"<!--{text}-->"))
     parser.ProcessingInstructionHandler = lambda name, text: add(_Markup(f"<?{name}{text and ' '}{text}?>"))
     documents.feed(parser, documents.decode(content))
-    return open_nodes[0]
+    return next(each for each in open_nodes[0].content if isinstance(each, Node))
 
 
-def canonical(node: Node, *, exclusive: bool, comments: bool = False, also: Collection[str] = ()) -> bytes:
+def canonical(top: Node, *, exclusive: bool, comments: bool = False, also: Collection[str] = ()) -> bytes:
     """`also` are the prefixes that the exclusive form treats as the other does, with "" for the default."""
+    pieces: list[str] = []
+    always = {f"xmlns{prefix and ':'}{prefix}" for prefix in also}
 
-    def pieces(node: Node, attributes: Mapping[str, str], rendered: Mapping[str, str]) -> Iterator[str]:
-        scope = node.namespaces
-        used = {_prefix(node.name), *filter(None, map(_prefix, attributes))}
-        declared = {
-            prefix: namespace
-            for prefix, namespace in sorted(scope.items())
-            if (not exclusive or prefix in used or prefix in also)
-            and prefix != "xml"
-            and rendered.get(prefix) != namespace
-        }
-        written = [(f"xmlns{prefix and ':'}{prefix}", namespace) for prefix, namespace in declared.items()]
-        spaces = {**scope, "": "", "xml": _XML_NAMESPACE}
-        written += sorted(
-            attributes.items(), key=lambda each: (spaces.get(_prefix(each[0]), ""), _local(each[0]))
-        )
-        yield f"<{node.name}"
-        yield from (f' {name}="{value.translate(_IN_ATTRIBUTES)}"' for name, value in written)
-        yield ">"
+    def write(node: Node, attributes: Mapping[str, str], rendered: Mapping[str, str]) -> None:
+        scope = node.scope
+        pieces.append(f"<{node.name}")
+        used = [_declaration(node.name), *[_declaration(each) for each in attributes if ":" in each]]
+        for key in sorted({*used, *always.intersection(scope)} if exclusive else scope):
+            if key[3] != ":" and key != "xmlns:xml" and rendered.get(key) != scope.get(key):
+                rendered = {**rendered, key: scope[key]}
+                pieces.append(_attribute(key, scope[key]))
+        for key in sorted(attributes, key=lambda each: _rank(each, scope)):
+            pieces.append(_attribute(key, attributes[key]))
+        pieces.append(">")
         for each in node.content:
             if isinstance(each, Node):
-                yield from pieces(each, each.attributes, {**rendered, **declared})
+                write(each, each.attributes, rendered)
             elif not isinstance(each, _Markup):
-                yield each.translate(_IN_TEXT)
+                pieces.append(_escaped(each).replace(">", "&gt;"))
             elif comments or each.startswith("<?"):
-                yield each
-        yield f"</{node.name}>"
+                pieces.append(each)
+        pieces.append(f"</{node.name}>")
 
-    own = node.attributes if exclusive else {**node.inherited, **node.attributes}
-    return "".join(pieces(node, own, {"": ""})).encode()
-
-
-def _prefix(name: str) -> str:
-    return name.rpartition(":")[0]
+    inherited = {key: value for key, value in top.scope.items() if key.startswith("xml:") and not exclusive}
+    write(top, {**inherited, **top.attributes}, {"xmlns": ""})
+    return "".join(pieces).encode()
 
 
-def _local(name: str) -> str:
-    return name.rpartition(":")[2]
+def _declaration(name: str) -> str:
+    """The attribute that declares its prefix."""
+    prefix = name.rpartition(":")[0]
+    return f"xmlns:{prefix}" if prefix else "xmlns"
+
+
+def _rank(attribute: str, scope: Mapping[str, str]) -> tuple[str, str]:
+    """By namespace, and then by local name."""
+    prefix, _, name = attribute.rpartition(":")
+    return prefix and scope.get(f"xmlns:{prefix}", _XML_NAMESPACE), name
+
+
+def _attribute(name: str, value: str) -> str:
+    value = _escaped(value).replace('"', "&quot;").replace("\t", "&#x9;").replace("\n", "&#xA;")
+    return f' {name}="{value}"'
+
+
+def _escaped(text: str) -> str:
+    return text.replace("&", "&amp;").replace("<", "&lt;").replace("\r", "&#xD;")

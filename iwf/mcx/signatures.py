@@ -63,23 +63,21 @@ def signatures_part(signatures: Iterable[str]) -> Part:
 
 def verify(parts: Sequence[Part], keys: Sequence[XmlKey]) -> None:
     """Raises `BadSignature` unless each signature is right, and each XML part has one."""
-    digests: dict[str, bytes] = {}
+    named: dict[str, Part] = {}
     for part in parts:
-        if (content_id := _content_id(part)) in digests:
+        if (content_id := _content_id(part)) in named:
             raise BadSignature("two parts have the same Content-ID")
         if content_id:
-            digests[content_id] = hashlib.sha256(part.content).digest()
+            named[content_id] = part
     covered: set[str] = set()
     for signature in _signatures(parts):
         for reference in _verified(signature, keys).children("Reference"):
             scheme, _, content_id = unquote(reference.attributes.get("URI", "")).partition(":")
-            if scheme.lower() != "cid" or content_id not in digests:
+            if scheme.lower() != "cid" or content_id not in named:
                 raise BadSignature("a part that was signed is missing")
-            if _algorithm(reference, "DigestMethod") != _SHA256:
-                raise BadSignature("a digest is not SHA-256")
-            if from_base64(_one(reference, "DigestValue").text) != digests[content_id]:
-                raise BadSignature("a part was changed after it was signed")
-            covered.add(content_id)
+            if content_id not in covered:
+                _check_digest(reference, named[content_id].content)
+                covered.add(content_id)
     if any(is_xml(each) and not is_signatures(each) and _content_id(each) not in covered for each in parts):
         raise BadSignature("a part of the XML is not signed" if covered else "the XML is not signed")
 
@@ -88,13 +86,25 @@ def _signatures(parts: Sequence[Part]) -> list[Node]:
     found = [part for part in parts if is_signatures(part)]
     if len(found) > 1:
         raise BadSignature("there are two parts with signatures")
-    if not found:
-        return []
+    root = _read(found[0].content) if found else None
+    return [] if not root else [root] if root.local_name == "Signature" else root.children("Signature")
+
+
+def _read(content: bytes) -> Node:
     try:
-        document = canonical.read(found[0].content)
+        return canonical.read(content)
     except UnreadableBody as error:
-        raise BadSignature(f"the signatures cannot be read: {error}") from error
-    return next(iter(document.children("signatures")), document).children("Signature")
+        raise BadSignature(f"the signatures cannot be checked: {error}") from error
+
+
+def _check_digest(reference: Node, content: bytes) -> None:
+    """Of the octets as they were sent. Some libraries always name a canonical form as a transform."""
+    if _algorithm(reference, "DigestMethod") != _SHA256:
+        raise BadSignature("a digest is not SHA-256")
+    for transforms in reference.children("Transforms")[:1]:
+        content = _canonical(_read(content), _one(transforms, "Transform"))
+    if from_base64(_one(reference, "DigestValue").text) != hashlib.sha256(content).digest():
+        raise BadSignature("a part was changed after it was signed")
 
 
 def _verified(signature: Node, keys: Sequence[XmlKey]) -> Node:
@@ -106,21 +116,22 @@ def _verified(signature: Node, keys: Sequence[XmlKey]) -> Node:
     key_id = from_base64(names[0]) if names else None
     if not (keys := [key for key in keys if key_id in (None, key.id)]):
         raise BadSignature(f"the XML is signed with the key {(key_id or b'')[:8].hex()}, which is not in spk")
-    content, value = _canonical(signed), from_base64(_one(signature, "SignatureValue").text)
+    content = _canonical(signed, _one(signed, "CanonicalizationMethod"))
+    value = from_base64(_one(signature, "SignatureValue").text)
     if not any(key.has_signed(content, value) for key in keys):
         raise BadSignature("a signature is wrong; compare spk and their_id with the peer's")
     return signed
 
 
-def _canonical(signed: Node) -> bytes:
-    named = _algorithm(signed, "CanonicalizationMethod")
+def _canonical(node: Node, form: Node) -> bytes:
+    named = form.attributes.get("Algorithm", "")
     method = named.removesuffix("WithComments")
     if method != _EXCLUSIVE and method.removesuffix("#") not in _INCLUSIVE:
         raise BadSignature("a signature has an unknown canonicalisation")
-    lists = _one(signed, "CanonicalizationMethod").children("InclusiveNamespaces")
+    lists = form.children("InclusiveNamespaces")
     prefixes = {prefix for each in lists for prefix in each.attributes.get("PrefixList", "").split()}
     also = {"" if prefix == "#default" else prefix for prefix in prefixes}
-    return canonical.canonical(signed, exclusive=method == _EXCLUSIVE, comments=method != named, also=also)
+    return canonical.canonical(node, exclusive=method == _EXCLUSIVE, comments=method != named, also=also)
 
 
 def _algorithm(parent: Node, name: str) -> str:

@@ -132,7 +132,7 @@ class Monitor(Component):
         # Neither probes nor strangers may push an emergency out of the trace.
         if method != "OPTIONS" and self._is_peer(path.remote.host):
             shown, remark = shown_of(message)
-            self._trace.sip(wire_of(shown, sent), sent, path.remote, remark)
+            self._trace.sip(wire_of(shown, sent and shown is message), sent, path.remote, remark)
         if self._hep:
             self._hep.sip(wire_of(message, sent), message.headers.get("Call-ID") or "", path, sent)
         if not sent and self._delivery.awaits_mcptt and isinstance(message, Response):

@@ -15,7 +15,7 @@ from iwf.model.identity import Group
 from iwf.model.signals import ACCEPTED, Cause, Confirmation, Outcome, Reply, Signal, refusal
 from iwf.peers.bodies import parts_of, reply_of
 from iwf.peers.peer import Peer, Peers
-from iwf.sip import Destination, Endpoint, Header, Request, Response
+from iwf.sip import Destination, Endpoint, Header, Part, Request, Response
 from iwf.sip.body import pack
 from iwf.sip.outgoing import Outgoing
 from iwf.sip.syntax import unique
@@ -33,6 +33,8 @@ class _Template(NamedTuple):
     destination: Destination
     headers: list[Header]
     body: list[bytes]
+    info: list[bytes]
+    parts: list[Part]
 
     @classmethod
     def of(cls, notice: Notice, peer: Peer) -> "_Template":
@@ -43,10 +45,15 @@ class _Template(NamedTuple):
             parts = parts_of(signal, _notification(blank, signal), peer.bare_values)
         destination, headers = peer.to_participating(signal.service)
         described, body = pack(parts)
-        return cls(destination, headers + described, body.split(blank.encode(), 1))
+        body_around, info_around = (each.split(blank.encode(), 1) for each in (body, parts[0].content))
+        return cls(destination, headers + described, body_around, info_around, parts)
 
     def filled_in(self, member: str) -> Request:
-        return self.destination.request("MESSAGE", self.headers, escaped(member).encode().join(self.body))
+        """With its parts, so that protection need not split the body again."""
+        fill = escaped(member).encode().join
+        request = self.destination.request("MESSAGE", self.headers, fill(self.body))
+        request.parts = [Part(self.parts[0].content_type, fill(self.info)), *self.parts[1:]]
+        return request
 
 
 class MessageClient:

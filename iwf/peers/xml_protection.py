@@ -13,6 +13,7 @@ from iwf.config.signalling import SipConfig
 from iwf.directory import Directory
 from iwf.mcx.encryption import decrypt, demand_encryption, encrypt, has_encrypted_data
 from iwf.mcx.info import UnreadableBody, read_leniently
+from iwf.mcx.profiles import INFO_TYPES
 from iwf.mcx.signatures import (
     SIGNED_SUFFIX,
     SIGNED_TYPE,
@@ -83,15 +84,17 @@ class XmlProtection(BodyProtection):
     def _protected(self, part: Part, key: XmlKey, ways: tuple[str, ...]) -> tuple[Part, str]:
         if not is_xml(part):
             return part, ""
+        if part.content_type in INFO_TYPES:
+            return self._protected_anew(part, key, ways)
         if not (done := self._parts.get((part, key, ways))):
-            leaving = part
-            if "encrypt" in ways:
-                text = encrypt(part.content.decode(), key, lambda rest: self._rest(rest, key))
-                leaving = Part(part.content_type, text.encode(), part.headers)
-            self._parts.put(
-                (part, key, ways), done := sign(leaving, key) if "sign" in ways else (leaving, "")
-            )
+            self._parts.put((part, key, ways), done := self._protected_anew(part, key, ways))
         return done
+
+    def _protected_anew(self, part: Part, key: XmlKey, ways: tuple[str, ...]) -> tuple[Part, str]:
+        if "encrypt" in ways:
+            text = encrypt(part.content.decode(), key, lambda rest: self._rest(rest, key))
+            part = Part(part.content_type, text.encode(), part.headers)
+        return sign(part, key) if "sign" in ways else (part, "")
 
     def _rest(self, text: str, key: XmlKey) -> str:
         if (encrypted := self._rests.get((text, key))) is None:

@@ -195,7 +195,9 @@ class Request(Message):
         if _WHITE_SPACE.search(uri):
             raise ValueError("a URI holds white space")
         described, body = pack(parts)
-        return cls(method, uri, [("Max-Forwards", "70"), *headers, *described], body)
+        request = cls(method, uri, [("Max-Forwards", "70"), *headers, *described], body)
+        request.parts = list(parts)
+        return request
 
 
 class Response(Message):

@@ -290,6 +290,8 @@ def addressed(request: Request, path: Path, branch: str, contact: Contact | None
         headers.append(("Contact", contact.at(local, local.transport == "tls" and request.is_sips)))
     leaving = Request(request.method, request.uri, headers, request.body)
     leaving.via = via
+    if "parts" in vars(request):
+        leaving.parts = request.parts
     return leaving
 
 

@@ -216,7 +216,7 @@ class SignatureTests(SynchronousTestCase):
             b' b:y="2">'
             b'\r\n<t xmlns:a="urn:b"/><!-- c --><?p  q?><a:v xmlns="">&#13;&gt;<![CDATA[&]]></a:v></a:s></r>'
         )
-        ours = canonical.read(document).children("r")[0].children("s")[0]
+        ours = canonical.read(document).children("s")[0]
         theirs = etree.fromstring(etree.tostring(etree.fromstring(document)[0]))
         for exclusive, comments, also in (
             (False, False, ()),
