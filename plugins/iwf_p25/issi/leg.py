@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from enum import Enum
 from itertools import cycle
+from math import inf
 from typing import Protocol
 
 from iwf.adapter import RtpPacket, SdpAudio, SipCall, SipMessage, SipRequest
@@ -25,6 +26,8 @@ HEARTBEAT_INTERVAL, LONGEST_INTERVAL, HEARTBEATS_MISSED = 10, 60, 4
 QUERY_INTERVAL, QUERIES = 0.4, 3
 TSN_LIMIT = 64
 """NIST's emulator stays below this, although the field has seven bits."""
+HEADER_LAG = 5.0
+"""Seconds by which an emergency's re-INVITE may follow its talker. After a 491 it waits up to 4."""
 
 RESOURCES_AVAILABLE = parameters("c-resavail:1")
 
@@ -54,7 +57,7 @@ class LegOwner(Protocol):
 class Leg:
     """Raises `OSError` if no RTP port is free. `invite` or `take` gives it its dialog."""
 
-    def __init__(self, local: LocalRfss, peer: Peer, role: Role, owner: LegOwner) -> None:
+    def __init__(self, local: LocalRfss, peer: Peer, role: Role, owner: LegOwner, emergency: bool) -> None:
         self.peer = peer
         self.is_established = False
         self.is_over = False
@@ -68,16 +71,21 @@ class Leg:
         """The response with which our INVITE failed."""
         self._local = local
         self._owner = owner
-        self._socket = local.ports.open(self._datagram_received)
+        self._socket = local.open_port(self._datagram_received, emergency)
         self._audio = SdpAudio(address=local.address, port=self._socket.port, formats=FORMATS)
         self._call: SipCall | None = None
+        self._headers: list[tuple[str, str]] = []
+        """Of our latest re-INVITE."""
         self._remote: tuple[str, int] | None = None
         self._ssrc, first_tsn = role.value
         self._sequence = self._timestamp = self._queries = 0
         self._interval = HEARTBEAT_INTERVAL
         self._heard_at = local.scheduler.now()
+        self._bit_at = -inf
+        """When a talker last had the emergency bit, while the leg's priority was normal."""
         self._heartbeat = local.scheduler.timer(self._beat)
         self._query = local.scheduler.timer(self._ask_again)
+        self.set_up_limit = local.scheduler.timer(lambda: self.fail("it has not answered the call"))
         self.next_tsn: Callable[[], int] = cycle(range(first_tsn, TSN_LIMIT, 2)).__next__
 
     @property
@@ -110,7 +118,8 @@ class Leg:
     def reinvite(self, emergency: bool) -> None:
         assert self._call
         self.offered = Priority(emergency)
-        self._call.invite(self._audio, [ACCEPT, self.offered.header]).addCallback(self._answered)
+        self._headers = [ACCEPT, self.offered.header]
+        self._call.invite(self._audio, self._headers).addCallback(self._answered)
 
     def send(self, packet: Packet) -> None:
         if self._remote and not self.is_over:
@@ -137,6 +146,7 @@ class Leg:
 
     def hang_up(self) -> None:
         self.is_over, self.is_established, self.offered = True, False, None
+        self.set_up_limit.close()
         self._heartbeat.close()
         self._query.close()
         if self._call:
@@ -153,6 +163,7 @@ class Leg:
 
     def _established(self) -> None:
         self.is_established = True
+        self.set_up_limit.stop()
         self._heard_at = self._local.scheduler.now()
         self._heartbeat.start(HEARTBEAT_INTERVAL)
         self._send_heartbeat(Type.HEARTBEAT_QUERY)
@@ -192,8 +203,14 @@ class Leg:
             self.accept(request)
         # One that changes nothing can only be for a further radio's emergency.
         is_news = not was_emergency or (remote and remote == self._remote)
-        if priority and priority.emergency and is_news:
-            self._owner.emergency_signalled(self)
+        if priority and priority.emergency:
+            if self.offered:
+                # Ours has crossed it and will be sent again, which must not end this emergency.
+                self.offered = Priority(True)
+                self._headers[:] = ACCEPT, self.offered.header
+            bit_at, self._bit_at = self._bit_at, -inf
+            if is_news and self._local.scheduler.now() - bit_at > HEADER_LAG:
+                self._owner.emergency_signalled(self)
 
     def _send_heartbeat(self, kind: Type) -> None:
         self.send(Packet(kind, options=0, interval=HEARTBEAT_INTERVAL))
@@ -237,3 +254,5 @@ class Leg:
             self._send_heartbeat(Type.HEARTBEAT)
         else:
             self._owner.packet_received(self, packet, rtp.sequence)
+            if packet.emergency and packet.talker and not self.emergency:
+                self._bit_at = self._heard_at
