@@ -22,6 +22,7 @@ from benchmarks import (
     listeners,
     protected,
     report,
+    srtp,
     storm,
     transcoding,
 )
@@ -38,6 +39,7 @@ BENCHMARKS: dict[str, Callable[[Stage], Iterator[Figure]]] = {
         transcoding,
         issi,
         listeners,
+        srtp,
         cores,
         crowd,
         latency,

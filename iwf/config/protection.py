@@ -12,6 +12,7 @@ from iwf.security.keys import ID_SIZE, KEY_SIZE, Key
 
 MAX_SPKS = 4
 LONGEST_ID = 256
+MAX_GROUP_KEYS = 16
 
 
 def _hex(octets: int, text: str) -> str:
@@ -30,6 +31,13 @@ class KeyEntry:
     @property
     def value(self) -> Key:
         return Key(key=bytes.fromhex(self.key), id=bytes.fromhex(self.id), rand=bytes.fromhex(self.rand))
+
+
+def check_group_keys(_: object, __: object, keys: tuple[KeyEntry, ...]) -> None:
+    if len(keys) > MAX_GROUP_KEYS:
+        raise ValueError(f"must have at most {MAX_GROUP_KEYS} keys")
+    if len({key.id for key in keys}) < len(keys):
+        raise ValueError("must have a different id for each key")
 
 
 @frozen(kw_only=True)

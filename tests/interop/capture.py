@@ -40,6 +40,12 @@ class Capture:
     def started(self):
         self._mark(b"the capture starts")
 
+    def payloads_from(self, ports):
+        """Each datagram from these ports, with its port."""
+        self._end()
+        rows = [row for row in self._dissect(self._sip) if int(row["udp.srcport"] or 0) in ports]
+        return [(int(row["udp.srcport"]), bytes.fromhex(row["udp.payload"])) for row in rows]
+
     def judge(self, more_sip_ports=()):
         """Counts the packets of each protocol, and the valid XML documents."""
         self._end()
@@ -59,14 +65,6 @@ class Capture:
             for document in re.finditer(rf"(?s)<({root}) .*?</\1>".encode(), b"".join(streams.values())):
                 seen["xml"] += validate(content_type, document[0])
         return seen
-
-    def datagrams(self):
-        """(source port, payload) for each."""
-        self._end()
-        rows = self._dissect(self._sip)
-        return [
-            (int(row["udp.srcport"]), bytes.fromhex(row["udp.payload"])) for row in rows if row["udp.payload"]
-        ]
 
     def _end(self):
         self._mark(b"the capture ends")
