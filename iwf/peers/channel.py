@@ -53,7 +53,7 @@ class LegChannel:
         ports.floor.receiver = self._datagram
 
     def protect(self, keys: StreamKeys, indices: Indices) -> None:
-        self._protection.use(keys.control, indices)
+        self._protection.use(keys.control, keys.other_controls, indices)
         self.stream.protect(keys, indices)
 
     def use(self, agreement: Agreement, octet_aligned: bool = False) -> None:

@@ -28,11 +28,13 @@ class FloorProtection:
         self._own_indices = count(0)
         self._has_warned = False
 
-    def use(self, key: Key | None, indices: Indices) -> None:
+    def use(self, key: Key | None, others: tuple[Key, ...], indices: Indices) -> None:
         if key and not self._indices:
             self._indices, self._own_indices = indices, count(random_index())
         if key != (self._srtcp and self._srtcp.key):
             self._srtcp, self._has_warned = Srtcp(key) if key else None, False
+        if self._srtcp:
+            self._srtcp.also_open(others)
 
     def protect(self, packet: bytes, ssrc: int) -> bytes | None:
         if not (self._srtcp and self._indices):

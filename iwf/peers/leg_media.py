@@ -153,7 +153,7 @@ class LegMedia:
     def _protect(self) -> None:
         if self.channel:
             keys = self._plane.keys
-            self.channel.protect(StreamKeys(self._speech_keys(), keys.of_peer(self._peer)), keys.indices)
+            self.channel.protect(StreamKeys(self._speech_keys(), *keys.of_peer(self._peer)), keys.indices)
 
     def _show(self, message: FloorMessage, sent: bool) -> None:
         if self._name:

@@ -27,10 +27,11 @@ class MediaKeys(Component):
         group = self._directory.group(id)
         return GroupKeys(keys[0], keys, self._identity, group is not None and group.peer is None)
 
-    def of_peer(self, peer: Peer) -> Key | None:
-        """For floor control and RTCP."""
+    def of_peer(self, peer: Peer) -> tuple[Key | None, tuple[Key, ...]]:
+        """For floor control and RTCP: the key that we send under, and the others."""
         protection = peer.config.protection
-        return protection.spk[0].value if protection.spk and protection.floor else None
+        keys = tuple(entry.value for entry in protection.spk if protection.floor)
+        return next(iter(keys), None), keys[1:]
 
     def changed(self) -> None:
         for follow in list(self.followers):

@@ -54,6 +54,8 @@ class StreamKeys(NamedTuple):
 
     speech: GroupKeys | CallKey | None = None
     control: Key | None = None
+    other_controls: tuple[Key, ...] = ()
+    """The peer's further SPKs, under which we only receive."""
 
 
 class Rejection(Enum):
@@ -207,6 +209,11 @@ class Srtcp:
         self.key = key
         self._session_key = _control_key(key)
         self._sources = _Sources()
+        self._others: dict[bytes, Srtcp] = {}
+
+    def also_open(self, keys: tuple[Key, ...]) -> None:
+        known = {other.key: other for other in self._others.values()}
+        self._others = {key.id: known.get(key) or Srtcp(key) for key in keys}
 
     def protect(self, packet: bytes, index: int) -> bytes:
         header, word = packet[:_RTCP_HEADER], (_ENCRYPTED | index).to_bytes(_WORD)
@@ -215,6 +222,8 @@ class Srtcp:
 
     def open(self, packet: bytes) -> bytes:
         """The RTCP packet, or `Rejected`. One that is authenticated and not encrypted is taken too."""
+        if other := self._others.get(packet[-ID_SIZE:]):
+            return other.open(packet)
         end = len(packet) - _WORD - ID_SIZE
         if end < _RTCP_HEADER + _TAG or packet[-ID_SIZE:] != self.key.id:
             raise Rejected(Rejection.UNKNOWN_KEY)

@@ -63,7 +63,7 @@ class ProtectedPairCase(ProcessCase):
         self.far.stop()
         self.home.stop()
         sip, media = [], []
-        for port, payload in self.capture.datagrams():
+        for port, payload in self.capture.payloads_from(self.ports.block):
             (sip if port in (self.home.sip_port, self.far.sip_port) else media).append(payload)
         for content in [message.partition(b"\r\n\r\n")[2] for message in sip] + media:
             self.assertEqual([each for each in SECRETS if each in content], [], content)

@@ -5,13 +5,15 @@ import re
 
 from twisted.logger import formatEvent, globalLogPublisher
 
+from iwf.model.floor import FloorGranted, FloorRelease, FloorRequest
 from tests.emergency.cases import AlertCase
 from tests.monitor.case import MonitorCase
 from tests.monitor.test_hep import HOMER, chunks
-from tests.support import wire
+from tests.support import floor_codec, wire
 from tests.support.agent import Dialog
 from tests.support.mcptt import CONTROLLING, PARTICIPATING, Leg, Socket
 from tests.support.protected import NEXT_SPK, SPK, WRONG_SPK, Keys, ProtectingSystem, split
+from tests.support.srtp import ProtectedMedia
 from tests.support.world import CADET, DISPATCH, ENGINE, FIRE, MEDIC, OPS, PEER, ROOKIE
 
 
@@ -23,7 +25,7 @@ class ProtectedCase(AlertCase, MonitorCase):
     system = ProtectingSystem
 
     def configure(self, config):
-        self.protection = config["peers"]["county"]["protection"] = {"spk": SPK}
+        self.protection = config["peers"]["county"]["protection"] = {"spk": SPK, "floor": False}
 
     def protect(self, **settings):
         self.restart(lambda _: self.protection.update(settings))
@@ -154,10 +156,34 @@ class BothWaysTests(ProtectedCase):
         self.assertEqual(self.peer.notifies(ENGINE, OPS, DISPATCH, alert=True).status, 200)
         self.assertTrue(self.alert().info["alert"])
 
-    def test_a_change_of_keys(self):
-        self.protect(spk=[SPK, NEXT_SPK])
-        for self.peer.spk in (SPK, NEXT_SPK):
-            self.assertEqual(self.peer.notifies(ENGINE, OPS, DISPATCH, alert=True).status, 200)
+
+class ChangeOfKeysTests(ProtectedMedia, ProtectedCase):
+    def configure(self, config):
+        super().configure(config)
+        self.protection = config["peers"]["county"]["protection"] = {"spk": SPK}
+        self.peer.spk = SPK
+
+    def test_a_call_goes_on_and_either_key_opens_until_the_old_one_is_removed(self):
+        self.peer.takes_calls()
+        leg = self.peer.calls_group(MEDIC, FIRE)
+        self.advance(0.1)
+        for keys in ([SPK, NEXT_SPK], [NEXT_SPK, SPK], [NEXT_SPK]):
+            self.assertEqual(self.reload(lambda _, keys=keys: self.protection.update(spk=keys)).faults, ())
+            self.peer.their_spk = keys[0]
+            for key in (SPK, NEXT_SPK):
+                self.peer.spk, granted = key, len(leg.floor_messages(FloorGranted))
+                notified = self.peer.notifies(ENGINE, OPS, DISPATCH, alert=True)
+                packets = [
+                    leg.control_packet(floor_codec.encode(each, leg.port))
+                    for each in (FloorRequest(), FloorRelease())
+                ]
+                self.peer.spk = keys[0]
+                for packet in packets:
+                    leg.send(leg.floor_socket, packet)
+                    self.advance(0.6)
+                outcome = notified.status, len(leg.floor_messages(FloorGranted)) - granted
+                self.assertEqual(outcome, (200, 1) if key in keys else (403, 0))
+        self.assertEqual((leg.reinvite(emergency=True).status, leg.released), (200, False))
 
 
 class FailingRequestTests(ProtectedCase):
@@ -264,7 +290,13 @@ class FailingResponseTests(ProtectedCase):
         self.peer.respond(self.peer.take("MESSAGE"))
         self.assertEqual(self.alerts(), [(ENGINE, OPS, "MEA 3")])
 
-    def test_so_is_a_notification(self):
+    def test_an_emergency_call_that_is_refused_so_does_not_lose_its_alert(self):
+        self.radio.send("emergency", 4, talkgroup=202, alert=True)
+        self.peer.respond(self.peer.take("INVITE"), 403, headers=self.warning(139))
+        self.assertTrue(self.peer.take("MESSAGE").info["alert"])
+        self.assertRefused(self.radio.result("emergency"), "139")
+
+    def test_a_notification_is_sent_again(self):
         self.radio.ask("alert", 4, talkgroup=101)
         first, second = self.peer.take_all("MESSAGE")
         self.peer.spk = WRONG_SPK

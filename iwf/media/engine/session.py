@@ -211,6 +211,8 @@ class RtpSession:
             # Floor control has the stream's SSRC under the same key, and a peer may dictate that one.
             self._reporter.own_ssrc = secrets.randbits(32) if keys.control else None
             self._srtcp_indices = count(random_index())
+        if self._srtcp:
+            self._srtcp.also_open(keys.other_controls)
 
     def flush(self) -> None:
         """Stop waiting for missing packets, and hand over all that has arrived."""
