@@ -18,5 +18,7 @@ TARGETS = (
     "sip_bridge",
     "sip_datagram",
     "sip_stream",
+    "srtp",
     "xml_bodies",
+    "xml_protection",
 )
