@@ -173,7 +173,7 @@ class Wiring:
             self.private_calls,
             _Starter(retention.start),
             self.links,
-            PeerReloads(self.router, self._peer_reconfigured),
+            PeerReloads(self.router, self._peer_reconfigured, self._hurry),
         )
         """In the order of start: SIP, then the stored work, and last the radios, which bring new work."""
 
@@ -431,17 +431,19 @@ class Wiring:
     def _peer_changed(self, peer: Peer) -> None:
         self._note_link(bool(peer.health.reachable), peer.health.reason, peer=peer.name)
 
+    def _hurry(self, peer: str) -> None:
+        self.outbox.resume(LinkName(peer=peer))
+        self.participating_alerts.hurry(peer)
+
     def _peer_is_back(self, peer: Peer, outage: float) -> None:
-        self.outbox.resume(LinkName(peer=peer.name))
-        self.participating_alerts.hurry(peer.name)
+        self._hurry(peer.name)
         # With no subscription to lose, an outage is the only sign of a restart.
         if peer.config.affiliation == "static" and outage >= SHORTEST_RESTART:
             self._recovery.may_have_restarted(peer.name)
 
     def _peer_reconfigured(self, name: str, may_lack_help: bool) -> None:
-        self.outbox.resume(LinkName(peer=name))
+        self._hurry(name)
         self.outbox.resume(LinkName())
-        self.participating_alerts.hurry(name)
         self.participating_alerts.send_refused_again(name)
         if may_lack_help:
             self._recovery.send_again(name)

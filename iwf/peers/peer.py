@@ -24,6 +24,9 @@ from iwf.sip.trunk import Health
 
 Addressing = tuple[Destination, list[Header]]
 
+_WAYS = ("domains", "next_hop", "trust", "tls", "probe_interval")
+"""The keys that have no part in how a request is written."""
+
 
 class _Addresses:
     """The `Hosts` of one configuration of a peer."""
@@ -98,14 +101,16 @@ class Peer:
         if config == self.config and tls is self.hops.tls:
             return None
         former = evolve(self.hops, hosts=self._addresses)
+        ways = {key: getattr(config, key) for key in _WAYS}
+        outdates_requests = evolve(self.config, **ways) != config
         self.config, self._addresses = config, _Addresses(config, self.locator)
         self.revision += 1
-        self.hops.become(self._trunk(self.hops.health, tls))
+        self.hops.become(self._trunk(self.hops.health, tls), outdates_requests=outdates_requests)
         return former
 
     def retire(self) -> None:
         self.health.close()
-        self.hops.become(evolve(self.hops, retired=True))
+        self.hops.become(evolve(self.hops, retired=True), outdates_requests=True)
 
     @property
     def as_client(self) -> bool:
@@ -202,7 +207,7 @@ class Peers(Mapping[str, Peer]):
 
     def configure(self, config: Config, certificates: SipCertificates) -> dict[Peer, Trunk]:
         """Returns those that have changed or gone, each with a trunk that has its rules as they were."""
-        left, former = self._peers, {}
+        left, known, former = self._peers, set(self._peers.values()), {}
         self._peers = {}
         for name, settings in config.peers.items():
             authorities = certificates.authorities.get(name, ())
@@ -215,7 +220,10 @@ class Peers(Mapping[str, Peer]):
             peer.retire()
             former[peer] = peer.hops
         self._endpoint.use_trunks([peer.hops for peer in self._peers.values()], certificates.identity)
-        self._endpoint.reroute({peer.hops for peer in former})
+        if touched := {
+            peer.hops for peer in (*former, *self._peers.values()) if peer in former or peer not in known
+        }:
+            self._endpoint.reroute(touched)
         return former
 
     def __getitem__(self, name: str) -> Peer:

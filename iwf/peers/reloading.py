@@ -13,17 +13,21 @@ from iwf.peers.router import RequestRouter
 from iwf.sip import Notifier, Session, Subscriber
 from iwf.sip.dialog import Usage
 
+SETTLING = 0.05
+
 
 @define(eq=False, repr=False)
 class PeerReloads(Component):
     """Brings the peers up to date before any other component uses them, so it is the last of all.
 
     A dialog is ended only if the new configuration leaves it no way. `changed` is given each peer that is
-    new, changed or gone, and whether that may lack our radios' calls for help now.
+    new, changed or gone, and whether that may lack our radios' calls for help now. `hurry` is given it
+    again, once the requests that were written for its old settings have failed.
     """
 
     _router: RequestRouter
     _changed: Callable[[str, bool], None]
+    _hurry: Callable[[str], None]
 
     def reconfigure(self, change: Reconfiguration) -> None:
         stack = self._router.endpoint.stack
@@ -46,6 +50,7 @@ class PeerReloads(Component):
         steps: list[Callable[[], None]] = [partial(_end, usage) for usage in lost]
         steps += [partial(self._changed, name, name in interrupted) for name in change.peers]
         steps += [leg.follow_peer for leg in kept]
+        steps += [partial(stack.scheduler.timer(partial(self._hurry, name)).start, SETTLING) for name in change.peers]
         # Once the other components have followed the reload too.
         stack.scheduler.soon(
             lambda: stack.scheduler.slices.each(steps, lambda step: step(), Precedence.RELEASE)

@@ -70,6 +70,7 @@ class ClientTransaction:
         self.request = request
         self.path = path
         self.trunk = trunk
+        self.edition = trunk.edition
         self.state = ClientState.TRYING
         self.wanted: Callable[[], bool] = always
         """While this is false the request does not leave, or not again, though an answer still counts."""

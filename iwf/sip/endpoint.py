@@ -108,8 +108,11 @@ class Endpoint:
     def use_trunks(self, trunks: Iterable[Trunk], identity: Identity | None) -> None:
         """At first, and whenever a trunk has come, gone or changed. `identity` is for new handshakes."""
         self._trunks = list(trunks)
+        self.transports.pool.expect(identity, [trunk.tls for trunk in self._trunks if trunk.tls])
+
+    def reroute(self, trunks: Collection[Trunk]) -> None:
+        """These have come, gone or changed. Requests that wait in vain go to the new hops, or fail."""
         pool = self.transports.pool
-        pool.expect(identity, [trunk.tls for trunk in self._trunks if trunk.tls])
 
         @cache
         def trunks_at(path: Path) -> tuple[Trunk, ...]:
@@ -117,9 +120,6 @@ class Endpoint:
             return self._trunks_at(connection.path if connection else path)
 
         self.servers.refile(trunks_at)
-
-    def reroute(self, trunks: Collection[Trunk]) -> None:
-        """These have changed. Requests that wait in vain go on to the new next hops, or fail."""
         stranded = [
             each for each in self.clients.table.values() if each.trunk in trunks and self._is_stranded(each)
         ]
@@ -136,7 +136,9 @@ class Endpoint:
             return False
         hops = [each for hop in trunk for each in self.locator.addresses(hop)]
         has_better = trunk.health.is_shunned(remote) and not all(map(trunk.health.is_shunned, hops))
-        return trunk.retired or remote not in hops or has_better
+        # An INVITE that is given up may have set up a call all the same.
+        is_outdated = transaction.edition != trunk.edition and transaction.request.method != "INVITE"
+        return is_outdated or remote not in hops or has_better
 
     def start(self) -> None:
         self.transports.start()

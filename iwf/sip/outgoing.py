@@ -97,7 +97,7 @@ class Paths:
         self._sender = sender
         self._trunk = trunk
         self._hops = list(dict.fromkeys(hops))
-        self._next_hops, self._revision = trunk.hops, trunk.revision
+        self._next_hops, self._revision, self._edition = trunk.hops, trunk.revision, trunk.edition
         self._ready: list[Path] = []
         self._shunned: list[Path] = []
         self._missing: list[Hop] = []
@@ -135,7 +135,7 @@ class Paths:
         trunk, untried = self._trunk, [*self._ready, *self._shunned]
         self._seen.difference_update(path.remote for path in untried)
         others = [hop for hop in (*self._hops, *self._missing) if hop not in self._next_hops]
-        self._hops = [] if trunk.retired else [*others, *trunk.hops]
+        self._hops = [*others, *trunk.hops] if trunk.edition == self._edition else []
         self._ready, self._shunned, self._missing = [], [], []
         self._next_hops, self._revision = trunk.hops, trunk.revision
 

@@ -116,6 +116,8 @@ class Trunk:
     retired: bool = False
     """Its peer is no longer configured. It serves only for the last requests."""
     revision: int = 0
+    edition: int = 0
+    """Grows when requests are to be written otherwise. Those written before then go no further."""
     has_connections: bool = field(init=False)
 
     @has_connections.default
@@ -125,9 +127,10 @@ class Trunk:
     def __iter__(self) -> Iterator[Hop]:
         return iter(self.hops)
 
-    def become(self, other: "Trunk") -> None:
+    def become(self, other: "Trunk", *, outdates_requests: bool) -> None:
         """Take new hops and rules, and keep the dialogs and transactions."""
-        other.revision = self.revision + (other.hops != self.hops or other.retired)
+        other.revision = self.revision + (other.hops != self.hops or outdates_requests)
+        other.edition = self.edition + outdates_requests
         for each in fields(Trunk):
             setattr(self, each.name, getattr(other, each.name))
 

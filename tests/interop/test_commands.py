@@ -20,7 +20,8 @@ from tests.admin.support import ALICE, TOKENS, WALL
 from tests.cli.support import CommandCase
 from tests.interop.iwf_process import Iwf, Radio, port_of
 from tests.interop.processes import IWF, LOOPBACK, PATIENCE
-from tests.support.world import CHIEF, ENGINE, FIRE, LOUNGE
+from tests.support import wire
+from tests.support.world import CHIEF, ENGINE, FIRE, LOUNGE, MEDIC, OPS
 
 
 class Keyboard(io.StringIO):
@@ -71,7 +72,20 @@ class CancelTests(ServiceCase):
 
     def test_force_for_a_peers_emergency(self):
         self.start(tokens=TOKENS)
-        self.fails(1, "neither emergency", "cancel", "--group", 202, "--end-emergency", "--force")
+        peer = self.enterContext(socket.socket(type=socket.SOCK_DGRAM))
+        peer.bind((LOOPBACK, 0))
+        headers = [
+            ("Via", f"SIP/2.0/UDP {LOOPBACK}:{peer.getsockname()[1]};branch=z9hG4bK1"),
+            *{"From": f"<{OPS}>;tag=1", "To": f"<{ENGINE}>", "Call-ID": "1", "CSeq": "1 MESSAGE"}.items(),
+        ]
+        info = wire.info(request_uri=ENGINE, calling_user=MEDIC, calling_group=OPS, emergency=True)
+        ours = LOOPBACK, port_of(self.config["sip"]["listen"][0])
+        peer.sendto(wire.compose(f"MESSAGE {ENGINE} SIP/2.0", headers, [info]), ours)
+        self.until("it is in emergency", lambda: self.entries("--event", "emergency-started"))
+        ending = "cancel", "--group", 202, "--end-emergency"
+        self.fails(1, "--force ends it here", *ending)
+        self.assertIn("has not confirmed", self.does(*ending, "--force"))
+        self.assertEqual(len(self.entries("--event", "emergency-ended")), 1)
 
     def test_one_of_two_radios_that_share_the_fallback_user(self):
         self.start(tokens=TOKENS)

@@ -3,12 +3,16 @@
 import shutil
 from pathlib import Path
 
+from iwf.directory import Directory
+from iwf.node.reloading import prepare
+from iwf.node.roles import StandbyNode
 from tests.emergency.cases import AlertCase
 from tests.group.case import GRANTING, GroupCase, as_g711, words
 from tests.peers.test_tls import SERVER, TlsCase
 from tests.support import schemas
 from tests.support.certificates import Authority
 from tests.support.mcptt import Leg, McpttSystem
+from tests.support.protected import SPK, ProtectingSystem
 from tests.support.world import DISPATCH, ENGINE, FIRE, IWF, MEDIC, NURSE, OPS, PEER
 
 ELSEWHERE = "10.0.0.9"
@@ -158,7 +162,15 @@ class AlertTests(Reloading, AlertCase):
         self.move(trust=[PEER, ELSEWHERE])
         self.assertOk(self.radio.result("alert"))
 
-    def test_or_to_one_that_is_added(self):
+    def test_it_is_written_anew_for_another_identity(self):
+        self.alert()
+        self.advance(200)
+        sent = self.other.accepts("MESSAGE")
+        self.move(controlling="sip:other@mcptt.example.org")
+        self.advance(0.1)
+        self.assertEqual([each.uri for each in sent], ["sip:other@mcptt.example.org"])
+
+    def test_one_that_waits_goes_to_a_next_hop_that_is_added(self):
         self.peer.probe_status = None
         self.advance(70)
         self.alert()
@@ -290,6 +302,36 @@ class AffiliationTests(Reloading, AlertCase):
         self.reload(remove_city)
         self.advance(100)
         self.assertEqual(self.publications(), [[], [("sip:chief@lmr.example.org", False)]])
+
+
+class ProtectionTests(Reloading, AlertCase):
+    system = ProtectingSystem
+
+    def configure(self, config):
+        config["peers"]["county"]["next_hop"] = [f"udp://{ELSEWHERE}:5060"]
+
+    def test_what_set_out_in_clear_reaches_a_new_next_hop_under_its_key(self):
+        for talkgroup in (101, 202):
+            self.radio.send("alert", 4, talkgroup=talkgroup)
+        sent = self.peer.accepts("MESSAGE")
+        self.change(next_hop=[f"udp://{PEER}:5060"], protection={"spk": SPK})
+        self.advance(0.1)
+        self.assertEqual({each.info["request_uri"] for each in sent}, {DISPATCH, MEDIC, OPS})
+        self.assertNotIn(b"engine", b"".join(self.peer.raw))
+
+
+class StandbyTests(AlertCase):
+    def test_a_new_proxy_is_told_to_try_the_active_node(self):
+        self.stop()
+        running = self.load()
+        standby = StandbyNode(running, Directory(running), self.reactor)
+        self.wait_for(standby.start())
+        self.addCleanup(lambda: self.wait_for(standby.stop()))
+        other = McpttSystem(self.network, ELSEWHERE, 5060, (IWF, 5060))
+        before = other.asks(BOB, FIRE, alert=True).status
+        add_city(self.config)
+        self.wait_for(standby.reload(prepare(running, standby.router.certificates, self.load).change))
+        self.assertEqual((before, other.asks(BOB, FIRE, alert=True).status), (403, 503))
 
 
 class CertificateTests(TlsCase):

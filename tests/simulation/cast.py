@@ -113,6 +113,7 @@ def configuration(folder, variant, site):
     fire["affiliated"] = [DISPATCH, ONLOOKER, *([MEDIC] if variant.medic_is_affiliated else [])]
     if not variant.spare_group:
         del config["groups"][1]
+        config["peers"]["county"]["trust"] = [PEER]
     config["adapters"]["radio"].update(listen=f"tcp://{IWF}:{variant.port}", secret=SECRET)
     config["timers"] = {"session_expires": 120}
     if site.tcp:
