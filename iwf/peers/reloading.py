@@ -50,7 +50,10 @@ class PeerReloads(Component):
         steps: list[Callable[[], None]] = [partial(_end, usage) for usage in lost]
         steps += [partial(self._changed, name, name in interrupted) for name in change.peers]
         steps += [leg.follow_peer for leg in kept]
-        steps += [partial(stack.scheduler.timer(partial(self._hurry, name)).start, SETTLING) for name in change.peers]
+        steps += [
+            partial(stack.scheduler.timer(partial(self._hurry, name)).start, SETTLING)
+            for name in change.peers
+        ]
         # Once the other components have followed the reload too.
         stack.scheduler.soon(
             lambda: stack.scheduler.slices.each(steps, lambda step: step(), Precedence.RELEASE)
