@@ -43,7 +43,7 @@ def decode(latitude: int, longitude: int) -> Position:
 LARGEST_REPORT = 8192
 
 # A comment, CDATA, a processing instruction, or a line like a multipart delimiter.
-_DISGUISE = re.compile(rb"<!|(?s:.)<\?|[\r\n]--")
+_DISGUISE = re.compile(rb"<!|(?s:.)<\?|<\?(?!xml\s)|[\r\n]--")
 
 _log = Logger()
 

@@ -109,6 +109,11 @@ class EncryptionTests(SynchronousTestCase):
             location = read_location([Part(kind, content.encode())])
             self.assertEqual((bool(location.position), location.report), (True, None))
 
+    def test_so_is_one_that_starts_with_a_processing_instruction(self):
+        kind, report = wire.location(4473924, 93206)
+        location = read_location([Part(kind, f"<?a <EncryptedData>?>{report}".encode())])
+        self.assertEqual((bool(location.position), location.report), (True, None))
+
     def test_no_iv_is_used_twice(self):
         values = [
             each for _ in range(50) for each in re.findall("Value>([^<]{16})", encrypt(BODY.decode(), KEY))
