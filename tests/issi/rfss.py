@@ -72,7 +72,8 @@ def read_ptt(datagram):
         blocks.append((kind & 0x7F, datagram[at : at + size % 1024]))
         at += size % 1024
     assert at == len(datagram) and blocks[0][0] == 1
-    (first, options, tsn, _), found = blocks[0][1], dict(blocks)
+    (first, options, tsn, interval), found = blocks[0][1], dict(blocks)
+    assert interval or first & 127 < HEARTBEAT, "the emulator hangs up after four such intervals"
     talker = found.get(11, bytes(8))
     frames = [block for kind, block in blocks if kind == 0]
     named = int.from_bytes(talker[:7]), talker[7]
@@ -448,6 +449,9 @@ class Rfss(FarEnd, DatagramProtocol):
 
     def datagramReceived(self, datagram, addr):
         message = Sip(datagram)
+        if "multipart" in (message["Content-Type"] or ""):
+            assert message["Content-Type"] == 'multipart/mixed;boundary="P25 ISSI body boundary"'
+            assert message.body.count("--P25 ISSI body boundary") == 3
         if self.is_silent:
             return
         if message.status:
@@ -492,6 +496,7 @@ class Rfss(FarEnd, DatagramProtocol):
         if leg is None:
             return self.respond(request, 481)
         if request.method == "INVITE":
+            assert "talkgroup" in leg.target or not leg.far, "the emulator takes none in a private call"
             return self.confirm(leg, request)
         leg.close()
         return self.respond(request, 200)

@@ -7,7 +7,7 @@ from typing import Protocol
 
 from iwf.adapter import CodedAudio, Release, Reorder, Result, Talk, Voice
 from iwf_p25.issi.identity import UNIT_BITS
-from iwf_p25.issi.leg import Leg
+from iwf_p25.issi.leg import HEARTBEAT_INTERVAL, Leg
 from iwf_p25.issi.local import LocalRfss
 from iwf_p25.issi.packets import Packet, Talker, Type, is_encrypted
 from iwf_p25.wireline import (
@@ -73,6 +73,8 @@ class Reception:
         self.header_word: bytes | None = None
         self.losing = False
         self.has_ended = False
+        self.end_sequence = 0
+        """The RTP sequence number of its end."""
         self.spoke_at = inf
         """When speech that is passed on last came."""
         self._heard_at = local.scheduler.now()
@@ -160,10 +162,10 @@ class Reception:
             self._heard_at = self._local.scheduler.now() + seconds - LONGEST_SILENCE
             self._silence.start(LONGEST_SILENCE)
 
-    def end(self) -> None:
+    def end(self, sequence: int) -> None:
         """The peer's end, which may have overtaken its last speech."""
         if not self.has_ended:
-            self.has_ended = True
+            self.has_ended, self.end_sequence = True, sequence
             self._silence.start(REORDER_WAIT)
 
     def close(self) -> None:
@@ -325,6 +327,8 @@ class Transmission:
         return self._source.options | NORMAL_PRIORITY
 
     def _confirm(self) -> None:
-        self._leg.send(Packet(Type.HEARTBEAT, self.tsn, self._options, muted=self.is_muted))
+        self._leg.send(
+            Packet(Type.HEARTBEAT, self.tsn, self._options, muted=self.is_muted, interval=HEARTBEAT_INTERVAL)
+        )
         if self.is_muted:
             self._muted.start(MUTED_INTERVAL)
