@@ -19,5 +19,7 @@ TARGETS = (
     "sip_bridge",
     "sip_datagram",
     "sip_stream",
+    "srtp",
     "xml_bodies",
+    "xml_protection",
 )

@@ -16,10 +16,12 @@ from iwf.directory import Directory
 from iwf.mcx.headers import BODY_TYPES, INFO_PACKAGE
 from iwf.mcx.info import UnreadableBody, may_have_indicators, read_info
 from iwf.model.identity import canonical
+from iwf.peers.bodies import warning_for
 from iwf.peers.guard import guarded, objection_to
 from iwf.peers.peer import Peer, Peers
 from iwf.peers.refusals import possible_call_for_help
 from iwf.peers.request import PeerRequest
+from iwf.peers.xml_protection import XmlProtection
 from iwf.sip import Endpoint, IncomingRequest, Malformed, Request, Settings, Trunk, Uri
 from iwf.sip.probing import Prober
 
@@ -39,6 +41,8 @@ class RequestRouter(Component):
         urgency = partial(is_urgent, config.priorities)
         self.endpoint = Endpoint(reactor, scheduler, _settings(config), self, urgency)
         self.endpoint.objection = objection_to
+        self.endpoint.explain = lambda incoming, fault: [warning_for(incoming, fault.code)]
+        self.endpoint.transports.protection = XmlProtection(config.sip, directory, scheduler.now)
         self.certificates = SipCertificates.read(config)
         self.peers = Peers(directory, self.endpoint, changed, returned)
         self.peers.configure(config, self.certificates)

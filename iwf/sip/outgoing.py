@@ -72,7 +72,9 @@ class OutgoingContext:
 
     def acknowledge(self, ack: Request, trunk: Trunk, hops: Iterable[Hop], branch: str) -> None:
         """The ACK of a 2xx, which has no transaction. Only a connection's failure shows that it is lost."""
-        self._acknowledge(ack, Paths(self, trunk, hops), branch)
+        self._acknowledge(
+            self.clients.transports.protection.protected(ack, trunk), Paths(self, trunk, hops), branch
+        )
 
     def _acknowledge(self, ack: Request, paths: "Paths", branch: str) -> None:
         transports, scheduler = self.clients.transports, self.clients.scheduler
@@ -115,7 +117,7 @@ class Paths:
         self._sender = sender
         self._trunk = trunk
         self._hops = list(dict.fromkeys(hops))
-        self._next_hops, self._revision = trunk.hops, trunk.revision
+        self._next_hops, self._revision, self._edition = trunk.hops, trunk.revision, trunk.edition
         self._ready: list[Path] = []
         self._shunned: list[Path] = []
         self._missing: list[Hop] = []
@@ -153,7 +155,7 @@ class Paths:
         trunk, untried = self._trunk, [*self._ready, *self._shunned]
         self._seen.difference_update(path.remote for path in untried)
         others = [hop for hop in (*self._hops, *self._missing) if hop not in self._next_hops]
-        self._hops = [] if trunk.retired else [*others, *trunk.hops]
+        self._hops = [*others, *trunk.hops] if trunk.edition == self._edition else []
         self._ready, self._shunned, self._missing = [], [], []
         self._next_hops, self._revision = trunk.hops, trunk.revision
 
@@ -299,7 +301,8 @@ class Outgoing:
         self._finished = True
         self.cancel()
         self._silence.close()
-        self._report(response)
+        # The 2xx to an INVITE needs its ACK first.
+        self._report(response if response.ok and self._request.method == "INVITE" else response.believed)
 
 
 def what_it_says(remote: Hop, failure: Response, trunk: Trunk) -> str:
@@ -322,6 +325,8 @@ def addressed(request: Request, path: Path, branch: str, contact: Contact | None
         headers.append(("Contact", contact.at(local, local.transport == "tls" and request.is_sips)))
     leaving = Request(request.method, request.uri, headers, request.body)
     leaving.via = via
+    if "parts" in vars(request):
+        leaving.parts = request.parts
     return leaving
 
 
