@@ -1,6 +1,7 @@
 """`mode: client` with `register`, against a server that knows only clients."""
 
 import json
+import re
 from collections import Counter
 
 from prometheus_client.parser import text_string_to_metric_families
@@ -14,6 +15,7 @@ from iwf.peers import registrations
 from tests.support import wire
 from tests.support.client_server import ClientServer, Gate, sender
 from tests.support.mcptt import McpttSystem
+from tests.support.protected import SPK
 from tests.support.world import CADET, CHIEF, DISPATCH, ENGINE, IWF, OPS, PEER, STRANGER, WorldCase
 
 PASSWORD = "correct horse"
@@ -444,3 +446,28 @@ class ReloadTests(ClientCase):
         other.forget()
         self.advance(2000)
         self.assertEqual(other.wire, [])
+
+
+class ProtectionTests(WorldCase):
+    def configure(self, config):
+        county = config["peers"]["county"]
+        county.update(mode="client", register={}, affiliation="per-user", protection={"spk": SPK})
+        self.bodies = []
+        self.peer.datagramReceived = self.answer_unread
+
+    def answer_unread(self, datagram, _):
+        head, _, body = datagram.partition(b"\r\n\r\n")
+        self.bodies.append(body)
+        self.peer.answer(
+            wire.Message(re.sub(rb"Content-Length: \d+", b"Content-Length: 0", head) + b"\r\n\r\n")
+        )
+
+    def test_no_body_of_a_client_names_a_user_or_a_group_in_clear(self):
+        self.radio.send("affiliate", 4, talkgroup=202)
+        self.advance(0.3)
+        self.radio.send("call", 4, to=91)
+        sent = b"".join(self.bodies)
+        for kind in (b"<poc-settings", b"<affiliation", b"<resource-lists"):
+            self.assertIn(kind, sent)
+        for secret in ("engine", "ops@", "dispatch"):
+            self.assertNotIn(secret.encode(), sent)
