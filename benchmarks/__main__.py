@@ -20,6 +20,7 @@ from benchmarks import (
     issi,
     latency,
     listeners,
+    protected,
     report,
     srtp,
     storm,
@@ -33,6 +34,7 @@ BENCHMARKS: dict[str, Callable[[Stage], Iterator[Figure]]] = {
     module.__name__.rpartition(".")[2]: module.run
     for module in (
         fanout,
+        protected,
         calls,
         transcoding,
         issi,

@@ -5,6 +5,7 @@ A target is a module with `seeds()`, which yields inputs, and `run(data)`, which
 
 TARGETS = (
     "analog",
+    "client",
     "dfsi",
     "dmr",
     "floor",
@@ -22,4 +23,5 @@ TARGETS = (
     "sip_stream",
     "srtp",
     "xml_bodies",
+    "xml_protection",
 )

@@ -213,9 +213,18 @@ paths:
               additionalProperties: false
               properties:
                 end_emergency: {type: boolean, default: false, description: End the group's emergency too}
-                force: {type: boolean, default: false, description: End it here although its controller has not confirmed}
+                force: &force {type: boolean, default: false, description: End it here although its controller has not confirmed}
   /api/v1/groups/{id}/end-emergency:
-    post: {<<: *action, operationId: endEmergency, parameters: *stamped, summary: End a group's emergency or imminent peril. Alerts stand}
+    post:
+      <<: *action
+      operationId: endEmergency
+      parameters: *stamped
+      summary: End a group's emergency or imminent peril. Alerts stand
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {type: object, additionalProperties: false, properties: {force: *force}}
   /api/v1/calls/{id}/end:
     post: {<<: *action, operationId: endCall, summary: End a call. A group's emergency and all alerts stand}
   /api/v1/undelivered/{id}/dismiss:
@@ -407,6 +416,14 @@ components:
         reachable: &maybe_truth {type: [boolean, "null"], description: Null until it has answered or failed to}
         reason: *maybe_text
         hops: {type: array, items: {$ref: "#/components/schemas/Hop"}}
+        registrations:
+          type: [object, "null"]
+          description: How many of our users are registered there. Null unless we register at this peer
+          properties:
+            registered: *whole
+            pending: *whole
+            failed: *whole
+            failures: {type: array, description: The first 20, items: {type: object, properties: {user: *text, reason: *text}}}
     Hop: {type: object, properties: {address: *text, up: *maybe_truth, reason: *maybe_text}}
     Adapter:
       type: object

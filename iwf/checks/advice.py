@@ -15,6 +15,7 @@ from iwf.config.network_checks import certificate_warnings
 from iwf.config.texts import as_ip
 from iwf.directory import Directory
 from iwf.media import vocoders
+from iwf.media.formats import Codec
 from iwf.model.identity import Radio, Talkgroup
 
 
@@ -52,6 +53,8 @@ def interface_notes(config: Config) -> Iterator[str]:
 def _of_machine(config: Config) -> Iterator[str]:
     if packages := missing_packages():
         yield f"AMR-WB is unavailable, so speech is G.711 only; install {' and '.join(packages)}"
+        for name in (name for name, peer in config.peers.items() if peer.preferred_codecs == (Codec.AMR_WB,)):
+            yield f"Peer {name} is to be offered AMR-WB alone, and is offered G.711 instead"
     for name, adapter in config.adapters.items():
         if adapter.plugin.voice and (problem := vocoders.problem(config.media, adapter.plugin.voice)):
             yield f"Adapter {name}: {problem}"
@@ -67,6 +70,12 @@ def _of_network(config: Config) -> Iterator[str]:
                 yield f"Peer {name} is on another machine and cannot reach sip.listen on loopback"
             elif not _is_remote(config.media.address):
                 yield f"Peer {name} is on another machine and cannot reach media.address on loopback"
+        if peer.registers and (register := peer.register):
+            radios = sum(entry.adapter is not None and entry.unit is not None for entry in config.users)
+            if radios > register.rate * register.expires / 2:
+                yield f"Peer {name} cannot keep {radios:,} radios registered; raise register.rate or expires"
+        elif peer.register and not peer.register.password:
+            yield f"Peer {name} has register without a password, which does nothing unless mode is client"
         shows_certificate = peer.tls and peer.tls.mutual
         if not shows_certificate and any(network.prefixlen == 0 for network in peer.trust or ()):
             yield f"Peer {name} trusts every address, so anyone who reaches us may cancel alerts in its name"

@@ -34,7 +34,7 @@ class LegChannel:
         trusted: Callable[[], Trusted],
         omit: Collection[OptionalField] = (),
     ) -> None:
-        self._omit = omit
+        self.omit = omit
         self.ports = ports
         self.stream = StreamHandle(ports, totals)
         self.observer: Callable[[FloorMessage, bool], None] | None = None
@@ -53,7 +53,7 @@ class LegChannel:
         ports.floor.receiver = self._datagram
 
     def protect(self, keys: StreamKeys, indices: Indices) -> None:
-        self._protection.use(keys.control, indices)
+        self._protection.use(keys.control, keys.other_controls, indices)
         self.stream.protect(keys, indices)
 
     def use(self, agreement: Agreement, octet_aligned: bool = False) -> None:
@@ -62,6 +62,8 @@ class LegChannel:
         if earlier is None or earlier.floor != agreement.floor:
             floor = agreement.floor
             self._latch = Latch(self.ports.floor, floor, trusted, self.ports.shunned) if floor else None
+        elif self._latch:
+            self._latch.trust(trusted)
         format = agreement.format
         if agreement.packing_is_guessed:
             format = format._replace(octet_aligned=octet_aligned)
@@ -143,7 +145,7 @@ class LegChannel:
         if self._agreement and self._latch:
             asked_for = self._agreement.floor_parameters.floor_ssrc
             ssrc = self.ssrc if asked_for is None else asked_for
-            datagram = self._protection.protect(encode(message, ssrc, self._omit), ssrc)
+            datagram = self._protection.protect(encode(message, ssrc, self.omit), ssrc)
             if datagram and self._latch.send(datagram, self._scheduler.now()) and self.observer:
                 self.observer(message, True)
 

@@ -1,27 +1,31 @@
 """A SIP user agent: it checks what arrives (RFC 3261 8.2) and hands it to a dialog or the application."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import cache
 from typing import Any, Protocol
 
 from twisted.internet.defer import Deferred
 
+from iwf.base.slices import Precedence
 from iwf.base.timing import Scheduler
 from iwf.sip.addresses import Hop, Uri, host_port
 from iwf.sip.body import Part, pack
-from iwf.sip.client import ClientTransactions
+from iwf.sip.client import ClientState, ClientTransaction, ClientTransactions
 from iwf.sip.dialog import Destination, Stack, Usage
 from iwf.sip.headers import Header
 from iwf.sip.limits import Refusals
 from iwf.sip.load import Load
 from iwf.sip.locator import Locator
-from iwf.sip.message import Request, Response
+from iwf.sip.message import Fault, Request, Response
 from iwf.sip.outgoing import OutgoingContext
 from iwf.sip.parser import Unacceptable
+from iwf.sip.protection import can_be_refused
 from iwf.sip.server import IncomingRequest, InviteServer, ServerTransactions
 from iwf.sip.session_timer import SMALLEST_INTERVAL, is_too_brief
 from iwf.sip.settings import Settings
 from iwf.sip.syntax import TOKEN, Malformed, quoted
+from iwf.sip.tls import Identity
 from iwf.sip.transports import Path, Transports
 from iwf.sip.trunk import Health, Hosts, Trunk
 
@@ -57,6 +61,8 @@ class Endpoint:
         """Without it, all that would start something new gets 503, and so do probes."""
         self.objection: Callable[[IncomingRequest], tuple[int, list[Header]] | None] = lambda _: None
         """Asked about each INFO and NOTIFY, which their dialogs accept before anyone reads the body."""
+        self.explain: Callable[[IncomingRequest, Fault], list[Header]] = lambda *_: []
+        """The headers of the 403 for a request whose body has failed the checks of its protection."""
         self._settings = settings
         self._application = application
         self._trunks: list[Trunk] = []
@@ -66,6 +72,7 @@ class Endpoint:
         self.transports = Transports(
             reactor, scheduler, settings, refusals, lambda path: bool(self._trunks_at(path)), self._received
         )
+        self.transports.open = self._open
         self.locator = Locator(reactor, scheduler, settings.failover)
         self.clients = ClientTransactions(self.transports, scheduler, settings)
         self.servers = ServerTransactions(self.transports, scheduler, settings)
@@ -98,10 +105,40 @@ class Endpoint:
                 return connection is not None and connection.is_behind
         return False
 
-    def add_trunk(self, trunk: Trunk) -> None:
-        self._trunks.append(trunk)
-        if trunk.tls:
-            self.transports.pool.expect(trunk.tls)
+    def use_trunks(self, trunks: Iterable[Trunk], identity: Identity | None) -> None:
+        """At first, and whenever a trunk has come, gone or changed. `identity` is for new handshakes."""
+        self._trunks = list(trunks)
+        self.transports.pool.expect(identity, [trunk.tls for trunk in self._trunks if trunk.tls])
+
+    def reroute(self, trunks: Collection[Trunk]) -> None:
+        """These have come, gone or changed. Requests that wait in vain go to the new hops, or fail."""
+        pool = self.transports.pool
+
+        @cache
+        def trunks_at(path: Path) -> tuple[Trunk, ...]:
+            connection = pool.find(path) if path.reliable else None
+            return self._trunks_at(connection.path if connection else path)
+
+        self.servers.refile(trunks_at)
+        stranded = [
+            each for each in self.clients.table.values() if each.trunk in trunks and self._is_stranded(each)
+        ]
+        slices, reason = self.stack.scheduler.slices, "the peer's configuration has changed"
+        self.stack.scheduler.soon(
+            lambda: slices.each(stranded, lambda each: each.abandon(reason), Precedence.EMERGENCY)
+        )
+
+    def _is_stranded(self, transaction: ClientTransaction) -> bool:
+        trunk, remote = transaction.trunk, transaction.path.remote
+        if not trunk.carries(remote):
+            return True
+        if transaction.state is not ClientState.TRYING or transaction.request.to.tag:
+            return False
+        hops = [each for hop in trunk for each in self.locator.addresses(hop)]
+        has_better = trunk.health.is_shunned(remote) and not all(map(trunk.health.is_shunned, hops))
+        # An INVITE that is given up may have set up a call all the same.
+        is_outdated = transaction.edition != trunk.edition and transaction.request.method != "INVITE"
+        return is_outdated or remote not in hops or has_better
 
     def start(self) -> None:
         self.transports.start()
@@ -130,6 +167,23 @@ class Endpoint:
         """Several peers may sit behind one proxy."""
         return tuple([trunk for trunk in self._trunks or (self.stack.default_trunk,) if trunk.accepts(path)])
 
+    def _open(self, message: Request | Response, path: Path) -> None:
+        """For the peer whose transaction or dialog it is, or else for each that it may be from."""
+        protection = self.transports.protection
+        if isinstance(message, Response):
+            if (
+                message.body
+                and (transaction := self.clients.find(message))
+                and transaction.trunk.accepts(path)
+            ):
+                message.clear = protection.opened(message, (transaction.trunk,))
+        elif (message.body or message.method == "INVITE") and (trunks := self._trunks_at(path)):
+            usage = self.stack.usages.get((message.call_id, message.to.tag))
+            if not usage or usage.dialog.trunk.accepts(path):
+                message.clear = protection.opened(message, (usage.dialog.trunk,) if usage else trunks)
+        if message.clear and (fault := message.clear.fault):
+            self._refusals.note("protection", path.remote, f"{message.cseq.method[:20]}: {fault.reason}")
+
     def _received(self, item: Request | Response | Malformed, path: Path) -> None:
         request = item.request if isinstance(item, Unacceptable) else item
         trunks = self._trunks_at(path)
@@ -139,12 +193,14 @@ class Endpoint:
                 self._refusals.note("stranger", path.remote, f"Via {via!r} names no peer at that address")
                 return
             path = path._replace(remote=neighbour)
-        if not trunks:
+        transaction = self.clients.find(item) if isinstance(item, Response) else None
+        # The answer to a last request comes by a trunk that is no longer listed.
+        if not (trunks or (transaction and transaction.trunk.accepts(path))):
             self._refusals.note("stranger", path.remote, "no peer trusts it")
             if isinstance(request, Request):
                 self.servers.respond_statelessly(request, path, 403, ())
         elif isinstance(item, Response):
-            if (transaction := self.clients.find(item)) and self._owns(transaction.trunk, path, trunks):
+            if transaction and self._owns(transaction.trunk, path, trunks):
                 transaction.receive(item)
         elif isinstance(item, Request):
             self._request_received(item, path, trunks)
@@ -208,12 +264,17 @@ class Endpoint:
 
     def _dispatch(self, incoming: IncomingRequest, usage: Usage | None) -> None:
         request = incoming.request
+        if usage:
+            incoming.speakers = (usage.dialog.trunk,)
         if refusal := self._refusal(incoming):
             incoming.respond(*refusal)
         elif not usage and (request.to.tag or request.method in _ONLY_IN_A_DIALOG):
             incoming.respond(481)
         elif request.method == "OPTIONS":
             incoming.respond(200, self._abilities())
+        elif request.fault and can_be_refused(request):
+            incoming.reason = request.fault.reason
+            incoming.respond(403, self.explain(incoming, request.fault))
         elif request.method in ("INFO", "NOTIFY") and (refusal := self.objection(incoming)):
             incoming.respond(*refusal)
         elif usage:

@@ -9,15 +9,15 @@ from twisted.internet.defer import Deferred
 from iwf.base.timing import spawn
 from iwf.sip.addresses import BY_NAME, Contact, Hop, Via
 from iwf.sip.client import ClientState, ClientTransaction, ClientTransactions, always
+from iwf.sip.digest import CHALLENGES, Login
 from iwf.sip.load import Load
 from iwf.sip.locator import Locator, as_literal
 from iwf.sip.message import Request, Response
 from iwf.sip.path import Path
+from iwf.sip.retries import Report, Retries
 from iwf.sip.syntax import unique
 from iwf.sip.trunk import Trunk
 
-CHALLENGES = (401, 407)
-"""We have no credentials, so nothing gets past a hop that asks for them."""
 NO_SIGN_OF_LIFE = (408, 502, 503, 504)
 """A proxy may say these when nothing behind it answers."""
 
@@ -39,6 +39,8 @@ class OutgoingContext:
         hops: Iterable[Hop],
         contact: Contact | None = None,
         wanted: Callable[[], bool] | None = None,
+        next_cseq: Callable[[], int] | None = None,
+        login: Login | None = None,
     ) -> Deferred[Response]:
         """The final response to a request other than INVITE. Never fails."""
         answer: Deferred[Response] = Deferred()
@@ -47,12 +49,32 @@ class OutgoingContext:
             if response.final:
                 answer.callback(response)
 
-        Outgoing(self, request, trunk, hops, contact, report, wanted)
+        self.start(request, trunk, hops, contact, report, wanted, next_cseq, login)
         return answer
+
+    def start(
+        self,
+        request: Request,
+        trunk: Trunk,
+        hops: Iterable[Hop],
+        contact: Contact | None,
+        report: Report,
+        wanted: Callable[[], bool] | None = None,
+        next_cseq: Callable[[], int] | None = None,
+        login: Login | None = None,
+    ) -> Retries:
+        """Any request but ACK and CANCEL. `report` is that of `Outgoing`."""
+
+        def send(request: Request, hops: Iterable[Hop], report: Report) -> Outgoing:
+            return Outgoing(self, request, trunk, hops, contact, report, wanted)
+
+        return Retries(send, request, trunk, hops, report, wanted, next_cseq, login)
 
     def acknowledge(self, ack: Request, trunk: Trunk, hops: Iterable[Hop], branch: str) -> None:
         """The ACK of a 2xx, which has no transaction. Only a connection's failure shows that it is lost."""
-        self._acknowledge(ack, Paths(self, trunk, hops), branch)
+        self._acknowledge(
+            self.clients.transports.protection.protected(ack, trunk), Paths(self, trunk, hops), branch
+        )
 
     def _acknowledge(self, ack: Request, paths: "Paths", branch: str) -> None:
         transports, scheduler = self.clients.transports, self.clients.scheduler
@@ -95,6 +117,7 @@ class Paths:
         self._sender = sender
         self._trunk = trunk
         self._hops = list(dict.fromkeys(hops))
+        self._next_hops, self._revision, self._edition = trunk.hops, trunk.revision, trunk.edition
         self._ready: list[Path] = []
         self._shunned: list[Path] = []
         self._missing: list[Hop] = []
@@ -109,6 +132,8 @@ class Paths:
     def find(self, found: Callable[[Path | None], None]) -> None:
         """`found` gets the next one: at once, unless a name has to be looked up."""
         locator = self._sender.locator
+        if self._revision != self._trunk.revision:
+            self._follow_trunk()
         while self._hops and not self._ready:
             hop = self._hops.pop(0)
             if addresses := locator.addresses(hop, drawn=True):
@@ -124,6 +149,15 @@ class Paths:
             spawn(self._look_up(self._missing.pop(0), found))
         else:
             found(None)
+
+    def _follow_trunk(self) -> None:
+        """The next hops have changed since the request set out."""
+        trunk, untried = self._trunk, [*self._ready, *self._shunned]
+        self._seen.difference_update(path.remote for path in untried)
+        others = [hop for hop in (*self._hops, *self._missing) if hop not in self._next_hops]
+        self._hops = [*others, *trunk.hops] if trunk.edition == self._edition else []
+        self._ready, self._shunned, self._missing = [], [], []
+        self._next_hops, self._revision = trunk.hops, trunk.revision
 
     async def _look_up(self, hop: Hop, found: Callable[[Path | None], None]) -> None:
         self._add(hop, await self._sender.locator.resolve(hop))
@@ -234,7 +268,9 @@ class Outgoing:
         """A 100 comes from a proxy itself, and one member's silence says nothing of the others."""
         health = self._trunk.health
         if response.status in CHALLENGES:
-            health.dead(remote, what_it_says(remote, response))
+            # Without a password, nothing gets past this hop. With one, the next try will tell.
+            if not self._trunk.has_password:
+                health.dead(remote, what_it_says(remote, response, self._trunk))
         elif response.status not in NO_SIGN_OF_LIFE:
             if response.status > 100:
                 health.alive(remote)
@@ -265,13 +301,15 @@ class Outgoing:
         self._finished = True
         self.cancel()
         self._silence.close()
-        self._report(response)
+        # The 2xx to an INVITE needs its ACK first.
+        self._report(response if response.ok and self._request.method == "INVITE" else response.believed)
 
 
-def what_it_says(remote: Hop, failure: Response) -> str:
+def what_it_says(remote: Hop, failure: Response, trunk: Trunk) -> str:
     if failure.local:
         return failure.reason
-    return f"{remote} says {failure.status}" + ", and we have no credentials" * (failure.status in CHALLENGES)
+    why = " to our password" if trunk.has_password else ", and we have no credentials"
+    return f"{remote} says {failure.status}" + why * (failure.status in CHALLENGES)
 
 
 def addressed(request: Request, path: Path, branch: str, contact: Contact | None = None) -> Request:
@@ -287,6 +325,8 @@ def addressed(request: Request, path: Path, branch: str, contact: Contact | None
         headers.append(("Contact", contact.at(local, local.transport == "tls" and request.is_sips)))
     leaving = Request(request.method, request.uri, headers, request.body)
     leaving.via = via
+    if "parts" in vars(request):
+        leaving.parts = request.parts
     return leaving
 
 

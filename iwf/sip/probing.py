@@ -2,10 +2,13 @@
 
 import math
 
+from iwf.base.timing import nothing
 from iwf.sip.addresses import Address, Hop, Uri
 from iwf.sip.dialog import Stack
+from iwf.sip.digest import CHALLENGES, Authorization
 from iwf.sip.message import Request, Response
-from iwf.sip.outgoing import CHALLENGES, NO_SIGN_OF_LIFE, addressed, what_it_says
+from iwf.sip.outgoing import NO_SIGN_OF_LIFE, addressed, what_it_says
+from iwf.sip.retries import repeated
 from iwf.sip.sdp import SDP_TYPE
 from iwf.sip.syntax import unique
 from iwf.sip.trunk import Trunk
@@ -31,7 +34,14 @@ class Prober:
         self._probed_at: dict[Hop, float] = {}
         self._doubted: set[Hop] = set()
         trunk.health.probe_soon = self._probe_soon
-        trunk.health.observers.append(lambda _remote, _before: self._timer.start(0))
+        trunk.health.observers.append(self._hop_changed)
+
+    def stop(self) -> None:
+        """An answer to a probe that has left still counts."""
+        health = self._trunk.health
+        self._timer.close()
+        health.observers.remove(self._hop_changed)
+        health.probed, health.probe_soon = (), nothing
 
     def probe_what_is_due(self) -> None:
         """Looking at the names also keeps their answers fresh."""
@@ -46,6 +56,9 @@ class Prober:
                 self._doubted.discard(remote)
                 self._probe(remote, hop)
         self._timer.start(min(map(self._due, named), default=now + self._interval) - now)
+
+    def _hop_changed(self, _remote: Hop, _before: bool | None) -> None:
+        self._timer.start(0)
 
     def _due(self, remote: Hop) -> float:
         address = self._trunk.health.of(remote)
@@ -67,10 +80,15 @@ class Prober:
         def answered(response: Response) -> None:
             if not response.final or (response.local and not silence.running):
                 return
+            if authorization and authorization.answers(response):
+                send(repeated(options, response.cseq.number + 1, authorization.headers()))
+                return
             silence.stop()
+            # Where only users have passwords, a challenge is all that a probe can get.
+            barriers = () if self._trunk.has_password and not authorization else CHALLENGES
             # A registrar says 480 for a system that is not there.
-            if response.status in (*NO_SIGN_OF_LIFE, *CHALLENGES, 480):
-                health.dead(remote, what_it_says(remote, response))
+            if response.status in (*NO_SIGN_OF_LIFE, *barriers, 480):
+                health.dead(remote, what_it_says(remote, response, self._trunk))
             else:
                 health.alive(remote)
 
@@ -78,13 +96,19 @@ class Prober:
             if not (address.up and address.last_known > sent):
                 health.dead(remote, f"no answer from {remote}")
 
+        def send(request: Request) -> None:
+            leaving = addressed(request, path, f"z9hG4bK{unique()}")
+            probe = stack.sender.clients.start(leaving, path, self._trunk, answered)
+            # On a connection that is slow to open, a late answer still counts.
+            probe.wanted = lambda: silence.running or path.reliable
+
         address, sent = health.of(remote), stack.scheduler.now()
         silence = stack.scheduler.timer(unanswered)
         silence.start(min(stack.settings.failover, stack.settings.timeout))
-        request = addressed(self._options(), path, f"z9hG4bK{unique()}")
-        probe = stack.sender.clients.start(request, path, self._trunk, answered)
-        # On a connection that is slow to open, a late answer still counts.
-        probe.wanted = lambda: silence.running or path.reliable
+        options, account = self._options(), self._trunk.account
+        login = account.login(options) if account else None
+        authorization = Authorization(*login, "OPTIONS", options.uri) if login else None
+        send(options)
 
     def _options(self) -> Request:
         uri = self._target
