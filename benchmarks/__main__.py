@@ -20,7 +20,9 @@ from benchmarks import (
     issi,
     latency,
     listeners,
+    protected,
     report,
+    srtp,
     storm,
     transcoding,
 )
@@ -32,10 +34,12 @@ BENCHMARKS: dict[str, Callable[[Stage], Iterator[Figure]]] = {
     module.__name__.rpartition(".")[2]: module.run
     for module in (
         fanout,
+        protected,
         calls,
         transcoding,
         issi,
         listeners,
+        srtp,
         cores,
         crowd,
         latency,

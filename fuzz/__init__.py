@@ -5,11 +5,14 @@ A target is a module with `seeds()`, which yields inputs, and `run(data)`, which
 
 TARGETS = (
     "analog",
+    "client",
     "dfsi",
     "dmr",
     "floor",
     "issi",
     "jsonl",
+    "key_files",
+    "mikey",
     "multipart",
     "p25",
     "rtp",
@@ -18,5 +21,7 @@ TARGETS = (
     "sip_bridge",
     "sip_datagram",
     "sip_stream",
+    "srtp",
     "xml_bodies",
+    "xml_protection",
 )

@@ -12,6 +12,8 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 from iwf.base.address import SocketAddress
 from iwf.config.faults import FileLocation
 
+LONGEST_PASSWORD = 255
+
 _WHOLE = re.compile(r"[+-]?(0|[1-9][0-9]{0,19}|0[xX][0-9a-fA-F]{1,16})")
 _DECIMAL = re.compile(r"[+-]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _DATE = r"[0-9]+[-/.][0-9]+[-/.][0-9]+([ T].*)?|[0-9]+/[0-9]+|[0-9]+[-. ]+[^\W\d]{3,}.*|[^\W\d]{3}-[0-9]{2}"
@@ -42,6 +44,11 @@ class InvalidSecret(InvalidValue):
         return str(self)
 
 
+def check_password(_: object, __: object, password: str | None) -> None:
+    if password is not None and not (password.isprintable() and 0 < len(password) <= LONGEST_PASSWORD):
+        raise ValueError(f"must be one line of 1 to {LONGEST_PASSWORD} characters")
+
+
 class UnknownChoice(InvalidValue):
     """A text that is none of its key's choices."""
 
@@ -52,6 +59,14 @@ class UnknownChoice(InvalidValue):
 
     def about(self, place: FileLocation) -> str:
         return super().about(place) + place.suggest(self._text, self._choices)
+
+
+class FileContent:
+    """A value that is written as a path, and is what that file holds. So a reload sees the file change."""
+
+    @classmethod
+    def parse(cls, path: Path) -> "FileContent":
+        raise NotImplementedError
 
 
 def converter(kind: Any, folder: Path) -> Callable[[str], Any]:
@@ -70,6 +85,8 @@ def converter(kind: Any, folder: Path) -> Callable[[str], Any]:
 def _reader(kind: Any, folder: Path) -> Callable[[str], Any]:
     if kind is Path:
         return partial(_path, folder)
+    if isinstance(kind, type) and issubclass(kind, FileContent):
+        return lambda text: kind.parse(_path(folder, text))
     if kind in _READERS:
         return _READERS[kind]
     if get_origin(kind) is Literal:

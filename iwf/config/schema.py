@@ -12,6 +12,9 @@ from iwf.base.address import SocketAddress
 from iwf.base.timing import BackOff
 from iwf.config.admin import AdminConfig
 from iwf.config.faults import FileLocation
+from iwf.config.kms import KeyDocumentEntry, KmsEntry
+from iwf.config.protection import KeyEntry, check_group_keys
+from iwf.config.scalars import check_password
 from iwf.config.signalling import PeerConfig, SipConfig
 from iwf.config.state import DatabaseUrl
 from iwf.config.texts import (
@@ -66,17 +69,9 @@ def check_limits(values: LimitsConfig, place: FileLocation) -> None:
             place[key].fault(f"{place[key].shown} must be from {least} to {most}")
 
 
-LONGEST_PASSWORD = 255
-
-
 def _check_collector(_: object, __: object, address: SocketAddress | None) -> None:
     if address and not (address.transport == "udp" and is_host(address.host) and address.port):
         raise ValueError("must be a UDP address that packets can go to, like udp://192.0.2.9:9060")
-
-
-def _check_password(_: object, __: object, password: str | None) -> None:
-    if password is not None and not (password.isprintable() and 0 < len(password) <= LONGEST_PASSWORD):
-        raise ValueError(f"must be one line of 1 to {LONGEST_PASSWORD} characters")
 
 
 @frozen(kw_only=True)
@@ -85,7 +80,7 @@ class TraceConfig:
     """MiB of messages that are kept for ladders."""
     hep: SocketAddress | None = field(default=None, validator=_check_collector)
     hep_id: int = field(default=2001, validator=[ge(0), le(2**32 - 1)])
-    hep_password: str | None = field(default=None, repr=False, validator=_check_password)
+    hep_password: str | None = field(default=None, repr=False, validator=check_password)
 
 
 @frozen(kw_only=True)
@@ -207,6 +202,9 @@ class GroupEntry:
     call: Literal["prearranged", "chat", "broadcast"] = "prearranged"
     emergency_ends: Literal["last-user", "first-cancel"] = "last-user"
     acknowledge: Literal["stored", "delivered"] = "stored"
+    key_document: KeyDocumentEntry | None = None
+    gmk: tuple[KeyEntry, ...] = field(default=(), validator=check_group_keys)
+    """We send under the first, and receive under any."""
 
 
 @frozen(kw_only=True)
@@ -225,6 +223,7 @@ class Config:
     timers: Timers = Timers()
     floor: FloorSettings = field(factory=FloorSettings)
     peers: Mapping[str, PeerConfig] = field(factory=dict)
+    kms: Mapping[str, KmsEntry] = field(factory=dict)
     adapters: Mapping[str, AdapterConfig] = field(factory=dict)
     profiles: Mapping[str, Profile] = field(factory=dict)
     users: tuple[UserEntry, ...] = ()

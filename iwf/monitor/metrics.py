@@ -13,6 +13,8 @@ from iwf.model.floor import Rank
 from iwf.monitor.hep import HepSender
 from iwf.monitor.trace import Trace
 from iwf.monitor.view import NodeView
+from iwf.peers.call_keys import OUTCOMES
+from iwf.security.srtp import Rejection
 from iwf.sip import Endpoint, Request, Response
 from iwf.store import ClusterNode, Note, Store
 
@@ -30,6 +32,7 @@ EVENTS = (
     "message-kept",
     "burst-held",
     "burst-skipped",
+    "group-key-missing",
 )
 """These are shown from the start, so that Prometheus sees the first of them as an increase."""
 MAX_EVENTS = 100
@@ -147,6 +150,15 @@ class MetricsCollector:
         for fate, text in (("lost", "never came in time"), ("late", "came twice, or too late")):
             count = view.media.totals[f"packets_{fate}"]
             yield _counters(f"rtp_packets_{fate}", f"RTP packets from peers that {text}.", [], {(): count})
+        rejected: dict[tuple[str, ...], int] = {
+            (kind, cause.value): view.media.totals[f"{kind}_{cause.value}"]
+            for kind in ("speech", "rtcp", "floor")
+            for cause in Rejection
+        }
+        text = "Packets from peers that were dropped where protection is configured."
+        yield _counters("srtp_packets_rejected", text, ["kind", "cause"], rejected)
+        keys = _by_name({each: view.media.totals[f"call_keys_{each}"] for each in OUTCOMES})
+        yield _counters("call_keys", "Keys of private calls, by what became of them.", ["result"], keys)
 
     def _workers(self) -> Iterator[Metric]:
         workers = {(str(number),): each for number, each in enumerate(self.view.media.workers, 1)}
@@ -178,6 +190,10 @@ class MetricsCollector:
         yield _gauges(
             "next_hop_up", "Whether the next hop answers. Absent until known.", ["peer", "address"], hops
         )
+        counts = {name: each.counts for name, peer in peers.items() if (each := peer.account.registrar)}
+        states = ("registered", "pending", "failed")
+        users: Values = {(name, state): getattr(counts[name], state) for name in counts for state in states}
+        yield _gauges("registrations", "Our users at a peer where they register.", ["peer", "state"], users)
         up: Values = {(name, link.config.type): link.up for name, link in links.items()}
         yield _gauges("adapter_up", "Whether the adapter has its radio system.", ["adapter", "type"], up)
         behind: Values = {

@@ -8,6 +8,7 @@ from attrs import frozen
 
 from iwf.adapter import RadioAdapter
 from iwf.affiliation import RadioAffiliations, Roster
+from iwf.affiliation.publisher import GroupOwner
 from iwf.base.caches import Recent
 from iwf.base.timing import Scheduler, spawn
 from iwf.base.waiters import Semaphore
@@ -42,21 +43,30 @@ from iwf.lmr.stations import Stations
 from iwf.media.formats import Codec
 from iwf.media.pool import WorkerPool
 from iwf.media.ports import PortPool
-from iwf.model.identity import Group
+from iwf.model.identity import Group, User
 from iwf.model.signals import Cause, Outcome, Reply
 from iwf.monitor import Monitor
 from iwf.monitor.view import NodeView
+from iwf.node.key_reminder import KeyReminder
+from iwf.peers.call_keys import CallKeys
+from iwf.peers.client_affiliation import ClientAffiliations
+from iwf.peers.client_mode import ClientMode
 from iwf.peers.dialog_store import DialogStore
+from iwf.peers.document_keys import DocumentKeys
+from iwf.peers.indices import StoredIndices
 from iwf.peers.invite_handler import InviteHandler
 from iwf.peers.leg import LegFactory
 from iwf.peers.leg_media import MediaPlane
+from iwf.peers.media_keys import MediaKeys
 from iwf.peers.message_client import MessageClient
 from iwf.peers.message_handler import LONGEST_STALL, MessageHandler
 from iwf.peers.owner import PUBLISHING_AT_ONCE, PublishContext, RemoteOwner
 from iwf.peers.peer import Peer, Peers
 from iwf.peers.presence import PresenceServer
 from iwf.peers.refusals import RefusedRequests
+from iwf.peers.reloading import PeerReloads
 from iwf.peers.router import RequestRouter, is_urgent
+from iwf.security.worker import PairingProcess, PairingQueue
 from iwf.sip import Endpoint, Uri
 from iwf.store import FreezeGuard, Retention, Store
 
@@ -102,7 +112,8 @@ class _Edges:
     def is_congested(self, destination: LinkName) -> bool:
         if destination.adapter:
             return self.links.is_congested(destination.adapter)
-        return destination.peer is not None and self.endpoint.is_congested(self.peers[destination.peer].hops)
+        peer = self.peers.get(destination.peer or "")
+        return peer is not None and self.endpoint.is_congested(peer.hops)
 
     def send(self, pending: PendingNotification, report: Callable[[Reply], None]) -> None:
         if isinstance(pending.recipient, str):
@@ -125,7 +136,9 @@ class Wiring:
         store: Store,
         media: WorkerPool,
         claim_groups: Callable[[], Awaitable[None]],
+        threads: bool,
     ) -> None:
+        self.pairings = PairingProcess(reactor, scheduler) if threads else PairingQueue(scheduler)
         self.config = config
         self.directory = directory
         self.emergency_state = EmergencyState(store, directory, scheduler, config.timers.overdue)
@@ -152,7 +165,13 @@ class Wiring:
             self.monitor,
             _MediaPorts(self.ports),
             _Starter(claim_groups),
+            self._indices,
             self.router,
+            self._client_mode,
+            self.media_keys,
+            self._document_keys,
+            self._call_keys,
+            KeyReminder(config, scheduler),
             self._presence,
             self.participating_alerts,
             self.outbox,
@@ -167,6 +186,7 @@ class Wiring:
             self.private_calls,
             _Starter(retention.start),
             self.links,
+            PeerReloads(self.router, self._peer_reconfigured, self._hurry),
         )
         """In the order of start: SIP, then the stored work, and last the radios, which bring new work."""
 
@@ -183,6 +203,11 @@ class Wiring:
             reactor, config.media.address, config.media.ports, for_workers=media.has_processes
         )
         codecs = tuple(codec for codec in Codec if codec is not Codec.AMR_WB or not missing_packages())
+        self._indices = StoredIndices(self._context.store)
+        store = self._context.store
+        self._document_keys = DocumentKeys(config, self.pairings, store, scheduler)
+        self._call_keys = CallKeys(config, self.pairings, store, scheduler, media.totals)
+        self.media_keys = MediaKeys(config, directory, self._indices, self._document_keys)
         self.plane = plane = MediaPlane(
             config.media,
             self.ports,
@@ -192,16 +217,15 @@ class Wiring:
             media.totals,
             lambda request: self._preemption.free_ports(request),
             lambda group, error: self._shortages.ran_out("ports", group, str(error)),
+            self.media_keys,
+            self._call_keys,
         )
         self._stack = self.router.endpoint.stack
         self._legs = LegFactory(config, self.router.peers, self._stack, plane)
         self.dialog_store = DialogStore(self._context.store, self.router.peers, self._stack)
         self._message_client = MessageClient(self.router.endpoint, self.router.peers)
-        contact_user = Uri.parse(config.sip.participating).user or "iwf"
-        self._publishing = {
-            name: PublishContext(peer, self._stack, contact_user, Semaphore(PUBLISHING_AT_ONCE))
-            for name, peer in self.router.peers.items()
-        }
+        self._publishing: dict[str, PublishContext] = {}
+        self._client_affiliations = ClientAffiliations()
         self.links: AdapterLinks = AdapterLinks(
             config,
             directory,
@@ -268,6 +292,15 @@ class Wiring:
         )
         self._recovery = PeerRecovery(self.participating_alerts, self.participating_calls, context.scheduler)
         self.affiliations.on_forgotten = self._recovery.may_have_restarted
+        self._client_mode = ClientMode(
+            self.config,
+            self.directory,
+            self.router.peers,
+            self._stack,
+            self.affiliations,
+            self.emergency_state,
+            self._recovery.may_have_restarted,
+        )
         self._preemption: Preemption = Preemption(
             context, self.private_calls, self.controlling_calls, self.participating_calls
         )
@@ -318,7 +351,9 @@ class Wiring:
                 self.group_calls,
                 self.stations,
             ),
-            PrivateRequests(directory, emergency_state, private, self._private_leg),
+            PrivateRequests(
+                directory, emergency_state, private, self._private_leg, self._is_called_as_client
+            ),
             self.stations,
             participating_alerts,
             Recent(self._context.scheduler.now, config.timers.position, MAX_POSITIONS),
@@ -394,10 +429,23 @@ class Wiring:
         return self._message_client if group.peer else self._controlling_alerts
 
     def _operators_agent(self, group: Group) -> str | None:
-        return self.config.peers[group.peer].operator_user if group.peer else self.config.sip.controlling
+        peer = self.router.peers.home_of(group.id)
+        return peer.config.operator_user if peer else self.config.sip.controlling
 
-    def _owner(self, identity: str, group: Group) -> RemoteOwner:
-        return RemoteOwner(identity, group, self._publishing[group.peer or ""])
+    def _owner(self, identity: str, group: Group) -> GroupOwner:
+        peer = self.router.peers[group.peer or ""]
+        if peer.name not in self._publishing or self._publishing[peer.name].peer is not peer:
+            contact_user = Uri.parse(self.config.sip.participating).user or "iwf"
+            self._publishing[peer.name] = PublishContext(
+                peer, self._stack, contact_user, Semaphore(PUBLISHING_AT_ONCE)
+            )
+        if peer.config.registers:
+            return self._client_affiliations.owner(identity, group, self._publishing[peer.name])
+        return RemoteOwner(identity, group, self._publishing[peer.name])
+
+    def _is_called_as_client(self, user: User) -> bool:
+        peer = self.router.peers.home_of(user.id)
+        return peer is not None and peer.config.registers
 
     def _private_leg(self, party: PrivateParty) -> Leg:
         if radio := party.user.radio:
@@ -418,12 +466,24 @@ class Wiring:
     def _peer_changed(self, peer: Peer) -> None:
         self._note_link(bool(peer.health.reachable), peer.health.reason, peer=peer.name)
 
+    def _hurry(self, peer: str) -> None:
+        self.outbox.resume(LinkName(peer=peer))
+        self.participating_alerts.hurry(peer)
+
     def _peer_is_back(self, peer: Peer, outage: float) -> None:
-        self.outbox.resume(LinkName(peer=peer.name))
-        self.participating_alerts.hurry(peer.name)
+        self._hurry(peer.name)
+        if outage >= SHORTEST_RESTART:
+            self._client_mode.may_have_restarted(peer)
         # With no subscription to lose, an outage is the only sign of a restart.
         if peer.config.affiliation == "static" and outage >= SHORTEST_RESTART:
             self._recovery.may_have_restarted(peer.name)
+
+    def _peer_reconfigured(self, name: str, may_lack_help: bool) -> None:
+        self._hurry(name)
+        self.outbox.resume(LinkName())
+        self.participating_alerts.send_refused_again(name)
+        if may_lack_help:
+            self._recovery.send_again(name)
 
     def _link_changed(self, link: AdapterLink, up: bool, reason: str | None) -> None:
         self._note_link(up, reason, adapter=link.name)

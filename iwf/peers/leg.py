@@ -25,6 +25,7 @@ from iwf.peers.bodies import (
     signal_of,
     warning_for,
 )
+from iwf.peers.call_keys import NoCallKey
 from iwf.peers.guard import guarded
 from iwf.peers.leg_media import LegMedia, MediaPlane
 from iwf.peers.message_client import conclude
@@ -81,6 +82,23 @@ class SipLeg:
         """What we remember of a peer's group may be stale, so there we go by what this dialog has said."""
         return self._signalled if self._role.told_by_controller else self._party.rank
 
+    @property
+    def homed_at_peer(self) -> str:
+        """The group or the user whose domain makes it this peer's leg."""
+        role = self._role
+        return role.group if role.group and not role.focus else role.user.id
+
+    def lose_way(self) -> None:
+        """A reload has left the dialog no way to its peer."""
+        if not self._released:
+            self._party.leave(Cause.PEER_CHANGED)
+            self.hang_up(Cause.PEER_CHANGED)
+
+    def follow_peer(self) -> None:
+        """A reload has changed the peer's settings."""
+        if self._media and not self._released:
+            self._media.follow_peer()
+
     def about(self, signal: Signal) -> About:
         """Of a request in this dialog, which only a controller makes in another's name."""
         role = self._role
@@ -108,7 +126,9 @@ class SipLeg:
         self, signal: Signal, commencement: Commencement | None, *, floor_request: bool = False
     ) -> Reply:
         role = self._role
-        self._media = LegMedia(self._plane, role.peer, role.user.floor_priority)
+        self._media = LegMedia(self._plane, role.peer, role.user.floor_priority, role.group)
+        if role.local and (failure := await self._make_call_key(role.local, signal)):
+            return failure
         # A group's controller must learn of a call for help even without ports. A member gets a MESSAGE.
         if (failure := self._unpark(signal)) and not (
             signal.calls_for_help and role.group and not role.focus
@@ -117,7 +137,7 @@ class SipLeg:
         destination, headers = role.addressing()
         self._session = Session(Dialog.towards(self._stack, destination, role.contact), self)
         self._media.identify(LegName.of(self._session.dialog.call_id, role))
-        priority, parts = self._content(signal, floor_request, None)
+        priority, parts = self._content(signal, floor_request, None, first=True)
         headers += [*priority, *([_ANSWER_MODES[commencement]] if commencement else [])]
         response = await self._session.call(headers, parts)
         reply = self._conclude("INVITE", signal, response, floor_request)
@@ -201,6 +221,20 @@ class SipLeg:
         self._party.leave()
         self.hang_up(Cause.ENDED)
 
+    async def _make_call_key(self, caller: str, signal: Signal) -> Reply | None:
+        """For a private call. Returns the failure, if any."""
+        assert self._media is not None
+        role = self._role
+        try:
+            keyed = await self._plane.call_keys.make(role.peer, caller, role.user.id, bool(signal.emergency))
+        except NoCallKey as error:
+            if error.is_transient:
+                return Reply(Outcome.UNAVAILABLE, Cause.NO_RESOURCES, str(error))
+            return refusal(Cause.NO_MEDIA, str(error))
+        if keyed:
+            self._media.use_mikey(keyed, is_caller=True)
+        return refusal(Cause.ENDED) if self._released else None
+
     def _unpark(self, signal: Signal) -> Reply | None:
         """Get ports, for an emergency even another call's. Returns the failure, if any."""
         assert self._media is not None
@@ -216,10 +250,15 @@ class SipLeg:
         if self._media and self._media.channel:
             self._party.connected(self._media.channel, floor)
 
-    def _content(self, signal: Signal, floor_request: bool, priority: Rank | None) -> Content:
+    def _content(
+        self, signal: Signal, floor_request: bool, priority: Rank | None, first: bool = False
+    ) -> Content:
         assert self._media is not None
         rank = rank_after(signal, self._rank) if priority is None else priority
-        return [self._role.priority(rank)], [self._media.offer(floor_request), *self._role.bodies(signal)]
+        return [self._role.priority(rank)], [
+            self._media.offer(floor_request),
+            *self._role.bodies(signal, first=first),
+        ]
 
     def _conclude(self, what: str, signal: Signal, response: Response, asked_floor: bool) -> Reply:
         assert self._media and self._session

@@ -15,9 +15,8 @@ from iwf.model.identity import Group
 from iwf.model.signals import ACCEPTED, Cause, Confirmation, Outcome, Reply, Signal, refusal
 from iwf.peers.bodies import parts_of, reply_of
 from iwf.peers.peer import Peer, Peers
-from iwf.sip import Destination, Endpoint, Header, Request, Response
+from iwf.sip import Destination, Endpoint, Header, Part, Request, Response
 from iwf.sip.body import pack
-from iwf.sip.outgoing import Outgoing
 from iwf.sip.syntax import unique
 
 MAX_TEMPLATES = 64
@@ -33,6 +32,8 @@ class _Template(NamedTuple):
     destination: Destination
     headers: list[Header]
     body: list[bytes]
+    info: list[bytes]
+    parts: list[Part]
 
     @classmethod
     def of(cls, notice: Notice, peer: Peer) -> "_Template":
@@ -43,10 +44,15 @@ class _Template(NamedTuple):
             parts = parts_of(signal, _notification(blank, signal), peer.bare_values)
         destination, headers = peer.to_participating(signal.service)
         described, body = pack(parts)
-        return cls(destination, headers + described, body.split(blank.encode(), 1))
+        body_around, info_around = (each.split(blank.encode(), 1) for each in (body, parts[0].content))
+        return cls(destination, headers + described, body_around, info_around, parts)
 
     def filled_in(self, member: str) -> Request:
-        return self.destination.request("MESSAGE", self.headers, escaped(member).encode().join(self.body))
+        """With its parts, so that protection need not split the body again."""
+        fill = escaped(member).encode().join
+        request = self.destination.request("MESSAGE", self.headers, fill(self.body))
+        request.parts = [Part(self.parts[0].content_type, fill(self.info)), *self.parts[1:]]
+        return request
 
 
 class MessageClient:
@@ -55,7 +61,7 @@ class MessageClient:
     def __init__(self, endpoint: Endpoint, peers: Peers) -> None:
         self._sender = endpoint.stack.sender
         self._peers = peers
-        self._templates = Recent[tuple[int, Peer], _Template](
+        self._templates = Recent[tuple[int, Peer, int], _Template](
             endpoint.stack.scheduler.now, most=MAX_TEMPLATES
         )
 
@@ -64,8 +70,15 @@ class MessageClient:
 
         In server mode it is as 12.1.2.1 passes it on (rule 2).
         """
-        assert group.peer is not None
-        peer = self._peers[group.peer]
+        if not (peer := self._peers.home_of(group.id)):
+            return Reply(Outcome.UNAVAILABLE, Cause.PEER_CHANGED, "no peer has the group's domain")
+        if request.originated_by and not peer.config.dialect.cancels_for_others:
+            # Such a peer would take it for the end of the sender's own alert.
+            if self._peers.home_of(request.originated_by):
+                return refusal(
+                    Cause.UNSUPPORTED, f"the peer {peer.name} lets only its sender cancel an alert"
+                )
+            request = evolve(request, sender=request.originated_by, originated_by=None, alias=None)
         # Steps 1 to 3 of both: P-Preferred-Service, Accept-Contact and P-Preferred-Identity.
         # 12.1.1.1 step 12 and 12.1.1.2 step 6: the Request-URI.
         destination, headers = peer.to_controller(request.sender, group.service, both_tags=False)
@@ -84,21 +97,35 @@ class MessageClient:
         # 12.1.1.1 step 13 and 12.1.1.2 step 8: send.
         message = destination.request("MESSAGE", headers + described, body)
         response = await self._sender.request(message, peer.hops, peer.hops.hops, None, wanted)
-        return conclude("MESSAGE", peer, message.call_id, request, response)
+        reply = conclude("MESSAGE", peer, message.call_id, request, response)
+        if request.alert is False and not peer.config.dialect.confirms_cancellation:
+            return _as_confirmation(request, response, reply)
+        return reply
 
     def deliver(self, pending: PendingNotification, report: Callable[[Reply], None]) -> None:
         """6.3.3.1.11 with 6.3.3.1.12, or the confirmation of 6.3.3.1.20."""
         if not (peer := self._peers.home_of(pending.recipient)):
-            report(refusal(Cause.UNKNOWN_USER, "no peer has the member's domain"))
+            report(Reply(Outcome.UNAVAILABLE, Cause.AWAY, "no peer has the member's domain"))
             return
         message = self._template(pending.posting, peer).filled_in(pending.recipient)
         answered = partial(_answered, pending.posting, pending.recipient, peer, message, report)
-        Outgoing(self._sender, message, peer.hops, peer.hops.hops, None, answered, lambda: pending.is_pending)
+        self._sender.start(message, peer.hops, peer.hops.hops, None, answered, lambda: pending.is_pending)
 
     def _template(self, notice: Notice, peer: Peer) -> _Template:
-        if not (template := self._templates.get((notice.number, peer))):
-            self._templates.put((notice.number, peer), template := _Template.of(notice, peer))
+        key = notice.number, peer, peer.revision
+        if not (template := self._templates.get(key)):
+            self._templates.put(key, template := _Template.of(notice, peer))
         return template
+
+
+def _as_confirmation(cancellation: Signal, response: Response, reply: Reply) -> Reply:
+    """From a peer that sends none. A 404 that gives no cause says that it has no such alert."""
+    if reply.accepted and reply.alert is None:
+        ended = cancellation.emergency if reply.emergency is None else reply.emergency
+        return evolve(reply, alert=False, emergency=ended)
+    if response.status == 404 and "Warning" not in response.headers and not cancellation.originated_by:
+        return Reply(Outcome.ACCEPTED, alert=False)
+    return reply
 
 
 def _answered(

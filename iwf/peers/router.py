@@ -4,22 +4,26 @@ from collections.abc import Awaitable, Callable, Mapping
 from functools import partial
 from typing import Any
 
+from attrs import evolve
 from twisted.internet.defer import Deferred, gatherResults
 
 from iwf.base.timing import Scheduler, nothing
 from iwf.calls.legs import SESSION_PREFIX
 from iwf.component import Component
+from iwf.config.certificates import SipCertificates
 from iwf.config.schema import Config, Priorities
 from iwf.directory import Directory
 from iwf.mcx.headers import BODY_TYPES, INFO_PACKAGE
 from iwf.mcx.info import UnreadableBody, may_have_indicators, read_info
+from iwf.model.identity import canonical
+from iwf.peers.bodies import warning_for
 from iwf.peers.guard import guarded, objection_to
 from iwf.peers.peer import Peer, Peers
 from iwf.peers.refusals import possible_call_for_help
 from iwf.peers.request import PeerRequest
-from iwf.sip import Endpoint, IncomingRequest, Malformed, Request, Settings
+from iwf.peers.xml_protection import XmlProtection
+from iwf.sip import Endpoint, IncomingRequest, Malformed, Request, Settings, Trunk, Uri
 from iwf.sip.probing import Prober
-from iwf.sip.tls import Identity, read_certificates, read_key
 
 Handler = Callable[[PeerRequest], Awaitable[None]]
 
@@ -37,22 +41,51 @@ class RequestRouter(Component):
         urgency = partial(is_urgent, config.priorities)
         self.endpoint = Endpoint(reactor, scheduler, _settings(config), self, urgency)
         self.endpoint.objection = objection_to
-        self.peers = Peers(config, directory, self.endpoint, changed, returned)
+        self.endpoint.explain = lambda incoming, fault: [warning_for(incoming, fault.code)]
+        self.endpoint.transports.protection = XmlProtection(config.sip, directory, scheduler.now)
+        self.certificates = SipCertificates.read(config)
+        self.peers = Peers(directory, self.endpoint, changed, returned)
+        self.peers.configure(config, self.certificates)
         self._config = config
         self._directory = directory
+        self._probers: dict[Peer, Prober | None] = {}
+        self._is_started = False
         self.handlers: Mapping[str, Handler] = {}
 
     async def start(self) -> None:
+        await self.look_up(self._config)
+        self.endpoint.start()
+        self._is_started = True
+        self._watch_peers()
+
+    async def look_up(self, config: Config) -> None:
         """Next hops that are names are looked up first, since their addresses may be the trusted ones."""
-        endpoint, own = self.endpoint, self._config.sip
-        hops = {hop for peer in self.peers.values() for hop in peer.hops}
-        await gatherResults([Deferred.fromCoroutine(endpoint.locator.resolve(hop)) for hop in hops])
-        endpoint.start()
-        for peer in self.peers.values():
+        hops = {address.hop for peer in config.peers.values() for address in peer.next_hop}
+        await gatherResults([Deferred.fromCoroutine(self.endpoint.locator.resolve(hop)) for hop in hops])
+
+    def follow(self, config: Config, certificates: SipCertificates) -> dict[Peer, Trunk]:
+        """Take a reload's peers and certificates. Returns what `Peers.configure` does."""
+        self._config, self.certificates = config, certificates
+        former = self.peers.configure(config, certificates)
+        for peer in former:
+            if prober := self._probers.pop(peer, None):
+                prober.stop()
+        if self._is_started:
+            self._watch_peers()
+        return former
+
+    def _watch_peers(self) -> None:
+        for peer in [peer for peer in self.peers.values() if peer not in self._probers]:
+            self._probers[peer] = None
+            peer.hops.health.outdate()
             if interval := peer.config.probe_interval:
                 target = peer.config.participating if peer.as_client else peer.config.controlling
-                Prober(endpoint.stack, peer.hops, own.participating, target, interval).probe_what_is_due()
-            peer.health.judge()
+                prober = Prober(
+                    self.endpoint.stack, peer.hops, self._config.sip.participating, target, interval
+                )
+                self._probers[peer] = prober
+                prober.probe_what_is_due()
+            peer.health.start_over()
 
     def end_calls(self) -> None:
         self.endpoint.serving = False
@@ -73,6 +106,7 @@ class RequestRouter(Component):
         guarded(incoming, self._route)
 
     async def _route(self, peer_request: PeerRequest) -> None:
+        self._find_member(peer_request)
         if self._is_ours(peer_request):
             group = self._directory.group(peer_request.info.request_uri or peer_request.uri)
             peer_request.group = group.id if group else None
@@ -84,6 +118,22 @@ class RequestRouter(Component):
         else:
             peer_request.reject(404, f"{peer_request.uri} is not one of our identities")
 
+    def _find_member(self, peer_request: PeerRequest) -> None:
+        """A server that takes our users for clients names the user in the Request-URI alone."""
+        own, directory, info = self._config.sip, self._directory, peer_request.info
+        if peer_request.is_for(own.participating) or peer_request.is_for(own.controlling):
+            return
+        if not directory.is_local(peer_request.uri):
+            # A registrar has put the Contact that we registered in the place of the ID.
+            name = Uri.parse(peer_request.request.uri).user
+            ids = (canonical(f"{scheme}:{name}@{self._config.domain}") for scheme in ("sip", "sips"))
+            if name and any(peer.config.registers for peer in self.peers.behind(peer_request.incoming)):
+                peer_request.uri = next(filter(directory.knows, ids), peer_request.uri)
+        uri, group = peer_request.uri, directory.group(info.request_uri or "")
+        is_user = directory.is_local(uri) and directory.knows(uri) and not directory.group(uri)
+        if is_user and group and group.peer and not peer_request.uri_user.startswith(SESSION_PREFIX):
+            peer_request.info = evolve(info, request_uri=uri, calling_group=info.calling_group or group.id)
+
     def _is_ours(self, peer_request: PeerRequest) -> bool:
         """TS 24.379 6.3.7.1. Some servers address the group or the user in place of the function."""
         own, directory, uri = self._config.sip, self._directory, peer_request.uri
@@ -94,7 +144,7 @@ class RequestRouter(Component):
 
 
 def _settings(config: Config) -> Settings:
-    timers, tls = config.timers, config.sip.tls
+    timers = config.timers
     return Settings(
         listen=tuple(address.hop for address in config.sip.listen),
         advertise=config.sip.advertise,
@@ -110,7 +160,6 @@ def _settings(config: Config) -> Settings:
         longest_ring=timers.ring + 64 * timers.t1,
         session_expires=timers.session_expires,
         limits=config.limits,
-        identity=Identity(read_certificates(tls.certificate), read_key(tls.key)) if tls else None,
     )
 
 
