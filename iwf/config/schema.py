@@ -195,6 +195,7 @@ class FleetEntry:
 @frozen(kw_only=True)
 class GroupEntry:
     id: Id
+    name: Line | None = None
     service: McService = McService.MCPTT
     talkgroups: Mapping[str, int] = field(factory=dict)
     members: tuple[IdPattern, ...] = ()

@@ -139,6 +139,7 @@ class Directory:
         return Group(
             id=entry.id,
             peer=self.peer_of(entry.id),
+            name=entry.name,
             service=entry.service,
             talkgroups=tuple(Talkgroup(adapter, number) for adapter, number in entry.talkgroups.items()),
             always_affiliated=tuple(dict.fromkeys(entry.affiliated)),

@@ -92,6 +92,7 @@ class Group:
 
     id: str
     peer: str | None
+    name: str | None = None
     service: McService = McService.MCPTT
     talkgroups: tuple[Talkgroup, ...] = ()
     always_affiliated: tuple[str, ...] = ()
