@@ -8,7 +8,7 @@ from types import NoneType, UnionType
 from typing import Any, Union, get_args, get_origin
 
 from iwf.base.bulk import free_gradually
-from iwf.config import records
+from iwf.config import hexadecimal, records
 from iwf.config.document import Items, Node, Null, Pairs
 from iwf.config.faults import FileLocation
 from iwf.config.fleet import Fleet
@@ -126,6 +126,7 @@ class ListReader:
             self._leave_out(here, place)
 
     def _add(self, node: Node, position: int, reread: Reread, place: FileLocation) -> None:
+        node = hexadecimal.prefixed(node)
         try:
             value = self._shortcut(node)
         except Exception:

@@ -23,6 +23,7 @@ _MISWRITTEN_NUMBERS = (
     ("[0-9]{1,3}([.,_ ][0-9]{3})+", "is ambiguous; write it without separators, like 1004"),
     ("[0-9.,]+[eE][+-]?[0-9]+", "has an exponent, so digits may be lost; write it in full, like 100000"),
     (_DATE, _IS_DATE),
+    ("0x.*", "is not a hexadecimal number; use the digits 0-9 and A-F"),
 )
 _TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 

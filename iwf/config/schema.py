@@ -177,6 +177,9 @@ class UserEntry:
     org: Line | None = None
     alias: Id | None = None
     name: Line | None = None
+    blocked: bool = False
+    base: Literal[10, 16] = 10
+    """How its unit is written and shown."""
 
 
 @frozen(kw_only=True)
@@ -198,6 +201,8 @@ class GroupEntry:
     name: Line | None = None
     service: McService = McService.MCPTT
     talkgroups: Mapping[str, int] = field(factory=dict)
+    base: Literal[10, 16] = 10
+    """How its talkgroups are written and shown."""
     members: tuple[IdPattern, ...] = ()
     affiliated: tuple[Id, ...] = ()
     call: Literal["prearranged", "chat", "broadcast"] = "prearranged"

@@ -4,6 +4,7 @@ from itertools import filterfalse, islice
 
 from attrs import evolve
 
+from iwf.config import hexadecimal
 from iwf.config.schema import Config, GroupEntry, Profile, UserEntry
 from iwf.config.user_index import Patterns, UserIndex
 from iwf.model.identity import Group, Member, Radio, Right, Talkgroup, User, canonical, domain_of
@@ -27,6 +28,9 @@ class Directory:
             name: frozenset(each.number for each in self._talkgroups if each.adapter == name)
             for name in config.adapters
         }
+        self._group_bases = {entry.id: entry.base for entry in config.groups}
+        bases = {(entry.adapter, entry.base) for entry in config.users}
+        self._hexadecimal = {adapter for adapter, _ in bases if (adapter, 10) not in bases}
 
     def swap(self, other: "Directory") -> None:
         """For a reload: everyone who holds this one sees the other's content from now on, all at once."""
@@ -67,6 +71,15 @@ class Directory:
             return None
         reached = self._dialled(adapter, entry.unit)
         return entry.unit if reached and reached.id == entry.id else None
+
+    def shown(self, what: Radio | Talkgroup) -> str:
+        """Its number as the radio shows it. A radio with no entry is hexadecimal if its adapter's all are."""
+        if isinstance(what, Talkgroup):
+            group = self._talkgroups.get(what)
+            return hexadecimal.shown(what.number, self._group_bases[group.id] if group else 10)
+        entry = self.entries.numbered(what.adapter, what.unit)
+        usual = 16 if what.adapter in self._hexadecimal else 10
+        return hexadecimal.shown(what.unit, entry.base if entry else usual)
 
     def carries_alerts(self, member: Member) -> bool:
         """Whether there is a way to show an alert to this member. Only a radio system may lack one."""
@@ -133,6 +146,7 @@ class Directory:
             alert_groups=profile.alert_groups,
             floor_priority=profile.floor_priority,
             answers_manually=profile.answer == "manual",
+            blocked=entry.blocked,
         )
 
     def _group(self, entry: GroupEntry) -> Group:

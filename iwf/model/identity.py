@@ -69,6 +69,7 @@ class User:
     alert_groups: frozenset[str] | None = None
     floor_priority: int = 0
     answers_manually: bool = False
+    blocked: bool = False
     operator: str | None = None
     """The operator who acts under this ID for one request."""
 

@@ -164,3 +164,21 @@ class PatternTests(SynchronousTestCase):
         patterns = Patterns(["ab*ba", "x*yz*z"])
         found = [patterns.best(name) for name in ("aba", "abba", "xyz", "x-yz-z")]
         self.assertEqual(found, [None, "ab*ba", None, "x*yz*z"])
+
+
+class HexadecimalTests(SynchronousTestCase):
+    def test_numbers_are_shown_as_they_were_written(self):
+        directory = Directory(
+            configure("""
+            users:
+              - {id: sip:e1@lmr.test, adapter: a, unit: 0495, base: 16}
+              - {id: "sip:{unit}@lmr.test", adapter: a, units: 2900-0x29FF, base: 16}
+              - {id: sip:e2@lmr.test, adapter: b, unit: 1E3, base: 16}
+              - {id: sip:e3@lmr.test, adapter: b, unit: 495}
+            groups: [{id: sip:g@lmr.test, talkgroups: {a: 3e9}, base: 16}]
+            """)
+        )
+        radios = [("a", 0x495), ("a", 0x291C), ("a", 255), ("b", 0x1E3), ("b", 495), ("b", 255)]
+        shown = [directory.shown(Radio(*radio)) for radio in radios]
+        self.assertEqual(shown, ["0495", "291C", "00FF", "01E3", "495", "255"])
+        self.assertEqual([directory.shown(Talkgroup(each, 1001)) for each in "ab"], ["03E9", "1001"])
