@@ -24,6 +24,14 @@ class Commands:
             name, help=summary, description=f"{summary[0].upper()}{summary[1:]}."
         )
         parser.set_defaults(command=command)
+        # With a default, a subcommand would overwrite what was given before its name.
+        parser.add_argument(
+            "--env-file",
+            metavar="FILE",
+            type=Path,
+            default=argparse.SUPPRESS,
+            help="set environment variables from this file of NAME=value lines",
+        )
         if config:
             parser.add_argument("config", metavar="CONFIG", type=Path, help="the YAML configuration")
         return parser

@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import os
 import sys
 from collections.abc import Sequence
 
@@ -9,6 +10,7 @@ from iwf import __version__
 from iwf.cli import configuring, keys, migrate, operating, routes, running, speech
 from iwf.cli.command import CommandError, Commands
 from iwf.config import ConfigError
+from iwf.config.environment import read_variables
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -17,6 +19,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace", line_buffering=True)
     options = _parser().parse_args(arguments)
     try:
+        if options.env_file:
+            os.environ.update(read_variables(options.env_file))
         options.command(options)
     except ConfigError as error:
         print(*error.faults, sep="\n", file=sys.stderr)
@@ -32,6 +36,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="iwf", description="An MCPTT-LMR interworking function.")
     parser.add_argument("--version", action="version", version=f"iwf {__version__}")
+    parser.set_defaults(env_file=None)
     commands = Commands(parser)
     for module in (configuring, running, operating, speech, migrate, routes, keys):
         module.add_commands(commands)

@@ -73,7 +73,7 @@ def add_commands(commands: Commands) -> None:
     serve = commands.add(
         "run",
         "run the service in the foreground",
-        lambda it: run(it.config, it.log_level, it.log_format),
+        lambda it: run(it.config, it.log_level, it.log_format, it.env_file),
     )
     serve.add_argument("--log-level", choices=LEVELS, default="info", help="debug shows each SIP message")
     serve.add_argument("--log-format", choices=FORMATS, default="text")
@@ -87,7 +87,7 @@ def add_commands(commands: Commands) -> None:
     demo.add_argument("--wav", metavar="FOLDER", type=Path, help="write what each side heard as WAV files")
 
 
-def run(path: Path, level: str, format: str) -> None:
+def run(path: Path, level: str, format: str, env_file: Path | None = None) -> None:
     # Its default action would end the service, which is never what its sender meant.
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     return_large_blocks()
@@ -96,7 +96,7 @@ def run(path: Path, level: str, format: str) -> None:
     config = load(path)
 
     async def serve(reactor: Any, interrupted: Deferred[None]) -> None:
-        service = Service(config, reactor, source=lambda: load(path))
+        service = Service(config, reactor, source=lambda: load(path, env_file=env_file))
         if level == "debug":
             service.sip_observers.append(_log_sip)
         supervisor = Supervisor(reactor, os.environ)

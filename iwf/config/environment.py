@@ -1,10 +1,50 @@
-"""`${NAME}` in a value."""
+"""`${NAME}` in a value, and files of such variables."""
 
 import re
 from collections.abc import Mapping
+from pathlib import Path
+
+from iwf.config.faults import ConfigError, Fault
+from iwf.config.files import Unreadable, read_text
 
 _REFERENCE = re.compile(r"\$\$\{|\$\{(?:([A-Za-z_][A-Za-z0-9_]*)\})?")
 _PIECE = re.compile(r"[\w.-]{4,}")
+
+# The syntax of EnvironmentFile= in systemd.exec(5), and a shell's `export`.
+_LINE = re.compile(
+    r"""[ \t]*+(?:
+        (?:[#;][^\n]*+)?
+      | (?:export[ \t]++)?(?P<name>[A-Za-z_][A-Za-z0-9_]*+)[ \t]*+=[ \t]*+(?:
+            '(?P<single>[^'\0]*+)'[ \t]*+
+          | "(?P<double>(?:[^"\\\0]|\\[^\0])*+)"[ \t]*+
+          | (?!['"])(?P<bare>(?:[^\\\n\0]|\\[^\0])*+)
+        )
+    )\n""",
+    re.VERBOSE,
+)
+_ESCAPE_IN_QUOTES = re.compile(r'\\(?:\n|(["\\`$]))')
+_BARE_ESCAPE_OR_PADDING = re.compile(r"\\(?:\n|(.))|(?<![ \t])[ \t]++\Z")
+
+
+def read_variables(path: Path) -> dict[str, str]:
+    """A file of `NAME=value` lines. Raises `ConfigError`, which quotes nothing, since they are secrets."""
+    variables, position = {}, 0
+    try:
+        text = read_text(path).replace("\r\n", "\n") + "\n"
+        while position < len(text):
+            if not (line := _LINE.match(text, position)):
+                problem = "write NAME=value, with any quotes around the whole value"
+                raise Unreadable(text.count("\n", 0, position) + 1, problem)
+            if line["name"]:
+                variables[line["name"]] = (
+                    line["single"]
+                    or _ESCAPE_IN_QUOTES.sub(r"\1", line["double"] or "")
+                    or _BARE_ESCAPE_OR_PADDING.sub(r"\1", line["bare"] or "")
+                )
+            position = line.end()
+    except Unreadable as error:
+        raise ConfigError([Fault(str(path), error.line, error.key, str(error))]) from None
+    return variables
 
 
 class Environment:

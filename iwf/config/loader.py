@@ -15,7 +15,7 @@ from iwf.base.bulk import bulk_work
 from iwf.config import records
 from iwf.config.dialect import Dialect, read_dialect
 from iwf.config.document import Node, parse
-from iwf.config.environment import Environment
+from iwf.config.environment import Environment, read_variables
 from iwf.config.faults import ConfigError, Fault, FileLocation, shorten
 from iwf.config.files import Unreadable, read_text
 from iwf.config.identity_checks import check_identities
@@ -106,16 +106,22 @@ def derived_defaults(folder: Path, top: Values) -> dict[tuple[type, str], Callab
     }
 
 
-def load(path: str | os.PathLike[str], plugins: Mapping[str, Plugin] | None = None) -> Config:
-    """`plugins` maps each adapter `type` to its class. By default, the installed entry points do."""
+def load(
+    path: str | os.PathLike[str], plugins: Mapping[str, Plugin] | None = None, env_file: Path | None = None
+) -> Config:
+    """`plugins` maps each adapter `type` to its class. By default, the installed entry points do.
+
+    The variables in `env_file` win over those of the environment.
+    """
+    variables = {**os.environ, **read_variables(env_file)} if env_file else os.environ
     with _reading(path):
-        return _configure(*parse(read_text(Path(path))), path, plugins)
+        return _configure(*parse(read_text(Path(path))), path, plugins, variables)
 
 
 def loads(text: str, path: str | os.PathLike[str], plugins: Mapping[str, Plugin] | None = None) -> Config:
     """`path` names the file in faults, and relative paths start from its folder."""
     with _reading(path):
-        return _configure(*parse(text), path, plugins)
+        return _configure(*parse(text), path, plugins, os.environ)
 
 
 @contextmanager
@@ -133,12 +139,16 @@ def _reading(path: str | os.PathLike[str]) -> Iterator[None]:
 
 
 def _configure(
-    document: Node, line: int, path: str | os.PathLike[str], plugins: Mapping[str, Plugin] | None
+    document: Node,
+    line: int,
+    path: str | os.PathLike[str],
+    plugins: Mapping[str, Plugin] | None,
+    variables: Mapping[str, str],
 ) -> Config:
     faults: list[Fault] = []
     place = FileLocation(os.fspath(path), faults, line)
     top: Values = {}
-    reader = Reader(Environment(os.environ), Path(path).absolute().parent)
+    reader = Reader(Environment(variables), Path(path).absolute().parent)
     reader.derived.update(derived_defaults(reader.folder, top))
     users, groups = ListReader(UserEntry, reader), ListReader(GroupEntry, reader)
     reader.special[AdapterConfig] = AdapterReader(reader, plugins)
