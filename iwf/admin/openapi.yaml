@@ -141,6 +141,25 @@ paths:
           <<: *page
           content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Adapter"}}}}
         default: *error
+  /api/v1/radios:
+    get:
+      operationId: radios
+      summary: Find radios by number or by name, the best fit first
+      description: >-
+        It needs either `unit` or `q`. A radio is found if it is in the configuration, or has been heard. One that is
+        only part of a range is found by its number until it has been heard.
+      parameters:
+        - {name: unit, in: query, schema: {type: integer, minimum: 0}, description: In decimal}
+        - {name: q, in: query, schema: {type: string, maxLength: 200},
+           description: "The number that the radio shows, or words of its name, number, ID or organisation, in any case"}
+        - {name: adapter, in: query, schema: {type: string}}
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, default: 50}, description: Up to 1000}
+      responses:
+        "200":
+          description: The radios that fit best
+          headers: {X-Total-Count: {required: true, schema: {type: integer}, description: How many fit}}
+          content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Radio"}}}}
+        default: *error
   /api/v1/history:
     get:
       operationId: history
@@ -303,15 +322,19 @@ components:
       description: One user's emergency or imminent peril, from its first request on
       properties: &emergency
         <<: &call_for_help
-          <<: [&row {id: {type: string, description: Opaque}, since: *time, ladder: &ladder {type: string, format: uri-reference}},
+          <<: [&row {id: {type: string, description: Opaque}, since: *time, ladder: &ladder {type: string, format: uri-reference},
+                     names: &names {type: object, additionalProperties: *text,
+                                    description: "By ID, the names of this row's users and groups, and of the first 10 in each list"}},
+               &named {name: {<<: *maybe_text, description: The user's}, group_name: *maybe_text},
                &radio {adapter: *maybe_text,
                        unit: &maybe_number {<<: &number {type: [integer, string], maximum: 9007199254740991, pattern: "^[1-9][0-9]{15,}$",
                                                          description: "A number up to 2^53 - 1, and a string of decimal digits above that"},
                                             type: [integer, string, "null"]},
                        talkgroup: *maybe_number,
+                       shown_unit: &shown {<<: *maybe_text, description: "As the radio shows it, unless that is in decimal"},
+                       shown_talkgroup: *shown,
                        lat: &degrees {type: [number, "null"], description: Degrees}, lon: *degrees}]
           user: *text
-          name: *maybe_text
           group: {<<: *maybe_text, description: Null if it is private}
           to: {<<: *maybe_text, description: "The other party, if it is private"}
           org: *maybe_text
@@ -329,7 +352,7 @@ components:
       type: object
       description: Call legs or calls that there was no room for
       properties:
-        <<: *row
+        <<: [*row, *named]
         kind: {type: string, const: shortage}
         user: {type: "null"}
         group: {<<: *maybe_text, description: Null for private calls}
@@ -352,7 +375,7 @@ components:
       type: object
       description: An alarm that became no alert or call
       properties:
-        <<: [*row, *radio]
+        <<: [*row, *named, *radio]
         kind: {type: string, const: turned-away}
         user: *maybe_text
         group: *maybe_text
@@ -363,16 +386,34 @@ components:
     OverdueNotification:
       type: object
       properties:
-        <<: *row
+        <<: [*row, *named]
         kind: {type: string, const: notification}
         user: *text
         group: *maybe_text
         to: {type: string, description: The member}
         reason: *text
         dismissable: *truth
+    Radio:
+      type: object
+      description: "`talkgroup` and `group` are where it was last heard, and `lat` and `lon` its latest position"
+      properties:
+        <<: [*named, *radio]
+        names: *names
+        user: {<<: *maybe_text, description: "Its own user, or else the fallback user, if there is one"}
+        configured: {type: boolean, description: Whether it has a user of its own}
+        org: *maybe_text
+        blocked: *truth
+        heard: {<<: *maybe_time, description: When it was last heard}
+        group: *maybe_text
+        affiliated: {type: array, items: {$ref: "#/components/schemas/Selection"}}
+        located: {<<: *maybe_time, description: When its position was reported}
+        alerts: {type: array, items: {$ref: "#/components/schemas/Alert"}}
+    Selection: {type: object, properties: {group: *text, talkgroup: *number, shown_talkgroup: *shown}}
     Group:
       type: object
       properties:
+        name: *maybe_text
+        names: *names
         id: *text
         emergency: *truth
         imminent_peril: *truth
@@ -389,6 +430,8 @@ components:
         affiliated: *texts
         talker: *maybe_text
         talker_unit: *maybe_number
+        shown_talker_unit: *shown
+        shown_talkgroups: {type: object, additionalProperties: *text, description: "By adapter, those that radios do not show in decimal"}
         call: {<<: *maybe_text, description: The id of its call}
         ladder: *ladder
     GroupCall:
@@ -402,6 +445,7 @@ components:
           talker: *maybe_text
           no_audio: {<<: *maybe_text, description: Why the talker is not heard}
         kind: {type: string, const: group}
+        group_name: *maybe_text
         group: *text
         imminent_peril_state: *state
         participants: {<<: *texts, description: The users with a SIP leg in the call}
@@ -439,8 +483,12 @@ components:
     AdapterPeer: {type: object, properties: {name: *text, up: *truth, reason: {<<: *maybe_text, description: Why it is down}}}
     Note:
       type: object
-      description: Something that `actor` did, about `user` in `group`
+      description: Something that `actor` did, about `user` in `group`. Its names are those that held at the time
       properties: &note
+        <<: *named
+        names: *names
+        shown_unit: *shown
+        shown_talkgroup: *shown
         at: *time
         event: *text
         user: *maybe_text

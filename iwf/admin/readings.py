@@ -15,6 +15,7 @@ from iwf.admin.exchange import RETRY_SOON, ApiCall, ApiError, ApiResponse, Row, 
 from iwf.admin.references import ladder_url, subject_of
 from iwf.base.clock import date_on
 from iwf.config.changes import Reload
+from iwf.directory.names import NAMING_FIELDS
 from iwf.monitor import Subject
 from iwf.monitor.metrics import node_metrics
 from iwf.store import HistoryFilter, Note, StoreError
@@ -54,7 +55,18 @@ def reload_row(reload: Reload) -> Row:
 
 def note_row(note: Note) -> Row:
     """With `id` if the note is an entry."""
-    return asdict(note, recurse=False) | {"at": iso_time(note.at), "ladder": ladder_url(subject_of(note))}
+    detail = dict(note.detail)
+    naming = {field: detail.pop(field, None) for field in NAMING_FIELDS}
+    names = naming["names"] = naming["names"] or {}
+    return {
+        "name": names.get(note.user),
+        "group_name": names.get(note.group),
+        **asdict(note, recurse=False),
+        "at": iso_time(note.at),
+        "detail": detail,
+        **naming,
+        "ladder": ladder_url(subject_of(note)),
+    }
 
 
 class Queries:

@@ -28,6 +28,7 @@ from iwf.admin.exchange import (
     Row,
     json_answer,
 )
+from iwf.admin.radios import RadioSearch
 from iwf.admin.readings import LISTS, Queries, describe
 from iwf.base.timing import Scheduler
 from iwf.config.admin import AdminConfig
@@ -37,6 +38,7 @@ MAX_AT_WORK = 64
 LOG_INTERVAL = 10.0
 
 _PAGING = ("limit", "offset")
+_RADIO_FILTERS = ("unit", "q", "adapter", "limit")
 _HISTORY_FILTERS = ("q", "user", "group", "event", "call", "since", "until")
 
 _log = Logger()
@@ -79,6 +81,7 @@ class Api:
             Route("GET", f"{API}/service", read.service),
             *(Route("GET", f"{API}/{name}", read.live_list, _PAGING) for name in LISTS if name != "groups"),
             Route("GET", f"{API}/groups", read.live_list, (*_PAGING, "only")),
+            Route("GET", f"{API}/radios", RadioSearch(backend, reactor).radios, _RADIO_FILTERS),
             Route("GET", f"{API}/history", read.history, (*_HISTORY_FILTERS, "before", "after", "limit")),
             Route("GET", f"{API}/ladder", read.ladder, ("user", "group", "to", "call", "since", "until")),
             Route(

@@ -22,12 +22,14 @@ from iwf.admin.references import (
 from iwf.calls.group import GroupCall
 from iwf.calls.private.call import PrivateCall
 from iwf.calls.shortages import Shortage
+from iwf.directory.names import names_of, naming
 from iwf.emergency.delivery import CallForHelp, HelpKey, HelpKind, HelpStatus, delivery_name
 from iwf.emergency.outbox import PendingNotification
 from iwf.emergency.records import AlertRecord, Delivery, RefusedAlarm
 from iwf.floor import Floor
 from iwf.lmr.link import AdapterLink
-from iwf.model.identity import Group, Radio
+from iwf.lmr.sightings import Sighting
+from iwf.model.identity import Group, Radio, Talkgroup
 from iwf.model.signals import Position
 from iwf.model.states import AlertState, PriorityState, state_name
 from iwf.monitor import Subject
@@ -58,7 +60,7 @@ class Status:
             "undelivered": self._undelivered,
             "groups": self._groups,
             "active groups": partial(self._groups, only_active=True),
-            "calls": lambda: RowSource(self.live_calls(), self._call),
+            "calls": lambda: RowSource(self.live_calls(), self._named(self._call)),
             "peers": lambda: RowSource(list(self.view.peers.values()), _peer),
             "adapters": lambda: RowSource(list(self.view.links.values()), _adapter),
         }
@@ -96,6 +98,61 @@ class Status:
             return _private_progress(call) | self._talking(call.voice.floor)
         return _group_progress(call) | self._talking(call.floor)
 
+    def radio(self, radio: Radio) -> Row:
+        """All that is known of one radio, whether or not it has an entry or was ever heard."""
+        view, directory = self.view, self.view.directory
+        user, seen = directory.user_for(radio), view.sightings.get(radio)
+        is_configured = directory.entries.numbered(radio.adapter, radio.unit) is not None
+        latest = seen or Sighting(0)
+        group = None if latest.talkgroup is None else directory.group_on(Talkgroup(radio.adapter, latest.talkgroup))
+        alerts = [
+            self._with_names(self._alert(item))
+            for item in alert_items(view.emergency_state.alerts_of(radio))
+            if (item.part or item.alert.signal).radio == radio
+        ]
+        selected = view.selected_by(radio)
+        row = self._with_names(
+            {
+                "user": user.id if user else None,
+                "configured": is_configured,
+                **_radio(radio),
+                "org": user.org if user else None,
+                "blocked": bool(user and user.blocked),
+                "heard": iso_time(seen.heard) if seen else None,
+                "talkgroup": latest.talkgroup,
+                "group": group.id if group else None,
+                "affiliated": [self._selection(id, radio) for id in selected],
+                "lat": latest.lat,
+                "lon": latest.lon,
+                "located": None if latest.located is None else iso_time(latest.located),
+                "alerts": alerts,
+            }
+        )
+        row["names"] |= names_of(directory, selected)
+        # The fallback user's name is not this radio's.
+        return row if is_configured else row | {"name": None}
+
+    def _selection(self, group_id: str, radio: Radio) -> Row:
+        number = self._talkgroup(group_id, radio)
+        shown = None if number is None else self._shown(Talkgroup(radio.adapter, number))
+        return {"group": group_id, "talkgroup": number, "shown_talkgroup": shown}
+
+    def _shown(self, what: Radio | Talkgroup) -> str | None:
+        """None where a radio shows the plain decimal number."""
+        shown = self.view.directory.shown(what)
+        return None if shown == str(what.unit if isinstance(what, Radio) else what.number) else shown
+
+    def _named(self, row_of: Callable[[Any], Row]) -> Callable[[Any], Row]:
+        return lambda item: self._with_names(row_of(item))
+
+    def _with_names(self, row: Row) -> Row:
+        found = naming(self.view.directory, row)
+        names = found.get("names", {})
+        first = {"name": names.get(row["user"])} if "user" in row else {}
+        first |= {"group_name": names.get(row["group"])} if "group" in row else {}
+        shown = {"shown_unit": None, "shown_talkgroup": None} if "unit" in row else {}
+        return first | row | shown | found | {"names": names}
+
     def _alerts(self) -> RowSource:
         """With those that are in MEA 1 only between two tries (rule 20)."""
         alerts = self.view.emergency_state.alerts.values()
@@ -104,11 +161,11 @@ class Status:
             for each in alerts
             if each.state is not AlertState.NO_ALERT or each.delivery is Delivery.PENDING
         )
-        return RowSource(alert_items(standing), self._alert)
+        return RowSource(alert_items(standing), self._named(self._alert))
 
     def _emergencies(self) -> RowSource:
         calls = self.view.emergency_state.deliveries.values()
-        return RowSource(_for_each_radio(calls), self._emergency)
+        return RowSource(_for_each_radio(calls), self._named(self._emergency))
 
     def _undelivered(self) -> RowSource:
         emergency_state, overdue = self.view.emergency_state, self.view.emergency_state.deliveries.overdue()
@@ -120,7 +177,7 @@ class Status:
             *self.view.shortages.current(),
             *(pending for pending in self.view.outbox.failing if not pending.posting.receipt),
         ]
-        return RowSource(items, self._trouble)
+        return RowSource(items, self._named(self._trouble))
 
     def _groups(self, only_active: bool = False) -> RowSource:
         calls = {call.group.id: call for call in self.view.group_calls()}
@@ -130,7 +187,7 @@ class Status:
         if only_active:
             active = {*calls, *self.view.emergency_state.groups_with_call_for_help()}
             groups = [group for group in groups if group.id in active]
-        return RowSource(groups, partial(self._group, calls))
+        return RowSource(groups, self._named(partial(self._group, calls)))
 
     def _trouble(self, item: AlertItem | CallForHelp | RefusedAlarm | Shortage | PendingNotification) -> Row:
         match item:
@@ -194,7 +251,6 @@ class Status:
         user = self.view.directory.user(key.user)
         return {
             "user": key.user,
-            "name": user.name,
             "group": key.group,
             "to": key.to,
             **_radio(radio),
@@ -220,6 +276,7 @@ class Status:
         talker = call.floor.talker if call else None
         starts = ([state.emergency_since] if state.emergency else []) + ([call.since] if call else [])
         return {
+            "name": group.name,
             "id": group.id,
             "emergency": state.emergency,
             "imminent_peril": state.imminent_peril,
@@ -233,9 +290,11 @@ class Status:
             "in_peril": list(state.in_peril),
             "stamp": group_stamp(state),
             "talkgroups": {talkgroup.adapter: talkgroup.number for talkgroup in group.talkgroups},
+            "shown_talkgroups": {each.adapter: shown for each in group.talkgroups if (shown := self._shown(each))},
             "affiliated": view.affiliated(group),
             "talker": talker.user if talker else None,
             "talker_unit": talker.radio.unit if talker and talker.radio else None,
+            "shown_talker_unit": self._shown(talker.radio) if talker and talker.radio else None,
             "call": call.id if call else None,
             "ladder": ladder_url(Subject(group=group.id, since=min(starts, default=0))),
         }

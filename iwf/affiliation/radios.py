@@ -146,6 +146,18 @@ class RadioAffiliations(Component):
     def identities(self, group: Group) -> list[str]:
         return list(self._radios[group.id])
 
+    def selected_by(self, radio: Radio) -> list[str]:
+        """The groups in which this radio is affiliated."""
+        return [
+            id
+            for id, radios in self._selected.items()
+            if radios and radio in radios and self._counts(radio, self._directory.group(id))
+        ]
+
+    def _counts(self, radio: Radio, group: Group | None) -> bool:
+        """Whether the directory lets this selection stand."""
+        return bool(group and group.talkgroup_on(radio.adapter) and self._directory.member_for(radio, group))
+
     def published_singly(self, group: Group) -> bool:
         return self._affiliation(group) == "per-user"
 

@@ -11,6 +11,7 @@ from iwf.admin.exchange import Row
 from iwf.base.exact_json import exact
 from iwf.cli.client import ApiClient
 from iwf.cli.command import CommandError, inert, radio_number
+from iwf.directory.names import name_in, number_in
 from iwf.model.identity import canonical
 
 MAX_NAMED = 10
@@ -107,7 +108,7 @@ def _group(client: ApiClient, identity: str) -> Row:
 
 
 def _for_whom(group: Row) -> str:
-    users = group["in_emergency"] or group["in_peril"]
+    users = [_both(group, id) for id in group["in_emergency"] or group["in_peril"]]
     more = f" and {len(users) - MAX_NAMED} more" if len(users) > MAX_NAMED else ""
     return f" for {', '.join(users[:MAX_NAMED])}{more}" if users else ""
 
@@ -135,7 +136,11 @@ def _group_id(client: ApiClient, given: str) -> str:
 
 
 def _alert_name(row: Row) -> str:
-    unit = "" if row["unit"] is None else f" (unit {row['unit']})"
-    return f"the alert of {row['user']}{unit} " + (
-        f"in {row['group']}" if row["group"] else f"to {row['to']}"
-    )
+    unit = "" if row["unit"] is None else f" (unit {number_in(row, 'unit')})"
+    where = f"in {_both(row, row['group'])}" if row["group"] else f"to {_both(row, row['to'])}"
+    return f"the alert of {_both(row, row['user'])}{unit} {where}"
+
+
+def _both(row: Row, id: str) -> str:
+    """The name, and the ID that the options take."""
+    return id if (name := name_in(row, id)) == id else f"{name} <{id}>"

@@ -22,12 +22,16 @@ from iwf.base.exact_json import exact
 from iwf.cli.client import ApiClient, NoService
 from iwf.cli.command import CommandError, cell, inert
 from iwf.config.loader import excerpt
+from iwf.directory.names import name_in, number_in, who_and_where
 from iwf.model.identity import canonical
 from iwf.store import HistoryFilter, StoreError, read_history
 
 _FIELDS = ("at", "event", "user", "group", "actor")
 _DETAILS = ("to", "call", "adapter", "unit", "talkgroup", "lat", "lon", "seconds", "state", "reason")
 """What a reviewer sorts and filters by, and so gets a column in CSV."""
+_NAMED = {"name": "user", "group_name": "group", "to_name": "to", "actor_name": "actor"}
+_SHOWN = ("shown_unit", "shown_talkgroup")
+"""These and the names come last in CSV, since scripts count on the places of the other columns."""
 _ROWS_MEASURED = 1000
 
 # Also after a semicolon, where some locales start a cell, and in the full-width forms of others.
@@ -36,7 +40,7 @@ _FORMULA = re.compile(r'(^|;)(?=[ "]*[-=+@\uff0d\uff1d\uff0b\uff20])')
 
 def write_table(entries: Iterator[Row], output: TextIO) -> None:
     rows = map(_table_row, entries)
-    first = [([*_FIELDS, "detail"], ""), *islice(rows, _ROWS_MEASURED)]
+    first = [(["at", "event", "who", "user", "group", "actor", "detail"], ""), *islice(rows, _ROWS_MEASURED)]
     widths = [max(map(len, column)) for column in zip(*(cells for cells, _ in first), strict=True)]
     for cells, below in chain(first, rows):
         output.write("  ".join(map(str.ljust, cells, widths)).rstrip() + "\n" + below)
@@ -47,13 +51,26 @@ def _table_row(entry: Row) -> tuple[list[str], str]:
     detail = dict(entry["detail"])
     message = detail.pop("message", "") if entry["event"] == "message-kept" else ""
     below = "".join(f"    | {inert(line)}\n" for line in message.splitlines())
-    return [*(cell(entry[name]) for name in _FIELDS), _summary(detail)], below
+    fields = detail | entry
+    detail |= {name: number_in(fields, name) for name in ("unit", "talkgroup") if name in detail}
+    detail |= {name: name_in(entry, detail[name]) for name in ("recipient", "member") if name in detail}
+    at, event, *ids = (cell(entry[name]) for name in _FIELDS)
+    return [at, event, cell(_who(fields)), *ids, _summary(detail)], below
+
+
+def _who(fields: Row) -> str | None:
+    """Without names it would only repeat the IDs."""
+    names, actor = fields.get("names"), fields["actor"]
+    if not names:
+        return None
+    by = f"by {names[actor]}" if actor in names and actor != fields["user"] else None
+    return ", ".join(filter(None, (who_and_where(fields), by)))
 
 
 def write_csv(entries: Iterator[Row], output: TextIO) -> None:
     first = list(islice(entries, 1))
     writer = csv.writer(output)
-    writer.writerow(["id", *_FIELDS, *_DETAILS, "detail"])
+    writer.writerow(["id", *_FIELDS, *_DETAILS, "detail", *_NAMED, *_SHOWN])
     for entry in chain(first, entries):
         detail = dict(entry["detail"])
         values = [
@@ -61,7 +78,9 @@ def write_csv(entries: Iterator[Row], output: TextIO) -> None:
             *(entry[name] for name in _FIELDS),
             *(detail.pop(name, None) for name in _DETAILS),
         ]
-        writer.writerow(map(_spreadsheet_cell, [*values, detail or None]))
+        fields = entry["detail"] | entry
+        names = [entry.get("names", {}).get(fields.get(field)) for field in _NAMED.values()]
+        writer.writerow(map(_spreadsheet_cell, [*values, detail or None, *names, *map(entry.get, _SHOWN)]))
 
 
 def write_json(entries: Iterator[Row], output: TextIO) -> None:

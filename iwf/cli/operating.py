@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from iwf.cli import cancel, history, reload, status
+from iwf.cli import cancel, history, radio, reload, status
 from iwf.cli.client import TOKEN_VARIABLE
 from iwf.cli.command import Commands, radio_number
 from iwf.cli.history import WRITERS
@@ -17,7 +17,9 @@ def add_commands(commands: Commands) -> None:
     reloading = commands.add("reload", "apply a changed configuration without a restart", reload.reload)
     exporting = commands.add("history", "list past alerts, calls and talk bursts", history.export)
     _add_history_options(exporting)
-    for parser in (showing, cancelling, reloading, exporting):
+    finding = commands.add("radio", "find a radio by its number or its name", radio.find)
+    radio.add_options(finding)
+    for parser in (showing, finding, cancelling, reloading, exporting):
         parser.add_argument(
             "--as",
             dest="token_name",

@@ -2,8 +2,10 @@
 
 import argparse
 import json
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from datetime import datetime
+from typing import TypeVar
 
 from rich import box
 from rich.console import Console
@@ -14,9 +16,14 @@ from iwf.admin.exchange import Row
 from iwf.admin.readings import LISTS
 from iwf.cli.client import ApiClient
 from iwf.cli.command import cell
+from iwf.directory.names import name_in, number_in, who_and_where
+
+T = TypeVar("T")
 
 _ALARMING = "bold red"
 _UNBOUNDED = 100_000
+MAX_NOTIFICATIONS = 10
+"""More than these are summed up for each group."""
 
 
 def show(options: argparse.Namespace) -> None:
@@ -39,7 +46,7 @@ def _print_service(console: Console, service: Row) -> None:
     doing = (
         "standing by" if service["role"] == "standby" else "serving" if service["serving"] else "NOT serving"
     )
-    uptime = _age(service["started"], service["now"])
+    uptime = age(service["started"], service["now"])
     shard = f", shard {service['shard']}," if service["shard"] else ""
     where = f"{service['domain']}{shard} on {service['node']}"
     console.print(Text(cell(f"iwf {service['version']} for {where}: {doing}, up {uptime}")))
@@ -76,7 +83,7 @@ class _Report:
         self._list("Alerts", lists["alerts"], self._alert, _ALARMING)
         self._list("Emergencies", lists["emergencies"], self._emergency, _ALARMING)
         self._list("Groups in emergency or peril", urgent, _group, _ALARMING)
-        self._list("Undelivered", lists["undelivered"], self._undelivered, _ALARMING)
+        self._print_undelivered(lists["undelivered"])
         self._list("Calls", sorted(lists["calls"], key=lambda call: not _priority(call)), self._call)
         self._list("Peers", lists["peers"], _peer)
         self._list("Adapters", lists["adapters"], _adapter)
@@ -87,14 +94,40 @@ class _Report:
         if registering := [row for row in lists["peers"] if row.get("registrations")]:
             self._list("Registrations", registering, _registrations)
 
+    def _print_undelivered(self, rows: list[Row]) -> None:
+        owed: defaultdict[str | None, list[Row]] = defaultdict(list)
+        if sum(row["kind"] == "notification" for row in rows) > MAX_NOTIFICATIONS:
+            for row in rows:
+                if row["kind"] == "notification":
+                    owed[row["group"]].append(row)
+        listed = [row for row in rows if not owed or row["kind"] != "notification"]
+        self._list("Undelivered", listed, self._undelivered, _ALARMING, len(rows))
+        if owed:
+            title = "Of those, notifications that members have not had"
+            self._list(title, list(owed.values()), self._owed, _ALARMING, len(rows) - len(listed))
+
+    def _owed(self, rows: list[Row]) -> Row:
+        """The notifications of one group."""
+
+        def some(field: str) -> str:
+            return _some([name_in(row, id) or "" for id, row in {row[field]: row for row in rows}.items()])
+
+        return {
+            "group": name_in(rows[0], rows[0]["group"]) or "private",
+            "notifications": len(rows),
+            "from": some("user"),
+            "to": some("to"),
+            "oldest": age(min(row["since"] for row in rows), self._now),
+        }
+
     def _alert(self, row: Row) -> Row:
         return {
-            **_pick(row, "name", "user", "unit", "org", "group", "to", "talkgroup"),
-            "for": _age(row["since"], self._now),
-            "position": _position(row),
+            **_who(row, "user", "unit", "org", "group", "to", "talkgroup"),
+            "for": age(row["since"], self._now),
+            "position": position(row),
             "state": row.get("state"),
-            "delivery": row["delivery"] + ", OVERDUE" * row["overdue"],
-            "told": _some(row["told"]),
+            "delivery": delivery(row),
+            "told": _some(_names(row, "told")),
             "members not told": row.get("untold") or None,
             "not carried to": _some(row["not_carried"]),
         }
@@ -103,27 +136,30 @@ class _Report:
         return {"kind": row["kind"], **self._alert(row)}
 
     def _undelivered(self, row: Row) -> Row:
-        who = _pick(row, "kind", "user", "unit", "group", "to", "talkgroup")
         return {
-            **who,
-            "for": _age(row["since"], self._now),
-            "position": _position(row),
+            "kind": row["kind"],
+            **_who(row, "user", "unit", "group", "to", "talkgroup"),
+            "for": age(row["since"], self._now),
+            "position": position(row),
             "reason": row["reason"],
         }
 
     def _call(self, row: Row) -> Row:
         return {
+            **_who({**row, "user": row["caller"], "to": row.get("callee")}),
             **_pick(row, "id", "kind", "group", "caller", "callee"),
-            "for": _age(row["since"], self._now),
+            "for": age(row["since"], self._now),
             "priority": _priority(row),
-            **_pick(row, "talker", "no_audio"),
+            "talker": name_in(row, row["talker"]),
+            "no audio": row["no_audio"],
         }
 
     def _list(
-        self, title: str, rows: Sequence[Row], shown: Callable[[Row], Row], style: str = "bold"
+        self, title: str, rows: Sequence[T], shown: Callable[[T], Row], style: str = "bold", count: int = 0
     ) -> None:
-        console = self._console
-        console.print(Text(f"{title}: {len(rows) or 'none'}", style if rows else "bold"))
+        """`count` is for rows that do not each stand for one thing."""
+        console, count = self._console, count or len(rows)
+        console.print(Text(f"{title}: {count or 'none'}", style if count else "bold"))
         records = [{name: cell(value) for name, value in shown(row).items()} for row in rows]
         if not records:
             return
@@ -150,12 +186,30 @@ def _stacked(records: list[dict[str, str]]) -> Table:
     return table
 
 
+def _who(row: Row, *fields: str) -> Row:
+    """The names first, if there are any, and then these fields, with numbers as the radio shows them."""
+    is_named = any(row.get(field) in row.get("names", ()) for field in ("user", "group", "to"))
+    numbers = {field: number_in(row, field) for field in ("unit", "talkgroup")}
+    return {"who": who_and_where(row) if is_named else row.get("name"), **_pick(row | numbers, *fields)}
+
+
+def _names(row: Row, field: str) -> list[str]:
+    return [name_in(row, id) or id for id in row[field]]
+
+
+def delivery(row: Row) -> str:
+    return f"{row['delivery']}, OVERDUE" if row["overdue"] else str(row["delivery"])
+
+
 def _group(row: Row) -> Row:
+    talkgroups = row["talkgroups"] | row.get("shown_talkgroups", {})
     return {
+        "name": row.get("name"),
         "group": row["id"],
-        "talkgroups": [f"{number} on {adapter}" for adapter, number in row["talkgroups"].items()],
+        "talkgroups": [f"{number} on {adapter}" for adapter, number in talkgroups.items()],
         "state": row["emergency_state" if row["emergency"] else "imminent_peril_state"],
-        **_pick(row, "in_emergency", "talker"),
+        "in emergency": _names(row, "in_emergency"),
+        "talker": name_in(row, row["talker"]),
     }
 
 
@@ -207,11 +261,11 @@ def _link(up: bool | None) -> str:
     return "untried" if up is None else "up" if up else "DOWN"
 
 
-def _position(row: Row) -> str | None:
+def position(row: Row) -> str | None:
     return None if row.get("lat") is None else f"{row['lat']:.5f}, {row['lon']:.5f}"
 
 
-def _age(since: str, now: str) -> str:
+def age(since: str, now: str) -> str:
     """By the service's clock."""
     seconds = max(0, int((datetime.fromisoformat(now) - datetime.fromisoformat(since)).total_seconds()))
     days, hours, minutes = seconds // 86400, seconds // 3600 % 24, seconds // 60 % 60

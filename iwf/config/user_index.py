@@ -3,7 +3,7 @@
 import re
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from attrs import evolve
 
@@ -123,6 +123,14 @@ class UserIndex:
         entry = self.named(ranged.id) if ranged else None
         # The ID may belong to an exact entry for another radio.
         return entry if entry and (entry.adapter, entry.unit) == (adapter, unit) else None
+
+    def singles(self) -> Iterator[UserEntry]:
+        """The entries that are each for exactly one user."""
+        for id, entry in self._by_id.items():
+            yield entry if entry.unit is not None else self.named(id) or entry
+
+    def is_single(self, user_id: str) -> bool:
+        return user_id in self._by_id
 
     def _in_range(self, user_id: str) -> UserEntry | None:
         for before, after in self._template_shapes:

@@ -32,6 +32,7 @@ from iwf.emergency.state import EmergencyState
 from iwf.lmr.events import result_of
 from iwf.lmr.group_requests import GroupRequests
 from iwf.lmr.private_requests import PrivateRequests
+from iwf.lmr.sightings import Sightings
 from iwf.lmr.stations import Stations
 from iwf.model.identity import Radio, Talkgroup, User
 from iwf.model.signals import Cause, Reply, refusal
@@ -52,9 +53,11 @@ class RadioRequests:
     _stations: Stations
     _participating_alerts: ParticipatingAlerts
     _positions: Recent[Radio, Position]
+    _sightings: Sightings
 
     def handle(self, adapter: str, event: Event) -> Result | Coroutine[Any, Any, Result]:
         """Speech has nothing to wait for."""
+        self._sightings.heard(adapter, event)
         if event.unit is None and not self._directory.entries.numbered(adapter, NO_UNIT):
             event = evolve(event, unit=NO_UNIT)
         if isinstance(event, (Audio, CodedAudio)) and event.unit is not None:

@@ -100,10 +100,11 @@ def note_label(note: Note, whose: str | None) -> str:
     label = str(state) if state and note.event.startswith("alert-") else note.event.replace("-", " ")
     # The user of a private call's notes is its caller, whoever acts.
     user = None if note.event.startswith("call-") and note.group is None else note.user
+    names = note.detail.get("names", {})
     if user and user != whose:
-        label += f" ({short(user)})"
+        label += f" ({names.get(user) or short(user)})"
     if note.actor and note.actor != user:
-        label += f" by {short(note.actor)}"
+        label += f" by {names.get(note.actor) or short(note.actor)}"
     return f"{label}: {reason}" if (reason := note.detail.get("reason")) else label
 
 
@@ -121,7 +122,8 @@ def detail_of(record: Record) -> str:
             text = _lines(asdict(traffic.event) | (asdict(traffic.result) if traffic.result else {}))
         case Note():
             said = {"event": record.event, "user": record.user, "group": record.group, "actor": record.actor}
-            text = _lines({**said, **record.detail, "since": None})
+            names = record.detail.get("names", {})
+            text = _lines({**said, **record.detail, "since": None, "names": None, **names})
     if len(text) > LONGEST_DETAIL:
         text = f"{text[:LONGEST_DETAIL]}\n[and {len(text) - LONGEST_DETAIL} more characters]"
     return printable(text)

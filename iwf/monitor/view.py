@@ -1,6 +1,6 @@
 """What those who watch the active node may read of it. Nothing here changes its state."""
 
-from collections.abc import Callable, Collection, Mapping, Sized
+from collections.abc import Callable, Collection, Iterator, Mapping, Sized
 from typing import Protocol
 
 from attrs import frozen
@@ -13,6 +13,7 @@ from iwf.emergency.delivery import CallForHelp, HelpKey
 from iwf.emergency.outbox import PendingNotification
 from iwf.emergency.records import AlarmKey, AlertRecord, GroupState, RefusedAlarm
 from iwf.lmr.link import AdapterLink
+from iwf.lmr.sightings import Sighting
 from iwf.media.pool import WorkerPool
 from iwf.model.identity import Group, Radio
 from iwf.model.signals import AlertKey
@@ -57,6 +58,8 @@ class EmergencyView(Protocol):
 
     def group(self, group: str) -> GroupState: ...
 
+    def alerts_of(self, radio_or_group: Radio | str) -> list[AlertRecord]: ...
+
     def groups_with_priority(self) -> list[str]: ...
 
     def groups_with_call_for_help(self) -> set[str | None]: ...
@@ -76,6 +79,14 @@ class OutboxView(Sized, Protocol):
     def untold(self, key: AlertKey) -> int: ...
 
 
+class SightingsView(Protocol):
+    """The reading side of `Sightings`."""
+
+    def get(self, radio: Radio) -> Sighting | None: ...
+
+    def radios(self) -> Iterator[tuple[str, int]]: ...
+
+
 @frozen(kw_only=True)
 class NodeView:
     """The active node, for the API, the ladders and the metrics."""
@@ -89,6 +100,8 @@ class NodeView:
     group_calls: Callable[[], Collection[GroupCall]]
     private_calls: Callable[[], Collection[PrivateCall]]
     affiliated: Callable[[Group], list[str]]
+    selected_by: Callable[[Radio], list[str]]
+    sightings: SightingsView
     why_silent: Callable[[Radio], str | None]
     media: WorkerPool
     ports: int

@@ -28,6 +28,7 @@ from iwf.codecs.amr_wb import missing_packages
 from iwf.component import Component
 from iwf.config import Config
 from iwf.directory import Directory
+from iwf.directory.names import naming
 from iwf.emergency.controlling import Controller, ControllingAlerts
 from iwf.emergency.members import Members
 from iwf.emergency.outbox import LinkName, NotificationOutbox, PendingNotification
@@ -39,6 +40,7 @@ from iwf.lmr.links import AdapterLinks
 from iwf.lmr.private_leg import RadioLeg
 from iwf.lmr.private_requests import PrivateRequests
 from iwf.lmr.requests import RadioRequests
+from iwf.lmr.sightings import Sightings
 from iwf.lmr.stations import Stations
 from iwf.media.formats import Codec
 from iwf.media.pool import WorkerPool
@@ -141,6 +143,8 @@ class Wiring:
         self.pairings = PairingProcess(reactor, scheduler) if threads else PairingQueue(scheduler)
         self.config = config
         self.directory = directory
+        store.annotate = partial(naming, directory)
+        self.sightings = Sightings(store, scheduler)
         self.emergency_state = EmergencyState(store, directory, scheduler, config.timers.overdue)
         self._shortages = Shortages(store, scheduler)
         self._context = CallContext(
@@ -185,6 +189,7 @@ class Wiring:
             self.group_calls,
             self.private_calls,
             _Starter(retention.start),
+            self.sightings,
             self.links,
             PeerReloads(self.router, self._peer_reconfigured, self._hurry),
         )
@@ -357,6 +362,7 @@ class Wiring:
             self.stations,
             participating_alerts,
             Recent(self._context.scheduler.now, config.timers.position, MAX_POSITIONS),
+            self.sightings,
         )
         self._presence = PresenceServer(config.sip, directory, peers, self.roster, self._stack)
         messages = MessageHandler(
@@ -409,6 +415,8 @@ class Wiring:
             group_calls=lambda: self.group_calls.calls,
             private_calls=lambda: self.private_calls.calls,
             affiliated=lambda group: self.roster.users(group) + self.affiliations.identities(group),
+            selected_by=self.affiliations.selected_by,
+            sightings=self.sightings,
             why_silent=self.stations.why_silent,
             media=self._context.media,
             ports=len(config.media.ports),

@@ -1,6 +1,6 @@
 """State that is read from memory and written behind, with a way to wait until it is safe."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NoReturn, TypeVar
 
 from twisted.internet.defer import Deferred
@@ -47,6 +47,8 @@ class Store:
     def __init__(self, engine: Engine, clock: IReactorTime, timeout: float) -> None:
         self.observers: list[Callable[[Note], None]] = []
         """Shown each note as it is made, before it is durable."""
+        self.annotate: Callable[[Mapping[str, Any]], Mapping[str, Any]] = lambda fields: {}
+        """Given a note's fields, what its detail gains: the names that hold now, and may not later."""
         self.on_lost: Callable[[], object] = lambda: None
         """Called once if another node takes the lease. Nothing is durable from then on."""
         self.on_handover: Callable[[Sequence[Row]], object] | None = None
@@ -137,19 +139,21 @@ class Store:
         **detail: object,
     ) -> None:
         """Append to the history, and log the same."""
+        gained = self.annotate({"user": user, "group": group, "actor": actor, **detail})
         note = Note(
             at=date_on(self._clock),
             event=storable(event),
             user=user and storable(user),
             group=group and storable(group),
             actor=actor and storable(actor),
-            detail={name: plain(value) for name, value in detail.items()},
+            detail={name: plain(value) for name, value in detail.items()} | dict(gained),
         )
         self._writer.backlog(batchable=True).note(note)
         for observer in self.observers:
             observer(note)
         fields: dict[str, Any] = {"user": note.user, "group": note.group, "actor": note.actor}
-        for name, value in note.detail.items():
+        for name in detail:
+            value = note.detail[name]
             is_long = isinstance(value, str) and len(value) > LONGEST_LOGGED
             logged = f"{value!s:.{LONGEST_LOGGED}}..." if is_long else value
             fields[f"{name}_" if name in _RESERVED_FIELDS else name] = logged

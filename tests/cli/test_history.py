@@ -67,7 +67,7 @@ class HistoryTests(WithTrunk):
         self.assertGreater(float(burst["seconds"]), 0)
         self.assertEqual(self.events("--call", burst["call"]), story[1:])
         self.assertRegex(
-            self.export(), rf"\Aat +event +user .*\n(.*\n)*.*Z  alert-raised +{ENGINE} .* unit=4"
+            self.export(), rf"\Aat +event +who +user .*\n(.*\n)*.*Z  alert-raised +{ENGINE} .* unit=4"
         )
 
     def test_formulas_are_inert(self):

@@ -75,7 +75,7 @@ class WithPeer(WithConsole, SippCase):
         for fact in ("engine@lmr", "unit 4", "City Fire", "fire", "talkgroup 101", position, "Delivered"):
             expect(console.rows("emergencies")).to_contain_text(fact)
         expect(self.page).to_have_title(re.compile(r"^\(1\) EMERGENCY"))
-        self.shows("#console [aria-live]", "New: Alert by engine in fire")
+        self.shows("#console [aria-live]", "New: Alert by engine on fire")
 
         console.tab_to(console.button("Ladder", "#emergencies"))
         keyboard.press("Enter")

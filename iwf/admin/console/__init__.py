@@ -18,6 +18,7 @@ _SCRIPTS = (
     "emergencies",
     "overview",
     "lists",
+    "radios",
     "history",
     "ladder",
     "confirm",

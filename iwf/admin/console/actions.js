@@ -17,7 +17,7 @@ async function perform(list, id, action, body, done) {
 
 const asSeen = (group) => (group ? `?stamp=${group.stamp}` : "");
 
-const whoAndWhere = (row) => ({
+const factsOf = (row) => ({
   Who: identity(row.user),
   Radio: radioOf(row),
   Organisation: row.org,
@@ -33,8 +33,8 @@ const cancelAlertButton = (alert) =>
     // The same user's next alert has the same ID.
     const stands = () => standingAlerts().some((each) => each.id === alert.id && each.since === alert.since);
     return {
-      title: `Cancel the alert by ${shortName(alert.user)}?`,
-      facts: whoAndWhere(alert),
+      title: `Cancel the alert by ${whoAndWhere(alert)}?`,
+      facts: factsOf(alert),
       consequence: alert.group
         ? "Both sides are told that the alert is over. It is recorded under your name."
         : "The alert ends, and with it this user's emergency in the call. It is recorded under your name.",
@@ -103,7 +103,7 @@ const endCallButton = (call) =>
 const dismissButton = (row) =>
   actionButton("Dismiss", undeliveredName(row), () => ({
     title: "Dismiss this alarm?",
-    facts: { ...whoAndWhere(row), Why: sentence(row.reason) },
+    facts: { ...factsOf(row), Why: sentence(row.reason) },
     consequence:
       "It leaves this list and stays in the history. Nobody is told: make sure that someone has answered it.",
     keep: "Keep the alarm",

@@ -44,7 +44,8 @@ const queryOf = (link) => new URL(link, location.href).search;
 async function get(path) {
   const response = await request(path, { signal: AbortSignal.timeout(READ_PATIENCE) });
   const next = /<([^>]*)>;\s*rel="next"/.exec(response.headers.get("Link") ?? "");
-  return { body: await response.json(), next: next && queryOf(next[1]) };
+  const total = Number(response.headers.get("X-Total-Count"));
+  return { body: await response.json(), next: next && queryOf(next[1]), total };
 }
 
 async function post(path, body) {

@@ -36,10 +36,7 @@ function groupOf(row) {
 }
 const duration = (since) => since && [h("b", {}, age(since)), h("small", {}, "since ", moment(since))];
 
-function alertName(alert) {
-  const target = alert.group ? `in ${shortName(alert.group)}` : `to ${shortName(alert.to)}`;
-  return `Alert by ${shortName(alert.user)} ${target}`;
-}
+const alertName = (alert) => `Alert by ${whoAndWhere(alert)}`;
 
 const alertEmergency = (alert) => ({
   key: `alert ${alert.id}`,
@@ -49,7 +46,7 @@ const alertEmergency = (alert) => ({
     ladder: alert.ladder,
     cells: [
       [badge("bad", "Alert"), h("small", { title: alert.state }, alert.state.split(":")[0])],
-      [identity(alert.user), aside(alert.name, alert.org, radioOf(alert), alert.alias && `as ${shortName(alert.alias)}`)],
+      [identity(alert.user), aside(alert.org, radioOf(alert), alert.alias && `as ${shortName(alert.alias)}`)],
       [h("b", {}, briefly(alert.group ?? alert.to)), aside(alert.group ? talkgroupOf(alert) : "private")],
       placeOf(alert),
       duration(alert.since),
@@ -83,11 +80,11 @@ function leastDelivered(rows) {
 const groupTrouble = (group) => (group.emergency ? "Group emergency" : "Imminent peril");
 
 const talkgroupsOf = (group) =>
-  Object.entries(group.talkgroups).map(([adapter, number]) => `${number} on ${adapter}`);
+  Object.entries({ ...group.talkgroups, ...group.shown_talkgroups }).map(([adapter, number]) => `${number} on ${adapter}`);
 
 function some(users, most = 3) {
   const rest = users.length > most ? ` and ${users.length - most} more` : "";
-  return users.slice(0, most).map(shortName).join(", ") + rest;
+  return users.slice(0, most).map((user) => shortName(user)).join(", ") + rest;
 }
 
 function priorityProgress(priorityState, row) {
@@ -101,13 +98,13 @@ function requestedEmergency(row) {
   const what = row.kind === "emergency" ? "Group emergency" : "Imminent peril";
   return {
     key: `requested ${row.id}`,
-    name: `${what} by ${shortName(row.user)} in ${shortName(row.group)}`,
+    name: `${what} by ${whoAndWhere(row)}`,
     describe: () => ({
       tone: "bad",
       ladder: row.ladder,
       cells: [
         [badge("bad", what), aside(row.delivery !== "accepted" && "unconfirmed")],
-        [identity(row.user), aside(row.name, row.org, radioOf(row))],
+        [identity(row.user), aside(row.org, radioOf(row))],
         [h("b", {}, briefly(row.group)), aside(talkgroupOf(row))],
         placeOf(row),
         duration(row.since),

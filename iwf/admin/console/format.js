@@ -7,16 +7,42 @@ const counted = (count, one, many = `${one}s`) => `${count.toLocaleString("en")}
 const joined = (...parts) => parts.filter(isPresent).join(" · ");
 const sentence = (text) => text && text[0].toUpperCase() + text.slice(1) + (/[.!?]$/.test(text) ? "" : ".");
 const bare = (id) => id.replace(/^sips?:/, "");
-const shortName = (id) => bare(id).replace(/@[^@]*$/, "");
+const userPart = (id) => bare(id).replace(/@[^@]*$/, "");
 
-/** An ID, with its domain set back. */
-function identity(id) {
-  if (!id) return null;
-  const name = shortName(id);
-  return h("bdi", {}, h("b", {}, name), h("wbr", {}), h("span.quiet", {}, bare(id).slice(name.length)));
+/** For each of the live lists, the names in it by ID. */
+const namesIn = new Map();
+
+function learnNames(source, rows) {
+  const own = (row) => (row.talkgroups && row.name ? [[row.id, row.name]] : []);
+  namesIn.set(source, new Map(rows.flatMap((row) => [...Object.entries(row.names ?? {}), ...own(row)])));
 }
 
-const briefly = (id) => id && h("bdi", { title: id }, shortName(id));
+/** The name that `row` has for a user or group; without a row, the one that any live list has. */
+function knownName(id, row) {
+  if (row) return Object.hasOwn(row.names, id) ? row.names[id] : undefined;
+  return [...namesIn.values()].find((names) => names.has(id))?.get(id);
+}
+
+const shortName = (id, row) => knownName(id, row) ?? userPart(id);
+
+/** A name with its ID below; or the ID alone, with its domain set back. */
+function identity(id, row) {
+  if (!id) return null;
+  const name = knownName(id, row);
+  if (name) return [h("bdi", {}, h("b", {}, name)), h("small", {}, h("bdi", {}, bare(id)))];
+  const user = userPart(id);
+  return h("bdi", {}, h("b", {}, user), h("wbr", {}), h("span.quiet", {}, bare(id).slice(user.length)));
+}
+
+/** Like "E1 Capt. O'Brien on FIRE TAC 1". Python's `who_and_where` says the same. */
+function whoAndWhere(row) {
+  const who = row.user ? shortName(row.user, row) : isPresent(row.unit) && `unit ${unitOf(row)}`;
+  const where = row.group ? shortName(row.group, row) : talkgroupOf(row);
+  if (where) return who ? `${who} on ${where}` : where;
+  return who && row.to ? `${who} to ${shortName(row.to, row)}` : who || "";
+}
+
+const briefly = (id, row) => id && h("bdi", { title: id }, shortName(id, row));
 const aside = (...parts) => parts.some(isPresent) && h("small", {}, joined(...parts));
 const mark = (tone) => h("span.mark", { "aria-hidden": "true" }, MARKS[tone]);
 
@@ -27,8 +53,9 @@ const banner = (tone, headline, ...rest) =>
   h(`div.banner.${tone}`, { key: headline }, mark(tone), h("div", {}, h("b", {}, headline), " ", rest));
 
 const place = (row) => isPresent(row.lat) && `${row.lat.toFixed(5)}, ${row.lon.toFixed(5)}`;
-const radioOf = (row) => isPresent(row.unit) && `unit ${row.unit} on ${row.adapter}`;
-const talkgroupOf = (row) => isPresent(row.talkgroup) && `talkgroup ${row.talkgroup}`;
+const unitOf = (row) => row.shown_unit ?? row.unit;
+const radioOf = (row) => isPresent(row.unit) && `unit ${unitOf(row)} on ${row.adapter}`;
+const talkgroupOf = (row) => isPresent(row.talkgroup) && `talkgroup ${row.shown_talkgroup ?? row.talkgroup}`;
 
 function timeOfDay(time) {
   const date = new Date(time);

@@ -47,27 +47,24 @@ function eventLabel(event) {
 
 function historyRow(entry) {
   const { message, ...detail } = entry.detail;
+  const about = { ...detail, ...entry };
+  const named = (name, value) => entry[`shown_${name}`] ?? knownName(value, entry) ?? value;
   const facts = Object.entries(detail).filter(
     ([name, value]) => isPresent(value) && !FOR_THE_LADDER.includes(name),
   );
   const written = ([name, value]) =>
-    value === true ? name : `${name} ${typeof value === "object" ? JSON.stringify(value) : value}`;
+    value === true ? name : `${name} ${typeof value === "object" ? JSON.stringify(value) : named(name, value)}`;
   return {
     key: entry.id,
-    name: joined(
-      entry.event,
-      entry.user && shortName(entry.user),
-      entry.group && shortName(entry.group),
-      when(entry.at),
-    ),
+    name: joined(entry.event, whoAndWhere(about), when(entry.at)),
     ladder: entry.ladder,
     cells: [
       moment(entry.at),
       eventLabel(entry.event),
-      briefly(entry.user),
-      briefly(entry.group),
+      briefly(entry.user, entry),
+      briefly(entry.group, entry),
       [
-        entry.actor && entry.actor !== entry.user && ["by ", h("b", {}, briefly(entry.actor)), " "],
+        entry.actor && entry.actor !== entry.user && ["by ", h("b", {}, briefly(entry.actor, entry)), " "],
         h("span.quiet", {}, joined(...facts.map(written))),
         message && h("details.kept", {}, h("summary", {}, "Whole message"), h("pre", {}, message)),
       ],

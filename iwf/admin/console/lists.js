@@ -2,15 +2,18 @@
 
 const byName = new Intl.Collator("en", { numeric: true }).compare;
 const talking = (user, unit) => badge("active", briefly(user), isPresent(unit) && ` (${unit})`);
+const talkerUnit = (group) => group.shown_talker_unit ?? group.talker_unit;
 
 function showGroups() {
   const words = $("#group-filter").value.toLowerCase().split(/\s+/).filter(Boolean);
   const matches = (group) => {
     const text = joined(
+      group.name,
       group.id,
       group.peer,
       group.talker,
-      group.talker_unit,
+      group.talker && knownName(group.talker),
+      talkerUnit(group),
       ...talkgroupsOf(group),
     ).toLowerCase();
     return words.every((word) => text.includes(word));
@@ -21,7 +24,7 @@ function showGroups() {
   const groups = words.length ? all.filter(matches) : all;
   showTable("groups", {
     columns: ["Group", "Talkgroups", "State", "Talker"],
-    rows: groups.sort((a, b) => urgency(b) - urgency(a) || byName(a.id, b.id)),
+    rows: groups.sort((a, b) => urgency(b) - urgency(a) || byName(a.name ?? bare(a.id), b.name ?? bare(b.id))),
     limit: 12,
     empty: words.length ? "No group matches." : "No groups are configured.",
     tally: (words.length ? `${groups.length} of ` : "") + all.length.toLocaleString("en"),
@@ -39,7 +42,7 @@ function showGroups() {
         ],
         talkgroupsOf(group).join(", "),
         groupActivity(group),
-        group.talker && talking(group.talker, group.talker_unit),
+        group.talker && talking(group.talker, talkerUnit(group)),
       ],
     }),
   });
@@ -160,7 +163,7 @@ const UNDELIVERED_KINDS = {
 function undeliveredName(row) {
   const kind = UNDELIVERED_KINDS[row.kind] ?? row.kind;
   if (row.kind === "shortage") return `${kind}, ${row.group ? `in ${shortName(row.group)}` : "private"}`;
-  return `${kind}, from ${row.user ? shortName(row.user) : radioOf(row) || "an unknown radio"}`;
+  return `${kind}, from ${row.user || isPresent(row.unit) ? whoAndWhere(row) : "an unknown radio"}`;
 }
 
 function showUndelivered() {
@@ -183,7 +186,7 @@ function showUndelivered() {
         [identity(row.user) ?? (row.kind !== "shortage" && h("b", {}, "Unknown radio")), aside(row.org, radioOf(row))],
         [
           row.group ? h("b", {}, briefly(row.group)) : !row.to && "No group",
-          aside(talkgroupOf(row), row.to && `to ${bare(row.to)}`),
+          aside(talkgroupOf(row), row.to && `to ${knownName(row.to) ?? bare(row.to)}`),
         ],
         place(row),
         duration(row.since),

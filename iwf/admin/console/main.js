@@ -12,6 +12,7 @@ function render() {
   showCalls();
   showLinks();
   showUndelivered();
+  showRadios();
   showHistory();
   showQuestion();
   if (isCurrent()) announceChanges(all);

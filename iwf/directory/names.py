@@ -1,0 +1,57 @@
+"""Users, groups and radios by the names that people know them by."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from iwf.directory.directory import Directory
+from iwf.model.identity import Radio, Talkgroup
+
+NAMING_FIELDS = ("names", "shown_unit", "shown_talkgroup")
+MAX_NAMED = 10
+"""Of each list of IDs in a row. An alert may have thousands of recipients."""
+
+_ID_FIELDS = ("user", "group", "to", "actor", "caller", "callee", "talker", "recipient", "member")
+_ID_LISTS = ("told", "in_emergency", "in_peril")
+
+
+def names_of(directory: Directory, ids: Iterable[object]) -> dict[str, str]:
+    """By ID, for those of the users and groups that have a name."""
+    distinct = dict.fromkeys(id for id in ids if isinstance(id, str))
+    return {id: name for id in distinct if (name := (directory.group(id) or directory.user(id)).name)}
+
+
+def naming(directory: Directory, row: Mapping[str, Any]) -> dict[str, Any]:
+    """What a row of the API or of the history needs to be read by people, as far as its own fields lack it.
+
+    `names` is by ID. `shown_unit` and `shown_talkgroup` are for numbers that a radio shows in another way.
+    """
+    ids = [row.get(field) for field in _ID_FIELDS]
+    ids += (id for field in _ID_LISTS for id in row.get(field, ())[:MAX_NAMED])
+    found: dict[str, Any] = {"names": names} if (names := names_of(directory, ids)) else {}
+    for field, kind in (("unit", Radio), ("talkgroup", Talkgroup)):
+        adapter, number = row.get("adapter"), row.get(field)
+        if adapter and isinstance(number, int):
+            if (shown := directory.shown(kind(adapter, number))) != str(number):
+                found[f"shown_{field}"] = shown
+    return found
+
+
+def name_in(row: Mapping[str, Any], id: str | None) -> str | None:
+    """The name that a row has for this user or group, or else the ID. An earlier version's rows have none."""
+    name: str | None = row.get("names", {}).get(id, id)
+    return name
+
+
+def number_in(row: Mapping[str, Any], field: str) -> str | None:
+    """A row's `unit` or `talkgroup`, as the radio shows it."""
+    return None if row.get(field) is None else str(row.get(f"shown_{field}") or row[field])
+
+
+def who_and_where(row: Mapping[str, Any]) -> str:
+    """Like "E1 Capt. O'Brien on FIRE TAC 1". The console's `whoAndWhere` says the same."""
+    unit, talkgroup = number_in(row, "unit"), number_in(row, "talkgroup")
+    who = name_in(row, row.get("user")) or (unit and f"unit {unit}")
+    if where := name_in(row, row.get("group")) or (talkgroup and f"talkgroup {talkgroup}"):
+        return f"{who} on {where}" if who else where
+    other = name_in(row, row.get("to"))
+    return f"{who} to {other}" if who and other else who or ""

@@ -1,0 +1,100 @@
+"""When each radio was last heard, on which talkgroup, and where it last said that it was."""
+
+import json
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+from attrs import frozen
+
+from iwf.adapter import Audio, CodedAudio, Deaffiliate, Deny, Event, Grant, Hangup, Queued, Ringing
+from iwf.base.slices import Precedence
+from iwf.base.timing import Scheduler
+from iwf.component import Component
+from iwf.model.identity import Radio
+from iwf.store import Store
+
+PAGES = 1021
+"""A prime, so that any plan of numbering fills them evenly."""
+RADIOS_A_PAGE = 250
+SAVE_INTERVAL = 10.0
+PAGES_A_SAVE = 205
+"""So each page has its turn within a minute, and no write is large enough to hold up an alert's."""
+
+_NOT_NOTED = (Audio, CodedAudio, Grant, Queued, Deny, Deaffiliate, Hangup, Ringing)
+"""Speech lies between a key-up and a release. A radio system may send the others for a radio that is off."""
+
+
+class Sighting(NamedTuple):
+    """The latest that is known of one radio. Times are dates."""
+
+    heard: float
+    talkgroup: int | None = None
+    lat: float | None = None
+    lon: float | None = None
+    located: float | None = None
+
+
+@frozen
+class SightingPage:
+    """The stored sightings of some radios, as JSON text, so that a take-over need not wait to read them."""
+
+    number: int
+    radios: str
+
+
+_Page = dict[tuple[str, int], Sighting]
+
+
+class Sightings(Component):
+    """Held in memory, and stored behind. When a page is full, its longest silent radio is forgotten."""
+
+    def __init__(self, store: Store, scheduler: Scheduler) -> None:
+        self._scheduler = scheduler
+        self._table = store.table("sightings", SightingPage, lambda page: page.number)
+        self._pages: dict[int, _Page] = {}
+        self._unsaved: dict[int, None] = {}
+        self._timer = scheduler.timer(self._save_some)
+
+    def get(self, radio: Radio) -> Sighting | None:
+        return self._page(radio.unit % PAGES).get((radio.adapter, radio.unit))
+
+    def radios(self) -> Iterator[tuple[str, int]]:
+        """The adapter and unit of each. Others may be heard meanwhile."""
+        for number in range(PAGES):
+            yield from list(self._page(number))
+
+    def heard(self, adapter: str, event: Event) -> None:
+        if isinstance(event, _NOT_NOTED) or event.unit is None:
+            return
+        now, key, number = round(self._scheduler.date(), 3), (adapter, event.unit), event.unit % PAGES
+        page = self._page(number)
+        _, talkgroup, *place = page.pop(key, None) or Sighting(now)
+        if position := getattr(event, "position", None):
+            place = [position.lat, position.lon, now]
+        page[key] = Sighting._make((now, talkgroup if event.talkgroup is None else event.talkgroup, *place))
+        if len(page) > RADIOS_A_PAGE:
+            del page[next(iter(page))]
+        self._unsaved[number] = None
+        if not self._timer.running:
+            self._timer.start(SAVE_INTERVAL)
+
+    async def stop(self) -> None:
+        for number in list(self._unsaved):
+            self._save(number)
+
+    def _page(self, number: int) -> _Page:
+        if number not in self._pages:
+            rows = json.loads(self._table[number].radios) if number in self._table else ()
+            self._pages[number] = {(adapter, unit): Sighting(*rest) for adapter, unit, *rest in rows}
+        return self._pages[number]
+
+    def _save_some(self) -> None:
+        if len(self._unsaved) > PAGES_A_SAVE:
+            self._timer.start(SAVE_INTERVAL)
+        self._scheduler.slices.each(list(islice(self._unsaved, PAGES_A_SAVE)), self._save, Precedence.RELEASE)
+
+    def _save(self, number: int) -> None:
+        self._unsaved.pop(number, None)
+        rows = [(*radio, *sighting) for radio, sighting in self._pages[number].items()]
+        self._table.put_often(SightingPage(number, json.dumps(rows, separators=(",", ":"))))
