@@ -29,7 +29,7 @@ from iwf.model.identity import canonical
 from iwf.peers.peer import Peer
 from iwf.security.xml_key import XmlKey
 from iwf.sip import Malformed, Message, Part, Request, Trunk, Uri
-from iwf.sip.message import AnyMessage, Fault
+from iwf.sip.message import AnyMessage, ProtectionFault
 from iwf.sip.protection import BodyProtection, can_be_refused
 
 SHARED_FOR = 2.0
@@ -44,7 +44,7 @@ class _Opened(NamedTuple):
     """With a `fault`, the parts are as much as can be seen, and are only good for telling operators."""
 
     parts: Sequence[Part]
-    fault: Fault | None = None
+    fault: ProtectionFault | None = None
 
 
 class XmlProtection(BodyProtection):
@@ -118,7 +118,7 @@ class XmlProtection(BodyProtection):
             parts = message.parts
         except Malformed as error:
             # A request is refused for that by whoever reads it.
-            fault = Fault(NOT_VERIFIED, str(error))
+            fault = ProtectionFault(NOT_VERIFIED, str(error))
             return None if isinstance(message, Request) else _in_clear(message, _Opened((), fault))
         if not any(map(is_xml, parts)) and not _starts_a_call(message):
             return None
@@ -159,7 +159,9 @@ class XmlProtection(BodyProtection):
             )
         except (BadSignature, UnreadableBody) as error:
             code = NOT_VERIFIED if isinstance(error, BadSignature) else NOT_DECRYPTED
-            return _Opened([_as_far_as_possible(part, keys) for part in parts], Fault(code, str(error)))
+            return _Opened(
+                [_as_far_as_possible(part, keys) for part in parts], ProtectionFault(code, str(error))
+            )
 
     def _their_ids(self, message: Message, peer: Peer) -> Iterable[str]:
         """Never one of ours, or what we have sent could be played back to us."""

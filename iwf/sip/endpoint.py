@@ -17,7 +17,7 @@ from iwf.sip.headers import Header
 from iwf.sip.limits import Refusals
 from iwf.sip.load import Load
 from iwf.sip.locator import Locator
-from iwf.sip.message import Fault, Request, Response
+from iwf.sip.message import ProtectionFault, Request, Response
 from iwf.sip.outgoing import OutgoingContext
 from iwf.sip.parser import Unacceptable
 from iwf.sip.protection import can_be_refused
@@ -61,7 +61,7 @@ class Endpoint:
         """Without it, all that would start something new gets 503, and so do probes."""
         self.objection: Callable[[IncomingRequest], tuple[int, list[Header]] | None] = lambda _: None
         """Asked about each INFO and NOTIFY, which their dialogs accept before anyone reads the body."""
-        self.explain: Callable[[IncomingRequest, Fault], list[Header]] = lambda *_: []
+        self.explain: Callable[[IncomingRequest, ProtectionFault], list[Header]] = lambda *_: []
         """The headers of the 403 for a request whose body has failed the checks of its protection."""
         self._settings = settings
         self._application = application

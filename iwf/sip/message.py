@@ -72,7 +72,7 @@ def _cseq(text: str) -> CSeq:
     return CSeq(int(match[1]), match[2].upper())
 
 
-class Fault(NamedTuple):
+class ProtectionFault(NamedTuple):
     """Why a body has failed the checks of its protection. `code` is the application's."""
 
     code: int
@@ -88,7 +88,7 @@ class Message:
     """In bytes, if it was received."""
     clear: Self | None = None
     """Of one that is protected on the wire: the same, as the layers above have it."""
-    fault: Fault | None = None
+    fault: ProtectionFault | None = None
     speakers: tuple[Trunk, ...] = ()
     """Of one that was opened: the trunks whose protection it has."""
 

@@ -4,9 +4,11 @@ import attrs
 from lxml import etree
 from twisted.trial.unittest import SynchronousTestCase
 
+from iwf.mcx.client_presence import ClientPresence
 from iwf.mcx.location import location_part
 from iwf.mcx.presence import Presence, filter_part
 from iwf.mcx.resource_list import recipients_part
+from iwf.mcx.settings import settings_part
 from iwf.model.identity import McService
 from iwf.model.signals import Location
 from tests.mcx.test_info import FULL
@@ -41,10 +43,11 @@ TEXTS += [str(edge + step) for edge in (-32769, -1, 127, 255, 32767, 65535, 1677
 def written():
     """Each kind of body that the service writes, with all that it can have."""
     presence = Presence(group=GROUP, clients={USER: ("urn:uuid:1", "urn:uuid:2")}, publication="p1")
-    parts = [recipients_part([USER]), filter_part(GROUP, USER)]
+    own = ClientPresence(user=USER, clients={"urn:uuid:1": (GROUP,)}, publication="p1")
+    parts = [recipients_part([USER]), filter_part(GROUP, USER), settings_part("c", answers_manually=True)]
     for service in McService:
         parts += [attrs.evolve(FULL, service=service).to_part(), presence.to_part(service, 1_800_000_000)]
-        parts += [location_part(service, Location(HERE))]
+        parts += [location_part(service, Location(HERE)), own.to_part(service)]
     return [(part.content_type, part.content) for part in parts]
 
 

@@ -149,7 +149,7 @@ class CommandTests(FileCase):
         self.succeeds("keys", "gmk", "--output", file := self.folder / "gmk")
         self.config["groups"][0] |= yaml.safe_load(file.read_text())
         config = load(self.saved())
-        tags = config.peers["county"].protection.spk.id[0], config.groups[0].gmk[0].id[0]
+        tags = config.peers["county"].protection.spk[0].id[0], config.groups[0].gmk[0].id[0]
         self.assertEqual((tags, stat.S_IMODE(file.stat().st_mode)), (("3", "0"), 0o600))
 
     def test_key_sets_stand_in_for_the_secret(self):

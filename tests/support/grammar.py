@@ -113,13 +113,13 @@ def _location(service):
     return Body("location-info", rules, {"": f"urn:3gpp:ns:{service}LocationInfo:1.0"}, is_open=True)
 
 
-def _presence(service):
+def _presence(service, affiliation):
     """RFC 3863 4.1, with the extension of TS 24.379 9.3.1.2."""
     rules = {
         "presence": holds("tuple* mc:p-id?", {"entity": URI}),
         "tuple": holds("status", {"id": URI}),
         "status": holds("mc:affiliation*"),
-        "mc:affiliation": holds("", {}, client=TEXT, group=URI, expires=moment),
+        "mc:affiliation": affiliation,
         "mc:p-id": value(TEXT),
     }
     namespaces = {"": "urn:ietf:params:xml:ns:pidf", "mc:": f"urn:3gpp:ns:{service}PresInfo:1.0"}
@@ -159,11 +159,13 @@ _SETTINGS = Body(
     {"": "urn:oma:params:xml:ns:poc:poc-settings"},
 )
 
+# A server's tuples are users and name clients. A client's are clients and name groups.
+_AFFILIATIONS = (holds("", {"client": TEXT}, expires=moment), holds("", {"group": URI}))
 _SERVICES = ("mcptt", "mcvideo")
 BODIES = {
     **{f"application/vnd.3gpp.{service}-info+xml": [_info(service)] for service in _SERVICES},
     **{f"application/vnd.3gpp.{service}-location-info+xml": [_location(service)] for service in _SERVICES},
-    "application/pidf+xml": [_presence(service) for service in _SERVICES],
+    "application/pidf+xml": [_presence(service, each) for service in _SERVICES for each in _AFFILIATIONS],
     "application/poc-settings+xml": [_SETTINGS],
     "application/resource-lists+xml": [_RESOURCE_LISTS],
     "application/simple-filter+xml": [_FILTER],
@@ -174,9 +176,15 @@ def check(content_type, root):
     """Raises AssertionError unless the document is a right body of this type."""
     assert content_type in BODIES, f"{content_type} has no rules in {__name__}"
     used = {etree.QName(each).namespace for each in root.iter(etree.Element)}
-    body = max(BODIES[content_type], key=lambda each: len(used & set(each.namespaces.values())))
+    used |= {key for each in root.iter(etree.Element) for key in each.attrib}
+    body = max(BODIES[content_type], key=lambda each: len(used & _marks(each)))
     assert name_of(body, root) == body.root, f"the root is {root.tag}"
     _check_element(body, root)
+
+
+def _marks(body):
+    """What tells the bodies of one type apart: their namespaces and required attributes."""
+    return {*body.namespaces.values(), *(key for rule in body.rules.values() for key in rule.required)}
 
 
 def name_of(body, element):
