@@ -22,7 +22,7 @@ from iwf.admin.references import (
 from iwf.calls.group import GroupCall
 from iwf.calls.private.call import PrivateCall
 from iwf.calls.shortages import Shortage
-from iwf.directory.names import names_of, naming
+from iwf.directory.names import names_of, naming, shown_otherwise
 from iwf.emergency.delivery import CallForHelp, HelpKey, HelpKind, HelpStatus, delivery_name
 from iwf.emergency.outbox import PendingNotification
 from iwf.emergency.records import AlertRecord, Delivery, RefusedAlarm
@@ -52,6 +52,7 @@ class RowSource:
 class Status:
     def __init__(self, view: NodeView) -> None:
         self.view = view
+        self._shown = partial(shown_otherwise, view.directory)
 
     def listing(self, name: str) -> RowSource:
         listings: dict[str, Callable[[], RowSource]] = {
@@ -104,7 +105,11 @@ class Status:
         user, seen = directory.user_for(radio), view.sightings.get(radio)
         is_configured = directory.entries.numbered(radio.adapter, radio.unit) is not None
         latest = seen or Sighting(0)
-        group = None if latest.talkgroup is None else directory.group_on(Talkgroup(radio.adapter, latest.talkgroup))
+        group = (
+            None
+            if latest.talkgroup is None
+            else directory.group_on(Talkgroup(radio.adapter, latest.talkgroup))
+        )
         alerts = [
             self._with_names(self._alert(item))
             for item in alert_items(view.emergency_state.alerts_of(radio))
@@ -136,11 +141,6 @@ class Status:
         number = self._talkgroup(group_id, radio)
         shown = None if number is None else self._shown(Talkgroup(radio.adapter, number))
         return {"group": group_id, "talkgroup": number, "shown_talkgroup": shown}
-
-    def _shown(self, what: Radio | Talkgroup) -> str | None:
-        """None where a radio shows the plain decimal number."""
-        shown = self.view.directory.shown(what)
-        return None if shown == str(what.unit if isinstance(what, Radio) else what.number) else shown
 
     def _named(self, row_of: Callable[[Any], Row]) -> Callable[[Any], Row]:
         return lambda item: self._with_names(row_of(item))
@@ -290,7 +290,9 @@ class Status:
             "in_peril": list(state.in_peril),
             "stamp": group_stamp(state),
             "talkgroups": {talkgroup.adapter: talkgroup.number for talkgroup in group.talkgroups},
-            "shown_talkgroups": {each.adapter: shown for each in group.talkgroups if (shown := self._shown(each))},
+            "shown_talkgroups": {
+                each.adapter: shown for each in group.talkgroups if (shown := self._shown(each))
+            },
             "affiliated": view.affiliated(group),
             "talker": talker.user if talker else None,
             "talker_unit": talker.radio.unit if talker and talker.radio else None,

@@ -30,10 +30,15 @@ def naming(directory: Directory, row: Mapping[str, Any]) -> dict[str, Any]:
     found: dict[str, Any] = {"names": names} if (names := names_of(directory, ids)) else {}
     for field, kind in (("unit", Radio), ("talkgroup", Talkgroup)):
         adapter, number = row.get("adapter"), row.get(field)
-        if adapter and isinstance(number, int):
-            if (shown := directory.shown(kind(adapter, number))) != str(number):
-                found[f"shown_{field}"] = shown
+        if adapter and isinstance(number, int) and (shown := shown_otherwise(directory, kind(adapter, number))):
+            found[f"shown_{field}"] = shown
     return found
+
+
+def shown_otherwise(directory: Directory, what: Radio | Talkgroup) -> str | None:
+    """Its number as a radio shows it, unless that is the plain decimal one."""
+    shown = directory.shown(what)
+    return None if shown == str(what.unit if isinstance(what, Radio) else what.number) else shown
 
 
 def name_in(row: Mapping[str, Any], id: str | None) -> str | None:

@@ -69,10 +69,11 @@ class Sightings(Component):
             return
         now, key, number = round(self._scheduler.date(), 3), (adapter, event.unit), event.unit % PAGES
         page = self._page(number)
-        _, talkgroup, *place = page.pop(key, None) or Sighting(now)
-        if position := getattr(event, "position", None):
-            place = [position.lat, position.lon, now]
-        page[key] = Sighting._make((now, talkgroup if event.talkgroup is None else event.talkgroup, *place))
+        last = page.pop(key, Sighting(now))
+        talkgroup = last.talkgroup if event.talkgroup is None else event.talkgroup
+        position = getattr(event, "position", None)
+        place = (position.lat, position.lon, now) if position else (last.lat, last.lon, last.located)
+        page[key] = Sighting(now, talkgroup, *place)
         if len(page) > RADIOS_A_PAGE:
             del page[next(iter(page))]
         self._unsaved[number] = None

@@ -3,6 +3,7 @@
 from unittest.mock import patch
 from urllib.parse import quote
 
+from iwf.adapter import Locate, Position
 from iwf.lmr import sightings
 from iwf.lmr.sightings import PAGES, SAVE_INTERVAL
 from tests.admin.support import ApiCase
@@ -30,6 +31,10 @@ class NamedCase(ApiCase):
 
 
 class SearchTests(NamedCase):
+    def locate(self, unit, lat, lon):
+        self.service.wiring.links["radio"].submit(Locate(unit=unit, position=Position(lat, lon)))
+        self.advance()
+
     def unit(self, number):
         [row] = self.get(f"radios?unit={number}")
         return row
@@ -38,10 +43,12 @@ class SearchTests(NamedCase):
         return [row["unit"] for row in self.get(f"radios?q={quote(text)}")]
 
     def test_all_that_is_known_of_a_radio(self):
-        self.assertHas(self.unit(4), name=CAPTAIN, heard=None, lat=None, affiliated=[], alerts=[], blocked=False)
+        self.assertHas(
+            self.unit(4), name=CAPTAIN, heard=None, lat=None, affiliated=[], alerts=[], blocked=False
+        )
         self.peer.accepts("MESSAGE")
         self.radio.send("affiliate", 4, talkgroup=102)
-        self.radio.send("locate", 4, lat=1.5, lon=2.5)
+        self.locate(4, 1.5, 2.5)
         self.advance(2)
         self.radio.send("alert", 4, talkgroup=101)
         row = self.unit(4)
@@ -53,7 +60,7 @@ class SearchTests(NamedCase):
         self.assertHas(self.unit(4), affiliated=[], heard=row["heard"])
 
     def test_the_best_fit_comes_first(self):
-        self.radio.send("locate", 2401, lat=1, lon=2)
+        self.locate(2401, 1, 2)
         searches = {
             "e1": [4, 1, 7],
             "O\u2019BRIEN capt": [4],
@@ -88,13 +95,13 @@ class SearchTests(NamedCase):
         self.advance(1)
         with patch.object(engine, "write", wraps=engine.write) as write:
             for unit in range(2000, 2020):
-                self.radio.send("locate", unit, lat=1, lon=2)
+                self.locate(unit, 1, 2)
                 self.advance(SAVE_INTERVAL / 19)
             self.assertEqual(write.call_count, 1)
         before = self.unit(2018)
         self.crash()
         self.assertEqual(self.unit(2018), before)
-        self.radio.send("locate", 2018, lat=5, lon=6)
+        self.locate(2018, 5, 6)
         self.restart()
         self.assertHas(self.unit(2018), lat=5, lon=6)
 
@@ -103,7 +110,7 @@ class SearchTests(NamedCase):
         self.patch(sightings, "PAGES_A_SAVE", 1)
         first, second, third = (50_000 + each * PAGES for each in range(3))
         for unit in (first, second, first, third, 50_001):
-            self.radio.send("locate", unit, lat=1, lon=2)
+            self.locate(unit, 1, 2)
         self.advance(2 * SAVE_INTERVAL + 1)
         self.crash()
         self.assertEqual(self.found("5"), [2500, first, 50_001, third])
