@@ -22,6 +22,7 @@ class Dialect:
     confirms_cancellation: bool = True
     cancels_for_others: bool = True
     floor_ssrc: bool = False
+    reads_mikey_uids: bool = True
 
 
 _PRESETS: Mapping[str | None, Mapping[str, Any]] = {
@@ -31,7 +32,7 @@ _PRESETS: Mapping[str | None, Mapping[str, Any]] = {
         "cancels_for_others": False,
     },
     "mcop": {"omit_floor_fields": ("alias",)},
-    "openmcx": {"floor_ssrc": True},
+    "openmcx": {"floor_ssrc": True, "reads_mikey_uids": False},
 }
 
 

@@ -51,8 +51,9 @@ class KeyRing:
         user.own_keys()
         return user
 
-    def call_sealing(self, key: Key, ours: str, theirs: str, at: float) -> Sealing:
-        return Sealing(key, self.own_user(ours, at), self.kms_of(theirs).user(self.spelling(theirs), at), at)
+    def call_sealing(self, key: Key, ours: str, theirs: str, at: float, hides_users: bool) -> Sealing:
+        receiver = self.kms_of(theirs).user(self.spelling(theirs), at)
+        return Sealing(key, self.own_user(ours, at), receiver, at, hides_users=hides_users)
 
     def call_opening(self, message: MikeyMessage, caller: str, callee: str) -> Opening:
         receiver = self._expected(message.receiver, message.time, callee, "for")

@@ -27,6 +27,7 @@ _OTHER_ELEMENTS = (
 _DEMANDED_URIS = {"entry": ("uri",), "presence": ("entity",)}
 _URIS = _DEMANDED_URIS | {
     "tuple": ("id",),
+    "entity": ("id",),
     "affiliation": ("group", "client"),
     "functionalalias": ("functionalAliasID",),
     "user": ("entity",),

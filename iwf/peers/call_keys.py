@@ -96,8 +96,10 @@ class CallKeys(Component):
         if not self._are_protected(peer, theirs):
             return None
         key = new_key(Purpose.PCK)
+        # The SDP would give away the IDs that the XML hides.
+        hides_users = "encrypt" in peer.config.protection.xml_ways and peer.config.dialect.reads_mikey_uids
         try:
-            sealing = self._ring.call_sealing(key, ours, theirs, self._scheduler.date())
+            sealing = self._ring.call_sealing(key, ours, theirs, self._scheduler.date(), hides_users)
             message = await self._pairings.run(sealing, urgent=urgent)
         except BadKeyMaterial as error:
             _log.warn("{user} cannot have a protected call: {reason}", user=ours, reason=str(error))

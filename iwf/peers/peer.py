@@ -1,6 +1,7 @@
 """The MCPTT systems: who may speak for each, and how requests are addressed to it."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import copy
 from functools import partial
 from ipaddress import IPv6Address, ip_address
 
@@ -102,7 +103,9 @@ class Peer:
         tls = _expectation(config, authorities, self.hops.tls)
         if config == self.config and tls is self.hops.tls:
             return None
-        former = evolve(self.hops, hosts=self._addresses)
+        # A whole peer, since the last requests need its protection as well as its addresses.
+        earlier = copy(self)
+        former = earlier.hops = evolve(self.hops, hosts=earlier)
         ways = {key: getattr(config, key) for key in _WAYS}
         outdates_requests = evolve(self.config, **ways) != config
         self.config, self._addresses = config, _Addresses(config, self.locator)

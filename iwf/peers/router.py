@@ -1,12 +1,12 @@
 """The SIP endpoint's application: who is served, and which handler gets a request."""
 
 from collections.abc import Awaitable, Callable, Mapping
-from functools import partial
 from typing import Any
 
 from attrs import evolve
 from twisted.internet.defer import Deferred, gatherResults
 
+from iwf.base.caches import Recent
 from iwf.base.timing import Scheduler, nothing
 from iwf.calls.legs import SESSION_PREFIX
 from iwf.component import Component
@@ -15,6 +15,7 @@ from iwf.config.schema import Config, Priorities
 from iwf.directory import Directory
 from iwf.mcx.headers import BODY_TYPES, INFO_PACKAGE
 from iwf.mcx.info import UnreadableBody, may_have_indicators, read_info
+from iwf.mcx.settings import SETTINGS_EVENT
 from iwf.model.identity import canonical
 from iwf.peers.bodies import warning_for
 from iwf.peers.guard import guarded, objection_to
@@ -27,6 +28,9 @@ from iwf.sip.probing import Prober
 
 Handler = Callable[[PeerRequest], Awaitable[None]]
 
+REGISTERS_WITHIN = 60.0
+"""Seconds after a call for help in which its sender's registration is as urgent."""
+
 
 class RequestRouter(Component):
     def __init__(
@@ -38,7 +42,7 @@ class RequestRouter(Component):
         changed: Callable[[Peer], None] = nothing,
         returned: Callable[[Peer, float], None] = nothing,
     ) -> None:
-        urgency = partial(is_urgent, config.priorities)
+        urgency = _Urgency(config.priorities, scheduler)
         self.endpoint = Endpoint(reactor, scheduler, _settings(config), self, urgency)
         self.endpoint.objection = objection_to
         self.endpoint.explain = lambda incoming, fault: [warning_for(incoming, fault.code)]
@@ -161,6 +165,21 @@ def _settings(config: Config) -> Settings:
         session_expires=timers.session_expires,
         limits=config.limits,
     )
+
+
+class _Urgency:
+    """Who may use the reserve under overload. A client's call for help needs its registration too."""
+
+    def __init__(self, priorities: Priorities, scheduler: Scheduler) -> None:
+        self._priorities = priorities
+        self._clients = Recent[str, bool](scheduler.now, REGISTERS_WITHIN)
+
+    def __call__(self, request: Request) -> bool:
+        if request.method == "REGISTER" or request.headers.get("Event") == SETTINGS_EVENT:
+            return bool(self._clients.get(request.from_.uri.text))
+        if (urgent := is_urgent(self._priorities, request)) and "P-Preferred-Identity" in request.headers:
+            self._clients.put(request.from_.uri.text, True)
+        return urgent
 
 
 def is_urgent(priorities: Priorities, request: Request) -> bool:

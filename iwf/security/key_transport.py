@@ -30,13 +30,14 @@ class ReceivedKey(NamedTuple):
 
 @frozen
 class Sealing:
-    """Both users are in the period of `at`."""
+    """Both users are in the period of `at`. With `hides_users` the message has only their UIDs (E.7)."""
 
     key: Key
     sender: KmsUser
     receiver: KmsUser
     at: float
     parameters: KeyParameters | None = None
+    hides_users: bool = False
 
     def __call__(self) -> bytes:
         key, sender, receiver = self.key, self.sender, self.receiver
@@ -47,13 +48,17 @@ class Sealing:
             csb_id=key.id,
             time=self.at,
             rand=key.rand,
-            sender=MikeyParty(uri=sender.uri, kms=sender.certificate.uri),
-            receiver=MikeyParty(uri=receiver.uri, kms=receiver.certificate.uri),
+            sender=self._party(sender),
+            receiver=self._party(receiver),
             encapsulated=sakke.encapsulate(key.key, receiver.identity, receiver.certificate.encryption_key),
             parameters=protect(self.parameters.write(), key, self.at) if self.parameters else None,
         ).unsigned()
         kpak = sender.certificate.authentication_key
         return unsigned + eccsi.sign(unsigned, signing_key, sender.identity, kpak)
+
+    def _party(self, user: KmsUser) -> MikeyParty:
+        kms = user.certificate.uri
+        return MikeyParty(uid=user.uid, kms=kms) if self.hides_users else MikeyParty(uri=user.uri, kms=kms)
 
 
 @frozen

@@ -142,19 +142,17 @@ class MikeyMessage:
     def unsigned(self) -> bytes:
         """All but the signature itself. With no policy payload, the default one holds (E.2, E.3)."""
         names = {
-            _IdRole.SENDER: self.sender.uri,
-            _IdRole.RECEIVER: self.receiver.uri,
-            _IdRole.SENDER_KMS: self.sender.kms,
-            _IdRole.RECEIVER_KMS: self.receiver.kms,
+            _IdRole.SENDER: (self.sender.uri or "").encode(),
+            _IdRole.SENDER_UID: self.sender.uid,
+            _IdRole.RECEIVER: (self.receiver.uri or "").encode(),
+            _IdRole.RECEIVER_UID: self.receiver.uid,
+            _IdRole.SENDER_KMS: (self.sender.kms or "").encode(),
+            _IdRole.RECEIVER_KMS: (self.receiver.kms or "").encode(),
         }
         payloads = [
             (_Payload.T, b"\0" + ((int(self.time) + NTP_EPOCH) % _ERA).to_bytes(4) + bytes(4)),
             (_Payload.RAND, counted(self.rand, 1)),
-            *(
-                (_Payload.IDR, bytes([role, _URI]) + counted(uri.encode()))
-                for role, uri in names.items()
-                if uri
-            ),
+            *((_Payload.IDR, bytes([role, _URI]) + counted(name)) for role, name in names.items() if name),
             (_Payload.SAKKE, _PARAMETER_SET_AND_ID_SCHEME + counted(self.encapsulated)),
         ]
         if self.parameters:

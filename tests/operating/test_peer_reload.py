@@ -9,7 +9,7 @@ from iwf.node.roles import StandbyNode
 from tests.emergency.cases import AlertCase
 from tests.group.case import GRANTING, GroupCase, as_g711, words
 from tests.peers.test_tls import SERVER, TlsCase
-from tests.support import schemas
+from tests.support import schemas, wire
 from tests.support.certificates import Authority
 from tests.support.mcptt import Leg, McpttSystem
 from tests.support.protected import SPK, ProtectingSystem
@@ -318,6 +318,30 @@ class ProtectionTests(Reloading, AlertCase):
         self.advance(0.1)
         self.assertEqual({each.info["request_uri"] for each in sent}, {DISPATCH, MEDIC, OPS})
         self.assertNotIn(b"engine", b"".join(self.peer.raw))
+
+
+class LastRequestTests(Reloading, AlertCase):
+    """A dialog that has lost its way keeps its protection. The peer fails a test for XML in clear."""
+
+    system = ProtectingSystem
+
+    def configure(self, config):
+        config["peers"]["county"]["protection"] = {"spk": SPK, "floor": False}
+
+    def test_the_last_notify_is_protected(self):
+        notified = self.peer.accepts("NOTIFY")
+        self.peer.subscribes(NURSE, FIRE)
+        self.move()
+        self.assertEqual(notified[-1]["Subscription-State"], "terminated;reason=deactivated")
+        self.assertIn(NURSE.encode(), notified[-1].body)
+        self.assertNotIn(b"nurse", b"".join(each.partition(b"\r\n\r\n")[2] for each in self.peer.raw))
+
+    def test_a_protected_answer_to_the_bye_is_opened(self):
+        self.peer.calls_radio(MEDIC, ENGINE)
+        self.peer.rules.insert(0, lambda bye: self.peer.answer(bye, 200, [wire.info(alert=False)]))
+        self.move()
+        self.advance(5)
+        self.assertEqual([each.method for each in self.peer.wire].count("BYE"), 1)
 
 
 class StandbyTests(AlertCase):

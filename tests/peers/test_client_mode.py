@@ -198,6 +198,16 @@ class AlertTests(ClientCase):
         self.assertOk(self.radio.ask("alert", 2000, talkgroup=202))
         self.assertEqual(sender(self.peer.take("REGISTER")), RANGED)
 
+    def test_under_overload_a_radio_registers_for_a_call_for_help_alone(self):
+        self.restart(lambda config: config.update(limits={"transactions": 40}))
+        self.advance(0.2)
+        self.service.wiring.router.endpoint.clients.occupancy.total += 32
+        self.assertRefused(self.radio.ask("talk", 2001, talkgroup=202), "overloaded")
+        self.assertOk(self.radio.ask("alert", 2000, talkgroup=202))
+        self.assertOk(self.radio.ask("call", 2002, to=91, emergency=True))
+        self.assertEqual(self.server.registered, {*NAMED, RANGED, "sip:2002@lmr.example.org"})
+        self.service.wiring.router.endpoint.clients.occupancy.total -= 32
+
     def test_after_the_servers_restart_it_gets_through_at_once_and_heals_the_rest(self):
         self.assertOk(self.radio.ask("alert", 1, talkgroup=202))
         self.server.restart()
@@ -469,5 +479,5 @@ class ProtectionTests(WorldCase):
         sent = b"".join(self.bodies)
         for kind in (b"<poc-settings", b"<affiliation", b"<resource-lists"):
             self.assertIn(kind, sent)
-        for secret in ("engine", "ops@", "dispatch"):
+        for secret in ("engine", "ops@", "dispatch", "urn:uuid"):
             self.assertNotIn(secret.encode(), sent)

@@ -12,6 +12,7 @@ from tests.security.test_sakke import flipped
 from tests.support import mikey
 from tests.support import sakke_vectors as rfc
 from tests.support.mikey import Tgk
+from tests.support.protected import SPK, ProtectingSystem
 from tests.support.world import CHIEF, DISPATCH, ENGINE, MEDIC
 
 CALLER, CALLEE = 0, 1
@@ -152,6 +153,25 @@ class OfferTests(KeyedCase):
         self.radio.speak(4, words(1), to=91)
         self.advance(0.1)
         self.assertEqual(pck.open(leg.rtp.datagrams[0], CALLEE), as_g711(words(1))[0])
+
+
+class HiddenUsersTests(KeyedCase):
+    system = ProtectingSystem
+
+    def configure(self, config):
+        super().configure(config)
+        config["peers"]["county"]["protection"] = {"spk": SPK, "floor": False}
+
+    def assertHidden(self, message, hidden):
+        mikey.unseal(mikey_of(message), (self.ours, ENGINE), (self.theirs, DISPATCH), hidden)
+        self.assertEqual(b"engine" not in mikey_of(message), hidden)
+
+    def test_where_the_xml_is_encrypted_the_key_names_nobody(self):
+        self.assertHidden(self.offer("", session_type="first-to-answer").invite.response, True)
+
+    def test_openmcx_needs_the_names(self):
+        self.reload(lambda config: config["peers"]["county"].update(dialect={"like": "openmcx"}))
+        self.assertHidden(self.dial(), False)
 
 
 class WaitingTests(KeyedCase):

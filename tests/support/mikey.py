@@ -284,14 +284,18 @@ def seal(
     return message + sender[0].sign(message, sender[1], at)
 
 
-def unseal(message, sender, receiver):
+def unseal(message, sender, receiver, hidden=False):
     """Strictly, in the plainest layout. Returns the key, its time, and its key parameters if it has any."""
     assert message[:4] == bytes([1, 26, T, 1]) and message[8:12] == bytes([0, 1, RAND, 0]), message[:12]
     csb_id, at = message[4:8], int.from_bytes(message[12:16]) - NTP
     assert message[20:22] == bytes([IDR, 16])
     rand, rest = message[22:38], message[38:]
-    for role, text in ((1, sender[1]), (2, receiver[1]), (6, sender[0].uri), (7, receiver[0].uri)):
-        expected = bytes([SAKKE if role == 7 else IDR, role, 1]) + sized(text.encode())
+    users = [
+        (role + 7, domain.uid(user, at)) if hidden else (role, user.encode())
+        for role, (domain, user) in enumerate((sender, receiver), 1)
+    ]
+    for role, name in (*users, (6, sender[0].uri.encode()), (7, receiver[0].uri.encode())):
+        expected = bytes([SAKKE if role == 7 else IDR, role, 1]) + sized(name)
         assert rest.startswith(expected), (expected, rest[:80])
         rest = rest[len(expected) :]
     assert rest[0] in (SIGN, EXTENSION) and rest[1:5] == b"\1\2\1\x11"
