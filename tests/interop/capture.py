@@ -46,6 +46,14 @@ class Capture:
         rows = [row for row in self._dissect(self._sip) if int(row["udp.srcport"] or 0) in ports]
         return [(int(row["udp.srcport"]), bytes.fromhex(row["udp.payload"])) for row in rows]
 
+    def fields_of(self, wanted, *fields):
+        """Of each SIP datagram that this display filter takes, without repeats."""
+        self._end()
+        command = ["tshark", "-n", "-r", self._process.output_file, "-Y", wanted, "-T", "fields"]
+        command += [f"-dudp.port=={port},sip" for port in self._sip]
+        output = self._case.complete("tshark", *command, *(f"-e{field}" for field in fields)).output
+        return [line.split("\t") for line in dict.fromkeys(output.split("\n")) if line]
+
     def judge(self, more_sip_ports=()):
         """Counts the packets of each protocol, and the valid XML documents."""
         self._end()

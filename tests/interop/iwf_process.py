@@ -1,5 +1,6 @@
 """`iwf run` as its users meet it: a file, a process, a `jsonl` port and an HTTP port."""
 
+import base64
 import json
 import select
 import socket
@@ -110,6 +111,12 @@ class Radio:
         event = self._take("type", kind)
         self._case.assertEqual({key: event.get(key) for key in expected}, expected)
         return event
+
+    def speech(self):
+        """The frames that have come so far."""
+        frames = [base64.b64decode(line["pcm"]) for line in self._lines if line["type"] == "audio"]
+        self._lines = [line for line in self._lines if line["type"] != "audio"]
+        return frames
 
     def _take(self, key, value):
         def find():

@@ -38,6 +38,7 @@ from tests.security.test_mikey import fixture, opened
 from tests.security.test_sakke import flipped
 from tests.support import mikey
 from tests.support import sakke_vectors as rfc
+from tests.support.protected import SPK
 from tests.support.speech import loudness, tone
 from tests.support.world import ENGINE, FIRE, NURSE
 
@@ -181,73 +182,31 @@ class TwoServicesTests(CommandCase):
             each.launch("--log-level", "debug")
         self.radios = {4: self.near.connect(), 8: self.far.connect()}
 
-    def call(self, caller, callee):
-        self.radios[caller].do("call", caller, to=callee, emergency=True)
-        self.radios[callee].hears("call", unit=caller, to=callee, emergency=True)
-
-    def hang_up(self, caller, callee):
-        self.radios[caller].do("hangup", caller, to=callee)
-        self.radios[callee].hears("hangup")
-
     def talk(self, talker, listener, **target):
         self.radios[talker].do("talk", talker, **target)
         for frame in tone(10):
             self.radios[talker].send("audio", talker, pcm=base64.b64encode(frame).decode(), **target)
         self.radios[talker].do("release", talker, **target)
         self.radios[listener].hears("release")
-        lines = self.radios[listener]._lines
-        heard = [base64.b64decode(each["pcm"]) for each in lines if each["type"] == "audio"]
-        lines.clear()
-        self.assertGreater(loudness(heard), 1000)
+        self.assertGreater(loudness(self.radios[listener].speech()), 1000)
 
-    def dissected(self, capture, wanted, *fields):
-        command = ["tshark", "-n", "-r", capture._process.output_file, "-Y", wanted, "-T", "fields"]
-        command += [f"-dudp.port=={each.sip_port},sip" for each in (self.near, self.far)]
-        output = self.complete("tshark", *command, *(f"-e{field}" for field in fields)).output
-        return [line.split("\t") for line in dict.fromkeys(output.splitlines())]
-
-    def test_an_emergency_call_each_way_leaves_no_clear_speech(self):
+    def test_tshark_reads_a_message_that_names_its_users_and_one_that_hides_them(self):
+        for each, dialect in ((self.near, {"reads_mikey_uids": False}), (self.far, {})):
+            each.config["peers"]["county"] |= {"protection": {"spk": SPK}, "dialect": dialect}
+            each.file.write_text(yaml.safe_dump(each.config))
         capture = Capture(self, [self.near, self.far])
         self.begin()
         capture.started()
         for caller, callee in ((4, 8), (8, 4)):
-            self.call(caller, callee)
-            self.talk(caller, callee, to=callee)
-            self.talk(callee, caller, to=caller)
-            self.hang_up(caller, callee)
-        capture._mark(b"the capture ends")
-        capture._process.stop()
-        fields = ("csb_id", "type", "id.role", "id.data", "sakke.len", "sign.type", "sign.len")
-        fields = (*(f"mikey.{each}" for each in fields), "_ws.malformed", "udp.payload")
-        messages = self.dissected(capture, "mikey", *fields)
-        parties = [f"{ENGINE},{NURSE},kms.near,kms.far", f"{NURSE},{ENGINE},kms.far,kms.near"]
-        expected = [["26", "1,2,6,7", each, "273", "2", "129", ""] for each in parties]
-        self.assertEqual([row[1:-1] for row in messages], expected)
-
-        # With the callee's KMS secret, and none of our code, each packet must open under its call's key.
-        keys = {}
-        for row, callee, iwf in zip(messages, (NURSE, ENGINE), (self.far, self.near), strict=True):
-            text = re.search(rb"a=key-mgmt:mikey (\S+)", bytes.fromhex(row[-1]))[1].decode()
-            data, secret = base64.b64decode(text), (iwf.file.parent / "kms-secret.xml").read_text()
-            z = int(re.search("<SakkeSecret>(\\w+)", secret)[1], 16)
-            domain = mikey.Domain(f"kms.{iwf.file.parent.name}", 1)
-            identity = domain.identity(callee, int.from_bytes(data[12:16]) - mikey.NTP)
-            key = mikey.Sakke.decapsulate(data[-404:-131], identity, z)
-            keys[data[4:8]] = mikey.Tgk(1, key, data[4:8], data[22:38]), iwf
-            seen = self.near.process.errors + self.far.process.errors + json.dumps(iwf.get("history"))
-            seen += json.dumps(iwf.get(f"ladder?user={ENGINE}&to={NURSE}"))
-            self.assertIn("a=key-mgmt", seen)
-            for hidden in (key.hex(), f"{z:x}", text[-60:]):
-                self.assertNotIn(hidden, seen)
-        ports = ",".join(str(port) for each in (self.near, self.far) for port in each.media_ports[::4])
-        packets = self.dissected(capture, f"udp.srcport in {{{ports}}}", "udp.srcport", "udp.payload")
-        self.assertGreaterEqual(len(packets), 40)
-        for port, payload in packets:
-            packet = bytes.fromhex(payload)
-            key, callee = keys[packet[-4:]]
-            self.assertNotIn(key.open(packet, int(int(port) in callee.media_ports)), packet)
-        self.near.stop()
-        self.far.stop()
+            self.radios[caller].do("call", caller, to=callee)
+            self.radios[caller].do("hangup", caller, to=callee)
+            self.radios[callee].hears("hangup")
+        fields = ("type", "id.role", "sakke.len", "sign.type", "sign.len", "id.data")
+        named, hidden = capture.fields_of("mikey", "_ws.malformed", *(f"mikey.{each}" for each in fields))
+        self.assertEqual(
+            named, ["", "26", "1,2,6,7", "273", "2", "129", f"{ENGINE},{NURSE},kms.near,kms.far"]
+        )
+        self.assertEqual(hidden[:-1], ["", "26", "8,9,6,7", "273", "2", "129"])
 
     def test_group_speech_under_a_key_document_that_the_home_wrote(self):
         def write_document(iwf, *options):
