@@ -30,7 +30,11 @@ def naming(directory: Directory, row: Mapping[str, Any]) -> dict[str, Any]:
     found: dict[str, Any] = {"names": names} if (names := names_of(directory, ids)) else {}
     for field, kind in (("unit", Radio), ("talkgroup", Talkgroup)):
         adapter, number = row.get("adapter"), row.get(field)
-        if adapter and isinstance(number, int) and (shown := shown_otherwise(directory, kind(adapter, number))):
+        if (
+            adapter
+            and isinstance(number, int)
+            and (shown := shown_otherwise(directory, kind(adapter, number)))
+        ):
             found[f"shown_{field}"] = shown
     return found
 
