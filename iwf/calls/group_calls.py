@@ -1,6 +1,7 @@
 """What a radio asks of a group's call, without knowing where the group is homed."""
 
 from attrs import evolve
+from twisted.internet.defer import Deferred
 
 from iwf.calls.context import CallContext, as_talker
 from iwf.calls.controlling.calls import ControllingCalls
@@ -96,6 +97,10 @@ class GroupCalls(Component):
         self, user: User, group: Group, alert: bool, position: Position | None
     ) -> Reply:
         """An alert that the call does not get across is sent by itself."""
+        if alert and not self._context.directory.takes_alerts_in_calls(group):
+            raised = Deferred.fromCoroutine(self._participating_alerts.raise_alert(user, group, position))
+            reply = await self.start_emergency(user, group, False, position)
+            return _with_alert(reply, None if reply.accepted and (await raised).accepted else False)
         asked = request_from(user, group, emergency=True, alert=alert or None, position=position)
         may_alert = self._context.directory.may_alert(user, group)
         carried = self._participating_alerts.send_in_call(asked) if alert and may_alert else None
@@ -117,6 +122,11 @@ class GroupCalls(Component):
 
     async def cancel_emergency(self, user: User, group: Group, originator: User | None) -> Reply:
         """With the alert of `originator`, if any. By the call where the radio is in one, else by MESSAGE."""
+        if originator and not self._context.directory.takes_alerts_in_calls(group):
+            if not (reply := await self.cancel_emergency(user, group, None)).accepted:
+                return reply
+            cancelled = await self._participating_alerts.cancel_alert(user, group, originator, False)
+            return _with_alert(reply, None if cancelled.accepted else True)
         in_call = group.id in self._controlling_calls.calls or self._participating_calls.has_leg(user, group)
         by_call = originator is None or self._participating_alerts.may_cancel_in_call(group, originator)
         is_member = user.operator or self._context.directory.is_member(user.id, group.id)

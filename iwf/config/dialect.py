@@ -21,6 +21,7 @@ class Dialect:
     omit_floor_fields: tuple[OptionalField, ...] = ()
     confirms_cancellation: bool = True
     cancels_for_others: bool = True
+    reads_alerts_in_calls: bool = True
     floor_ssrc: bool = False
     reads_mikey_uids: bool = True
 
@@ -30,6 +31,7 @@ _PRESETS: Mapping[str | None, Mapping[str, Any]] = {
         "bare_values": ("booleans", "strings"),
         "confirms_cancellation": False,
         "cancels_for_others": False,
+        "reads_alerts_in_calls": False,
     },
     "mcop": {"omit_floor_fields": ("alias",)},
     "openmcx": {"floor_ssrc": True, "reads_mikey_uids": False},

@@ -42,6 +42,11 @@ class Directory:
     def peer_of(self, id: str) -> str | None:
         return self._peers.get(domain_of(id) or "")
 
+    def takes_alerts_in_calls(self, group: Group) -> bool:
+        """Whether the group's controller acts on an alert, or its end, that an INVITE carries."""
+        peer = self._config.peers.get(group.peer or "")
+        return peer is None or peer.dialect.reads_alerts_in_calls
+
     def knows(self, id: str) -> bool:
         """Whether an entry under `users` names this user: exactly, by range or by wildcard."""
         return self.entries.named(canonical(id)) is not None

@@ -12,7 +12,7 @@ from tests.group.case import GRANTING, GroupCase, as_g711, words
 from tests.support import schemas, wire
 from tests.support.mcptt import CONTROLLING, Leg
 from tests.support.speech import need_amr_wb
-from tests.support.world import DISPATCH, ENGINE, FIRE, MEDIC, OPS, PEER
+from tests.support.world import CHIEF, DISPATCH, ENGINE, FIRE, MEDIC, OPS, PEER
 
 
 class Habits:
@@ -96,6 +96,38 @@ class VectorCoreTests(Habits, AlertCase):
         self.peer.notifies(ENGINE, OPS, MEDIC, alert=True)
         self.assertIn("only its sender", self.successResultOf(self.operator_cancels(MEDIC)).reason)
         self.assertEqual((len(self.alerts()), self.peer.inbox), (2, []))
+
+
+class AlertBesideCallTests(Habits, GroupCase):
+    """VectorCore accepts an emergency call, and tells nobody of the alert in it."""
+
+    def setUp(self):
+        super().setUp()
+        self.with_peer(dialect={"reads_alerts_in_calls": False, "confirms_cancellation": False})
+        self.radio.send("emergency", 1, talkgroup=202, alert=True, lat=48, lon=2)
+        self.message = self.peer.take("MESSAGE")
+        self.leg = self.peer.pick_up()
+
+    def test_the_calls_answer_does_not_acknowledge_the_alert(self):
+        self.assertEqual(self.message.indicators, {"alert": True})
+        self.assertEqual((self.alerts(), self.radio.result("emergency")), ([(CHIEF, OPS, "MEA 2")], None))
+        self.peer.respond(self.message)
+        self.assertHas(self.radio.result("emergency"), ok=True, alert=None)
+
+    def test_a_refused_alert_is_reported(self):
+        self.peer.respond(self.message, 403)
+        self.assertHas(self.radio.result("emergency"), ok=True, alert=False)
+
+    def test_the_alert_is_cancelled_by_itself(self):
+        self.peer.respond(self.message)
+        self.radio.send("emergency_cancel", 1, talkgroup=202, alert=True)
+        [cancel] = self.leg.reinvites
+        self.assertEqual(cancel.indicators, {"emergency": False})
+        self.leg.accept(cancel)
+        self.assertEqual(len(self.alerts()), 1)
+        self.peer.respond(self.peer.take("MESSAGE"))
+        self.assertHas(self.radio.result("emergency_cancel"), ok=True, alert=None)
+        self.assertEqual(self.alerts(), [])
 
 
 class McopTests(Habits, GroupCase):
