@@ -78,6 +78,9 @@ class Context(Protocol):
     def knows(self, unit: int) -> bool:
         """Whether the configuration gives this number to a user, here or beyond this adapter."""
 
+    def is_blocked(self, unit: int) -> bool:
+        """Whether to leave this unit out of what the adapter itself relays. Still submit its events."""
+
     def count(self, what: str) -> None:
         """Add one to a counter that operators see. Use a few fixed names, such as `packets-received`."""
 

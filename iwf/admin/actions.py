@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import TypeVar
 
 from iwf.admin.backend import ActiveBackend, Backend
+from iwf.admin.blocks import check_possible, radio_named
 from iwf.admin.exchange import RETRY_SOON, ApiCall, ApiError, ApiResponse, json_answer
 from iwf.admin.readings import active_of, reload_row
 from iwf.admin.references import alert_id, alert_items, group_stamp, refused_alarm_id
@@ -49,6 +50,14 @@ class Actions:
             return json_answer({"ok": False, "error": "an alert cannot be dismissed; cancel it instead"}, 409)
         entry = _find(emergency_state.refusals.values(), refused_alarm_id, asked.target, "alarm to dismiss")
         return _outcome(await active.operator.dismiss(_name(asked), entry.key))
+
+    async def block(self, asked: ApiCall) -> ApiResponse:
+        active, radio = self._active(), radio_named(asked.target)
+        check_possible(active.status.view, radio)
+        return _outcome(await active.blocks.block(_name(asked), radio))
+
+    async def unblock(self, asked: ApiCall) -> ApiResponse:
+        return _outcome(await self._active().blocks.unblock(_name(asked), radio_named(asked.target)))
 
     async def reload(self, asked: ApiCall) -> ApiResponse:
         self._active()

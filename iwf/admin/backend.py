@@ -8,6 +8,7 @@ from iwf.admin.status import Status
 from iwf.calls.operator import Operator
 from iwf.config import Config
 from iwf.config.changes import Reload
+from iwf.lmr.blocking import BlockedRadios
 from iwf.media.pool import WorkerPool
 from iwf.monitor import Monitor
 from iwf.store import Store
@@ -21,6 +22,7 @@ class ActiveBackend:
     operator: Operator
     monitor: Monitor
     store: Store
+    blocks: BlockedRadios
 
 
 class Backend(Protocol):

@@ -25,6 +25,8 @@ _TOUCHED = {
     "notification": _ALERTS,
     "alarm": ("undelivered",),
     "help": _DELIVERY,
+    "blocked": ("blocked", "undelivered"),
+    "radio": ("blocked",),
     "shortage": ("undelivered",),
     "link": ("peers", "adapters"),
     "message": ("adapters",),

@@ -141,6 +141,16 @@ paths:
           <<: *page
           content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Adapter"}}}}
         default: *error
+  /api/v1/blocked:
+    get:
+      operationId: blocked
+      summary: The radios that operators have blocked, newest first, and then those that the configuration blocks
+      parameters: *paging
+      responses:
+        "200":
+          <<: *page
+          content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Blocked"}}}}
+        default: *error
   /api/v1/history:
     get:
       operationId: history
@@ -229,6 +239,14 @@ paths:
     post: {<<: *action, operationId: endCall, summary: End a call. A group's emergency and all alerts stand}
   /api/v1/undelivered/{id}/dismiss:
     post: {<<: *action, operationId: dismiss, summary: Take a row that is `dismissable` off the list}
+  /api/v1/radios/{id}/block:
+    post:
+      <<: *action
+      operationId: block
+      summary: Bar a radio. Its burst and its private calls end, and its alerts stand
+      parameters: &of_radio [{<<: *id, description: "ADAPTER:UNIT, with the unit in decimal"}]
+  /api/v1/radios/{id}/unblock:
+    post: {<<: *action, operationId: unblock, summary: Lift an operator's block, parameters: *of_radio}
   /api/v1/reload:
     post:
       operationId: reload
@@ -360,6 +378,21 @@ components:
         count: {type: integer, description: How often it came}
         reason: *text
         dismissable: *truth
+    Blocked:
+      type: object
+      description: A blocked radio, or an entry of the configuration that blocks a range of them or a user
+      properties:
+        id: {<<: *maybe_text, description: "ADAPTER:UNIT, for one radio"}
+        adapter: *maybe_text
+        unit: *maybe_number
+        units: {<<: *maybe_text, description: "A range, like 2000-2999"}
+        user: {<<: *maybe_text, description: Null for a radio without an entry}
+        name: *maybe_text
+        operator: {<<: *maybe_text, description: Who has blocked it}
+        since: *maybe_time
+        configured: {type: boolean, description: Whether the configuration blocks it}
+        in_force: {type: boolean, description: False once its adapter is no longer configured}
+        attempted: {<<: *maybe_time, description: Its latest attempt since this node became active}
     OverdueNotification:
       type: object
       properties:
@@ -468,5 +501,5 @@ components:
     Changed:
       type: object
       properties:
-        lists: {type: array, items: {type: string, enum: [alerts, emergencies, undelivered, groups, calls, peers, adapters, service]}}
+        lists: {type: array, items: {type: string, enum: [alerts, emergencies, undelivered, groups, calls, peers, adapters, blocked, service]}}
     Ping: {type: object, properties: {now: *time}}

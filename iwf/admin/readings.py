@@ -19,7 +19,7 @@ from iwf.monitor import Subject
 from iwf.monitor.metrics import node_metrics
 from iwf.store import HistoryFilter, Note, StoreError
 
-LISTS = ("alerts", "emergencies", "undelivered", "groups", "calls", "peers", "adapters")
+LISTS = ("alerts", "emergencies", "undelivered", "groups", "calls", "peers", "adapters", "blocked")
 HISTORY_PAGE = 100
 LARGEST_HISTORY_PAGE = 1000
 ROWS_A_TURN = 25

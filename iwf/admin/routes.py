@@ -91,6 +91,8 @@ class Api:
             Route("POST", f"{API}/groups/{{id}}/end-emergency", act.end_emergency, ("stamp",), ("force",)),
             Route("POST", f"{API}/calls/{{id}}/end", act.end_call),
             Route("POST", f"{API}/undelivered/{{id}}/dismiss", act.dismiss),
+            Route("POST", f"{API}/radios/{{id}}/block", act.block),
+            Route("POST", f"{API}/radios/{{id}}/unblock", act.unblock),
             Route("POST", f"{API}/reload", act.reload),
         )
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from attrs import frozen
 
+from iwf.admin.blocks import blocked_items, blocked_row
 from iwf.admin.exchange import Row, iso_time
 from iwf.admin.references import (
     AFTERMATH,
@@ -58,6 +59,7 @@ class Status:
             "undelivered": self._undelivered,
             "groups": self._groups,
             "active groups": partial(self._groups, only_active=True),
+            "blocked": lambda: RowSource(blocked_items(self.view), partial(blocked_row, self.view)),
             "calls": lambda: RowSource(self.live_calls(), self._call),
             "peers": lambda: RowSource(list(self.view.peers.values()), _peer),
             "adapters": lambda: RowSource(list(self.view.links.values()), _adapter),

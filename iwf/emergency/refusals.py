@@ -50,7 +50,13 @@ class RefusedAlarms(Mapping[AlarmKey, RefusedAlarm]):
         return len(self._table)
 
     def record(
-        self, alarm: Alarm, reason: str, position: Position | None = None, peer: str | None = None
+        self,
+        alarm: Alarm,
+        reason: str,
+        position: Position | None = None,
+        peer: str | None = None,
+        *,
+        note_repeat: bool = True,
     ) -> None:
         now = self._scheduler.date()
         entry = RefusedAlarm(alarm=alarm, reason=reason, since=now, position=position, peer=peer)
@@ -63,7 +69,8 @@ class RefusedAlarms(Mapping[AlarmKey, RefusedAlarm]):
                 self._forget(next(iter(from_same_source)))
             from_same_source[entry.key] = None
             self._table.put(entry)
-        self._note("alarm-turned-away", alarm, reason=reason)
+        if note_repeat or not earlier or earlier.reason != reason:
+            self._note("alarm-turned-away", alarm, reason=reason)
 
     def record_signal(self, signal: Signal, reason: str, to: str | None = None) -> None:
         """For a procedure, whose signal comes from whom it names."""

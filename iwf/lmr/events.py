@@ -27,6 +27,7 @@ REFUSALS: dict[Cause | None, Refusal] = {
         Refusal.FORBIDDEN,
     ),
     **dict.fromkeys((Cause.NO_FORCED_ANSWER, Cause.NOT_AFFILIATED, Cause.LISTEN_ONLY), Refusal.FORBIDDEN),
+    Cause.BLOCKED: Refusal.FORBIDDEN,
     Cause.DECLINED: Refusal.DECLINED,
 }
 

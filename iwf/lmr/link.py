@@ -17,6 +17,7 @@ from iwf.base.timing import Scheduler, nothing, spawn
 from iwf.config.schema import AdapterConfig, Timers
 from iwf.directory import Directory
 from iwf.lmr import kept
+from iwf.model.identity import Radio
 
 
 @frozen
@@ -102,6 +103,7 @@ class AdapterLink:
         changed: Callable[["AdapterLink", bool, str | None], None],
         observers: Sequence[Observer] = (),
         note: Callable[..., None] = nothing,
+        is_blocked: Callable[[Radio], bool] = lambda radio: False,
     ) -> None:
         self.name = name
         self.config = config
@@ -117,6 +119,7 @@ class AdapterLink:
         self.peers: dict[str, PeerLink] = {}
         """The systems behind this link, if its adapter tells them apart."""
         self._note = note
+        self._is_blocked = is_blocked
         self._kept = kept.KeptMessages(scheduler.now)
         self._observers = observers
         self._directory = directory
@@ -237,6 +240,9 @@ class AdapterLink:
 
     def knows(self, unit: int) -> bool:
         return self._directory.dialled(self.name, unit) is not None
+
+    def is_blocked(self, unit: int) -> bool:
+        return self._is_blocked(Radio(self.name, unit))
 
     def keep(self, what: str, message: bytes) -> None:
         message = bytes(message)

@@ -31,10 +31,21 @@ class AdapterLinks(Mapping[str, AdapterLink], Component):
         handle: Handler,
         changed: Callable[[AdapterLink, bool, str | None], None],
         note: Callable[..., None],
+        is_blocked: Callable[[Radio], bool],
     ) -> None:
         def new_link(name: str, adapter: AdapterConfig) -> AdapterLink:
             return AdapterLink(
-                name, adapter, directory, reactor, scheduler, timers, handle, changed, self.observers, note
+                name,
+                adapter,
+                directory,
+                reactor,
+                scheduler,
+                timers,
+                handle,
+                changed,
+                self.observers,
+                note,
+                is_blocked,
             )
 
         timers = config.timers

@@ -61,6 +61,8 @@ class RadioLeg:
     ) -> Reply:
         if not self._link.can(Capability.PRIVATE_CALLS):
             return refusal(Cause.NOT_CALLABLE)
+        if self._link.is_blocked(self._radio.unit):
+            return refusal(Cause.NOT_CALLABLE, Cause.BLOCKED.value)
         manual = commencement is Commencement.MANUAL if commencement else self._party.user.answers_manually
         head = heading(self._directory, signal, self._radio)
         emergency, alert = bool(signal.emergency), bool(signal.alert)

@@ -29,6 +29,7 @@ from iwf.directory import Directory
 from iwf.emergency.participating import ParticipatingAlerts
 from iwf.emergency.records import Alarm
 from iwf.emergency.state import EmergencyState
+from iwf.lmr.blocking import BlockedRadios
 from iwf.lmr.events import result_of
 from iwf.lmr.group_requests import GroupRequests
 from iwf.lmr.private_requests import PrivateRequests
@@ -52,6 +53,7 @@ class RadioRequests:
     _stations: Stations
     _participating_alerts: ParticipatingAlerts
     _positions: Recent[Radio, Position]
+    _blocks: BlockedRadios
 
     def handle(self, adapter: str, event: Event) -> Result | Coroutine[Any, Any, Result]:
         """Speech has nothing to wait for."""
@@ -76,6 +78,8 @@ class RadioRequests:
         if event.unit is None:
             return result_of(await self._route(adapter, event))
         radio = Radio(adapter, event.unit)
+        if self._blocks.bars(radio, event):
+            return result_of(self._refuse_blocked(radio, event))
         match event:
             case Release():
                 self._stations.release(radio, event)
@@ -130,7 +134,19 @@ class RadioRequests:
         self._list_refusal(adapter, event, reply.reason or "")
         return reply
 
-    def _list_refusal(self, adapter: str, event: Event, reason: str) -> None:
+    def _refuse_blocked(self, radio: Radio, event: Event) -> Reply:
+        if isinstance(event, Talk) and event.alert:
+            event = Alert(unit=event.unit, talkgroup=event.talkgroup, to=event.to)
+        if isinstance(event, Alert | Call | Emergency) and event.position is None:
+            event = evolve(event, position=self._positions.get(radio))
+        self._blocks.record_attempt(radio, event)
+        if event.talkgroup not in self._directory.talkgroups_on(radio.adapter):
+            # Or it could fill the list, and push other radios' alarms out.
+            event = evolve(event, talkgroup=None)
+        self._list_refusal(radio.adapter, event, Cause.BLOCKED.value, note_repeat=False)
+        return refusal(Cause.BLOCKED)
+
+    def _list_refusal(self, adapter: str, event: Event, reason: str, note_repeat: bool = True) -> None:
         if not _calls_for_help(event):
             return
         radio = None if event.unit is None else Radio(adapter, event.unit)
@@ -144,7 +160,9 @@ class RadioRequests:
             radio=radio,
             talkgroup=event.talkgroup,
         )
-        self._emergency_state.refusals.record(alarm, reason, getattr(event, "position", None))
+        self._emergency_state.refusals.record(
+            alarm, reason, getattr(event, "position", None), note_repeat=note_repeat
+        )
 
 
 def _why_nobody(unit: int | None) -> str:

@@ -18,6 +18,7 @@ from iwf.lmr.playout import Deliver, Playout
 from iwf.media.handles import BurstHandle, RadioSourceHandle
 from iwf.media.pool import Placement
 from iwf.model.floor import FloorSettings, Rank, Talker
+from iwf.model.identity import Radio
 from iwf.model.signals import ACCEPTED, Cause, Reply, refusal
 
 MAX_ASKING = 16
@@ -193,6 +194,12 @@ class Station:
             key_up.keyed = False
             key_up.silence.stop()
             key_up.speech.end(lambda: self._drained(key_up))
+
+    def cut_off(self, is_barred: Callable[[Radio | None], bool], reply: Reply) -> None:
+        """End these radios' key-ups at once, and drop their speech that is held."""
+        for key_up in reversed(list(self._key_ups)):
+            if is_barred(key_up.talker.radio):
+                self._lose(key_up, reply)
 
     def answered(self, event: Grant | Queued | Deny) -> None:
         self._playout.answered(event)

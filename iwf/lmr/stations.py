@@ -155,6 +155,10 @@ class Stations(Component):
                 del self._keyed[radio]
             station.release(radio.unit)
 
+    def cut_off(self, is_barred: Callable[[Radio | None], bool], reply: Reply) -> None:
+        for station in list(self._open):
+            station.cut_off(is_barred, reply)
+
     def close(self, station: Station) -> None:
         for radio in self._open.pop(station, ()):
             for table in (self._keyed, self._last_used):

@@ -133,6 +133,7 @@ class Cause(Enum):
     """Why a request failed. The value is what a radio or an operator is told."""
 
     NOT_AUTHORISED = "not authorised"
+    BLOCKED = "the radio is blocked"
     NOT_A_MEMBER = "not a member of the group"
     NOT_AFFILIATED = "not affiliated to the group"
     UNKNOWN_USER = "no such user"

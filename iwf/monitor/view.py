@@ -5,13 +5,16 @@ from typing import Protocol
 
 from attrs import frozen
 
+from iwf.base.caches import Recent
 from iwf.calls.group import GroupCall
 from iwf.calls.private.call import PrivateCall
 from iwf.calls.shortages import Shortage
+from iwf.config.schema import UserEntry
 from iwf.directory import Directory
 from iwf.emergency.delivery import CallForHelp, HelpKey
 from iwf.emergency.outbox import PendingNotification
 from iwf.emergency.records import AlarmKey, AlertRecord, GroupState, RefusedAlarm
+from iwf.lmr.blocking import Block
 from iwf.lmr.link import AdapterLink
 from iwf.media.pool import WorkerPool
 from iwf.model.identity import Group, Radio
@@ -41,6 +44,23 @@ class ShortagesView(Protocol):
     def counts(self) -> Mapping[str, int]: ...
 
     def current(self) -> list[Shortage]: ...
+
+
+class BlocksView(Protocol):
+    """The reading side of `BlockedRadios`."""
+
+    @property
+    def by_operators(self) -> Mapping[Radio, Block]: ...
+
+    @property
+    def configured(self) -> Collection[UserEntry]: ...
+
+    @property
+    def attempted(self) -> Recent[Radio, float]: ...
+
+    def __contains__(self, radio: Radio, /) -> bool: ...
+
+    def is_configured(self, radio: Radio) -> bool: ...
 
 
 class EmergencyView(Protocol):
@@ -84,6 +104,7 @@ class NodeView:
     emergency_state: EmergencyView
     outbox: OutboxView
     shortages: ShortagesView
+    blocks: BlocksView
     peers: Peers
     links: Mapping[str, AdapterLink]
     group_calls: Callable[[], Collection[GroupCall]]

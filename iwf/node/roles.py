@@ -76,7 +76,9 @@ class ActiveNode:
             config, directory, reactor, scheduler, store, media, lambda: self.claim(config), threads
         )
         self.router = wiring.router
-        self.backend = ActiveBackend(Status(wiring.view), wiring.operator, wiring.monitor, store)
+        self.backend = ActiveBackend(
+            Status(wiring.view), wiring.operator, wiring.monitor, store, wiring.blocks
+        )
 
     async def start(self) -> None:
         for component in self.wiring.components:

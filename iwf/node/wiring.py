@@ -33,6 +33,7 @@ from iwf.emergency.members import Members
 from iwf.emergency.outbox import LinkName, NotificationOutbox, PendingNotification
 from iwf.emergency.participating import ParticipatingAlerts
 from iwf.emergency.state import EmergencyState
+from iwf.lmr.blocking import BlockedRadios
 from iwf.lmr.group_requests import GroupRequests
 from iwf.lmr.link import AdapterLink
 from iwf.lmr.links import AdapterLinks
@@ -184,6 +185,7 @@ class Wiring:
             self.stations,
             self.group_calls,
             self.private_calls,
+            self.blocks,
             _Starter(retention.start),
             self.links,
             PeerReloads(self.router, self._peer_reconfigured, self._hurry),
@@ -234,6 +236,7 @@ class Wiring:
             lambda adapter, event: self._radio_requests.handle(adapter, event),
             self._link_changed,
             self._context.store.note,
+            lambda radio: radio in self.blocks,
         )
         self.stations: Stations = Stations(
             config,
@@ -339,6 +342,15 @@ class Wiring:
             self.router.peers,
         )
         participating_alerts, private = self.participating_alerts, self.private_calls
+        self.blocks: BlockedRadios = BlockedRadios(
+            config,
+            directory,
+            self._context.store,
+            self._context.scheduler,
+            emergency_state,
+            self.stations,
+            private,
+        )
         self._radio_requests: RadioRequests = RadioRequests(
             directory,
             emergency_state,
@@ -357,6 +369,7 @@ class Wiring:
             self.stations,
             participating_alerts,
             Recent(self._context.scheduler.now, config.timers.position, MAX_POSITIONS),
+            self.blocks,
         )
         self._presence = PresenceServer(config.sip, directory, peers, self.roster, self._stack)
         messages = MessageHandler(
@@ -404,6 +417,7 @@ class Wiring:
             emergency_state=self.emergency_state,
             outbox=self.outbox,
             shortages=self._shortages,
+            blocks=self.blocks,
             peers=self.router.peers,
             links=self.links,
             group_calls=lambda: self.group_calls.calls,

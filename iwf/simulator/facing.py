@@ -77,6 +77,9 @@ class FacingAdapter:
     def reaches(self, unit: int) -> bool:
         return True
 
+    def is_blocked(self, unit: int) -> bool:
+        return False
+
     def knows(self, unit: int) -> bool:
         return False
 

@@ -107,7 +107,9 @@ class SipAdapter(AnalogAdapter[SipSettings]):
 
     def speech(self, line: Line, call: object, keying: Keying, pcm: bytes) -> None:
         super().speech(line, call, keying, pcm)
-        if any(other is not line for other in self._legs):
+        if self.context.is_blocked(keying.unit):
+            self._relay.speech_ended(call)
+        elif any(other is not line for other in self._legs):
             self._relay.speech(id(line), call, keying, pcm)
 
     def speech_ended(self, call: object) -> None:

@@ -68,7 +68,7 @@ class DmrReceiver:
         call = self._call(packet, origin)
         call.learn_privacy()
         if not call.reported:
-            return self._slots.by_number[packet.slot].holder is None
+            return self._slots.by_number[packet.slot].holder is None and not self._is_blocked(packet, origin)
         self._report(call, packet)
         return self._has_slot(call)
 
@@ -100,7 +100,7 @@ class DmrReceiver:
             if call.keying and call.keying != known and (call.reported or call.keying.emergency):
                 self._report(call, packet)
         self._adapter.ended(_name(packet))
-        relay = not call.ended and slot.holder in (call, None)
+        relay = not call.ended and slot.holder in (call, None) and not self._is_blocked(packet, origin)
         call.ended = True
         slot.release(call)
         return relay
@@ -135,6 +135,8 @@ class DmrReceiver:
 
     def _fits_between_calls(self, packet: DmrData, origin: Remote | None, length: int = 1) -> bool:
         """MMDVMHost ends a call for data. Held back, data would outlast its sender's wait for an answer."""
+        if self._is_blocked(packet, origin):
+            return False
         slot = self._slots.by_number[packet.slot]
         slot.airtime.add_data(length)
         if origin and slot.holder:
@@ -174,9 +176,17 @@ class DmrReceiver:
     def _has_slot(self, call: HeardCall) -> bool:
         """Only a new packet renews the claim, or one that is caught in a loop would keep the slot."""
         slot = self._slots.by_number[call.latest.slot]
+        if self._is_blocked(call.latest, call.origin):
+            if slot.holder is call:
+                slot.clear()
+            return False
         if call.has_advanced and call.reported and not call.ended:
             return slot.claim(call, can_wait=call.origin is not None)
         return slot.holder is call
+
+    def _is_blocked(self, packet: DmrData, origin: Remote | None) -> bool:
+        """What comes from a hub has its slot whatever we think of it."""
+        return origin is not None and self._context.is_blocked(packet.source)
 
 
 def _name(packet: DmrData) -> tuple[int, int]:

@@ -192,6 +192,11 @@ class SeveralCallersTests(BridgeCase):
             (self.story()[2:], self.heard()), (["talk 22", "release 22"], [2 * WHOLE, WHOLE, WHOLE])
         )
 
+    def test_a_blocked_unit_is_not_relayed(self):
+        self.context.blocked.add(21)
+        self.says(self.ann)
+        self.assertEqual((self.story(), self.heard()), (["talk 21", "release 21"], [0, 0, 0]))
+
     def test_of_two_at_once_the_others_hear_the_first(self):
         self.ann.audio.play(SPEECH[:5])
         for frame in SPEECH[5:]:

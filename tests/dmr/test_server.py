@@ -193,6 +193,20 @@ class RelayTests(AdapterCase):
             (self.two.datagrams[3:], self.three.datagrams[3:], self.one.packets), (sent, sent, [])
         )
 
+    def test_of_a_blocked_radio_only_the_alarm_is_relayed_and_the_iwf_is_told_of_all(self):
+        self.context.blocked.add(2001)
+        self.advance(self.one.play([*call(2001, 1001, numbered(18), encrypted=True), alarm(2001, 1001)]))
+        self.assertEqual(self.two.datagrams[3:], [alarm(2001, 1001).pack(self.one.id)])
+        self.assertEqual({each.unit for each in self.context.of(Talk) + self.context.of(Alert)}, {2001})
+
+    def test_a_block_ends_the_call_that_is_being_relayed(self):
+        packets = call(2001, 1001, numbered(36))
+        self.advance(self.one.play(packets[:4]))
+        self.context.blocked.add(2001)
+        self.advance(self.one.play(packets[4:]))
+        # With the terminator that we make.
+        self.assertEqual(len(self.two.packets), 4 + 1)
+
     def test_a_packet_of_another_length_is_relayed_with_55_bytes(self):
         whole = alarm(2001, 1001).pack(self.one.id)
         for datagram in (whole[:53], whole[:53] + b"\1\2" + bytes(5)):

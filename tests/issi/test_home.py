@@ -32,6 +32,19 @@ class RelayTests(HomeCase):
             (talk.answers, self.frames(5001), self.other.spurts[0].is_over), ([GRANT], frames(30), True)
         )
 
+    def test_a_blocked_radio_is_denied_and_the_iwf_is_told_that_it_asked(self):
+        self.context.blocked.add(5001)
+        talk = self.talk(self.rfss, 5001, frames(30))
+        self.assertEqual((self.heard_by(self.other), talk.answers), ([], [DENY]))
+        self.assertEqual([each.unit for each in self.context.of(Talk)], [5001])
+
+    def test_a_block_mutes_the_radio_that_is_talking(self):
+        talk = self.talk(self.rfss, 5001, frames(60))
+        self.advance(0.2)
+        self.context.blocked.add(5001)
+        [(_, speech)] = self.heard_by(self.other)
+        self.assertEqual((0 < len(speech) < 20, talk.answers[:2]), (True, [GRANT, MUTE]))
+
     def test_encrypted_speech_passes_between_them_untouched(self):
         self.talk(self.rfss, 5001, frames(18), options=0x44, header=header_word(0x84), sync=["123456"] * 6)
         self.assertEqual(self.heard_by(self.other), [(5001, frames(18))])

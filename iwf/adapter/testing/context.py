@@ -54,6 +54,8 @@ class RecordingContext:
         self.discarded: list[tuple[str, str]] = []
         self.known: set[int] = set()
         """The numbers for which `knows` is true."""
+        self.blocked: set[int] = set()
+        """The numbers for which `is_blocked` is true."""
         self.kept: list[bytes] = []
         self.peers: dict[str, tuple[bool, str | None]] = {}
         """The latest `peer_state` of each."""
@@ -90,6 +92,9 @@ class RecordingContext:
 
     def knows(self, unit: int) -> bool:
         return unit in self.known
+
+    def is_blocked(self, unit: int) -> bool:
+        return unit in self.blocked
 
     def keep(self, what: str, message: bytes) -> None:
         self.count(what)

@@ -478,7 +478,11 @@ class HomeFloor(Floor):
 
     def _changed(self, spurt: Reception, is_new: bool) -> None:
         winner, ours, decision = self._winner, self._ours, self._decisions.get(spurt)
-        if spurt is winner:
+        if spurt.is_blocked:
+            # The IWF records the attempt.
+            spurt.pass_on()
+            self._lose(spurt)
+        elif spurt is winner:
             spurt.pass_on()
         elif spurt.has_ended or (winner and spurt.rank <= winner.rank):
             self._lose(spurt)
@@ -497,6 +501,8 @@ class HomeFloor(Floor):
         elif packet.type is Type.HEARTBEAT:
             if packet.muted and decision is Type.GRANT:
                 self._tell(spurt, Type.UNMUTE)
+        elif decision is Type.GRANT and spurt.is_blocked:
+            self._lose(spurt)
         elif decision is Type.GRANT:
             for transmission in self._sending.values() if packet.blocks else ():
                 transmission.speak(packet.blocks)
@@ -524,7 +530,8 @@ class HomeFloor(Floor):
         waiting = [
             each
             for each, decision in self._decisions.items()
-            if decision in (Type.WAIT, Type.MUTE) and not (each.has_ended or each.leg.is_over)
+            if decision in (Type.WAIT, Type.MUTE)
+            and not (each.has_ended or each.leg.is_over or each.is_blocked)
         ]
         if waiting and not (self._winner or self._ours):
             self._win(max(waiting, key=lambda each: each.rank))

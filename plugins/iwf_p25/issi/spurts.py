@@ -104,6 +104,11 @@ class Reception:
     def rank(self) -> Rank:
         return self.emergency, self.talker.console, self.talker.priority
 
+    @property
+    def is_blocked(self) -> bool:
+        unit = self._parties.unit_of(self.talker.suid)
+        return unit is not None and self._local.context.is_blocked(unit)
+
     def learn(self, packet: Packet) -> bool:
         """Whether the packet tells anything new. Some makes leave out what they have told before."""
         # Most packets differ from the one before only in their speech.
