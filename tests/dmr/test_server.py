@@ -195,8 +195,9 @@ class RelayTests(AdapterCase):
 
     def test_of_a_blocked_radio_only_the_alarm_is_relayed_and_the_iwf_is_told_of_all(self):
         self.context.blocked.add(2001)
-        self.advance(self.one.play([*call(2001, 1001, numbered(18), encrypted=True), alarm(2001, 1001)]))
-        self.assertEqual(self.two.datagrams[3:], [alarm(2001, 1001).pack(self.one.id)])
+        packets = [*call(2001, 1001, numbered(18), encrypted=True), alarm(2001, 1001)]
+        self.advance(self.one.play(packets))
+        self.assertEqual(self.two.datagrams[3:], [packets[-1].pack(self.one.id)])
         self.assertEqual({each.unit for each in self.context.of(Talk) + self.context.of(Alert)}, {2001})
 
     def test_a_block_ends_the_call_that_is_being_relayed(self):

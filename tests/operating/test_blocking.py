@@ -1,11 +1,12 @@
 """A lost radio is blocked: it is not heard and cancels nothing, but operators still see its alarm."""
 
+from iwf.adapter import Locate, Position
 from iwf.lmr import blocking
 from tests.admin.support import WALL, OperatorCase
 from tests.emergency.cases import Disk
-from tests.group.case import GroupCase, as_g711, words
+from tests.group.case import GRANTING, GroupCase, as_g711, words
 from tests.private.cases import PrivateCase
-from tests.support.world import CHIEF, DISPATCH, ENGINE, FIRE, MEDIC, STRANGER
+from tests.support.world import CHIEF, DISPATCH, ENGINE, FIRE, MEDIC, OPS, STRANGER
 
 BLOCKED = "the radio is blocked"
 
@@ -33,6 +34,7 @@ class EffectTests(BlockCase):
         self.assertOk(self.radio.ask("talk", 4, talkgroup=101))
         self.radio.speak(4, words(5))
         self.block(4)
+        self.advance(0.1)
         self.assertEqual((self.kinds(), self.group(FIRE)["talker"]), (["revoke"], None))
         self.radio.speak(4, words(5, 10))
         self.say(4, 101, words(5, 20))
@@ -43,11 +45,11 @@ class EffectTests(BlockCase):
         self.assertEqual(dispatch.heard, as_g711(words(2) + words(5) + words(5, 30)))
 
     def test_speech_that_was_held_for_a_slow_call_is_dropped(self):
-        self.peer.takes_calls(delay=1)
-        self.say(4, 101, words(10))
+        self.peer.takes_calls(delay=1, floor_control=GRANTING)
+        self.say(4, 202, words(10))
         self.block(4)
         self.advance(3)
-        self.assertEqual(self.peer.legs[DISPATCH].heard, [])
+        self.assertEqual(self.peer.legs[OPS].heard, [])
 
     def test_it_cancels_nothing_with_any_rights_or_as_the_fallback_user(self):
         self.peer.takes_calls()
@@ -70,7 +72,7 @@ class EffectTests(BlockCase):
 
     def test_its_alarm_is_listed_with_its_place_and_goes_no_further(self):
         self.block(4)
-        self.radio.send("locate", 4, lat=48, lon=2)
+        self.service.wiring.links["radio"].submit(Locate(unit=4, position=Position(48, 2)))
         self.assertRefused(self.radio.ask("alert", 4, talkgroup=101), BLOCKED)
         self.assertRefused(self.radio.ask("talk", 4, talkgroup=101, alert=True), BLOCKED)
         self.assertRefused(self.radio.ask("talk", 4, talkgroup=101, emergency=True), BLOCKED)
@@ -81,7 +83,9 @@ class EffectTests(BlockCase):
         browser = self.listen()
         self.radio.send("alert", 4, talkgroup=101)
         self.advance(0.3)
-        self.assertIn("undelivered", [data for name, data in browser.events() if name == "changed"][-1]["lists"])
+        self.assertIn(
+            "undelivered", [data for name, data in browser.events() if name == "changed"][-1]["lists"]
+        )
         self.assertEqual(len(self.turned_away()), 1)
 
     def test_a_radio_with_no_user_at_all(self):
