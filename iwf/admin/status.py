@@ -6,6 +6,7 @@ from typing import Any
 
 from attrs import frozen
 
+from iwf.admin.blocks import blocked_items, blocked_row
 from iwf.admin.exchange import Row, iso_time
 from iwf.admin.references import (
     AFTERMATH,
@@ -62,6 +63,7 @@ class Status:
             "groups": self._groups,
             "active groups": partial(self._groups, only_active=True),
             "calls": lambda: RowSource(self.live_calls(), self._named(self._call)),
+            "blocked": lambda: RowSource(blocked_items(self.view), partial(blocked_row, self.view)),
             "peers": lambda: RowSource(list(self.view.peers.values()), _peer),
             "adapters": lambda: RowSource(list(self.view.links.values()), _adapter),
         }
@@ -122,7 +124,7 @@ class Status:
                 "configured": is_configured,
                 **_radio(radio),
                 "org": user.org if user else None,
-                "blocked": bool(user and user.blocked),
+                "blocked": radio in view.blocks,
                 "heard": iso_time(seen.heard) if seen else None,
                 "talkgroup": latest.talkgroup,
                 "group": group.id if group else None,
