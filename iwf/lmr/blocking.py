@@ -43,7 +43,7 @@ class Block:
     user: str | None = None
 
 
-class _Attempt(NamedTuple):
+class _AttemptKind(NamedTuple):
     """Without a radio, it stands for all that are beyond `MAX_ATTEMPTS_APART`."""
 
     radio: Radio | None = None
@@ -74,7 +74,7 @@ class BlockedRadios(Component):
         self._emergency_state = emergency_state
         self._stations = stations
         self._private_calls = private_calls
-        self._unrecorded = Counter[_Attempt]()
+        self._unrecorded = Counter[_AttemptKind]()
         """Those that were made in this interval, with how many of each are not in the history yet."""
         self._summary = scheduler.timer(self._summarise)
         self._follow_renamed_adapters()
@@ -115,11 +115,11 @@ class BlockedRadios(Component):
     def record_attempt(self, radio: Radio, event: Event) -> None:
         """The first of a kind goes into the history at once, and its repeats as one entry an interval."""
         self.attempted.put(radio, self._scheduler.date())
-        attempt = _Attempt(radio, re.sub("(?<=.)(?=[A-Z])", "-", type(event).__name__).lower())
+        attempt = _AttemptKind(radio, re.sub("(?<=.)(?=[A-Z])", "-", type(event).__name__).lower())
         if attempt in self._unrecorded:
             self._unrecorded[attempt] += 1
         elif len(self._unrecorded) >= MAX_ATTEMPTS_APART:
-            self._unrecorded[_Attempt()] += 1
+            self._unrecorded[_AttemptKind()] += 1
         else:
             self._unrecorded[attempt] = 0
             position = getattr(event, "position", None)
