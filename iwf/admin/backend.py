@@ -29,6 +29,7 @@ class Backend(Protocol):
     config: Config
     """As it is in force. A reload replaces it."""
     node: str
+    is_rehearsal: bool
     store: Store
     media: WorkerPool
     serving: bool

@@ -309,6 +309,7 @@ components:
         domain: *text
         node: *text
         role: {type: string, enum: [active, standby]}
+        rehearsal: {type: boolean, description: Whether this is `iwf simulate`}
         shard: *maybe_text
         nodes: {type: array, description: Those that share this node's state; none with SQLite, items: {$ref: "#/components/schemas/Node"}}
         now: &time {type: string, format: date-time}

@@ -83,7 +83,7 @@ class Queries:
 
     async def metrics(self, asked: ApiCall) -> ApiResponse:
         backend = self._backend
-        own = node_metrics(backend.node, backend.role, backend.store.nodes)
+        own = node_metrics(backend.node, backend.role, backend.store.nodes, backend.is_rehearsal)
         work = backend.active.monitor.metrics(backend.serving) if backend.active else _IDLE_METRICS
         return ApiResponse(own + work, content_type=_PROMETHEUS_TEXT)
 
@@ -95,6 +95,7 @@ class Queries:
                 "domain": backend.config.domain,
                 "node": backend.node,
                 "role": backend.role,
+                "rehearsal": backend.is_rehearsal,
                 "shard": backend.config.shard,
                 "nodes": node_rows(backend),
                 **health_row(backend),

@@ -72,7 +72,7 @@ class Api:
         self._quiet_until = 0.0
         self._readings = read = Queries(backend, reactor)
         act = Actions(backend)
-        self.routes = (
+        self.routes: tuple[Route, ...] = (
             CONSOLE,
             HEALTH,
             EVENTS,
@@ -100,6 +100,8 @@ class Api:
         )
 
     async def serve(self, request: ApiRequest) -> None:
+        if self._backend.is_rehearsal:
+            request.responseHeaders.setRawHeaders(b"IWF-Rehearsal", [b"true"])
         try:
             answer = await self._answer(request)
         except ApiError as refusal:

@@ -17,8 +17,10 @@ from cryptography.hazmat.primitives.serialization import Encoding
 from iwf.admin.connections import ANSWER_LIMIT
 from iwf.admin.exchange import API, JSON, Row
 from iwf.cli.command import CommandError, inert
+from iwf.cli.scratch import read_contact
 from iwf.config.admin import TOKEN, AdminConfig, AdminTls, Token
 from iwf.config.loader import excerpt
+from iwf.simulator.configuration import NAME, console_settings
 
 TOKEN_VARIABLE = "IWF_TOKEN"
 CONNECT_WAIT = 10
@@ -41,7 +43,12 @@ class ApiClient:
     """A client of the API. `acting` says that the command needs an operator."""
 
     def __init__(self, options: argparse.Namespace, *, acting: bool = False) -> None:
-        admin: AdminConfig | None = excerpt(options.config, "admin")["admin"]
+        self._is_rehearsal: bool = options.rehearsal
+        admin: AdminConfig | None = (
+            console_settings(*read_contact(options.config))
+            if self._is_rehearsal
+            else excerpt(options.config, "admin")["admin"]
+        )
         if not admin or not admin.listen.port:
             raise NoService("the configuration needs admin.listen, with a fixed port", 2)
         self.address = admin.listen
@@ -73,11 +80,16 @@ class ApiClient:
         self._token = None
         # Asked first without a token, so that none is needed, or sent, where no service wants one.
         response = self._request("GET", f"{API}/service", expected=(200, 401))
-        if response.status == 401:
+        if response.status == 401 and self._is_rehearsal:
+            self._token = self._admin.tokens[NAME].token
+        elif response.status == 401:
             self._token = _choose_token(self._admin.tokens, name, acting)
         service: Row = self.get("service") if self._token else response.value
         if not isinstance(service, dict) or "you" not in service:
             raise CommandError(f"what answers at {self.address} is not an IWF")
+        if bool(service.get("rehearsal")) != self._is_rehearsal:
+            found = "the real service" if self._is_rehearsal else "a rehearsal; --rehearsal reaches that"
+            raise CommandError(f"what answers at {self.address} is {found}")
         if name and service["you"]["name"] not in (None, name):
             owner = inert(service["you"]["name"])
             raise CommandError(f"the token is that of {owner}, not {name}; is {TOKEN_VARIABLE} set?", 2)

@@ -36,7 +36,7 @@ def _init(options: argparse.Namespace) -> None:
     create(options.file, text.encode())
     name = shlex.quote(str(options.file))
     print(f"Wrote {options.file}. Only you may read it, since it holds the operator's token.")
-    print(f"Next: iwf check {name}, then iwf run {name}")
+    print(f"Next: iwf check {name}, then iwf simulate {name}")
 
 
 def _check(options: argparse.Namespace) -> None:

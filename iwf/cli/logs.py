@@ -24,7 +24,8 @@ _PLAIN = (str, int, float)
 class LogWriter:
     """Writes the log from a thread, so that a reader who has stalled cannot stall an alert."""
 
-    def __init__(self, stream: TextIO, level: str, format: str) -> None:
+    def __init__(self, stream: TextIO, level: str, format: str, is_rehearsal: bool = False) -> None:
+        self._marks = {"rehearsal": True} if is_rehearsal else {}
         self._stream = stream
         self._levels = {each for each in LogLevel.iterconstants() if each >= LogLevel.lookupByName(level)}
         # Twisted's own notes of ports and factories are of no use to an operator.
@@ -43,7 +44,7 @@ class LogWriter:
         if len(self._lines) >= MAX_WAITING:
             self._dropped += 1
             return
-        fields = _fields(event)
+        fields = _fields(event) | self._marks
         if self._dropped:
             fields["lines_dropped"], self._dropped = self._dropped, 0
         self._lines.append(self._render(fields))
@@ -104,4 +105,5 @@ def _text(fields: dict[str, Any]) -> str:
         else "".join(each if each.isprintable() else repr(each)[1:-1] for each in line)
     )
     traceback = "".join(f"\n    {each}" for each in fields.get("traceback", "").splitlines())
-    return f"{fields['time']} {fields['level']:5} {safe}{traceback}"
+    mark = "REHEARSAL " if fields.get("rehearsal") else ""
+    return f"{fields['time']} {fields['level']:5} {mark}{safe}{traceback}"

@@ -27,6 +27,9 @@ def add_commands(commands: Commands) -> None:
             help=f"which of admin.tokens to use, unless {TOKEN_VARIABLE} holds a token",
         )
         parser.add_argument(
+            "--rehearsal", action="store_true", help="reach `iwf simulate CONFIG` instead of the real service"
+        )
+        parser.add_argument(
             "--ca", metavar="FILE", type=Path, help="trust this authority instead of admin.tls.certificate"
         )
 

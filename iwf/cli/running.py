@@ -24,7 +24,8 @@ from iwf.cli.command import CommandError, Commands
 from iwf.cli.logs import FORMATS, LEVELS, LogWriter
 from iwf.config import load
 from iwf.node.service import Service, StartError
-from iwf.simulator import DemoError, play
+from iwf.simulator.demo import play
+from iwf.simulator.waiting import NotDone
 from iwf.sip import Request, Response
 from iwf.sip.transports import Path as SipPath
 
@@ -98,7 +99,7 @@ def run(path: Path, level: str, format: str, env_file: Path | None = None) -> No
     async def serve(reactor: Any, interrupted: Deferred[None]) -> None:
         service = Service(config, reactor, source=lambda: load(path, env_file=env_file))
         if level == "debug":
-            service.sip_observers.append(_log_sip)
+            service.sip_observers.append(log_sip)
         supervisor = Supervisor(reactor, os.environ)
 
         async def reload() -> None:
@@ -127,7 +128,7 @@ def run(path: Path, level: str, format: str, env_file: Path | None = None) -> No
             supervisor.stopping()
             await service.stop()
 
-    _react(serve, level, format)
+    react(serve, level, format)
 
 
 def _tidy_memory(reactor: Any, service: Service, collector: Collector) -> None:
@@ -136,16 +137,21 @@ def _tidy_memory(reactor: Any, service: Service, collector: Collector) -> None:
 
 
 def run_demo(stay: bool, wav_folder: Path | None) -> None:
-    _react(lambda reactor, interrupted: play(reactor, interrupted, stay, wav_folder), "error", "text")
+    react(lambda reactor, interrupted: play(reactor, interrupted, stay, wav_folder), "error", "text")
 
 
-def _react(main: Callable[[Any, Deferred[None]], Coroutine[Any, Any, None]], level: str, format: str) -> None:
+def react(
+    main: Callable[[Any, Deferred[None]], Coroutine[Any, Any, None]],
+    level: str,
+    format: str,
+    is_rehearsal: bool = False,
+) -> None:
     """Run `main` to its end. SIGINT and SIGTERM only tell it to finish."""
     from twisted.internet import reactor as global_reactor
 
     reactor: Any = global_reactor
     make_steady(reactor)
-    writer = LogWriter(sys.stderr, level, format)
+    writer = LogWriter(sys.stderr, level, format, is_rehearsal)
     globalLogBeginner.beginLoggingTo([writer], redirectStandardIO=False)
     interrupted: Deferred[None] = Deferred()
     outcome: list[Failure | None] = []
@@ -164,12 +170,12 @@ def _react(main: Callable[[Any, Deferred[None]], Coroutine[Any, Any, None]], lev
     reactor.run()
     writer.close()
     for failure in filter(None, outcome):
-        if isinstance(failure.value, StartError | DemoError):
+        if isinstance(failure.value, StartError | NotDone):
             raise CommandError(str(failure.value))
         failure.raiseException()
 
 
-def _log_sip(message: Request | Response, path: SipPath, sent: bool) -> None:
+def log_sip(message: Request | Response, path: SipPath, sent: bool) -> None:
     _log.debug(
         "{direction} {remote}: {line}",
         direction="To" if sent else "From",

@@ -43,6 +43,8 @@ def show(options: argparse.Namespace) -> None:
 
 
 def _print_service(console: Console, service: Row) -> None:
+    if service.get("rehearsal"):
+        console.print(Text("REHEARSAL: every radio and MCPTT system here is simulated", "bold"))
     doing = (
         "standing by" if service["role"] == "standby" else "serving" if service["serving"] else "NOT serving"
     )

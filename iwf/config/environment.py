@@ -8,6 +8,7 @@ from iwf.config.faults import ConfigError, Fault
 from iwf.config.files import Unreadable, read_text
 
 _REFERENCE = re.compile(r"\$\$\{|\$\{(?:([A-Za-z_][A-Za-z0-9_]*)\})?")
+_UNSET = "the environment variable {} is not set"
 _PIECE = re.compile(r"[\w.-]{4,}")
 
 # The syntax of EnvironmentFile= in systemd.exec(5), and a shell's `export`.
@@ -47,6 +48,11 @@ def read_variables(path: Path) -> dict[str, str]:
     return variables
 
 
+def is_unset(fault: Fault) -> bool:
+    """Whether all that is wrong is a variable that is not set."""
+    return re.fullmatch(_UNSET.format(r"\w+"), fault.problem) is not None
+
+
 class Environment:
     """Fills in variables, and remembers their values to keep them out of messages."""
 
@@ -80,7 +86,7 @@ class Environment:
         if name is None:
             raise ValueError("write an environment variable as ${NAME}, or $${ for a literal ${")
         if name not in self._variables:
-            raise ValueError(f"the environment variable {name} is not set")
+            raise ValueError(_UNSET.format(name))
         value = self._variables[name]
         for form in filter(None, (value, value.strip(), repr(value)[1:-1], *_PIECE.findall(value))):
             self._names[form.lower()] = name

@@ -15,7 +15,7 @@ from iwf.base.bulk import bulk_work
 from iwf.config import records
 from iwf.config.dialect import Dialect, read_dialect
 from iwf.config.document import Node, parse
-from iwf.config.environment import Environment, read_variables
+from iwf.config.environment import Environment, is_unset, read_variables
 from iwf.config.faults import ConfigError, Fault, FileLocation, shorten
 from iwf.config.files import Unreadable, read_text
 from iwf.config.identity_checks import check_identities
@@ -107,15 +107,19 @@ def derived_defaults(folder: Path, top: Values) -> dict[tuple[type, str], Callab
 
 
 def load(
-    path: str | os.PathLike[str], plugins: Mapping[str, Plugin] | None = None, env_file: Path | None = None
+    path: str | os.PathLike[str],
+    plugins: Mapping[str, Plugin] | None = None,
+    env_file: Path | None = None,
+    does_without: Callable[[str], bool] | None = None,
 ) -> Config:
     """`plugins` maps each adapter `type` to its class. By default, the installed entry points do.
 
-    The variables in `env_file` win over those of the environment.
+    The variables in `env_file` win over those of the environment. A key that the caller `does_without` may
+    name a variable that is not set, and then has no value that can be relied on.
     """
     variables = {**os.environ, **read_variables(env_file)} if env_file else os.environ
     with _reading(path):
-        return _configure(*parse(read_text(Path(path))), path, plugins, variables)
+        return _configure(*parse(read_text(Path(path))), path, plugins, variables, does_without)
 
 
 def loads(text: str, path: str | os.PathLike[str], plugins: Mapping[str, Plugin] | None = None) -> Config:
@@ -144,6 +148,7 @@ def _configure(
     path: str | os.PathLike[str],
     plugins: Mapping[str, Plugin] | None,
     variables: Mapping[str, str],
+    does_without: Callable[[str], bool] | None = None,
 ) -> Config:
     faults: list[Fault] = []
     place = FileLocation(os.fspath(path), faults, line)
@@ -166,6 +171,8 @@ def _configure(
         groups.release()
         reader.special.clear()
         place.release()
+    if does_without:
+        faults = [each for each in faults if not (is_unset(each) and does_without(each.key))]
     if faults:
         raise ConfigError(faults)
     return config

@@ -64,8 +64,10 @@ class Service:
         *,
         source: Callable[[], Config] | None = None,
         threads: bool = True,
+        is_rehearsal: bool = False,
     ) -> None:
         self.config = config
+        self.is_rehearsal = is_rehearsal
         self.node = config.node or socket.gethostname()
         self.serving = False
         self.started = date_on(reactor)
@@ -96,6 +98,11 @@ class Service:
     @property
     def active(self) -> ActiveBackend | None:
         return self._active.backend if self._active else None
+
+    @property
+    def directory(self) -> Directory:
+        """The same object after a reload."""
+        return self._directory
 
     @property
     def wiring(self) -> Wiring:
@@ -171,6 +178,7 @@ class Service:
     def _new_store(self) -> None:
         engine = open_engine(self.config, self._reactor, self._threads)
         self.store = Store(engine, self._reactor, self.config.timers.store)
+        self.store.marks = {"rehearsal": True} if self.is_rehearsal else {}
         self._stores.append(self.store)
 
     def _open_admin(self) -> None:

@@ -1,6 +1,1 @@
-"""`iwf demo`: the real service between a simulated radio system and a simulated MCPTT system."""
-
-from iwf.simulator.demo import play
-from iwf.simulator.ladder import DemoError
-
-__all__ = ["DemoError", "play"]
+"""The real service among simulated radio systems and MCPTT systems: `iwf demo` and `iwf simulate`."""

@@ -1,19 +1,15 @@
 """Starts the demo's parties on free loopback ports, and clears up after them."""
 
-import os
 import secrets
-import shutil
 import socket
-import subprocess
-from collections.abc import Mapping, Sequence
-from contextlib import AsyncExitStack, closing, suppress
+from collections.abc import Mapping
+from contextlib import AsyncExitStack
 from importlib.resources import files
 from pathlib import Path
 from string import Template
 from tempfile import TemporaryDirectory
 from typing import Any
 
-import numpy as np
 from twisted.internet.defer import Deferred
 from twisted.internet.endpoints import TCP4ClientEndpoint
 from twisted.internet.protocol import Factory
@@ -21,52 +17,36 @@ from twisted.internet.threads import deferToThreadPool
 
 from iwf.adapter import SocketAddress, Voice
 from iwf.checks.advice import start_warnings
-from iwf.codecs.frames import SAMPLES
-from iwf.codecs.wav import read_wav, write_wav
+from iwf.codecs.wav import write_wav
 from iwf.config import Config, load
-from iwf.media import vocoders
 from iwf.node.service import Service
+from iwf.simulator.confinement import LOOPBACK
 from iwf.simulator.facing import FacingAdapter
-from iwf.simulator.ladder import DemoError, PrintedLadder
-from iwf.simulator.mcptt import LOOPBACK, McpttSystem
+from iwf.simulator.ladder import PrintedLadder
+from iwf.simulator.mcptt import Identities, McpttSystem
 from iwf.simulator.radio import RadioSystem, SimulatedRepeater
 from iwf.simulator.scenario import Scenario
+from iwf.simulator.speech import encoded, voice
 from iwf.simulator.traffic import BackgroundTraffic
-
-_RATE = 8000
-
-
-def voice(text: str, hertz: int, scratch: Path) -> list[bytes]:
-    """The text as espeak-ng speaks it, or three chimes where that is not installed. This blocks."""
-    if espeak := shutil.which("espeak-ng"):
-        with suppress(OSError, ValueError, subprocess.SubprocessError):
-            file = scratch / "voice.wav"
-            # Its audio library would otherwise leave a folder in the system's temporary directory.
-            environment = {**os.environ, "PULSE_RUNTIME_PATH": str(scratch)}
-            subprocess.run(
-                [espeak, "-w", file, text], env=environment, check=True, timeout=10, capture_output=True
-            )
-            return read_wav(file)
-    time = np.arange(16 * SAMPLES) / _RATE
-    notes = [np.sin(2 * np.pi * hertz * step * time) * np.exp(-8 * time) for step in (1, 1.25, 1.5)]
-    pcm = (12000 * np.concatenate(notes)).astype("<i2").tobytes()
-    return [pcm[at : at + 2 * SAMPLES] for at in range(0, len(pcm), 2 * SAMPLES)]
-
+from iwf.simulator.waiting import NotDone
 
 # Ports of these ranges, and of those in demo.yaml, that are taken are skipped.
 _MCPTT_MEDIA = range(31000, 32000)
 _ISSI_HOME_MEDIA = range(32200, 32400)
+_IDENTITIES = Identities(
+    "sip:participating@lmr.example.org", "sip:controlling@lmr.example.org", "sip:server@mcptt.example.org"
+)
 _EXAMPLE = '{"type": "alert", "unit": 1004, "talkgroup": 202}'
 _WORDS = (("Engine four on scene.", 440), ("Mayday, mayday!", 880), ("Help is on the way.", 330))
 
 
 async def play(reactor: Any, interrupted: Deferred[None], stay: bool, wav_folder: Path | None) -> None:
-    """Raises `DemoError` unless every step happened."""
+    """Raises `NotDone` unless every step happened."""
     async with AsyncExitStack() as opened:
         scratch = Path(opened.enter_context(TemporaryDirectory(prefix="iwf-demo-")))
         words = await deferToThreadPool(reactor, reactor.getThreadPool(), _voices, scratch)
         ladder = PrintedLadder(print)
-        mcptt = McpttSystem(reactor, _MCPTT_MEDIA, ladder)
+        mcptt = McpttSystem(reactor, _MCPTT_MEDIA, ladder, _IDENTITIES)
         mcptt.endpoint.start()
         opened.push_async_callback(mcptt.stop)
         token = secrets.token_hex(12)
@@ -80,7 +60,9 @@ async def play(reactor: Any, interrupted: Deferred[None], stay: bool, wav_folder
                 "issi_home": issi_home,
             }
             config = await deferToThreadPool(reactor, reactor.getThreadPool(), _configure, scratch, values)
-            mayday = await deferToThreadPool(reactor, reactor.getThreadPool(), _as_imbe, words[1], config)
+            mayday = await deferToThreadPool(
+                reactor, reactor.getThreadPool(), encoded, words[1], Voice.IMBE, config.media
+            )
         home = _issi_home(reactor, config)
         opened.push_async_callback(home.stop)
         await home.start()
@@ -129,26 +111,18 @@ def _held_port() -> socket.socket:
 def _issi_home(reactor: Any, config: Config) -> FacingAdapter:
     trunk = config.adapters["trunk"]
     ours = trunk.settings
+    talkgroups = frozenset(
+        group.talkgroups["trunk"] for group in config.groups if "trunk" in group.talkgroups
+    )
     return FacingAdapter(
         reactor,
         trunk,
-        [group.talkgroups["trunk"] for group in config.groups if "trunk" in group.talkgroups],
+        lambda: talkgroups,
         rfss=ours.home,
         listen=ours.peers[ours.home],
         peers={ours.rfss: ours.listen},
         ports=_ISSI_HOME_MEDIA,
     )
-
-
-def _as_imbe(words: Sequence[bytes], config: Config) -> tuple[list[bytes], str | None]:
-    """With the reason, if the frames are silence for want of a vocoder that works."""
-    complaints: list[str] = []
-    plugin = vocoders.available(config.media).get(Voice.IMBE)
-    with closing(vocoders.VoiceCoder(Voice.IMBE, plugin, complaints.append)) as coder:
-        frames = [coder.encode(pcm, None).data for pcm in words]
-    if complaints:
-        return [Voice.IMBE.silence] * len(words), complaints[0]
-    return frames, None
 
 
 def _configure(scratch: Path, values: Mapping[str, object]) -> Config:
@@ -170,4 +144,4 @@ def _save(heard: dict[str, list[bytes]], folder: Path) -> None:
             write_wav(folder / f"{side}-heard.wav", frames)
             print(f"Wrote {folder / f'{side}-heard.wav'}")
     except OSError as error:
-        raise DemoError(f"the recordings cannot be written: {error}") from error
+        raise NotDone(f"the recordings cannot be written: {error}") from error

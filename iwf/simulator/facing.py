@@ -1,7 +1,7 @@
 """A simulated radio system for any adapter that can face itself: a second instance, with no IWF behind it."""
 
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 from attrs import evolve
@@ -9,10 +9,10 @@ from twisted.internet.defer import Deferred, maybeDeferred, succeed
 from twisted.logger import Logger
 
 from iwf.adapter import Adapter, Audio, CodedAudio, Event, Result, Talk
-from iwf.base.timing import Scheduler
+from iwf.base.timing import Scheduler, nothing
 from iwf.config.schema import AdapterConfig
 from iwf.lmr.link import AdapterCounters
-from iwf.simulator.radio import at_speech_pace
+from iwf.simulator.radio import at_speech_pace, speech_event
 
 EventT = TypeVar("EventT", bound=Event)
 
@@ -27,18 +27,23 @@ class FacingAdapter:
     """
 
     def __init__(
-        self, reactor: Any, faced: AdapterConfig, talkgroups: Iterable[int], **changes: object
+        self, reactor: Any, faced: AdapterConfig, talkgroups: Callable[[], frozenset[int]], **changes: object
     ) -> None:
         self.name = f"simulated {faced.type}"
         self.reactor = reactor
         self.log = Logger()
-        self.talkgroups = frozenset(talkgroups)
+        self.on_event: Callable[[Event], None] = nothing
+        self._talkgroups = talkgroups
         self.up = False
         self.heard: deque[bytes | None] = deque(maxlen=MAX_FRAMES)
         """In the adapter's voice, or PCM if it has none."""
         self.counters = AdapterCounters(self.name, self.log, Scheduler(reactor))
         self._events: deque[Event] = deque(maxlen=MAX_EVENTS)
         self._adapter: Adapter[Any] = faced.plugin(evolve(faced.settings, **changes), self)
+
+    @property
+    def talkgroups(self) -> frozenset[int]:
+        return self._talkgroups()
 
     async def start(self) -> None:
         await maybeDeferred(self._adapter.start)
@@ -51,23 +56,19 @@ class FacingAdapter:
 
     async def say(self, talk: Talk, frames: Sequence[bytes]) -> None:
         """The speech of a `talk` that has been delivered and, with floor control, granted."""
+        voice = self._adapter.voice
+        await at_speech_pace(self.reactor, frames, lambda each: self.deliver(speech_event(talk, voice, each)))
 
-        def send(frame: bytes) -> None:
-            if self._adapter.voice:
-                self.deliver(CodedAudio(unit=talk.unit, talkgroup=talk.talkgroup, to=talk.to, frame=frame))
-            else:
-                self.deliver(Audio(unit=talk.unit, talkgroup=talk.talkgroup, to=talk.to, pcm=frame))
-
-        await at_speech_pace(self.reactor, frames, send)
-
-    def take(self, kind: type[EventT]) -> EventT | None:
+    def take(self, kind: type[EventT], talkgroup: int | None = None) -> EventT | None:
         """The first such event that the adapter has submitted, which is then forgotten."""
-        event = next((each for each in self._events if isinstance(each, kind)), None)
+        events = (each for each in self._events if talkgroup in (None, each.talkgroup))
+        event = next((each for each in events if isinstance(each, kind)), None)
         if event:
             self._events.remove(event)
         return event
 
     def submit(self, event: Event) -> Deferred[Result]:
+        self.on_event(event)
         if isinstance(event, Audio | CodedAudio):
             self.heard.append(event.pcm if isinstance(event, Audio) else event.frame)
         else:

@@ -10,10 +10,6 @@ from iwf.sip import Request, Response
 _LEFT, _RIGHT = 36, 60
 
 
-class DemoError(Exception):
-    """A step of the story did not happen."""
-
-
 def short(identity: str | None) -> str:
     return (identity or "").removeprefix("sip:").partition("@")[0]
 

@@ -1,8 +1,8 @@
-"""The demo's MCPTT system. It grants whatever it is asked, and speaks real SIP, RTP and floor control."""
+"""A simulated MCPTT system. It grants whatever it is asked, and speaks real SIP, RTP and floor control."""
 
 from collections import deque
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, NamedTuple
 
 from attrs import evolve
 from twisted.internet.defer import Deferred
@@ -15,17 +15,19 @@ from iwf.media.handles import BurstHandle, RadioSourceHandle
 from iwf.media.latch import Trusted
 from iwf.media.negotiation import Negotiation
 from iwf.media.pool import WorkerPool
-from iwf.media.ports import PortPool
+from iwf.media.ports import NoPorts, PortPool
 from iwf.media.settings import MediaSettings
-from iwf.model.floor import FloorMessage, FloorTaken
+from iwf.model.floor import FloorGranted, FloorIdle, FloorMessage, FloorRelease, FloorRequest, FloorTaken
 from iwf.model.identity import McService
 from iwf.peers.channel import LegChannel
+from iwf.simulator.confinement import LOOPBACK
 from iwf.simulator.ladder import PrintedLadder, short
 from iwf.sip import (
     Contact,
     Destination,
     Dialog,
     Endpoint,
+    Header,
     Hop,
     IncomingRequest,
     InviteServer,
@@ -36,18 +38,32 @@ from iwf.sip import (
     Settings,
 )
 
-LOOPBACK = "127.0.0.1"
-_CONTACT = Contact("dispatch", contact_params(McService.MCPTT, focus=False))
+Function = Literal["participating", "controlling"]
+
+
+class Identities(NamedTuple):
+    """Of the IWF's two functions, and of the simulated system."""
+
+    participating: str
+    controlling: str
+    own: str
+
+
+def _contact(is_controller: bool) -> Contact:
+    return Contact("dispatch", contact_params(McService.MCPTT, focus=is_controller))
 
 
 class Dispatcher:
-    """The dispatcher's end of one call: a `SessionListener` with ears and a voice."""
+    """The far end of one leg: a `SessionListener` with ears and a voice. A controller grants the floor."""
 
-    def __init__(self, system: "McpttSystem", invite: InviteServer, invitation: Info) -> None:
+    def __init__(self, system: "McpttSystem", dialog: Dialog, invitation: Info) -> None:
         self.invitation = invitation
         self.heard: deque[bytes] = deque(maxlen=3000)
         self.floor_messages: list[FloorMessage] = []
         self.over = False
+        self.on_frame: Callable[[bytes], None] = self.heard.append
+        self._is_controller = system.controls(invitation)
+        self._saying: list[Deferred[None]] = []
         self._system = system
         ports = system.ports.allocate()
         self._negotiation = Negotiation(LOOPBACK, ports.rtp.port, ports.floor.port)
@@ -60,11 +76,24 @@ class Dispatcher:
         self._ears = BurstHandle(self._worker, 1)
         self._channel.talk(self._ears, 0)
         self._hearing = self._ears.hold()
-        self._hearing.on_frame = lambda data, _: self.heard.append(data or SILENCE)
+        self._hearing.on_frame = lambda data, _: self.on_frame(data or SILENCE)
         self._hearing.start(Coding.PCM, paced=False)
-        self.session = Session(Dialog.answering(system.endpoint.stack, invite, _CONTACT, ()), self)
+        self.session = Session(dialog, self)
+        system.legs.add(self)
+        system.joined(self)
+
+    def answer(self, invite: InviteServer) -> None:
         self.session.answer(invite)
         self.modified(invite)
+
+    async def call(self, headers: Sequence[Header]) -> Response:
+        response = await self.session.call(headers, [self._negotiation.offer(), self.invitation.to_part()])
+        if response.ok:
+            self._negotiation.accept(response.parts)
+            self._use_agreement()
+        else:
+            self.ended("refused")
+        return response
 
     def send(self, message: FloorMessage) -> None:
         self._system.ladder.mcptt(_name(message), to_iwf=True)
@@ -83,8 +112,10 @@ class Dispatcher:
         for frame in frames:
             source.feed(frame)
         voice.play(source, paced=True)
-        source.end(lambda: voice.end(lambda: said.callback(None)))
+        self._saying.append(said)
+        source.end(lambda: voice.end(lambda: None if said.called else said.callback(None)))
         await said
+        self._saying.remove(said)
         stop()
         source.close()
 
@@ -97,9 +128,10 @@ class Dispatcher:
 
     def modified(self, incoming: IncomingRequest) -> None:
         answer = self._negotiation.answer(incoming.request.parts)
-        assert self._negotiation.agreed is not None
-        self._channel.use(self._negotiation.agreed)
+        self._use_agreement()
         self.session.respond(incoming, 200, (), [answer])
+        if info := read_info(incoming.request.parts):
+            self._system.told(info, self.invitation)
 
     def progressed(self, response: Response) -> None:
         """The IWF answers a re-INVITE at once."""
@@ -114,12 +146,23 @@ class Dispatcher:
         return await self.change(Info(service=McService.MCPTT))
 
     def ended(self, reason: str) -> None:
+        if self.over:
+            return
         self.over = True
+        self._system.legs.discard(self)
         self._hearing.remove()
         self._ears.end()
         self._channel.close()
+        for said in [each for each in self._saying if not each.called]:
+            said.callback(None)
+
+    def _use_agreement(self) -> None:
+        assert self._negotiation.agreed is not None
+        self._channel.use(self._negotiation.agreed)
 
     def _floor_message(self, message: FloorMessage) -> None:
+        if self._is_controller and isinstance(message, FloorRequest | FloorRelease):
+            self.send(FloorGranted() if isinstance(message, FloorRequest) else FloorIdle())
         # Repeats of Floor Idle would only lengthen the ladder.
         if not self.floor_messages or _name(self.floor_messages[-1]) != _name(message):
             self._system.ladder.mcptt(_name(message), to_iwf=False)
@@ -129,12 +172,21 @@ class Dispatcher:
 class McpttSystem:
     """A SIP `Application`."""
 
-    def __init__(self, reactor: Any, media_ports: range, ladder: PrintedLadder) -> None:
+    def __init__(
+        self, reactor: Any, media_ports: range, ladder: PrintedLadder, identities: Identities, port: int = 0
+    ) -> None:
+        self.identities = identities
+        self.legs: set[Dispatcher] = set()
         self.ladder = ladder
         self.media = WorkerPool(reactor, MediaSettings(hold=60), "dispatch", processes=0)
         self.scheduler = Scheduler(reactor)
         self.ports = PortPool(reactor, LOOPBACK, media_ports)
-        settings = Settings(listen=(Hop("udp", LOOPBACK, 0),), methods=("MESSAGE",), body_types=BODY_TYPES)
+        settings = Settings(
+            listen=(Hop("udp", LOOPBACK, port),),
+            methods=("MESSAGE", "PUBLISH", "SUBSCRIBE"),
+            body_types=BODY_TYPES,
+            events=("presence",),
+        )
         self.endpoint = Endpoint(reactor, self.scheduler, settings, self)
         self.iwf: Hop | None = None
         self.received: list[Info] = []
@@ -143,17 +195,22 @@ class McpttSystem:
         self.in_group: dict[str, Dispatcher] = {}
 
     async def stop(self) -> None:
+        for leg in list(self.legs):
+            leg.ended("the system has stopped")
         self.scheduler.stop()
         self.media.stop()
         await self.endpoint.stop()
         await self.ports.stop()
 
-    async def message(self, function: str, info: Info, *more: Part) -> Response:
-        assert self.iwf is not None
-        headers = [*accept_contact(info.service, both=True), ("P-Asserted-Service", icsi(info.service))]
-        uri = f"sip:{function}@lmr.example.org"
-        destination = Destination(uri=uri, to=uri, from_="sip:server@mcptt.example.org", hops=(self.iwf,))
-        return await self.endpoint.request("MESSAGE", destination, headers, [info.to_part(), *more])
+    async def message(self, function: Function, info: Info, *more: Part) -> Response:
+        return await self.endpoint.request(
+            "MESSAGE", self._to(function), _headers(info), [info.to_part(), *more]
+        )
+
+    async def invite(self, function: Function, info: Info) -> tuple[Dispatcher, Response]:
+        dialog = Dialog.towards(self.endpoint.stack, self._to(function), _contact(self.controls(info)))
+        leg = Dispatcher(self, dialog, info)
+        return leg, await leg.call(_headers(info))
 
     def admits(self, host: str) -> bool:
         return host == LOOPBACK
@@ -168,14 +225,51 @@ class McpttSystem:
         info = read_info(incoming.request.parts) or Info(service=McService.MCPTT)
         self.received = [*self.received[-100:], info]
         if isinstance(incoming, InviteServer):
-            self.dispatcher = Dispatcher(self, incoming, info)
-            if info.calling_group:
-                self.in_group[info.calling_group] = self.dispatcher
-            return
-        incoming.respond(200)
-        if incoming.request.uri.startswith("sip:controlling@"):
-            confirmation = evolve(info, request_uri=info.calling_user, calling_user=None, alert_received=True)
-            spawn(self.message("participating", evolve(confirmation, alias=None)))
+            self._invited(incoming, info)
+        elif incoming.request.method == "SUBSCRIBE":
+            self.subscribed(incoming, info)
+        else:
+            incoming.respond(200)
+            self.told(info, info)
+            if self.confirms(info):
+                confirmation = evolve(
+                    info, request_uri=info.calling_user, calling_user=None, alert_received=True
+                )
+                spawn(self.message("participating", evolve(confirmation, alias=None)))
+
+    def controls(self, info: Info) -> bool:
+        """Whether the request is about a group that is homed here."""
+        return False
+
+    def confirms(self, info: Info) -> bool:
+        return not (info.calling_group or info.alert_received)
+
+    def subscribed(self, incoming: IncomingRequest, info: Info) -> None:
+        incoming.respond(489)
+
+    def joined(self, leg: Dispatcher) -> None:
+        self.dispatcher = leg
+        if leg.invitation.calling_group:
+            self.in_group[leg.invitation.calling_group] = leg
+
+    def told(self, info: Info, first: Info) -> None:
+        """A request has been accepted. `first` is the body that began its dialog, or else the same."""
+
+    def _invited(self, invite: InviteServer, info: Info) -> None:
+        dialog = Dialog.answering(self.endpoint.stack, invite, _contact(self.controls(info)), ())
+        try:
+            Dispatcher(self, dialog, info).answer(invite)
+        except NoPorts:
+            invite.respond(500)
+
+    def _to(self, function: Function) -> Destination:
+        assert self.iwf is not None
+        uri = getattr(self.identities, function)
+        return Destination(uri=uri, to=uri, from_=self.identities.own, hops=(self.iwf,))
+
+
+def _headers(info: Info) -> list[Header]:
+    return [*accept_contact(info.service, both=True), ("P-Asserted-Service", icsi(info.service))]
 
 
 def _name(message: FloorMessage) -> str:

@@ -1,4 +1,4 @@
-"""The demo's radio systems: a client of the `jsonl` adapter, and a DMR repeater."""
+"""Simulated radio systems: a client of the `jsonl` adapter, and a DMR repeater."""
 
 import base64
 import json
@@ -10,6 +10,7 @@ from twisted.internet.protocol import DatagramProtocol
 from twisted.internet.task import deferLater
 from twisted.protocols.basic import LineOnlyReceiver
 
+from iwf.adapter import Audio, CodedAudio, Talk, Voice
 from iwf.codecs.frames import FRAME
 from iwf.simulator.ladder import PrintedLadder, short
 
@@ -21,12 +22,19 @@ async def at_speech_pace(reactor: Any, frames: Sequence[bytes], send: Callable[[
         await deferLater(reactor, max(start + count * FRAME - reactor.seconds(), 0))
 
 
+def speech_event(talk: Talk, voice: Voice | None, frame: bytes) -> Audio | CodedAudio:
+    if voice:
+        return CodedAudio(unit=talk.unit, talkgroup=talk.talkgroup, to=talk.to, frame=frame)
+    return Audio(unit=talk.unit, talkgroup=talk.talkgroup, to=talk.to, pcm=frame)
+
+
 class RadioSystem(LineOnlyReceiver):
     delimiter = b"\n"
 
     def __init__(self, ladder: PrintedLadder) -> None:
         self.events: list[dict[str, Any]] = []
         self.heard: list[bytes] = []
+        self.on_line: Callable[[dict[str, Any]], None] = self._keep
         self._ladder = ladder
 
     def send(self, kind: str, **fields: object) -> None:
@@ -54,7 +62,13 @@ class RadioSystem(LineOnlyReceiver):
         return event
 
     def lineReceived(self, line: bytes) -> None:
-        event = json.loads(line)
+        self.on_line(json.loads(line))
+
+    def disconnect(self) -> None:
+        transport: Any = self.transport
+        transport.abortConnection()
+
+    def _keep(self, event: dict[str, Any]) -> None:
         if event["type"] == "audio":
             self.heard = [*self.heard[-3000:], base64.b64decode(event["pcm"])]
         else:

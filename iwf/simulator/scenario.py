@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
 from attrs import define, evolve
 from twisted.internet.defer import Deferred
 from twisted.internet.task import deferLater
@@ -17,11 +16,12 @@ from iwf.model.floor import FloorGranted, FloorIdle, FloorRelease, FloorRequest,
 from iwf.model.identity import McService
 from iwf.model.signals import Location
 from iwf.simulator.facing import FacingAdapter
-from iwf.simulator.ladder import DemoError, PrintedLadder
+from iwf.simulator.ladder import PrintedLadder
 from iwf.simulator.mcptt import Dispatcher, McpttSystem
 from iwf.simulator.radio import RadioSystem, SimulatedRepeater
+from iwf.simulator.speech import is_audible
+from iwf.simulator.waiting import NotDone, until
 
-PATIENCE = 10.0
 FIRE = "sip:fire@lmr.example.org"
 DISPATCH = "sip:dispatch@mcptt.example.org"
 ROADS = "sip:roads@lmr.example.org"
@@ -29,9 +29,6 @@ PLOUGH = "sip:plough1@lmr.example.org"
 HIGHWAY = "sip:highway@lmr.example.org"
 TROOPER = "sip:trooper9@lmr.example.org"
 ENGINE = 1004
-
-_AUDIBLE = 1000
-"""Of 32767. A sample beyond this is neither silence nor a codec's noise."""
 
 _TO_FIRE = Info(service=McService.MCPTT, request_uri=FIRE, calling_user=DISPATCH, client_id="urn:uuid:demo")
 
@@ -135,8 +132,7 @@ class Scenario:
         if why_silent:
             self._ladder.remark(f"The dispatcher hears no speech, because {why_silent}")
         else:
-            peak = np.frombuffer(b"".join(heard), "<i2").max()
-            await self._until("the dispatcher hears speech", lambda: peak > _AUDIBLE)
+            await self._until("the dispatcher hears speech", lambda: is_audible(b"".join(heard)))
         self._ladder.radio(f"end of transmission ({talk.unit})", to_iwf=True)
         home.deliver(Release(unit=talk.unit, talkgroup=talk.talkgroup))
         await self._floor_says(FloorIdle)
@@ -152,7 +148,7 @@ class Scenario:
     @property
     def _dispatcher(self) -> Dispatcher:
         if self._mcptt.dispatcher is None:
-            raise DemoError("the dispatcher was not called")
+            raise NotDone("the dispatcher was not called")
         return self._mcptt.dispatcher
 
     async def _radio_talks(self, frames: Sequence[bytes], emergency: bool) -> None:
@@ -201,13 +197,10 @@ class Scenario:
         await self._until(f"{kind} succeeds", lambda: self._radio.take(type="result", request=kind, ok=True))
 
     async def _until(self, step: str, happened: Callable[[], object]) -> None:
-        deadline = self._reactor.seconds() + PATIENCE
-        while not self._interrupted.called and not happened():
-            if self._reactor.seconds() > deadline:
-                raise DemoError(f"this step did not happen: {step}")
-            await deferLater(self._reactor, 0.01)
+        failure = f"this step did not happen: {step}"
+        await until(self._reactor, lambda: self._interrupted.called or happened(), failure)
         if self._interrupted.called:
-            raise DemoError("the demo was interrupted")
+            raise NotDone("the demo was interrupted")
         # Answers that are on their way belong to this step.
         await deferLater(self._reactor, 0.02)
         self._ladder.show_states()

@@ -49,6 +49,8 @@ class Store:
         """Shown each note as it is made, before it is durable."""
         self.annotate: Callable[[Mapping[str, Any]], Mapping[str, Any]] = lambda fields: {}
         """Given a note's fields, what its detail gains: the names that hold now, and may not later."""
+        self.marks: dict[str, bool] = {}
+        """Added to the detail of every note."""
         self.on_lost: Callable[[], object] = lambda: None
         """Called once if another node takes the lease. Nothing is durable from then on."""
         self.on_handover: Callable[[Sequence[Row]], object] | None = None
@@ -146,7 +148,7 @@ class Store:
             user=user and storable(user),
             group=group and storable(group),
             actor=actor and storable(actor),
-            detail={name: plain(value) for name, value in detail.items()} | dict(gained),
+            detail={name: plain(value) for name, value in detail.items()} | dict(gained) | self.marks,
         )
         self._writer.backlog(batchable=True).note(note)
         for observer in self.observers:

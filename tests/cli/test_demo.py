@@ -14,8 +14,8 @@ from tests.support.speech import loudness
 DEAF_RADIO = """
 import sys
 from iwf.cli import main
-from iwf.simulator import radio, scenario
-scenario.PATIENCE = 0.1
+from iwf.simulator import radio, waiting
+waiting.PATIENCE = 0.1
 radio.RadioSystem.lineReceived = lambda self, line: None
 sys.exit(main(["demo"]))
 """

@@ -15,7 +15,7 @@ from tests.support.world import IWF
 
 class FacingTests(SynchronousTestCase):
     def test_each_end_hears_the_other(self):
-        network = Network()
+        network, mapped = Network(), frozenset([7])
         faced = AdapterConfig(type="p25-issi", plugin=IssiAdapter, settings=settings(IWF, {HOME: FIRST}))
         turned = {
             "rfss": HOME,
@@ -23,8 +23,8 @@ class FacingTests(SynchronousTestCase):
             "peers": {OURS: faced.settings.listen},
         }
         ends = [
-            FacingAdapter(network.reactor(IWF), faced, [7]),
-            FacingAdapter(network.reactor(FIRST), faced, [7], **turned),
+            FacingAdapter(network.reactor(IWF), faced, lambda: mapped),
+            FacingAdapter(network.reactor(FIRST), faced, lambda: mapped, **turned),
         ]
 
         def run(coroutine):

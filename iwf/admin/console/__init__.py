@@ -7,7 +7,7 @@ from importlib.resources import files
 
 from attrs import frozen
 
-_STYLES = ("theme", "page", "tables", "dialogs")
+_STYLES = ("theme", "page", "tables", "dialogs", "rehearsal")
 # They share one module's scope. Each may use those before it as it loads, and any other later.
 _SCRIPTS = (
     "dom",
@@ -23,6 +23,7 @@ _SCRIPTS = (
     "ladder",
     "confirm",
     "actions",
+    "rehearsal",
     "main",
 )
 

@@ -34,6 +34,7 @@ async function request(path, { headers, ...options }) {
     cache: "no-store",
     redirect: "error",
   });
+  markRehearsal(response.headers.has("IWF-Rehearsal"));
   if (!response.ok) throw new Refusal(response.status, await response.json().catch(() => null));
   return response;
 }

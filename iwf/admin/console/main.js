@@ -29,7 +29,7 @@ async function run() {
     token && (hadSession ? "Your token is no longer accepted." : "That token was not accepted."),
   );
   keepToken(null);
-  document.title = "Signed out · IWF";
+  document.title = joined(isRehearsal && "REHEARSAL", "Signed out", "IWF");
   $("#icon").href = "data:,";
   $("#console").hidden = true;
   $("#sign-in").hidden = false;

@@ -43,6 +43,7 @@ function showConnection() {
 function showTab(emergencyCount) {
   const undelivered = state.undelivered.length;
   document.title = joined(
+    isRehearsal && "REHEARSAL",
     emergencyCount > 0 && `(${emergencyCount}) EMERGENCY`,
     link.failure && "Service lost",
     state.service?.role === "standby" && "Standby",

@@ -1,0 +1,150 @@
+"""A rehearsal's stand-in for one peer: the controller of its groups, and the client of each of its users."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+from twisted.internet.defer import Deferred, gatherResults
+
+from iwf.base.timing import nothing
+from iwf.config import Config
+from iwf.directory import Directory
+from iwf.mcx.headers import contact_params
+from iwf.mcx.info import Info
+from iwf.mcx.presence import Presence
+from iwf.model.floor import FloorGranted, FloorIdle, FloorRelease, FloorRequest, FloorTaken
+from iwf.model.identity import Group
+from iwf.model.signals import client_id_of
+from iwf.simulator.ladder import PrintedLadder, short
+from iwf.simulator.mcptt import Dispatcher, Identities, McpttSystem
+from iwf.simulator.receptions import Received, Receptions
+from iwf.simulator.waiting import NotDone, until
+from iwf.sip import Contact, Dialog, IncomingRequest, Notifier, Response
+from iwf.sip.subscription import FOREVER
+from iwf.sip.syntax import unique
+
+
+def controller_of(group: Group) -> str:
+    """As a listener."""
+    return f"peer {group.peer}"
+
+
+class SimulatedPeer(McpttSystem):
+    """It takes every affiliation. None of its users affiliates by itself, or has an alert of its own."""
+
+    def __init__(
+        self,
+        reactor: Any,
+        name: str,
+        config: Config,
+        media_ports: range,
+        directory: Directory,
+        receptions: Receptions,
+    ) -> None:
+        peer = config.peers[name]
+        identities = Identities(config.sip.participating, config.sip.controlling, peer.controlling)
+        super().__init__(reactor, media_ports, PrintedLadder(nothing), identities, peer.next_hop[0].port)
+        self._reactor = reactor
+        self._name = name
+        self._confirms_cancellation = peer.dialect.confirms_cancellation
+        self._directory = directory
+        self._receptions = receptions
+
+    async def join(self, group: Group, user: str, radio: str | None = None) -> list[Dispatcher]:
+        """The legs on which this user is heard. As the controller, it invites `radio` if there are none."""
+        legs = [each for each in self.legs if self._group(each.invitation) == group]
+        if legs := [each for each in legs if group.peer or self._listener(group, each.invitation) == user]:
+            return legs
+        info = Info(
+            service=group.service,
+            session_type="chat" if group.chat else "prearranged",
+            request_uri=radio if group.peer else group.id,
+            calling_user=user,
+            calling_group=group.id if group.peer else None,
+            client_id=client_id_of(user),
+        )
+        leg, response = await self.invite("participating" if group.peer else "controlling", info)
+        _check(response, f"the call of {short(user)}")
+        return [leg]
+
+    async def talk(self, group: Group, user: str, radio: str | None, frames: Sequence[bytes]) -> None:
+        legs = await self.join(group, user, radio)
+        for leg in legs:
+            leg.floor_messages.clear()
+            leg.send(FloorTaken(user=user) if group.peer else FloorRequest())
+        try:
+            if not group.peer:
+                granted = partial(legs[0].was_last_told, FloorGranted)
+                await until(self._reactor, granted, f"{short(user)} was not given the floor")
+            await gatherResults([Deferred.fromCoroutine(leg.say(frames)) for leg in legs])
+        finally:
+            for leg in [each for each in legs if not each.over]:
+                leg.send(FloorIdle() if group.peer else FloorRelease())
+
+    async def cancel(self, group: Group, user: str, radio: str, alert: bool, emergency: bool) -> None:
+        """End the alert of the user `radio`, the group's emergency, or both."""
+        info = Info(
+            service=group.service,
+            request_uri=radio if group.peer else group.id,
+            calling_user=user,
+            calling_group=group.id if group.peer else None,
+            client_id=client_id_of(user),
+            alert=False if alert else None,
+            originated_by=radio if alert else None,
+            emergency=False if emergency else None,
+        )
+        response = await self.message("participating" if group.peer else "controlling", info)
+        _check(response, f"the cancellation by {short(user)}")
+
+    def request_received(self, incoming: IncomingRequest) -> None:
+        if incoming.request.method == "PUBLISH":
+            expires = incoming.request.headers.get("Expires") or "0"
+            incoming.respond(200, [("Expires", expires), ("SIP-ETag", unique())])
+        else:
+            super().request_received(incoming)
+
+    def subscribed(self, incoming: IncomingRequest, info: Info) -> None:
+        user = info.calling_user or ""
+        presence = Presence(group=info.request_uri or "", clients={user: (client_id_of(user),)})
+        state = [presence.to_part(info.service, self.scheduler.date() + FOREVER)]
+        contact = Contact("owner", contact_params(info.service, focus=False))
+        dialog = Dialog.answering(self.endpoint.stack, incoming, contact, ())
+        Notifier(dialog, "presence", lambda: state, nothing).accept(incoming)
+
+    def controls(self, info: Info) -> bool:
+        group = self._group(info)
+        return group is not None and group.peer == self._name
+
+    def confirms(self, info: Info) -> bool:
+        return self.controls(info) and bool(info.alert or self._confirms_cancellation)
+
+    def joined(self, leg: Dispatcher) -> None:
+        if group := self._group(leg.invitation):
+            leg.on_frame = partial(self._receptions.frame, self._listener(group, leg.invitation), group.id)
+
+    def told(self, info: Info, first: Info) -> None:
+        if not (group := self._group(first)):
+            return
+        note = partial(self._receptions.note, self._listener(group, first), group.id)
+        if info.alert and not info.alert_received:
+            note(Received.ALERT, info.calling_user)
+        elif info.alert is False:
+            note(Received.CANCELLATION, info.calling_user)
+        if info.emergency and not info.alert_received:
+            note(Received.EMERGENCY, info.calling_user)
+        elif info.emergency is False:
+            note(Received.END_OF_EMERGENCY, info.calling_user)
+
+    def _group(self, info: Info) -> Group | None:
+        return self._directory.group(info.calling_group or info.request_uri or "")
+
+    def _listener(self, group: Group, first: Info) -> str:
+        if group.peer:
+            return controller_of(group)
+        return (first.request_uri if first.calling_group else first.calling_user) or ""
+
+
+def _check(response: Response, request: str) -> None:
+    if not response.ok:
+        warning = (response.headers.get("Warning") or "").partition('"')[2].rstrip('"')
+        raise NotDone(f"{request} was refused with {response.status} {warning or response.reason}")
