@@ -36,7 +36,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="iwf", description="An MCPTT-LMR interworking function.")
     parser.add_argument("--version", action="version", version=f"iwf {__version__}")
-    parser.set_defaults(env_file=None)
+    parser.set_defaults(rehearsal=False, env_file=None)
     commands = Commands(parser)
     for module in (configuring, simulating, running, operating, speech, migrate, routes, keys):
         module.add_commands(commands)

@@ -12,7 +12,8 @@ LOOPBACK = "127.0.0.1"
 
 _SENDING = ("socket.connect", "socket.sendto", "socket.sendmsg")
 _LOOKING_UP = ("socket.getaddrinfo", "socket.gethostbyname", "socket.gethostbyaddr")
-_BELOW_EPHEMERAL = range(10000, 32000, 4)
+_FOR_SPEECH = range(10000, 20000, 4)
+"""Below those that the kernel hands out."""
 
 
 class Confinement:
@@ -71,13 +72,11 @@ class PortRanges:
         """Where no gap is so large, the range is smaller. Raises `OSError` if there is none."""
         while size >= 4:
             # At random, so that two rehearsals seldom compete.
-            for start in sample(_BELOW_EPHEMERAL, len(_BELOW_EPHEMERAL)):
+            for start in sample(_FOR_SPEECH, len(_FOR_SPEECH)):
                 ports = range(start, start + size)
                 is_clear = all(ports.stop <= each.start or each.stop <= start for each in self._taken)
-                if is_clear and ports.stop <= _BELOW_EPHEMERAL.stop:
+                if is_clear and ports.stop <= _FOR_SPEECH.stop:
                     self._taken.append(ports)
                     return ports
             size //= 2
-        raise OSError(
-            f"the configuration leaves no ports from 10000 to {_BELOW_EPHEMERAL.stop - 1} for speech"
-        )
+        raise OSError(f"the configuration leaves no ports from 10000 to {_FOR_SPEECH.stop - 1} for speech")

@@ -1,9 +1,8 @@
 """`iwf simulate --check`: an alert, a call and a cancellation on every talkgroup."""
 
 from collections import Counter
-from collections.abc import AsyncIterator, Callable, Hashable, Mapping, Sequence
+from collections.abc import AsyncIterator, Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import asynccontextmanager
-from typing import Any
 
 from attrs import define, field
 from twisted.internet.defer import Deferred, gatherResults
@@ -12,6 +11,7 @@ from twisted.internet.task import deferLater
 from iwf.checks.groups import some
 from iwf.codecs.frames import FRAME
 from iwf.model.identity import Group, McService, Right, Talkgroup, User
+from iwf.model.signals import AlertKey
 from iwf.simulator.configuration import NAME
 from iwf.simulator.peer import controller_of
 from iwf.simulator.receptions import Received
@@ -52,7 +52,7 @@ class Drill:
             iter([each for each in waiting if each.talkgroup.adapter not in limited])
         ] * self._at_once()
 
-        async def work(queue: Any) -> None:
+        async def work(queue: Iterator[Verdict]) -> None:
             while not interrupted.called and (verdict := next(queue, None)):
                 await self._talkgroup(verdict)
                 verdicts.append(verdict)
@@ -118,6 +118,7 @@ class RadioDrill:
         self._mcptt = [controller_of(group)] if group.peer else [each.id for each in self._dispatchers]
         self._patched = [each for each in group.talkgroups if each != talkgroup]
         self._has_alert = self._end.has_alarm or self._end.alerts_by_talking
+        self._selected = [user]
         self._since = 0
 
     async def play(self, with_call: bool) -> None:
@@ -125,6 +126,8 @@ class RadioDrill:
         self._begin("alert")
         if has_calls:
             await self._rehearsal.join(self._group)
+        for talkgroup in self._patched if self._group.peer else ():
+            self._selected += await self._rehearsal.select(talkgroup, self._group)
         await self._alert()
         if has_calls and with_call:
             await self._call()
@@ -136,6 +139,8 @@ class RadioDrill:
         await self._cancel_as_operator(force=True)
         for call in [each for each in self._wiring.group_calls.calls if each.group.id == self._group.id]:
             await self._wiring.operator.end_call(NAME, call.id)
+        for user in self._selected:
+            await self._wiring.affiliations.deaffiliate(user, self._group)
 
     async def _alert(self) -> None:
         directory = self._rehearsal.directory
@@ -148,7 +153,11 @@ class RadioDrill:
             )
         await self._rehearsal.press(self._talkgroup, self.unit, _WORDS)
         if self._has_alert:
-            await self._expect(Received.ALERT, [*self._mcptt, *shown], Right.ACTIVATE_EMERGENCY_ALERT)
+            await self._expect(Received.ALERT, self._mcptt, Right.ACTIVATE_EMERGENCY_ALERT)
+            hint = "; the group's peer tells only affiliated users, so list one of ours under affiliated"
+            await self._expect(
+                Received.ALERT, shown, Right.ACTIVATE_EMERGENCY_ALERT, hint * bool(self._group.peer)
+            )
 
     async def _call(self) -> None:
         """Where the button has made the call already, that one is judged."""
@@ -197,7 +206,7 @@ class RadioDrill:
         if self._wiring.emergency_state.group(self._group.id).emergency:
             await operator.end_emergency(NAME, self._group.id, force)
 
-    def _alerts(self) -> list[Any]:
+    def _alerts(self) -> list[AlertKey]:
         return [key for key in self._wiring.emergency_state.alerts if key.group == self._group.id]
 
     def _begin(self, step: str) -> None:
@@ -221,7 +230,9 @@ class RadioDrill:
                 is_silent = why_silent or end.why_silent
                 await self._expect(Received.SILENCE if is_silent else Received.SPEECH, [str(talkgroup)])
 
-    async def _expect(self, what: Received, listeners: Sequence[str], right: Right | None = None) -> None:
+    async def _expect(
+        self, what: Received, listeners: Sequence[str], right: Right | None = None, hint: str = ""
+    ) -> None:
         """`right` explains a failure, and spares the wait for it."""
         has, group = self._rehearsal.receptions.has, self._group.id
         is_lacking = right is not None and not self._user.may(right)
@@ -230,7 +241,9 @@ class RadioDrill:
             return [each for each in listeners if not has(each, group, what, self._since)]
 
         def failure() -> str:
-            return f"{what} did not reach {some(missing())}{f'; its profile lacks {right}' * is_lacking}"
+            return f"{what} did not reach {some(missing())}" + (
+                f"; its profile lacks {right}" if is_lacking else hint
+            )
 
         if is_lacking and missing():
             raise NotDone(failure())

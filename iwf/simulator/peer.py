@@ -1,16 +1,18 @@
 """A rehearsal's stand-in for one peer: the controller of its groups, and the client of each of its users."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
+from attrs import evolve
 from twisted.internet.defer import Deferred, gatherResults
 
-from iwf.base.timing import nothing
+from iwf.base.timing import nothing, spawn
 from iwf.config import Config
 from iwf.directory import Directory
 from iwf.mcx.headers import contact_params
-from iwf.mcx.info import Info
+from iwf.mcx.info import Info, read_info
 from iwf.mcx.presence import Presence
 from iwf.model.floor import FloorGranted, FloorIdle, FloorRelease, FloorRequest, FloorTaken
 from iwf.model.identity import Group
@@ -40,7 +42,9 @@ class SimulatedPeer(McpttSystem):
         media_ports: range,
         directory: Directory,
         receptions: Receptions,
+        provisioned: Callable[[Group], Iterable[str]],
     ) -> None:
+        """`provisioned` gives members whom a peer with static affiliation would know of."""
         peer = config.peers[name]
         identities = Identities(config.sip.participating, config.sip.controlling, peer.controlling)
         super().__init__(reactor, media_ports, PrintedLadder(nothing), identities, peer.next_hop[0].port)
@@ -49,6 +53,9 @@ class SimulatedPeer(McpttSystem):
         self._confirms_cancellation = peer.dialect.confirms_cancellation
         self._directory = directory
         self._receptions = receptions
+        self._provisioned = provisioned if peer.affiliation == "static" else lambda _: ()
+        self._published: defaultdict[str | None, set[str | None]] = defaultdict(set)
+        """Our users, by group."""
 
     async def join(self, group: Group, user: str, radio: str | None = None) -> list[Dispatcher]:
         """The legs on which this user is heard. As the controller, it invites `radio` if there are none."""
@@ -97,8 +104,10 @@ class SimulatedPeer(McpttSystem):
         _check(response, f"the cancellation by {short(user)}")
 
     def request_received(self, incoming: IncomingRequest) -> None:
-        if incoming.request.method == "PUBLISH":
+        if incoming.request.method == "PUBLISH" and (info := read_info(incoming.request.parts)):
             expires = incoming.request.headers.get("Expires") or "0"
+            users = self._published[info.request_uri]
+            (users.discard if expires == "0" else users.add)(info.calling_user)
             incoming.respond(200, [("Expires", expires), ("SIP-ETag", unique())])
         else:
             super().request_received(incoming)
@@ -134,6 +143,14 @@ class SimulatedPeer(McpttSystem):
             note(Received.EMERGENCY, info.calling_user)
         elif info.emergency is False:
             note(Received.END_OF_EMERGENCY, info.calling_user)
+        if group.peer and (info.alert, info.emergency) != (None, None):
+            self._notify_members(group, info)
+
+    def _notify_members(self, group: Group, request: Info) -> None:
+        """TS 24.379 6.3.3.1.11. Only so do the group's other radio systems hear of it."""
+        notification = evolve(request, calling_group=group.id, client_id=None, session_type=None)
+        for member in {*self._published[group.id], *self._provisioned(group)} - {request.calling_user}:
+            spawn(self.message("participating", evolve(notification, request_uri=member)))
 
     def _group(self, info: Info) -> Group | None:
         return self._directory.group(info.calling_group or info.request_uri or "")

@@ -14,6 +14,7 @@ from twisted.internet.protocol import Factory
 
 from iwf.adapter import (
     Adapter,
+    Affiliate,
     Alert,
     AlertCancel,
     Answer,
@@ -38,7 +39,7 @@ from iwf.directory import Directory
 from iwf.media import vocoders
 from iwf.media.settings import MediaSettings
 from iwf.model.identity import Talkgroup
-from iwf.simulator.confinement import LOOPBACK, PortRanges, free_port
+from iwf.simulator.confinement import LOOPBACK, free_port
 from iwf.simulator.facing import FacingAdapter
 from iwf.simulator.ladder import PrintedLadder
 from iwf.simulator.radio import RadioSystem, at_speech_pace, speech_event
@@ -46,6 +47,8 @@ from iwf.simulator.receptions import Received, Receptions
 from iwf.simulator.speech import encoded
 from iwf.simulator.waiting import NotDone, until
 
+_ONE_CHANNEL = ("usrp", "rtp", "sip")
+_WITHOUT_AFFILIATION = (*_ONE_CHANNEL, "dmr", "p25-dfsi", "p25-issi")
 _RECEIVED = {
     Alert: Received.ALERT,
     AlertCancel: Received.CANCELLATION,
@@ -60,7 +63,8 @@ class Surroundings:
 
     reactor: Any
     media: MediaSettings
-    ports: PortRanges
+    ports: range
+    """For speech. Each skips those that another has bound."""
     receptions: Receptions
     directory: Callable[[], Directory]
 
@@ -83,6 +87,7 @@ class RadioEnd(ABC):
         self.has_voice = Capability.VOICE in real.plugin.capabilities
         self.alerts_by_talking: bool = getattr(real.settings, "alert_on_emergency", not self.has_alarm)
         self.has_cancellation = self.has_alarm and not issubclass(real.plugin, RadioAdapter)
+        self.has_affiliation = real.type not in _WITHOUT_AFFILIATION
         self._around = around
         self._voice = real.plugin.voice
         self.why_silent = vocoders.problem(around.media, self._voice) if self._voice else None
@@ -148,6 +153,7 @@ class JsonlEnd(RadioEnd):
     connects = True
 
     _TYPES: ClassVar[dict[type[Event], str]] = {
+        Affiliate: "affiliate",
         Alert: "alert",
         AlertCancel: "alert_cancel",
         Emergency: "emergency",
@@ -165,10 +171,10 @@ class JsonlEnd(RadioEnd):
 
     async def start(self) -> None:
         endpoint = TCP4ClientEndpoint(self._around.reactor, LOOPBACK, self.config.settings.listen.port)
-        self._client = await endpoint.connect(
-            Factory.forProtocol(lambda: RadioSystem(PrintedLadder(nothing)))
-        )
-        self._client.on_line = self._line
+        client = RadioSystem(PrintedLadder(nothing))
+        client.on_line = self._line
+        await endpoint.connect(Factory.forProtocol(lambda: client))
+        self._client = client
 
     async def stop(self) -> None:
         client, self._client = self._client, None
@@ -187,7 +193,7 @@ class JsonlEnd(RadioEnd):
 
     def _line(self, line: dict[str, Any]) -> None:
         fields = {name: line.get(name) for name in ("unit", "talkgroup", "user")}
-        pcm = {"pcm": base64.b64decode(line["pcm"])} if "pcm" in line else {}
+        pcm: dict[str, Any] = {"pcm": base64.b64decode(line["pcm"])} if "pcm" in line else {}
         for kind in [kind for kind, name in self._TYPES.items() if name == line["type"]]:
             self._received(kind(**fields, **pcm))
 
@@ -245,8 +251,7 @@ class IssiEnd(_FacingEnd):
 
         def rfss(name: str) -> dict[str, Any]:
             others = {other: address for other, address in addresses.items() if other != name}
-            speech = ports.take(len(real.ports))
-            return {"rfss": name, "listen": addresses[name], "peers": others, "ports": speech}
+            return {"rfss": name, "listen": addresses[name], "peers": others, "ports": ports}
 
         self.config = evolve(self.real, settings=evolve(real, advertise=None, **rfss(real.rfss)))
         self._turned = [{**rfss(name), "alert_on_emergency": False} for name in real.peers]
@@ -285,7 +290,6 @@ class StandIn(RadioEnd):
     """It declares what the real adapter does, and takes events in its place. No protocol is spoken."""
 
     _DECLARATIONS = ("settings_type", "capabilities", "unit_range", "talkgroup_range", "voice", "lead_in")
-    _ONE_CHANNEL = ("usrp", "rtp", "sip")
 
     _context: Context | None = None
     _is_on = False
@@ -330,7 +334,7 @@ class StandIn(RadioEnd):
             self.send(Answer(unit=event.to, to=event.unit))
 
     def _carries(self, event: Event) -> bool:
-        return self.real.type not in self._ONE_CHANNEL or event.talkgroup == self.real.settings.talkgroup
+        return self.real.type not in _ONE_CHANNEL or event.talkgroup == self.real.settings.talkgroup
 
 
 _ON_THE_WIRE: dict[str, type[RadioEnd]] = {"jsonl": JsonlEnd, "dmr": DmrEnd, "p25-issi": IssiEnd}

@@ -8,7 +8,7 @@ from typing import Any
 
 from twisted.internet.error import CannotListenError, ConnectError
 
-from iwf.adapter import Alert, AlertCancel, EmergencyCancel, Event, Result, Talk
+from iwf.adapter import Affiliate, Alert, AlertCancel, EmergencyCancel, Event, Result, Talk
 from iwf.base.clock import date_on
 from iwf.base.waiters import Semaphore
 from iwf.config import Config
@@ -26,7 +26,7 @@ from iwf.simulator.radio_ends import Surroundings, far_end
 from iwf.simulator.receptions import Receptions
 from iwf.simulator.waiting import NotDone, until
 
-MAX_MEDIA_PORTS = 4000
+MAX_MEDIA_PORTS = 3000
 
 _Request = tuple[str, int | None, int | None, type[Event]]
 
@@ -48,11 +48,13 @@ class Rehearsal:
         self.peers: dict[str, SimulatedPeer] = {}
         """Those whose link is not cut."""
         self.cut_adapters: set[str] = set()
-        ports, size = PortRanges(port_ranges(real)), min(len(real.media.ports), MAX_MEDIA_PORTS)
-        around = Surroundings(reactor, real.media, ports, self.receptions, lambda: self.directory)
+        ports = PortRanges(port_ranges(real))
         try:
-            media_ports = ports.take(size)
-            self._peer_media = {name: ports.take(size) for name in real.peers}
+            media_ports = ports.take(min(len(real.media.ports), MAX_MEDIA_PORTS))
+            self._other_ports = ports.take(MAX_MEDIA_PORTS)
+            around = Surroundings(
+                reactor, real.media, self._other_ports, self.receptions, lambda: self.directory
+            )
             self.radio_ends = {name: far_end(name, each, around) for name, each in real.adapters.items()}
         except OSError as error:
             raise NotDone(str(error)) from error
@@ -132,6 +134,14 @@ class Rehearsal:
                 self.cut_adapters.add(name)
                 await self.radio_ends[name].stop()
 
+    async def select(self, talkgroup: Talkgroup, group: Group) -> list[User]:
+        """A member affiliates, if the protocol has that. Returns who did."""
+        can_select = self.radio_ends[talkgroup.adapter].has_affiliation
+        users = self.cast.radios(talkgroup, group)[:1] if can_select else []
+        for radio in [user.radio for user in users if user.radio]:
+            await self._ask(talkgroup, Affiliate(unit=radio.unit, talkgroup=talkgroup.number))
+        return users
+
     async def press(self, talkgroup: Talkgroup, unit: int, words: Sequence[bytes]) -> None:
         """The emergency button. Where the protocol has no alarm, it makes an emergency call."""
         if self.radio_ends[talkgroup.adapter].has_alarm:
@@ -186,11 +196,15 @@ class Rehearsal:
             raise NotDone("no dispatcher is affiliated; list one under the group's affiliated")
         return users[0]
 
+    def _radios(self, group: Group) -> list[str]:
+        """Some on each talkgroup, as the group's controller knows them."""
+        radios = [user for talkgroup in group.talkgroups for user in self.cast.radios(talkgroup, group)]
+        return [self.service.wiring.affiliations.identity(user, group) for user in radios]
+
     def _some_radio(self, group: Group) -> str:
-        for talkgroup in group.talkgroups:
-            for user in self.cast.radios(talkgroup, group):
-                return self.service.wiring.affiliations.identity(user, group)
-        raise NotDone("no radio is a member of the group")
+        if not (radios := self._radios(group)):
+            raise NotDone("no radio is a member of the group")
+        return radios[0]
 
     def _peer_of(self, user: User) -> SimulatedPeer:
         name = self.directory.peer_of(user.id) or ""
@@ -225,8 +239,15 @@ class Rehearsal:
             self._results[key] = traffic.result
 
     def _start_peer(self, name: str) -> SimulatedPeer:
-        ports = self._peer_media[name]
-        peer = SimulatedPeer(self.reactor, name, self.service.config, ports, self.directory, self.receptions)
+        peer = SimulatedPeer(
+            self.reactor,
+            name,
+            self.service.config,
+            self._other_ports,
+            self.directory,
+            self.receptions,
+            self._radios,
+        )
         try:
             peer.endpoint.start()
         except CannotListenError as error:

@@ -66,6 +66,8 @@ groups:
   - {<<: *ours, id: "sip:dale@lmr.example.org", talkgroups: {dale: 71, bridge: 81},
      gmk: {key: "${SECRET_GMK}", id: "01020304", rand: "${SECRET_RAND}"}}
   - {id: "sip:radios-only@lmr.example.org", talkgroups: {desk: 15, hub: 42}, members: "sip:*@lmr.example.org"}
-  - {id: "sip:theirs@mcptt.example.org", talkgroups: {trunk: 23, roads: 31}, members: "*"}
+  - {id: "sip:theirs@mcptt.example.org", talkgroups: {trunk: 23, roads: 31}, members: "*",
+     affiliated: "sip:gateway@lmr.example.org"}
+  - {id: "sip:theirs-too@mcptt.example.org", talkgroups: {desk: 18, hub: 43}, members: "*"}
   - {id: "sip:theirs@carrier.example.org", talkgroups: {desk: 16}, members: "*"}
   - {id: "sip:theirs@state.example.org", talkgroups: {desk: 17}, members: "*", call: chat}
