@@ -49,10 +49,7 @@ class Roster(Component):
                         self._tell(group, user, user in now)
 
     def users(self, group: Group) -> list[str]:
-        if group.peer is not None:
-            return []
-        affiliated = dict.fromkeys(group.always_affiliated) | self._by_group[group.id]
-        return [user for user in affiliated if not self._directory.is_local(user)]
+        return users_to_tell(self._directory, group, self._by_group[group.id])
 
     def includes(self, user: str, group: Group) -> bool:
         return user in self._by_group[group.id] or user in group.always_affiliated
@@ -102,3 +99,11 @@ class Roster(Component):
     def _tell(self, group: Group, user: str, affiliated: bool) -> None:
         for observer in self.observers:
             observer(group, user, affiliated)
+
+
+def users_to_tell(directory: Directory, group: Group, affiliated: Iterable[str]) -> list[str]:
+    """The peers' users among these and the always affiliated. A peer tells its own group's members."""
+    if group.peer is not None:
+        return []
+    users = dict.fromkeys((*group.always_affiliated, *affiliated))
+    return [user for user in users if not directory.is_local(user)]

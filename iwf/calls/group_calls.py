@@ -8,6 +8,7 @@ from iwf.calls.controlling.calls import ControllingCalls
 from iwf.calls.group import GroupCall
 from iwf.calls.participating.calls import ParticipatingCalls
 from iwf.component import Component, Reconfiguration
+from iwf.directory import Directory
 from iwf.emergency.participating import ParticipatingAlerts
 from iwf.floor import Floor
 from iwf.model.floor import Rank, Talker
@@ -160,11 +161,7 @@ class GroupCalls(Component):
         return self._controlling_calls.calls.get(group.id) or self._participating_calls.calls.get(group.id)
 
     async def _ask(self, user: User, group: Group, request: Signal, talking: bool = False) -> Reply:
-        if group.service is not McService.MCPTT:
-            reply = refusal(Cause.UNSUPPORTED, "an MCVideo group carries alerts only")
-        elif not self._context.directory.is_member(user.id, group.id):
-            reply = refusal(Cause.NOT_A_MEMBER)
-        else:
+        if (reply := call_refusal(self._context.directory, user, group)) is None:
             calls = self._participating_calls if group.peer else self._controlling_calls
             with self._emergency_state.requesting(request):
                 return await calls.request(user, group, request, talking)
@@ -177,6 +174,13 @@ class GroupCalls(Component):
         if request.calls_for_help:
             self._emergency_state.refusals.record_signal(request, reply.reason or "")
         return reply
+
+
+def call_refusal(directory: Directory, user: User, group: Group) -> Reply | None:
+    """Why this user can have no call of any kind in this group."""
+    if group.service is not McService.MCPTT:
+        return refusal(Cause.UNSUPPORTED, "an MCVideo group carries alerts only")
+    return None if directory.is_member(user.id, group.id) else refusal(Cause.NOT_A_MEMBER)
 
 
 def _with_alert(reply: Reply, unchanged: bool | None) -> Reply:

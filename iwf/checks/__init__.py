@@ -1,1 +1,1 @@
-"""Warnings about a configuration that is valid, but unlikely to do what was meant."""
+"""What can be told from a valid configuration alone: warnings, explanations, and the carrier's sheet."""

@@ -11,7 +11,7 @@ from iwf.admin.exchange import Row
 from iwf.base.exact_json import exact
 from iwf.cli.client import ApiClient
 from iwf.cli.command import CommandError, inert, radio_number
-from iwf.directory.names import name_in, number_in
+from iwf.directory.names import name_and_id, number_in
 from iwf.model.identity import canonical
 
 MAX_NAMED = 10
@@ -142,5 +142,4 @@ def _alert_name(row: Row) -> str:
 
 
 def _both(row: Row, id: str) -> str:
-    """The name, and the ID that the options take."""
-    return id if (name := name_in(row, id)) == id else f"{name} <{id}>"
+    return name_and_id(row.get("names", {}).get(id), id)

@@ -1,10 +1,15 @@
 """What all commands share: their errors, their parsers, and text that is safe to print."""
 
 import argparse
+import json
 import os
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
+
+# Also after a semicolon, where some locales start a cell, and in the full-width forms of others.
+_FORMULA = re.compile(r'(^|;)(?=[ "]*[-=+@\uff0d\uff1d\uff0b\uff20])')
 
 
 class CommandError(Exception):
@@ -77,3 +82,18 @@ def cell(value: object) -> str:
     if isinstance(value, list | tuple):
         return ", ".join(map(cell, value))
     return "" if value is None else inert(value)
+
+
+def spreadsheet_cell(value: object) -> object:
+    """Numbers stay numbers, even negative ones. No text is taken for a formula."""
+    if value is None or isinstance(value, int | float):
+        return value
+    return _FORMULA.sub(r"\1'", inert(value if isinstance(value, str) else json.dumps(value)))
+
+
+def labelled(title: str, facts: Mapping[str, Sequence[str]]) -> str:
+    """A line for each value, with the label before the first. A label without values is left out."""
+    width, lines = max(map(len, facts)), [title]
+    for label, values in facts.items():
+        lines += (f"  {'' if index else label:<{width}}  {value}" for index, value in enumerate(values))
+    return "\n".join(map(inert, lines))

@@ -1,6 +1,8 @@
 """The commands that need no running service."""
 
 import argparse
+import csv
+import io
 import re
 import secrets
 import shlex
@@ -12,8 +14,9 @@ from itertools import chain
 from pathlib import Path
 
 from iwf.checks.advice import interface_notes, start_warnings
+from iwf.checks.carrier_sheet import CarrierSheet
 from iwf.checks.keys import document_warnings
-from iwf.cli.command import Commands, create
+from iwf.cli.command import CommandError, Commands, create, inert, spreadsheet_cell
 from iwf.config import Config, load
 from iwf.config.faults import shorten
 from iwf.model.identity import domain_of
@@ -27,7 +30,11 @@ def add_commands(commands: Commands) -> None:
     init.add_argument(
         "file", metavar="FILE", type=Path, nargs="?", default="iwf.yaml", help="default: iwf.yaml"
     )
-    commands.add("check", "validate a configuration without binding anything", _check)
+    check = commands.add("check", "validate a configuration without binding anything", _check)
+    check.add_argument(
+        "--carrier-sheet", metavar="FILE", type=Path, help="also write what a peer must know of us, as CSV"
+    )
+    check.add_argument("--peer", metavar="NAME", help="the peer that the sheet is for, if there are several")
 
 
 def _init(options: argparse.Namespace) -> None:
@@ -53,7 +60,23 @@ def _check(options: argparse.Namespace) -> None:
         "user entries": config.users,
         "groups": config.groups,
     }
+    if options.carrier_sheet or options.peer:
+        _write_sheet(config, options.peer, options.carrier_sheet)
     print(f"{options.config}: OK ({', '.join(f'{name}: {len(each)}' for name, each in counts.items())})")
+
+
+def _write_sheet(config: Config, peer: str | None, file: Path | None) -> None:
+    if not file:
+        raise CommandError("--peer is for --carrier-sheet", 2)
+    fitting = [name for name in config.peers if peer in (None, name)]
+    if len(fitting) != 1:
+        names = inert(", ".join(config.peers)) or "none"
+        raise CommandError(f"a sheet is for one peer, which --peer names; the configuration has {names}", 2)
+    text = io.StringIO()
+    csv.writer(text).writerows(map(spreadsheet_cell, row) for row in CarrierSheet(config, *fitting).rows())
+    # Without the byte-order mark, Excel would garble every name that is not ASCII.
+    create(file, text.getvalue().encode("utf-8-sig"))
+    print(inert(f"Wrote {file}, for {fitting[0]}. It holds no password or key."))
 
 
 def _talkgroup_map(config: Config) -> Iterator[tuple[str, ...]]:

@@ -20,7 +20,7 @@ from iwf.admin.exchange import Row, parse_time
 from iwf.admin.readings import note_row
 from iwf.base.exact_json import exact
 from iwf.cli.client import ApiClient, NoService
-from iwf.cli.command import CommandError, cell, inert
+from iwf.cli.command import CommandError, cell, inert, spreadsheet_cell
 from iwf.config.loader import excerpt
 from iwf.directory.names import name_in, number_in, who_and_where
 from iwf.model.identity import canonical
@@ -33,9 +33,6 @@ _NAMED = {"name": "user", "group_name": "group", "to_name": "to", "actor_name": 
 _SHOWN = ("shown_unit", "shown_talkgroup")
 """These and the names come last in CSV, since scripts count on the places of the other columns."""
 _ROWS_MEASURED = 1000
-
-# Also after a semicolon, where some locales start a cell, and in the full-width forms of others.
-_FORMULA = re.compile(r'(^|;)(?=[ "]*[-=+@\uff0d\uff1d\uff0b\uff20])')
 
 
 def write_table(entries: Iterator[Row], output: TextIO) -> None:
@@ -80,7 +77,7 @@ def write_csv(entries: Iterator[Row], output: TextIO) -> None:
         ]
         fields = entry["detail"] | entry
         names = [entry.get("names", {}).get(fields.get(field)) for field in _NAMED.values()]
-        writer.writerow(map(_spreadsheet_cell, [*values, detail or None, *names, *map(entry.get, _SHOWN)]))
+        writer.writerow(map(spreadsheet_cell, [*values, detail or None, *names, *map(entry.get, _SHOWN)]))
 
 
 def write_json(entries: Iterator[Row], output: TextIO) -> None:
@@ -103,13 +100,6 @@ def _summary(detail: Row) -> str:
     """`since` is for machines: it ties an entry to the start of its alert or call."""
     shown = {name: cell(value) for name, value in detail.items() if name != "since"}
     return " ".join(f"{inert(name)}={value}" for name, value in shown.items() if value)
-
-
-def _spreadsheet_cell(value: object) -> object:
-    """Numbers stay numbers, even negative ones. No text is taken for a formula."""
-    if value is None or isinstance(value, int | float):
-        return value
-    return _FORMULA.sub(r"\1'", inert(value if isinstance(value, str) else json.dumps(value)))
 
 
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}

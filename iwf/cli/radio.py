@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 from iwf.admin.exchange import Row
 from iwf.admin.radios import USUAL_LIMIT
 from iwf.cli.client import ApiClient
-from iwf.cli.command import CommandError, cell, inert, radio_number
+from iwf.cli.command import CommandError, cell, labelled, radio_number
 from iwf.cli.status import age, delivery, position
 from iwf.directory.names import name_in, number_in, who_and_where
 
@@ -64,7 +64,4 @@ def _described(row: Row, now: str) -> str:
         "Blocked": ["YES" if row["blocked"] else "no"],
     }
     radio = f"unit {number_in(row, 'unit')} on {row['adapter']}"
-    lines = [f"{row['name']}, {radio}" if row["name"] else radio]
-    for label, values in facts.items():
-        lines += (f"  {'' if index else label:<13} {value}" for index, value in enumerate(values))
-    return "\n".join(map(inert, lines))
+    return labelled(f"{row['name']}, {radio}" if row["name"] else radio, facts)

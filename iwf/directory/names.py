@@ -51,6 +51,11 @@ def name_in(row: Mapping[str, Any], id: str | None) -> str | None:
     return name
 
 
+def name_and_id(name: str | None, id: str) -> str:
+    """For where the reader may need the ID, as for a command's option."""
+    return f"{name} <{id}>" if name else id
+
+
 def number_in(row: Mapping[str, Any], field: str) -> str | None:
     """A row's `unit` or `talkgroup`, as the radio shows it."""
     return None if row.get(field) is None else str(row.get(f"shown_{field}") or row[field])

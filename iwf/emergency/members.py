@@ -11,7 +11,7 @@ from iwf.emergency.delivery import HelpKey, HelpKind, help_in
 from iwf.emergency.outbox import NotificationOutbox
 from iwf.emergency.priority import standing_priority
 from iwf.emergency.state import EmergencyState
-from iwf.model.identity import Group, Member, Radio
+from iwf.model.identity import Group, Member, Radio, Talkgroup
 from iwf.model.signals import AlertKey, Location, Signal
 
 
@@ -110,8 +110,7 @@ class Members(Component):
         self._outbox.post([member], signal, catching_up=is_known)
 
     def _members_of(self, group: Group, signal: Signal) -> list[Member]:
-        talkgroups = (each for each in group.talkgroups if not _is_echo(signal, each.adapter))
-        return [*self._roster.users(group), *talkgroups]
+        return [*self._roster.users(group), *talkgroups_to_tell(group, signal)]
 
     def _explain_if_unheard(self, key: HelpKey, group: Group, members: Sequence[Member]) -> None:
         deliveries = self._emergency_state.deliveries
@@ -145,3 +144,7 @@ def _is_echo(signal: Signal, adapter: str) -> bool:
     """Radios hear each other on the air; but one whose alert another has cancelled must hear it from us."""
     on_the_air = signal.radio is not None and signal.radio.adapter == adapter and not signal.operator
     return on_the_air and signal.originator == signal.sender
+
+
+def talkgroups_to_tell(group: Group, signal: Signal) -> list[Talkgroup]:
+    return [each for each in group.talkgroups if not _is_echo(signal, each.adapter)]

@@ -129,8 +129,7 @@ class ParticipatingAlerts(Component):
         request = request_from(user, group, alert=True, position=position)
         # 6.2.8.1.6: allow-activate-emergency-alert, and the group is among the user's recipients. With no
         # `alert_groups`, those are all of the user's groups.
-        if not self._directory.may_alert(user, group):
-            refused = refusal(Cause.NOT_AUTHORISED, "not authorised to raise an alert in this group")
+        if refused := alert_refusal(self._directory, user, group):
             self._emergency_state.refusals.record_signal(request, refused.reason or "")
             return refused
         key = AlertKey(user.id, group.id)
@@ -156,8 +155,8 @@ class ParticipatingAlerts(Component):
     async def cancel_alert(self, user: User, group: Group, originator: User, end_emergency: bool) -> Reply:
         """12.1.1.2. `MessageClient.submit` writes the request as SIP, with steps 1 to 4 and 6."""
         # 6.2.8.1.6: allow-cancel-emergency-alert.
-        if not user.may(Right.CANCEL_EMERGENCY_ALERT):
-            return refusal(Cause.NOT_AUTHORISED, "not authorised to cancel an alert")
+        if refused := cancellation_refusal(user):
+            return refused
         if self.leave_shared_alert(AlertKey(originator.id, group.id), originator.radio, user.actor):
             return await self._emergency_state.once_stored(Reply(Outcome.ACCEPTED, alert=False))
         request = request_from(
@@ -428,3 +427,15 @@ class ParticipatingAlerts(Component):
         )
         self._confirmations.expect(cancellation)
         return cancellation
+
+
+def alert_refusal(directory: Directory, user: User, group: Group) -> Reply | None:
+    if directory.may_alert(user, group):
+        return None
+    return refusal(Cause.NOT_AUTHORISED, "not authorised to raise an alert in this group")
+
+
+def cancellation_refusal(user: User) -> Reply | None:
+    if user.may(Right.CANCEL_EMERGENCY_ALERT):
+        return None
+    return refusal(Cause.NOT_AUTHORISED, "not authorised to cancel an alert")

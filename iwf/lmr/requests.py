@@ -119,12 +119,10 @@ class RadioRequests:
         elif event.to is not None:
             other = self._directory.dialled(adapter, event.to)
 
-        if user is None:
-            reply = refusal(Cause.UNKNOWN_USER, _why_nobody(event.unit))
-        elif group and event.talkgroup is not None:
+        if user and group and event.talkgroup is not None:
             return await self._groups.handle(user, group, Talkgroup(adapter, event.talkgroup), event)
-        elif event.talkgroup is not None:
-            reply = refusal(Cause.UNKNOWN_GROUP, f"talkgroup {event.talkgroup} is not mapped to a group")
+        if user is None or event.talkgroup is not None:
+            reply = unknown_party(user, event.unit, event.talkgroup)
         elif isinstance(event, Alert):
             reply = refusal(Cause.UNKNOWN_GROUP, _why_no_alert(adapter, event.to, other))
         elif event.to is not None and other is None:
@@ -166,6 +164,13 @@ class RadioRequests:
         self._emergency_state.refusals.record(
             alarm, reason, getattr(event, "position", None), note_repeat=note_repeat
         )
+
+
+def unknown_party(user: User | None, unit: int | None, talkgroup: int | None) -> Reply:
+    """The refusal of a radio that has no user or, if it has one, of a talkgroup that has no group."""
+    if user is None:
+        return refusal(Cause.UNKNOWN_USER, _why_nobody(unit))
+    return refusal(Cause.UNKNOWN_GROUP, f"talkgroup {talkgroup} is not mapped to a group")
 
 
 def _why_nobody(unit: int | None) -> str:

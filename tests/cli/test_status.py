@@ -1,7 +1,9 @@
 import json
 import os
+from types import SimpleNamespace
 from unittest.mock import patch
 
+from tests.admin.support import ApiCase
 from tests.cli.support import CommandCase
 from tests.interop.iwf_process import Iwf
 from tests.support.world import ENGINE, FIRE, OPS
@@ -50,3 +52,23 @@ class StatusTests(CommandCase):
             ["--call", "c", "--group", "1"],
         ):
             self.assertStops(2, r"\Aiwf: ", "cancel", self.iwf.file, *arguments)
+
+
+class BacklogTests(ApiCase):
+    command = CommandCase.command
+
+    def configure(self, config):
+        super().configure(config)
+        config["groups"][0]["affiliated"] = [f"sip:m{each}@mcptt.example.org" for each in range(20)]
+
+    def test_many_notifications_are_summed_up_and_every_alert_is_listed(self):
+        self.peer.accepts("MESSAGE", 500)
+        for unit in range(2000, 2003):
+            self.radio.send("alert", unit, talkgroup=101)
+        self.advance(6)
+        client = SimpleNamespace(service=self.get("service"), get=self.get)
+        with patch("iwf.cli.status.ApiClient", return_value=client):
+            _, tables, _ = self.command("status", "iwf.yaml")
+        self.assertRegex(tables, r"(?s)Undelivered: 63\n(.*? alert +sip:200\d@){3}.*not had: 60\n")
+        self.assertRegex(tables, rf"{FIRE} +60 +sip:2000@.* and 1 more +sip:m0@.* and 18 more +6s")
+        self.assertLess(len(tables.splitlines()), 50)
