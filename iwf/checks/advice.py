@@ -29,6 +29,7 @@ def start_warnings(config: Config, directory: Directory | None = None) -> list[s
     return [
         *_of_machine(config),
         *unmet_needs(config, directory),
+        *(warning for report in config.lists for warning in report.warnings),
         *group_warnings(config, directory.entries),
         *resource_warnings(config, directory, file_limit(once_raised=True)),
         *_of_network(config),

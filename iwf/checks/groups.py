@@ -8,9 +8,9 @@ from itertools import islice
 from typing import NamedTuple
 
 from iwf.adapter import Capability, RadioAdapter
-from iwf.config.schema import Config, GroupEntry, Profile, UserEntry
-from iwf.config.texts import UNIT
-from iwf.config.user_index import Patterns, UserIndex
+from iwf.config.schema import Config, GroupEntry, Profile, Selection, UserEntry
+from iwf.config.texts import ORG, UNIT
+from iwf.config.user_index import Patterns, Selections, UserIndex
 from iwf.model.identity import McService, Right, domain_of
 
 _MAX_UNITS_SAMPLED = 20_000
@@ -34,15 +34,20 @@ class GroupMembership:
                 self._fallbacks[adapter.fallback_user].append(name)
         self._reach: dict[str, frozenset[str]] = {}
         """For each ID or pattern under `members`, the adapters on which its groups have a talkgroup."""
+        self._selection_reach: defaultdict[Selection, set[str]] = defaultdict(set)
         for group in config.groups:
             adapters = frozenset(group.talkgroups)
-            for member in group.members + group.affiliated:
+            for selection in group.selections:
+                self._selection_reach[selection] |= adapters
+            for member in group.patterns:
                 known = self._reach.setdefault(member, adapters)
                 if known is not adapters and not adapters <= known:
                     self._reach[member] = known | adapters
         wild = [member for member in self._reach if "*" in member]
         self._patterns = Patterns(wild)
         self._kinds: dict[str, set[UserKind]] = {pattern: set() for pattern in wild}
+        self._selections = Selections(self._selection_reach)
+        self._selected: dict[Selection, set[UserKind]] = {each: set() for each in self._selection_reach}
         self._units_matter = any(re.search("[0-9]", pattern.partition("@")[0]) for pattern in wild)
         self.radios: defaultdict[UserKind, list[str]] = defaultdict(list)
         """The IDs of the entries for radios."""
@@ -52,9 +57,12 @@ class GroupMembership:
 
     def kinds_in(self, group: GroupEntry) -> set[UserKind]:
         kinds: set[UserKind] = set()
-        for member in group.members + group.affiliated:
+        for member in group.patterns:
             kinds.update(self._kinds[member] if "*" in member else self._kinds_of(member))
-        return kinds
+        return kinds.union(*(self._selected[each] for each in group.selections))
+
+    def empty_selections(self) -> list[Selection]:
+        return [each for each, kinds in self._selected.items() if not kinds and each.org != ORG]
 
     def unknown_members(self) -> list[str]:
         """IDs of our own domain that groups list, and no entry names."""
@@ -68,10 +76,11 @@ class GroupMembership:
                 ranges.append(entry)
             elif entry.id not in self._fallbacks:
                 for kind in self._kinds_of(entry.id, entry):
-                    self._note(entry.id, kind, self._join(entry.id, kind))
+                    self._note(entry.id, kind, self._join(entry.id, kind) | self._select(entry, kind))
         for user_id in self._fallbacks:
+            named = self._index.named(user_id)
             for kind in self._kinds_of(user_id):
-                self._note(user_id, kind, self._join(user_id, kind))
+                self._note(user_id, kind, self._join(user_id, kind) | self._select(named, kind))
         if ranges:
             self._count_ranges(ranges)
         for pattern, kinds in self._kinds.items():
@@ -91,7 +100,7 @@ class GroupMembership:
         for entry in ranges:
             kind = UserKind(entry.adapter, entry.profile)
             joined = [self._join(user_id, kind) for user_id in self._samples(entry, len(ranges))]
-            self._note(entry.id, kind, any(joined) or kind in listed)
+            self._note(entry.id, kind, self._select(entry, kind) or any(joined) or kind in listed)
 
     def _samples(self, entry: UserEntry, ranges: int) -> Iterator[str]:
         """A range may hold millions. One unit stands for all, unless a pattern could tell them apart."""
@@ -106,6 +115,14 @@ class GroupMembership:
         for pattern in self._patterns.wildcards_for(user_id):
             self._kinds[pattern].add(kind)
             reached = reached or kind.adapter in self._reach[pattern]
+        return reached
+
+    def _select(self, entry: UserEntry | None, kind: UserKind) -> bool:
+        """The same for the selections that match."""
+        reached = False
+        for selection in self._selections.matching(entry) if entry and self._selections else ():
+            self._selected[selection].add(kind)
+            reached = reached or kind.adapter in self._selection_reach[selection]
         return reached
 
     def _note(self, user_id: str, kind: UserKind, has_group: bool) -> None:
@@ -204,6 +221,8 @@ class _GroupChecks:
                 )
         if unknown := self._membership.unknown_members():
             yield f"No entry under users names {some(unknown)}, listed in groups; check the spelling"
+        if empty := self._membership.empty_selections():
+            yield f"No user has {some(list(map(str, empty)))}, given under members; check the spelling"
 
     def _in_group(self, group: GroupEntry) -> Iterator[str]:
         if not group.members and not group.affiliated:

@@ -1,11 +1,12 @@
 """Whether the groups' calls fit in the media ports, and the ports in the limit on open files."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from heapq import nlargest
 
 from iwf.config import Config
 from iwf.config.schema import GroupEntry
-from iwf.config.user_index import Patterns
+from iwf.config.user_index import Patterns, Selections
 from iwf.directory import Directory
 from iwf.media.ports import first_ports, legs_within
 
@@ -35,17 +36,18 @@ def resource_warnings(config: Config, directory: Directory, files: int) -> Itera
 
 def _sizes(config: Config, directory: Directory) -> Iterator[tuple[int, str]]:
     """A call in a peer's group takes one leg."""
-    users = [each.id for each in config.users if not each.adapter and _is_one_remote(directory, each.id)]
-    wildcards = {member for group in config.groups for member in group.members if "*" in member}
-    matching: dict[str, set[str]] = {wildcard: set() for wildcard in wildcards}
-    patterns = Patterns(wildcards)
+    users = [each for each in config.users if not each.adapter and _is_one_remote(directory, each.id)]
+    patterns = Patterns(member for group in config.groups for member in group.patterns if "*" in member)
+    selections = Selections(each for group in config.groups for each in group.selections)
+    matching: defaultdict[object, set[str]] = defaultdict(set)
     for user in users:
-        for wildcard in patterns.wildcards_for(user):
-            matching[wildcard].add(user)
+        for member in (*patterns.wildcards_for(user.id), *selections.matching(user)):
+            matching[member].add(user.id)
 
     def size(group: GroupEntry) -> int:
-        named = {each for each in group.members + group.affiliated if _is_one_remote(directory, each)}
-        matched = max((matching[each] for each in group.members if "*" in each), key=len, default=set())
+        named = {each for each in group.patterns if _is_one_remote(directory, each)}
+        matched = max((matching[each] for each in group.members if each in matching), key=len, default=set())
+        named.update(*(matching[each] for each in group.selections if matching[each] is not matched))
         return len(matched) + len(named - matched)
 
     for group in config.groups:

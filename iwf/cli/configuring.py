@@ -43,6 +43,8 @@ def _check(options: argparse.Namespace) -> None:
     config = load(options.config)
     if rows := list(_talkgroup_map(config)):
         print(_table([_HEADINGS, *rows]), end="\n\n")
+    for report in config.lists:
+        print(report.summary)
     for warning in chain(start_warnings(config), document_warnings(config, time.time())):
         print(f"warning: {warning}", file=sys.stderr)
     for note in interface_notes(config):

@@ -9,7 +9,7 @@ from attrs import evolve, frozen
 from iwf.config.schema import Config, GroupEntry, UserEntry
 from iwf.config.signalling import PeerConfig
 
-_LIVE = ("peers", "adapters", "profiles", "users", "groups", "history", "kms")
+_LIVE = ("peers", "adapters", "profiles", "users", "groups", "lists", "history", "kms")
 
 Entry = TypeVar("Entry", UserEntry, GroupEntry)
 
@@ -72,7 +72,9 @@ def changed_groups(old: Config, new: Config) -> frozenset[str]:
     """The IDs of those that are new, gone or different. A domain that moves may change anyone's members."""
     before, after = ({entry.id: entry for entry in config.groups} for config in (old, new))
     all_of_them = _homes(old) != _homes(new)
-    return frozenset(id for id in before | after if all_of_them or before.get(id) != after.get(id))
+    selecting = {entry.id for entry in new.groups if entry.selections}
+    changed = (id for id in before | after if all_of_them or before.get(id) != after.get(id))
+    return frozenset(changed).union(selecting if selecting and old.users != new.users else ())
 
 
 def changed_peers(old: Config, new: Config) -> frozenset[str]:
@@ -118,5 +120,7 @@ def _entries(value: object) -> Mapping[str, object] | None:
         return value
     kind = type(value)
     if attrs.has(kind) and not hasattr(kind, "parse"):
-        return {field.name: getattr(value, field.name) for field in attrs.fields(kind)}
+        return {
+            field.name: getattr(value, field.name) for field in attrs.fields(kind) if field.name != "lists"
+        }
     return None

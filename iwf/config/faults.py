@@ -1,7 +1,7 @@
 """What is wrong with a configuration file, and where."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from difflib import get_close_matches
 from itertools import islice
 
@@ -11,6 +11,9 @@ _MAX_CHOICES_LISTED = 14
 _MAX_CHOICES_COMPARED = 500
 _LONGEST_QUOTE = 80
 _MAX_FAULTS = 1000
+_MAX_ROWS_ALIKE = 10_000
+_MAX_ROWS_NAMED = 5
+_PARTICULARS = re.compile(r"""^'.*?'(?= )|^".*?"(?= )|(?<=row )[0-9]+""")
 _CREDENTIALS = re.compile(r"(?<=://).*@|(?<=password=).*", re.DOTALL)
 
 
@@ -40,6 +43,7 @@ class FileLocation:
     """
 
     __slots__ = (
+        "_causes",
         "_children",
         "_faults",
         "_name",
@@ -65,6 +69,10 @@ class FileLocation:
     ) -> None:
         self.file = file
         self._faults = faults
+        self._causes: dict[tuple[str, ...], tuple[int, Fault, dict[int, None]]] = (
+            parent._causes if parent else {}
+        )
+        """For each cause of faults in a list: its index among the faults, the first of them, and the rows."""
         self._name = name
         self._parent = parent
         self._children: dict[str | int, FileLocation] = {}
@@ -95,7 +103,7 @@ class FileLocation:
     def row(self, file: str, number: int) -> "FileLocation":
         """A row of a fleet list, whose faults join ours."""
         place = FileLocation(file, self._faults, number)
-        place._row = True
+        place._row, place._causes = True, self._causes
         return place
 
     def __getitem__(self, index: str | int) -> "FileLocation":
@@ -147,11 +155,23 @@ class FileLocation:
                 return
             place = place._parent
         fault = Fault(self.file, self.line, self.key or ("row" if self._row else "file"), problem)
-        self._faults.append(fault)
-        if len(self._faults) >= _MAX_FAULTS:
+        if self._add(fault) >= _MAX_ROWS_ALIKE or len(self._faults) >= _MAX_FAULTS:
             raise ConfigError(
                 [*self._faults, evolve(fault, problem="checking stopped here; more faults may follow")]
             )
+
+    def _add(self, fault: Fault) -> int:
+        """Rows that are wrong in the same way make one fault. Returns how many they are."""
+        cause = fault.file, fault.key, _PARTICULARS.sub("", fault.problem)
+        if not self._row or cause not in self._causes:
+            self._causes[cause] = len(self._faults), fault, {}
+            self._faults.append(fault)
+            return 1
+        index, first, rows = self._causes[cause]
+        if fault.line != first.line:
+            rows[fault.line] = None
+            self._faults[index] = evolve(first, problem=f"{first.problem} (likewise {some_rows(rows)})")
+        return len(rows) + 1
 
     def reject(self, problem: str) -> None:
         """Report that there is no usable value here."""
@@ -160,6 +180,12 @@ class FileLocation:
 
     def suggest(self, word: str, choices: Iterable[str], listing: bool = True) -> str:
         return suggestion("" if self.from_environment or self.secret else word, choices, listing)
+
+
+def some_rows(numbers: Collection[int]) -> str:
+    more = len(numbers) - _MAX_ROWS_NAMED
+    named = ", ".join(map(str, islice(numbers, _MAX_ROWS_NAMED)))
+    return f"row{'s' * (len(numbers) > 1)} {named}" + (f" and {more:,} more" if more > 0 else "")
 
 
 def shorten(text: str) -> str:

@@ -24,11 +24,12 @@ def prefixed(entry: Node) -> Node:
     )
 
 
+def marked(numbers: str) -> str:
+    """One number or a range, with `0x`."""
+    return _START_OF_NUMBER.sub(r"\g<1>0x", numbers)
+
+
 def _marked(node: Node) -> Node:
     if isinstance(node, Pairs):
         return Pairs(node.keys, [_marked(each) for each in node.nodes], node.lines)
-    return (
-        _START_OF_NUMBER.sub(r"\g<1>0x", node)
-        if isinstance(node, str) and not isinstance(node, Null)
-        else node
-    )
+    return marked(node) if isinstance(node, str) and not isinstance(node, Null) else node

@@ -4,9 +4,9 @@ from collections.abc import Collection, Iterator
 from functools import cached_property
 
 from iwf.config.faults import FileLocation
-from iwf.config.schema import Config, GroupEntry, UserEntry
+from iwf.config.schema import Config, GroupEntry, Selection, UserEntry
 from iwf.config.user_index import UserIndex
-from iwf.model.identity import domain_of
+from iwf.model.identity import Radio, domain_of
 
 _HIGHEST_FLOOR_PRIORITY = 255
 
@@ -110,7 +110,11 @@ class _Identities:
                 here.fault(f"not defined under adapters{here.suggest(adapter, adapters)}")
         for key, users in (("members", group.members), ("affiliated", group.affiliated)):
             for position, user_id in enumerate(users):
-                if user_id not in self._ids and self._is_homeless(user_id):
+                if isinstance(user_id, Selection):
+                    if user_id.adapter is not None and user_id.adapter not in adapters:
+                        here = self._groups[index][key][position]["adapter"]
+                        self._check_name(user_id.adapter, "adapters", adapters, here)
+                elif user_id not in self._ids and self._is_homeless(user_id):
                     self._report_homeless(user_id, self._groups[index][key][position])
 
     def _check_profiles(self) -> None:
@@ -126,9 +130,17 @@ class _Identities:
 
     def _claim_id(self, name: str, index: int) -> None:
         first = self._ids.setdefault(name, index)
-        if first != index:
+        # A row that is there twice has one fault, which is about its number.
+        if first != index and self._numbers(first).isdisjoint(self._numbers(index)):
             here = self._entry(index)["id"]
             here.fault(f"{here.shown} is already the ID of {self._entry(first).seen_from(here)}")
+
+    def _numbers(self, index: int) -> set[object]:
+        users = self._config.users
+        if index >= len(users):
+            return set(self._config.groups[index - len(users)].talkgroups.items())
+        user = users[index]
+        return {Radio(user.adapter, user.unit)} if user.adapter and user.unit is not None else set()
 
     def _entry(self, index: int) -> FileLocation:
         users = len(self._config.users)

@@ -11,10 +11,10 @@ from iwf.base.bulk import free_gradually
 from iwf.config import hexadecimal, records
 from iwf.config.document import Items, Node, Null, Pairs
 from iwf.config.faults import FileLocation
-from iwf.config.fleet import Fleet
-from iwf.config.reader import Reader, as_items
+from iwf.config.included import IncludedList, ListFiles
+from iwf.config.reader import Reader, Values, as_items
 from iwf.config.scalars import converter
-from iwf.config.schema import UserEntry
+from iwf.config.schema import ListReport
 
 Shortcut = Callable[[Any], Any]
 
@@ -22,8 +22,9 @@ Shortcut = Callable[[Any], Any]
 def shortcut(kind: Any, reader: Reader) -> Shortcut:
     origin, arguments = get_origin(kind), get_args(kind)
     if origin in (Union, UnionType):
-        [only] = [option for option in arguments if option is not NoneType]
-        return shortcut(only, reader)
+        # Where there are two, the first is written as one text and the second as keys with values.
+        text, *record = [shortcut(option, reader) for option in arguments if option is not NoneType]
+        return (lambda node: record[0](node) if type(node) is Pairs else text(node)) if record else text
     if origin is tuple:
         item = shortcut(arguments[0], reader)
         return lambda node: tuple(map(item, _present(node.nodes if type(node) is Items else [node])))
@@ -81,8 +82,12 @@ Reread = Callable[[Node, int], tuple[Any, FileLocation]]
 class ListReader:
     """Reads one such list. An entry gets a `FileLocation` only for a fault, or when a check asks."""
 
-    def __init__(self, kind: type, reader: Reader) -> None:
+    def __init__(self, kind: type, included: type[IncludedList], reader: Reader, top: Values) -> None:
+        """`included` reads an entry with `csv`, and `top` holds the top-level values that come before."""
         self._kind = kind
+        self._included = included
+        self._top = top
+        self.reports: list[ListReport] = []
         self._reader = reader
         self._shortcut = shortcut(kind, reader)
         self._values: list[Any] = []
@@ -103,11 +108,18 @@ class ListReader:
             here = locate(position)
             return self._reader.read(self._kind, entry, here), here
 
+        # All lists are measured before any is expanded, so that too many rows are refused at once.
+        files = ListFiles()
+        lists = {
+            position: self._included(self._reader, entry, locate(position), files, self._top)
+            for position, entry in enumerate(items.nodes)
+            if isinstance(entry, Pairs) and "csv" in entry.keys
+        }
         for position, entry in enumerate(items.nodes):
-            if self._kind is UserEntry and isinstance(entry, Pairs) and "csv" in entry.keys:
-                self._include(entry, locate(position), place)
+            if position in lists:
+                self._include(lists[position], place)
             else:
-                self._add(entry, position, reread, place)
+                self._add(hexadecimal.prefixed(entry), position, reread, place)
         place.find = self._find
         return tuple(self._values)
 
@@ -116,17 +128,17 @@ class ListReader:
         free_gradually(self._nodes)
         self._sources.clear()
 
-    def _include(self, entry: Pairs, here: FileLocation, place: FileLocation) -> None:
-        fleet = Fleet(self._reader, entry, here)
-        reread = fleet.reread
-        for number, row in fleet.rows():
+    def _include(self, included: IncludedList, place: FileLocation) -> None:
+        reread = included.reread
+        for number, row in included.rows():
             self._add(row, number, reread, place)
-        if not fleet.complete:
-            here.unreadable = True
-            self._leave_out(here, place)
+        if included.report:
+            self.reports.append(included.report)
+        else:
+            included.place.unreadable = True
+            self._leave_out(included.place, place)
 
     def _add(self, node: Node, position: int, reread: Reread, place: FileLocation) -> None:
-        node = hexadecimal.prefixed(node)
         try:
             value = self._shortcut(node)
         except Exception:

@@ -10,6 +10,8 @@ from pathlib import Path
 from traceback import clear_frames
 from typing import Any
 
+from attrs import evolve
+
 from iwf.adapter import ENTRY_POINT_GROUP, Adapter
 from iwf.base.bulk import bulk_work
 from iwf.config import records
@@ -18,6 +20,7 @@ from iwf.config.document import Node, parse
 from iwf.config.environment import Environment, read_variables
 from iwf.config.faults import ConfigError, Fault, FileLocation, shorten
 from iwf.config.files import Unreadable, read_text
+from iwf.config.fleet import TalkgroupList, UserList
 from iwf.config.identity_checks import check_identities
 from iwf.config.kms_checks import check_kms
 from iwf.config.listing import ListReader
@@ -150,7 +153,10 @@ def _configure(
     top: Values = {}
     reader = Reader(Environment(variables), Path(path).absolute().parent)
     reader.derived.update(derived_defaults(reader.folder, top))
-    users, groups = ListReader(UserEntry, reader), ListReader(GroupEntry, reader)
+    users, groups = (
+        ListReader(UserEntry, UserList, reader, top),
+        ListReader(GroupEntry, TalkgroupList, reader, top),
+    )
     reader.special[AdapterConfig] = AdapterReader(reader, plugins)
     reader.special[Dialect] = partial(read_dialect, reader)
     reader.special[tuple[UserEntry, ...]] = users
@@ -168,7 +174,7 @@ def _configure(
         place.release()
     if faults:
         raise ConfigError(faults)
-    return config
+    return evolve(config, lists=(*users.reports, *groups.reports))
 
 
 def excerpt(path: Path, *keys: str) -> Values:

@@ -38,6 +38,10 @@ class Reader:
         origin, arguments = get_origin(kind), get_args(kind)
         if origin in (Union, UnionType):
             options = [option for option in arguments if option is not NoneType]
+            if isinstance(node, Pairs):
+                options = list(filter(records.is_record, options)) or options
+            elif len(options) > 1:
+                options = [option for option in options if not records.is_record(option)]
             if len(options) == 1:
                 return self.read(options[0], node, place)
             return self._scalar(options, node, place)

@@ -6,6 +6,9 @@ from typing import Any, get_origin, get_type_hints
 
 import attrs
 
+NOT_A_KEY = "not a key"
+"""In the metadata of a field that no file may set."""
+
 
 @attrs.frozen
 class RecordField:
@@ -38,7 +41,7 @@ def fields_of(kind: type) -> Mapping[str, RecordField]:
     return {
         attribute.alias: RecordField(attribute, hints.get(attribute.name, attribute.type or str))
         for attribute in attrs.fields(kind)
-        if attribute.init
+        if attribute.init and NOT_A_KEY not in attribute.metadata
     }
 
 

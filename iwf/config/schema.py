@@ -14,6 +14,7 @@ from iwf.config.admin import AdminConfig
 from iwf.config.faults import FileLocation
 from iwf.config.kms import KeyDocumentEntry, KmsEntry
 from iwf.config.protection import KeyEntry, check_group_keys
+from iwf.config.records import NOT_A_KEY
 from iwf.config.scalars import check_password
 from iwf.config.signalling import PeerConfig, SipConfig
 from iwf.config.state import DatabaseUrl
@@ -180,19 +181,65 @@ class UserEntry:
     blocked: bool = False
     base: Literal[10, 16] = 10
     """How its unit is written and shown."""
+    list: Line | None = None
+    """For a row of a list, its `csv` as written."""
 
 
 @frozen(kw_only=True)
-class FleetEntry:
-    """Stands under `users` for the rows of a CSV file. The keys of a user are defaults for those rows."""
+class ListEntry:
+    """Stands for the rows of a CSV file or a workbook."""
 
     csv: Path
     encoding: Encoding | None = None
-    id: UserId | None = None
+    sheet: Line | None = None
+    columns: Mapping[str, Line] = field(factory=dict)
+    """For each key, the heading of its column. An empty one means that no column holds it."""
+    base: Literal[10, 16] | None = None
     adapter: str | None = None
+
+
+@frozen(kw_only=True)
+class FleetEntry(ListEntry):
+    """A list under `users`. The keys of a user are defaults for its rows."""
+
+    id: UserId | None = None
     profile: str | None = None
     org: Line | None = None
     alias: Id | None = None
+
+
+@frozen(kw_only=True)
+class TalkgroupListEntry(ListEntry):
+    """A list under `groups`. Most keys of a group may stand beside these, and hold for every row."""
+
+    id: Line | None = None
+
+
+@frozen(kw_only=True)
+class ListReport:
+    """How one list was read."""
+
+    summary: str
+    warnings: tuple[str, ...]
+
+
+@frozen(kw_only=True, cache_hash=True)
+class Selection:
+    """Stands under `members` for the users who have all that it gives."""
+
+    org: Line | None = None
+    list: Line | None = None
+    adapter: str | None = None
+    units: range | None = None
+
+    def __attrs_post_init__(self) -> None:
+        if not (self.org or self.list or self.adapter or self.units):
+            raise ValueError("selects nobody; give org, list, adapter or units")
+
+    def __str__(self) -> str:
+        units = self.units and f"{self.units.start}-{self.units.stop - 1}"
+        given = {"org": self.org, "list": self.list, "adapter": self.adapter, "units": units}
+        return "{" + ", ".join(f"{key}: {value}" for key, value in given.items() if value) + "}"
 
 
 @frozen(kw_only=True)
@@ -203,7 +250,7 @@ class GroupEntry:
     talkgroups: Mapping[str, int] = field(factory=dict)
     base: Literal[10, 16] = 10
     """How its talkgroups are written and shown."""
-    members: tuple[IdPattern, ...] = ()
+    members: tuple[IdPattern | Selection, ...] = ()
     affiliated: tuple[Id, ...] = ()
     call: Literal["prearranged", "chat", "broadcast"] = "prearranged"
     emergency_ends: Literal["last-user", "first-cancel"] = "last-user"
@@ -211,6 +258,15 @@ class GroupEntry:
     key_document: KeyDocumentEntry | None = None
     gmk: tuple[KeyEntry, ...] = field(default=(), validator=check_group_keys)
     """We send under the first, and receive under any."""
+
+    @property
+    def patterns(self) -> tuple[str, ...]:
+        """The members that are written as IDs or patterns, the always affiliated included."""
+        return (*(each for each in self.members if isinstance(each, str)), *self.affiliated)
+
+    @property
+    def selections(self) -> tuple[Selection, ...]:
+        return tuple(each for each in self.members if isinstance(each, Selection))
 
 
 @frozen(kw_only=True)
@@ -234,3 +290,4 @@ class Config:
     profiles: Mapping[str, Profile] = field(factory=dict)
     users: tuple[UserEntry, ...] = ()
     groups: tuple[GroupEntry, ...] = ()
+    lists: tuple[ListReport, ...] = field(default=(), eq=False, metadata={NOT_A_KEY: True})

@@ -8,6 +8,7 @@ from iwf.config.scalars import InvalidValue
 from iwf.model.identity import canonical
 
 UNIT = "{unit}"
+ORG = "{org}"
 
 _LABEL = r"[a-z0-9_]([a-z0-9_-]{0,61}[a-z0-9_])?"
 _HOST_NAME = re.compile(rf"{_LABEL}(\.{_LABEL})*")

@@ -1,13 +1,14 @@
 """The entries under `users`, by ID and by unit. Ranges stay ranges, however many radios they hold."""
 
 import re
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from attrs import evolve
 
-from iwf.config.schema import UserEntry
+from iwf.base.caches import memoised
+from iwf.config.schema import Selection, UserEntry
 from iwf.config.texts import UNIT
 
 
@@ -53,6 +54,54 @@ def _holds(text: str, pieces: list[str]) -> bool:
             return False
         start = found + len(piece)
     return True
+
+
+@memoised
+def _folded(name: str) -> str:
+    return " ".join(name.casefold().split())
+
+
+_Attributes = tuple[str | None, str | None, str | None]
+
+
+def _attributes(of: Selection | UserEntry) -> _Attributes:
+    return _folded(of.org) if of.org else None, of.list, of.adapter
+
+
+class Selections:
+    """A set of selections. Only those with a user's attributes and with units nearby are tried on it."""
+
+    __slots__ = ("_shapes", "_whole", "_with_units")
+
+    def __init__(self, selections: Iterable[Selection]) -> None:
+        self._whole: dict[_Attributes, list[Selection]] = {}
+        self._with_units: dict[_Attributes, dict[int, list[tuple[int, int, Selection]]]] = {}
+        """Sorted by their first unit, in classes of about the same length."""
+        for each in sorted(dict.fromkeys(selections), key=lambda each: each.units.start if each.units else 0):
+            if units := each.units:
+                classes = self._with_units.setdefault(_attributes(each), {})
+                longest = 1 << (units.stop - units.start).bit_length()
+                classes.setdefault(longest, []).append((units.start, units.stop, each))
+            else:
+                self._whole.setdefault(_attributes(each), []).append(each)
+        self._shapes = {tuple(map(bool, key)) for key in (*self._whole, *self._with_units)}
+
+    def __bool__(self) -> bool:
+        return bool(self._shapes)
+
+    def matching(self, entry: UserEntry) -> Iterator[Selection]:
+        """Those that select this user, or any user of this range."""
+        org, source, adapter = _attributes(entry)
+        units = entry.units if entry.unit is None else range(entry.unit, entry.unit + 1)
+        for by_org, by_list, by_adapter in self._shapes:
+            key = org if by_org else None, source if by_list else None, adapter if by_adapter else None
+            yield from self._whole.get(key, ())
+            if units and key in self._with_units:
+                for longest, spans in self._with_units[key].items():
+                    near = spans[
+                        bisect_left(spans, (units.start - longest,)) : bisect_left(spans, (units.stop,))
+                    ]
+                    yield from (each for _, stop, each in near if stop > units.start)
 
 
 _NUMBER = re.compile("0|[1-9][0-9]{0,19}")

@@ -1,12 +1,14 @@
 """Users, groups and radios, resolved from one configuration."""
 
+from collections import defaultdict
+from collections.abc import Mapping
 from itertools import filterfalse, islice
 
 from attrs import evolve
 
 from iwf.config import hexadecimal
-from iwf.config.schema import Config, GroupEntry, Profile, UserEntry
-from iwf.config.user_index import Patterns, UserIndex
+from iwf.config.schema import Config, GroupEntry, Profile, Selection, UserEntry
+from iwf.config.user_index import Patterns, Selections, UserIndex
 from iwf.model.identity import Group, Member, Radio, Right, Talkgroup, User, canonical, domain_of
 
 _NO_RIGHTS = Profile()
@@ -22,8 +24,12 @@ class Directory:
         self.groups: tuple[Group, ...] = tuple(map(self._group, config.groups))
         self._groups = {group.id: group for group in self.groups}
         self._talkgroups = {talkgroup: group for group in self.groups for talkgroup in group.talkgroups}
-        self._members = {entry.id: Patterns(entry.members + entry.affiliated) for entry in config.groups}
-        self._mcptt_members = {entry.id: self._some_remote(entry) for entry in config.groups}
+        self._members = {entry.id: Patterns(entry.patterns) for entry in config.groups}
+        self._selections = {
+            entry.id: Selections(chosen) for entry in config.groups if (chosen := entry.selections)
+        }
+        selected = self._selected_remote()
+        self._mcptt_members = {entry.id: self._some_remote(entry, selected) for entry in config.groups}
         self._numbers = {
             name: frozenset(each.number for each in self._talkgroups if each.adapter == name)
             for name in config.adapters
@@ -102,8 +108,7 @@ class Directory:
         return self._numbers.get(adapter, frozenset())
 
     def is_member(self, user_id: str, group_id: str) -> bool:
-        members = self._members.get(canonical(group_id))
-        return members is not None and members.best(canonical(user_id)) is not None
+        return self._has_member(canonical(group_id), canonical(user_id))
 
     def has_mcptt_members(self, group_id: str, but: str) -> bool:
         """Whether any user of a peer, other than this one, may be a member."""
@@ -112,8 +117,7 @@ class Directory:
     def member_for(self, radio: Radio, group: Group) -> str | None:
         """The ID of `user_for` this radio, if that is a member. It is quicker, for going through a fleet."""
         user = self.entries.numbered(radio.adapter, radio.unit) or self.user_for(radio)
-        members = self._members.get(group.id)
-        return user.id if user and members and members.best(user.id) is not None else None
+        return user.id if user and self._has_member(group.id, user.id) else None
 
     def may_alert(self, user: User, group: Group) -> bool:
         """TS 24.379 6.2.8.1.6: 1) allow-activate-emergency-alert, and 2) the group is a <Recipient>."""
@@ -123,9 +127,28 @@ class Directory:
             and (user.alert_groups is None or group.id in user.alert_groups)
         )
 
-    def _some_remote(self, entry: GroupEntry) -> list[str]:
+    def _has_member(self, group_id: str, user_id: str) -> bool:
+        patterns, selections = self._members.get(group_id), self._selections.get(group_id)
+        if patterns and patterns.best(user_id) is not None:
+            return True
+        entry = self.entries.named(user_id) if selections else None
+        return bool(selections and entry and any(selections.matching(entry)))
+
+    def _selected_remote(self) -> Mapping[Selection, list[str]]:
+        """For each selection, up to two entries of peers' users."""
+        found: defaultdict[Selection, list[str]] = defaultdict(list)
+        selections = Selections(each for group in self._config.groups for each in group.selections)
+        for entry in self._config.users if selections else ():
+            if not entry.adapter and not self.is_local(entry.id):
+                for each in selections.matching(entry):
+                    if len(found[each]) < 2:
+                        found[each].append(entry.id)
+        return found
+
+    def _some_remote(self, entry: GroupEntry, selected: Mapping[Selection, list[str]]) -> list[str]:
         """Two IDs or patterns at most, which is all that `has_mcptt_members` needs."""
-        members = dict.fromkeys(entry.members + entry.affiliated) if self._peers else ()
+        chosen = (user_id for each in entry.selections for user_id in selected.get(each, ()))
+        members = dict.fromkeys([*entry.patterns, *chosen]) if self._peers else ()
         return list(islice(filterfalse(self.is_local, members), 2))
 
     def _dialled(self, adapter: str, unit: int) -> UserEntry | None:

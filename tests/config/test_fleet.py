@@ -1,6 +1,8 @@
 import os
 from pathlib import Path
 
+from attrs import evolve
+
 from iwf.config import ConfigError, loads
 from tests.config.support import PLUGINS, ConfigCase, complete, configure
 
@@ -13,10 +15,13 @@ class FleetCase(ConfigCase):
         self.folder = Path(self.mktemp())
         self.folder.mkdir()
 
-    def users(self, content, keys=DEFAULTS, others=""):
+    def load(self, content, keys=DEFAULTS, others="", section="users"):
         (self.folder / "fleet.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-        text = complete(f"users:\n- {{csv: fleet.csv, {keys}}}\n{others}")
-        return loads(text, self.folder / "iwf.yaml", PLUGINS).users
+        text = complete(f"{section}:\n- {{csv: fleet.csv, {keys}}}\n{others}")
+        return loads(text, self.folder / "iwf.yaml", PLUGINS)
+
+    def users(self, *arguments, **keywords):
+        return self.load(*arguments, **keywords).users
 
     def refusals(self, *arguments, **keywords):
         error = self.assertRaises(ConfigError, self.users, *arguments, **keywords)
@@ -38,7 +43,9 @@ class ReadingTests(FleetCase):
               - {id: 'sip:{unit}@lmr.test', adapter: a, units: 20-29, profile: crew}
               - {id: sip:x@mcx.test}
         """)
-        self.assertEqual(self.users(rows, others="- {id: sip:x@mcx.test}"), expected.users)
+        users = self.users(rows, others="- {id: sip:x@mcx.test}")
+        self.assertEqual([user.list for user in users], ["fleet.csv"] * 3 + [None])
+        self.assertEqual(tuple(evolve(user, list=None) for user in users), expected.users)
 
     def test_as_spreadsheets_save_it(self):
         for content in [
@@ -89,15 +96,16 @@ class RefusalTests(FleetCase):
             ("", "missing"),
         ]:
             faults = self.refusals(f'Title\n\nunit;notes\n1;"two\nlines"\n{unit};x\n{unit};y')
-            self.assertRegex("\n".join(faults), rf"\Afleet.csv:5: unit: .*{words}.*\nfleet.csv:6: unit: .*\Z")
+            self.assertRegex("\n".join(faults), rf"\Afleet.csv:5: unit: .*{words}.* \(likewise row 6\)\Z")
 
     def test_headers_and_shapes(self):
         for content, expected in [
-            ("Unit,org, UNIT\n1,a,2", "1: unit: heads both column 1 and column 3"),
+            ("Unit,org, UNIT\n1,a,2", "1: unit: could be column 1 .Unit. or column 3 .UNIT."),
             ("unit,Profil\n1,a", "1: Profil: is this profile?"),
-            ("unit,Organisation\n1,a", "1: Organisation: is this org?"),
-            ("Fleet\nUnit ID,org\n1,a", "2: Unit ID: is this unit?"),
-            ("Radio ID\n1", "1: Radio ID: is this unit or id?"),
+            ("Fleet\nUnti,org\n1,a", "2: Unti: is this unit?"),
+            ("Radio ID,Unit\n1,Engine 4", "1: unit: could be column 2 .Unit. or column 1 .Radio ID."),
+            ("ID,Radio ID\n1,1004", "1: unit: could be column 1 .ID. or column 2 .Radio ID."),
+            ("Radio ID,Alias\n", "1: file: there are no rows"),
             ("org,profile\na,b", "1: row: the header needs"),
             ("1,a\n2,b", "1: file: no header"),
             ("", "1: file: no header"),
@@ -109,7 +117,7 @@ class RefusalTests(FleetCase):
             ("unit,org\n1,#REF!", "2: org: .*spreadsheet's error"),
             ("unit,profile\n1,Crew", "2: profile: .*did you mean crew"),
             ("units\n05-Jan", "2: units: .*date"),
-            (b"PK\x03\x04\x14\0", "1: file: this is a workbook"),
+            (b"PK\x03\x04\x14\0", "1: file: this is no workbook that can be read"),
             (b"\xef\xbb\xbfunit\n\xff", "2: file: this is not UTF-8"),
         ]:
             self.assertRefused(content, f"^fleet.csv:{expected}")
