@@ -8,7 +8,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from iwf.adapter import Capability, RadioAdapter
-from iwf.config.schema import Config, GroupEntry, Profile, Selection, UserEntry
+from iwf.config.schema import Config, GroupEntry, MemberSelection, Profile, UserEntry
 from iwf.config.texts import ORG, UNIT
 from iwf.config.user_index import Patterns, Selections, UserIndex
 from iwf.model.identity import McService, Right, domain_of
@@ -34,7 +34,7 @@ class GroupMembership:
                 self._fallbacks[adapter.fallback_user].append(name)
         self._reach: dict[str, frozenset[str]] = {}
         """For each ID or pattern under `members`, the adapters on which its groups have a talkgroup."""
-        self._selection_reach: defaultdict[Selection, set[str]] = defaultdict(set)
+        self._selection_reach: defaultdict[MemberSelection, set[str]] = defaultdict(set)
         for group in config.groups:
             adapters = frozenset(group.talkgroups)
             for selection in group.selections:
@@ -47,7 +47,7 @@ class GroupMembership:
         self._patterns = Patterns(wild)
         self._kinds: dict[str, set[UserKind]] = {pattern: set() for pattern in wild}
         self._selections = Selections(self._selection_reach)
-        self._selected: dict[Selection, set[UserKind]] = {each: set() for each in self._selection_reach}
+        self._selected: dict[MemberSelection, set[UserKind]] = {each: set() for each in self._selection_reach}
         self._units_matter = any(re.search("[0-9]", pattern.partition("@")[0]) for pattern in wild)
         self.radios: defaultdict[UserKind, list[str]] = defaultdict(list)
         """The IDs of the entries for radios."""
@@ -61,7 +61,7 @@ class GroupMembership:
             kinds.update(self._kinds[member] if "*" in member else self._kinds_of(member))
         return kinds.union(*(self._selected[each] for each in group.selections))
 
-    def empty_selections(self) -> list[Selection]:
+    def empty_selections(self) -> list[MemberSelection]:
         return [each for each, kinds in self._selected.items() if not kinds and each.org != ORG]
 
     def unknown_members(self) -> list[str]:

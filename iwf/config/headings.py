@@ -10,7 +10,7 @@ from attrs import frozen
 
 from iwf.config import cells
 from iwf.config.faults import shorten, suggestion
-from iwf.config.sheet import Score, Table
+from iwf.config.sheet import HeadedSheet, Score
 
 _FILLERS = re.compile("radio|subscriber|user|mcptt|sip|uri|functional|name|number|no$|nr$|(?<=.)id$")
 _OTHER_WORDS = {"organisation": "org", "organization": "org"}
@@ -136,7 +136,7 @@ class Layout:
     """The columns of one table. Those under `columns` come first, then our keys, then the usual headings."""
 
     def __init__(
-        self, table: Table, vocabulary: Vocabulary, columns: Mapping[str, str], base: int | None
+        self, table: HeadedSheet, vocabulary: Vocabulary, columns: Mapping[str, str], base: int | None
     ) -> None:
         self._table, self._vocabulary, self._base = table, vocabulary, base
         self._free = {index: cell for index, cell in enumerate(table.header) if cell.strip()}

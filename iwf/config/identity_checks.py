@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 from functools import cached_property
 
 from iwf.config.faults import FileLocation
-from iwf.config.schema import Config, GroupEntry, Selection, UserEntry
+from iwf.config.schema import Config, GroupEntry, MemberSelection, UserEntry
 from iwf.config.user_index import UserIndex
 from iwf.model.identity import Radio, domain_of
 
@@ -110,7 +110,7 @@ class _Identities:
                 here.fault(f"not defined under adapters{here.suggest(adapter, adapters)}")
         for key, users in (("members", group.members), ("affiliated", group.affiliated)):
             for position, user_id in enumerate(users):
-                if isinstance(user_id, Selection):
+                if isinstance(user_id, MemberSelection):
                     if user_id.adapter is not None and user_id.adapter not in adapters:
                         here = self._groups[index][key][position]["adapter"]
                         self._check_name(user_id.adapter, "adapters", adapters, here)

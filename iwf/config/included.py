@@ -18,7 +18,7 @@ from iwf.config.headings import Layout, Vocabulary
 from iwf.config.reader import Entries, Reader, Values
 from iwf.config.scalars import converter
 from iwf.config.schema import ListEntry, ListReport
-from iwf.config.sheet import MAX_ROWS, Sheet, Table, read_sheets
+from iwf.config.sheet import MAX_ROWS, HeadedSheet, Sheet, read_sheets
 from iwf.config.texts import Line
 
 _MAX_CHARACTERS = 256 << 20
@@ -164,7 +164,7 @@ class IncludedList(ABC):
             path.reject(f"{path.shown} {self._files.excess}")
         return sheets or [Sheet("", ",")]
 
-    def _table(self) -> Table:
+    def _table(self) -> HeadedSheet:
         *sure, rough = headings.scores(self.vocabulary, self._entry.columns)
         for scores in (sure, [rough]):
             found = (next(filter(None, map(sheet.table, scores)), None) for sheet in self._sheets)
@@ -176,7 +176,7 @@ class IncludedList(ABC):
         key = self.vocabulary.number
         raise Unreadable(1, f"no header was found; head a column {key} or id, or name it under columns")
 
-    def _read(self, table: Table) -> Iterator[tuple[int, Pairs]]:
+    def _read(self, table: HeadedSheet) -> Iterator[tuple[int, Pairs]]:
         header = table.header
         layout = Layout(table, self.vocabulary, self._entry.columns, self._entry.base)
         self._columns = {key: at for key, at in layout.columns.items() if key not in self._unwanted(layout)}
@@ -211,7 +211,7 @@ class IncludedList(ABC):
         if self._complete:
             self.report = self._report(table, ignored, count)
 
-    def _check_header(self, table: Table, layout: Layout, identifying: list[int]) -> None:
+    def _check_header(self, table: HeadedSheet, layout: Layout, identifying: list[int]) -> None:
         for key, problem in layout.faults:
             self._fault(table.number, key, problem)
         if not self._complete:
@@ -227,7 +227,7 @@ class IncludedList(ABC):
                     earlier, "row", f"looks like {what}, but stands above the header in row {table.number}"
                 )
 
-    def _cell_reader(self, key: str, table: Table, layout: Layout) -> Callable[[str], str]:
+    def _cell_reader(self, key: str, table: HeadedSheet, layout: Layout) -> Callable[[str], str]:
         title = table.header[self._columns[key]]
         read: Callable[[str], str] = cells.text
         if key == self.vocabulary.number or key.startswith("talkgroups."):
@@ -312,7 +312,7 @@ class IncludedList(ABC):
             return None
         return texts if is_sound else None
 
-    def _report(self, table: Table, ignored: Mapping[int, str], count: int) -> ListReport:
+    def _report(self, table: HeadedSheet, ignored: Mapping[int, str], count: int) -> ListReport:
         name = self._name + (f", sheet {shorten(table.sheet.name)}" if table.sheet.name else "")
         used = sorted(self._columns.items(), key=lambda column: column[1])
         unused = [shorten(cell.strip()) for cell in ignored.values() if cell.strip()]

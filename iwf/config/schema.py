@@ -224,7 +224,7 @@ class ListReport:
 
 
 @frozen(kw_only=True, cache_hash=True)
-class Selection:
+class MemberSelection:
     """Stands under `members` for the users who have all that it gives."""
 
     org: Line | None = None
@@ -250,7 +250,7 @@ class GroupEntry:
     talkgroups: Mapping[str, int] = field(factory=dict)
     base: Literal[10, 16] = 10
     """How its talkgroups are written and shown."""
-    members: tuple[IdPattern | Selection, ...] = ()
+    members: tuple[IdPattern | MemberSelection, ...] = ()
     affiliated: tuple[Id, ...] = ()
     call: Literal["prearranged", "chat", "broadcast"] = "prearranged"
     emergency_ends: Literal["last-user", "first-cancel"] = "last-user"
@@ -265,8 +265,8 @@ class GroupEntry:
         return (*(each for each in self.members if isinstance(each, str)), *self.affiliated)
 
     @property
-    def selections(self) -> tuple[Selection, ...]:
-        return tuple(each for each in self.members if isinstance(each, Selection))
+    def selections(self) -> tuple[MemberSelection, ...]:
+        return tuple(each for each in self.members if isinstance(each, MemberSelection))
 
 
 @frozen(kw_only=True)

@@ -54,13 +54,13 @@ class Sheet:
             return _MAX_LINES
         return sum(1 for _ in islice(_FILLED_LINE.finditer(self.text), 2 * MAX_ROWS))
 
-    def table(self, score: Score) -> "Table | None":
+    def table(self, score: Score) -> "HeadedSheet | None":
         found = [best for each in self._separators if (best := self._find_header(each, score))]
         if not found:
             return None
         _, above, separator = max(found, key=lambda header: (header[0], -header[1]))
         *titles, (number, header) = islice(self.rows(separator), above + 1)
-        return Table(self, separator, titles, number, header)
+        return HeadedSheet(self, separator, titles, number, header)
 
     def _find_header(self, separator: str, score: Score) -> tuple[int, int, str] | None:
         top: list[list[str]] = []
@@ -102,7 +102,7 @@ class Sheet:
 
 
 @frozen
-class Table:
+class HeadedSheet:
     """A sheet whose header is known, and stands in row `number`."""
 
     sheet: Sheet

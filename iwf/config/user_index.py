@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from attrs import evolve
 
 from iwf.base.caches import memoised
-from iwf.config.schema import Selection, UserEntry
+from iwf.config.schema import MemberSelection, UserEntry
 from iwf.config.texts import UNIT
 
 
@@ -64,7 +64,7 @@ def _folded(name: str) -> str:
 _Attributes = tuple[str | None, str | None, str | None]
 
 
-def _attributes(of: Selection | UserEntry) -> _Attributes:
+def _attributes(of: MemberSelection | UserEntry) -> _Attributes:
     return _folded(of.org) if of.org else None, of.list, of.adapter
 
 
@@ -73,9 +73,9 @@ class Selections:
 
     __slots__ = ("_shapes", "_whole", "_with_units")
 
-    def __init__(self, selections: Iterable[Selection]) -> None:
-        self._whole: dict[_Attributes, list[Selection]] = {}
-        self._with_units: dict[_Attributes, dict[int, list[tuple[int, int, Selection]]]] = {}
+    def __init__(self, selections: Iterable[MemberSelection]) -> None:
+        self._whole: dict[_Attributes, list[MemberSelection]] = {}
+        self._with_units: dict[_Attributes, dict[int, list[tuple[int, int, MemberSelection]]]] = {}
         """Sorted by their first unit, in classes of about the same length."""
         for each in sorted(dict.fromkeys(selections), key=lambda each: each.units.start if each.units else 0):
             if units := each.units:
@@ -89,7 +89,7 @@ class Selections:
     def __bool__(self) -> bool:
         return bool(self._shapes)
 
-    def matching(self, entry: UserEntry) -> Iterator[Selection]:
+    def matching(self, entry: UserEntry) -> Iterator[MemberSelection]:
         """Those that select this user, or any user of this range."""
         org, source, adapter = _attributes(entry)
         units = entry.units if entry.unit is None else range(entry.unit, entry.unit + 1)

@@ -7,7 +7,7 @@ from itertools import filterfalse, islice
 from attrs import evolve
 
 from iwf.config import hexadecimal
-from iwf.config.schema import Config, GroupEntry, Profile, Selection, UserEntry
+from iwf.config.schema import Config, GroupEntry, MemberSelection, Profile, UserEntry
 from iwf.config.user_index import Patterns, Selections, UserIndex
 from iwf.model.identity import Group, Member, Radio, Right, Talkgroup, User, canonical, domain_of
 
@@ -134,9 +134,9 @@ class Directory:
         entry = self.entries.named(user_id) if selections else None
         return bool(selections and entry and any(selections.matching(entry)))
 
-    def _selected_remote(self) -> Mapping[Selection, list[str]]:
+    def _selected_remote(self) -> Mapping[MemberSelection, list[str]]:
         """For each selection, up to two entries of peers' users."""
-        found: defaultdict[Selection, list[str]] = defaultdict(list)
+        found: defaultdict[MemberSelection, list[str]] = defaultdict(list)
         selections = Selections(each for group in self._config.groups for each in group.selections)
         for entry in self._config.users if selections else ():
             if not entry.adapter and not self.is_local(entry.id):
@@ -145,7 +145,7 @@ class Directory:
                         found[each].append(entry.id)
         return found
 
-    def _some_remote(self, entry: GroupEntry, selected: Mapping[Selection, list[str]]) -> list[str]:
+    def _some_remote(self, entry: GroupEntry, selected: Mapping[MemberSelection, list[str]]) -> list[str]:
         """Two IDs or patterns at most, which is all that `has_mcptt_members` needs."""
         chosen = (user_id for each in entry.selections for user_id in selected.get(each, ()))
         members = dict.fromkeys([*entry.patterns, *chosen]) if self._peers else ()

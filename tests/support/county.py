@@ -1,4 +1,4 @@
-"""The lists of config/county.yaml at any size: `python -m tests.support.county FOLDER` writes a whole county."""
+"""The lists of config/county.yaml at any size. `python -m tests.support.county FOLDER` writes them."""
 
 import csv
 import shutil
@@ -45,7 +45,11 @@ def _talkgroups(count):
 
 
 def write_lists(folder, radios, users, talkgroups):
-    for name, rows in (("radios", _radios(radios)), ("mcptt", _users(users)), ("talkgroups", _talkgroups(talkgroups))):
+    for name, rows in (
+        ("radios", _radios(radios)),
+        ("mcptt", _users(users)),
+        ("talkgroups", _talkgroups(talkgroups)),
+    ):
         with Path(folder, f"county-{name}.csv").open("w", encoding="utf-8-sig", newline="") as file:
             csv.writer(file).writerows(rows)
 
