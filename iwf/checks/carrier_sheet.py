@@ -85,7 +85,10 @@ class CarrierSheet:
 
     def _profile_rows(self) -> Iterator[SheetRow]:
         yield "Profile", "Rights", "May alert in", "Floor priority", "Answer"
-        used, shared = {each.profile for each in (*self._ours, *self._theirs)}, {each.id for each in self._groups}
+        used, shared = (
+            {each.profile for each in (*self._ours, *self._theirs)},
+            {each.id for each in self._groups},
+        )
         for name, profile in self._config.profiles.items():
             if name in used:
                 rights = _listed(sorted(f"allow-{right.value}" for right in profile.allow))

@@ -39,7 +39,9 @@ def explain(directory: Directory, radio: Radio, talkgroup: Talkgroup) -> Explana
     if not user or not group or user.blocked:
         is_blocked = user and user.blocked
         refused = refusal(Cause.BLOCKED) if is_blocked else unknown_party(user, radio.unit, talkgroup.number)
-        return Explanation(user=user, group=group, alert=refused, emergency_call=refused, cancellation=refused)
+        return Explanation(
+            user=user, group=group, alert=refused, emergency_call=refused, cancellation=refused
+        )
     alert = alert_refusal(directory, user, group) or ACCEPTED
     call = request_from(user, group, emergency=True)
     others = talkgroups_to_tell(group, request_from(user, group, alert=True)) if alert.accepted else []
@@ -48,7 +50,7 @@ def explain(directory: Directory, radio: Radio, talkgroup: Talkgroup) -> Explana
         group=group,
         alert=alert,
         emergency_call=call_refusal(directory, user, group)
-        or decide_priority(directory, group, GroupState(group.id), call)[1],
+        or decide_priority(directory, group, GroupState(group=group.id), call)[1],
         cancellation=cancellation_refusal(user) or ACCEPTED,
         users=tuple(users_to_tell(directory, group, ()) if alert.accepted else ()),
         talkgroups=tuple(each for each in others if directory.carries_alerts(each)),

@@ -9,8 +9,8 @@ from iwf.cli.command import CommandError, Commands, labelled, radio_number
 from iwf.config import Config, load
 from iwf.directory import Directory
 from iwf.directory.names import name_and_id, naming, who_and_where
-from iwf.model.identity import Group, Radio, Talkgroup
-from iwf.model.signals import Reply
+from iwf.model.identity import Group, Radio, Right, Talkgroup
+from iwf.model.signals import Cause, Reply
 
 
 def add_commands(commands: Commands) -> None:
@@ -52,7 +52,11 @@ def _adapters(config: Config, directory: Directory, options: argparse.Namespace)
 def _described(config: Config, directory: Directory, radio: Radio, talkgroup: Talkgroup) -> str:
     found = explain(directory, radio, talkgroup)
     user, group = found.user, found.group
-    row: dict[str, object] = {"user": user and user.id, "group": group and group.id, "talkgroup": talkgroup.number}
+    row: dict[str, object] = {
+        "user": user and user.id,
+        "group": group and group.id,
+        "talkgroup": talkgroup.number,
+    }
     row |= {"adapter": radio.adapter, "unit": radio.unit}
     is_fallback = directory.entries.numbered(radio.adapter, radio.unit) is None
     who = f"as {'the fallback user ' * is_fallback}{user.id}" if user else "which has no user"
@@ -62,7 +66,7 @@ def _described(config: Config, directory: Directory, radio: Radio, talkgroup: Ta
         "Talkgroup": [
             f"{directory.shown(talkgroup)} is " + (f"{group.id}, homed {home}" if group else "in no group")
         ],
-        "Alert": [_verdict(found.alert, group)],
+        "Alert": [_verdict(found.alert, group), *_lacking(directory, found)],
         "Told": list(_told(directory, found)),
         "Not told": [f"{_named(directory, each)}, which cannot carry an alert" for each in found.not_carried],
         "Acknowledged": [_acknowledgement(group) if group and found.alert.accepted else "never"],
@@ -79,13 +83,28 @@ def _verdict(reply: Reply, group: Group | None) -> str:
     return f"allowed here, and then {group.peer} decides" if group and group.peer else "allowed"
 
 
+def _lacking(directory: Directory, found: Explanation) -> Iterator[str]:
+    """What to change in the file, for an alert that is not authorised."""
+    user, group = found.user, found.group
+    if not (user and group and found.alert.cause is Cause.NOT_AUTHORISED):
+        return
+    if not directory.is_member(user.id, group.id):
+        yield "it is not among the group's members"
+    if not user.may(Right.ACTIVATE_EMERGENCY_ALERT):
+        yield f"it has no profile that allows {Right.ACTIVATE_EMERGENCY_ALERT}"
+    if user.alert_groups is not None and group.id not in user.alert_groups:
+        yield "the group is not among its profile's alert_groups"
+
+
 def _told(directory: Directory, found: Explanation) -> Iterator[str]:
     if not (found.group and found.alert.accepted):
         yield "only operators, who see the alarm as turned away"
         return
     if peer := found.group.peer:
         yield f"{peer}, which tells the members who are affiliated there"
-        yield from (f"{_named(directory, each)}, once {peer} notifies one of our users" for each in found.talkgroups)
+        yield from (
+            f"{_named(directory, each)}, once {peer} notifies one of our users" for each in found.talkgroups
+        )
     else:
         yield from (name_and_id(directory.user(id).name, id) for id in found.users)
         if found.needs_dispatcher:

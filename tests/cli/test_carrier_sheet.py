@@ -14,7 +14,10 @@ class CarrierSheetTests(CommandCase):
         self.sheet = self.iwf.file.with_name("carrier.csv")
         self.config = config = yaml.safe_load(CONFIGURATION)
         config["adapters"]["radio"]["secret"] = "secret-of-the-radios"
-        config["admin"] = {"listen": "tcp://127.0.0.1:8080", "tokens": {"a": {"token": "secret-of-an-operator"}}}
+        config["admin"] = {
+            "listen": "tcp://127.0.0.1:8080",
+            "tokens": {"a": {"token": "secret-of-an-operator"}},
+        }
         config["peers"]["county"] |= {"register": {"password": "secret-of-sip"}, "protection": {"spk": KEY}}
         config["peers"]["rival"] = {"domains": ["rival.test"], "next_hop": ["udp://10.9.9.9"]}
         config["users"][0]["name"] = "=E1 Mu\u00f1oz"
@@ -25,7 +28,10 @@ class CarrierSheetTests(CommandCase):
         ]
         config["groups"][0]["members"].append("sip:*@rival.test")
         config["groups"][1]["members"] = [ENGINE, DISPATCH]
-        config["groups"] += [{"id": "sip:g@rival.test"}, {"id": "sip:yard@lmr.example.org", "members": [ENGINE]}]
+        config["groups"] += [
+            {"id": "sip:g@rival.test"},
+            {"id": "sip:yard@lmr.example.org", "members": [ENGINE]},
+        ]
         self.iwf.file.write_text(yaml.safe_dump(config))
         self.arguments = ("check", self.iwf.file, "--carrier-sheet", self.sheet)
 
@@ -37,9 +43,13 @@ class CarrierSheetTests(CommandCase):
             self.assertNotIn(hidden, text)
         listed = [row for row in csv.reader(text.splitlines()) if row]
         rows = {first: rest for first, *rest in listed}
-        self.assertEqual(rows["SIP addresses"], ["udp://10.0.0.1:5060, tcp://10.0.0.1:5060", "udp://10.0.0.2:5060"])
+        self.assertEqual(
+            rows["SIP addresses"], ["udp://10.0.0.1:5060, tcp://10.0.0.1:5060", "udp://10.0.0.2:5060"]
+        )
         self.assertEqual(rows["Media ports (UDP: RTP, RTCP and floor control)"], ["40000 to 40199"])
-        self.assertEqual([rows[each][1:5:3] for each in (FIRE, LOUNGE, OPS)], [["us", "1"], ["us", "2"], ["you", "3"]])
+        self.assertEqual(
+            [rows[each][1:5:3] for each in (FIRE, LOUNGE, OPS)], [["us", "1"], ["us", "2"], ["you", "3"]]
+        )
         self.assertEqual(rows["novice"][0], "allow-activate-emergency-alert, allow-emergency-group-call")
         self.assertEqual([rows[ENGINE][each] for each in (0, 3, 4)], ["'=E1 Mu\u00f1oz", "crew", "1, 2, 3"])
         self.assertEqual(rows["sip:2999@lmr.example.org"][3:5], ["crew", "1, 3"])

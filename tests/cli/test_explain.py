@@ -18,13 +18,26 @@ CLOSED, RADIOS_ONLY, UNMAPPED = 103, 104, 999
 def add_cases(config):
     give_names(config)
     config["adapters"]["other"] = {"type": "jsonl", "listen": f"tcp://{IWF}:7001", "secret": SECRET}
-    config["profiles"]["guest"] = {"allow": ["activate-emergency-alert"], "alert_groups": ["sip:ops@mcptt.example.org"]}
-    for unit, keys in {LOST: {"profile": "crew", "blocked": True}, GUEST: {"profile": "guest"}, MUTE: {}}.items():
-        config["users"].append({"id": f"sip:u{unit}@lmr.example.org", "adapter": "radio", "unit": unit, **keys})
+    config["profiles"]["guest"] = {
+        "allow": ["activate-emergency-alert"],
+        "alert_groups": ["sip:ops@mcptt.example.org"],
+    }
+    for unit, keys in {
+        LOST: {"profile": "crew", "blocked": True},
+        GUEST: {"profile": "guest"},
+        MUTE: {},
+    }.items():
+        config["users"].append(
+            {"id": f"sip:u{unit}@lmr.example.org", "adapter": "radio", "unit": unit, **keys}
+        )
     config["groups"][0]["talkgroups"]["other"] = 5
     config["groups"] += [
         {"id": "sip:closed@lmr.example.org", "talkgroups": {"radio": CLOSED}, "members": [CADET, DISPATCH]},
-        {"id": "sip:yard@lmr.example.org", "talkgroups": {"radio": RADIOS_ONLY, "other": 6}, "members": [ENGINE]},
+        {
+            "id": "sip:yard@lmr.example.org",
+            "talkgroups": {"radio": RADIOS_ONLY, "other": 6},
+            "members": [ENGINE],
+        },
     ]
 
 
@@ -46,7 +59,11 @@ class AgainstTheServiceTests(WithTrunk):
             *((each, 101) for each in (7, LOST, GUEST, MUTE, 2001, 7001)),
             (GUEST, 202),
         ]:
-            yield unit, talkgroup, explain(self.directory, Radio("radio", unit), Talkgroup("radio", talkgroup))
+            yield (
+                unit,
+                talkgroup,
+                explain(self.directory, Radio("radio", unit), Talkgroup("radio", talkgroup)),
+            )
 
     def assertSame(self, reply, result, case):
         self.assertEqual((case, reply.accepted, reply.reason), (case, result["ok"], result.get("reason")))
@@ -54,11 +71,14 @@ class AgainstTheServiceTests(WithTrunk):
     def test_alerts_and_who_is_told(self):
         outcomes = set()
         for unit, talkgroup, found in self.cases():
-            self.assertSame(found.alert, self.radio.ask("alert", unit, talkgroup=talkgroup), (unit, talkgroup))
+            self.assertSame(
+                found.alert, self.radio.ask("alert", unit, talkgroup=talkgroup), (unit, talkgroup)
+            )
             outcomes.add(found.alert.reason)
             self.advance(6)
             rows = [*self.status.alerts(), *self.status.undelivered()]
-            row = next(row for row in rows if (row.get("unit"), row.get("talkgroup")) == (unit, talkgroup))
+            group = found.group and found.group.id
+            row = next(row for row in rows if (row.get("unit"), row["group"]) == (unit, group))
             if not found.alert.accepted:
                 self.assertHas(row, kind="turned-away", reason=found.alert.reason)
                 continue
@@ -105,12 +125,16 @@ class WordsTests(WorldCase):
     def test_an_alert_a_refusal_a_warning_and_bad_arguments(self):
         self.assertRegex(
             self.explained("--unit", 4, "--talkgroup", 101),
-            rf"(?s)\A{CAPTAIN} on {TAC}\n.*Alert +allowed\n +Told +Fire dispatch <{DISPATCH}>\n.*talkgroup 5 on other",
+            rf"(?s)\A{CAPTAIN} on {TAC}\n.*Alert +allowed\n"
+            rf" +Told +Fire dispatch <{DISPATCH}>\n.*talkgroup 5 on other",
         )
         self.assertRegex(
             self.explained("--unit", "0x495", "--talkgroup", UNMAPPED),
             r"(?s)unit 0495 on radio.*Alert +REFUSED: talkgroup 999 is not mapped.*Told +only operators",
         )
+        self.assertRegex(self.explained("--unit", MUTE, "--talkgroup", CLOSED), "members\n +it has no profile")
         self.assertIn("overdue after 5 s", self.explained("--unit", 7, "--talkgroup", CLOSED))
-        self.assertIn("there are other, radio", self.explained("--unit", 4, "--talkgroup", 1, "--adapter", "x"))
+        self.assertIn(
+            "there are other, radio", self.explained("--unit", 4, "--talkgroup", 1, "--adapter", "x")
+        )
         self.assertIn("no radio system", self.explained("--unit", -4, "--talkgroup", 1))
