@@ -132,7 +132,9 @@ class WordsTests(WorldCase):
             self.explained("--unit", "0x495", "--talkgroup", UNMAPPED),
             r"(?s)unit 0495 on radio.*Alert +REFUSED: talkgroup 999 is not mapped.*Told +only operators",
         )
-        self.assertRegex(self.explained("--unit", MUTE, "--talkgroup", CLOSED), "members\n +it has no profile")
+        self.assertRegex(
+            self.explained("--unit", MUTE, "--talkgroup", CLOSED), "members\n +it has no profile"
+        )
         self.assertIn("overdue after 5 s", self.explained("--unit", 7, "--talkgroup", CLOSED))
         self.assertIn(
             "there are other, radio", self.explained("--unit", 4, "--talkgroup", 1, "--adapter", "x")
