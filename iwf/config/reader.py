@@ -1,5 +1,6 @@
 """The tree of texts as typed values, led by the field types of attrs classes."""
 
+import re
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -19,6 +20,7 @@ _STRAY_WORD = (
     "has a stray word, not shown since it may be part of a secret;"
     " put a space after each colon, and quotes around a value that holds a comma"
 )
+_LIKE_A_KEY = re.compile("[0-9a-fA-F]{16}")
 
 
 class Reader:
@@ -117,7 +119,7 @@ class Reader:
         self, key: str, node: Node, kind: Any, place: FileLocation, known: Collection[str] = ()
     ) -> bool:
         """Reports what YAML makes of `{password: half,other}` or `{token:secret}`: a key without a value."""
-        stray = is_null(node) and records.has_secrets(kind)
+        stray = (is_null(node) and records.has_secrets(kind)) or bool(known and _LIKE_A_KEY.search(key))
         if stray:
             place.part(key, place[key].line, "").fault(_STRAY_WORD + suggestion(key, known, listing=False))
         return stray

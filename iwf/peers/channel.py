@@ -12,7 +12,7 @@ from iwf.media.latch import Address, Latch, Trusted
 from iwf.media.negotiation import Agreement
 from iwf.media.ports import MediaPorts, tune
 from iwf.media.workers import MediaWorker
-from iwf.model.floor import FloorMessage
+from iwf.model.floor import FloorDeny, FloorGranted, FloorMessage, FloorRequest, QueuePositionInfo
 from iwf.peers.floor_protection import FloorProtection
 from iwf.security.indices import Indices
 from iwf.security.srtp import StreamKeys
@@ -46,6 +46,8 @@ class LegChannel:
         # Until the answer has come there is no telling who may send, so each host has its own room.
         self._unchecked: dict[str, deque[tuple[bytes, Address]]] = {}
         self._kept: deque[FloorMessage] = deque(maxlen=MAX_KEPT)
+        self._awaits_answer = False
+        self._overtaker: FloorMessage | None = None
         self._latch: Latch | None = None
         self._header_ssrc = self.stream.ssrc ^ 0x55555555
         self._protection = FloorProtection(self.stream.ssrc, totals)
@@ -88,9 +90,19 @@ class LegChannel:
             if self._latch and self._latch.admits(source, self._scheduler.now()):
                 self._take(datagram, source, self._latch)
 
+    def await_answer(self) -> None:
+        """A re-INVITE asks for the floor. The server's reply may overtake its answer, and waits for that."""
+        self._awaits_answer = True
+
+    def stop_waiting(self) -> None:
+        overtaker, self._overtaker, self._awaits_answer = self._overtaker, None, False
+        if overtaker:
+            self._kept.append(overtaker)
+            self._hand_over()
+
     def close(self) -> None:
         latch, self._latch = self._latch, None
-        self._on_message = self._agreement = None
+        self._on_message = self._agreement = self._overtaker = None
         self._unchecked.clear()
         self._kept.clear()
         self.stream.close(*((latch.negotiated, latch.learned) if latch else ()))
@@ -148,6 +160,8 @@ class LegChannel:
             datagram = self._protection.protect(encode(message, ssrc, self.omit), ssrc)
             if datagram and self._latch.send(datagram, self._scheduler.now()) and self.observer:
                 self.observer(message, True)
+        if isinstance(message, FloorRequest):
+            self._awaits_answer = False
 
     def attach(self, worker: MediaWorker) -> None:
         self.stream.attach(worker)
@@ -175,6 +189,11 @@ class LegChannel:
         for _, message in received:
             if self.observer:
                 self.observer(message, False)
+            if self._awaits_answer and isinstance(message, FloorGranted | FloorDeny | QueuePositionInfo):
+                self._overtaker = message
+                continue
+            if self._overtaker:
+                self.stop_waiting()
             self._kept.append(message)
             self._hand_over()
 

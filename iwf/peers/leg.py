@@ -158,10 +158,17 @@ class SipLeg:
             return refusal(Cause.ENDED)
         if (failure := self._unpark(signal)) and not signal.has_indicators:
             return failure
-        response = await self._session.reinvite(
-            lambda: self._content(signal, floor_request, priority) if wanted() else None
-        )
-        return self._conclude("re-INVITE", signal, response, floor_request)
+        channel = self._media.channel if floor_request else None
+        if channel:
+            channel.await_answer()
+        try:
+            response = await self._session.reinvite(
+                lambda: self._content(signal, floor_request, priority) if wanted() else None
+            )
+            return self._conclude("re-INVITE", signal, response, floor_request)
+        finally:
+            if channel:
+                channel.stop_waiting()
 
     def ringing(self) -> None:
         if self._session:

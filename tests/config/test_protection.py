@@ -33,6 +33,11 @@ class ProtectionTests(ConfigCase):
         self.assertFault(peer(spk=SPK, our_id="sip:a b"), f"{PLACE}.our_id", "without spaces")
         self.assertFault(peer(spk=SPK, xml=["encrypted"]), f"{PLACE}.xml[0]", "encrypt")
 
+    def test_a_key_in_the_place_of_a_name_is_not_shown(self):
+        for given in ({f"spk={SPK['key']}": None}, {"spk": SPK | {SPK["key"]: "key"}}):
+            self.assertIn("not shown", faults := str(self.faults(peer(**given))))
+            self.assertNotIn(SPK["key"], faults)
+
     def test_a_bad_key_is_one_fault_and_is_not_shown(self):
         text = peer(spk=[SPK | {"key": SPK["key"][:-1]}, NEXT_SPK], xml=["sign"])
         self.assertFault(text, f"{PLACE}.spk[0].key", "32 hexadecimal digits")

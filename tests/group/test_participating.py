@@ -260,6 +260,28 @@ class PriorityTests(GroupCase):
         self.advance(0.2)
         self.assertEqual((own.heard, other.heard), (as_g711(words(4)), []))
 
+    def overtaken_upgrade(self, *radios):
+        """Floor control comes straight to us, while the answer crosses the proxies."""
+        legs = {radio: self.peer.invites(radio, OPS, MEDIC) for radio in radios}
+        self.radio.send("talk", 4, talkgroup=202, emergency=True)
+        legs[ENGINE].floor(FloorGranted())
+        self.assertEqual(legs[ENGINE].floor_messages(), [])
+        return legs[ENGINE]
+
+    def test_a_grant_that_overtakes_the_upgrades_answer_is_taken(self):
+        for radios in ([ENGINE], [ENGINE, CHIEF]):
+            own = self.overtaken_upgrade(*radios)
+            own.accept(own.reinvites[0], floor_control="mc_implicit_request")
+            self.assertOk(self.radio.result("talk"))
+            self.assertEqual(own.floor_messages(), [])
+            self.restart()
+
+    def test_not_once_the_floor_has_gone_to_another(self):
+        own = self.overtaken_upgrade(ENGINE)
+        own.floor(FloorTaken(user=MEDIC))
+        own.accept(own.reinvites[0], floor_control="mc_implicit_request")
+        self.assertIsNone(self.radio.result("talk"))
+
     def test_a_radio_without_a_leg_joins_in_its_own_name(self):
         self.peer.invites(CHIEF, OPS, MEDIC)
         self.radio.send("talk", 4, talkgroup=202, emergency=True)
