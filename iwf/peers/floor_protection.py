@@ -32,9 +32,11 @@ class FloorProtection:
         if key and not self._indices:
             self._indices, self._own_indices = indices, count(random_index())
         if key != (self._srtcp and self._srtcp.key):
-            self._srtcp, self._has_warned = Srtcp(key) if key else None, False
-        if self._srtcp:
-            self._srtcp.also_open(others)
+            self._has_warned = False
+        if self._srtcp and key:
+            self._srtcp.use(key, others)
+        else:
+            self._srtcp = Srtcp(key, others) if key else None
 
     def protect(self, packet: bytes, ssrc: int) -> bytes | None:
         if not (self._srtcp and self._indices):

@@ -52,7 +52,7 @@ class Key:
 
         def prf(constant: str) -> bytes:
             label = bytes.fromhex(constant) + bytes([session]) + (key_id or self.id) + self.rand
-            return _mac(self.key, _mac(self.key, label) + label)
+            return p_sha256(self.key, label)
 
         return MasterKey(prf("2AD01C64")[:KEY_SIZE], prf("39A2C14B")[:_SALT_SIZE])
 
@@ -80,6 +80,11 @@ class Key:
 def kdf_input(function_code: int, *parameters: bytes) -> bytes:
     """TS 33.220 B.2. An ID enters exactly as it is spelt."""
     return bytes([function_code]) + b"".join(each + len(each).to_bytes(2) for each in parameters)
+
+
+def p_sha256(key: bytes, label: bytes) -> bytes:
+    """The first block of MIKEY's PRF (RFC 3830 4.1.2, RFC 6043 6.1), which is enough for a key or a salt."""
+    return _mac(key, _mac(key, label) + label)
 
 
 def _mac(key: bytes, message: bytes) -> bytes:

@@ -205,15 +205,15 @@ def _header_size(packet: bytes) -> int:
 class Srtcp:
     """One socket's floor control or RTCP under an SPK, both ways."""
 
-    def __init__(self, key: Key) -> None:
-        self.key = key
-        self._session_key = _control_key(key)
+    def __init__(self, key: Key, others: tuple[Key, ...] = ()) -> None:
         self._sources = _Sources()
-        self._others: dict[bytes, Srtcp] = {}
+        self.use(key, others)
 
-    def also_open(self, keys: tuple[Key, ...]) -> None:
-        known = {other.key: other for other in self._others.values()}
-        self._others = {key.id: known.get(key) or Srtcp(key) for key in keys}
+    def use(self, key: Key, others: tuple[Key, ...]) -> None:
+        """Send under `key`, and open under `others` too. The keys that stay keep their replay windows."""
+        self.key, self._session_key = key, _control_key(key)
+        self._keys = {each.id: each for each in (*others, key)}
+        self._sources.keep(self._keys.values())
 
     def protect(self, packet: bytes, index: int) -> bytes:
         header, word = packet[:_RTCP_HEADER], (_ENCRYPTED | index).to_bytes(_WORD)
@@ -222,17 +222,15 @@ class Srtcp:
 
     def open(self, packet: bytes) -> bytes:
         """The RTCP packet, or `Rejected`. One that is authenticated and not encrypted is taken too."""
-        if other := self._others.get(packet[-ID_SIZE:]):
-            return other.open(packet)
         end = len(packet) - _WORD - ID_SIZE
-        if end < _RTCP_HEADER + _TAG or packet[-ID_SIZE:] != self.key.id:
+        if end < _RTCP_HEADER + _TAG or not (key := self._keys.get(packet[-ID_SIZE:])):
             raise Rejected(Rejection.UNKNOWN_KEY)
         ssrc, word = int.from_bytes(packet[4:_RTCP_HEADER]), packet[end:-ID_SIZE]
         is_encrypted, index = divmod(int.from_bytes(word), _ENCRYPTED)
         start = _RTCP_HEADER if is_encrypted else end - _TAG
-        source = self._sources.get(ssrc) or _Source(self.key, self._session_key)
+        source = self._sources.get((key.id, ssrc)) or _Source(key, _control_key(key))
         clear = source.decrypt(ssrc, index, packet[start:end], packet[:start] + word)
-        self._sources.heard(ssrc, source)
+        self._sources.heard((key.id, ssrc), source)
         return packet[:start] + clear
 
 

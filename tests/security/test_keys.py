@@ -4,7 +4,7 @@ import json
 
 from twisted.trial.unittest import SynchronousTestCase
 
-from iwf.security.keys import CryptoSession, Key
+from iwf.security.keys import CryptoSession, Key, p_sha256
 from tests.support.shared import shared
 
 
@@ -13,10 +13,8 @@ def key_of(key, key_id, rand="00"):
 
 
 class DerivationTests(SynchronousTestCase):
-    def vectors(self, kind):
-        path = shared(
-            "reference/dialects/security/derivations.json", "key derivations against others' values"
-        )
+    def vectors(self, kind, file="derivations.json"):
+        path = shared(f"reference/dialects/security/{file}", "key derivations against others' values")
         found = json.loads(path.read_text())[kind]
         self.assertTrue(found)
         return found
@@ -32,6 +30,11 @@ class DerivationTests(SynchronousTestCase):
         for each in self.vectors("master"):
             master = key_of(each["key"], each["key_id"], each["rand"]).master(CryptoSession(each["cs_id"]))
             self.assertEqual([part.hex() for part in master], [each["master_key"], each["master_salt"]])
+
+    def test_the_prf(self):
+        vector = self.vectors("p_sha256", "rfc-vectors.json")
+        block = p_sha256(bytes.fromhex(vector["key"]), bytes.fromhex(vector["label"]))
+        self.assertEqual(block.hex(), vector["output"][:64])
 
     def test_xml_and_payload_keys(self):
         xpk, user = key_of(bytes(range(16)).hex(), "20000001"), "sip:alice@example.org"

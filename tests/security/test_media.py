@@ -229,6 +229,27 @@ class GroupTests(ProtectedGroupCase):
         self.assertOk(self.radio.result("talk"))
         self.assertEqual(self.rejected(), {})
 
+    def test_the_spk_changes_in_mid_call_and_what_was_heard_stays_a_replay(self):
+        _, medic = self.quiet_call()
+        next_spk, heard = SPK | {"key": "e1" * 16, "id": "3e000005"}, []
+        steps = ([SPK, next_spk], next_spk), ([next_spk, SPK], SPK), ([next_spk], next_spk)
+        for keys, theirs in steps:
+            self.reload(lambda config, keys=keys: config["peers"]["county"]["protection"].update(spk=keys))
+            self.peer.spk = keys[0]
+            for socket, clear in (
+                (medic.floor_socket, floor_codec.encode(FloorRequest(), medic.port)),
+                (medic.floor_socket, floor_codec.encode(FloorRelease(), medic.port)),
+                (medic.rtcp, RECEIVER_REPORT),
+            ):
+                heard.append((socket, medic.control_packet(clear, theirs)))
+                medic.send(*heard[-1])
+            self.advance(0.5)
+        self.assertEqual((len(medic.floor_messages(FloorGranted)), self.rejected()), (3, {}))
+        for again in heard[:6]:
+            medic.send(*again)
+        counted = {"floor_replay": 2, "rtcp_replay": 1, "floor_unknown_key": 2, "rtcp_unknown_key": 1}
+        self.assertEqual(self.rejected(), counted)
+
     def test_floor_false_leaves_floor_control_in_clear(self):
         self.restart(lambda config: config["peers"]["county"]["protection"].update(floor=False))
         self.patch(ProtectedLeg, "_control", lambda _leg, _socket, data: data)

@@ -115,8 +115,8 @@ class ProtectedLeg(mcptt.Leg):
     def floor(self, message):
         self.send(self.floor_socket, self.control_packet(floor_codec.encode(message, self.port)))
 
-    def control_packet(self, clear):
-        return self._cipher(self.system.spk, 6, clear[4:8], sending=True).protect_rtcp(clear)
+    def control_packet(self, clear, spk=None):
+        return self._cipher(spk or self.system.spk, 6, clear[4:8], sending=True).protect_rtcp(clear)
 
     def speak(self, payloads, gmk=None):
         for payload in payloads:

@@ -206,13 +206,13 @@ class RtpSession:
             self._srtp.use(keys.speech)
         else:
             self._srtp = SrtpReceiver(keys.speech) if keys.speech else None
-        if keys.control != (self._srtcp and self._srtcp.key):
-            self._srtcp = Srtcp(keys.control) if keys.control else None
+        if self._srtcp and keys.control:
+            self._srtcp.use(keys.control, keys.other_controls)
+        else:
+            self._srtcp = Srtcp(keys.control, keys.other_controls) if keys.control else None
             # Floor control has the stream's SSRC under the same key, and a peer may dictate that one.
             self._reporter.own_ssrc = secrets.randbits(32) if keys.control else None
             self._srtcp_indices = count(random_index())
-        if self._srtcp:
-            self._srtcp.also_open(keys.other_controls)
 
     def flush(self) -> None:
         """Stop waiting for missing packets, and hand over all that has arrived."""
