@@ -1,5 +1,6 @@
 """The tree of texts as typed values, led by the field types of attrs classes."""
 
+import re
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -19,6 +20,7 @@ _STRAY_WORD = (
     "has a stray word, not shown since it may be part of a secret;"
     " put a space after each colon, and quotes around a value that holds a comma"
 )
+_LIKE_A_KEY = re.compile("[0-9a-fA-F]{16}")
 
 
 class Reader:
@@ -38,6 +40,10 @@ class Reader:
         origin, arguments = get_origin(kind), get_args(kind)
         if origin in (Union, UnionType):
             options = [option for option in arguments if option is not NoneType]
+            if isinstance(node, Pairs):
+                options = list(filter(records.is_record, options)) or options
+            elif len(options) > 1:
+                options = [option for option in options if not records.is_record(option)]
             if len(options) == 1:
                 return self.read(options[0], node, place)
             return self._scalar(options, node, place)
@@ -117,7 +123,7 @@ class Reader:
         self, key: str, node: Node, kind: Any, place: FileLocation, known: Collection[str] = ()
     ) -> bool:
         """Reports what YAML makes of `{password: half,other}` or `{token:secret}`: a key without a value."""
-        stray = is_null(node) and records.has_secrets(kind)
+        stray = (is_null(node) and records.has_secrets(kind)) or bool(known and _LIKE_A_KEY.search(key))
         if stray:
             place.part(key, place[key].line, "").fault(_STRAY_WORD + suggestion(key, known, listing=False))
         return stray

@@ -45,7 +45,8 @@ groups:
   - {<<: *sound, id: "sip:g3@lmr.example.org", talkgroups: {desk: 3}, members: "sip:*@mcptt.example.org"}
   - {<<: *sound, id: "sip:g4@lmr.example.org", talkgroups: {desk: 4}, members: "*"}
   - {<<: *sound, id: "sip:g5@lmr.example.org", talkgroups: {desk: 5}, members: "sip:no-call@lmr.example.org"}
-  - {<<: *sound, id: "sip:g6@lmr.example.org", talkgroups: {desk: 6}, affiliated: "sip:guest@mcptt.example.org"}
+  - {<<: *sound, id: "sip:g6@lmr.example.org", talkgroups: {desk: 6},
+     affiliated: "sip:guest@mcptt.example.org"}
   - {id: "sip:g7@lmr.example.org", talkgroups: {desk: 7}, members: "sip:crew@lmr.example.org"}
 """
 
