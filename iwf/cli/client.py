@@ -45,7 +45,7 @@ class ApiClient:
     def __init__(self, options: argparse.Namespace, *, acting: bool = False) -> None:
         self._is_rehearsal: bool = options.rehearsal
         admin: AdminConfig | None = (
-            console_settings(*read_contact(options.config))
+            console_settings(*read_contact(options.config)[:2])
             if self._is_rehearsal
             else excerpt(options.config, "admin")["admin"]
         )

@@ -7,6 +7,7 @@ from iwf.cli import cancel, history, radio, reload, status
 from iwf.cli.client import TOKEN_VARIABLE
 from iwf.cli.command import Commands, radio_number
 from iwf.cli.history import WRITERS
+from iwf.cli.scratch import add_rehearsal_option
 
 
 def add_commands(commands: Commands) -> None:
@@ -26,9 +27,7 @@ def add_commands(commands: Commands) -> None:
             metavar="NAME",
             help=f"which of admin.tokens to use, unless {TOKEN_VARIABLE} holds a token",
         )
-        parser.add_argument(
-            "--rehearsal", action="store_true", help="reach `iwf simulate CONFIG` instead of the real service"
-        )
+        add_rehearsal_option(parser)
         parser.add_argument(
             "--ca", metavar="FILE", type=Path, help="trust this authority instead of admin.tls.certificate"
         )

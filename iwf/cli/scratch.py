@@ -1,5 +1,6 @@
 """The folder of a running rehearsal, where the other commands find its address and its token."""
 
+import argparse
 import fcntl
 import json
 import os
@@ -10,10 +11,18 @@ from contextlib import contextmanager
 from hashlib import sha256
 from pathlib import Path
 from tempfile import gettempdir
+from typing import NamedTuple
 
 from iwf.cli.command import CommandError
 
 _CONTACT = "contact.json"
+
+
+class RehearsalContact(NamedTuple):
+    port: int
+    token: str
+    jsonl_ports: dict[str, int]
+    """By adapter."""
 
 
 @contextmanager
@@ -41,18 +50,22 @@ def rehearsal_folder(config: Path) -> Iterator[Path]:
         os.close(lock)
 
 
-def write_contact(folder: Path, port: int, token: str) -> None:
-    (folder / _CONTACT).write_text(json.dumps([port, token]))
+def write_contact(folder: Path, contact: RehearsalContact) -> None:
+    (folder / _CONTACT).write_text(json.dumps(contact))
 
 
-def read_contact(config: Path) -> tuple[int, str]:
-    """The port and the token."""
+def read_contact(config: Path) -> RehearsalContact:
     try:
         _check_owner(folder := _folder(config))
-        port, token = json.loads((folder / _CONTACT).read_text())
+        return RehearsalContact(*json.loads((folder / _CONTACT).read_text()))
     except (OSError, ValueError):
         raise CommandError(f"no rehearsal of {config} is running; start one with iwf simulate") from None
-    return port, token
+
+
+def add_rehearsal_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--rehearsal", action="store_true", help="reach `iwf simulate CONFIG` instead of the real service"
+    )
 
 
 def _folder(config: Path) -> Path:

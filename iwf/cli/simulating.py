@@ -18,7 +18,7 @@ from iwf.checks.groups import some
 from iwf.cli.command import CommandError, Commands, inert
 from iwf.cli.logs import FORMATS, LEVELS
 from iwf.cli.running import log_sip, react
-from iwf.cli.scratch import rehearsal_folder, write_contact
+from iwf.cli.scratch import RehearsalContact, rehearsal_folder, write_contact
 from iwf.config import Config
 from iwf.simulator.configuration import console_settings, read
 from iwf.simulator.confinement import LOOPBACK, confine
@@ -78,7 +78,9 @@ async def _stay(
         signal.signal(
             signal.SIGHUP, lambda *_: reactor.callFromThread(lambda: spawn(service.reload("SIGHUP")))
         )
-        write_contact(folder, service.admin.port, token)
+        adapters = service.config.adapters.items()
+        ports = {name: each.settings.listen.port for name, each in adapters if each.type == "jsonl"}
+        write_contact(folder, RehearsalContact(service.admin.port, token, ports))
         print(f"\nThe console is at http://{LOOPBACK}:{service.admin.port}/")
         print(f"Sign in with the token {token}")
         print(

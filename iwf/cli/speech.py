@@ -15,10 +15,14 @@ from typing import Any
 from cryptography import x509
 from cryptography.hazmat.primitives.serialization import Encoding
 
+from iwf.base.address import SocketAddress
 from iwf.cli.command import CommandError, Commands, radio_number
+from iwf.cli.scratch import add_rehearsal_option, read_contact
 from iwf.codecs.frames import FRAME
 from iwf.codecs.wav import read_wav, write_wav
 from iwf.config import load
+from iwf.simulator.configuration import read
+from iwf.simulator.confinement import LOOPBACK
 
 LONGEST_WAIT = 7 * 24 * 3600
 RESULT_WAIT = 45.0
@@ -33,6 +37,7 @@ def add_commands(commands: Commands) -> None:
     for subparser in (talking, listening):
         subparser.add_argument("file", metavar="FILE", type=Path, help="the WAV file")
         subparser.add_argument("--talkgroup", type=radio_number, required=True)
+        add_rehearsal_option(subparser)
         subparser.add_argument("--adapter", help="needed if the configuration has several of type jsonl")
         subparser.add_argument(
             "--certificate",
@@ -101,7 +106,7 @@ class _Radio:
 
 @contextmanager
 def _radio(options: argparse.Namespace) -> Iterator[_Radio]:
-    config = load(options.config)
+    config = (read if options.rehearsal else load)(options.config)
     fitting = {
         name: adapter
         for name, adapter in config.adapters.items()
@@ -114,7 +119,12 @@ def _radio(options: argparse.Namespace) -> Iterator[_Radio]:
     [(name, adapter)] = fitting.items()
     if not any(group.talkgroups.get(name) == options.talkgroup for group in config.groups):
         raise CommandError(f"talkgroup {options.talkgroup} on {name} is not mapped to a group", 2)
-    settings, address = adapter.settings, adapter.settings.listen
+    settings = adapter.settings
+    if options.rehearsal:
+        if not (port := read_contact(options.config).jsonl_ports.get(name)):
+            raise CommandError(f"the running rehearsal has no jsonl adapter {name}")
+        settings = type(settings)(listen=SocketAddress("tcp", LOOPBACK, port))
+    address = settings.listen
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address.host, address.host)
     tls = _tls_context(settings.tls, options.certificate)
     try:

@@ -14,6 +14,8 @@ from pathlib import Path
 import yaml
 from playwright.sync_api import expect
 
+from iwf.codecs.wav import write_wav
+from iwf.simulator.speech import chimes
 from tests.interop.browser import PHONE, Console
 from tests.interop.iwf_process import Iwf, configuration, port_of
 from tests.interop.processes import IWF, LOOPBACK, PATIENCE, ProcessCase
@@ -190,6 +192,10 @@ class BesideTheRealService(RehearsalCase):
             self.assertEqual("IWF-Rehearsal" in metrics.headers, is_marked)
         history = json.loads(self.ask("GET", "/api/v1/history").text)
         self.assertEqual({entry["detail"].get("rehearsal") for entry in history}, {True})
+
+        write_wav(self.folder / "words.wav", chimes(440, 6))
+        command("talk", "words.wav", "--unit", "1004", "--talkgroup", "101", "--rehearsal")
+        self.until("the dispatcher hears it", lambda: "speech" in self.ask("GET", "/api/v1/rehearsal").text)
 
         config["groups"][0]["name"] = "Renamed"
         real.file.write_text(yaml.safe_dump(config))

@@ -29,7 +29,11 @@ function showTalkgroupChoice(talkgroups) {
     const value = String(new URLSearchParams({ adapter, talkgroup }));
     return h("option", { key: value, value }, `${name ?? shortName(group)} (${talkgroup} on ${adapter})`);
   };
-  show($("#rehearsal-talkgroup"), talkgroups.map(option));
+  const choice = $("#rehearsal-talkgroup");
+  const chosen = choice.value;
+  show(choice, talkgroups.map(option));
+  choice.value = chosen;
+  choice.selectedIndex = Math.max(choice.selectedIndex, 0);
 }
 
 function showFarEnds({ notes, peers, adapters, received }) {
