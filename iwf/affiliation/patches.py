@@ -1,0 +1,158 @@
+"""Which groups are patched together, by whom, and until when."""
+
+import secrets
+from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import partial
+
+from attrs import frozen
+
+from iwf.base.timing import Scheduler, Timer
+from iwf.component import Component, Reconfiguration
+from iwf.config.schema import Config
+from iwf.directory import Directory
+from iwf.model.identity import Group, McService, operator_actor
+from iwf.model.signals import NOT_STORED, Cause, Outcome, Reply, refusal
+from iwf.store import Store
+
+DEFAULT_SECONDS = 4 * 3600
+LONGEST_SECONDS = 7 * 86400
+MAX_PATCHES = 100
+MAX_GROUPS = 16
+"""That hear each other, through one patch or several."""
+
+
+@frozen(kw_only=True)
+class Patch:
+    """Groups that are joined for a time. Renaming a field here needs a store migration."""
+
+    id: str
+    groups: tuple[str, ...]
+    operator: str
+    since: float
+    until: float
+
+
+class Patches(Component):
+    """The patches that stand. Those that share a group act as one, so that nothing crosses twice.
+
+    Each group keeps its controller, and the patch is one more member of each. `iwf.calls.crossings` carries
+    calls for help between them, and `iwf.lmr.patched_speech` carries speech.
+    """
+
+    def __init__(self, config: Config, directory: Directory, store: Store, scheduler: Scheduler) -> None:
+        self.observers: list[Callable[[Group], None]] = []
+        """Told of each group whose `others` have changed."""
+        self.table = store.table("patch", Patch, lambda patch: patch.id)
+        self._config = config
+        self._directory = directory
+        self._store = store
+        self._scheduler = scheduler
+        self._expiries: dict[str, Timer] = {}
+        self._others: dict[str, list[str]] = {}
+
+    async def start(self) -> None:
+        for patch in list(self.table.values()):
+            self._time(patch)
+        self._follow()
+
+    def reconfigure(self, change: Reconfiguration) -> None:
+        """A group that is gone stays in its patch, in case it comes back."""
+        self._config = change.config
+        self._follow()
+
+    def others(self, group: str | None) -> list[Group]:
+        """The groups that hear this one."""
+        return list(filter(None, map(self._directory.group, self._others.get(group or "", ()))))
+
+    def stand_in(self, group: Group) -> str | None:
+        """In whose name the patch acts in a peer's group, for those who are no members of it."""
+        peer = self._config.peers.get(group.peer or "")
+        return (peer.operator_user or peer.gateway_user) if peer else None
+
+    def listeners(self, group: Group) -> list[str]:
+        """Whom to affiliate, so that the patch hears a peer's group although no radio has selected it."""
+        return [identity] if group.id in self._others and (identity := self.stand_in(group)) else []
+
+    async def make(self, operator: str, groups: Sequence[Group], seconds: float) -> Reply:
+        """The same groups again only get a new expiry. An accepted reply's `detail` names any limits."""
+        ids = tuple(dict.fromkeys(group.id for group in groups))
+        same = next((each for each in self.table.values() if {*each.groups} == {*ids}), None)
+        joined = _joined([ids, *(each.groups for each in self.table.values())]).get(ids[0], []) if ids else []
+        if len(ids) < 2:
+            return refusal(Cause.UNSUPPORTED, "a patch needs two different groups")
+        if video := [group.id for group in groups if group.service is not McService.MCPTT]:
+            return refusal(Cause.UNSUPPORTED, f"{video[0]} is an MCVideo group, which has no calls to patch")
+        if len(joined) > MAX_GROUPS:
+            return refusal(Cause.NO_RESOURCES, f"at most {MAX_GROUPS} groups can be patched together")
+        if not same and len(self.table) >= MAX_PATCHES:
+            return refusal(Cause.NO_RESOURCES, f"{MAX_PATCHES} patches stand already")
+        now = self._scheduler.date()
+        id, since = (same.id, same.since) if same else (secrets.token_hex(8), now)
+        patch = Patch(id=id, groups=ids, operator=operator, since=since, until=now + seconds)
+        self.table.put(patch)
+        self._note("operator-patch", patch, operator_actor(operator), seconds=seconds)
+        self._time(patch)
+        self._follow()
+        return await self._once_stored(self._limits(groups, [each for each in joined if each not in ids]))
+
+    async def end(self, operator: str, patch: Patch) -> Reply:
+        self._end(patch, "operator-unpatch", operator_actor(operator))
+        return await self._once_stored([])
+
+    def _limits(self, groups: Sequence[Group], beyond: Collection[str]) -> list[str]:
+        limits = [f"through other patches, they also hear {', '.join(beyond)}"] if beyond else []
+        for peer in dict.fromkeys(each.peer for each in groups if each.peer and not self.stand_in(each)):
+            limits.append(
+                f"without peers.{peer}.operator_user, only our own radios' alerts and emergencies reach "
+                f"that peer through the patch"
+            )
+        return limits
+
+    async def _once_stored(self, limits: list[str]) -> Reply:
+        if not await self._store.durable():
+            return Reply(NOT_STORED.outcome, NOT_STORED.cause, "it is in force, but could not be stored")
+        return Reply(Outcome.ACCEPTED, detail="; ".join(limits) or None)
+
+    def _time(self, patch: Patch) -> None:
+        expire = partial(self._end, patch, "patch-expired", None)
+        if earlier := self._expiries.pop(patch.id, None):
+            earlier.close()
+        if (left := patch.until - self._scheduler.date()) > 0:
+            self._expiries[patch.id] = self._scheduler.timer(expire)
+            self._expiries[patch.id].start(left)
+        else:
+            self.table.discard(patch.id)
+            self._note("patch-expired", patch, None)
+
+    def _end(self, patch: Patch, event: str, actor: str | None) -> None:
+        self._expiries.pop(patch.id).close()
+        self.table.discard(patch.id)
+        self._note(event, patch, actor)
+        self._follow()
+
+    def _follow(self) -> None:
+        def is_usable(id: str) -> bool:
+            return (group := self._directory.group(id)) is not None and group.service is McService.MCPTT
+
+        joined = _joined([*filter(is_usable, patch.groups)] for patch in self.table.values())
+        earlier = self._others
+        self._others = {id: [each for each in ids if each != id] for id, ids in joined.items() if ids[1:]}
+        for id in earlier | self._others:
+            if earlier.get(id) != self._others.get(id):
+                for observer in self.observers:
+                    observer(self._directory.group(id) or Group(id=id, peer=self._directory.peer_of(id)))
+
+    def _note(self, event: str, patch: Patch, actor: str | None, **detail: object) -> None:
+        """One entry for each group, so that the history of any of them shows it."""
+        for group in patch.groups:
+            others = [each for each in patch.groups if each != group]
+            self._store.note(event, group=group, actor=actor, patch=patch.id, patched_to=others, **detail)
+
+
+def _joined(patches: Iterable[Sequence[str]]) -> dict[str, list[str]]:
+    """For each group, all that a chain of patches leads to, itself included."""
+    joined: dict[str, list[str]] = {}
+    for groups in patches:
+        merged = list(dict.fromkeys(each for group in groups for each in joined.get(group, [group])))
+        joined.update(dict.fromkeys(merged, merged))
+    return joined
