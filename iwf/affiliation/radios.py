@@ -47,6 +47,8 @@ class RadioAffiliations(Component):
         """Told when a radio comes (True) or goes."""
         self.on_forgotten: Callable[[str], None] = nothing
         """Told the name of a peer that has lost an affiliation, or may have (rule 23)."""
+        self.patch_listeners: Callable[[Group], list[str]] = lambda group: []
+        """Whom a patch needs affiliated, as if `affiliated` named them."""
         self._config = config
         self._directory = directory
         self._store = store
@@ -66,7 +68,7 @@ class RadioAffiliations(Component):
 
     async def start(self) -> None:
         for group in self._directory.groups:
-            self._review(group)
+            self.review(group)
         self._withdraw()
         self._probe.start(self._config.timers.affiliation)
 
@@ -103,11 +105,11 @@ class RadioAffiliations(Component):
             if each.id in change.groups and not directory.group(each.id)
         ]
         for group in (*removed, *directory.groups):
-            self._review(group)
+            self.review(group)
             await breather.breathe()
 
     def _detach_publishers(self, peer: str, has_moved: bool) -> None:
-        """Those that talk to an owner who is no longer the one to tell. `_review` makes the new ones."""
+        """Those that talk to an owner who is no longer the one to tell. `review` makes the new ones."""
         publishers, is_gone = self._publishers[peer], peer not in self._config.peers
         for key in list(publishers):
             group = self._directory.group(key[1])
@@ -120,12 +122,12 @@ class RadioAffiliations(Component):
             if former := self._directory.group(left.group):
                 self._publish(left.identity, former, wanted=False)
 
-    def _review(self, group: Group) -> None:
+    def review(self, group: Group) -> None:
         """Make the group's owner have whom the directory says. Other selections wait in case it changes."""
         directory, present = self._directory, self._radios[group.id]
         wanted: dict[str, dict[Radio, None]] = {}
         if current := directory.group(group.id):
-            wanted = {each: {} for each in current.always_affiliated if directory.is_local(each)}
+            wanted = {each: {} for each in self._always_affiliated(current) if directory.is_local(each)}
             adapters, gateway = [each.adapter for each in current.talkgroups], self._gateway_user(group)
             for radio in self._selected[group.id]:
                 if radio.adapter in adapters and (member := directory.member_for(radio, current)):
@@ -172,7 +174,7 @@ class RadioAffiliations(Component):
             self._unselect(selection)
             radios = self._radios[group.id].get(identity, {})
             radios.pop(user.radio, None)
-            if not radios and identity not in group.always_affiliated:
+            if not radios and identity not in self._always_affiliated(group):
                 self._radios[group.id].pop(identity, None)
                 self._publish(identity, group, wanted=False)
             self._changed(group, user, False)
@@ -194,6 +196,9 @@ class RadioAffiliations(Component):
         """Publish again all that this peer should have."""
         for publisher in list(self._publishers[peer].values()):
             publisher.renew()
+
+    def _always_affiliated(self, group: Group) -> list[str]:
+        return [*group.always_affiliated, *self.patch_listeners(group)]
 
     def _select(self, selection: Selection) -> None:
         self._table.put(selection)
@@ -251,7 +256,7 @@ class RadioAffiliations(Component):
         if refused is None:
             return
         self._store.note("affiliation-refused", user=identity, group=group.id, reason=refused.reason)
-        if identity in (self._directory.group(group.id) or group).always_affiliated:
+        if identity in self._always_affiliated(self._directory.group(group.id) or group):
             again = self._scheduler.timer(
                 lambda: identity in self._radios[group.id] and self._publish(identity, group)
             )

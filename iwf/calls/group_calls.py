@@ -93,6 +93,15 @@ class GroupCalls(Component):
             return reply
         return self.floor_of(group) or refusal(Cause.ENDED)
 
+    async def floor_across_patch(self, talker: Talker, identity: str | None, group: Group) -> Floor | Reply:
+        """Have the call set up for another group's talker, whose rights that group has checked."""
+        if group.peer:
+            reply = await self._participating_calls.join_for_patch(identity, group)
+        else:
+            user = self._context.directory.user(talker.user)
+            reply = await self._controlling_calls.request(user, group, request_from(user, group), True)
+        return (self.floor_of(group) or refusal(Cause.ENDED)) if reply.accepted else reply
+
     async def start_emergency(
         self, user: User, group: Group, alert: bool, position: Position | None
     ) -> Reply:

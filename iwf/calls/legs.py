@@ -108,6 +108,9 @@ class Talkgroups(Protocol):
 
     def join(self, group: Group, floor: Floor) -> None: ...
 
+    def are_in(self, group: Group) -> bool:
+        """Whether the group has any, or a patch."""
+
     def are_busy(self, group: Group) -> bool:
         """Whether speech is held or on the air."""
 

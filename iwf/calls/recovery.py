@@ -1,8 +1,9 @@
 """What we send again to a peer that may have restarted (rule 23 of docs/conformance.md)."""
 
 import math
+from collections.abc import Callable
 
-from iwf.base.timing import Scheduler, Timer
+from iwf.base.timing import Scheduler, Timer, nothing
 from iwf.calls.participating.calls import ParticipatingCalls
 from iwf.emergency.participating import ParticipatingAlerts
 
@@ -14,6 +15,7 @@ class PeerRecovery:
     """Raises our radios' standing alerts and emergencies again at their controller."""
 
     def __init__(self, alerts: ParticipatingAlerts, calls: ParticipatingCalls, scheduler: Scheduler) -> None:
+        self.on_sent_again: Callable[[str], None] = nothing
         self._alerts = alerts
         self._calls = calls
         self._scheduler = scheduler
@@ -29,3 +31,4 @@ class PeerRecovery:
         self._last[peer] = self._scheduler.now()
         self._alerts.send_again(peer)
         self._calls.declare_again(peer)
+        self.on_sent_again(peer)

@@ -6,6 +6,7 @@ that has sent the event, a failure, or the end of `timers.overdue`.
 
 from collections.abc import Callable, Iterator, Mapping
 from enum import StrEnum
+from functools import partial
 from typing import Any, NamedTuple
 
 from attrs import asdict, evolve, field, frozen
@@ -14,7 +15,7 @@ from twisted.internet.defer import Deferred, succeed
 from iwf.base.timing import Scheduler, Timer
 from iwf.directory import Directory
 from iwf.emergency.records import MAX_RADIOS_PER_ALERT, AlertRecord, Delivery, RadioInAlert
-from iwf.model.identity import Member, Radio
+from iwf.model.identity import Group, Member, Radio
 from iwf.model.signals import ACCEPTED, AlertKey, Cause, Position, Reply, ReplyWaiters, Signal, refusal
 from iwf.store import Store
 
@@ -120,6 +121,7 @@ class Deliveries(Mapping[HelpKey, CallForHelp]):
     def __init__(self, store: Store, directory: Directory, scheduler: Scheduler, overdue: float) -> None:
         self.changes = 0
         """Grows with each change."""
+        self.patched_to: Callable[[str], list[Group]] = lambda group: []
         self._store = store
         self._directory = directory
         self._scheduler = scheduler
@@ -145,6 +147,12 @@ class Deliveries(Mapping[HelpKey, CallForHelp]):
 
     def is_delivered(self, key: HelpKey) -> bool:
         return (call := self._table.get(key)) is not None and call.status is HelpStatus.DELIVERED
+
+    def is_for_mcptt_users(self, key: HelpKey) -> bool:
+        """Of a group homed here: whether another MCPTT user may be there to have it, or across a patch."""
+        has_members, group = partial(self._directory.has_mcptt_members, but=key.user), key.group or ""
+        others = self.patched_to(group) if key.kind is HelpKind.ALERT else ()
+        return has_members(group) or any(each.peer or has_members(each.id) for each in others)
 
     def when_delivered(self, key: HelpKey) -> Deferred[Reply]:
         """Rule 19. It fires with a refusal once nobody is left to try, or the call for help has ended."""
@@ -255,10 +263,7 @@ class Deliveries(Mapping[HelpKey, CallForHelp]):
     def _is_dispatcher(self, call: CallForHelp, member: Member) -> bool:
         if call.group is None or isinstance(member, str):
             return True
-        directory = self._directory
-        return not directory.peer_of(call.group) and not directory.has_mcptt_members(
-            call.group, but=call.user
-        )
+        return not self._directory.peer_of(call.group) and not self.is_for_mcptt_users(call.key)
 
     def _undelivered(self, key: HelpKey, by: Member | None) -> CallForHelp | None:
         call = self._table.get(key)

@@ -1,10 +1,11 @@
 """Telling a group's members what happened in it."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 
-from attrs import define, evolve
+from attrs import define, evolve, field
 
 from iwf.affiliation import Roster
+from iwf.base.timing import nothing
 from iwf.component import Component, Reconfiguration
 from iwf.directory import Directory
 from iwf.emergency.delivery import HelpKey, HelpKind, help_in
@@ -23,6 +24,8 @@ class Members(Component):
     _roster: Roster
     _emergency_state: EmergencyState
     _outbox: NotificationOutbox
+    on_catch_up: Callable[[Group, Member], None] = field(default=nothing, init=False)
+    """Told of a member that may have missed the standing alerts."""
 
     async def start(self) -> None:
         """An earlier release kept no record of who had a call for help, so the members are asked again."""
@@ -63,6 +66,7 @@ class Members(Component):
 
         The state is in one user's name, so each other user whose emergency nobody has is named too.
         """
+        self.on_catch_up(group, member)
         for alert in self._emergency_state.outstanding(group.id, pending_too=group.peer is None):
             if member != alert.signal.sender and member not in alert.radios:
                 self._catch_up(member, _alert_alone(alert.signal))
@@ -81,6 +85,7 @@ class Members(Component):
         """Nothing confirms an alert on the air, so one sent just before a link failed may have been lost."""
         for group in groups:
             for talkgroup in (each for each in group.talkgroups if each.adapter == adapter):
+                self.on_catch_up(group, talkgroup)
                 for alert in self._emergency_state.outstanding(group.id):
                     signal = _alert_alone(alert.signal)
                     if not _is_echo(signal, adapter) and not self._outbox.is_pending(talkgroup, signal):
@@ -115,11 +120,11 @@ class Members(Component):
 
     def _explain_if_unheard(self, key: HelpKey, group: Group, members: Sequence[Member]) -> None:
         deliveries = self._emergency_state.deliveries
-        if self._directory.has_mcptt_members(group.id, but=key.user):
+        if deliveries.is_for_mcptt_users(key):
             if not any(isinstance(member, str) and member != key.user for member in members):
                 other = "other " if key.user in members else ""
                 deliveries.explain(key, f"no {other}MCPTT user is affiliated")
-        elif all(member == key.user for member in members):
+        elif all(member == key.user for member in members) and not deliveries.patched_to(group.id):
             deliveries.has_no_way(key, "the group has no MCPTT member, and no other talkgroup")
 
     def _notification_of(self, key: HelpKey, group: Group) -> Signal:

@@ -89,6 +89,8 @@ class Notifications:
         window: float,
         raised: Callable[[AlertKey], None],
     ) -> None:
+        self.without_echo: Callable[[Signal], Signal] = lambda signal: signal
+        """Takes out what only repeats an alert that has crossed a patch."""
         self._directory = directory
         self._emergency_state = emergency_state
         self._members = members
@@ -112,6 +114,7 @@ class Notifications:
 
     def receive(self, group: Group, signal: Signal, recipient: str) -> None:
         """12.1.1.3 steps 1 to 6. Steps 7 to 10 are `MessageHandler._acknowledge`."""
+        signal = self.without_echo(signal)
         key = AlertKey(signal.originator, group.id)
         has_alert, state = key in self._emergency_state.alerts, self._emergency_state.group(group.id)
         if not (notification := self._duplicates.without_copies(signal, recipient, has_alert, state)):

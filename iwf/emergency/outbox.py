@@ -8,7 +8,7 @@ from weakref import WeakSet
 
 from attrs import evolve, frozen
 
-from iwf.base.timing import Scheduler
+from iwf.base.timing import Scheduler, nothing
 from iwf.component import Component, Reconfiguration
 from iwf.config.schema import Timers
 from iwf.directory import Directory
@@ -32,6 +32,15 @@ class Notice(Posting):
     to: str | None = None
     catching_up: bool = False
     """It is no news to the group."""
+    into: str | None = None
+    """The members' own group, if it has crossed a patch. That ID among `users` is its controller at a peer."""
+    identity: str | None = None
+    """In whose name that controller is told."""
+
+    @property
+    def shown(self) -> Signal:
+        """As the members get it."""
+        return evolve(self.signal, group=self.into) if self.into else self.signal
 
     @cached_property
     def calls_for_help(self) -> list[HelpKey]:
@@ -107,6 +116,8 @@ class NotificationOutbox(Component):
         self._edges = edges
         self.changes = 0
         """Grows with each change of what operators see."""
+        self.on_crossed: Callable[[PendingNotification], None] = nothing
+        """Told of each delivery across a patch."""
         self._store = store
         self._directory = directory
         self._deliveries, self._refusals = emergency_state.deliveries, emergency_state.refusals
@@ -147,14 +158,15 @@ class NotificationOutbox(Component):
         self._outbox.resume(destination)
 
     def post(
-        self, members: Sequence[Member], signal: Signal, *, catching_up: bool = False, to: str | None = None
+        self, members: Sequence[Member], signal: Signal, *, catching_up: bool = False, to: str | None = None,
+        into: str | None = None, identity: str | None = None
     ) -> None:
-        """`to` is the called party of a private alert."""
+        """`to` is the called party of a private alert. `into` and `identity` are those of `Notice`."""
         topic = _topic(signal, HelpKind.ALERT)
         behind = [member for member in members if self._order.has(member, topic)] if signal.alert else []
         copies = [earlier for member in behind if (earlier := self._unsent_copy(member, signal))]
         catching_up = catching_up and all(each.posting.catching_up or each.failures for each in copies)
-        held = self._hold(members, Notice(signal=signal, catching_up=catching_up, to=to))
+        held = self._hold(members, Notice(signal=signal, catching_up=catching_up, to=to, into=into, identity=identity))
         for earlier in copies:
             self._outbox.drop(earlier)
         self._outbox.release(held)
@@ -212,7 +224,7 @@ class NotificationOutbox(Component):
         """The member has left the group, and so would never hear of their end."""
         for pending in reversed(self._order.of(member)):
             notice = pending.posting
-            if notice.signal.group == group and notice.signal.calls_for_help and not notice.receipt:
+            if notice.shown.group == group and notice.signal.calls_for_help and not notice.receipt:
                 self._outbox.drop(pending)
 
     def retract_end_of_emergency(self, group: str) -> None:
@@ -259,6 +271,8 @@ class NotificationOutbox(Component):
             )
             if all(later.posting.signal.radio == signal.radio for later in behind):
                 self._deliveries.told(key, pending.recipient, is_last=self._is_last_left(key, pending))
+        if pending.posting.into:
+            self.on_crossed(pending)
 
     def failed(self, pending: PendingNotification, reply: Reply) -> bool:
         self.changes += 1

@@ -14,6 +14,7 @@ from iwf.emergency.alert import (
     AcceptedAfterCancel,
     AcceptedInCall,
     AlertEvent,
+    CancelConfirmed,
     CancelNotified,
     Cleared,
     ClearedByForce,
@@ -48,6 +49,8 @@ class EmergencyState:
 
     def __init__(self, store: Store, directory: Directory, scheduler: Scheduler, overdue: float) -> None:
         self.on_transition: Callable[[AlertKey, AlertEvent, Transition], None] = nothing
+        self.observers: list[Callable[[HelpKey, str | None], None]] = []
+        """Told of each call for help that may have begun or changed; and of an end, with who has ended it."""
         self.deliveries = Deliveries(store, directory, scheduler, overdue)
         self.refusals = RefusedAlarms(store, directory, scheduler)
         self.unproven: list[HelpKey] = []
@@ -154,6 +157,9 @@ class EmergencyState:
         if alert := self._alerts.get(key):
             self._follow_delivery(earlier, alert, event, effects)
         self.on_transition(key, event, step)
+        if not isinstance(event, Located):
+            is_end = key not in self._alerts and isinstance(event, Cleared | CancelNotified | CancelConfirmed)
+            self._tell(HelpKey(HelpKind.ALERT, *key), actor if is_end else None)
         return effects
 
     def apply(self, notification: Signal) -> None:
@@ -206,7 +212,7 @@ class EmergencyState:
             self._groups.put(
                 evolve(state, emergency=False, call_state=CallState.CAPABLE, in_emergency=(), withdrawn=())
             )
-            self._ended(HelpKind.EMERGENCY, group, state.in_emergency)
+            self._ended(HelpKind.EMERGENCY, group, state.in_emergency, actor)
             self._store.note("emergency-ended", group=group, actor=actor)
 
     def is_emergency_as_of(self, before: GroupState) -> bool:
@@ -227,8 +233,19 @@ class EmergencyState:
             others = _without(state.in_emergency, user)
             withdrawn = _with(state.withdrawn, user)
             self._groups.put_often(evolve(state, in_emergency=others, withdrawn=withdrawn), batchable=False)
-            self._ended(HelpKind.EMERGENCY, group, [user])
+            self._ended(HelpKind.EMERGENCY, group, [user], actor)
             self._store.note("emergency-withdrawn", user=user, group=group, actor=actor)
+
+    def withdraw_from_peril(self, group: str, user: str, actor: str) -> None:
+        state = self.group(group)
+        others = _without(state.in_peril, user)
+        self._groups.put(evolve(state, imminent_peril=bool(others), in_peril=others))
+        self._ended(HelpKind.IMMINENT_PERIL, group, [user], actor)
+        self._store.note("imminent-peril-withdrawn", user=user, group=group, actor=actor)
+
+    def _tell(self, key: HelpKey, ended_by: str | None) -> None:
+        for observer in self.observers:
+            observer(key, ended_by)
 
     def _index(self, old: AlertRecord | None, new: AlertRecord | None) -> None:
         if old:
@@ -356,7 +373,7 @@ class EmergencyState:
         )
         self._groups.put_often(started, batchable=False)
         if len(state.in_emergency) == MAX_IN_EMERGENCY:
-            self._ended(HelpKind.EMERGENCY, group, state.in_emergency[:1])
+            self._ended(HelpKind.EMERGENCY, group, state.in_emergency[:1], None)
         if not state.emergency:
             self._emergency_began[group] = self._scheduler.now()
         self._store.note("emergency-started", user=user, group=group, actor=user, **_origin(notification))
@@ -373,6 +390,7 @@ class EmergencyState:
                 HelpKind.IMMINENT_PERIL,
                 group,
                 [each for each in state.in_peril if each not in still_in_peril],
+                actor,
             )
             event = "imminent-peril-started" if peril else "imminent-peril-ended"
             self._store.note(event, group=group, actor=actor)
@@ -380,8 +398,9 @@ class EmergencyState:
     def _announced(self, key: HelpKey, notification: Signal) -> None:
         self.deliveries.begin(key, notification)
         self.deliveries.accepted_by_controller(key)
+        self._tell(key, None)
 
-    def _ended(self, kind: HelpKind, group: str, users: Iterable[str]) -> None:
+    def _ended(self, kind: HelpKind, group: str, users: Iterable[str], actor: str | None) -> None:
         """A request that is under way may start it again, and nobody has that one yet."""
         for user in users:
             key = HelpKey(kind, user, group)
@@ -389,6 +408,7 @@ class EmergencyState:
                 self.deliveries.reset(key, waited=self._scheduler.now() - self._requests[key][0])
             else:
                 self.deliveries.end(key)
+            self._tell(key, actor)
 
     def _stands(self, key: HelpKey) -> bool:
         """Of an emergency or imminent peril in a group."""

@@ -95,7 +95,9 @@ class FloorConnection(ABC):
         return self._channel.floor_control and self._channel.queueing
 
     def taken(self, talker: Talker | None, speech: BurstHandle) -> None:
-        self._sink.taken(talker, speech)
+        # A user who is in two patched groups must not hear itself.
+        if not (talker and talker.patched and talker.user == self._talker_of(None).user):
+            self._sink.taken(talker, speech)
 
     def idle(self, speech: BurstHandle) -> None:
         self._sink.idle(speech)

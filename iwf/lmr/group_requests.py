@@ -16,6 +16,7 @@ from iwf.adapter import (
 )
 from iwf.affiliation import RadioAffiliations
 from iwf.base.timing import spawn
+from iwf.calls.crossings import Crossings
 from iwf.calls.group_calls import GroupCalls
 from iwf.directory import Directory
 from iwf.emergency.delivery import HelpKey, HelpKind
@@ -40,6 +41,7 @@ class GroupRequests:
     _affiliations: RadioAffiliations
     _calls: GroupCalls
     _stations: Stations
+    _crossings: Crossings
 
     def __attrs_post_init__(self) -> None:
         self._affiliations.observers.append(self._affiliation_changed)
@@ -47,6 +49,7 @@ class GroupRequests:
     async def handle(self, user: User, group: Group, talkgroup: Talkgroup, event: Event) -> Reply:
         match event:
             case Alert():
+                group = self._crossings.group_for_alarm(group, user)
                 reply = await self._participating_alerts.raise_alert(user, group, event.position)
                 return await self._acknowledgement(user, group) if reply.accepted else reply
             case AlertCancel() | EmergencyCancel():
@@ -124,6 +127,10 @@ class GroupRequests:
             for alert in self._emergency_state.alerts_of(originator.radio)
             if alert.key.group and (alert.key.group == group.id or alert.talkgroup == talkgroup.number)
         ]
+        crossed = self._crossings.alerts_in(group, originator) if originator.id == user.id else []
+        if crossed and self._crossings.may_be_echo(group, user):
+            return refusal(Cause.SUPERSEDED)
+        filed += [(origin, originator) for origin in crossed]
         for its_group, its_user in filed or [(group, originator)]:
             if not its_group:
                 return refusal(Cause.UNKNOWN_GROUP, "the alert's group is gone; an operator can cancel it")

@@ -9,6 +9,8 @@ from collections.abc import Awaitable, Callable
 from functools import partial
 from math import inf
 
+from attrs import evolve
+
 from iwf.adapter import RadioAdapter
 from iwf.affiliation.patches import Patches
 from iwf.base.timing import spawn
@@ -23,7 +25,7 @@ from iwf.lmr.stations import Stations
 from iwf.media.handles import BurstHandle, SinkHandle
 from iwf.model.floor import Talker
 from iwf.model.identity import Group
-from iwf.model.signals import Reply, Signal
+from iwf.model.signals import Cause, Reply, Signal, refusal
 
 ECHO = 1.0
 """Seconds after a burst has crossed in which its talker's key-up on the far side is taken for its echo."""
@@ -51,7 +53,7 @@ class PatchStation(Station):
         self._others: list[PatchStation] = []
 
     def taken(self, talker: Talker | None, speech: BurstHandle) -> None:
-        talker = talker or Talker(self.group)
+        talker = evolve(talker or Talker(self.group), patched=True)
         if speech is not self._hearing:
             self._stop_hearing()
             self._hearing = speech
@@ -111,9 +113,9 @@ class PatchedSpeech(Component):
         stations: Stations,
         links: AdapterLinks,
         floor_of: Callable[[Group], Floor | None],
-        call_for: Callable[[str, Talker], Awaitable[Floor | Reply]],
+        call_for: Callable[[Group, Talker], Awaitable[Floor | Reply]],
     ) -> None:
-        self.floor_for = call_for
+        self._call_for = call_for
         self._context = context
         self._patches = patches
         self._stations = stations
@@ -142,6 +144,10 @@ class PatchedSpeech(Component):
 
     def others(self, group: str) -> list[PatchStation]:
         return [self._patched[each.id] for each in self._patches.others(group) if each.id in self._patched]
+
+    async def floor_for(self, group_id: str, talker: Talker) -> Floor | Reply:
+        group = self._context.directory.group(group_id)
+        return await self._call_for(group, talker) if group else refusal(Cause.UNKNOWN_GROUP)
 
     def coding_of(self, talker: Talker) -> Coding:
         """A radio's speech crosses as its system codes it, so that a like system needs no vocoder."""

@@ -28,7 +28,7 @@ T = TypeVar("T")
 
 
 class Stations(Component):
-    """All stations, as the calls' `Talkgroups`. It knows where each radio talks, for audio with no target."""
+    """The stations of talkgroups and radios. It knows where each radio talks, for audio with no target."""
 
     def __init__(
         self,

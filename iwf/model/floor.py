@@ -25,6 +25,8 @@ class Talker:
     alias: str | None = None
     org: str | None = None
     radio: Radio | None = None
+    patched: bool = False
+    """It talks in another group, and is heard through a patch."""
 
 
 @frozen(kw_only=True)

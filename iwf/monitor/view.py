@@ -6,6 +6,7 @@ from typing import Protocol
 from attrs import frozen
 
 from iwf.base.caches import Recent
+from iwf.affiliation.patches import Patch
 from iwf.calls.group import GroupCall
 from iwf.calls.private.call import PrivateCall
 from iwf.calls.shortages import Shortage
@@ -110,6 +111,7 @@ class NodeView:
     group_calls: Callable[[], Collection[GroupCall]]
     private_calls: Callable[[], Collection[PrivateCall]]
     affiliated: Callable[[Group], list[str]]
+    patches: Mapping[str, Patch]
     why_silent: Callable[[Radio], str | None]
     media: WorkerPool
     ports: int

@@ -8,12 +8,14 @@ from attrs import frozen
 
 from iwf.adapter import RadioAdapter
 from iwf.affiliation import RadioAffiliations, Roster
+from iwf.affiliation.patches import Patches
 from iwf.affiliation.publisher import GroupOwner
 from iwf.base.caches import Recent
 from iwf.base.timing import Scheduler, spawn
 from iwf.base.waiters import Semaphore
 from iwf.calls.context import CallContext
 from iwf.calls.controlling.calls import ControllingCalls
+from iwf.calls.crossings import Crossings
 from iwf.calls.group_calls import GroupCalls
 from iwf.calls.legs import Leg
 from iwf.calls.operator import Operator
@@ -37,6 +39,7 @@ from iwf.lmr.blocking import BlockedRadios
 from iwf.lmr.group_requests import GroupRequests
 from iwf.lmr.link import AdapterLink
 from iwf.lmr.links import AdapterLinks
+from iwf.lmr.patched_speech import PatchedSpeech
 from iwf.lmr.private_leg import RadioLeg
 from iwf.lmr.private_requests import PrivateRequests
 from iwf.lmr.requests import RadioRequests
@@ -122,7 +125,7 @@ class _Edges:
         elif self.must_wait():
             report(Reply(Outcome.UNAVAILABLE, Cause.STILL_TRYING))
         else:
-            self.links.notify(pending.recipient, pending.posting.signal, report)
+            self.links.notify(pending.recipient, pending.posting.shown, report)
 
 
 class Wiring:
@@ -157,6 +160,7 @@ class Wiring:
         self._wire_edges(reactor)
         self._wire_alerts()
         self._wire_calls()
+        self._wire_patches()
         self._wire_requests()
         self._wire_monitor(reactor)
         retention = Retention(
@@ -183,7 +187,10 @@ class Wiring:
             self.roster,
             self.participating_calls,
             self.stations,
+            self._speech,
             self.group_calls,
+            self.crossings,
+            self.patches,
             self.private_calls,
             self.blocks,
             _Starter(retention.start),
@@ -272,7 +279,18 @@ class Wiring:
         )
 
     def _wire_calls(self) -> None:
-        context, legs, stations = self._context, self._legs, self.stations
+        context, legs = self._context, self._legs
+        self.patches = Patches(self.config, self.directory, context.store, context.scheduler)
+        self._speech = stations = PatchedSpeech(
+            context,
+            self.patches,
+            self.stations,
+            self.links,
+            lambda group: self.group_calls.floor_of(group),
+            lambda group, talker: self.group_calls.floor_across_patch(
+                talker, self.crossings.identity_in(group, talker.user), group
+            ),
+        )
         self.private_calls: PrivateCalls = PrivateCalls(
             context,
             self.outbox,
@@ -334,6 +352,23 @@ class Wiring:
             self.private_calls,
         )
 
+    def _wire_patches(self) -> None:
+        self.crossings: Crossings = Crossings(
+            self._context,
+            self.patches,
+            self.roster,
+            self.outbox,
+            self.controlling_calls,
+            self.participating_calls,
+            self.operator,
+        )
+        self.emergency_state.deliveries.patched_to = self.patches.others
+        self.members.on_catch_up = self.crossings.catch_up
+        self.participating_alerts.notifications.without_echo = self.crossings.without_echo
+        self._recovery.on_sent_again = self.crossings.send_again
+        self.affiliations.patch_listeners = self.patches.listeners
+        self.patches.observers.append(self.affiliations.review)
+
     def _wire_requests(self) -> None:
         config, directory, emergency_state, peers = (
             self.config,
@@ -362,6 +397,7 @@ class Wiring:
                 self.affiliations,
                 self.group_calls,
                 self.stations,
+                self.crossings,
             ),
             PrivateRequests(
                 directory, emergency_state, private, self._private_leg, self._is_called_as_client
@@ -423,6 +459,7 @@ class Wiring:
             group_calls=lambda: self.group_calls.calls,
             private_calls=lambda: self.private_calls.calls,
             affiliated=lambda group: self.roster.users(group) + self.affiliations.identities(group),
+            patches=self.patches.table,
             why_silent=self.stations.why_silent,
             media=self._context.media,
             ports=len(config.media.ports),

@@ -8,11 +8,12 @@ from attrs import evolve
 from twisted.logger import Logger
 
 from iwf.base.caches import Recent
+from iwf.base.timing import spawn
 from iwf.emergency.outbox import Notice, PendingNotification
 from iwf.mcx.documents import escaped
 from iwf.mcx.info import Info
 from iwf.model.identity import Group
-from iwf.model.signals import ACCEPTED, Cause, Confirmation, Outcome, Reply, Signal, refusal
+from iwf.model.signals import ACCEPTED, Cause, Confirmation, Outcome, Reply, Signal, client_id_of, or_internal_error, refusal
 from iwf.peers.bodies import parts_of, reply_of
 from iwf.peers.peer import Peer, Peers
 from iwf.sip import Destination, Endpoint, Header, Part, Request, Response
@@ -37,7 +38,7 @@ class _Template(NamedTuple):
 
     @classmethod
     def of(cls, notice: Notice, peer: Peer) -> "_Template":
-        signal, blank = notice.signal, unique()
+        signal, blank = notice.shown, unique()
         if notice.receipt:
             parts = [_confirmation(blank, notice.receipt).to_part(peer.bare_values)]
         else:
@@ -107,9 +108,21 @@ class MessageClient:
         if not (peer := self._peers.home_of(pending.recipient)):
             report(Reply(Outcome.UNAVAILABLE, Cause.AWAY, "no peer has the member's domain"))
             return
+        if pending.recipient == pending.posting.into:
+            spawn(self._pass_on(pending, report))
+            return
         message = self._template(pending.posting, peer).filled_in(pending.recipient)
         answered = partial(_answered, pending.posting, pending.recipient, peer, message, report)
         self._sender.start(message, peer.hops, peer.hops.hops, None, answered, lambda: pending.is_pending)
+
+    async def _pass_on(self, pending: PendingNotification, report: Callable[[Reply], None]) -> None:
+        """An alert, or its end, goes across a patch to a peer's controller as a request of our own."""
+        notice, signal = pending.posting, pending.posting.shown
+        sender = notice.identity or signal.sender
+        alias = signal.alias if sender == signal.sender else None
+        request = evolve(signal, sender=sender, client_id=client_id_of(sender), alias=alias)
+        group = Group(id=notice.into or "", peer=None)
+        report(await or_internal_error(self.submit(group, request, lambda: pending.is_pending)))
 
     def _template(self, notice: Notice, peer: Peer) -> _Template:
         key = notice.number, peer, peer.revision

@@ -402,7 +402,7 @@ class ControllingCall(GroupCall):
         del self.members[member]
         if unreachable:
             self._unreachable[member.user_id] = self._context.scheduler.now()
-        if len(self.members) < (1 if self.group.talkgroups or self.group.chat else 2):
+        if len(self.members) < (1 if self._talkgroups.are_in(self.group) or self.group.chat else 2):
             self._end_when_quiet("everyone has left")
         elif self._broadcast and not self._legs_of(self.caller) and member.user_id == self.caller:
             self._end_when_quiet("the broadcast is over")
@@ -463,7 +463,7 @@ class ControllingCall(GroupCall):
         self.floor.set_kind(rank, self._broadcast)
 
     def _is_lone(self) -> bool:
-        return not self.group.talkgroups and len(self.members) < 2
+        return not self._talkgroups.are_in(self.group) and len(self.members) < 2
 
     def _talker_changed(self, talker: Talker | None) -> None:
         super()._talker_changed(talker)

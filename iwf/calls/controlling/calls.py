@@ -64,6 +64,14 @@ class ControllingCalls(Component):
             call.tell(standing)
             call.open()
 
+    def declare(self, group: Group, notification: Signal) -> None:
+        """An emergency or imminent peril that another group's controller has granted."""
+        call = self._call(group, notification, False)
+        if notification.emergency and self._context.emergency_state.group(group.id).imminent_peril:
+            notification = evolve(notification, imminent_peril=False)
+        self._controlling_alerts.announce(group, notification, but=[notification.sender])
+        call.open()
+
     def group_of(self, session: str) -> Group | None:
         """Whose call has this session identity."""
         return next((call.group for call in self.calls.values() if call.session.name == session), None)

@@ -107,6 +107,19 @@ class ParticipatingCalls(Component):
             self._context.emergency_state.refusals.record_signal(request, reply.reason or "")
         return reply
 
+    async def join_for_patch(self, identity: str | None, group: Group) -> Reply:
+        """Another group's talker speaks through any leg. A new one is `identity`'s, if that is affiliated."""
+        if (call := self.calls.get(group.id)) and call.parties:
+            reply = await call.await_channel()
+            if identity and self._context.emergency_state.group(group.id).rank_of(identity) > Rank.NORMAL:
+                call.speak_through(self._context.directory.user(identity))
+            return reply
+        users = map(self._context.directory.user, filter(None, [identity, *self._affiliations.identities(group)]))
+        user = next((each for each in users if self._affiliations.is_confirmed(each, group)), None)
+        if not user or self._stopped:
+            return refusal(Cause.NOT_AFFILIATED, "none of our users is affiliated to the group")
+        return await self._call(group, user.id).ask(user, request_from(user, group), False)
+
     def declare_again(self, peer: str) -> None:
         """Rule 23: the peer may have lost our radios' emergencies with their calls."""
         deliveries, directory = self._context.emergency_state.deliveries, self._context.directory
