@@ -28,6 +28,7 @@ from iwf.admin.exchange import (
     Row,
     json_answer,
 )
+from iwf.admin.radios import RadioSearch
 from iwf.admin.readings import LISTS, Queries, describe
 from iwf.base.timing import Scheduler
 from iwf.config.admin import AdminConfig
@@ -37,6 +38,7 @@ MAX_AT_WORK = 64
 LOG_INTERVAL = 10.0
 
 _PAGING = ("limit", "offset")
+_RADIO_FILTERS = ("unit", "q", "adapter", "limit")
 _HISTORY_FILTERS = ("q", "user", "group", "event", "call", "since", "until")
 
 _log = Logger()
@@ -44,13 +46,17 @@ _log = Logger()
 
 @frozen
 class Route:
-    """One route. `switches` are the fields that its body may have, all true or false."""
+    """One route. `switches` are the fields that its body may have, all true or false.
+
+    `values` are its other fields, which the handler checks.
+    """
 
     method: str
     path: str
     handler: Callable[[ApiCall], Awaitable[ApiResponse]] | None = None
     parameters: tuple[str, ...] = ()
     switches: tuple[str, ...] = ()
+    values: tuple[str, ...] = ()
 
     def target_in(self, path: str) -> str | None:
         """None if the path is another route's."""
@@ -79,6 +85,7 @@ class Api:
             Route("GET", f"{API}/service", read.service),
             *(Route("GET", f"{API}/{name}", read.live_list, _PAGING) for name in LISTS if name != "groups"),
             Route("GET", f"{API}/groups", read.live_list, (*_PAGING, "only")),
+            Route("GET", f"{API}/radios", RadioSearch(backend, reactor).radios, _RADIO_FILTERS),
             Route("GET", f"{API}/history", read.history, (*_HISTORY_FILTERS, "before", "after", "limit")),
             Route("GET", f"{API}/ladder", read.ladder, ("user", "group", "to", "call", "since", "until")),
             Route(
@@ -93,6 +100,8 @@ class Api:
             Route("POST", f"{API}/undelivered/{{id}}/dismiss", act.dismiss),
             Route("POST", f"{API}/radios/{{id}}/block", act.block),
             Route("POST", f"{API}/radios/{{id}}/unblock", act.unblock),
+            Route("POST", f"{API}/patch", act.patch, values=("groups", "seconds")),
+            Route("POST", f"{API}/patches/{{id}}/end", act.end_patch),
             Route("POST", f"{API}/reload", act.reload),
         )
 
@@ -199,9 +208,10 @@ def _orders(request: ApiRequest, caller: ApiCaller, route: Route) -> Row:
         body = None
     if not isinstance(body, Mapping):
         raise ApiError(400, "the body must be a JSON object")
+    fields = (*route.switches, *route.values)
     for name, value in body.items():
-        if name not in route.switches:
-            raise ApiError(400, f"unknown field; this route takes {', '.join(route.switches) or 'none'}")
-        if not isinstance(value, bool):
+        if name not in fields:
+            raise ApiError(400, f"unknown field; this route takes {', '.join(fields) or 'none'}")
+        if name in route.switches and not isinstance(value, bool):
             raise ApiError(400, f"{name} must be true or false")
     return dict(body)

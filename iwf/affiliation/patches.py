@@ -3,6 +3,7 @@
 import secrets
 from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import partial
+from typing import Any
 
 from attrs import frozen
 
@@ -142,7 +143,7 @@ class Patches(Component):
                 for observer in self.observers:
                     observer(self._directory.group(id) or Group(id=id, peer=self._directory.peer_of(id)))
 
-    def _note(self, event: str, patch: Patch, actor: str | None, **detail: object) -> None:
+    def _note(self, event: str, patch: Patch, actor: str | None, **detail: Any) -> None:
         """One entry for each group, so that the history of any of them shows it."""
         for group in patch.groups:
             others = [each for each in patch.groups if each != group]

@@ -66,11 +66,12 @@ class Crossing:
 
 
 class Crossings(Component):
-    """Keeps the patched groups told of what stands in each of them."""
+    """Keeps the patched groups told of what stands in each of them. TNG2 acts in the name of `identity`."""
 
     def __init__(
         self,
         context: CallContext,
+        identity: str,
         patches: Patches,
         roster: Roster,
         outbox: NotificationOutbox,
@@ -79,6 +80,7 @@ class Crossings(Component):
         operator: Operator,
     ) -> None:
         self._context = context
+        self._identity = identity
         self._directory = context.directory
         self._state = context.emergency_state
         self._patches = patches
@@ -101,6 +103,7 @@ class Crossings(Component):
         """The copies whose controller has refused their start (True) or their end."""
         self._just_ended = Recent[HelpKey, bool](context.scheduler.now, ECHO, MAX_ALERTS)
         self._ended_at_peer = Recent[HelpKey, bool](context.scheduler.now, 64 * context.timers.t1, MAX_ALERTS)
+        self._stopped = False
         patches.observers.append(self._patch_changed)
         self._state.observers.append(self._changed)
         outbox.on_crossed = self._delivered
@@ -111,9 +114,7 @@ class Crossings(Component):
 
     def end_calls(self) -> None:
         """No new call is to be made. The next start takes up what is left."""
-        self._state.observers.remove(self._changed)
-        self._patches.observers.remove(self._patch_changed)
-        self._next_turn.close()
+        self._stopped = True
 
     def identity_in(self, group: Group, user: str) -> str | None:
         """In whose name the group's controller hears of this user. A peer takes only our own users."""
@@ -129,7 +130,7 @@ class Crossings(Component):
         return [origin for key in own if (origin := self._directory.group(key.group or ""))]
 
     def group_for_alarm(self, group: Group, user: User) -> Group:
-        """An alarm on a patched talkgroup repeats the radio's standing alert, whether or not it is an echo."""
+        """An alarm on a patched talkgroup repeats the radio's standing alert, echo or not."""
         others = self._patches.others(group.id)
         return next((origin for origin in self.alerts_in(group, user) if origin in others), group)
 
@@ -224,7 +225,9 @@ class Crossings(Component):
     def _cross(self, origin: HelpKey, signal: Signal, group: Group) -> None:
         told = [origin.group or "", *(each.into for each in self._find(("from", origin)))]
         elsewhere = {
-            user for each in filter(None, map(self._directory.group, told)) for user in self._roster.users(each)
+            user
+            for each in filter(None, map(self._directory.group, told))
+            for user in self._roster.users(each)
         }
         crossing = Crossing(
             kind=origin.kind,
@@ -249,7 +252,7 @@ class Crossings(Component):
         group, copy = self._directory.group(crossing.into), crossing.copy
         if not group or not crossing.identity or self._stands(copy) or (copy, True) in self._refused:
             return
-        if copy.kind is HelpKind.IMMINENT_PERIL and self._state.group(group.id).emergency:
+        if self._stopped or (copy.kind is HelpKind.IMMINENT_PERIL and self._state.group(group.id).emergency):
             return
         if group.peer:
             user, position = self._directory.user(copy.user), crossing.signal.position
@@ -289,19 +292,22 @@ class Crossings(Component):
         self._discard(crossing)
 
     def _ended_there(self, key: HelpKey, actor: str) -> None:
-        """Someone has ended it in a group that it had crossed into. When in doubt it stands, and crosses again."""
+        """Someone has ended it in a group that it had crossed into. In doubt, it crosses again."""
         crossings = [each for each in self._find(key) if each.copy == key]
         is_alert = key.kind is HelpKind.ALERT
         if is_alert and len({each.signal.sender for each in crossings}) > 1:
             return  # The peer knew several users by one name, so nothing says whose alert is over.
-        is_deliberate = actor not in (key.group, operator_actor(PATCH)) and not self._just_ended.get(key)
+        is_automatic = actor in (key.group, self._identity, operator_actor(PATCH))
+        is_deliberate = not is_automatic and not self._just_ended.get(key)
         for crossing in crossings:
             origin = crossing.origin
             if is_alert:
                 # A radio's own cancellation goes straight to its alert's group, by `alerts_in`.
                 crosses = not (actor == key.user and self._directory.is_local(actor))
             else:
-                is_outranked = key.kind is HelpKind.IMMINENT_PERIL and self._state.group(crossing.into).emergency
+                is_outranked = (
+                    key.kind is HelpKind.IMMINENT_PERIL and self._state.group(crossing.into).emergency
+                )
                 is_patched = any(each.id == origin.group for each in self._patches.others(key.group))
                 crosses = is_patched and not is_outranked
             if is_alert and crossing.copy != crossing.on_the_air:
@@ -427,7 +433,12 @@ class Crossings(Component):
     def _note(self, event: str, crossing: Crossing, actor: str | None) -> None:
         origin = crossing.origin
         self._context.store.note(
-            event, user=origin.user, group=origin.group, actor=actor, kind=origin.kind.value, into=crossing.into
+            event,
+            user=origin.user,
+            group=origin.group,
+            actor=actor,
+            kind=origin.kind.value,
+            into=crossing.into,
         )
 
 
@@ -439,4 +450,8 @@ def _with(signal: Signal, kind: HelpKind, value: bool) -> Signal:
     """With the indicator of that kind set."""
     if kind is HelpKind.ALERT:
         return evolve(signal, alert=value)
-    return evolve(signal, emergency=value) if kind is HelpKind.EMERGENCY else evolve(signal, imminent_peril=value)
+    return (
+        evolve(signal, emergency=value)
+        if kind is HelpKind.EMERGENCY
+        else evolve(signal, imminent_peril=value)
+    )

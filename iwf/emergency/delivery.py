@@ -148,7 +148,7 @@ class Deliveries(Mapping[HelpKey, CallForHelp]):
     def is_delivered(self, key: HelpKey) -> bool:
         return (call := self._table.get(key)) is not None and call.status is HelpStatus.DELIVERED
 
-    def is_for_mcptt_users(self, key: HelpKey) -> bool:
+    def _is_for_mcptt_users(self, key: HelpKey) -> bool:
         """Of a group homed here: whether another MCPTT user may be there to have it, or across a patch."""
         has_members, group = partial(self._directory.has_mcptt_members, but=key.user), key.group or ""
         others = self.patched_to(group) if key.kind is HelpKind.ALERT else ()
@@ -263,7 +263,7 @@ class Deliveries(Mapping[HelpKey, CallForHelp]):
     def _is_dispatcher(self, call: CallForHelp, member: Member) -> bool:
         if call.group is None or isinstance(member, str):
             return True
-        return not self._directory.peer_of(call.group) and not self.is_for_mcptt_users(call.key)
+        return not self._directory.peer_of(call.group) and not self._is_for_mcptt_users(call.key)
 
     def _undelivered(self, key: HelpKey, by: Member | None) -> CallForHelp | None:
         call = self._table.get(key)

@@ -120,11 +120,13 @@ class Members(Component):
 
     def _explain_if_unheard(self, key: HelpKey, group: Group, members: Sequence[Member]) -> None:
         deliveries = self._emergency_state.deliveries
-        if deliveries.is_for_mcptt_users(key):
+        if key.kind is HelpKind.ALERT and deliveries.patched_to(group.id):
+            return
+        if self._directory.has_mcptt_members(group.id, but=key.user):
             if not any(isinstance(member, str) and member != key.user for member in members):
                 other = "other " if key.user in members else ""
                 deliveries.explain(key, f"no {other}MCPTT user is affiliated")
-        elif all(member == key.user for member in members) and not deliveries.patched_to(group.id):
+        elif all(member == key.user for member in members):
             deliveries.has_no_way(key, "the group has no MCPTT member, and no other talkgroup")
 
     def _notification_of(self, key: HelpKey, group: Group) -> Signal:

@@ -33,7 +33,7 @@ class Notice(Posting):
     catching_up: bool = False
     """It is no news to the group."""
     into: str | None = None
-    """The members' own group, if it has crossed a patch. That ID among `users` is its controller at a peer."""
+    """The members' own group, across a patch. That ID among `users` is its controller at a peer."""
     identity: str | None = None
     """In whose name that controller is told."""
 
@@ -158,15 +158,23 @@ class NotificationOutbox(Component):
         self._outbox.resume(destination)
 
     def post(
-        self, members: Sequence[Member], signal: Signal, *, catching_up: bool = False, to: str | None = None,
-        into: str | None = None, identity: str | None = None
+        self,
+        members: Sequence[Member],
+        signal: Signal,
+        *,
+        catching_up: bool = False,
+        to: str | None = None,
+        into: str | None = None,
+        identity: str | None = None,
     ) -> None:
         """`to` is the called party of a private alert. `into` and `identity` are those of `Notice`."""
         topic = _topic(signal, HelpKind.ALERT)
         behind = [member for member in members if self._order.has(member, topic)] if signal.alert else []
         copies = [earlier for member in behind if (earlier := self._unsent_copy(member, signal))]
         catching_up = catching_up and all(each.posting.catching_up or each.failures for each in copies)
-        held = self._hold(members, Notice(signal=signal, catching_up=catching_up, to=to, into=into, identity=identity))
+        held = self._hold(
+            members, Notice(signal=signal, catching_up=catching_up, to=to, into=into, identity=identity)
+        )
         for earlier in copies:
             self._outbox.drop(earlier)
         self._outbox.release(held)

@@ -42,7 +42,9 @@ class PatchStation(Station):
             return Heading(unit=None, talkgroup=None, to=None, user=None, group=group, org=None, alias=None)
 
         place = partial(context.media.place, group)
-        super().__init__(lambda event, waited=0: False, nobody, context.scheduler, context.floor, place, note=note)
+        super().__init__(
+            lambda event, waited=0: False, nobody, context.scheduler, context.floor, place, note=note
+        )
         self.group = group
         self.said: Talker | None = None
         self.said_until = -inf
@@ -171,6 +173,10 @@ class PatchedSpeech(Component):
         if not self._patches.others(group.id):
             self._patched.pop(group.id).close()
         elif group.id not in self._patched:
-            self._patched[group.id] = station = PatchStation(group.id, self._context, self)
+            self._patched[group.id] = PatchStation(group.id, self._context, self)
             # Once all the groups have their stations, so that a burst under way crosses to each.
-            self._context.scheduler.soon(lambda: (floor := self._floor_of(group)) and station.join(floor))
+            self._context.scheduler.soon(partial(self._join_call, group))
+
+    def _join_call(self, group: Group) -> None:
+        if (floor := self._floor_of(group)) and group.id in self._patched:
+            self._patched[group.id].join(floor)

@@ -30,6 +30,7 @@ from iwf.codecs.amr_wb import missing_packages
 from iwf.component import Component
 from iwf.config import Config
 from iwf.directory import Directory
+from iwf.directory.names import naming
 from iwf.emergency.controlling import Controller, ControllingAlerts
 from iwf.emergency.members import Members
 from iwf.emergency.outbox import LinkName, NotificationOutbox, PendingNotification
@@ -43,6 +44,7 @@ from iwf.lmr.patched_speech import PatchedSpeech
 from iwf.lmr.private_leg import RadioLeg
 from iwf.lmr.private_requests import PrivateRequests
 from iwf.lmr.requests import RadioRequests
+from iwf.lmr.sightings import Sightings
 from iwf.lmr.stations import Stations
 from iwf.media.formats import Codec
 from iwf.media.pool import WorkerPool
@@ -145,6 +147,8 @@ class Wiring:
         self.pairings = PairingProcess(reactor, scheduler) if threads else PairingQueue(scheduler)
         self.config = config
         self.directory = directory
+        store.annotate = partial(naming, directory)
+        self.sightings = Sightings(store, scheduler)
         self.emergency_state = EmergencyState(store, directory, scheduler, config.timers.overdue)
         self._shortages = Shortages(store, scheduler)
         self._context = CallContext(
@@ -194,6 +198,7 @@ class Wiring:
             self.private_calls,
             self.blocks,
             _Starter(retention.start),
+            self.sightings,
             self.links,
             PeerReloads(self.router, self._peer_reconfigured, self._hurry),
         )
@@ -355,6 +360,7 @@ class Wiring:
     def _wire_patches(self) -> None:
         self.crossings: Crossings = Crossings(
             self._context,
+            self.config.sip.controlling,
             self.patches,
             self.roster,
             self.outbox,
@@ -367,7 +373,9 @@ class Wiring:
         self.participating_alerts.notifications.without_echo = self.crossings.without_echo
         self._recovery.on_sent_again = self.crossings.send_again
         self.affiliations.patch_listeners = self.patches.listeners
-        self.patches.observers.append(self.affiliations.review)
+        # After the turn, which may be that of a reload.
+        soon = self._context.scheduler.soon
+        self.patches.observers.append(lambda group: soon(partial(self.affiliations.review, group)))
 
     def _wire_requests(self) -> None:
         config, directory, emergency_state, peers = (
@@ -405,6 +413,7 @@ class Wiring:
             self.stations,
             participating_alerts,
             Recent(self._context.scheduler.now, config.timers.position, MAX_POSITIONS),
+            self.sightings,
             self.blocks,
         )
         self._presence = PresenceServer(config.sip, directory, peers, self.roster, self._stack)
@@ -460,6 +469,8 @@ class Wiring:
             private_calls=lambda: self.private_calls.calls,
             affiliated=lambda group: self.roster.users(group) + self.affiliations.identities(group),
             patches=self.patches.table,
+            selected_by=self.affiliations.selected_by,
+            sightings=self.sightings,
             why_silent=self.stations.why_silent,
             media=self._context.media,
             ports=len(config.media.ports),

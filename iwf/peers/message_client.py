@@ -13,7 +13,17 @@ from iwf.emergency.outbox import Notice, PendingNotification
 from iwf.mcx.documents import escaped
 from iwf.mcx.info import Info
 from iwf.model.identity import Group
-from iwf.model.signals import ACCEPTED, Cause, Confirmation, Outcome, Reply, Signal, client_id_of, or_internal_error, refusal
+from iwf.model.signals import (
+    ACCEPTED,
+    Cause,
+    Confirmation,
+    Outcome,
+    Reply,
+    Signal,
+    client_id_of,
+    or_internal_error,
+    refusal,
+)
 from iwf.peers.bodies import parts_of, reply_of
 from iwf.peers.peer import Peer, Peers
 from iwf.sip import Destination, Endpoint, Header, Part, Request, Response

@@ -25,7 +25,10 @@ class DescriptionTests(ApiCase):
             for method, operation in methods.items()
         }
         routes = self.service.admin.api.routes
-        served = {(each.method, each.path): (set(each.parameters), set(each.switches)) for each in routes}
+        served = {
+            (each.method, each.path): (set(each.parameters), {*each.switches, *each.values})
+            for each in routes
+        }
         self.assertEqual(described, served)
 
     def test_field_on_one_side_only_is_noticed(self):

@@ -18,10 +18,12 @@ _SCRIPTS = (
     "emergencies",
     "overview",
     "lists",
+    "radios",
     "history",
     "ladder",
     "confirm",
     "actions",
+    "patches",
     "main",
 )
 

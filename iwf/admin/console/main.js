@@ -9,9 +9,11 @@ function render() {
   showOverview(all.length);
   showEmergencies(all);
   showGroups();
+  showPatches();
   showCalls();
   showLinks();
   showUndelivered();
+  showRadios();
   showHistory();
   showQuestion();
   if (isCurrent()) announceChanges(all);

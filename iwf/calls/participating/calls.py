@@ -114,10 +114,13 @@ class ParticipatingCalls(Component):
             if identity and self._context.emergency_state.group(group.id).rank_of(identity) > Rank.NORMAL:
                 call.speak_through(self._context.directory.user(identity))
             return reply
-        users = map(self._context.directory.user, filter(None, [identity, *self._affiliations.identities(group)]))
+        users = map(
+            self._context.directory.user, filter(None, [identity, *self._affiliations.identities(group)])
+        )
         user = next((each for each in users if self._affiliations.is_confirmed(each, group)), None)
         if not user or self._stopped:
             return refusal(Cause.NOT_AFFILIATED, "none of our users is affiliated to the group")
+        user = self._context.directory.user(self._affiliations.identity(user, group))
         return await self._call(group, user.id).ask(user, request_from(user, group), False)
 
     def declare_again(self, peer: str) -> None:
