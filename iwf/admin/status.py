@@ -163,7 +163,9 @@ class Status:
         standing = (
             each
             for each in alerts
-            if each.state is not AlertState.NO_ALERT or each.delivery is Delivery.PENDING or deliveries[HelpKey(HelpKind.ALERT, *each.key)].status is HelpStatus.DELIVERED
+            if each.state is not AlertState.NO_ALERT
+            or each.delivery is Delivery.PENDING
+            or deliveries[HelpKey(HelpKind.ALERT, *each.key)].status is HelpStatus.DELIVERED
         )
         return RowSource(alert_items(standing), self._named(self._alert))
 
