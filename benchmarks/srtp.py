@@ -15,7 +15,7 @@ GMK = {"key": "a1" * 16, "id": "0a000001", "rand": "a2" * 16}
 
 def run(stage: Stage) -> Iterator[Figure]:
     """Two services talk at the same time, since the machine's pace drifts by more than they differ."""
-    services = [Service(stage, [{**hosted(1, USERS, P25), "gmk": keys}]) for keys in ([], [GMK])]
+    services = [Service(stage, [hosted(1, USERS, P25) | keys]) for keys in ({}, {"gmk": GMK})]
     for service in services:
         service.start()
         set_up_calls(service, [1], USERS)

@@ -31,10 +31,19 @@ def check_kms(config: Config, place: FileLocation) -> None:
         if peer.protection.private_calls and not all(domain in serving for domain in peer.domains):
             place["peers"][name]["protection"]["private_calls"].fault("needs a kms for each of the domains")
     for index, group in enumerate(config.groups):
-        if group.key_document and group.gmk:
+        if not (group.key_document or group.gmk):
+            _refuse_empty_keys(place["groups"][index])
+        elif group.key_document and group.gmk:
             place["groups"][index]["key_document"].fault("give gmk or key_document, not both")
         elif group.key_document and domain_of(group.id) not in serving:
             place["groups"][index]["key_document"].fault("needs an entry under kms for the group's domain")
+
+
+def _refuse_empty_keys(group: FileLocation) -> None:
+    """What looks like a wish for protection must not leave the speech in clear."""
+    for key in ("gmk", "key_document"):
+        if key in group and group[key].sound:
+            group[key].fault("is empty; fill it in, or leave it out for speech in clear")
 
 
 def _check_files(entry: KmsEntry, place: FileLocation) -> None:

@@ -25,6 +25,11 @@ class ProtectionTests(ConfigCase):
             self.assertFault(peer(spk=nothing, floor=True), f"{PLACE}.spk", "is empty")
         self.assertFalse(configure(peer(xml=[], floor=False)).peers["county"].protection.spk)
 
+    def test_an_empty_group_key_does_not_mean_clear_speech(self):
+        for key, nothing in (("gmk", "[]"), ("gmk", ""), ("key_document", "")):
+            text = f"groups: [{{id: 'sip:fire@lmr.test', {key}: {nothing}}}]"
+            self.assertFault(text, f"groups[0].{key}", "is empty")
+
     def test_other_faults(self):
         self.assertFault(peer(spk=[SPK, WRONG_SPK]), f"{PLACE}.spk[1].id", "is given twice")
         self.assertFault(

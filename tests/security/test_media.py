@@ -42,7 +42,12 @@ class ProtectedGroupCase(ProtectedMedia, GroupCase):
         return legs
 
     def set_keys(self, gmk):
-        self.assertEqual(self.reload(lambda config: config["groups"][0].update(gmk=gmk)).faults, ())
+        def change(config):
+            config["groups"][0]["gmk"] = gmk
+            if not gmk:
+                del config["groups"][0]["gmk"]
+
+        self.assertEqual(self.reload(change).faults, ())
 
     def no_audio(self):
         return self.status.calls()[0]["no_audio"]
