@@ -63,7 +63,9 @@ const endEmergencyButton = (group) =>
   actionButton(group.emergency ? "End emergency" : "End peril", `Group ${shortName(group.id)}`, () => ({
     title: `End the ${groupTrouble(group).toLowerCase()} in ${shortName(group.id)}?`,
     facts: { Group: identity(group.id), "In emergency": some(group.in_emergency, 10) },
-    consequence: "The group returns to normal priority on both sides. It is recorded under your name.",
+    consequence:
+      `The group returns to normal priority on both sides${patchedTo(group.id) ? ", and so do those patched to it" : ""}. ` +
+      "It is recorded under your name.",
     keep: "Keep it",
     isAsShown: () => {
       const now = groupOf({ group: group.id });

@@ -38,6 +38,7 @@ function showGroups() {
           aside(
             group.peer ? `homed at ${group.peer}` : "homed here",
             `${group.affiliated.length} affiliated`,
+            patchedTo(group.id),
           ),
         ],
         talkgroupsOf(group).join(", "),

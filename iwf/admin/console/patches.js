@@ -5,9 +5,16 @@ let chosenGroups = [];
 
 const patchName = (ids) => ids.map((id) => shortName(id)).join(" + ");
 
+/** Like "patched to LAW TAC 2", by the patches that name this group. */
+function patchedTo(id) {
+  const joinedHere = state.patches.filter((patch) => patch.groups.includes(id));
+  const others = [...new Set(joinedHere.flatMap((patch) => patch.groups))].filter((other) => other !== id);
+  return others.length > 0 && `patched to ${patchName(others)}`;
+}
+
 function showPatches() {
   showTable("patches", {
-    columns: ["Groups", "Made by", "Since", "Expires"],
+    columns: ["Groups", "Lasts"],
     rows: newestFirst(state.patches),
     empty: "No groups are patched.",
     tally: state.patches.length,
@@ -15,9 +22,7 @@ function showPatches() {
       key: patch.id,
       cells: [
         [h("b", {}, h("bdi", {}, patchName(patch.groups))), aside(...patch.groups.map(bare))],
-        patch.operator,
-        moment(patch.since),
-        h("b", {}, moment(patch.until)),
+        [h("b", {}, "Until ", moment(patch.until)), aside(`by ${patch.operator}`, `since ${when(patch.since)}`)],
       ],
       buttons: endPatchButton(patch),
     }),
