@@ -33,6 +33,7 @@ _TOUCHED = {
     "call": (*_CALLS, "emergencies"),
     "talk": _CALLS,
     "talker": _CALLS,
+    "fallback": ("groups",),
     "affiliated": ("groups",),
     "deaffiliated": ("groups",),
     "affiliation": ("groups",),

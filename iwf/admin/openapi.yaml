@@ -378,6 +378,7 @@ components:
         imminent_peril: *truth
         service: {type: string, enum: [mcptt, mcvideo]}
         peer: {<<: *maybe_text, description: Its controller. Null if that is the IWF}
+        fallback: {<<: *truth, description: Its radio systems hear each other without its controller}
         emergency_state: *state
         imminent_peril_state: *state
         call_state: *state

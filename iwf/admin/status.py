@@ -1,6 +1,6 @@
 """The service's state as JSON values."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -128,9 +128,13 @@ class Status:
         removed = (id for id in self.view.emergency_state.groups_with_priority() if not directory.group(id))
         groups = [*directory.groups, *(Group(id=id, peer=directory.peer_of(id)) for id in removed)]
         if only_active:
-            active = {*calls, *self.view.emergency_state.groups_with_call_for_help()}
+            active = {
+                *calls,
+                *self.view.emergency_state.groups_with_call_for_help(),
+                *self.view.in_fallback(),
+            }
             groups = [group for group in groups if group.id in active]
-        return RowSource(groups, partial(self._group, calls))
+        return RowSource(groups, partial(self._group, calls, self.view.in_fallback()))
 
     def _trouble(self, item: AlertItem | CallForHelp | RefusedAlarm | Shortage | PendingNotification) -> Row:
         match item:
@@ -213,7 +217,7 @@ class Status:
         }
         return numbers.pop() if len(numbers) == 1 else None
 
-    def _group(self, calls: dict[str, GroupCall], group: Group) -> Row:
+    def _group(self, calls: dict[str, GroupCall], in_fallback: Collection[str], group: Group) -> Row:
         state, view, call = self.view.emergency_state.group(group.id), self.view, calls.get(group.id)
         emergency = call.priority_state if call else _settled(state.emergency)
         peril = call.peril_state if call else _settled(state.imminent_peril)
@@ -225,6 +229,7 @@ class Status:
             "imminent_peril": state.imminent_peril,
             "service": group.service.value,
             "peer": group.peer,
+            "fallback": group.id in in_fallback,
             "emergency_state": state_name("MEG", emergency, group.service),
             "imminent_peril_state": state_name("MIG", peril, group.service),
             "call_state": state_name("MEGC", call.call_state if call else state.call_state, group.service),

@@ -9,6 +9,7 @@ from iwf.base.timing import Scheduler
 from iwf.calls.shortages import Shortages
 from iwf.config.schema import Timers
 from iwf.directory import Directory
+from iwf.emergency.fallback import LocalFallback
 from iwf.emergency.state import EmergencyState
 from iwf.media.pool import WorkerPool
 from iwf.model.floor import FloorSettings, Rank, Talker
@@ -28,6 +29,7 @@ class CallContext:
     floor: FloorSettings
     media: WorkerPool
     shortages: Shortages
+    fallback: LocalFallback
 
 
 def as_talker(user: User, rank: Rank) -> Talker:

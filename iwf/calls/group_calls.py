@@ -85,6 +85,17 @@ class GroupCalls(Component):
 
     async def floor_for(self, user: User, group: Group, rank: Rank) -> Floor | Reply:
         """Have the call set up or upgraded. A radio whose emergency fails is still heard, if it can be."""
+        asking = self._floor_of_controller(user, group, rank)
+        may_talk = group.service is McService.MCPTT and self._context.directory.is_member(user.id, group.id)
+        if may_talk and self._context.fallback.covers(group):
+            return await self._participating_calls.floor_or_fallback(user, group, asking)
+        return await asking
+
+    def is_in_fallback(self, group: Group) -> bool:
+        """Whether its call's floor is ours to grant, and with it the rank that a radio has the right to."""
+        return self._participating_calls.is_in_fallback(group)
+
+    async def _floor_of_controller(self, user: User, group: Group, rank: Rank) -> Floor | Reply:
         reply = await self.declare_emergency(user, group, talking=True) if rank is Rank.EMERGENCY else None
         if reply is None or reply.outcome is Outcome.REFUSED or (self._call(group) and not reply.accepted):
             reply = await self._ask(user, group, request_from(user, group), talking=True)

@@ -126,7 +126,7 @@ class Preemption:
             yield Victim(
                 cost, call.id, party.user.id, call.group.id, partial(party.leave, Cause.NO_RESOURCES)
             )
-        if call.group.id != request.group and call.priority_state is PriorityState.NONE:
+        if call.parties and call.group.id != request.group and call.priority_state is PriorityState.NONE:
             cost = VictimRank(
                 False, call.rank, call.floor.talker is not None, _A_TALKGROUP, call.is_up, -call.since
             )

@@ -77,6 +77,8 @@ class _Report:
         self._list("Emergencies", lists["emergencies"], self._emergency, _ALARMING)
         self._list("Groups in emergency or peril", urgent, _group, _ALARMING)
         self._list("Undelivered", lists["undelivered"], self._undelivered, _ALARMING)
+        if alone := [group for group in lists["groups"] if group.get("fallback")]:
+            self._list("Groups in local fallback, which no MCPTT user hears", alone, _fallback, _ALARMING)
         self._list("Calls", sorted(lists["calls"], key=lambda call: not _priority(call)), self._call)
         self._list("Peers", lists["peers"], _peer)
         self._list("Adapters", lists["adapters"], _adapter)
@@ -157,6 +159,10 @@ def _group(row: Row) -> Row:
         "state": row["emergency_state" if row["emergency"] else "imminent_peril_state"],
         **_pick(row, "in_emergency", "talker"),
     }
+
+
+def _fallback(row: Row) -> Row:
+    return {**_pick(_group(row), "group", "talkgroups", "talker"), "home": row["peer"]}
 
 
 def _peer(row: Row) -> Row:

@@ -1,6 +1,6 @@
 """Telling a group's members what happened in it."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 from attrs import define, evolve
 
@@ -11,7 +11,7 @@ from iwf.emergency.delivery import HelpKey, HelpKind, help_in
 from iwf.emergency.outbox import NotificationOutbox
 from iwf.emergency.priority import standing_priority
 from iwf.emergency.state import EmergencyState
-from iwf.model.identity import Group, Member, Radio
+from iwf.model.identity import Group, Member, Radio, Talkgroup
 from iwf.model.signals import AlertKey, Location, Signal
 
 
@@ -23,6 +23,8 @@ class Members(Component):
     _roster: Roster
     _emergency_state: EmergencyState
     _outbox: NotificationOutbox
+    _know_already: Callable[[Signal], Collection[Talkgroup]]
+    """`LocalAlerts.know_already`."""
 
     async def start(self) -> None:
         """An earlier release kept no record of who had a call for help, so the members are asked again."""
@@ -50,7 +52,7 @@ class Members(Component):
         """TS 24.379 6.3.3.1.11."""
         members, calls = self._members_of(group, signal), help_in(signal)
         is_known = bool(calls) and all(map(self._emergency_state.deliveries.is_delivered, calls))
-        self._outbox.post(
+        self._post(
             [member for member in members if member not in but],
             signal,
             catching_up=is_known and not group.peer,
@@ -65,7 +67,7 @@ class Members(Component):
         """
         for alert in self._emergency_state.outstanding(group.id, pending_too=group.peer is None):
             if member != alert.signal.sender and member not in alert.radios:
-                self._catch_up(member, _alert_alone(alert.signal))
+                self._catch_up(member, alert_alone(alert.signal))
         state = self._emergency_state.group(group.id)
         if not (standing := standing_priority(group, state)):
             return
@@ -82,8 +84,8 @@ class Members(Component):
         for group in groups:
             for talkgroup in (each for each in group.talkgroups if each.adapter == adapter):
                 for alert in self._emergency_state.outstanding(group.id):
-                    signal = _alert_alone(alert.signal)
-                    if not _is_echo(signal, adapter) and not self._outbox.is_pending(talkgroup, signal):
+                    signal = alert_alone(alert.signal)
+                    if not is_echo(signal, adapter) and not self._outbox.is_pending(talkgroup, signal):
                         self._catch_up(talkgroup, signal)
 
     def follow_up(self, ending: Signal) -> None:
@@ -92,17 +94,25 @@ class Members(Component):
 
     def tell_of_late_end(self, group: Group, signal: Signal) -> None:
         """A cancellation has taken effect after all. Every talkgroup hears it, even the sender's own."""
-        self._outbox.post(group.talkgroups, signal)
+        self._post(group.talkgroups, signal)
 
     def heard_on_the_air(self, alert: Signal) -> None:
         """A radio's alert stands, which its own talkgroups are not told of."""
         group = self._directory.group(alert.group or "")
         for talkgroup in group.talkgroups if group else ():
-            if _is_echo(alert, talkgroup.adapter):
+            if is_echo(alert, talkgroup.adapter):
                 self._outbox.retract_end_of_alert(talkgroup, alert)
 
     def tell_radio(self, radio: Radio, signal: Signal) -> None:
         self._outbox.post([radio], signal)
+
+    def _post(self, members: Sequence[Member], signal: Signal, *, catching_up: bool = False) -> None:
+        """A talkgroup that has heard of the alert in local fallback gets only the rest."""
+        if knowing := self._know_already(signal):
+            if (rest := evolve(signal, alert=None, originated_by=None)).has_indicators:
+                self._outbox.post([each for each in members if each in knowing], rest)
+            members = [each for each in members if each not in knowing]
+        self._outbox.post(members, signal, catching_up=catching_up)
 
     def _catch_up(self, member: Member, signal: Signal) -> None:
         """What no dispatcher has is as urgent for a late member as it was for the others."""
@@ -110,7 +120,7 @@ class Members(Component):
         self._outbox.post([member], signal, catching_up=is_known)
 
     def _members_of(self, group: Group, signal: Signal) -> list[Member]:
-        talkgroups = (each for each in group.talkgroups if not _is_echo(signal, each.adapter))
+        talkgroups = (each for each in group.talkgroups if not is_echo(signal, each.adapter))
         return [*self._roster.users(group), *talkgroups]
 
     def _explain_if_unheard(self, key: HelpKey, group: Group, members: Sequence[Member]) -> None:
@@ -124,7 +134,7 @@ class Members(Component):
 
     def _notification_of(self, key: HelpKey, group: Group) -> Signal:
         if key.kind is HelpKind.ALERT:
-            return _alert_alone(self._emergency_state.alerts[AlertKey(key.user, key.group)].signal)
+            return alert_alone(self._emergency_state.alerts[AlertKey(key.user, key.group)].signal)
         call, is_emergency = self._emergency_state.deliveries[key], key.kind is HelpKind.EMERGENCY
         return Signal(
             sender=key.user,
@@ -137,11 +147,11 @@ class Members(Component):
         )
 
 
-def _alert_alone(signal: Signal) -> Signal:
+def alert_alone(signal: Signal) -> Signal:
     return evolve(signal, emergency=None, imminent_peril=None, client_id=None)
 
 
-def _is_echo(signal: Signal, adapter: str) -> bool:
+def is_echo(signal: Signal, adapter: str) -> bool:
     """Radios hear each other on the air; but one whose alert another has cancelled must hear it from us."""
     on_the_air = signal.radio is not None and signal.radio.adapter == adapter and not signal.operator
     return on_the_air and signal.originator == signal.sender

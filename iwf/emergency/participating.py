@@ -34,6 +34,7 @@ from iwf.emergency.alert import (
 from iwf.emergency.cancellation import MAX_WAITING_PER_CLIENT, Cancellation, Confirmations
 from iwf.emergency.controlling import Controller
 from iwf.emergency.delivery import HelpKey, HelpKind, HelpStatus
+from iwf.emergency.local_alerts import LocalAlerts
 from iwf.emergency.members import Members
 from iwf.emergency.notifications import Notifications
 from iwf.emergency.origination import InCallAlert, Origination
@@ -73,6 +74,7 @@ class ParticipatingAlerts(Component):
         directory: Directory,
         emergency_state: EmergencyState,
         members: Members,
+        local_alerts: LocalAlerts,
         controller_of: Callable[[Group], Controller],
         scheduler: Scheduler,
         timers: Timers,
@@ -80,6 +82,7 @@ class ParticipatingAlerts(Component):
         self._directory = directory
         self._emergency_state = emergency_state
         self._members = members
+        self._local_alerts = local_alerts
         self._controller_of = controller_of
         self._scheduler = scheduler
         self._timers = timers
@@ -256,6 +259,7 @@ class ParticipatingAlerts(Component):
 
     def _carry_out(self, key: AlertKey, event: AlertEvent, step: Transition) -> None:
         self._positions.follow(key, event, step)
+        self._local_alerts.follow(key, event)
         if step.delivery is None:
             self._accepted_at.pop(key)
         if isinstance(event, Requested | Sent) and step.delivery:

@@ -48,6 +48,9 @@ class Requester(Protocol):
 
     def lost(self, cause: Cause) -> None: ...
 
+    def unanswered(self) -> None:
+        """T101 has expired for the last time, and the request is over."""
+
 
 class FloorParticipant:
     """The 'U:' machine of one leg. An INVITE may ask, and be granted, before a talker is known."""
@@ -196,7 +199,9 @@ class FloorParticipant:
 
     def _unanswered(self) -> None:
         if self.state is ParticipantState.PENDING_REQUEST:
-            self._refused(Cause.NO_GRANT)
+            self._enter(ParticipantState.NO_PERMISSION)
+            self._talker = None
+            self._requester.unanswered()
 
     def _give_up(self, cause: Cause) -> None:
         self._requester.lost(cause)
@@ -242,6 +247,10 @@ class BurstReceiver:
         self._burst: TalkBurst | None = None
         self._t103 = floor.events.timer(self.end)
         self._grace = floor.events.timer(self.end)
+
+    @property
+    def has_burst(self) -> bool:
+        return self._burst is not None
 
     def taken(self, talker: Talker | None) -> None:
         current = self._burst.talker if self._burst else None

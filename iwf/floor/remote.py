@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from attrs import define
 
-from iwf.base.timing import Scheduler
+from iwf.base.timing import Scheduler, nothing
 from iwf.floor import messages
 from iwf.floor.base import BaseFloor, LocalHandle
 from iwf.floor.burst import BurstSink, TalkBurst
@@ -85,10 +85,15 @@ class UpstreamRequest:
     talker: Talker
     burst: TalkBurst | None = None
     was_granted: bool = False
+    is_local: bool = False
+    """We have granted it ourselves, so it needs neither the controller's permission nor its leg."""
 
 
 class RemoteFloor(BaseFloor):
-    """A floor that a peer controls. It sends one radio's request upstream, as its `Requester`."""
+    """A floor that a peer controls. It sends one radio's request upstream, as its `Requester`.
+
+    While `in_fallback`, it also grants that request itself. `on_unanswered` may set that.
+    """
 
     def __init__(self, scheduler: Scheduler, settings: FloorSettings, media: Placement) -> None:
         super().__init__(scheduler, settings, media)
@@ -96,6 +101,15 @@ class RemoteFloor(BaseFloor):
         self._ignored: dict[FloorChannel, None] = {}
         self._request: UpstreamRequest | None = None
         self._draining = False
+        self._t2 = self.events.timer(self._talked_too_long)
+        self.in_fallback = False
+        self.on_unanswered: Callable[[], None] = nothing
+        self.on_local_grant: Callable[[Talker], None] = nothing
+
+    @property
+    def has_local_talker(self) -> bool:
+        """Whether a radio talks by our own grant."""
+        return self._request is not None and self._request.is_local
 
     def attach(self, channel: FloorChannel, *, requested: bool = False, granted: bool = False) -> None:
         """Use this channel from now on, and ignore the one used before.
@@ -104,6 +118,7 @@ class RemoteFloor(BaseFloor):
         gave it. A request made on the last channel is made again on this one.
         """
         channel.attach(self.worker)
+        self.in_fallback = False
         self.run(lambda: self._attach(channel, requested, granted))
 
     def ignore(self, channel: FloorChannel) -> None:
@@ -151,7 +166,13 @@ class RemoteFloor(BaseFloor):
         request, upstream = self._request, self._upstream
         if request is None or upstream is None:
             return
-        if request.burst:
+        if request.burst and request.is_local:
+            # The controller is back, and hears the rest.
+            request.is_local = False
+            upstream.reception.end()
+            request.burst.add(upstream.sink)
+            self.when_spoken(request.burst, lambda ago: upstream.participant.spoke())
+        elif request.burst:
             self.rename(request.burst, request.talker)
         else:
             upstream.reception.end()
@@ -161,15 +182,38 @@ class RemoteFloor(BaseFloor):
         request.handle.granted(request.burst.speech)
 
     def waiting(self) -> None:
-        if self._request:
+        if self._request and not self._request.is_local:
             self._request.handle.queued()
 
     def lost(self, cause: Cause) -> None:
         if self._upstream:
             self._upstream.sink.stop()
         # While a burst drains, this is about that burst, and not the request that waits behind it.
-        if self._request and not self._draining:
+        if self._request and not self._draining and not self._request.is_local:
             self._dismiss(self._request, cause)
+
+    def unanswered(self) -> None:
+        self.on_unanswered()
+        if self.in_fallback and self._request and not self._draining and not self._request.is_local:
+            self._grant_locally(self._request)
+        self.lost(Cause.NO_GRANT)
+
+    def _grant_locally(self, request: UpstreamRequest) -> None:
+        if request.burst:
+            self.rename(request.burst, request.talker)
+        else:
+            request.burst = self.begin(request.talker, request.handle)
+            request.is_local = True
+            self._t2.start(self.settings.t2)
+            self.on_local_grant(request.talker)
+        request.was_granted = True
+        request.handle.granted(request.burst.speech)
+
+    def _talked_too_long(self) -> None:
+        if self._request and self._request.is_local:
+            self._dismiss(self._request, Cause.TALKED_TOO_LONG)
+            if self._upstream:
+                self._upstream.participant.release()
 
     def _dismiss(self, request: UpstreamRequest, cause: Cause) -> None:
         self._request = None
@@ -181,8 +225,13 @@ class RemoteFloor(BaseFloor):
             request.handle.denied(cause)
 
     def _forward(self) -> None:
-        if self._request and self._upstream and not self._draining:
-            self._upstream.participant.request(self._request.talker)
+        request, upstream = self._request, self._upstream
+        if request is None or self._draining:
+            return
+        if request.is_local or (self.in_fallback and not (upstream and upstream.reception.has_burst)):
+            self._grant_locally(request)
+        if upstream:
+            upstream.participant.request(request.talker)
 
     def _drained(self, upstream: Upstream | None) -> None:
         self._draining = False
@@ -213,7 +262,7 @@ class RemoteFloor(BaseFloor):
         elif self._upstream and self._upstream.channel is channel:
             upstream, self._upstream = self._upstream, None
             upstream.close()
-            if self._request and self._request.burst:
+            if self._request and self._request.burst and not self._request.is_local:
                 self.finish(self._request.burst)
                 self._request.burst = None
                 self._request.handle.queued()

@@ -1,6 +1,7 @@
 """A radio's requests on a talkgroup."""
 
 from attrs import define, evolve
+from twisted.internet.defer import ensureDeferred
 
 from iwf.adapter import (
     Affiliate,
@@ -78,7 +79,8 @@ class GroupRequests:
             nonlocal prepared
             prepared = True
             floor, rank = await calls.floor_for(user, group, talker.rank), calls.rank_of(user, group)
-            return floor if isinstance(floor, Reply) or rank >= talker.rank else Demoted(floor, rank)
+            keeps_rank = rank >= talker.rank or calls.is_in_fallback(group)
+            return floor if isinstance(floor, Reply) or keeps_rank else Demoted(floor, rank)
 
         reply = await self._stations.talk(station, talker, prepare)
         if talker.rank is Rank.EMERGENCY and not prepared and not reply.accepted:
@@ -90,7 +92,11 @@ class GroupRequests:
         self, user: User, group: Group, station: Station, event: Emergency | ImminentPeril
     ) -> Reply:
         if isinstance(event, Emergency):
-            reply = await self._calls.start_emergency(user, group, event.alert, event.position)
+            starting = ensureDeferred(self._calls.start_emergency(user, group, event.alert, event.position))
+            if self._calls.is_in_fallback(group) and self._stations.is_keyed(user.radio, station):
+                # No controller will answer soon.
+                spawn(self._talk(user, group, station, emergency=True))
+            reply = await starting
         else:
             reply = await self._calls.set_imminent_peril(user, group, True)
         if reply.accepted and self._stations.is_keyed(user.radio, station):

@@ -127,6 +127,10 @@ class MetricsCollector:
         yield _gauge("groups_in_emergency", "Groups in emergency.", sum(each.emergency for each in states))
         in_peril = sum(each.imminent_peril for each in states)
         yield _gauge("groups_in_imminent_peril", "Groups in imminent peril.", in_peril)
+        in_fallback = len(self.view.in_fallback())
+        yield _gauge(
+            "groups_in_fallback", "Groups whose radio systems carry on without their home.", in_fallback
+        )
         yield _gauge("notifications_owed", "Notifications and confirmations not yet delivered.", len(outbox))
         yield _gauge(
             "notifications_overdue",

@@ -89,6 +89,7 @@ class NodeView:
     group_calls: Callable[[], Collection[GroupCall]]
     private_calls: Callable[[], Collection[PrivateCall]]
     affiliated: Callable[[Group], list[str]]
+    in_fallback: Callable[[], Collection[str]]
     why_silent: Callable[[Radio], str | None]
     media: WorkerPool
     ports: int

@@ -29,6 +29,8 @@ from iwf.component import Component
 from iwf.config import Config
 from iwf.directory import Directory
 from iwf.emergency.controlling import Controller, ControllingAlerts
+from iwf.emergency.fallback import LocalFallback
+from iwf.emergency.local_alerts import LocalAlerts
 from iwf.emergency.members import Members
 from iwf.emergency.outbox import LinkName, NotificationOutbox, PendingNotification
 from iwf.emergency.participating import ParticipatingAlerts
@@ -143,6 +145,7 @@ class Wiring:
         self.directory = directory
         self.emergency_state = EmergencyState(store, directory, scheduler, config.timers.overdue)
         self._shortages = Shortages(store, scheduler)
+        self._fallback = LocalFallback(directory, store, scheduler, self._is_peer_down, self._probe_peer)
         self._context = CallContext(
             directory,
             self.emergency_state,
@@ -152,6 +155,7 @@ class Wiring:
             config.floor,
             media,
             self._shortages,
+            self._fallback,
         )
         self._wire_edges(reactor)
         self._wire_alerts()
@@ -175,6 +179,7 @@ class Wiring:
             self._presence,
             self.participating_alerts,
             self.outbox,
+            self._local_alerts,
             self.members,
             self.dialog_store,
             self.controlling_calls,
@@ -187,6 +192,7 @@ class Wiring:
             _Starter(retention.start),
             self.links,
             PeerReloads(self.router, self._peer_reconfigured, self._hurry),
+            self._fallback,
         )
         """In the order of start: SIP, then the stored work, and last the radios, which bring new work."""
 
@@ -254,7 +260,12 @@ class Wiring:
             self.router.endpoint, self.router.peers, self._message_client, self.links, self._must_wait
         )
         self.outbox = NotificationOutbox(store, directory, emergency_state, scheduler, timers, edges)
-        self.members = Members(directory, self.roster, emergency_state, self.outbox)
+        self._local_alerts = LocalAlerts(
+            directory, emergency_state, self.outbox, self._fallback, store, scheduler, timers
+        )
+        self.members = Members(
+            directory, self.roster, emergency_state, self.outbox, self._local_alerts.know_already
+        )
         self._controlling_alerts: ControllingAlerts = ControllingAlerts(
             directory,
             emergency_state,
@@ -265,7 +276,13 @@ class Wiring:
             lambda group, notification: self.controlling_calls.tell_call(group, notification),
         )
         self.participating_alerts = ParticipatingAlerts(
-            directory, emergency_state, self.members, self._controller_of, scheduler, timers
+            directory,
+            emergency_state,
+            self.members,
+            self._local_alerts,
+            self._controller_of,
+            scheduler,
+            timers,
         )
 
     def _wire_calls(self) -> None:
@@ -409,6 +426,7 @@ class Wiring:
             group_calls=lambda: self.group_calls.calls,
             private_calls=lambda: self.private_calls.calls,
             affiliated=lambda group: self.roster.users(group) + self.affiliations.identities(group),
+            in_fallback=self.participating_calls.groups_in_fallback,
             why_silent=self.stations.why_silent,
             media=self._context.media,
             ports=len(config.media.ports),
@@ -465,6 +483,14 @@ class Wiring:
 
     def _peer_changed(self, peer: Peer) -> None:
         self._note_link(bool(peer.health.reachable), peer.health.reason, peer=peer.name)
+        self._fallback.review()
+
+    def _is_peer_down(self, name: str) -> bool:
+        return name in self.router.peers and self.router.peers[name].health.reachable is False
+
+    def _probe_peer(self, name: str) -> None:
+        if peer := self.router.peers.get(name):
+            peer.health.doubt()
 
     def _hurry(self, peer: str) -> None:
         self.outbox.resume(LinkName(peer=peer))
@@ -491,6 +517,7 @@ class Wiring:
             if isinstance(link.adapter, RadioAdapter):
                 # First, while the outbox still shows what is pending anyway.
                 self.members.remind(link.name, self.directory.groups)
+                self._local_alerts.remind(link.name)
             self.outbox.resume(LinkName(adapter=link.name))
 
     def _note_link(self, up: bool, reason: str | None, **link: str) -> None:

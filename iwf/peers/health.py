@@ -131,6 +131,12 @@ class PeerHealth:
             if not self._report.running:
                 self._report.start(min(self._last_return + RETURN_INTERVAL - now, RETURN_INTERVAL))
 
+    def doubt(self) -> None:
+        """A request is slow to be answered, so the next hops are probed soon."""
+        for hop in self._trunk:
+            for remote in self._locator.addresses(hop):
+                self._trunk.health.doubt(remote)
+
     def start_over(self) -> None:
         """The peer's settings have changed, so the failures so far say nothing."""
         self._requests_get_through()

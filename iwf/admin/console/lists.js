@@ -38,7 +38,7 @@ function showGroups() {
           ),
         ],
         talkgroupsOf(group).join(", "),
-        groupActivity(group),
+        [groupActivity(group), group.fallback && [" ", badge("warn", "Local fallback")]],
         group.talker && talking(group.talker, group.talker_unit),
       ],
     }),

@@ -5,7 +5,7 @@ const SOURCES = ["service", "allGroups", ...LISTS];
 // There may be thousands of groups, so a new talker costs only the active ones.
 const PATHS = { groups: "groups?only=active", allGroups: "groups" };
 const ALL_GROUPS_EVERY = 30000;
-const QUIET = { emergency: false, imminent_peril: false, call: null, talker: null, talker_unit: null };
+const QUIET = { emergency: false, imminent_peril: false, fallback: false, call: null, talker: null, talker_unit: null };
 const RECONNECT_AFTER = 1500;
 
 const state = { service: null, allGroups: [], ...Object.fromEntries(LISTS.map((name) => [name, []])) };

@@ -10,7 +10,7 @@ function showOverview(emergencyCount) {
   show($("#domain"), state.service?.domain);
   show($("#summary"), summary(emergencyCount));
   show($("#lost"), lossBanner());
-  show($("#banners"), state.service && serviceBanners(state.service), lateOutcomeBanners());
+  show($("#banners"), state.service && serviceBanners(state.service), fallbackBanner(), lateOutcomeBanners());
   show($("#ladder .meanwhile"), lossBanner() || (standing && banner("bad", `${standing} on the console.`)));
   show($("#session"), state.service && session(state.service));
   showConnection();
@@ -61,6 +61,20 @@ function lossBanner() {
   if (!link.failure) return null;
   const staleness = link.heardAt === null ? "" : `What you see is stale, from ${when(link.heardAt)}. `;
   return banner("lost", "Service lost.", `${sentence(link.failure)} ${staleness}Trying again…`);
+}
+
+function fallbackBanner() {
+  const groups = state.groups.filter((group) => group.fallback);
+  const homes = [...new Set(groups.map((group) => group.peer))].join(", ");
+  return (
+    groups.length > 0 &&
+    banner(
+      "warn",
+      "Local fallback.",
+      `The peer ${homes} does not answer. In ${some(groups.map((group) => group.id))}, our radio systems `,
+      "still hear each other's alerts and speech, but no MCPTT user or dispatcher does.",
+    )
+  );
 }
 
 function bullets(lines, most = 50) {

@@ -144,7 +144,10 @@ HELP_WAIT = 2.0
 
 
 class ParticipatingCall(GroupCall):
-    """A group call that a peer controls. Each of our users has a leg, and one leg's media is used."""
+    """A group call that a peer controls. Each of our users has a leg, and one leg's media is used.
+
+    In local fallback it lasts without any leg, until the radios are quiet.
+    """
 
     floor: RemoteFloor
 
@@ -161,6 +164,8 @@ class ParticipatingCall(GroupCall):
         self._ending: tuple[str, str | None] | None = None
         self._leaving: list[ParticipatingParty] = []
         self._recheck = context.scheduler.timer(self._leave_if_quiet)
+        floor.on_unanswered = self._floor_is_silent
+        floor.on_local_grant = lambda talker: self._note("fallback-talk", talker.user)
         self.follow_rank()
 
     @property
@@ -184,6 +189,11 @@ class ParticipatingCall(GroupCall):
 
     def follow_rank(self) -> None:
         self.floor.set_kind(self.rank, self._broadcast)
+
+    def fall_back(self) -> None:
+        """Let the radios talk without the controller."""
+        self.floor.in_fallback = True
+        self._recheck.start(1)
 
     def party_of(self, user: str) -> ParticipatingParty | None:
         return next((party for party in reversed(self.parties) if party.user.id == user), None)
@@ -259,7 +269,10 @@ class ParticipatingCall(GroupCall):
         party.leg.hang_up(cause)
         if party is self._active:
             self._active = None
-        if not self.parties:
+        if not self.parties and not self._ending and (self.floor.in_fallback or self.floor.has_local_talker):
+            self._recheck.start(1)
+            self._awaiting_channel.answer(failure or refusal(cause))
+        elif not self.parties:
             self._end(failure or refusal(cause))
         elif not self._active and not self._ending:
             self._find_channel()
@@ -267,6 +280,8 @@ class ParticipatingCall(GroupCall):
     def end(self, reason: str, actor: str | None = None) -> None:
         """Our part in it: the controller's other members stay."""
         self._ending = (reason, actor)
+        if not self.parties and not self.over:
+            self._end(refusal(Cause.ENDED))
         for party in list(self.parties):
             party.leave()
 
@@ -297,6 +312,16 @@ class ParticipatingCall(GroupCall):
                 self._recheck.start(1)
             else:
                 party.leave()
+        if not self.parties and not self.over:
+            if self._is_in_use():
+                self._recheck.start(1)
+            else:
+                self.end("nobody is talking, and the group's home is not in the call")
+
+    def _floor_is_silent(self) -> None:
+        if self._context.fallback.covers(self.group):
+            self._context.fallback.doubt(self.group)
+            self.fall_back()
 
     def _talker_changed(self, talker: Talker | None) -> None:
         super()._talker_changed(talker)

@@ -1,6 +1,8 @@
 """Our radios in the calls of groups that are homed at peers (TS 29.379 10.1.3, TS 24.379 6.2.8.1)."""
 
 from collections import defaultdict
+from collections.abc import Coroutine
+from typing import Any
 
 from attrs import evolve
 
@@ -12,6 +14,7 @@ from iwf.calls.participating.call import ParticipatingCall, ParticipatingContext
 from iwf.component import Component, Reconfiguration
 from iwf.emergency.delivery import HelpKey, HelpKind
 from iwf.emergency.participating import ParticipatingAlerts
+from iwf.floor import Floor, RemoteFloor
 from iwf.model.floor import Rank
 from iwf.model.identity import Group, McService, User
 from iwf.model.signals import ACCEPTED, Cause, Outcome, Reply, Signal, refusal, request_from
@@ -21,6 +24,8 @@ MAX_CHANNELS = 8
 """Legs of one call that get media ports. One carries the speech; the others are spares."""
 AFFILIATION_WAIT = 2.0
 """Seconds that a key-up waits for its affiliation, before the call is tried without."""
+LAST_CHANCE = 0.9
+"""The share of `floor.wait` after which a key-up falls back, even if the home still answers its probes."""
 
 
 class ParticipatingCalls(Component):
@@ -107,6 +112,31 @@ class ParticipatingCalls(Component):
             self._context.emergency_state.refusals.record_signal(request, reply.reason or "")
         return reply
 
+    async def floor_or_fallback(
+        self, user: User, group: Group, asking: Coroutine[Any, Any, Floor | Reply]
+    ) -> Floor | Reply:
+        """The result of `asking` for the floor; or, if the home does not answer, a floor that we grant."""
+        result = await self._context.fallback.unless_unreachable(
+            group, asking, LAST_CHANCE * self._context.floor.wait
+        )
+        if self._stopped:
+            return result or refusal(Cause.ENDED)
+        if result is None or (isinstance(result, Reply) and _is_no_answer(result)):
+            call = self._call(group, user.id)
+            call.fall_back()
+            return call.floor
+        if isinstance(result, RemoteFloor):
+            result.in_fallback = False
+        return result
+
+    def groups_in_fallback(self) -> set[str]:
+        """With those whose home counts as reachable, but does not hear the talker."""
+        talking = (group for group, call in self.calls.items() if call.floor.has_local_talker)
+        return {*self._context.fallback.groups, *talking}
+
+    def is_in_fallback(self, group: Group) -> bool:
+        return group.id in self.calls and self.calls[group.id].floor.in_fallback
+
     def declare_again(self, peer: str) -> None:
         """Rule 23: the peer may have lost our radios' emergencies with their calls."""
         deliveries, directory = self._context.emergency_state.deliveries, self._context.directory
@@ -171,7 +201,7 @@ class ParticipatingCalls(Component):
         if not self._affiliations.is_confirmed(user, group):
             # Many radios never say which talkgroup they have selected, except by talking on it.
             await self._context.scheduler.at_most(AFFILIATION_WAIT, self._affiliations.affiliate(user, group))
-        if call := self.calls.get(group.id):
+        if (call := self.calls.get(group.id)) and call.parties:
             return await call.await_channel()
         identity = self._affiliations.identity(user, group)
         caller = user if identity == user.id else self._context.directory.user(identity)
@@ -220,3 +250,7 @@ class ParticipatingCalls(Component):
                 identities[self._rejoining[group.id].failures % len(identities)]
             )
             spawn(self._call(group, user.id).ask(user, request_from(user, group), False))
+
+
+def _is_no_answer(reply: Reply) -> bool:
+    return reply.outcome is Outcome.UNAVAILABLE or reply.cause is Cause.NO_ANSWER
