@@ -76,7 +76,7 @@ class LocalAlerts(Component):
                 or (shown and shown.locally)
             ):
                 self._pass_on(key)
-            elif isinstance(event, Requested):
+            else:
                 self._ended.pop(key)
                 self._if_unanswered(key, PROBE_AFTER, lambda: self._fallback.doubt(group))
                 self._if_unanswered(key, self._overdue, lambda: self._pass_on(key))

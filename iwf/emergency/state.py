@@ -65,6 +65,8 @@ class EmergencyState:
         self._emergency_began = {
             state.group: scheduler.moment_of(state.emergency_since) for state in self._groups.values()
         }
+        self.ends: Counter[str] = Counter()
+        """By group: how often its emergency has been said to be over, whether or not we knew of one."""
         self._requests: dict[HelpKey, list[float]] = {}
         """When each request that is under way was made, oldest first."""
         self._match_deliveries()
@@ -202,6 +204,7 @@ class EmergencyState:
     def end_emergency(self, group: str, actor: str) -> None:
         """MEG 1 and MEGC 1, and nobody is cached as being in the emergency."""
         state = self.group(group)
+        self.ends[group] += 1
         if state.emergency:
             self._groups.put(
                 evolve(state, emergency=False, call_state=CallState.CAPABLE, in_emergency=(), withdrawn=())

@@ -34,6 +34,7 @@ class FallbackCase(GroupCase):
 
 class SpeechTests(FallbackCase):
     def test_the_key_up_that_discovers_the_outage_is_heard_whole(self):
+        self.advance(5)
         self.cut_off()
         self.say(4, 202, words(20))
         self.advance(4)

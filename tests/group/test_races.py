@@ -283,3 +283,16 @@ class PatchedTalkgroupTests(GroupCase):
         self.assertEqual(other.events("alert_cancel"), [])
         self.peer.confirms(sent[-1], alert=False)
         self.assertEqual((len(other.events("alert_cancel")), self.alerts()), (1, []))
+
+
+class CrossedEmergencyTests(GroupCase):
+    def test_one_whose_answer_comes_after_word_of_an_end_is_declared_again(self):
+        self.radio.send("emergency", 4, talkgroup=202)
+        invite = self.peer.take("INVITE")
+        self.peer.notifies(CHIEF, OPS, DISPATCH, emergency=False)
+        leg = self.peer.pick_up(invite)
+        self.assertHas(leg.reinvites[0].info, emergency=True, calling_user=ENGINE)
+        self.assertEqual(self.status.emergencies()[0]["delivery"], "pending")
+        leg.accept(leg.reinvites[0])
+        self.advance(10)
+        self.assertEqual((self.status.emergencies()[0]["delivery"], len(leg.reinvites)), ("accepted", 1))

@@ -142,6 +142,22 @@ class Alone(WithConsole, ProcessCase):
         self.assertNotIn("engine", self.page.locator("body").inner_text())
         self.assertFalse([each.url for each in console.requests if VIEWER in each.url])
 
+    def test_local_fallback(self):
+        config = with_tokens(self.ports) | {"timers": {"failover": 1}}
+        config["peers"]["county"]["probe_interval"] = 60
+        config["adapters"]["other"] = {"type": "jsonl", "listen": f"tcp://127.0.0.1:{self.ports.take()}"}
+        config["groups"][2]["talkgroups"]["other"] = 2
+        console = self.begin(config).open(OPERATOR)
+        other = Radio(self, port_of(config["adapters"]["other"]["listen"]))
+        self.shows("#banners", "The peer county does not answer. In ops, our radio systems still hear")
+        expect(console.rows("groups").filter(has_text="Local fallback")).to_contain_text("ops")
+        self.radio.send("alert", 4, talkgroup=202)
+        other.hears("alert", user=ENGINE)
+        self.shows("#emergencies", "Not delivered")
+        self.shows("#history", "fallback-alert")
+        self.page.screenshot(path="/tmp/r/fallback/shot.png", full_page=True)  # SHOT
+        self.assertRegex(self.iwf.run("status").stdout, r"local fallback.*: 1\s[\s\S]*sip:ops@.*county")
+
     def test_lost_and_stalled_service(self):
         console = self.begin()
         self.page.clock.install()

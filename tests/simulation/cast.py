@@ -38,6 +38,8 @@ TALKGROUPS = {FIRE: 101, OPS: 202}
 ONLOOKER = NURSE
 """A member of FIRE who only listens."""
 
+NEIGHBOUR_PORT, NEIGHBOUR_TALKGROUP, NEIGHBOUR_UNITS = 7002, 2, (50, 51)
+
 OPERATOR = "operator"
 EMERGENCY = "emergency"
 
@@ -71,6 +73,8 @@ class Site(NamedTuple):
     tcp: bool
     per_user: bool
     """Affiliations are published, and the controller forgets all that it has when it restarts."""
+    two_systems: bool
+    """OPS has a talkgroup on a second radio system, and so can be in local fallback."""
 
 
 def subject_of(row):
@@ -122,6 +126,14 @@ def configuration(folder, variant, site):
     if site.per_user:
         config["peers"]["county"]["affiliation"] = "per-user"
         next(group for group in config["groups"] if group["id"] == OPS)["affiliated"] = [ENGINE]
+    if site.two_systems:
+        listen = f"tcp://{IWF}:{NEIGHBOUR_PORT}"
+        config["adapters"]["other"] = {"type": "jsonl", "listen": listen, "secret": SECRET}
+        config["users"] += [
+            {"id": f"sip:other{unit}@lmr.example.org", "adapter": "other", "unit": unit, "profile": "crew"}
+            for unit in NEIGHBOUR_UNITS
+        ]
+        next(group for group in config["groups"] if group["id"] == OPS)["talkgroups"]["other"] = NEIGHBOUR_TALKGROUP
     if site.few_ports:
         config["media"]["ports"] = "40000-40015"
     return loads(yaml.safe_dump(config), folder / "iwf.yaml", WorldCase.plugins)

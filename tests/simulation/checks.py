@@ -108,7 +108,7 @@ def leftovers(world):
         ),
         "notifications": len(parts.outbox) + len(parts.outbox._order) + len(parts.outbox._untold),
         "originations": len(parts.participating_alerts._originations),
-        "stored records": sorted(world.node.disk.kinds & {"alert", "owed", "owed-progress"}),
+        "stored records": sorted(world.node.disk.kinds & {"alert", "owed", "owed-progress", "shown-alert"}),
         "records of delivery": [
             key for key in parts.emergency_state.deliveries if key.group != OPS or key.kind == "alert"
         ],

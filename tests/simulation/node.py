@@ -112,7 +112,9 @@ class Node:
             if alert.delivery != "accepted"
         )
         ended = {each: False for each in doubted if self.disk.delivery(each) == "accepted"}
-        return ended | {each: each in remembered for each in differing}
+        # One that came and went while the disk failed is nowhere, and neither are the notices of its end.
+        untold = [each for each in _ends_owed(service) if service.store.failure and each not in stored]
+        return ended | dict.fromkeys(untold, True) | {each: each in remembered for each in differing}
 
     def start(self):
         self.reactor = self._network.reactor(IWF)
@@ -163,3 +165,12 @@ def _alerts_in(service):
         for key, alert in alerts
         for subject in subjects_of(key.user, key.group or key.to, [radio.unit for radio in alert.radios])
     ]
+
+
+def _ends_owed(service):
+    for entry in service.wiring.outbox._outbox.entries:
+        signal = entry.posting.signal
+        if signal.alert is False and not entry.posting.receipt:
+            yield Subject(signal.originator, signal.group)
+        if signal.emergency is False and not entry.posting.receipt:
+            yield Subject(EMERGENCY, signal.group)

@@ -12,7 +12,7 @@ from tests.support.world import IWF, SECRET
 
 CONNECTIONS = 8
 REPEAT_AFTER = 5
-_SPEECH = base64.b64encode(bytes(range(160)) * 2).decode()
+SPEECH = base64.b64encode(bytes(range(160)) * 2).decode()
 
 
 class Connection(LineOnlyReceiver):
@@ -144,7 +144,7 @@ class Radios:
 
     def talk(self, user, place, seconds, **fields):
         if connection := self.ask(user, "talk", place, **fields):
-            frame = json.dumps({"type": "audio", "unit": EVERY_RADIO[user], "pcm": _SPEECH}).encode()
+            frame = json.dumps({"type": "audio", "unit": EVERY_RADIO[user], "pcm": SPEECH}).encode()
             for number in range(2):
                 self._reactor.callLater(0.02 * number, connection.sendLine, frame)
             self._reactor.callLater(seconds, self.ask, user, "release", place)

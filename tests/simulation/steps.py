@@ -2,6 +2,7 @@
 
 from tests.simulation.cast import (
     EMERGENCY,
+    NEIGHBOUR_UNITS,
     PEER_USERS,
     RADIOS,
     STORM,
@@ -52,6 +53,8 @@ class Steps:
             self._service_restarts: 2,
         }
         self._weights = always | {step: weight for step, weight in sometimes.items() if self._maybe(0.5)}
+        if world.site.two_systems and OPS in self._groups:
+            self._weights |= {self._neighbour_talks: 3, self._radio_calls_group: 3, self._partition: 1}
 
     def play(self):
         world, random = self._world, self._random
@@ -150,6 +153,9 @@ class Steps:
             radios.ask(user, "emergency", group)
         else:
             radios.talk(user, group, self._pick((0.1, 2)), emergency=self._maybe(0.2))
+
+    def _neighbour_talks(self):
+        self._world.neighbours.talk(self._pick(NEIGHBOUR_UNITS), self._pick((0.1, 2, 8)), self._maybe(0.2))
 
     def _user_calls_group(self):
         user, group, system = self._pick(self._users), self._pick(self._groups), self._world.system

@@ -3,13 +3,15 @@
 A MESSAGE has no sequence number, and nothing ties it to the one before. A live sender keeps its requests in
 order by waiting for each answer, and a live receiver knows a copy by its transaction. Neither helps when a
 datagram is still in the network as its sender or receiver restarts, or as its sender gives up waiting: if
-a later request then overtakes it, it is taken for news. Such a subject is *excused* from agreement.
+a later request then overtakes it, it is taken for news. A sender that is stopping cannot put that right
+either. Such a subject is *excused* from agreement.
 
 So is a radio's alert when the controller's word that someone else has cancelled the one before comes late,
-in that radio's own queue or while it asks in vain to cancel.
- It does not say which alert it ends, and no sender is notified of its own alert,
-so nothing follows to put it right. And so is an alert that a radio has asked in vain to cancel, when the
-confirmation of an earlier request comes: it names no request. Both leave the alert with the controller.
+in that radio's own queue or while it asks in vain to cancel. It does not say which alert it ends, and no
+sender is notified of its own alert, so nothing follows to put it right. Another radio's queue does put it
+right, unless an old cancellation then comes in the radio's own. And so is an alert that a radio has asked
+in vain to cancel, when the confirmation of an earlier request comes: it names no request. All of these
+leave the alert with the controller.
 """
 
 from collections import defaultdict
@@ -27,7 +29,10 @@ _UNTRACED = ("ACK", "OPTIONS")
 class Watch:
     def __init__(self, network, ledger, controller):
         self._network, self._ledger, self._controller = network, ledger, controller
+        self.service_is_stopping = False
         self._first_sent = {}
+        self._cleared_by_old_word = set()
+        """The alerts that another's old cancellation has hit since the IWF last sent them."""
         self._latest = {}
         self._restarted_at = 0
         self._seen = {}
@@ -47,6 +52,8 @@ class Watch:
             self._answered.add((message.branch, message.method))
         if message not in self._first_sent:
             self._first_sent[message] = packet.time
+            if packet.source[0] == IWF:
+                self._cleared_by_old_word -= {subject for subject, value in message.claims.items() if value}
             if cancelled := _cancelled_by_a_radio(message):
                 self._untaken[message.info["calling_user"]][cancelled] = None
             if message.method not in _UNTRACED:
@@ -79,7 +86,10 @@ class Watch:
             self._ledger.release(subject)
         is_stale = subject.place == OPS and self._controller.state_of(subject)
         is_being_cancelled = subject in self._untaken.get(subject.user, ())
-        if not is_own and ((is_stale and recipient == subject.user) or is_being_cancelled):
+        if is_stale and not is_own:
+            self._cleared_by_old_word.add(subject)
+        is_last_word = is_stale and recipient == subject.user and subject in self._cleared_by_old_word
+        if is_last_word or (not is_own and is_being_cancelled):
             self._ledger.excuse(subject, OLD_CANCELLATION, False)
 
     def _note_if_taken(self, radio, subject):
@@ -94,6 +104,7 @@ class Watch:
         line = (message.info["request_uri"], subject)
         latest = self._latest[line] = max(self._latest.get(line, 0), message.order)
         is_abandoned = self._network.seconds() - self._first_sent[message] >= TIMEOUT
+        is_abandoned |= self.service_is_stopping and packet.source[0] == IWF
         if message.order < latest and (packet.time <= self._restarted_at or is_abandoned):
             self._ledger.excuse(subject, STRAGGLER, True, False)
 

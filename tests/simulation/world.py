@@ -20,6 +20,7 @@ from tests.simulation.cast import (
 )
 from tests.simulation.delivery import Delivery
 from tests.simulation.ledger import Ledger
+from tests.simulation.neighbours import Neighbours
 from tests.simulation.node import SHORTEST_WRITE, Node
 from tests.simulation.radios import Radios
 from tests.simulation.system import System
@@ -52,6 +53,7 @@ class World:
             network, ledger, random, partial(checks.acknowledged, self), self.delivery, site.tcp
         )
         self.radios = Radios(network, ledger, partial(checks.acknowledged, self), self.delivery)
+        self.neighbours = Neighbours(network, ledger)
         self.watch = Watch(network, ledger, self.system.controller)
         self.idle_timers = 0
         self.exceptions = 0
@@ -67,6 +69,8 @@ class World:
         checks.kept(self)
         if self.node.service:
             self.delivery.check(self.node.service.status)
+            if self.site.two_systems:
+                self.neighbours.check(self.node.service.status)
 
     def revive(self):
         """Start whatever is not running."""
@@ -77,6 +81,8 @@ class World:
             self.ledger.note("iwf", "starts")
             self.delivery.service_started()
             self.node.start()
+            if self.site.two_systems:
+                self.neighbours.service_started(self.node.service)
         if not self.radios.connected:
             self.ledger.note("radios", "connect")
             self.radios.connect(self.node.variant.port)
@@ -88,7 +94,9 @@ class World:
         service = node.service
         was_failing = service.store.failure or (cleanly and (node.disk.full or node.disk.longest_write > 2))
         if cleanly:
+            self.watch.service_is_stopping = True
             leftovers = node.stop()
+            self.watch.service_is_stopping = False
             ledger.require(not leftovers, "leak", f"after the stop: {leftovers}")
         else:
             node.kill()
@@ -156,6 +164,7 @@ class World:
             self.wait(seconds)
             self._end_calls()
         checks.agreement(self)
+        self.neighbours.agreement(self.node.alerts)
         if self.ledger.violations:
             return
         for _ in range(2):

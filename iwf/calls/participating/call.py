@@ -11,6 +11,7 @@ from iwf.base.waiters import Semaphore
 from iwf.calls.context import MAX_QUEUED_REQUESTS, CallContext
 from iwf.calls.group import GroupCall
 from iwf.calls.legs import AnsweringLeg, GroupLegFactory, ImplicitRequest, Leg, Talkgroups
+from iwf.emergency.delivery import HelpKey, HelpKind
 from iwf.floor import FloorChannel, RemoteFloor
 from iwf.model.floor import Rank, Talker
 from iwf.model.identity import Group, User
@@ -35,6 +36,7 @@ class ParticipatingContext:
     talkgroups: Talkgroups
     notified: Callable[[Group, Signal, str], Awaitable[Reply]]
     ended: Callable[[Group], object]
+    declare_again: Callable[[HelpKey], None]
 
 
 class ParticipatingParty:
@@ -67,6 +69,7 @@ class ParticipatingParty:
         self._info = info = Deferred[Signal | None]()
         emergency_state = self._shared.context.emergency_state
         before = emergency_state.group(self._call.group.id)
+        ends = emergency_state.ends[before.group]
 
         def wanted() -> bool:
             return signal.emergency is not False or emergency_state.is_emergency_as_of(before)
@@ -79,6 +82,9 @@ class ParticipatingParty:
         if reply.accepted and signal.emergency:
             self.granted_emergency = True
             self._take_effect(evolve(signal, imminent_peril=False))
+            if emergency_state.ends[before.group] != ends:
+                # An end has crossed the request, and nothing says which of them the controller had last.
+                self._shared.declare_again(HelpKey(HelpKind.EMERGENCY, signal.sender, before.group))
         elif reply.accepted and signal.emergency is False:
             emergency_state.end_emergency_as_of(before, signal.actor)
             self._call.follow_rank()

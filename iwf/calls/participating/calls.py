@@ -42,7 +42,7 @@ class ParticipatingCalls(Component):
         self._participating_alerts = participating_alerts
         self._affiliations = affiliations
         self._shared = ParticipatingContext(
-            context, reach, talkgroups, participating_alerts.notified, self._call_ended
+            context, reach, talkgroups, participating_alerts.notified, self._call_ended, self._declare_anew
         )
         self._rejoin: dict[str, Timer] = {}
         self._rejoining = defaultdict[str, BackOff](context.timers.back_off)
@@ -143,8 +143,7 @@ class ParticipatingCalls(Component):
         for key, call in list(deliveries.items()):
             is_ours = key.kind is HelpKind.EMERGENCY and call.radio and self._is_in_emergency(key)
             if is_ours and directory.peer_of(key.group or "") == peer:
-                deliveries.reset(key)
-                self._declare(key, self._context.timers.back_off())
+                self._declare_anew(key)
 
     def has_leg(self, user: User, group: Group) -> bool:
         return group.id in self.calls and self.calls[group.id].party_of(user.id) is not None
@@ -160,6 +159,10 @@ class ParticipatingCalls(Component):
 
     def _is_in_emergency(self, key: HelpKey) -> bool:
         return key.user in self._context.emergency_state.group(key.group or "").in_emergency
+
+    def _declare_anew(self, key: HelpKey) -> None:
+        self._context.emergency_state.deliveries.reset(key)
+        self._declare(key, self._context.timers.back_off())
 
     def _declare(self, key: HelpKey, back_off: BackOff) -> None:
         """Until the controller has it or refuses it, since no radio is waiting to try again."""
