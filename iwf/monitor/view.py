@@ -1,18 +1,22 @@
 """What those who watch the active node may read of it. Nothing here changes its state."""
 
-from collections.abc import Callable, Collection, Mapping, Sized
+from collections.abc import Callable, Collection, Iterator, Mapping, Sized
 from typing import Protocol
 
 from attrs import frozen
 
+from iwf.base.caches import Recent
 from iwf.calls.group import GroupCall
 from iwf.calls.private.call import PrivateCall
 from iwf.calls.shortages import Shortage
+from iwf.config.schema import UserEntry
 from iwf.directory import Directory
 from iwf.emergency.delivery import CallForHelp, HelpKey
 from iwf.emergency.outbox import PendingNotification
 from iwf.emergency.records import AlarmKey, AlertRecord, GroupState, RefusedAlarm
+from iwf.lmr.blocking import Block
 from iwf.lmr.link import AdapterLink
+from iwf.lmr.sightings import Sighting
 from iwf.media.pool import WorkerPool
 from iwf.model.identity import Group, Radio
 from iwf.model.signals import AlertKey
@@ -43,6 +47,23 @@ class ShortagesView(Protocol):
     def current(self) -> list[Shortage]: ...
 
 
+class BlocksView(Protocol):
+    """The reading side of `BlockedRadios`."""
+
+    @property
+    def by_operators(self) -> Mapping[Radio, Block]: ...
+
+    @property
+    def configured(self) -> Collection[UserEntry]: ...
+
+    @property
+    def attempted(self) -> Recent[Radio, float]: ...
+
+    def __contains__(self, radio: Radio, /) -> bool: ...
+
+    def is_configured(self, radio: Radio) -> bool: ...
+
+
 class EmergencyView(Protocol):
     """The reading side of `EmergencyState`."""
 
@@ -56,6 +77,8 @@ class EmergencyView(Protocol):
     def deliveries(self) -> DeliveriesView: ...
 
     def group(self, group: str) -> GroupState: ...
+
+    def alerts_of(self, radio_or_group: Radio | str) -> list[AlertRecord]: ...
 
     def groups_with_priority(self) -> list[str]: ...
 
@@ -76,6 +99,14 @@ class OutboxView(Sized, Protocol):
     def untold(self, key: AlertKey) -> int: ...
 
 
+class SightingsView(Protocol):
+    """The reading side of `Sightings`."""
+
+    def get(self, radio: Radio) -> Sighting | None: ...
+
+    def radios(self) -> Iterator[tuple[str, int]]: ...
+
+
 @frozen(kw_only=True)
 class NodeView:
     """The active node, for the API, the ladders and the metrics."""
@@ -84,12 +115,15 @@ class NodeView:
     emergency_state: EmergencyView
     outbox: OutboxView
     shortages: ShortagesView
+    blocks: BlocksView
     peers: Peers
     links: Mapping[str, AdapterLink]
     group_calls: Callable[[], Collection[GroupCall]]
     private_calls: Callable[[], Collection[PrivateCall]]
     affiliated: Callable[[Group], list[str]]
     in_fallback: Callable[[], Collection[str]]
+    selected_by: Callable[[Radio], list[str]]
+    sightings: SightingsView
     why_silent: Callable[[Radio], str | None]
     media: WorkerPool
     ports: int

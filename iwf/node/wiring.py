@@ -28,6 +28,7 @@ from iwf.codecs.amr_wb import missing_packages
 from iwf.component import Component
 from iwf.config import Config
 from iwf.directory import Directory
+from iwf.directory.names import naming
 from iwf.emergency.controlling import Controller, ControllingAlerts
 from iwf.emergency.fallback import LocalFallback
 from iwf.emergency.local_alerts import LocalAlerts
@@ -35,12 +36,14 @@ from iwf.emergency.members import Members
 from iwf.emergency.outbox import LinkName, NotificationOutbox, PendingNotification
 from iwf.emergency.participating import ParticipatingAlerts
 from iwf.emergency.state import EmergencyState
+from iwf.lmr.blocking import BlockedRadios
 from iwf.lmr.group_requests import GroupRequests
 from iwf.lmr.link import AdapterLink
 from iwf.lmr.links import AdapterLinks
 from iwf.lmr.private_leg import RadioLeg
 from iwf.lmr.private_requests import PrivateRequests
 from iwf.lmr.requests import RadioRequests
+from iwf.lmr.sightings import Sightings
 from iwf.lmr.stations import Stations
 from iwf.media.formats import Codec
 from iwf.media.pool import WorkerPool
@@ -143,6 +146,8 @@ class Wiring:
         self.pairings = PairingProcess(reactor, scheduler) if threads else PairingQueue(scheduler)
         self.config = config
         self.directory = directory
+        store.annotate = partial(naming, directory)
+        self.sightings = Sightings(store, scheduler)
         self.emergency_state = EmergencyState(store, directory, scheduler, config.timers.overdue)
         self._shortages = Shortages(store, scheduler)
         self._fallback = LocalFallback(directory, store, scheduler, self._is_peer_down, self._probe_peer)
@@ -189,7 +194,9 @@ class Wiring:
             self.stations,
             self.group_calls,
             self.private_calls,
+            self.blocks,
             _Starter(retention.start),
+            self.sightings,
             self.links,
             PeerReloads(self.router, self._peer_reconfigured, self._hurry),
             self._fallback,
@@ -240,6 +247,7 @@ class Wiring:
             lambda adapter, event: self._radio_requests.handle(adapter, event),
             self._link_changed,
             self._context.store.note,
+            lambda radio: radio in self.blocks,
         )
         self.stations: Stations = Stations(
             config,
@@ -356,6 +364,15 @@ class Wiring:
             self.router.peers,
         )
         participating_alerts, private = self.participating_alerts, self.private_calls
+        self.blocks: BlockedRadios = BlockedRadios(
+            config,
+            directory,
+            self._context.store,
+            self._context.scheduler,
+            emergency_state,
+            self.stations,
+            private,
+        )
         self._radio_requests: RadioRequests = RadioRequests(
             directory,
             emergency_state,
@@ -374,6 +391,8 @@ class Wiring:
             self.stations,
             participating_alerts,
             Recent(self._context.scheduler.now, config.timers.position, MAX_POSITIONS),
+            self.sightings,
+            self.blocks,
         )
         self._presence = PresenceServer(config.sip, directory, peers, self.roster, self._stack)
         messages = MessageHandler(
@@ -421,12 +440,15 @@ class Wiring:
             emergency_state=self.emergency_state,
             outbox=self.outbox,
             shortages=self._shortages,
+            blocks=self.blocks,
             peers=self.router.peers,
             links=self.links,
             group_calls=lambda: self.group_calls.calls,
             private_calls=lambda: self.private_calls.calls,
             affiliated=lambda group: self.roster.users(group) + self.affiliations.identities(group),
             in_fallback=self.participating_calls.groups_in_fallback,
+            selected_by=self.affiliations.selected_by,
+            sightings=self.sightings,
             why_silent=self.stations.why_silent,
             media=self._context.media,
             ports=len(config.media.ports),

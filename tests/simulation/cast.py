@@ -133,7 +133,9 @@ def configuration(folder, variant, site):
             {"id": f"sip:other{unit}@lmr.example.org", "adapter": "other", "unit": unit, "profile": "crew"}
             for unit in NEIGHBOUR_UNITS
         ]
-        next(group for group in config["groups"] if group["id"] == OPS)["talkgroups"]["other"] = NEIGHBOUR_TALKGROUP
+        next(group for group in config["groups"] if group["id"] == OPS)["talkgroups"]["other"] = (
+            NEIGHBOUR_TALKGROUP
+        )
     if site.few_ports:
         config["media"]["ports"] = "40000-40015"
     return loads(yaml.safe_dump(config), folder / "iwf.yaml", WorldCase.plugins)

@@ -4,7 +4,14 @@ import json
 
 from twisted.internet.protocol import ClientFactory
 
-from tests.simulation.cast import NEIGHBOUR_PORT, NEIGHBOUR_TALKGROUP, NEIGHBOUR_UNITS, Subject, as_user, subject_of
+from tests.simulation.cast import (
+    NEIGHBOUR_PORT,
+    NEIGHBOUR_TALKGROUP,
+    NEIGHBOUR_UNITS,
+    Subject,
+    as_user,
+    subject_of,
+)
 from tests.simulation.delivery import OVERDUE
 from tests.simulation.radios import SPEECH, Connection
 from tests.support.world import IWF, OPS
