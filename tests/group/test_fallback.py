@@ -1,6 +1,7 @@
 """Local fallback: our radio systems in a peer's group, while that peer is unreachable."""
 
 from iwf.model.floor import FloorDeny, FloorGranted, FloorRelease, FloorRequest, FloorTaken
+from iwf.model.identity import Talkgroup
 from iwf.model.signals import AlertKey
 from tests.group.case import GRANTING, GroupCase, as_g711, words
 from tests.support.world import CHIEF, DISPATCH, ENGINE, IWF, OPS, PEER, Radios
@@ -168,6 +169,7 @@ class AlertTests(FallbackCase):
         self.radio.send("alert", 4, talkgroup=202)
         self.advance(60)
         self.assertHas(self.status.alerts()[0], delivery="pending", overdue=True, delivered=None)
+        self.assertEqual(self.status.alerts()[0]["told"], [str(Talkgroup("other", 2))])
         self.assertEqual((self.radio.lines, len(self.status.undelivered())), ([], 1))
         self.assertHas(self.home_returns()[0].info, alert=True, calling_user=ENGINE)
         self.assertOk(self.radio.result("alert"))

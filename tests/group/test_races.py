@@ -296,3 +296,15 @@ class CrossedEmergencyTests(GroupCase):
         leg.accept(leg.reinvites[0])
         self.advance(10)
         self.assertEqual((self.status.emergencies()[0]["delivery"], len(leg.reinvites)), ("accepted", 1))
+
+    def test_but_not_after_the_radios_own_cancellation(self):
+        leg = self.peer.invites(CHIEF, OPS, DISPATCH, emergency=True)
+        self.radio.send("emergency", 1, talkgroup=202)
+        self.radio.send("emergency_cancel", 1, talkgroup=202)
+        self.peer.notifies(ENGINE, OPS, DISPATCH, emergency=False)
+        leg.accept(leg.reinvites[0])
+        for _ in range(2):
+            self.advance(1)
+            leg.accept(leg.reinvites[-1])
+        self.assertEqual([each.info["emergency"] for each in leg.reinvites], [True, False])
+        self.assertFalse(self.group(OPS)["emergency"])

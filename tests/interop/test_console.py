@@ -155,7 +155,6 @@ class Alone(WithConsole, ProcessCase):
         other.hears("alert", user=ENGINE)
         self.shows("#emergencies", "Not delivered")
         self.shows("#history", "fallback-alert")
-        self.page.screenshot(path="/tmp/r/fallback/shot.png", full_page=True)  # SHOT
 
     def test_lost_and_stalled_service(self):
         console = self.begin()

@@ -177,6 +177,12 @@ class ParticipatingCalls(Component):
         self._declaring[key] = retry = self._context.scheduler.timer(lambda: self._declare(key, back_off))
 
         async def declare() -> None:
+            if party := self.calls[group.id].party_of(user.id) if group.id in self.calls else None:
+                # The radio's own cancellation may be waiting there.
+                await party.idle()
+            if self._stopped or not self._is_in_emergency(key):
+                self._declaring.pop(key, None)
+                return
             reply = await self.request(user, group, request, talking=False)
             is_final = reply.accepted or (reply.outcome is Outcome.REFUSED and reply.cause is not Cause.ENDED)
             if not reply.accepted:
