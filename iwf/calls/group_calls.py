@@ -8,6 +8,7 @@ from iwf.calls.controlling.calls import ControllingCalls
 from iwf.calls.group import GroupCall
 from iwf.calls.participating.calls import ParticipatingCalls
 from iwf.component import Component, Reconfiguration
+from iwf.directory import Directory
 from iwf.emergency.participating import ParticipatingAlerts
 from iwf.floor import Floor
 from iwf.model.floor import Rank, Talker
@@ -87,8 +88,7 @@ class GroupCalls(Component):
     async def floor_for(self, user: User, group: Group, rank: Rank) -> Floor | Reply:
         """Have the call set up or upgraded. A radio whose emergency fails is still heard, if it can be."""
         asking = self._floor_of_controller(user, group, rank)
-        may_talk = group.service is McService.MCPTT and self._context.directory.is_member(user.id, group.id)
-        if may_talk and self._context.fallback.covers(group):
+        if self._context.fallback.covers(group) and not call_refusal(self._context.directory, user, group):
             return await self._participating_calls.floor_or_fallback(user, group, asking)
         return await asking
 
@@ -171,11 +171,7 @@ class GroupCalls(Component):
         return self._controlling_calls.calls.get(group.id) or self._participating_calls.calls.get(group.id)
 
     async def _ask(self, user: User, group: Group, request: Signal, talking: bool = False) -> Reply:
-        if group.service is not McService.MCPTT:
-            reply = refusal(Cause.UNSUPPORTED, "an MCVideo group carries alerts only")
-        elif not self._context.directory.is_member(user.id, group.id):
-            reply = refusal(Cause.NOT_A_MEMBER)
-        else:
+        if (reply := call_refusal(self._context.directory, user, group)) is None:
             calls = self._participating_calls if group.peer else self._controlling_calls
             with self._emergency_state.requesting(request):
                 return await calls.request(user, group, request, talking)
@@ -188,6 +184,13 @@ class GroupCalls(Component):
         if request.calls_for_help:
             self._emergency_state.refusals.record_signal(request, reply.reason or "")
         return reply
+
+
+def call_refusal(directory: Directory, user: User, group: Group) -> Reply | None:
+    """Why this user can have no call of any kind in this group."""
+    if group.service is not McService.MCPTT:
+        return refusal(Cause.UNSUPPORTED, "an MCVideo group carries alerts only")
+    return None if directory.is_member(user.id, group.id) else refusal(Cause.NOT_A_MEMBER)
 
 
 def _with_alert(reply: Reply, unchanged: bool | None) -> Reply:

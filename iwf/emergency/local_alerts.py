@@ -11,7 +11,7 @@ from iwf.config.schema import Timers
 from iwf.directory import Directory
 from iwf.emergency.alert import AlertEvent, Requested, Sent, Unanswered
 from iwf.emergency.fallback import PROBE_AFTER, LocalFallback
-from iwf.emergency.members import alert_alone, is_echo
+from iwf.emergency.members import alert_alone, talkgroups_to_tell
 from iwf.emergency.outbox import NotificationOutbox
 from iwf.emergency.records import AlertRecord, Delivery
 from iwf.emergency.state import MAX_ALERTS, EmergencyState
@@ -122,8 +122,7 @@ class LocalAlerts(Component):
 
     def _as_it_stands(self, key: AlertKey, group: Group, *, locally: bool) -> ShownAlert:
         signal = alert_alone(self._emergency_state.alerts[key].signal)
-        others = tuple([each for each in group.talkgroups if not is_echo(signal, each.adapter)])
-        return ShownAlert(signal=signal, talkgroups=others, locally=locally)
+        return ShownAlert(signal=signal, talkgroups=tuple(talkgroups_to_tell(group, signal)), locally=locally)
 
     def _pass_on(self, key: AlertKey) -> None:
         """To the talkgroups that lack the alert, or its latest radio or position."""

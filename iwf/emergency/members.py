@@ -85,7 +85,7 @@ class Members(Component):
             for talkgroup in (each for each in group.talkgroups if each.adapter == adapter):
                 for alert in self._emergency_state.outstanding(group.id):
                     signal = alert_alone(alert.signal)
-                    if not is_echo(signal, adapter) and not self._outbox.is_pending(talkgroup, signal):
+                    if not _is_echo(signal, adapter) and not self._outbox.is_pending(talkgroup, signal):
                         self._catch_up(talkgroup, signal)
 
     def follow_up(self, ending: Signal) -> None:
@@ -100,7 +100,7 @@ class Members(Component):
         """A radio's alert stands, which its own talkgroups are not told of."""
         group = self._directory.group(alert.group or "")
         for talkgroup in group.talkgroups if group else ():
-            if is_echo(alert, talkgroup.adapter):
+            if _is_echo(alert, talkgroup.adapter):
                 self._outbox.retract_end_of_alert(talkgroup, alert)
 
     def tell_radio(self, radio: Radio, signal: Signal) -> None:
@@ -120,8 +120,7 @@ class Members(Component):
         self._outbox.post([member], signal, catching_up=is_known)
 
     def _members_of(self, group: Group, signal: Signal) -> list[Member]:
-        talkgroups = (each for each in group.talkgroups if not is_echo(signal, each.adapter))
-        return [*self._roster.users(group), *talkgroups]
+        return [*self._roster.users(group), *talkgroups_to_tell(group, signal)]
 
     def _explain_if_unheard(self, key: HelpKey, group: Group, members: Sequence[Member]) -> None:
         deliveries = self._emergency_state.deliveries
@@ -151,7 +150,11 @@ def alert_alone(signal: Signal) -> Signal:
     return evolve(signal, emergency=None, imminent_peril=None, client_id=None)
 
 
-def is_echo(signal: Signal, adapter: str) -> bool:
+def _is_echo(signal: Signal, adapter: str) -> bool:
     """Radios hear each other on the air; but one whose alert another has cancelled must hear it from us."""
     on_the_air = signal.radio is not None and signal.radio.adapter == adapter and not signal.operator
     return on_the_air and signal.originator == signal.sender
+
+
+def talkgroups_to_tell(group: Group, signal: Signal) -> list[Talkgroup]:
+    return [each for each in group.talkgroups if not _is_echo(signal, each.adapter)]
