@@ -87,6 +87,16 @@ class GroupCalls(Component):
 
     async def floor_for(self, user: User, group: Group, rank: Rank) -> Floor | Reply:
         """Have the call set up or upgraded. A radio whose emergency fails is still heard, if it can be."""
+        asking = self._floor_of_controller(user, group, rank)
+        if self._context.fallback.covers(group) and not call_refusal(self._context.directory, user, group):
+            return await self._participating_calls.floor_or_fallback(user, group, asking)
+        return await asking
+
+    def is_in_fallback(self, group: Group) -> bool:
+        """Whether its call's floor is ours to grant, and with it the rank that a radio has the right to."""
+        return self._participating_calls.is_in_fallback(group)
+
+    async def _floor_of_controller(self, user: User, group: Group, rank: Rank) -> Floor | Reply:
         reply = await self.declare_emergency(user, group, talking=True) if rank is Rank.EMERGENCY else None
         if reply is None or reply.outcome is Outcome.REFUSED or (self._call(group) and not reply.accepted):
             reply = await self._ask(user, group, request_from(user, group), talking=True)
@@ -96,12 +106,18 @@ class GroupCalls(Component):
 
     async def floor_across_patch(self, talker: Talker, identity: str | None, group: Group) -> Floor | Reply:
         """Have the call set up for another group's talker, whose rights that group has checked."""
-        if group.peer:
-            reply = await self._participating_calls.join_for_patch(identity, group)
-        else:
-            user = self._context.directory.user(talker.user)
-            reply = await self._controlling_calls.request(user, group, request_from(user, group), True)
-        return (self.floor_of(group) or refusal(Cause.ENDED)) if reply.accepted else reply
+        user = self._context.directory.user(talker.user)
+
+        async def ask() -> Floor | Reply:
+            if group.peer:
+                reply = await self._participating_calls.join_for_patch(identity, group)
+            else:
+                reply = await self._controlling_calls.request(user, group, request_from(user, group), True)
+            return (self.floor_of(group) or refusal(Cause.ENDED)) if reply.accepted else reply
+
+        return await (
+            self._participating_calls.floor_or_fallback(user, group, ask()) if group.peer else ask()
+        )
 
     async def start_emergency(
         self, user: User, group: Group, alert: bool, position: Position | None

@@ -122,6 +122,7 @@ class NodeView:
     group_calls: Callable[[], Collection[GroupCall]]
     private_calls: Callable[[], Collection[PrivateCall]]
     affiliated: Callable[[Group], list[str]]
+    in_fallback: Callable[[], Collection[str]]
     patches: Mapping[str, Patch]
     selected_by: Callable[[Radio], list[str]]
     sightings: SightingsView

@@ -32,6 +32,8 @@ from iwf.config import Config
 from iwf.directory import Directory
 from iwf.directory.names import naming
 from iwf.emergency.controlling import Controller, ControllingAlerts
+from iwf.emergency.fallback import LocalFallback
+from iwf.emergency.local_alerts import LocalAlerts
 from iwf.emergency.members import Members
 from iwf.emergency.outbox import LinkName, NotificationOutbox, PendingNotification
 from iwf.emergency.participating import ParticipatingAlerts
@@ -151,6 +153,7 @@ class Wiring:
         self.sightings = Sightings(store, scheduler)
         self.emergency_state = EmergencyState(store, directory, scheduler, config.timers.overdue)
         self._shortages = Shortages(store, scheduler)
+        self._fallback = LocalFallback(directory, store, scheduler, self._is_peer_down, self._probe_peer)
         self._context = CallContext(
             directory,
             self.emergency_state,
@@ -160,6 +163,7 @@ class Wiring:
             config.floor,
             media,
             self._shortages,
+            self._fallback,
         )
         self._wire_edges(reactor)
         self._wire_alerts()
@@ -184,6 +188,7 @@ class Wiring:
             self._presence,
             self.participating_alerts,
             self.outbox,
+            self._local_alerts,
             self.members,
             self.dialog_store,
             self.controlling_calls,
@@ -201,6 +206,7 @@ class Wiring:
             self.sightings,
             self.links,
             PeerReloads(self.router, self._peer_reconfigured, self._hurry),
+            self._fallback,
         )
         """In the order of start: SIP, then the stored work, and last the radios, which bring new work."""
 
@@ -269,7 +275,12 @@ class Wiring:
             self.router.endpoint, self.router.peers, self._message_client, self.links, self._must_wait
         )
         self.outbox = NotificationOutbox(store, directory, emergency_state, scheduler, timers, edges)
-        self.members = Members(directory, self.roster, emergency_state, self.outbox)
+        self._local_alerts = LocalAlerts(
+            directory, emergency_state, self.outbox, self._fallback, store, scheduler, timers
+        )
+        self.members = Members(
+            directory, self.roster, emergency_state, self.outbox, self._local_alerts.know_already
+        )
         self._controlling_alerts: ControllingAlerts = ControllingAlerts(
             directory,
             emergency_state,
@@ -280,7 +291,13 @@ class Wiring:
             lambda group, notification: self.controlling_calls.tell_call(group, notification),
         )
         self.participating_alerts = ParticipatingAlerts(
-            directory, emergency_state, self.members, self._controller_of, scheduler, timers
+            directory,
+            emergency_state,
+            self.members,
+            self._local_alerts,
+            self._controller_of,
+            scheduler,
+            timers,
         )
 
     def _wire_calls(self) -> None:
@@ -369,6 +386,7 @@ class Wiring:
             self.operator,
         )
         self.emergency_state.deliveries.patched_to = self.patches.others
+        self._fallback.patched_to = self.patches.others
         self.members.on_catch_up = self.crossings.catch_up
         self.participating_alerts.notifications.without_echo = self.crossings.without_echo
         self._recovery.on_sent_again = self.crossings.send_again
@@ -376,6 +394,7 @@ class Wiring:
         # After the turn, which may be that of a reload.
         soon = self._context.scheduler.soon
         self.patches.observers.append(lambda group: soon(partial(self.affiliations.review, group)))
+        self.patches.observers.append(lambda group: soon(self._fallback.review))
 
     def _wire_requests(self) -> None:
         config, directory, emergency_state, peers = (
@@ -468,6 +487,7 @@ class Wiring:
             group_calls=lambda: self.group_calls.calls,
             private_calls=lambda: self.private_calls.calls,
             affiliated=lambda group: self.roster.users(group) + self.affiliations.identities(group),
+            in_fallback=self.participating_calls.groups_in_fallback,
             patches=self.patches.table,
             selected_by=self.affiliations.selected_by,
             sightings=self.sightings,
@@ -527,6 +547,14 @@ class Wiring:
 
     def _peer_changed(self, peer: Peer) -> None:
         self._note_link(bool(peer.health.reachable), peer.health.reason, peer=peer.name)
+        self._fallback.review()
+
+    def _is_peer_down(self, name: str) -> bool:
+        return name in self.router.peers and self.router.peers[name].health.reachable is False
+
+    def _probe_peer(self, name: str) -> None:
+        if peer := self.router.peers.get(name):
+            peer.health.doubt()
 
     def _hurry(self, peer: str) -> None:
         self.outbox.resume(LinkName(peer=peer))
@@ -553,6 +581,7 @@ class Wiring:
             if isinstance(link.adapter, RadioAdapter):
                 # First, while the outbox still shows what is pending anyway.
                 self.members.remind(link.name, self.directory.groups)
+                self._local_alerts.remind(link.name)
             self.outbox.resume(LinkName(adapter=link.name))
 
     def _note_link(self, up: bool, reason: str | None, **link: str) -> None:

@@ -2,9 +2,9 @@
 
 from iwf.model.floor import FloorDeny, FloorRelease, FloorRequest
 from tests.group.case import GroupCase, as_g711, words
-from tests.group.test_two_services import EVERYONE, TwoServicesCase
+from tests.group.test_two_services import EVERYONE, FAR, TwoServicesCase
 from tests.support.mcptt import CONTROLLING
-from tests.support.world import DISPATCH, DRONE, ENGINE, FIRE, MEDIC, NURSE, OPS, STRANGER
+from tests.support.world import DISPATCH, DRONE, ENGINE, FIRE, IWF, MEDIC, NURSE, OPS, STRANGER
 
 LAW, ROADS = "sip:law@lmr.example.org", "sip:roads@lmr.example.org"
 AIR = "sip:air@mcptt.example.org"
@@ -287,6 +287,16 @@ class PeerTests(Patching, TwoServicesCase):
             }
             self.assertEqual(heard, {place: 0 if place == (radio, talkgroup) else 10 for place in heard})
             self.told(), self.told(self.far)
+
+    def test_our_talkgroups_hear_each_other_while_their_home_is_unreachable(self):
+        self.cross(OPS, AIR)
+        self.network.partition(IWF, FAR)
+        self.radio.send("alert", 4, talkgroup=202)
+        self.say(1, 203, words(10))
+        self.advance(15)
+        self.assertEqual((self.heard_on(202), self.told()[0]), (10, ("alert", 203, 4)))
+        self.assertHas(self.status.alerts()[0], delivery="pending", overdue=True)
+        self.network.heal()
 
     def test_a_radios_alert_reaches_the_peer_whose_dispatcher_cancels_it(self):
         self.cross(FIRE, OPS)

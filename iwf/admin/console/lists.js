@@ -42,7 +42,7 @@ function showGroups() {
           ),
         ],
         talkgroupsOf(group).join(", "),
-        groupActivity(group),
+        [groupActivity(group), group.fallback && [" ", badge("warn", "Local fallback")]],
         group.talker && talking(group.talker, talkerUnit(group)),
       ],
     }),
