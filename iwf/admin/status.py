@@ -1,6 +1,6 @@
 """The service's state as JSON values."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -20,6 +20,7 @@ from iwf.admin.references import (
     refused_alarm_id,
     shortage_id,
 )
+from iwf.affiliation.patches import Patch
 from iwf.calls.group import GroupCall
 from iwf.calls.private.call import PrivateCall
 from iwf.calls.shortages import Shortage
@@ -62,6 +63,7 @@ class Status:
             "undelivered": self._undelivered,
             "groups": self._groups,
             "active groups": partial(self._groups, only_active=True),
+            "patches": lambda: RowSource(list(self.view.patches.values()), self._patch),
             "calls": lambda: RowSource(self.live_calls(), self._named(self._call)),
             "blocked": lambda: RowSource(blocked_items(self.view), partial(blocked_row, self.view)),
             "peers": lambda: RowSource(list(self.view.peers.values()), _peer),
@@ -156,12 +158,14 @@ class Status:
         return first | row | shown | found | {"names": names}
 
     def _alerts(self) -> RowSource:
-        """With those that are in MEA 1 only between two tries (rule 20)."""
-        alerts = self.view.emergency_state.alerts.values()
+        """With those that are in MEA 1 only between two tries (rule 20), or that only a patched group has."""
+        alerts, deliveries = self.view.emergency_state.alerts.values(), self.view.emergency_state.deliveries
         standing = (
             each
             for each in alerts
-            if each.state is not AlertState.NO_ALERT or each.delivery is Delivery.PENDING
+            if each.state is not AlertState.NO_ALERT
+            or each.delivery is Delivery.PENDING
+            or deliveries[HelpKey(HelpKind.ALERT, *each.key)].status is HelpStatus.DELIVERED
         )
         return RowSource(alert_items(standing), self._named(self._alert))
 
@@ -187,9 +191,13 @@ class Status:
         removed = (id for id in self.view.emergency_state.groups_with_priority() if not directory.group(id))
         groups = [*directory.groups, *(Group(id=id, peer=directory.peer_of(id)) for id in removed)]
         if only_active:
-            active = {*calls, *self.view.emergency_state.groups_with_call_for_help()}
+            active = {
+                *calls,
+                *self.view.emergency_state.groups_with_call_for_help(),
+                *self.view.in_fallback(),
+            }
             groups = [group for group in groups if group.id in active]
-        return RowSource(groups, self._named(partial(self._group, calls)))
+        return RowSource(groups, self._named(partial(self._group, calls, self.view.in_fallback())))
 
     def _trouble(self, item: AlertItem | CallForHelp | RefusedAlarm | Shortage | PendingNotification) -> Row:
         match item:
@@ -202,6 +210,17 @@ class Status:
             case Shortage():
                 return _shortage(item)
         return _failing(item, self.view.outbox.is_outdated(item))
+
+    def _patch(self, patch: Patch) -> Row:
+        groups = filter(None, map(self.view.directory.group, patch.groups))
+        return {
+            "id": patch.id,
+            "groups": list(patch.groups),
+            "names": {group.id: group.name for group in groups if group.name},
+            "operator": patch.operator,
+            "since": iso_time(patch.since),
+            "until": iso_time(patch.until),
+        }
 
     def _call(self, call: PrivateCall | GroupCall) -> Row:
         if isinstance(call, PrivateCall):
@@ -271,7 +290,7 @@ class Status:
         }
         return numbers.pop() if len(numbers) == 1 else None
 
-    def _group(self, calls: dict[str, GroupCall], group: Group) -> Row:
+    def _group(self, calls: dict[str, GroupCall], in_fallback: Collection[str], group: Group) -> Row:
         state, view, call = self.view.emergency_state.group(group.id), self.view, calls.get(group.id)
         emergency = call.priority_state if call else _settled(state.emergency)
         peril = call.peril_state if call else _settled(state.imminent_peril)
@@ -284,6 +303,7 @@ class Status:
             "imminent_peril": state.imminent_peril,
             "service": group.service.value,
             "peer": group.peer,
+            "fallback": group.id in in_fallback,
             "emergency_state": state_name("MEG", emergency, group.service),
             "imminent_peril_state": state_name("MIG", peril, group.service),
             "call_state": state_name("MEGC", call.call_state if call else state.call_state, group.service),

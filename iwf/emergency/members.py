@@ -1,10 +1,11 @@
 """Telling a group's members what happened in it."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 
-from attrs import define, evolve
+from attrs import define, evolve, field
 
 from iwf.affiliation import Roster
+from iwf.base.timing import nothing
 from iwf.component import Component, Reconfiguration
 from iwf.directory import Directory
 from iwf.emergency.delivery import HelpKey, HelpKind, help_in
@@ -23,6 +24,10 @@ class Members(Component):
     _roster: Roster
     _emergency_state: EmergencyState
     _outbox: NotificationOutbox
+    _know_already: Callable[[Signal], Collection[Talkgroup]]
+    """`LocalAlerts.know_already`."""
+    on_catch_up: Callable[[Group, Member], None] = field(default=nothing, init=False)
+    """Told of a member that may have missed the standing alerts."""
 
     async def start(self) -> None:
         """An earlier release kept no record of who had a call for help, so the members are asked again."""
@@ -50,7 +55,7 @@ class Members(Component):
         """TS 24.379 6.3.3.1.11."""
         members, calls = self._members_of(group, signal), help_in(signal)
         is_known = bool(calls) and all(map(self._emergency_state.deliveries.is_delivered, calls))
-        self._outbox.post(
+        self._post(
             [member for member in members if member not in but],
             signal,
             catching_up=is_known and not group.peer,
@@ -63,9 +68,10 @@ class Members(Component):
 
         The state is in one user's name, so each other user whose emergency nobody has is named too.
         """
+        self.on_catch_up(group, member)
         for alert in self._emergency_state.outstanding(group.id, pending_too=group.peer is None):
             if member != alert.signal.sender and member not in alert.radios:
-                self._catch_up(member, _alert_alone(alert.signal))
+                self._catch_up(member, alert_alone(alert.signal))
         state = self._emergency_state.group(group.id)
         if not (standing := standing_priority(group, state)):
             return
@@ -81,8 +87,9 @@ class Members(Component):
         """Nothing confirms an alert on the air, so one sent just before a link failed may have been lost."""
         for group in groups:
             for talkgroup in (each for each in group.talkgroups if each.adapter == adapter):
+                self.on_catch_up(group, talkgroup)
                 for alert in self._emergency_state.outstanding(group.id):
-                    signal = _alert_alone(alert.signal)
+                    signal = alert_alone(alert.signal)
                     if not _is_echo(signal, adapter) and not self._outbox.is_pending(talkgroup, signal):
                         self._catch_up(talkgroup, signal)
 
@@ -92,7 +99,7 @@ class Members(Component):
 
     def tell_of_late_end(self, group: Group, signal: Signal) -> None:
         """A cancellation has taken effect after all. Every talkgroup hears it, even the sender's own."""
-        self._outbox.post(group.talkgroups, signal)
+        self._post(group.talkgroups, signal)
 
     def heard_on_the_air(self, alert: Signal) -> None:
         """A radio's alert stands, which its own talkgroups are not told of."""
@@ -104,6 +111,14 @@ class Members(Component):
     def tell_radio(self, radio: Radio, signal: Signal) -> None:
         self._outbox.post([radio], signal)
 
+    def _post(self, members: Sequence[Member], signal: Signal, *, catching_up: bool = False) -> None:
+        """A talkgroup that has heard of the alert in local fallback gets only the rest."""
+        if knowing := self._know_already(signal):
+            if (rest := evolve(signal, alert=None, originated_by=None)).has_indicators:
+                self._outbox.post([each for each in members if each in knowing], rest)
+            members = [each for each in members if each not in knowing]
+        self._outbox.post(members, signal, catching_up=catching_up)
+
     def _catch_up(self, member: Member, signal: Signal) -> None:
         """What no dispatcher has is as urgent for a late member as it was for the others."""
         is_known = all(map(self._emergency_state.deliveries.is_delivered, help_in(signal)))
@@ -114,6 +129,8 @@ class Members(Component):
 
     def _explain_if_unheard(self, key: HelpKey, group: Group, members: Sequence[Member]) -> None:
         deliveries = self._emergency_state.deliveries
+        if key.kind is HelpKind.ALERT and deliveries.patched_to(group.id):
+            return
         if self._directory.has_mcptt_members(group.id, but=key.user):
             if not any(isinstance(member, str) and member != key.user for member in members):
                 other = "other " if key.user in members else ""
@@ -123,7 +140,7 @@ class Members(Component):
 
     def _notification_of(self, key: HelpKey, group: Group) -> Signal:
         if key.kind is HelpKind.ALERT:
-            return _alert_alone(self._emergency_state.alerts[AlertKey(key.user, key.group)].signal)
+            return alert_alone(self._emergency_state.alerts[AlertKey(key.user, key.group)].signal)
         call, is_emergency = self._emergency_state.deliveries[key], key.kind is HelpKind.EMERGENCY
         return Signal(
             sender=key.user,
@@ -136,7 +153,7 @@ class Members(Component):
         )
 
 
-def _alert_alone(signal: Signal) -> Signal:
+def alert_alone(signal: Signal) -> Signal:
     return evolve(signal, emergency=None, imminent_peril=None, client_id=None)
 
 

@@ -5,6 +5,7 @@ from typing import Protocol
 
 from attrs import frozen
 
+from iwf.affiliation.patches import Patch
 from iwf.base.caches import Recent
 from iwf.calls.group import GroupCall
 from iwf.calls.private.call import PrivateCall
@@ -121,6 +122,8 @@ class NodeView:
     group_calls: Callable[[], Collection[GroupCall]]
     private_calls: Callable[[], Collection[PrivateCall]]
     affiliated: Callable[[Group], list[str]]
+    in_fallback: Callable[[], Collection[str]]
+    patches: Mapping[str, Patch]
     selected_by: Callable[[Radio], list[str]]
     sightings: SightingsView
     why_silent: Callable[[Radio], str | None]

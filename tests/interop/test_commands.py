@@ -242,3 +242,17 @@ class TlsTests(ServiceCase):
             self.radio.do("alert", 4, talkgroup=102)
             self.until("the alert is streamed", lambda: b"alert-raised" in stream.readline())
             self.iwf.stop()
+
+
+class FallbackTests(ServiceCase):
+    def test_status_names_the_groups_in_local_fallback(self):
+        self.config["timers"] = {"failover": 1}
+        self.config["peers"]["county"]["probe_interval"] = 60
+        self.config["adapters"]["other"] = {
+            "type": "jsonl",
+            "listen": f"tcp://{LOOPBACK}:{self.ports.take()}",
+        }
+        self.config["groups"][2]["talkgroups"]["other"] = 2
+        self.start()
+        self.until("OPS falls back", lambda: self.iwf.group(OPS)["fallback"])
+        self.assertRegex(self.does("status"), rf"in local fallback.*: 1\s[\s\S]*{OPS} .*2 on other.* county")

@@ -24,6 +24,7 @@ _SCRIPTS = (
     "confirm",
     "actions",
     "rehearsal",
+    "patches",
     "main",
 )
 

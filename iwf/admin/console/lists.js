@@ -38,10 +38,11 @@ function showGroups() {
           aside(
             group.peer ? `homed at ${group.peer}` : "homed here",
             `${group.affiliated.length} affiliated`,
+            patchedTo(group.id),
           ),
         ],
         talkgroupsOf(group).join(", "),
-        groupActivity(group),
+        [groupActivity(group), group.fallback && [" ", badge("warn", "Local fallback")]],
         group.talker && talking(group.talker, talkerUnit(group)),
       ],
     }),

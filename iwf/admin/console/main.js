@@ -9,6 +9,7 @@ function render() {
   showOverview(all.length);
   showEmergencies(all);
   showGroups();
+  showPatches();
   showCalls();
   showLinks();
   showUndelivered();
