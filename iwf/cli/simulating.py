@@ -23,7 +23,7 @@ from iwf.config import Config
 from iwf.simulator.configuration import console_settings, read
 from iwf.simulator.confinement import LOOPBACK, confine
 from iwf.simulator.controls import RehearsalControls
-from iwf.simulator.drill import Drill, Verdict
+from iwf.simulator.drill import Drill, DrillVerdict
 from iwf.simulator.ladder import short
 from iwf.simulator.rehearsal import Rehearsal
 from iwf.simulator.speech import chimes
@@ -110,7 +110,7 @@ async def _drill(
         raise CommandError(inert(f"the drill failed on {some(failed)}"))
 
 
-def _report(verdict: Verdict) -> None:
+def _report(verdict: DrillVerdict) -> None:
     group, units = verdict.group, ", ".join(map(str, verdict.units))
     listeners = some([short(each) if each.startswith("sip") else each for each in verdict.reached])
     outcome = verdict.failure or f"unit {units}; reached {listeners}"

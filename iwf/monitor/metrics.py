@@ -270,7 +270,7 @@ def _filled(family: GaugeMetricFamily | CounterMetricFamily, values: Values) -> 
     return family
 
 
-def node_metrics(name: str, role: str, nodes: Sequence[ClusterNode], is_rehearsal: bool) -> bytes:
+def node_metrics(name: str, role: str, nodes: Sequence[ClusterNode], is_rehearsal: bool = False) -> bytes:
     registry = CollectorRegistry()
     Gauge("iwf_rehearsal", "Whether this is a rehearsal.", registry=registry).set(is_rehearsal)
     own = Gauge("iwf_node_role", "1 for this node's role.", ["node", "role"], registry=registry)

@@ -22,7 +22,8 @@ class Cast:
             lambda: defaultdict(list)
         )
         """By adapter and profile."""
-        listed = {member for group in config.groups for member in group.members if "*" not in member}
+        # A sample of a range may miss the one radio that a group names.
+        listed = {member for group in config.groups for member in group.members if isinstance(member, str)}
         for entry in (*config.users, *filter(None, map(directory.entries.named, sorted(listed)))):
             if entry.adapter and entry.units:
                 self._units[entry.adapter][entry.profile] += entry.units[

@@ -26,7 +26,7 @@ _WORDS = chimes(300, frames_each=6)
 
 
 @define
-class Verdict:
+class DrillVerdict:
     talkgroup: Talkgroup
     group: Group
     units: list[int] = field(factory=list)
@@ -36,15 +36,17 @@ class Verdict:
 
 
 class Drill:
-    def __init__(self, rehearsal: Rehearsal, report: Callable[[Verdict], None]) -> None:
+    def __init__(self, rehearsal: Rehearsal, report: Callable[[DrillVerdict], None]) -> None:
         self._rehearsal = rehearsal
         self._report = report
         self._in_use: Counter[Hashable] = Counter()
 
-    async def run(self, interrupted: Deferred[None]) -> list[Verdict]:
+    async def run(self, interrupted: Deferred[None]) -> list[DrillVerdict]:
         """Those that were drilled before any interruption. Each is reported as it ends."""
         rehearsal, verdicts = self._rehearsal, []
-        waiting = [Verdict(each, group) for group in rehearsal.directory.groups for each in group.talkgroups]
+        waiting = [
+            DrillVerdict(each, group) for group in rehearsal.directory.groups for each in group.talkgroups
+        ]
         # A system that takes one call at a time must not be left until last, or hold up the others.
         limited = [name for name, end in rehearsal.radio_ends.items() if end.channels]
         queues = [iter([each for each in waiting if each.talkgroup.adapter == name]) for name in limited]
@@ -52,7 +54,7 @@ class Drill:
             iter([each for each in waiting if each.talkgroup.adapter not in limited])
         ] * self._at_once()
 
-        async def work(queue: Iterator[Verdict]) -> None:
+        async def work(queue: Iterator[DrillVerdict]) -> None:
             while not interrupted.called and (verdict := next(queue, None)):
                 await self._talkgroup(verdict)
                 verdicts.append(verdict)
@@ -69,7 +71,7 @@ class Drill:
         )
         return max(1, min(AT_ONCE, len(rehearsal.service.config.media.ports) // (16 * max(legs, 1))))
 
-    async def _talkgroup(self, verdict: Verdict) -> None:
+    async def _talkgroup(self, verdict: DrillVerdict) -> None:
         rehearsal, talkgroup, group = self._rehearsal, verdict.talkgroup, verdict.group
         ends = [rehearsal.radio_ends[each.adapter] for each in group.talkgroups]
         channels: dict[Hashable, int] = {end.name: end.channels for end in ends if end.channels}
