@@ -35,7 +35,6 @@ def blocked_row(view: NodeView, item: Block | UserEntry) -> Row:
         "unit": radio.unit if radio else None,
         "units": f"{units[0]}-{units[-1]}" if units else None,
         "user": entry.id if entry else None,
-        "name": entry.name if entry else None,
         "operator": block.operator if block else None,
         "since": iso_time(block.since) if block else None,
         "configured": not block or view.blocks.is_configured(block.radio),

@@ -182,7 +182,7 @@ class _Connection(HTTPChannel):
             self.abort()
 
 
-class HttpConnections(ServerFactory[Any]):
+class HttpConnections(ServerFactory):
     """The API's connections. When all places are taken, the longest idle is closed."""
 
     noisy = False

@@ -1,7 +1,9 @@
 """The port of the HTTP API, and its TLS."""
 
+from collections.abc import Sequence
 from typing import Any
 
+from cryptography import x509
 from OpenSSL import SSL, crypto
 from twisted.internet.defer import maybeDeferred
 from twisted.internet.error import CannotListenError
@@ -27,23 +29,22 @@ _log = Logger()
 class _Certificate:
     """The API's certificate. It is read again after each reload, so a renewal needs no restart."""
 
-    def __init__(self, tls: AdminTls, backend: Backend) -> None:
+    def __init__(self, tls: AdminTls) -> None:
         self._tls = tls
-        self._backend = backend
-        self._as_of = backend.last_reload
-        self._context = self._read()
+        self._chain = tls.chain()
+        self._context = self._read(self._chain)
+
+    def renew(self) -> bool:
+        """Whether the file holds another chain now."""
+        earlier, chain = self._chain, self._tls.chain()
+        self._context, self._chain = self._read(chain), chain
+        return chain != earlier
 
     def serverConnectionForTLS(self, tlsProtocol: object) -> SSL.Connection:
-        if (reload := self._backend.last_reload) is not self._as_of and reload and not reload.faults:
-            self._as_of = reload
-            try:
-                self._context = self._read()
-            except _UNUSABLE as error:
-                _log.error("The API keeps its old certificate: {reason}", reason=str(error))
         return SSL.Connection(self._context)
 
-    def _read(self) -> SSL.Context:
-        own, *issuers = map(crypto.X509.from_cryptography, self._tls.chain())
+    def _read(self, chain: Sequence[x509.Certificate]) -> SSL.Context:
+        own, *issuers = map(crypto.X509.from_cryptography, chain)
         key: Any = self._tls.private_key()
         options = CertificateOptions(
             privateKey=crypto.PKey.from_cryptography_key(key),
@@ -65,6 +66,7 @@ class AdminServer:
         self.api = Api(backend, reactor, self._scheduler)
         self._connections = HttpConnections(lambda request: spawn(self.api.serve(request)), self._scheduler)
         self._port: Any = None
+        self._certificate: _Certificate | None = None
 
     @property
     def port(self) -> int:
@@ -78,14 +80,21 @@ class AdminServer:
         factory: Any = self._connections
         if config.tls:
             try:
-                certificate = _Certificate(config.tls, self._backend)
+                self._certificate = _Certificate(config.tls)
             except _UNUSABLE as error:
                 raise CannotListenError(host, port, f"admin.tls is of no use: {error}") from error  # type: ignore[no-untyped-call]
-            factory = TLSMemoryBIOFactory(certificate, False, factory, clock=self._reactor)
+            factory = TLSMemoryBIOFactory(self._certificate, False, factory, clock=self._reactor)
             factory.noisy = False
         elif not getattr(as_ip(host), "is_loopback", False):
             _log.warn("The API listens beyond loopback without admin.tls, so its tokens travel in the clear")
         self._port = self._reactor.listenTCP(port, factory, interface=host)
+
+    def renew_certificate(self) -> bool:
+        """Whether there is a new one. Raises `ValueError`, and keeps the old, if its files are of no use."""
+        try:
+            return self._certificate is not None and self._certificate.renew()
+        except _UNUSABLE as error:
+            raise ValueError(str(error)) from error
 
     async def stop(self) -> None:
         self._connections.abort_all()

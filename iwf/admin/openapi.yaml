@@ -335,6 +335,8 @@ components:
         faults: &texts {type: array, items: *text}
         changed: {<<: *texts, description: Keys whose new values are in force}
         needs_restart: {<<: *texts, description: Keys whose new values are not}
+        warnings: {<<: *texts, description: "The first 100, as `iwf check` gives them"}
+        failed_to_start: {<<: *texts, description: "Each adapter that has, with the reason"}
     Emergency:
       type: object
       description: One user's emergency or imminent peril, from its first request on
@@ -411,6 +413,9 @@ components:
         units: {<<: *maybe_text, description: "A range, like 2000-2999"}
         user: {<<: *maybe_text, description: Null for a radio without an entry}
         name: *maybe_text
+        names: *names
+        shown_unit: *shown
+        shown_talkgroup: *shown
         operator: {<<: *maybe_text, description: Who has blocked it}
         since: *maybe_time
         configured: {type: boolean, description: Whether the configuration blocks it}

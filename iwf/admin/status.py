@@ -63,7 +63,9 @@ class Status:
             "groups": self._groups,
             "active groups": partial(self._groups, only_active=True),
             "calls": lambda: RowSource(self.live_calls(), self._named(self._call)),
-            "blocked": lambda: RowSource(blocked_items(self.view), partial(blocked_row, self.view)),
+            "blocked": lambda: RowSource(
+                blocked_items(self.view), self._named(partial(blocked_row, self.view))
+            ),
             "peers": lambda: RowSource(list(self.view.peers.values()), _peer),
             "adapters": lambda: RowSource(list(self.view.links.values()), _adapter),
         }

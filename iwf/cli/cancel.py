@@ -2,7 +2,6 @@
 
 import argparse
 import re
-import sys
 from urllib.parse import quote
 
 from attrs import field, frozen
@@ -10,7 +9,7 @@ from attrs import field, frozen
 from iwf.admin.exchange import Row
 from iwf.base.exact_json import exact
 from iwf.cli.client import ApiClient
-from iwf.cli.command import CommandError, inert, radio_number
+from iwf.cli.command import CommandError, confirm, inert, radio_number
 from iwf.directory.names import name_in, number_in
 from iwf.model.identity import canonical
 
@@ -34,10 +33,7 @@ def cancel(options: argparse.Namespace) -> None:
     if you["role"] != "operator":
         raise CommandError("this needs an operator's token in admin.tokens", 2)
     action = (_alert if of_alert else _call if options.call else _emergency)(client, options)
-    if not options.yes and sys.stdin and sys.stdin.isatty():
-        print(inert(f"As {you['name']}, {action.what}? [y/N] "), end="", file=sys.stderr, flush=True)
-        if sys.stdin.readline().strip().lower() not in ("y", "yes"):
-            raise CommandError("nothing was done")
+    confirm(options, f"As {you['name']}, {action.what}?")
     outcome = client.post(action.path, action.body).value
     if not outcome["ok"]:
         hint = "; --force ends it here all the same" if not (options.call or options.force) else ""

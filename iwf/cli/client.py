@@ -53,6 +53,11 @@ class ApiClient:
     def get(self, name: str) -> Any:
         return self._request("GET", f"{API}/{name}").value
 
+    def rows(self, name: str) -> list[Row]:
+        """During an upgrade the service may be of an earlier version, which lacks the list."""
+        reply = self._request("GET", f"{API}/{name}", expected=(200, 404))
+        return reply.value if reply.status == 200 else []
+
     def post(self, name: str, body: Row) -> HttpReply:
         """Its status is 200 or 409."""
         return self._request("POST", f"{API}/{name}", json.dumps(body), expected=(200, 409))

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -35,6 +36,14 @@ class Commands:
         if config:
             parser.add_argument("config", metavar="CONFIG", type=Path, help="the YAML configuration")
         return parser
+
+
+def confirm(options: argparse.Namespace, question: str) -> None:
+    """Ask on a terminal, unless `--yes` is given."""
+    if not options.yes and sys.stdin and sys.stdin.isatty():
+        print(inert(f"{question} [y/N] "), end="", file=sys.stderr, flush=True)
+        if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+            raise CommandError("nothing was done")
 
 
 def create(path: Path, content: bytes, mode: int = 0o600) -> None:

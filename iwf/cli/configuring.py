@@ -14,9 +14,13 @@ from pathlib import Path
 from iwf.checks.advice import interface_notes, start_warnings
 from iwf.checks.keys import document_warnings
 from iwf.cli.command import Commands, create
-from iwf.config import Config, load
-from iwf.config.faults import shorten
+from iwf.config import Config, ConfigError, load
+from iwf.config.faults import Fault, shorten
+from iwf.config.loader import line_of
+from iwf.config.state import DatabaseUrl
 from iwf.model.identity import domain_of
+from iwf.store import StoreError
+from iwf.store.choice import postgres_target
 
 _HEADINGS = ("Adapter", "Talkgroup", "Group", "Homed", "Patched to")
 _COMMENTED_TOKENS = re.compile(r"^  # (tokens:|  operator: .*)$", re.MULTILINE)
@@ -41,6 +45,7 @@ def _init(options: argparse.Namespace) -> None:
 
 def _check(options: argparse.Namespace) -> None:
     config = load(options.config)
+    _check_driver(config, options.config)
     if rows := list(_talkgroup_map(config)):
         print(_table([_HEADINGS, *rows]), end="\n\n")
     for warning in chain(start_warnings(config), document_warnings(config, time.time())):
@@ -54,6 +59,15 @@ def _check(options: argparse.Namespace) -> None:
         "groups": config.groups,
     }
     print(f"{options.config}: OK ({', '.join(f'{name}: {len(each)}' for name, each in counts.items())})")
+
+
+def _check_driver(config: Config, path: Path) -> None:
+    """Not a part of `load`, since `iwf routes` reads such a file on a machine that needs no driver."""
+    if isinstance(config.state, DatabaseUrl):
+        try:
+            postgres_target(config.state, config.domain, config.shard)
+        except StoreError as error:
+            raise ConfigError([Fault(str(path), line_of(path, "state"), "state", str(error))]) from None
 
 
 def _talkgroup_map(config: Config) -> Iterator[tuple[str, ...]]:

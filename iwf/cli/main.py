@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from iwf import __version__
-from iwf.cli import configuring, keys, migrate, operating, routes, running, speech
+from iwf.cli import backup, configuring, keys, migrate, operating, routes, running, speech
 from iwf.cli.command import CommandError, Commands
 from iwf.config import ConfigError
 from iwf.config.environment import read_variables
@@ -38,6 +38,6 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"iwf {__version__}")
     parser.set_defaults(env_file=None)
     commands = Commands(parser)
-    for module in (configuring, running, operating, speech, migrate, routes, keys):
+    for module in (configuring, running, operating, speech, backup, migrate, routes, keys):
         module.add_commands(commands)
     return parser

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from iwf.cli import cancel, history, radio, reload, status
+from iwf.cli import block, cancel, history, radio, reload, status
 from iwf.cli.client import TOKEN_VARIABLE
 from iwf.cli.command import Commands, radio_number
 from iwf.cli.history import WRITERS
@@ -19,7 +19,11 @@ def add_commands(commands: Commands) -> None:
     _add_history_options(exporting)
     finding = commands.add("radio", "find a radio by its number or its name", radio.find)
     radio.add_options(finding)
-    for parser in (showing, finding, cancelling, reloading, exporting):
+    blocking = commands.add("block", "bar a lost radio from talking and cancelling", block.block)
+    unblocking = commands.add("unblock", "lift an operator's block of a radio", block.unblock)
+    for parser in (blocking, unblocking):
+        block.add_options(parser)
+    for parser in (showing, finding, blocking, unblocking, cancelling, reloading, exporting):
         parser.add_argument(
             "--as",
             dest="token_name",

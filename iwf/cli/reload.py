@@ -29,13 +29,10 @@ def reload(options: argparse.Namespace) -> None:
     print(f"Reloaded. Changed: {cell(outcome['changed']) or 'nothing'}.")
     if outcome["needs_restart"]:
         print(f"Not in force until a restart: {cell(outcome['needs_restart'])}.")
-    try:
-        adapters = client.get("adapters") if client.service["role"] == "active" else []
-    except CommandError as error:
-        # The reload may have revoked the very token that asked for it.
-        print(f"Whether the adapters have started is not known: {error}", file=sys.stderr)
-        return
-    if failed := [f"{row['name']} has {row['reason']}" for row in adapters if row["failed_to_start"]]:
+    # A service of an earlier version gives neither.
+    for warning in outcome.get("warnings", ()):
+        print(f"warning: {cell(warning)}", file=sys.stderr)
+    if failed := outcome.get("failed_to_start"):
         raise CommandError(f"the configuration is in force, but the adapter {cell('; '.join(failed))}")
 
 

@@ -29,7 +29,7 @@ MAX_NOTIFICATIONS = 10
 def show(options: argparse.Namespace) -> None:
     client = ApiClient(options)
     service = client.service
-    lists = {name: client.get(name) for name in LISTS} if service["role"] == "active" else {}
+    lists = {name: client.rows(name) for name in LISTS} if service["role"] == "active" else {}
     if options.json:
         health = {key: service[key] for key in ("serving", "storing", "reason")}
         print(json.dumps({**dict.fromkeys(LISTS), **lists, "health": health, "service": service}, indent=2))
@@ -91,6 +91,11 @@ class _Report:
         behind = [_adapter_peer(row, peer) for row in lists["adapters"] for peer in row.get("peers", ())]
         if behind:
             self._list("Adapters' peers", behind, dict)
+        if blocked := lists["blocked"]:
+            by_operators = [row for row in blocked if row["operator"]]
+            self._list("Blocked by operators", by_operators, self._block)
+            if configured := sum(row["configured"] for row in blocked):
+                self._console.print(Text(f"Entries that the configuration blocks: {configured}", "bold"))
         if registering := [row for row in lists["peers"] if row.get("registrations")]:
             self._list("Registrations", registering, _registrations)
 
@@ -142,6 +147,14 @@ class _Report:
             "for": age(row["since"], self._now),
             "position": position(row),
             "reason": row["reason"],
+        }
+
+    def _block(self, row: Row) -> Row:
+        return {
+            **_who(row, "user", "unit", "adapter", "operator"),
+            "for": age(row["since"], self._now),
+            "last attempt": row["attempted"] and f"{age(row['attempted'], self._now)} ago",
+            "in force": None if row["in_force"] else "NO: its adapter is gone",
         }
 
     def _call(self, row: Row) -> Row:

@@ -23,6 +23,9 @@ class Reload:
     faults: tuple[str, ...] = ()
     changed: tuple[str, ...] = ()
     needs_restart: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    failed_to_start: tuple[str, ...] = ()
+    """Each such adapter, with the reason. The reload may revoke the token that could ask for them."""
 
 
 def sharing(running: Config, wanted: Config) -> Config:

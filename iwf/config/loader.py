@@ -14,7 +14,7 @@ from iwf.adapter import ENTRY_POINT_GROUP, Adapter
 from iwf.base.bulk import bulk_work
 from iwf.config import records
 from iwf.config.dialect import Dialect, read_dialect
-from iwf.config.document import Node, parse
+from iwf.config.document import Node, Pairs, parse
 from iwf.config.environment import Environment, read_variables
 from iwf.config.faults import ConfigError, Fault, FileLocation, shorten
 from iwf.config.files import Unreadable, read_text
@@ -188,6 +188,17 @@ def excerpt(path: Path, *keys: str) -> Values:
             return {key: values.get(key) for key in keys}
     config = load(path)
     return {key: getattr(config, key) for key in keys}
+
+
+def line_of(path: Path, key: str) -> int:
+    """Of a top-level key, in a file that has been loaded."""
+    with _reading(path):
+        document, line = parse(read_text(path))
+    return (
+        document.lines[document.keys.index(key)]
+        if isinstance(document, Pairs) and key in document.keys
+        else line
+    )
 
 
 def _concerns(fault: Fault, keys: tuple[str, ...]) -> bool:

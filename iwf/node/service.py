@@ -293,8 +293,20 @@ class Service:
         self.config = change.config
         self._directory.swap(change.earlier)
         await node.reload(change)
-        self._warn(prepared.warnings)
-        return evolve(attempt, changed=prepared.changed, needs_restart=prepared.needs_restart)
+        changed, warnings = prepared.changed, prepared.warnings
+        try:
+            changed += ("admin.tls.certificate",) if self.admin and self.admin.renew_certificate() else ()
+        except ValueError as error:
+            warnings = [f"The API keeps its old certificate: {error}", *warnings]
+        self._warn(warnings)
+        links = self.wiring.links.values() if self._active else ()
+        return evolve(
+            attempt,
+            changed=changed,
+            needs_restart=prepared.needs_restart,
+            warnings=tuple(warnings[:MAX_FAULTS_KEPT]),
+            failed_to_start=tuple(f"{link.name} has {link.reason}" for link in links if link.start_failure),
+        )
 
     def _warn(self, warnings: list[str]) -> None:
         for warning in warnings:

@@ -1,6 +1,7 @@
 """The stored counters of SRTP's ROC and SRTCP's index, for SSRCs that a peer may choose again."""
 
 import secrets
+from collections.abc import Iterable
 
 from attrs import frozen
 from twisted.logger import Logger
@@ -9,8 +10,9 @@ from iwf.component import Component
 from iwf.security.indices import COUNTED_FROM, ROCS_IN_A_BURST
 from iwf.security.keys import Key
 from iwf.security.srtp import SRTCP_INDICES
-from iwf.store import Store
+from iwf.store import Row, Store, records
 
+STORED_AS = "srtp-index"
 RESERVED = 1 << 16
 """How far a record is kept ahead of its counter, so that no packet waits for the disk."""
 _ROCS = 1 << 32
@@ -26,12 +28,19 @@ class StoredIndex:
     unused: int
 
 
+def furthest_indices(rows: Iterable[Row]) -> tuple[Row, ...]:
+    """Of several states. A counter that a restore set back would have SRTP use a keystream twice."""
+    ours = [row for row in rows if row.kind == STORED_AS]
+    ours.sort(key=lambda row: records([row], STORED_AS, StoredIndex)[0].unused)
+    return tuple({row.key: row for row in ours}.values())
+
+
 class StoredIndices(Component):
     """`Indices`. One counter serves all GMKs, since a burst may change its key; each SPK has its own."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._table = store.table("srtp-index", StoredIndex, lambda stored: stored.name)
+        self._table = store.table(STORED_AS, StoredIndex, lambda stored: stored.name)
         # The random step parts two runs that start from one record, as after a write that failed.
         self._next = {
             name: stored.unused + secrets.randbelow(RESERVED) for name, stored in self._table.items()

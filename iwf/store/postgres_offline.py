@@ -1,9 +1,9 @@
-"""What commands do with PostgreSQL while no service runs. All of it blocks."""
+"""What commands do with PostgreSQL by themselves. All of it blocks."""
 
 import math
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,10 @@ from iwf.store.postgres_link import Connection, PostgresConnection, ShardDatabas
 from iwf.store.postgres_schema import MIGRATIONS, find_shard, history_of, prepare, version
 from iwf.store.sqlite_file import StateFile, reading
 
+_PATIENT = "SET LOCAL idle_in_transaction_session_timeout = '5min'"
+_RECORDS = "SELECT kind, key, body FROM records WHERE shard = %s ORDER BY place"
+_EXPORTED_AT_ONCE = 5000
+
 
 @frozen
 class Moved:
@@ -26,37 +30,100 @@ class Moved:
 
 
 def read_history(target: ShardDatabase, where: HistoryFilter) -> Iterator[Entry]:
-    with (
-        target.explained("read"),
-        closing(PostgresConnection(target)) as link,
-        link.connection(math.inf) as database,
-    ):
-        if not version(database, len(MIGRATIONS)):
-            raise StoreError("no iwf has used it")
-        shard = find_shard(database, target) if target.domain else _only_shard(database)
-        if shard is None:
-            raise StoreError(f"it holds nothing for {_name(target)}")
-        yield from history_of(database, shard).all(where)
+    with _connected(target, "read") as database:
+        yield from history_of(database, _used_shard(database, target)).all(where)
 
 
 def move(path: Path, target: ShardDatabase) -> Moved:
     """Copy all of a state file, or nothing."""
-    with (
-        reading(path, alone=True) as file,
-        target.explained("fill"),
-        closing(PostgresConnection(target)) as link,
-        link.connection(math.inf) as database,
-    ):
+    with reading(path, alone=True, thorough=True) as file, in_charge(target, "fill") as shard:
+        if not shard.is_empty() or shard.has("bequests"):
+            raise StoreError(f"it already holds state or history for {_name(target)}")
+        return shard.replace(file)
+
+
+def export(target: ShardDatabase, file: StateFile) -> None:
+    """One moment's state into an empty file. No node waits for it."""
+    with _connected(target, "read") as database, database.transaction():
+        database.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+        database.execute(_PATIENT)
+        ShardTables(database, _used_shard(database, target)).export(file)
+
+
+@contextmanager
+def in_charge(target: ShardDatabase, action: str) -> Iterator["ShardTables"]:
+    """One transaction, while no node is active or can become so."""
+    with _connected(target, action) as database:
         shard = prepare(database, target)
         beat = _idle_beat(database, shard)
         with database.transaction():
-            database.execute("SET LOCAL idle_in_transaction_session_timeout = '5min'")
+            database.execute(_PATIENT)
             _take_charge(database, shard, beat)
-            for table in ("records", "history", "bequests"):
-                if database.execute(f"SELECT FROM {table} WHERE shard = %s LIMIT 1", [shard]).rowcount:
-                    raise StoreError(f"it already holds state or history for {_name(target)}")
-            _copy(file, database, shard)
-            return _verify(file, database, shard)
+            yield ShardTables(database, shard)
+
+
+@frozen
+class ShardTables:
+    """One shard's records and history, within a transaction."""
+
+    database: Connection
+    shard: int
+
+    def has(self, table: str) -> bool:
+        return bool(self._execute(f"SELECT FROM {table} WHERE shard = %s LIMIT 1").rowcount)
+
+    def is_empty(self) -> bool:
+        return not (self.has("records") or self.has("history"))
+
+    def rows(self) -> list[Row]:
+        return [Row(*row) for row in self._execute(_RECORDS)]
+
+    def export(self, file: StateFile) -> None:
+        history = f"SELECT id, {COLUMNS} FROM history WHERE shard = %s AND id > %s ORDER BY id LIMIT %s"
+        with file.database as copy:
+            copy.execute("BEGIN")
+            copy.executemany(
+                "INSERT INTO records (kind, key, body) VALUES (?, ?, ?)", self._execute(_RECORDS)
+            )
+            last = 0
+            while rows := self._execute(history, last, _EXPORTED_AT_ONCE).fetchall():
+                places = ", ".join("?" * len(rows[0]))
+                copy.executemany(f"INSERT INTO history (id, {COLUMNS}) VALUES ({places})", rows)
+                last = rows[-1][0]
+
+    def replace(self, file: StateFile) -> Moved:
+        """What a cut-off node has handed over stays: those are calls for help that nobody has taken in."""
+        for table in ("records", "history"):
+            self._execute(f"DELETE FROM {table} WHERE shard = %s")
+        _copy(file, self.database, self.shard)
+        history = history_of(self.database, self.shard)
+        original, copied = (
+            ((entry.id, *columns(entry)) for entry in each.all(EVERYTHING))
+            for each in (file.history, history)
+        )
+        return Moved(_count_same(file.rows(), self.rows()), _count_same(original, copied))
+
+    def _execute(self, sql: str, *values: int) -> Any:
+        return self.database.execute(sql, [self.shard, *values])
+
+
+@contextmanager
+def _connected(target: ShardDatabase, action: str) -> Iterator[Connection]:
+    with (
+        target.explained(action),
+        closing(PostgresConnection(target)) as link,
+        link.connection(math.inf) as database,
+    ):
+        yield database
+
+
+def _used_shard(database: Connection, target: ShardDatabase) -> int:
+    if not version(database, len(MIGRATIONS)):
+        raise StoreError("no iwf has used it")
+    shard = find_shard(database, target) if target.domain else _only_shard(database)
+    if shard is None:
+        raise StoreError(f"it holds nothing for {_name(target)}")
+    return shard
 
 
 def _only_shard(database: Connection) -> int:
@@ -96,15 +163,6 @@ def _copy(file: StateFile, database: Connection, shard: int) -> None:
     )
     # Without statistics, reading it back would sort the whole history for every page.
     database.execute("ANALYZE history")
-
-
-def _verify(file: StateFile, database: Connection, shard: int) -> Moved:
-    stored = database.execute("SELECT kind, key, body FROM records WHERE shard = %s ORDER BY place", [shard])
-    original, copied = (
-        ((entry.id, *columns(entry)) for entry in history.all(EVERYTHING))
-        for history in (file.history, history_of(database, shard))
-    )
-    return Moved(_count_same(file.rows(), (Row(*row) for row in stored)), _count_same(original, copied))
 
 
 def _count_same(original: Iterable[Any], copied: Iterable[Any]) -> int:

@@ -51,7 +51,7 @@ class SqliteEngine:
         return self._run("open", self._open)
 
     def write(self, batch: Batch) -> Deferred[None]:
-        return self._run("write to", lambda: self._write(batch))
+        return self._run("write to", lambda: write_batch(self._opened().database, batch))
 
     def hand_over(self, batch: Batch) -> Deferred[None]:
         return fail(StoreError("a state file has no other node to hand over to"))
@@ -120,43 +120,46 @@ class SqliteEngine:
                 database.execute("PRAGMA journal_mode = MEMORY")
             database.execute("PRAGMA journal_mode = WAL")
             database.execute("PRAGMA synchronous = FULL")
-            self._migrate(database, version)
+            migrate(database, self._migrations, version)
             file = StateFile(database)
             rows = file.rows()
             self._file, self._held = file, held.pop_all()
         return rows
-
-    def _migrate(self, database: sqlite3.Connection, version: int) -> None:
-        with database:
-            # Taken even with nothing to migrate: a read-only file must fail now, not at the first alert.
-            database.execute("BEGIN IMMEDIATE")
-            for migration in self._migrations[version:]:
-                for statement in migration:
-                    database.execute(statement)
-            database.execute(f"PRAGMA application_id = {APPLICATION_ID}")
-            database.execute(f"PRAGMA user_version = {len(self._migrations)}")
-            if version == len(self._migrations):
-                database.rollback()  # One of its records may yet be refused, and then it must be untouched.
 
     def _opened(self) -> StateFile:
         if self._file is None:
             raise StoreError("it is not open")
         return self._file
 
-    def _write(self, batch: Batch) -> None:
-        with self._opened().database as database:
-            database.execute("BEGIN IMMEDIATE")
-            for kind, removed in groupby(batch.removed, key=itemgetter(0)):
-                keys = [(key,) for _, key in removed]
-                _execute_for(database, "DELETE FROM records WHERE kind = ? AND key IN ({})", keys, kind)
-            _execute_for(
-                database,
-                "INSERT INTO records (kind, key, body) VALUES {}"
-                " ON CONFLICT (kind, key) DO UPDATE SET body = excluded.body",
-                [(row.kind, row.key, row.body) for row in batch.written],
-            )
-            notes = list(map(columns, batch.notes))
-            _execute_for(database, f"INSERT INTO history ({COLUMNS}) VALUES {{}}", notes)
+
+def migrate(database: sqlite3.Connection, migrations: Sequence[Sequence[str]], version: int) -> None:
+    """From `version`, which is 0 for an empty file, to the last."""
+    with database:
+        # Taken even with nothing to migrate: a read-only file must fail now, not at the first alert.
+        database.execute("BEGIN IMMEDIATE")
+        for migration in migrations[version:]:
+            for statement in migration:
+                database.execute(statement)
+        database.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+        database.execute(f"PRAGMA user_version = {len(migrations)}")
+        if version == len(migrations):
+            database.rollback()  # One of its records may yet be refused, and then it must be untouched.
+
+
+def write_batch(database: sqlite3.Connection, batch: Batch) -> None:
+    with database:
+        database.execute("BEGIN IMMEDIATE")
+        for kind, removed in groupby(batch.removed, key=itemgetter(0)):
+            keys = [(key,) for _, key in removed]
+            _execute_for(database, "DELETE FROM records WHERE kind = ? AND key IN ({})", keys, kind)
+        _execute_for(
+            database,
+            "INSERT INTO records (kind, key, body) VALUES {}"
+            " ON CONFLICT (kind, key) DO UPDATE SET body = excluded.body",
+            [(row.kind, row.key, row.body) for row in batch.written],
+        )
+        notes = list(map(columns, batch.notes))
+        _execute_for(database, f"INSERT INTO history ({COLUMNS}) VALUES {{}}", notes)
 
 
 def _execute_for(

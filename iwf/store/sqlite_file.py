@@ -102,14 +102,14 @@ def read_only(path: Path) -> Iterator[StateFile]:
 
 
 @contextmanager
-def reading(path: Path, *, alone: bool = False) -> Iterator[StateFile]:
-    """A file of today's format. To have it `alone` is to keep the service out, and to check every page."""
+def reading(path: Path, *, alone: bool = False, thorough: bool = False) -> Iterator[StateFile]:
+    """A file of today's format. To have it `alone` is to keep the service out."""
     with ExitStack() as held:
         with explained("read", path):
             file = held.enter_context(read_only(path))
             if alone:
                 lock(path.resolve(), held)
-            if file.version(len(MIGRATIONS), thorough=alone) < len(MIGRATIONS):
+            if file.version(len(MIGRATIONS), thorough=thorough) < len(MIGRATIONS):
                 raise StoreError("it is empty or of an older format; run the service on it once")
         with explained("read", path, sqlite3.Error):
             yield file

@@ -8,6 +8,11 @@ from tests.interop.iwf_process import Iwf, configuration
 from tests.interop.processes import ProcessCase
 
 
+class Keyboard(io.StringIO):
+    def isatty(self):
+        return True
+
+
 class CommandCase(ProcessCase):
     def setUp(self):
         super().setUp()

@@ -1,6 +1,8 @@
 import json
 import re
 import socket
+import sys
+from unittest import mock
 
 from tests.cli.support import CommandCase
 from tests.config.support import complete
@@ -14,6 +16,15 @@ class CheckTests(CommandCase):
         status, output, _ = self.command("check", ROOT / "config/iwf.yaml")
         self.assertEqual(status, 0)
         self.assertIn("iwf.yaml: OK (peers: 1, adapters: 1,", output)
+
+    def test_postgresql_without_its_driver_is_a_fault(self):
+        self.iwf.file.write_text(
+            f"# First\nstate: postgresql://iwf:hunter2@127.0.0.1/iwf\n{self.iwf.file.read_text()}"
+        )
+        with mock.patch.dict(sys.modules, psycopg=None):
+            status, output, errors = self.command("check", self.iwf.file)
+        self.assertEqual((status, output, "hunter2" in errors), (2, "", False))
+        self.assertRegex(errors, r"iwf.yaml:2: state: .* install the extra iwf\[postgres\]")
 
     def test_an_expired_certificate_is_one_warning(self):
         tls = Authority(self.iwf.file.parent).issue("lmr.test", **EXPIRED)

@@ -17,16 +17,11 @@ import yaml
 
 from iwf.cli import reload
 from tests.admin.support import ALICE, TOKENS, WALL
-from tests.cli.support import CommandCase
+from tests.cli.support import CommandCase, Keyboard
 from tests.interop.iwf_process import Iwf, Radio, port_of
 from tests.interop.processes import IWF, LOOPBACK, PATIENCE
 from tests.support import wire
 from tests.support.world import CHIEF, ENGINE, FIRE, LOUNGE, MEDIC, OPS
-
-
-class Keyboard(io.StringIO):
-    def isatty(self):
-        return True
 
 
 class ServiceCase(CommandCase):
@@ -180,6 +175,24 @@ class ReloadTests(ServiceCase):
             self.fails(1, "in force, but the adapter radio has failed to start", "reload")
         self.assertNotIn("Traceback", self.iwf.process.errors)
 
+    def test_warnings_and_a_failed_adapter_are_told_to_a_caller_whose_token_it_changes(self):
+        self.start(tokens=TOKENS)
+        os.environ["IWF_TOKEN"] = ALICE
+        self.config["admin"]["tokens"]["alice"]["token"] = "new-0123456789abcdef"
+        self.config["peers"]["county"]["trust"] = ["0.0.0.0/0"]
+        self.save()
+        status, output, errors = self.command("reload", self.iwf.file)
+        self.assertEqual((status, "admin.tokens" in output), (0, True), errors)
+        self.assertIn("warning: Peer county trusts every address", errors)
+        self.assertEqual([line for line in errors.splitlines() if not line.startswith("warning: ")], [])
+
+        os.environ["IWF_TOKEN"], port = "new-0123456789abcdef", self.ports.take()
+        self.config["admin"]["tokens"]["alice"]["token"] = ALICE
+        self.config["adapters"]["radio"]["listen"] = f"tcp://{LOOPBACK}:{port}"
+        self.save()
+        with socket.create_server((LOOPBACK, port)):
+            self.fails(1, "in force, but the adapter radio has failed to start", "reload")
+
     def test_only_the_process_that_has_the_port_gets_the_signal(self):
         with socket.create_server((LOOPBACK, self.port)):
             bystander = self.spawn("bystander", "sleep", 30)._child.pid
@@ -222,8 +235,8 @@ class TlsTests(ServiceCase):
         self.fails(1, "not trusted", "status", "--ca", self.folder / "other.pem")
         self.issue()
         self.fails(1, "not trusted", "status")
-        self.does("reload", "--ca", self.folder / "ca.pem")
-        self.does("status")
+        self.assertIn("Changed: admin.tls.certificate.", self.does("reload", "--ca", self.folder / "ca.pem"))
+        self.assertIn("Changed: nothing.", self.does("reload"))
         self.config["admin"]["hosts"] = ["iwf.example.org"]
         self.save()
         self.fails(1, "not trusted.*mismatch", "status", "--ca", self.folder / "ca.pem")

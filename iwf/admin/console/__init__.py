@@ -19,6 +19,7 @@ _SCRIPTS = (
     "overview",
     "lists",
     "radios",
+    "blocks",
     "history",
     "ladder",
     "confirm",

@@ -118,12 +118,12 @@ const reloadButton = () =>
       "The service reads its file again. Calls and alerts are kept, and a file with faults changes nothing.",
     keep: "Not now",
     run: async () => {
-      const { changed, needs_restart } = await post("reload", {});
+      const { changed, needs_restart, warnings, failed_to_start } = await post("reload", {});
       const changes = changed.length ? `Changed: ${changed.join(", ")}.` : "Nothing has changed.";
-      const failed = (await get("adapters")).body.filter((adapter) => adapter.failed_to_start);
-      const reasons = failed.map(({ name, reason }) => `${name} has ${reason}`).join("; ");
-      if (reasons) return ["bad", "Reloaded, but an adapter is down.", `${changes} ${sentence(reasons)}`];
-      if (needs_restart.length === 0) return ["good", "Reloaded.", changes];
-      return ["warn", "Reloaded in part.", `${changes} A restart is needed for ${needs_restart.join(", ")}.`];
+      const advice = warnings.length > 0 && bullets(warnings);
+      const reasons = sentence(failed_to_start.join("; "));
+      if (reasons) return ["bad", "Reloaded, but an adapter is down.", `${changes} ${reasons}`, advice];
+      if (needs_restart.length === 0) return ["good", "Reloaded.", changes, advice];
+      return ["warn", "Reloaded in part.", `${changes} A restart is needed for ${needs_restart.join(", ")}.`, advice];
     },
   }));

@@ -13,6 +13,7 @@ function render() {
   showLinks();
   showUndelivered();
   showRadios();
+  showBlocked();
   showHistory();
   showQuestion();
   if (isCurrent()) announceChanges(all);

@@ -48,6 +48,7 @@ function radioRow(radio) {
       [placeOf(radio), radio.located && h("small", { title: radio.located }, ago(radio.located))],
       radioState(radio),
     ],
+    buttons: blockOrUnblockButton(radio),
   };
 }
 
