@@ -22,8 +22,8 @@ from iwf.store.engine import Batch, Row, StoreError
 from iwf.store.sqlite import migrate, write_batch
 from iwf.store.sqlite_file import MIGRATIONS, StateFile, explained, lock, reading
 
-_SMALLEST_PAGE = 512
-_SEAL = _SMALLEST_PAGE - 1
+_PAGE = 4096
+_SEAL = 511
 """Bytes. No file of whole pages has such a length."""
 _DIGEST = 64
 _LONGEST_OWNER = 350
@@ -178,12 +178,12 @@ def _new_backup(location: StateLocation, path: Path) -> Iterator[Path]:
 
 def _verified_seal(path: Path) -> Seal | None:
     size = path.stat().st_size if path.is_file() else 0
-    if size % _SMALLEST_PAGE == 0:
+    if size % _PAGE == 0:
         return None
     with path.open("rb") as file:
         file.seek(max(size - _SEAL, 0))
         seal, digest = file.read(_SEAL - _DIGEST), file.read()
-    if size % _SMALLEST_PAGE != _SEAL or digest != _digest(path, size - _DIGEST):
+    if size % _PAGE != _SEAL or digest != _digest(path, size - _DIGEST):
         raise StoreError("it is damaged, or not a backup (its checksum is wrong)")
     fields = json.loads(seal)
     return Seal(fields["owner"], fields["taken"])

@@ -82,7 +82,7 @@ class OnEitherEngine:
         self.assertIn("2 records and 1 history entries", self.does("backup"))
         before, first = self.copy.read_bytes(), self.history()
         engine.close()
-        peril = row("group", "sip:g@x", GroupState(group="sip:g@x", in_peril=("sip:u@x",)))
+        peril = row("group", "sip:g@x", GroupState(group="sip:g@x", imminent_peril=True))
         self.write(block(3), peril, event="later", removed=(("block", block(1).key),)).close()
         replaced = self.rows(), self.history()
         said = self.does("restore")
@@ -131,7 +131,7 @@ class FileTests(OnEitherEngine, BackupCase):
         flipped = [
             whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :] for at in (whole.index(b"alice"), -400)
         ]
-        for damaged in (*flipped, whole[:-1], whole[:8192], whole + b"\n", b"", b"x" * 512, b"x" * 511):
+        for damaged in (*flipped, whole[:-1], whole[:8192], whole + b"\n", b"", b"x" * 4096, b"x" * 511):
             self.copy.write_bytes(damaged)
             self.refuses("damaged|empty")
         self.copy.unlink()

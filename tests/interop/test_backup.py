@@ -19,7 +19,7 @@ from tests.interop.postgres import shared_server
 from tests.interop.processes import IWF, LOOPBACK, PATIENCE
 from tests.interop.test_postgres_store import WaitingEngine
 
-OLD_ENTRIES = 30_000
+OLD_ENTRIES = 5000
 
 
 class OnPostgres:

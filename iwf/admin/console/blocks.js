@@ -12,8 +12,8 @@ const blockButton = (radio) =>
     title: `Block ${radioName(radio)}?`,
     facts: { Who: radio.configured && identity(radio.user, radio), Radio: radioOf(radio), Organisation: radio.org },
     consequence:
-      "It is no longer heard, and cannot cancel anything. If it calls for help, no dispatcher is told: " +
-      "that appears here, under Undelivered. An alert that it has now stands. It is recorded under your name.",
+      "It will not be heard, and cannot cancel anything. Its calls for help will reach no dispatcher, and will " +
+      "only be listed here, under Undelivered. Any alert that it has raised stays. This is recorded under your name.",
     keep: "Do not block",
     run: () => changeBlock(radio, "block", "The radio is blocked."),
   }));
