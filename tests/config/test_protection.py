@@ -25,6 +25,11 @@ class ProtectionTests(ConfigCase):
             self.assertFault(peer(spk=nothing, floor=True), f"{PLACE}.spk", "is empty")
         self.assertFalse(configure(peer(xml=[], floor=False)).peers["county"].protection.spk)
 
+    def test_an_empty_group_key_does_not_mean_clear_speech(self):
+        for key, nothing in (("gmk", "[]"), ("gmk", ""), ("key_document", "")):
+            text = f"groups: [{{id: 'sip:fire@lmr.test', {key}: {nothing}}}]"
+            self.assertFault(text, f"groups[0].{key}", "is empty")
+
     def test_other_faults(self):
         self.assertFault(peer(spk=[SPK, WRONG_SPK]), f"{PLACE}.spk[1].id", "is given twice")
         self.assertFault(
@@ -32,6 +37,11 @@ class ProtectionTests(ConfigCase):
         )
         self.assertFault(peer(spk=SPK, our_id="sip:a b"), f"{PLACE}.our_id", "without spaces")
         self.assertFault(peer(spk=SPK, xml=["encrypted"]), f"{PLACE}.xml[0]", "encrypt")
+
+    def test_a_key_in_the_place_of_a_name_is_not_shown(self):
+        for given in ({f"spk={SPK['key']}": None}, {"spk": SPK | {SPK["key"]: "key"}}):
+            self.assertIn("not shown", faults := str(self.faults(peer(**given))))
+            self.assertNotIn(SPK["key"], faults)
 
     def test_a_bad_key_is_one_fault_and_is_not_shown(self):
         text = peer(spk=[SPK | {"key": SPK["key"][:-1]}, NEXT_SPK], xml=["sign"])
