@@ -66,7 +66,7 @@ class BacklogTests(ApiCase):
         for unit in range(2000, 2003):
             self.radio.send("alert", unit, talkgroup=101)
         self.advance(6)
-        client = SimpleNamespace(service=self.get("service"), get=self.get)
+        client = SimpleNamespace(service=self.get("service"), rows=self.get)
         with patch("iwf.cli.status.ApiClient", return_value=client):
             _, tables, _ = self.command("status", "iwf.yaml")
         self.assertRegex(tables, r"(?s)Undelivered: 63\n(.*? alert +sip:200\d@){3}.*not had: 60\n")
