@@ -77,7 +77,7 @@ class ActiveNode:
         )
         self.router = wiring.router
         self.backend = ActiveBackend(
-            Status(wiring.view), wiring.operator, wiring.monitor, store, wiring.blocks
+            Status(wiring.view), wiring.operator, wiring.monitor, store, wiring.blocks, wiring.patches
         )
 
     async def start(self) -> None:

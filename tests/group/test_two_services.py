@@ -16,6 +16,7 @@ EVERYONE = ["sip:*@lmr.example.org", "sip:*@mcptt.example.org"]
 
 class TwoServicesCase(GroupCase):
     affiliation, call = "per-user", "prearranged"
+    more_groups = ()
 
     def configure(self, config):
         peer = {"next_hop": f"udp://{FAR}:5060", "affiliation": self.affiliation, "gateway_user": STRANGER}
@@ -36,11 +37,13 @@ class TwoServicesCase(GroupCase):
                 {"id": DISPATCH, "adapter": "radio", "unit": 91, "profile": "control"},
                 {"id": MEDIC, "adapter": "radio", "unit": 92, "profile": "crew"},
                 {"id": CHIEF, "profile": "control"},
+                {"id": ENGINE, "unit": 4, "profile": "crew"},
                 {"id": EVERYONE[0], "profile": "crew"},
             ],
             "groups": [
                 {"id": FIRE, "talkgroups": {"radio": 101}, "members": EVERYONE},
                 {"id": OPS, "talkgroups": {"radio": 202}, "members": EVERYONE, "call": self.call},
+                *self.more_groups,
             ],
         }
         reactor = self.network.reactor(FAR)
