@@ -26,7 +26,17 @@ def add_commands(commands: Commands) -> None:
     patching = commands.add("patch", "join groups for a time", patch.patch)
     unpatching = commands.add("unpatch", "end a patch", patch.unpatch)
     patch.add_options(patching, unpatching)
-    for parser in (showing, patching, unpatching, finding, blocking, unblocking, cancelling, reloading, exporting):
+    for parser in (
+        showing,
+        patching,
+        unpatching,
+        finding,
+        blocking,
+        unblocking,
+        cancelling,
+        reloading,
+        exporting,
+    ):
         parser.add_argument(
             "--as",
             dest="token_name",

@@ -21,6 +21,7 @@ class Directory:
         self._config = config
         self.entries = UserIndex(config.users)
         self._peers = {domain: name for name, peer in config.peers.items() for domain in peer.domains}
+        self._blocks_remote = any(entry.blocked and not self.is_local(entry.id) for entry in config.users)
         self.groups: tuple[Group, ...] = tuple(map(self._group, config.groups))
         self._groups = {group.id: group for group in self.groups}
         self._talkgroups = {talkgroup: group for group in self.groups for talkgroup in group.talkgroups}
@@ -128,11 +129,18 @@ class Directory:
         )
 
     def _has_member(self, group_id: str, user_id: str) -> bool:
+        if self._is_blocked_remote(user_id):
+            return False
         patterns, selections = self._members.get(group_id), self._selections.get(group_id)
         if patterns and patterns.best(user_id) is not None:
             return True
         entry = self.entries.named(user_id) if selections else None
         return bool(selections and entry and any(selections.matching(entry)))
+
+    def _is_blocked_remote(self, user_id: str) -> bool:
+        """Such a user is no member and has no rights. A radio is barred at its own edge, by `BlockedRadios`."""
+        entry = self.entries.named(user_id) if self._blocks_remote and not self.is_local(user_id) else None
+        return entry is not None and entry.blocked
 
     def _selected_remote(self) -> Mapping[MemberSelection, list[str]]:
         """For each selection, up to two entries of peers' users."""
@@ -170,7 +178,7 @@ class Directory:
             radio=None if entry.adapter is None or entry.unit is None else Radio(entry.adapter, entry.unit),
             org=entry.org,
             alias=entry.alias,
-            rights=profile.allow,
+            rights=frozenset() if entry.blocked and not self.is_local(entry.id) else profile.allow,
             alert_groups=profile.alert_groups,
             floor_priority=profile.floor_priority,
             answers_manually=profile.answer == "manual",
@@ -184,7 +192,7 @@ class Directory:
             name=entry.name,
             service=entry.service,
             talkgroups=tuple(Talkgroup(adapter, number) for adapter, number in entry.talkgroups.items()),
-            always_affiliated=tuple(dict.fromkeys(entry.affiliated)),
+            always_affiliated=tuple(filterfalse(self._is_blocked_remote, dict.fromkeys(entry.affiliated))),
             chat=entry.call == "chat",
             broadcast=entry.call == "broadcast",
             first_cancel_ends_emergency=entry.emergency_ends == "first-cancel",

@@ -184,6 +184,15 @@ class ConfigurationTests(BlockCase):
         self.reload(lambda config: config["users"][0].update(blocked=False))
         self.assertOk(self.radio.ask("alert", 4, talkgroup=101))
 
+    def test_a_peers_user_is_told_nothing_cancels_nothing_and_its_alarm_is_listed(self):
+        self.reload(lambda config: config["users"][6].update(blocked=True))
+        self.assertOk(self.radio.ask("alert", 4, talkgroup=101))
+        self.assertEqual([each.info["request_uri"] for each in self.peer.take_all("MESSAGE")], [DISPATCH])
+        self.assertEqual(self.peer.asks(MEDIC, FIRE, alert=False, originated_by=ENGINE).status, 403)
+        self.assertEqual(self.peer.calls_group(MEDIC, FIRE).invite.status, 403)
+        self.assertEqual(self.peer.asks(MEDIC, FIRE, alert=True).status, 403)
+        self.assertEqual((len(self.alerts()), [row["user"] for row in self.turned_away()]), (1, [MEDIC]))
+
     def test_a_range_and_the_fallback_user(self):
         self.reload(lambda config: [config["users"][index].update(blocked=True) for index in (3, 4)])
         for unit in (2500, 7001):
