@@ -22,7 +22,7 @@ from iwf.simulator.confinement import LOOPBACK
 NAME = "rehearsal"
 """Of the node, and of its operator."""
 
-_KEPT = ("domain", "history", "limits", "priorities", "timers", "floor", "profiles", "users")
+_KEPT = ("domain", "history", "limits", "priorities", "timers", "floor", "profiles", "users", "lists")
 _REBUILT = ("sip", "media", "peers", "adapters", "groups")
 _REPLACED = ("state", "shard", "node", "admin")
 _KEPT_OF_PEER = (
