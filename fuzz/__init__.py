@@ -12,6 +12,7 @@ TARGETS = (
     "issi",
     "jsonl",
     "key_files",
+    "lists",
     "mikey",
     "multipart",
     "p25",

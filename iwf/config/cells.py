@@ -22,6 +22,7 @@ BARRED = frozenset(
     ("blocked", "disabled", "inhibited", "stunned", "killed", "barred", "suspended", "revoked", "lost")
 ) | {"stolen", "retired", "inactive", "deactivated", "decommissioned", "out of service"}
 IN_SERVICE = frozenset(("enabled", "active", "in service", "ok"))
+_SUBJECT = re.compile("^(is|radio|unit|user|subscriber|account)+|(flag|status)$")
 _YES = frozenset(("yes", "y", "true", "1", "x", "on"))
 _NO = frozenset(("no", "n", "false", "0", "off"))
 
@@ -68,8 +69,18 @@ def _plain_number(digits: str) -> str:
 def blocks(heading: str, cell: str) -> bool | None:
     """Whether it marks its row as disabled. None if that cannot be told, as of "Yes" under "Status"."""
     word = " ".join(INVISIBLE.sub("", cell).casefold().split())
-    if not word or word in IN_SERVICE or word in BARRED:
-        return word in BARRED
-    if (word in _YES or word in _NO) and (heading in BARRED or heading in IN_SERVICE):
-        return (word in _YES) == (heading in BARRED)
+    if not word or word in IN_SERVICE:
+        return False
+    if all(each.strip() in BARRED for each in word.split("/")):
+        return True
+    heading = _SUBJECT.sub("", heading)
+    is_negative = heading in IN_SERVICE or heading == "inservice"
+    if (word in _YES or word in _NO) and (heading in BARRED or is_negative):
+        return (word in _YES) != is_negative
     return None
+
+
+def may_block(heading: str, cell: str) -> bool:
+    """The same for a column that is ignored, where a doubt deserves a warning too."""
+    is_blocked = blocks(heading, cell)
+    return is_blocked if is_blocked is not None else "status" in heading

@@ -1,4 +1,4 @@
-"""The bytes of a configuration file or a fleet list, and their encoding."""
+"""The bytes of a configuration file or a list, and their encoding."""
 
 import codecs
 import re

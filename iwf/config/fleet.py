@@ -97,9 +97,14 @@ class TalkgroupList(IncludedList):
             self._fault(
                 number, "id", 'no such column; add one, or give id: "sip:tg{talkgroup}@..." beside csv'
             )
+        adapter, adapters = self.place["adapter"], self._top.get("adapters", {})
         if "talkgroup" in self._columns and not self._entry.adapter:
             self._complete = False
-            self.place["adapter"].fault("missing; give the adapter that these talkgroups are on")
+            adapter.fault("missing; give the adapter that these talkgroups are on")
+        elif self._entry.adapter and self._entry.adapter not in adapters:
+            self._complete = False
+            hint = adapter.suggest(self._entry.adapter, adapters)
+            adapter.fault(f"{adapter.shown} is not defined under adapters{hint}")
         for key, is_needed in (("home", _HOME in self._id), ("org", self._selects_by_org)):
             if is_needed and key not in self._columns:
                 self._fault(

@@ -103,10 +103,10 @@ def scores(vocabulary: Vocabulary, columns: Mapping[str, str]) -> Iterator[Score
         return len(named) if named <= set(map(heading, row)) else 0
 
     def by_keys(row: list[str]) -> int:
-        # A radio in Idaho is no header.
         names = set(map(_exact, row))
-        is_header = not names.isdisjoint(vocabulary.identifying) and not any(map(str.isdigit, names))
-        return len(names.intersection(own)) if is_header else 0
+        # ID is also the state of a radio in Idaho.
+        is_radio = names.intersection(own) == {"id"} and any(map(str.isdigit, names))
+        return 0 if is_radio or names.isdisjoint(vocabulary.identifying) else len(names.intersection(own))
 
     def by_usual(row: list[str]) -> int:
         names = {_BASE.sub("", name) or vocabulary.number for name in map(heading, row) if name}

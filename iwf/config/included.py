@@ -25,7 +25,7 @@ _MAX_CHARACTERS = 256 << 20
 _MAX_VALUES = 2_000_000
 _MAX_WARNINGS = 50
 _IDENTIFIES = re.compile(r"[0-9]+([.,]0+|-[0-9]+)?|(?i:sips?):\S+")
-_ANY_NUMBER = re.compile(r"['=\"]*[0-9][0-9A-Fa-fx.,\s'\"-]*|[0-9A-F]{4,}|(?i:sips?):\S+")
+_ANY_NUMBER = re.compile(r"['=\"+]*[0-9][0-9A-Fa-fx.,\s'\"-]*|[0-9A-F]{4,}|(?i:sips?):\S+")
 _TOO_WIDE = "has more cells than the header; put quotes around a value that holds the separator"
 _UNKNOWN_ENCODING = (
     "the file is not Unicode, so these letters are uncertain; save it as CSV UTF-8,"
@@ -39,14 +39,20 @@ class ListFiles:
     """The files that one section includes. Each is read once, and counted each time that it is named."""
 
     def __init__(self) -> None:
-        self._sheets: dict[tuple[Path, str | None], list[Sheet]] = {}
+        self._sheets: dict[tuple[Path, str | None], list[Sheet] | Unreadable] = {}
         self._rows = self._values = self._characters = 0
         self.excess: str | None = None
 
     def sheets(self, entry: ListEntry, data: Callable[[], bytes]) -> list[Sheet]:
         if (key := (entry.csv, entry.encoding)) not in self._sheets:
-            self._sheets[key] = read_sheets(data(), entry.encoding)
-        return self._sheets[key]
+            content = data()
+            try:
+                self._sheets[key] = read_sheets(content, entry.encoding)
+            except Unreadable as error:
+                self._sheets[key] = Unreadable(error.line, str(error))
+        if isinstance(sheets := self._sheets[key], Unreadable):
+            raise Unreadable(sheets.line, str(sheets))
+        return sheets
 
     def count(self, sheet: Sheet, members: int) -> None:
         """Each row brings so many `members`."""
@@ -245,21 +251,21 @@ class IncludedList(ABC):
 
         return lru_cache(maxsize=1024)(checked if table.sheet.ascii_only else read)
 
-    def _watched(self, ignored: Mapping[int, str]) -> list[tuple[int, Callable[[str], bool | None], str]]:
+    def _watched(self, ignored: Mapping[int, str]) -> list[tuple[int, Callable[[str], bool], str]]:
         """The ignored columns, each with a test for a cell that marks its row as disabled, and a warning."""
         if self._entry.columns.get("blocked") == "":
             return []
-        watched: list[tuple[int, Callable[[str], bool | None], str]] = []
+        watched: list[tuple[int, Callable[[str], bool], str]] = []
         for at, cell in ignored.items():
             title = shorten(cell.strip())
-            warning = f"{title} marks {{rows}} as disabled, but is ignored"
+            warning = f"{title} seems to mark {{rows}} as disabled, but is ignored"
             if self._has_key("blocked") and "blocked" not in self._columns:
                 warning += (
                     f'; beside csv, write columns: {{blocked: {title}}} to block them, or {{blocked: ""}}'
                 )
             if cell.strip():
                 watched.append(
-                    (at, lru_cache(maxsize=64)(partial(cells.blocks, headings.heading(cell))), warning)
+                    (at, lru_cache(maxsize=64)(partial(cells.may_block, headings.heading(cell))), warning)
                 )
         return watched
 

@@ -37,7 +37,8 @@ def sheets(data: bytes) -> dict[str, str]:
     if b"ModuleNotFoundError" in done.stderr:
         raise ValueError("reading a workbook needs the package python-calamine; install it")
     if done.returncode:
-        raise ValueError(_TOO_LARGE if b"memory" in done.stderr.lower() else _DAMAGED)
+        is_large = any(word in done.stderr for word in (b"MemoryError", b"memory allocation", b"Cell limit"))
+        raise ValueError(_TOO_LARGE if is_large else _DAMAGED)
     found: dict[str, str] = json.loads(done.stdout)
     return found
 
