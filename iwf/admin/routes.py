@@ -46,13 +46,17 @@ _log = Logger()
 
 @frozen
 class Route:
-    """One route. `switches` are the fields that its body may have, all true or false."""
+    """One route. `switches` are the fields that its body may have, all true or false.
+
+    `values` are its other fields, which the handler checks.
+    """
 
     method: str
     path: str
     handler: Callable[[ApiCall], Awaitable[ApiResponse]] | None = None
     parameters: tuple[str, ...] = ()
     switches: tuple[str, ...] = ()
+    values: tuple[str, ...] = ()
 
     def target_in(self, path: str) -> str | None:
         """None if the path is another route's."""
@@ -96,6 +100,8 @@ class Api:
             Route("POST", f"{API}/undelivered/{{id}}/dismiss", act.dismiss),
             Route("POST", f"{API}/radios/{{id}}/block", act.block),
             Route("POST", f"{API}/radios/{{id}}/unblock", act.unblock),
+            Route("POST", f"{API}/patch", act.patch, values=("groups", "seconds")),
+            Route("POST", f"{API}/patches/{{id}}/end", act.end_patch),
             Route("POST", f"{API}/reload", act.reload),
         )
 
@@ -202,9 +208,10 @@ def _orders(request: ApiRequest, caller: ApiCaller, route: Route) -> Row:
         body = None
     if not isinstance(body, Mapping):
         raise ApiError(400, "the body must be a JSON object")
+    fields = (*route.switches, *route.values)
     for name, value in body.items():
-        if name not in route.switches:
-            raise ApiError(400, f"unknown field; this route takes {', '.join(route.switches) or 'none'}")
-        if not isinstance(value, bool):
+        if name not in fields:
+            raise ApiError(400, f"unknown field; this route takes {', '.join(fields) or 'none'}")
+        if name in route.switches and not isinstance(value, bool):
             raise ApiError(400, f"{name} must be true or false")
     return dict(body)

@@ -8,6 +8,7 @@ from iwf.calls.controlling.calls import ControllingCalls
 from iwf.calls.group import GroupCall
 from iwf.calls.participating.calls import ParticipatingCalls
 from iwf.component import Component, Reconfiguration
+from iwf.directory import Directory
 from iwf.emergency.participating import ParticipatingAlerts
 from iwf.floor import Floor
 from iwf.model.floor import Rank, Talker
@@ -86,12 +87,37 @@ class GroupCalls(Component):
 
     async def floor_for(self, user: User, group: Group, rank: Rank) -> Floor | Reply:
         """Have the call set up or upgraded. A radio whose emergency fails is still heard, if it can be."""
+        asking = self._floor_of_controller(user, group, rank)
+        if self._context.fallback.covers(group) and not call_refusal(self._context.directory, user, group):
+            return await self._participating_calls.floor_or_fallback(user, group, asking)
+        return await asking
+
+    def is_in_fallback(self, group: Group) -> bool:
+        """Whether its call's floor is ours to grant, and with it the rank that a radio has the right to."""
+        return self._participating_calls.is_in_fallback(group)
+
+    async def _floor_of_controller(self, user: User, group: Group, rank: Rank) -> Floor | Reply:
         reply = await self.declare_emergency(user, group, talking=True) if rank is Rank.EMERGENCY else None
         if reply is None or reply.outcome is Outcome.REFUSED or (self._call(group) and not reply.accepted):
             reply = await self._ask(user, group, request_from(user, group), talking=True)
         if not reply.accepted:
             return reply
         return self.floor_of(group) or refusal(Cause.ENDED)
+
+    async def floor_across_patch(self, talker: Talker, identity: str | None, group: Group) -> Floor | Reply:
+        """Have the call set up for another group's talker, whose rights that group has checked."""
+        user = self._context.directory.user(talker.user)
+
+        async def ask() -> Floor | Reply:
+            if group.peer:
+                reply = await self._participating_calls.join_for_patch(identity, group)
+            else:
+                reply = await self._controlling_calls.request(user, group, request_from(user, group), True)
+            return (self.floor_of(group) or refusal(Cause.ENDED)) if reply.accepted else reply
+
+        return await (
+            self._participating_calls.floor_or_fallback(user, group, ask()) if group.peer else ask()
+        )
 
     async def start_emergency(
         self, user: User, group: Group, alert: bool, position: Position | None
@@ -160,11 +186,7 @@ class GroupCalls(Component):
         return self._controlling_calls.calls.get(group.id) or self._participating_calls.calls.get(group.id)
 
     async def _ask(self, user: User, group: Group, request: Signal, talking: bool = False) -> Reply:
-        if group.service is not McService.MCPTT:
-            reply = refusal(Cause.UNSUPPORTED, "an MCVideo group carries alerts only")
-        elif not self._context.directory.is_member(user.id, group.id):
-            reply = refusal(Cause.NOT_A_MEMBER)
-        else:
+        if (reply := call_refusal(self._context.directory, user, group)) is None:
             calls = self._participating_calls if group.peer else self._controlling_calls
             with self._emergency_state.requesting(request):
                 return await calls.request(user, group, request, talking)
@@ -177,6 +199,13 @@ class GroupCalls(Component):
         if request.calls_for_help:
             self._emergency_state.refusals.record_signal(request, reply.reason or "")
         return reply
+
+
+def call_refusal(directory: Directory, user: User, group: Group) -> Reply | None:
+    """Why this user can have no call of any kind in this group."""
+    if group.service is not McService.MCPTT:
+        return refusal(Cause.UNSUPPORTED, "an MCVideo group carries alerts only")
+    return None if directory.is_member(user.id, group.id) else refusal(Cause.NOT_A_MEMBER)
 
 
 def _with_alert(reply: Reply, unchanged: bool | None) -> Reply:

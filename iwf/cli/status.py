@@ -84,7 +84,11 @@ class _Report:
         self._list("Emergencies", lists["emergencies"], self._emergency, _ALARMING)
         self._list("Groups in emergency or peril", urgent, _group, _ALARMING)
         self._print_undelivered(lists["undelivered"])
+        if alone := [group for group in lists["groups"] if group.get("fallback")]:
+            self._list("Groups in local fallback, which no MCPTT user hears", alone, _fallback, _ALARMING)
         self._list("Calls", sorted(lists["calls"], key=lambda call: not _priority(call)), self._call)
+        if lists["patches"]:
+            self._list("Patches", lists["patches"], self._patch)
         self._list("Peers", lists["peers"], _peer)
         self._list("Adapters", lists["adapters"], _adapter)
         # A service of an earlier version has no `peers`.
@@ -154,6 +158,14 @@ class _Report:
             "no audio": row["no_audio"],
         }
 
+    def _patch(self, row: Row) -> Row:
+        return {
+            "groups": [row["names"].get(id, id) for id in row["groups"]],
+            "made by": row["operator"],
+            "for": age(row["since"], self._now),
+            "expires in": age(self._now, row["until"]),
+        }
+
     def _list(
         self, title: str, rows: Sequence[T], shown: Callable[[T], Row], style: str = "bold", count: int = 0
     ) -> None:
@@ -211,6 +223,10 @@ def _group(row: Row) -> Row:
         "in emergency": _names(row, "in_emergency"),
         "talker": name_in(row, row["talker"]),
     }
+
+
+def _fallback(row: Row) -> Row:
+    return {**_pick(_group(row), "name", "group", "talkgroups", "talker"), "home": row["peer"]}
 
 
 def _peer(row: Row) -> Row:

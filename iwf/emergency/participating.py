@@ -34,6 +34,7 @@ from iwf.emergency.alert import (
 from iwf.emergency.cancellation import MAX_WAITING_PER_CLIENT, Cancellation, Confirmations
 from iwf.emergency.controlling import Controller
 from iwf.emergency.delivery import HelpKey, HelpKind, HelpStatus
+from iwf.emergency.local_alerts import LocalAlerts
 from iwf.emergency.members import Members
 from iwf.emergency.notifications import Notifications
 from iwf.emergency.origination import InCallAlert, Origination
@@ -73,6 +74,7 @@ class ParticipatingAlerts(Component):
         directory: Directory,
         emergency_state: EmergencyState,
         members: Members,
+        local_alerts: LocalAlerts,
         controller_of: Callable[[Group], Controller],
         scheduler: Scheduler,
         timers: Timers,
@@ -80,6 +82,7 @@ class ParticipatingAlerts(Component):
         self._directory = directory
         self._emergency_state = emergency_state
         self._members = members
+        self._local_alerts = local_alerts
         self._controller_of = controller_of
         self._scheduler = scheduler
         self._timers = timers
@@ -129,8 +132,7 @@ class ParticipatingAlerts(Component):
         request = request_from(user, group, alert=True, position=position)
         # 6.2.8.1.6: allow-activate-emergency-alert, and the group is among the user's recipients. With no
         # `alert_groups`, those are all of the user's groups.
-        if not self._directory.may_alert(user, group):
-            refused = refusal(Cause.NOT_AUTHORISED, "not authorised to raise an alert in this group")
+        if refused := alert_refusal(self._directory, user, group):
             self._emergency_state.refusals.record_signal(request, refused.reason or "")
             return refused
         key = AlertKey(user.id, group.id)
@@ -156,8 +158,8 @@ class ParticipatingAlerts(Component):
     async def cancel_alert(self, user: User, group: Group, originator: User, end_emergency: bool) -> Reply:
         """12.1.1.2. `MessageClient.submit` writes the request as SIP, with steps 1 to 4 and 6."""
         # 6.2.8.1.6: allow-cancel-emergency-alert.
-        if not user.may(Right.CANCEL_EMERGENCY_ALERT):
-            return refusal(Cause.NOT_AUTHORISED, "not authorised to cancel an alert")
+        if refused := cancellation_refusal(user):
+            return refused
         if self.leave_shared_alert(AlertKey(originator.id, group.id), originator.radio, user.actor):
             return await self._emergency_state.once_stored(Reply(Outcome.ACCEPTED, alert=False))
         request = request_from(
@@ -256,6 +258,7 @@ class ParticipatingAlerts(Component):
 
     def _carry_out(self, key: AlertKey, event: AlertEvent, step: Transition) -> None:
         self._positions.follow(key, event, step)
+        self._local_alerts.follow(key, event)
         if step.delivery is None:
             self._accepted_at.pop(key)
         if isinstance(event, Requested | Sent) and step.delivery:
@@ -428,3 +431,15 @@ class ParticipatingAlerts(Component):
         )
         self._confirmations.expect(cancellation)
         return cancellation
+
+
+def alert_refusal(directory: Directory, user: User, group: Group) -> Reply | None:
+    if directory.may_alert(user, group):
+        return None
+    return refusal(Cause.NOT_AUTHORISED, "not authorised to raise an alert in this group")
+
+
+def cancellation_refusal(user: User) -> Reply | None:
+    if user.may(Right.CANCEL_EMERGENCY_ALERT):
+        return None
+    return refusal(Cause.NOT_AUTHORISED, "not authorised to cancel an alert")

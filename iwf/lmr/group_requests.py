@@ -1,6 +1,7 @@
 """A radio's requests on a talkgroup."""
 
 from attrs import define, evolve
+from twisted.internet.defer import ensureDeferred
 
 from iwf.adapter import (
     Affiliate,
@@ -16,6 +17,7 @@ from iwf.adapter import (
 )
 from iwf.affiliation import RadioAffiliations
 from iwf.base.timing import spawn
+from iwf.calls.crossings import Crossings
 from iwf.calls.group_calls import GroupCalls
 from iwf.directory import Directory
 from iwf.emergency.delivery import HelpKey, HelpKind
@@ -40,6 +42,7 @@ class GroupRequests:
     _affiliations: RadioAffiliations
     _calls: GroupCalls
     _stations: Stations
+    _crossings: Crossings
 
     def __attrs_post_init__(self) -> None:
         self._affiliations.observers.append(self._affiliation_changed)
@@ -47,6 +50,7 @@ class GroupRequests:
     async def handle(self, user: User, group: Group, talkgroup: Talkgroup, event: Event) -> Reply:
         match event:
             case Alert():
+                group = self._crossings.group_for_alarm(group, user)
                 reply = await self._participating_alerts.raise_alert(user, group, event.position)
                 return await self._acknowledgement(user, group) if reply.accepted else reply
             case AlertCancel() | EmergencyCancel():
@@ -78,7 +82,8 @@ class GroupRequests:
             nonlocal prepared
             prepared = True
             floor, rank = await calls.floor_for(user, group, talker.rank), calls.rank_of(user, group)
-            return floor if isinstance(floor, Reply) or rank >= talker.rank else Demoted(floor, rank)
+            keeps_rank = rank >= talker.rank or calls.is_in_fallback(group)
+            return floor if isinstance(floor, Reply) or keeps_rank else Demoted(floor, rank)
 
         reply = await self._stations.talk(station, talker, prepare)
         if talker.rank is Rank.EMERGENCY and not prepared and not reply.accepted:
@@ -90,7 +95,11 @@ class GroupRequests:
         self, user: User, group: Group, station: Station, event: Emergency | ImminentPeril
     ) -> Reply:
         if isinstance(event, Emergency):
-            reply = await self._calls.start_emergency(user, group, event.alert, event.position)
+            starting = ensureDeferred(self._calls.start_emergency(user, group, event.alert, event.position))
+            if self._calls.is_in_fallback(group) and self._stations.is_keyed(user.radio, station):
+                # No controller will answer soon.
+                spawn(self._talk(user, group, station, emergency=True))
+            reply = await starting
         else:
             reply = await self._calls.set_imminent_peril(user, group, True)
         if reply.accepted and self._stations.is_keyed(user.radio, station):
@@ -124,6 +133,10 @@ class GroupRequests:
             for alert in self._emergency_state.alerts_of(originator.radio)
             if alert.key.group and (alert.key.group == group.id or alert.talkgroup == talkgroup.number)
         ]
+        crossed = self._crossings.alerts_in(group, originator) if originator.id == user.id else []
+        if crossed and self._crossings.may_be_echo(group, user):
+            return refusal(Cause.SUPERSEDED)
+        filed += [(origin, originator) for origin in crossed]
         for its_group, its_user in filed or [(group, originator)]:
             if not its_group:
                 return refusal(Cause.UNKNOWN_GROUP, "the alert's group is gone; an operator can cancel it")

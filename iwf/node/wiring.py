@@ -8,12 +8,14 @@ from attrs import frozen
 
 from iwf.adapter import RadioAdapter
 from iwf.affiliation import RadioAffiliations, Roster
+from iwf.affiliation.patches import Patches
 from iwf.affiliation.publisher import GroupOwner
 from iwf.base.caches import Recent
 from iwf.base.timing import Scheduler, spawn
 from iwf.base.waiters import Semaphore
 from iwf.calls.context import CallContext
 from iwf.calls.controlling.calls import ControllingCalls
+from iwf.calls.crossings import Crossings
 from iwf.calls.group_calls import GroupCalls
 from iwf.calls.legs import Leg
 from iwf.calls.operator import Operator
@@ -30,6 +32,8 @@ from iwf.config import Config
 from iwf.directory import Directory
 from iwf.directory.names import naming
 from iwf.emergency.controlling import Controller, ControllingAlerts
+from iwf.emergency.fallback import LocalFallback
+from iwf.emergency.local_alerts import LocalAlerts
 from iwf.emergency.members import Members
 from iwf.emergency.outbox import LinkName, NotificationOutbox, PendingNotification
 from iwf.emergency.participating import ParticipatingAlerts
@@ -38,6 +42,7 @@ from iwf.lmr.blocking import BlockedRadios
 from iwf.lmr.group_requests import GroupRequests
 from iwf.lmr.link import AdapterLink
 from iwf.lmr.links import AdapterLinks
+from iwf.lmr.patched_speech import PatchedSpeech
 from iwf.lmr.private_leg import RadioLeg
 from iwf.lmr.private_requests import PrivateRequests
 from iwf.lmr.requests import RadioRequests
@@ -124,7 +129,7 @@ class _Edges:
         elif self.must_wait():
             report(Reply(Outcome.UNAVAILABLE, Cause.STILL_TRYING))
         else:
-            self.links.notify(pending.recipient, pending.posting.signal, report)
+            self.links.notify(pending.recipient, pending.posting.shown, report)
 
 
 class Wiring:
@@ -148,6 +153,7 @@ class Wiring:
         self.sightings = Sightings(store, scheduler)
         self.emergency_state = EmergencyState(store, directory, scheduler, config.timers.overdue)
         self._shortages = Shortages(store, scheduler)
+        self._fallback = LocalFallback(directory, store, scheduler, self._is_peer_down, self._probe_peer)
         self._context = CallContext(
             directory,
             self.emergency_state,
@@ -157,10 +163,12 @@ class Wiring:
             config.floor,
             media,
             self._shortages,
+            self._fallback,
         )
         self._wire_edges(reactor)
         self._wire_alerts()
         self._wire_calls()
+        self._wire_patches()
         self._wire_requests()
         self._wire_monitor(reactor)
         retention = Retention(
@@ -180,6 +188,7 @@ class Wiring:
             self._presence,
             self.participating_alerts,
             self.outbox,
+            self._local_alerts,
             self.members,
             self.dialog_store,
             self.controlling_calls,
@@ -187,13 +196,17 @@ class Wiring:
             self.roster,
             self.participating_calls,
             self.stations,
+            self._speech,
             self.group_calls,
+            self.crossings,
+            self.patches,
             self.private_calls,
             self.blocks,
             _Starter(retention.start),
             self.sightings,
             self.links,
             PeerReloads(self.router, self._peer_reconfigured, self._hurry),
+            self._fallback,
         )
         """In the order of start: SIP, then the stored work, and last the radios, which bring new work."""
 
@@ -262,7 +275,12 @@ class Wiring:
             self.router.endpoint, self.router.peers, self._message_client, self.links, self._must_wait
         )
         self.outbox = NotificationOutbox(store, directory, emergency_state, scheduler, timers, edges)
-        self.members = Members(directory, self.roster, emergency_state, self.outbox)
+        self._local_alerts = LocalAlerts(
+            directory, emergency_state, self.outbox, self._fallback, store, scheduler, timers
+        )
+        self.members = Members(
+            directory, self.roster, emergency_state, self.outbox, self._local_alerts.know_already
+        )
         self._controlling_alerts: ControllingAlerts = ControllingAlerts(
             directory,
             emergency_state,
@@ -273,11 +291,28 @@ class Wiring:
             lambda group, notification: self.controlling_calls.tell_call(group, notification),
         )
         self.participating_alerts = ParticipatingAlerts(
-            directory, emergency_state, self.members, self._controller_of, scheduler, timers
+            directory,
+            emergency_state,
+            self.members,
+            self._local_alerts,
+            self._controller_of,
+            scheduler,
+            timers,
         )
 
     def _wire_calls(self) -> None:
-        context, legs, stations = self._context, self._legs, self.stations
+        context, legs = self._context, self._legs
+        self.patches = Patches(self.config, self.directory, context.store, context.scheduler)
+        self._speech = stations = PatchedSpeech(
+            context,
+            self.patches,
+            self.stations,
+            self.links,
+            lambda group: self.group_calls.floor_of(group),
+            lambda group, talker: self.group_calls.floor_across_patch(
+                talker, self.crossings.identity_in(group, talker.user), group
+            ),
+        )
         self.private_calls: PrivateCalls = PrivateCalls(
             context,
             self.outbox,
@@ -339,6 +374,28 @@ class Wiring:
             self.private_calls,
         )
 
+    def _wire_patches(self) -> None:
+        self.crossings: Crossings = Crossings(
+            self._context,
+            self.config.sip.controlling,
+            self.patches,
+            self.roster,
+            self.outbox,
+            self.controlling_calls,
+            self.participating_calls,
+            self.operator,
+        )
+        self.emergency_state.deliveries.patched_to = self.patches.others
+        self._fallback.patched_to = self.patches.others
+        self.members.on_catch_up = self.crossings.catch_up
+        self.participating_alerts.notifications.without_echo = self.crossings.without_echo
+        self._recovery.on_sent_again = self.crossings.send_again
+        self.affiliations.patch_listeners = self.patches.listeners
+        # After the turn, which may be that of a reload.
+        soon = self._context.scheduler.soon
+        self.patches.observers.append(lambda group: soon(partial(self.affiliations.review, group)))
+        self.patches.observers.append(lambda group: soon(self._fallback.review))
+
     def _wire_requests(self) -> None:
         config, directory, emergency_state, peers = (
             self.config,
@@ -367,6 +424,7 @@ class Wiring:
                 self.affiliations,
                 self.group_calls,
                 self.stations,
+                self.crossings,
             ),
             PrivateRequests(
                 directory, emergency_state, private, self._private_leg, self._is_called_as_client
@@ -429,6 +487,8 @@ class Wiring:
             group_calls=lambda: self.group_calls.calls,
             private_calls=lambda: self.private_calls.calls,
             affiliated=lambda group: self.roster.users(group) + self.affiliations.identities(group),
+            in_fallback=self.participating_calls.groups_in_fallback,
+            patches=self.patches.table,
             selected_by=self.affiliations.selected_by,
             sightings=self.sightings,
             why_silent=self.stations.why_silent,
@@ -487,6 +547,14 @@ class Wiring:
 
     def _peer_changed(self, peer: Peer) -> None:
         self._note_link(bool(peer.health.reachable), peer.health.reason, peer=peer.name)
+        self._fallback.review()
+
+    def _is_peer_down(self, name: str) -> bool:
+        return name in self.router.peers and self.router.peers[name].health.reachable is False
+
+    def _probe_peer(self, name: str) -> None:
+        if peer := self.router.peers.get(name):
+            peer.health.doubt()
 
     def _hurry(self, peer: str) -> None:
         self.outbox.resume(LinkName(peer=peer))
@@ -513,6 +581,7 @@ class Wiring:
             if isinstance(link.adapter, RadioAdapter):
                 # First, while the outbox still shows what is pending anyway.
                 self.members.remind(link.name, self.directory.groups)
+                self._local_alerts.remind(link.name)
             self.outbox.resume(LinkName(adapter=link.name))
 
     def _note_link(self, up: bool, reason: str | None, **link: str) -> None:
