@@ -17,7 +17,7 @@ from iwf.checks.advice import interface_notes, start_warnings
 from iwf.checks.carrier_sheet import CarrierSheet
 from iwf.checks.keys import document_warnings
 from iwf.cli.command import CommandError, Commands, create, inert, spreadsheet_cell
-from iwf.config import Config, load
+from iwf.config import Config, hexadecimal, load
 from iwf.config.faults import shorten
 from iwf.model.identity import domain_of
 
@@ -86,10 +86,10 @@ def _talkgroup_map(config: Config) -> Iterator[tuple[str, ...]]:
     mapped = {talkgroup: group for group in config.groups for talkgroup in group.talkgroups.items()}
     for (adapter, number), group in sorted(mapped.items()):
         patches = [
-            f"{shorten(other)} {there}" for other, there in group.talkgroups.items() if other != adapter
+            f"{shorten(other)} {hexadecimal.shown(there, group.base)}" for other, there in group.talkgroups.items() if other != adapter
         ]
         home = homes.get(domain_of(group.id) or "", "here")
-        yield shorten(adapter), str(number), group.id, home, ", ".join(patches) or "-"
+        yield shorten(adapter), hexadecimal.shown(number, group.base), group.id, home, ", ".join(patches) or "-"
     for group in config.groups:
         if not group.talkgroups:
             yield "-", "-", group.id, homes.get(domain_of(group.id) or "", "here"), "-"

@@ -2,9 +2,11 @@
 
 import io
 import zipfile
+from contextlib import chdir, redirect_stdout
 from xml.sax.saxutils import escape
 
 from iwf.checks.advice import start_warnings
+from iwf.cli.main import main
 from iwf.config import ConfigError, included, load, loads, workbook
 from iwf.directory import Directory
 from iwf.model.identity import Radio, Talkgroup
@@ -276,6 +278,17 @@ class CountyTests(ExportCase):
         county.write_lists(self.folder, radios=20, users=10, talkgroups=8)
         for path in self.folder.iterdir():
             self.assertEqual(path.read_text(), county.EXAMPLE.with_name(path.name).read_text())
+
+    def test_the_manual_s_commands_work_and_print_what_it_shows(self):
+        root = county.EXAMPLE.parents[1]
+        blocks = (root / "docs" / "county.md").read_text().split("```\n")[1::2]
+        with chdir(root), redirect_stdout(output := io.StringIO()):
+            for block in blocks:
+                if block.startswith("iwf "):
+                    self.assertFalse(main(block.split()[1:]), block)
+                else:
+                    self.assertIn(block, output.getvalue())
+        self.assertIn("E1 Capt. O'Brien", output.getvalue())
 
     def test_at_full_size(self):
         config = load(county.write_county(self.folder))
