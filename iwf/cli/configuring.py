@@ -100,10 +100,18 @@ def _talkgroup_map(config: Config) -> Iterator[tuple[str, ...]]:
     mapped = {talkgroup: group for group in config.groups for talkgroup in group.talkgroups.items()}
     for (adapter, number), group in sorted(mapped.items()):
         patches = [
-            f"{shorten(other)} {hexadecimal.shown(there, group.base)}" for other, there in group.talkgroups.items() if other != adapter
+            f"{shorten(other)} {hexadecimal.shown(there, group.base)}"
+            for other, there in group.talkgroups.items()
+            if other != adapter
         ]
         home = homes.get(domain_of(group.id) or "", "here")
-        yield shorten(adapter), hexadecimal.shown(number, group.base), group.id, home, ", ".join(patches) or "-"
+        yield (
+            shorten(adapter),
+            hexadecimal.shown(number, group.base),
+            group.id,
+            home,
+            ", ".join(patches) or "-",
+        )
     for group in config.groups:
         if not group.talkgroups:
             yield "-", "-", group.id, homes.get(domain_of(group.id) or "", "here"), "-"

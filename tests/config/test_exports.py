@@ -122,7 +122,7 @@ class HeadingTests(ExportCase):
         self.assertEqual(config.users, self.users("unit\n31"))
         self.assertEqual(len(config.lists[0].warnings), 3)
         self.assertEqual(self.users("id,Radio ID\nsip:a@mcx.test,31", "")[0].unit, None)
-        self.assertEqual(self.radios("Units\nNotes;2024;unit\n#1;x;+31"), [(31, None, None)])
+        self.assertEqual(self.radios("Units\nNotes;2024;unit;org\n#1;x;+31"), [(31, None, None)])
         self.assertEqual(self.radios("unit,Agency\n31,EMS", "org: Fire"), [(31, None, "Fire")])
 
     def test_one_fault_for_each_cause(self):
