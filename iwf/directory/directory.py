@@ -138,7 +138,7 @@ class Directory:
         return bool(selections and entry and any(selections.matching(entry)))
 
     def _is_blocked_remote(self, user_id: str) -> bool:
-        """Such a user is no member and has no rights. A radio is barred at its own edge, by `BlockedRadios`."""
+        """Such a user is no member and has no rights. A radio is barred at its edge, by `BlockedRadios`."""
         entry = self.entries.named(user_id) if self._blocks_remote and not self.is_local(user_id) else None
         return entry is not None and entry.blocked
 
