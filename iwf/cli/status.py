@@ -103,7 +103,7 @@ class _Report:
         listed = [row for row in rows if not owed or row["kind"] != "notification"]
         self._list("Undelivered", listed, self._undelivered, _ALARMING, len(rows))
         if owed:
-            title = "Of those, notifications that members have not had"
+            title = "Of those, notifications that have failed so far"
             self._list(title, list(owed.values()), self._owed, _ALARMING, len(rows) - len(listed))
 
     def _owed(self, rows: list[Row]) -> Row:

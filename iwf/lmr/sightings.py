@@ -62,7 +62,8 @@ class Sightings(Component):
     def radios(self) -> Iterator[tuple[str, int]]:
         """The adapter and unit of each. Others may be heard meanwhile."""
         for number in range(PAGES):
-            yield from list(self._page(number))
+            # Not through `_page`: to keep them all at once would set off the garbage collector's full search.
+            yield from list(self._pages.get(number) or self._read(number))
 
     def heard(self, adapter: str, event: Event) -> None:
         if isinstance(event, _NOT_NOTED) or event.unit is None:
@@ -86,9 +87,12 @@ class Sightings(Component):
 
     def _page(self, number: int) -> _Page:
         if number not in self._pages:
-            rows = json.loads(self._table[number].radios) if number in self._table else ()
-            self._pages[number] = {(adapter, unit): Sighting(*rest) for adapter, unit, *rest in rows}
+            self._pages[number] = self._read(number)
         return self._pages[number]
+
+    def _read(self, number: int) -> _Page:
+        rows = json.loads(self._table[number].radios) if number in self._table else ()
+        return {(adapter, unit): Sighting(*rest) for adapter, unit, *rest in rows}
 
     def _save_some(self) -> None:
         if len(self._unsaved) > PAGES_A_SAVE:

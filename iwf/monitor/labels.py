@@ -8,6 +8,7 @@ from attrs import asdict, fields
 
 from iwf.adapter import Deny, Event, Hangup, Talk
 from iwf.base.masking import masked
+from iwf.directory import Directory
 from iwf.lmr.link import RadioTraffic
 from iwf.model.floor import (
     DenyCause,
@@ -19,6 +20,7 @@ from iwf.model.floor import (
     QueuePositionInfo,
     RevokeCause,
 )
+from iwf.model.identity import Radio, Talkgroup
 from iwf.monitor.parties import NO_INFO, alert_in
 from iwf.monitor.sip_summary import SipSummary
 from iwf.monitor.trace import FloorRecord, RadioRecord, Record, SipRecord
@@ -71,7 +73,7 @@ def floor_label(message: FloorMessage) -> str:
     return " ".join(words)
 
 
-def radio_label(traffic: RadioTraffic) -> str:
+def radio_label(traffic: RadioTraffic, directory: Directory) -> str:
     event, result = traffic.event, traffic.result
     if result:
         outcome = "ok" if result.ok else f"refused: {result.reason}"
@@ -83,10 +85,12 @@ def radio_label(traffic: RadioTraffic) -> str:
     if isinstance(event, Deny | Hangup) and event.refusal:
         words.append(event.refusal)
     why = f" ({event.reason})" if isinstance(event, Deny) else ""
-    who = f"unit {event.unit}" if event.unit is not None else short(event.user or "")
+    who = short(event.user or "")
+    if event.unit is not None:
+        who = f"unit {directory.shown(Radio(traffic.adapter, event.unit))}"
     targets = [
-        f"{kind} {number}"
-        for kind, number in (("TG", event.talkgroup), ("unit", event.to))
+        f"{word} {directory.shown(kind(traffic.adapter, number))}"
+        for word, kind, number in (("TG", Talkgroup, event.talkgroup), ("unit", Radio, event.to))
         if number is not None
     ]
     return (

@@ -52,7 +52,7 @@ class Ladder:
                 threads.add(position, record)
         async for _ in self._paced(Relevance(subject, episode).choose(threads.threads)):
             pass
-        steps = Steps(self._view.peers, None if subject.call else subject.user)
+        steps = Steps(self._view.peers, self._view.directory, None if subject.call else subject.user)
         async for record, thread in self._paced(threads.records):
             if thread.chosen:
                 steps.add(record, thread)

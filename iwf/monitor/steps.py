@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from attrs import define, field
 
 from iwf.model.floor import FloorIdle
+from iwf.directory import Directory
 from iwf.monitor import labels
 from iwf.monitor.threads import Thread
 from iwf.monitor.trace import FloorRecord, RadioRecord, Record, SipRecord
@@ -52,7 +53,8 @@ class Step:
 class Steps:
     """Builds a ladder's rows from records in order. `whose` is the user whom it is about, if any."""
 
-    def __init__(self, peers: Peers, whose: str | None) -> None:
+    def __init__(self, peers: Peers, directory: Directory, whose: str | None) -> None:
+        self._directory = directory
         self._peers = peers
         self._whose = whose
         self._steps: list[Step] = []
@@ -106,7 +108,8 @@ class Steps:
                 label = self._floor_label(record)
             case RadioRecord(traffic=traffic):
                 kind, far = "radio", LadderLane("radio", traffic.adapter)
-                sent, label = bool(traffic.result) or not traffic.inbound, labels.radio_label(traffic)
+                sent = bool(traffic.result) or not traffic.inbound
+                label = labels.radio_label(traffic, self._directory)
             case Note():
                 kind, far, sent, label = "state", IWF, True, labels.note_label(record, self._whose)
         return Step(record, kind, far, sent, label, record.at)
@@ -152,7 +155,7 @@ class Steps:
             summary = f"{len(members)} members within {seconds:.3f} s: {listed}"
             detail = f"{labels.printable(summary)}\n\nThe first:\n{detail}"
         elif members and len(self._members) > 1:
-            label += f" ({labels.short(members[0])})"
+            label += f" ({self._directory.user(members[0]).name or labels.short(members[0])})"
         ends = (IWF, step.far) if step.sent else (step.far, IWF)
         return _row(step.record.at, step.kind, *ends, label, detail)
 

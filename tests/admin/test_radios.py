@@ -131,6 +131,14 @@ class NamesTests(NamedCase):
         self.assertHas(call, group_name=TAC)
         self.assertHas(refused, name="E10", group_name=None)
 
+    def test_ladders_have_names_and_numbers_as_shown(self):
+        self.radio.send("alert", 0x495, talkgroup=101)
+        self.radio.send("alert_cancel", 1, talkgroup=101, originator=0x495)
+        [entry] = self.get("history?event=alert-cleared")
+        labels = [step["label"] for step in self.get(entry["ladder"])["steps"]]
+        self.assertIn("alert: unit 0495 \u2192 TG 101", labels)
+        self.assertTrue(any(label.endswith("by E10") for label in labels), labels)
+
     def test_the_history_keeps_the_names_of_its_time(self):
         self.radio.send("affiliate", 4, talkgroup=101)
         self.reload(lambda config: config["users"][0].update(name="E1 Lt. Wu"))

@@ -69,6 +69,6 @@ class BacklogTests(ApiCase):
         client = SimpleNamespace(service=self.get("service"), get=self.get)
         with patch("iwf.cli.status.ApiClient", return_value=client):
             _, tables, _ = self.command("status", "iwf.yaml")
-        self.assertRegex(tables, r"(?s)Undelivered: 63\n(.*? alert +sip:200\d@){3}.*not had: 60\n")
+        self.assertRegex(tables, r"(?s)Undelivered: 63\n(.*? alert +sip:200\d@){3}.*failed so far: 60\n")
         self.assertRegex(tables, rf"{FIRE} +60 +sip:2000@.* and 1 more +sip:m0@.* and 18 more +6s")
         self.assertLess(len(tables.splitlines()), 50)
