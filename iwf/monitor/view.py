@@ -121,6 +121,7 @@ class NodeView:
     group_calls: Callable[[], Collection[GroupCall]]
     private_calls: Callable[[], Collection[PrivateCall]]
     affiliated: Callable[[Group], list[str]]
+    in_fallback: Callable[[], Collection[str]]
     selected_by: Callable[[Radio], list[str]]
     sightings: SightingsView
     why_silent: Callable[[Radio], str | None]
