@@ -441,6 +441,7 @@ components:
         affiliated: {type: array, items: {$ref: "#/components/schemas/Selection"}}
         located: {<<: *maybe_time, description: When its position was reported}
         alerts: {type: array, items: {$ref: "#/components/schemas/Alert"}}
+        emergencies: {type: array, items: {$ref: "#/components/schemas/Emergency"}}
     Selection: {type: object, properties: {group: *text, talkgroup: *number, shown_talkgroup: *shown}}
     Group:
       type: object

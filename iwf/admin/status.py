@@ -117,6 +117,7 @@ class Status:
             for item in alert_items(view.emergency_state.alerts_of(radio))
             if (item.part or item.alert.signal).radio == radio
         ]
+        calls = _for_each_radio(view.emergency_state.deliveries.values())
         selected = view.selected_by(radio)
         row = self._with_names(
             {
@@ -133,6 +134,7 @@ class Status:
                 "lon": latest.lon,
                 "located": None if latest.located is None else iso_time(latest.located),
                 "alerts": alerts,
+                "emergencies": [self._with_names(self._emergency(each)) for each in calls if each.radio == radio],
             }
         )
         row["names"] |= names_of(directory, selected)

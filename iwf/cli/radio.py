@@ -50,8 +50,9 @@ def _described(row: Row, now: str) -> str:
         return f"{where} (talkgroup {number_in(each, 'talkgroup')})"
 
     alerts = [
-        f"ALERT by {who_and_where(each)}, for {age(each['since'], now)}: {delivery(each)}"
-        for each in row["alerts"]
+        f"{each.get('kind', 'alert').upper()} by {who_and_where(each)}, "
+        f"for {age(each['since'], now)}: {delivery(each)}"
+        for each in row["alerts"] + row["emergencies"]
     ]
     facts = {
         "User": [cell(row["user"] or "none") + " (the radio has no entry)" * (not row["configured"])],

@@ -6,6 +6,7 @@ from urllib.parse import quote
 from iwf.adapter import Locate, Position
 from iwf.lmr import sightings
 from iwf.lmr.sightings import PAGES, SAVE_INTERVAL
+from iwf.model.identity import Radio
 from tests.admin.support import ApiCase
 from tests.support.world import CADET, CHIEF, DISPATCH, ENGINE, FIRE, LOUNGE, STRANGER
 
@@ -58,6 +59,13 @@ class SearchTests(NamedCase):
         self.advance(1)
         self.radio.send("deaffiliate", 4, talkgroup=102)
         self.assertHas(self.unit(4), affiliated=[], heard=row["heard"])
+
+    def test_an_emergency_without_an_alert_and_a_block_are_shown(self):
+        self.radio.send("emergency", 4, talkgroup=101)
+        self.wait_for(self.service.wiring.blocks.block("alice", Radio("radio", 4)))
+        [emergency] = self.get("emergencies")
+        self.assertHas(self.unit(4), alerts=[], emergencies=[emergency], blocked=True)
+        self.assertHas(self.unit(1), emergencies=[], blocked=False)
 
     def test_the_best_fit_comes_first(self):
         self.locate(2401, 1, 2)

@@ -3,13 +3,15 @@
 import csv
 import io
 import json
+import signal
 
 from playwright.sync_api import expect
 
 from tests.admin.test_radios import CAPTAIN, TAC, give_names
 from tests.cli.support import CommandCase
 from tests.interop.browser import PHONE
-from tests.interop.iwf_process import Iwf
+from tests.interop.iwf_process import Iwf, Radio
+from tests.interop.pair import PairCase
 from tests.interop.test_console import MARKUP, VIEWER, WithConsole, with_tokens
 from tests.support.world import ENGINE
 
@@ -86,3 +88,14 @@ class FindingTests(WithConsole, CommandCase):
             [(row["name"][:5], row["group_name"], row["unit"], row["shown_unit"]) for row in rows],
             [(CAPTAIN[:5], TAC, "4", ""), ("'=1+1", TAC, "1", ""), ("", TAC, "1173", "0495")],
         )
+
+
+class TakeOverTests(PairCase):
+    def test_the_next_node_knows_where_and_when_a_radio_was_heard(self):
+        self.begin()
+        Radio(self, self.a.radio_port).send("alert", 4, talkgroup=999, lat=1.5, lon=2.5)
+        self.until("it is heard", lambda: self.a.get("radios?unit=4")[0]["heard"])
+        [before] = self.a.get("radios?unit=4")
+        self.a.process.send(signal.SIGTERM)
+        self.until("b serves", self.b.serves)
+        self.assertEqual((self.b.get("radios?unit=4"), before["lat"]), ([before], 1.5))

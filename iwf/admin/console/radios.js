@@ -6,6 +6,7 @@ const RADIOS_EVERY = 3000;
 const radios = { rows: null, total: 0, failure: null };
 
 const radioSearch = () => $("#radio-search").value.trim();
+const callsForHelp = (radio) => [...radio.alerts, ...radio.emergencies];
 const radioName = (radio) => radio.name ?? radioOf(radio);
 
 const loadRadios = coalesced(async () => {
@@ -18,8 +19,8 @@ const loadRadios = coalesced(async () => {
 }, 200);
 
 function radioState(radio) {
-  const alerts = radio.alerts.map((alert) => [
-    badge("bad", "Alert"),
+  const alerts = callsForHelp(radio).map((alert) => [
+    badge("bad", { emergency: "Emergency", "imminent-peril": "Imminent peril" }[alert.kind] ?? "Alert"),
     aside(alert.group ? `on ${shortName(alert.group, alert)}` : `to ${shortName(alert.to, alert)}`),
   ]);
   const quiet = alerts.length === 0 && !radio.blocked;
@@ -32,7 +33,7 @@ function radioRow(radio) {
   return {
     key: `${radio.adapter} ${radio.unit}`,
     name: radioName(radio),
-    tone: radio.alerts.length > 0 && "bad",
+    tone: callsForHelp(radio).length > 0 && "bad",
     cells: [
       [
         radio.configured ? identity(radio.user, radio) : h("b", {}, "Not in the configuration"),
