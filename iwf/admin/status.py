@@ -134,7 +134,9 @@ class Status:
                 "lon": latest.lon,
                 "located": None if latest.located is None else iso_time(latest.located),
                 "alerts": alerts,
-                "emergencies": [self._with_names(self._emergency(each)) for each in calls if each.radio == radio],
+                "emergencies": [
+                    self._with_names(self._emergency(each)) for each in calls if each.radio == radio
+                ],
             }
         )
         row["names"] |= names_of(directory, selected)

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from attrs import define, field
 
-from iwf.model.floor import FloorIdle
 from iwf.directory import Directory
+from iwf.model.floor import FloorIdle
 from iwf.monitor import labels
 from iwf.monitor.threads import Thread
 from iwf.monitor.trace import FloorRecord, RadioRecord, Record, SipRecord
