@@ -8,6 +8,7 @@ from iwf.admin.blocks import check_possible, radio_named
 from iwf.admin.exchange import RETRY_SOON, ApiCall, ApiError, ApiResponse, json_answer
 from iwf.admin.readings import active_of, reload_row
 from iwf.admin.references import alert_id, alert_items, group_stamp, refused_alarm_id
+from iwf.affiliation.patches import DEFAULT_SECONDS, LONGEST_SECONDS
 from iwf.model.identity import canonical, operator_actor
 from iwf.model.signals import Reply
 
@@ -58,6 +59,23 @@ class Actions:
 
     async def unblock(self, asked: ApiCall) -> ApiResponse:
         return _outcome(await self._active().blocks.unblock(_name(asked), radio_named(asked.target)))
+
+    async def patch(self, asked: ApiCall) -> ApiResponse:
+        active = self._active()
+        ids, seconds = asked.body.get("groups"), asked.body.get("seconds", DEFAULT_SECONDS)
+        if not isinstance(ids, list) or not all(isinstance(id, str) for id in ids):
+            raise ApiError(400, "groups must be a list of group IDs")
+        if type(seconds) is not int or not 0 < seconds <= LONGEST_SECONDS:
+            raise ApiError(400, f"seconds must be a whole number from 1 to {LONGEST_SECONDS}")
+        groups = [active.status.view.directory.group(id) for id in ids]
+        if None in groups:
+            raise ApiError(400, f"there is no group {ids[groups.index(None)][:300]!r}")
+        return _outcome(await active.patches.make(_name(asked), list(filter(None, groups)), seconds))
+
+    async def end_patch(self, asked: ApiCall) -> ApiResponse:
+        patches = self._active().patches
+        patch = _find(patches.table.values(), lambda patch: patch.id, asked.target, "patch")
+        return _outcome(await patches.end(_name(asked), patch))
 
     async def reload(self, asked: ApiCall) -> ApiResponse:
         self._active()

@@ -5,6 +5,7 @@ from typing import Literal, Protocol
 from attrs import frozen
 
 from iwf.admin.status import Status
+from iwf.affiliation.patches import Patches
 from iwf.calls.operator import Operator
 from iwf.config import Config
 from iwf.config.changes import Reload
@@ -23,6 +24,7 @@ class ActiveBackend:
     monitor: Monitor
     store: Store
     blocks: BlockedRadios
+    patches: Patches
 
 
 class Backend(Protocol):

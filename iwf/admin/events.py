@@ -27,6 +27,7 @@ _TOUCHED = {
     "help": _DELIVERY,
     "blocked": ("blocked", "undelivered"),
     "radio": ("blocked",),
+    "patch": ("patches", "groups"),
     "shortage": ("undelivered",),
     "link": ("peers", "adapters"),
     "message": ("adapters",),

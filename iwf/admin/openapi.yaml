@@ -170,6 +170,16 @@ paths:
           <<: *page
           content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Blocked"}}}}
         default: *error
+  /api/v1/patches:
+    get:
+      operationId: patches
+      summary: The patches that stand
+      parameters: *paging
+      responses:
+        "200":
+          <<: *page
+          content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Patch"}}}}
+        default: *error
   /api/v1/history:
     get:
       operationId: history
@@ -266,6 +276,25 @@ paths:
       parameters: &of_radio [{<<: *id, description: "ADAPTER:UNIT, with the unit in decimal"}]
   /api/v1/radios/{id}/unblock:
     post: {<<: *action, operationId: unblock, summary: Lift an operator's block, parameters: *of_radio}
+  /api/v1/patch:
+    post:
+      <<: *action
+      operationId: patch
+      summary: Join groups for a time. The same groups again only get a new expiry
+      parameters: []
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [groups]
+              properties:
+                groups: {type: array, minItems: 2, items: {type: string}, description: Their IDs}
+                seconds: {type: integer, minimum: 1, maximum: 604800, default: 14400}
+  /api/v1/patches/{id}/end:
+    post: {<<: *action, operationId: endPatch, summary: End a patch. Alerts and emergencies stand}
   /api/v1/reload:
     post:
       operationId: reload
@@ -416,6 +445,15 @@ components:
         configured: {type: boolean, description: Whether the configuration blocks it}
         in_force: {type: boolean, description: False once its adapter is no longer configured}
         attempted: {<<: *maybe_time, description: Its latest attempt since this node became active}
+    Patch:
+      type: object
+      properties:
+        id: *text
+        groups: {type: array, items: *text}
+        names: {type: object, additionalProperties: *text, description: "By ID, for the groups that have one"}
+        operator: {type: string, description: "Who has made it, or has last set its expiry"}
+        since: *time
+        until: *time
     OverdueNotification:
       type: object
       properties:
@@ -551,5 +589,5 @@ components:
     Changed:
       type: object
       properties:
-        lists: {type: array, items: {type: string, enum: [alerts, emergencies, undelivered, groups, calls, peers, adapters, blocked, service]}}
+        lists: {type: array, items: {type: string, enum: [alerts, emergencies, undelivered, groups, patches, calls, peers, adapters, blocked, service]}}
     Ping: {type: object, properties: {now: *time}}

@@ -20,6 +20,7 @@ from iwf.admin.references import (
     refused_alarm_id,
     shortage_id,
 )
+from iwf.affiliation.patches import Patch
 from iwf.calls.group import GroupCall
 from iwf.calls.private.call import PrivateCall
 from iwf.calls.shortages import Shortage
@@ -62,6 +63,7 @@ class Status:
             "undelivered": self._undelivered,
             "groups": self._groups,
             "active groups": partial(self._groups, only_active=True),
+            "patches": lambda: RowSource(list(self.view.patches.values()), self._patch),
             "calls": lambda: RowSource(self.live_calls(), self._named(self._call)),
             "blocked": lambda: RowSource(blocked_items(self.view), partial(blocked_row, self.view)),
             "peers": lambda: RowSource(list(self.view.peers.values()), _peer),
@@ -160,12 +162,14 @@ class Status:
         return first | row | shown | found | {"names": names}
 
     def _alerts(self) -> RowSource:
-        """With those that are in MEA 1 only between two tries (rule 20)."""
-        alerts = self.view.emergency_state.alerts.values()
+        """With those that are in MEA 1 only between two tries (rule 20), or that only a patched group has."""
+        alerts, deliveries = self.view.emergency_state.alerts.values(), self.view.emergency_state.deliveries
         standing = (
             each
             for each in alerts
-            if each.state is not AlertState.NO_ALERT or each.delivery is Delivery.PENDING
+            if each.state is not AlertState.NO_ALERT
+            or each.delivery is Delivery.PENDING
+            or deliveries[HelpKey(HelpKind.ALERT, *each.key)].status is HelpStatus.DELIVERED
         )
         return RowSource(alert_items(standing), self._named(self._alert))
 
@@ -210,6 +214,17 @@ class Status:
             case Shortage():
                 return _shortage(item)
         return _failing(item, self.view.outbox.is_outdated(item))
+
+    def _patch(self, patch: Patch) -> Row:
+        groups = filter(None, map(self.view.directory.group, patch.groups))
+        return {
+            "id": patch.id,
+            "groups": list(patch.groups),
+            "names": {group.id: group.name for group in groups if group.name},
+            "operator": patch.operator,
+            "since": iso_time(patch.since),
+            "until": iso_time(patch.until),
+        }
 
     def _call(self, call: PrivateCall | GroupCall) -> Row:
         if isinstance(call, PrivateCall):

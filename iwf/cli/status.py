@@ -87,6 +87,8 @@ class _Report:
         if alone := [group for group in lists["groups"] if group.get("fallback")]:
             self._list("Groups in local fallback, which no MCPTT user hears", alone, _fallback, _ALARMING)
         self._list("Calls", sorted(lists["calls"], key=lambda call: not _priority(call)), self._call)
+        if lists["patches"]:
+            self._list("Patches", lists["patches"], self._patch)
         self._list("Peers", lists["peers"], _peer)
         self._list("Adapters", lists["adapters"], _adapter)
         # A service of an earlier version has no `peers`.
@@ -154,6 +156,14 @@ class _Report:
             "priority": _priority(row),
             "talker": name_in(row, row["talker"]),
             "no audio": row["no_audio"],
+        }
+
+    def _patch(self, row: Row) -> Row:
+        return {
+            "groups": [row["names"].get(id, id) for id in row["groups"]],
+            "made by": row["operator"],
+            "for": age(row["since"], self._now),
+            "expires in": age(self._now, row["until"]),
         }
 
     def _list(

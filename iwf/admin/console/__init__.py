@@ -23,6 +23,7 @@ _SCRIPTS = (
     "ladder",
     "confirm",
     "actions",
+    "patches",
     "main",
 )
 
