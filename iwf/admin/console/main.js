@@ -14,6 +14,7 @@ function render() {
   showLinks();
   showUndelivered();
   showRadios();
+  showBlocked();
   showHistory();
   showQuestion();
   if (isCurrent()) announceChanges(all);
