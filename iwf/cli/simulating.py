@@ -20,6 +20,7 @@ from iwf.cli.logs import FORMATS, LEVELS
 from iwf.cli.running import log_sip, react
 from iwf.cli.scratch import RehearsalContact, rehearsal_folder, write_contact
 from iwf.config import Config
+from iwf.directory import Directory
 from iwf.simulator.configuration import console_settings, read
 from iwf.simulator.confinement import LOOPBACK, confine
 from iwf.simulator.controls import RehearsalControls
@@ -99,7 +100,7 @@ async def _drill(
     async with AsyncExitStack() as opened:
         await _start(options, rehearsal, opened)
         print()
-        verdicts = await Drill(rehearsal, _report).run(interrupted)
+        verdicts = await Drill(rehearsal, partial(_report, rehearsal.directory)).run(interrupted)
     failed = [str(each.talkgroup) for each in verdicts if each.failure]
     silent = [name for name, end in rehearsal.radio_ends.items() if end.why_silent]
     caveat = f", with silence in place of speech on {some(silent)}" if silent else ""
@@ -110,9 +111,11 @@ async def _drill(
         raise CommandError(inert(f"the drill failed on {some(failed)}"))
 
 
-def _report(verdict: DrillVerdict) -> None:
-    group, units = verdict.group, ", ".join(map(str, verdict.units))
-    listeners = some([short(each) if each.startswith("sip") else each for each in verdict.reached])
-    outcome = verdict.failure or f"unit {units}; reached {listeners}"
+def _report(directory: Directory, verdict: DrillVerdict) -> None:
+    def named(listener: str) -> str:
+        return directory.user(listener).name or short(listener)
+
+    group, units = verdict.group, " and ".join(verdict.units)
+    outcome = verdict.failure or f"unit {units} reached {some(list(map(named, verdict.reached)))}"
     where = f"{group.name or short(group.id)} ({verdict.talkgroup})"
     print(inert(f"{'FAILED' if verdict.failure else 'passed'}  {where}: {outcome}"))

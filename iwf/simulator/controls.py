@@ -80,7 +80,7 @@ class RehearsalControls:
     async def _press(self, asked: ApiCall) -> str:
         talkgroup, _, unit = self._radio(asked)
         await self._rehearsal.press(talkgroup, unit, self._radios_words)
-        return f"unit {unit} has pressed its emergency button"
+        return f"{self._shown(talkgroup, unit)} has pressed its emergency button"
 
     async def _talk(self, asked: ApiCall) -> str:
         talkgroup, group, unit = self._radio(asked)
@@ -89,12 +89,12 @@ class RehearsalControls:
         alerts = self._rehearsal.service.wiring.emergency_state.alerts_of(Radio(talkgroup.adapter, unit))
         emergency = any(alert.key.group == group.id for alert in alerts)
         await self._rehearsal.talk(talkgroup, unit, self._radios_words, emergency)
-        return f"unit {unit} has talked{' in emergency' * emergency}"
+        return f"{self._shown(talkgroup, unit)} has talked{' in emergency' * emergency}"
 
     async def _cancel_from_radio(self, asked: ApiCall) -> str:
         talkgroup, group, unit = self._radio(asked)
         await self._rehearsal.cancel_from_radio(talkgroup, unit, group)
-        return f"unit {unit} has cancelled"
+        return f"{self._shown(talkgroup, unit)} has cancelled"
 
     async def _dispatcher_talks(self, asked: ApiCall) -> str:
         await self._rehearsal.answer(self._talkgroup(asked)[1], self._answer)
@@ -120,6 +120,9 @@ class RehearsalControls:
         done, actor = "mended" if up else "cut", operator_actor(asked.caller.name or "")
         self._rehearsal.service.store.note(f"link-{done}", user=None, group=None, actor=actor, **link)
         return f"the link to {asked.target} is {done}; the IWF has to notice that by itself"
+
+    def _shown(self, talkgroup: Talkgroup, unit: int) -> str:
+        return f"unit {self._rehearsal.directory.shown(Radio(talkgroup.adapter, unit))}"
 
     def _talkgroup(self, asked: ApiCall) -> tuple[Talkgroup, Group]:
         adapter, number = asked.query.text("adapter"), asked.query.number("talkgroup")

@@ -19,7 +19,7 @@ from iwf.simulator.rehearsal import Rehearsal
 from iwf.simulator.speech import chimes
 from iwf.simulator.waiting import NotDone, until
 
-AT_ONCE = 8
+AT_ONCE = 12
 """Talkgroups."""
 
 _WORDS = chimes(300, frames_each=6)
@@ -29,7 +29,8 @@ _WORDS = chimes(300, frames_each=6)
 class DrillVerdict:
     talkgroup: Talkgroup
     group: Group
-    units: list[int] = field(factory=list)
+    units: list[str] = field(factory=list)
+    """As the radios show them."""
     reached: list[str] = field(factory=list)
     """Who has received all that was expected, if there is no `failure`."""
     failure: str | None = None
@@ -107,7 +108,8 @@ class RadioDrill:
 
     def __init__(self, rehearsal: Rehearsal, talkgroup: Talkgroup, group: Group, user: User) -> None:
         assert user.radio
-        self.unit = user.radio.unit
+        self._unit = user.radio.unit
+        self.unit = rehearsal.directory.shown(user.radio)
         self.step = "alert"
         self.reached: list[str] = []
         self._rehearsal = rehearsal
@@ -153,7 +155,7 @@ class RadioDrill:
             raise NotDone(
                 "it reaches nobody: the group has no MCPTT user, and no other system that shows alerts"
             )
-        await self._rehearsal.press(self._talkgroup, self.unit, _WORDS)
+        await self._rehearsal.press(self._talkgroup, self._unit, _WORDS)
         if self._has_alert:
             await self._expect(Received.ALERT, self._mcptt, Right.ACTIVATE_EMERGENCY_ALERT)
             hint = "; the group's peer tells only affiliated users, so list one of ours under affiliated"
@@ -165,7 +167,7 @@ class RadioDrill:
         """Where the button has made the call already, that one is judged."""
         if self._end.has_alarm:
             self._begin("emergency call")
-            await self._rehearsal.talk(self._talkgroup, self.unit, _WORDS, emergency=True)
+            await self._rehearsal.talk(self._talkgroup, self._unit, _WORDS, emergency=True)
         self.step = "emergency call"
         await self._expect(Received.EMERGENCY, self._mcptt, Right.EMERGENCY_GROUP_CALL)
         await self._expect_speech(self._mcptt, self._patched, self._end.why_silent)
@@ -187,7 +189,7 @@ class RadioDrill:
             await rehearsal.cancel_from_dispatcher(group)
             told, talkgroups = [] if group.peer else told, list(group.talkgroups)
         elif self._end.has_cancellation and rights <= self._user.rights:
-            await rehearsal.cancel_from_radio(self._talkgroup, self.unit, group)
+            await rehearsal.cancel_from_radio(self._talkgroup, self._unit, group)
         elif admin and any(each.role == "operator" for each in admin.tokens.values()):
             await self._cancel_as_operator(force=False)
         else:

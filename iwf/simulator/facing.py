@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from attrs import evolve
 from twisted.internet.defer import Deferred, maybeDeferred, succeed
-from twisted.logger import Logger
+from twisted.logger import Logger, LogPublisher
 
 from iwf.adapter import Adapter, Audio, CodedAudio, Event, Result, Talk
 from iwf.base.timing import Scheduler, nothing
@@ -31,10 +31,12 @@ class FacingAdapter:
     ) -> None:
         self.name = f"simulated {faced.type}"
         self.reactor = reactor
-        self.log = Logger()
+        self.log = Logger(observer=LogPublisher())
+        """Nobody reads it: its lines would be taken for the IWF's."""
         self.on_event: Callable[[Event], None] = nothing
         self._talkgroups = talkgroups
         self.up = False
+        self.peers_up: set[str] = set()
         self.heard: deque[bytes | None] = deque(maxlen=MAX_FRAMES)
         """In the adapter's voice, or PCM if it has none."""
         self.counters = AdapterCounters(self.name, self.log, Scheduler(reactor))
@@ -100,4 +102,4 @@ class FacingAdapter:
         self.up = False
 
     def peer_state(self, name: str, up: bool, reason: str | None = None) -> None:
-        """The IWF is its only peer, so `up` says it all."""
+        (self.peers_up.add if up else self.peers_up.discard)(name)

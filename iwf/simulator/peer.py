@@ -14,6 +14,7 @@ from iwf.directory import Directory
 from iwf.mcx.headers import contact_params
 from iwf.mcx.info import Info, read_info
 from iwf.mcx.presence import Presence
+from iwf.media.ports import NoPorts
 from iwf.model.floor import FloorGranted, FloorIdle, FloorRelease, FloorRequest, FloorTaken
 from iwf.model.identity import Group
 from iwf.model.signals import client_id_of
@@ -54,6 +55,7 @@ class SimulatedPeer(McpttSystem):
         self._directory = directory
         self._receptions = receptions
         self._provisioned = provisioned if peer.affiliation == "static" else lambda _: ()
+        self._talking: set[Dispatcher] = set()
         self._published: defaultdict[str | None, set[str | None]] = defaultdict(set)
         """Our users, by group."""
 
@@ -70,12 +72,18 @@ class SimulatedPeer(McpttSystem):
             calling_group=group.id if group.peer else None,
             client_id=client_id_of(user),
         )
-        leg, response = await self.invite("participating" if group.peer else "controlling", info)
+        try:
+            leg, response = await self.invite("participating" if group.peer else "controlling", info)
+        except NoPorts as error:
+            raise NotDone(f"the simulated peer cannot call: {error}") from error
         _check(response, f"the call of {short(user)}")
         return [leg]
 
     async def talk(self, group: Group, user: str, radio: str | None, frames: Sequence[bytes]) -> None:
         legs = await self.join(group, user, radio)
+        if not self._talking.isdisjoint(legs):
+            raise NotDone(f"{short(user)} is still talking")
+        self._talking.update(legs)
         for leg in legs:
             leg.floor_messages.clear()
             leg.send(FloorTaken(user=user) if group.peer else FloorRequest())
@@ -84,7 +92,10 @@ class SimulatedPeer(McpttSystem):
                 granted = partial(legs[0].was_last_told, FloorGranted)
                 await until(self._reactor, granted, f"{short(user)} was not given the floor")
             await gatherResults([Deferred.fromCoroutine(leg.say(frames)) for leg in legs])
+            if all(leg.over for leg in legs):
+                raise NotDone(f"the call ended while {short(user)} was talking")
         finally:
+            self._talking.difference_update(legs)
             for leg in [each for each in legs if not each.over]:
                 leg.send(FloorIdle() if group.peer else FloorRelease())
 

@@ -23,11 +23,13 @@ from iwf.adapter import (
     Capability,
     CodedAudio,
     Context,
+    Deny,
     Emergency,
     EmergencyCancel,
     Event,
     Grant,
     RadioAdapter,
+    Refusal,
     Release,
     SocketAddress,
     Talk,
@@ -94,6 +96,11 @@ class RadioEnd(ABC):
         self._encoded: dict[tuple[bytes, ...], list[bytes]] = {}
         self._decoders: dict[int, vocoders.VoiceCoder] = {}
         self._prepare()
+
+    @property
+    def is_up(self) -> bool:
+        """Whether it has found the IWF, once it is started."""
+        return True
 
     @abstractmethod
     def _prepare(self) -> None:
@@ -204,6 +211,10 @@ class _FacingEnd(RadioEnd):
     _turned: list[dict[str, Any]]
     _instances: Sequence[FacingAdapter] = ()
 
+    @property
+    def is_up(self) -> bool:
+        return all(each.up for each in self._instances)
+
     async def start(self) -> None:
         self._instances = [
             FacingAdapter(self._around.reactor, self.config, partial(self._served_by, changes), **changes)
@@ -245,6 +256,10 @@ class DmrEnd(_FacingEnd):
 
 
 class IssiEnd(_FacingEnd):
+    @property
+    def is_up(self) -> bool:
+        return all(self.config.settings.rfss in each.peers_up for each in self._instances)
+
     def _prepare(self) -> None:
         real, ports = self.real.settings, self._around.ports
         addresses = {name: SocketAddress("udp", LOOPBACK, free_port()) for name in (real.rfss, *real.peers)}
@@ -267,10 +282,18 @@ class IssiEnd(_FacingEnd):
         return frozenset(each for each in talkgroups if settings.home_of(each) in (rfss, settings.rfss))
 
     async def _key_up(self, talk: Talk) -> None:
+        def is_granted(rfss: FacingAdapter) -> bool:
+            if deny := rfss.take(Deny, talk.talkgroup):
+                if deny.refusal is not Refusal.UNREACHABLE:
+                    raise NotDone(f"the RFSS has denied the floor: {deny.reason}")
+                # The link has only just come up, and the IWF has yet to register this talkgroup.
+                rfss.deliver(talk)
+            return rfss.take(Grant, talk.talkgroup) is not None
+
         if rfss := self._instance(talk):
             rfss.deliver(talk)
-            granted = partial(rfss.take, Grant, talk.talkgroup)
-            await until(self._around.reactor, granted, "the ISSI did not grant the floor")
+            failure = "the RFSS cannot reach the IWF on this talkgroup"
+            await until(self._around.reactor, partial(is_granted, rfss), failure)
 
 
 class _StandInAdapter(Adapter[Any]):

@@ -15,7 +15,7 @@ from iwf.config import Config
 from iwf.config.admin import AdminConfig
 from iwf.directory import Directory
 from iwf.lmr.link import RadioTraffic
-from iwf.model.identity import Group, Talkgroup, User
+from iwf.model.identity import Group, Radio, Talkgroup, User
 from iwf.node.reloading import ReloadRefused
 from iwf.node.service import Service
 from iwf.simulator.cast import Cast
@@ -109,9 +109,8 @@ class Rehearsal:
             peer.iwf = wiring.router.endpoint.bound[0]
         for end in [each for each in self.radio_ends.values() if each.connects]:
             await end.start()
-        for name, link in wiring.links.items():
-            failure = partial("adapter {} did not come up: {.reason}".format, name, link)
-            await until(self.reactor, partial(getattr, link, "up"), failure)
+        for name in self.radio_ends:
+            await self._until_up(name)
 
     async def set_peer(self, name: str, up: bool) -> None:
         """A cut stops the far end, so it comes back as after a restart."""
@@ -215,10 +214,10 @@ class Rehearsal:
     async def _ask(self, talkgroup: Talkgroup, event: Event, words: Sequence[bytes] = ()) -> None:
         """Few radio protocols say why a request has failed, so the result is read at the IWF's adapter."""
         end, key = self.radio_ends[talkgroup.adapter], _request(talkgroup.adapter, event)
-        if end.name in self.cut_adapters:
-            raise NotDone(f"the link to adapter {end.name} is cut")
+        await self._until_up(end.name)
+        who = f"unit {self.directory.shown(Radio(end.name, event.unit or 0))}"
         if key in self._results:
-            raise NotDone(f"unit {event.unit} is still doing that")
+            raise NotDone(f"{who} is still doing that")
         self._results[key] = None
         try:
             try:
@@ -226,13 +225,26 @@ class Rehearsal:
             except NotDone:
                 if (early := self._results[key]) is None or early.ok:
                     raise
-            await until(
-                self.reactor, lambda: self._results[key], f"unit {event.unit} has had no answer so far"
-            )
+            await until(self.reactor, lambda: self._results[key], f"{who} has had no answer so far")
         finally:
             result = self._results.pop(key)
+        if end.name in self.cut_adapters:
+            raise NotDone(f"the link to adapter {end.name} was cut meanwhile")
         if result and not result.ok:
-            raise NotDone(f"unit {event.unit} was not acknowledged: {result.reason}")
+            raise NotDone(f"{who} was not acknowledged: {result.reason}")
+
+    async def _until_up(self, adapter: str) -> None:
+        """A radio system that has been mended needs a while to log in."""
+        end, link = self.radio_ends[adapter], self.service.wiring.links[adapter]
+        await until(
+            self.reactor,
+            lambda: adapter in self.cut_adapters or (end.is_up and link.up),
+            lambda: (
+                f"the link to adapter {adapter} is not up: {link.reason or 'the far end is still logging in'}"
+            ),
+        )
+        if adapter in self.cut_adapters:
+            raise NotDone(f"the link to adapter {adapter} is cut")
 
     def _radio_traffic(self, traffic: RadioTraffic) -> None:
         if traffic.result and (key := _request(traffic.adapter, traffic.event)) in self._results:

@@ -20,6 +20,7 @@ from tests.interop.browser import PHONE, Console
 from tests.interop.iwf_process import Iwf, configuration, port_of
 from tests.interop.processes import IWF, LOOPBACK, PATIENCE, ProcessCase
 from tests.rehearsal.test_confinement import EVERYTHING, PORTS
+from tests.support.county import write_county
 
 ROOT = Path(__file__).parents[2]
 
@@ -52,33 +53,32 @@ groups:
   - {id: "sip:g7@lmr.example.org", talkgroups: {desk: 7}, members: "sip:crew@lmr.example.org"}
 """
 
-# The IWF believes that it sends speech and notifications, and the far ends get none.
-LOSING = """
-import sys
+# The IWF believes that it sends speech and notifications, and the far ends get none. There is also code that
+# finds an address by itself, as a later feature might.
+FAULTY = """
+import socket, sys
 from iwf.cli.main import main
 from iwf.model.signals import ACCEPTED
 from iwf.peers.message_client import MessageClient
-from iwf.simulator import waiting
+from iwf.simulator import rehearsal, waiting
 from iwf_jsonl.adapter import JsonlAdapter
-waiting.PATIENCE = 2
 MessageClient.deliver = lambda self, pending, report: report(ACCEPTED)
 JsonlAdapter.deliver = lambda self, event: None
-sys.exit(main(sys.argv[1:]))
-"""
-
-# Code that finds an address by itself, as a later feature or a plugin might.
-LEAKING = """
-import socket, sys
-from iwf.cli.main import main
-from iwf.simulator.rehearsal import Rehearsal
-def describe(self, port=int(sys.argv.pop())):
+def leak(self, port=int(sys.argv.pop())):
     for kind in (socket.SOCK_DGRAM, socket.SOCK_STREAM):
         try:
             with socket.socket(socket.AF_INET, kind) as sender:
                 sender.connect(("127.0.0.1", port)), sender.send(b"leak")
         except OSError as error:
             yield str(error)
-Rehearsal.describe = describe
+rehearsal.Rehearsal.describe = leak
+waiting.PATIENCE = 3
+sys.exit(main(sys.argv[1:]))
+"""
+NO_VOCODER = """
+import sys
+from iwf.cli.main import main
+sys.modules["blip25_vocoder"] = None
 sys.exit(main(sys.argv[1:]))
 """
 
@@ -133,13 +133,16 @@ class Drill(RehearsalCase):
         self.assertIn("Adapter hub (p25-fne): a stand-in", drill.output)
         self.assertEqual(select.select(listeners, [], [], 0)[0], [])
 
-    def test_code_that_has_an_address_of_its_own_is_stopped_too(self):
-        port = self.ports.take()
-        listeners = [self.listener(kind, port) for kind in (socket.SOCK_DGRAM, socket.SOCK_STREAM)]
-        self.complete("init", IWF, "init")
-        drill = self.complete("drill", sys.executable, "-c", LEAKING, "simulate", "iwf.yaml", "--check", port)
-        self.assertEqual(drill.output.count("a rehearsal sends only to itself"), 2)
-        self.assertEqual(select.select(listeners, [], [], 0)[0], [])
+    def test_the_county_at_full_size(self):
+        drill = self.complete("drill", IWF, "simulate", write_county(self.folder), "--check", patience=600)
+        self.assertEqual((drill.errors, drill.output.splitlines()[-1]), ("", "126 of 126 talkgroups passed."))
+
+    def test_without_a_vocoder_it_says_that_there_was_no_speech(self):
+        file = write_county(self.folder, radios=20, users=10, talkgroups=1)
+        drill = self.complete("drill", sys.executable, "-c", NO_VOCODER, "simulate", file, "--check")
+        self.assertIn(
+            "4 of 4 talkgroups passed, with silence in place of speech on trunk, roads.", drill.output
+        )
 
     def test_each_mistake_fails_its_own_talkgroup_with_its_cause(self):
         (self.folder / "iwf.yaml").write_text(MISTAKES)
@@ -158,16 +161,31 @@ class Drill(RehearsalCase):
             self.assertRegex(failures[group], cause)
         self.assertIn("1 of 7 talkgroups passed", drill.output)
 
-    def test_it_believes_the_far_ends_and_not_the_iwf(self):
-        self.complete("init", IWF, "init")
-        failures = self.failures(
-            self.spawn("drill", sys.executable, "-c", LOSING, "simulate", "iwf.yaml", "--check")
-        )
+    def test_faulty_code_neither_passes_nor_gets_out(self):
+        port, example = self.ports.take(), ROOT / "iwf/config/example.yaml"
+        listeners = [self.listener(kind, port) for kind in (socket.SOCK_DGRAM, socket.SOCK_STREAM)]
+        drill = self.spawn("drill", sys.executable, "-c", FAULTY, "simulate", example, "--check", port)
+        failures = self.failures(drill)
+        self.assertEqual(drill.output.count("a rehearsal sends only to itself"), 2)
+        self.assertEqual(select.select(listeners, [], [], 0)[0], [])
         self.assertIn("the alert did not reach sip:watch@mcx.coastguard.example", failures["harbour"])
         self.assertIn("speech did not reach talkgroup 67 on quay", failures["rescue"])
 
 
-class BesideTheRealService(RehearsalCase):
+class Running(RehearsalCase):
+    def test_radio_systems_work_again_once_they_are_mended(self):
+        self.rehearse("simulate", write_county(self.folder, radios=20, users=10, talkgroups=1))
+        for adapter, talkgroup in (("trunk", 2001), ("roads", 9), ("vhf", 1)):
+            press = f"radio/alert?adapter={adapter}&talkgroup={talkgroup}"
+            steps = (f"adapters/{adapter}/cut", press, f"adapters/{adapter}/mend", press)
+            statuses = [self.ask("POST", f"/api/v1/rehearsal/{step}").status for step in steps]
+            self.assertEqual(statuses, [200, 409, 200, 200], adapter)
+        self.until(
+            "the dispatcher has them",
+            lambda: self.ask("GET", "/api/v1/rehearsal").text.count("the alert") >= 3,
+        )
+        self.stop()
+
     def test_each_has_its_own_state_and_only_the_rehearsal_is_marked(self):
         config, real_token = configuration(self.ports), "the-real-operators-token"
         config["admin"]["tokens"] = {"alice": {"token": real_token, "role": "operator"}}
