@@ -50,9 +50,15 @@ def _table_row(entry: Row) -> tuple[list[str], str]:
     below = "".join(f"    | {inert(line)}\n" for line in message.splitlines())
     fields = detail | entry
     detail |= {name: number_in(fields, name) for name in ("unit", "talkgroup") if name in detail}
-    detail |= {name: name_in(entry, detail[name]) for name in ("recipient", "member") if name in detail}
+    detail = {name: value if name == "to" else _by_name(entry, value) for name, value in detail.items()}
     at, event, *ids = (cell(entry[name]) for name in _FIELDS)
     return [at, event, cell(_who(fields)), *ids, _summary(detail)], below
+
+
+def _by_name(entry: Row, value: object) -> object:
+    if isinstance(value, list):
+        return [_by_name(entry, each) for each in value]
+    return name_in(entry, value) if isinstance(value, str) else value
 
 
 def _who(fields: Row) -> str | None:

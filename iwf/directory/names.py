@@ -10,8 +10,8 @@ NAMING_FIELDS = ("names", "shown_unit", "shown_talkgroup")
 MAX_NAMED = 10
 """Of each list of IDs in a row. An alert may have thousands of recipients."""
 
-_ID_FIELDS = ("user", "group", "to", "actor", "caller", "callee", "talker", "recipient", "member")
-_ID_LISTS = ("told", "in_emergency", "in_peril")
+_ID_FIELDS = ("user", "group", "to", "actor", "caller", "callee", "talker", "recipient", "member", "into")
+_ID_LISTS = ("told", "in_emergency", "in_peril", "patched_to")
 
 
 def names_of(directory: Directory, ids: Iterable[object]) -> dict[str, str]:

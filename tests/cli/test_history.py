@@ -70,6 +70,11 @@ class HistoryTests(WithTrunk):
             self.export(), rf"\Aat +event +who +user .*\n(.*\n)*.*Z  alert-raised +{ENGINE} .* unit=4"
         )
 
+    def test_the_table_names_those_in_an_entrys_detail(self):
+        self.reload(lambda config: config["groups"][0].update(name="TAC 1"))
+        self.service.store.note("drill", into=FIRE, patched_to=[FIRE, CHIEF])
+        self.assertIn(f"into=TAC 1 patched_to=TAC 1, {CHIEF}", self.export("--event", "drill"))
+
     def test_formulas_are_inert(self):
         cells = {
             "=1+1": "'=1+1",

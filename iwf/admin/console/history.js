@@ -48,12 +48,14 @@ function eventLabel(event) {
 function historyRow(entry) {
   const { message, ...detail } = entry.detail;
   const about = { ...detail, ...entry };
-  const named = (name, value) => entry[`shown_${name}`] ?? knownName(value, entry) ?? value;
+  const named = (name, value) =>
+    entry[`shown_${name}`] ?? [value].flat().map((each) => knownName(each, entry) ?? each).join(", ");
+  const isRecord = (value) => [value].flat().some((each) => typeof each === "object");
   const facts = Object.entries(detail).filter(
-    ([name, value]) => isPresent(value) && !FOR_THE_LADDER.includes(name),
+    ([name, value]) => isPresent(value) && value.length !== 0 && !FOR_THE_LADDER.includes(name),
   );
   const written = ([name, value]) =>
-    value === true ? name : `${name} ${typeof value === "object" ? JSON.stringify(value) : named(name, value)}`;
+    value === true ? name : `${name} ${isRecord(value) ? JSON.stringify(value) : named(name, value)}`;
   return {
     key: entry.id,
     name: joined(entry.event, whoAndWhere(about), when(entry.at)),
