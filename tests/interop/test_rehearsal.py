@@ -72,7 +72,7 @@ def leak(self, port=int(sys.argv.pop())):
         except OSError as error:
             yield str(error)
 rehearsal.Rehearsal.describe = leak
-waiting.PATIENCE = 3
+waiting.PATIENCE = 5
 sys.exit(main(sys.argv[1:]))
 """
 NO_VOCODER = """
