@@ -4,8 +4,8 @@ import argparse
 from urllib.parse import quote, urlencode
 
 from iwf.admin.exchange import Row
-from iwf.cli.client import ApiClient
-from iwf.cli.command import CommandError, confirm, inert, radio_number
+from iwf.cli.client import ApiClient, operators_client, perform
+from iwf.cli.command import CommandError, inert, radio_number
 from iwf.directory.names import number_in
 
 
@@ -18,7 +18,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def block(options: argparse.Namespace) -> None:
-    client, unit = _operator(options), radio_number(options.unit)
+    client, unit = operators_client(options), radio_number(options.unit)
     query = {"unit": unit} | ({"adapter": options.adapter} if options.adapter else {})
     radios = client.get(f"radios?{urlencode(query)}")
     if not options.unit.lower().startswith("0x"):
@@ -30,7 +30,7 @@ def block(options: argparse.Namespace) -> None:
 
 
 def unblock(options: argparse.Namespace) -> None:
-    client, unit = _operator(options), radio_number(options.unit)
+    client, unit = operators_client(options), radio_number(options.unit)
     blocked = client.get("blocked")
     _refuse_hexadecimal(options, blocked)
     radios = [row for row in blocked if row["id"] == f"{options.adapter or row['adapter']}:{unit}"]
@@ -47,13 +47,6 @@ def _as_written(text: str) -> str:
     if radio_number(text) < 0:
         raise argparse.ArgumentTypeError("a unit is not negative")
     return text
-
-
-def _operator(options: argparse.Namespace) -> ApiClient:
-    client = ApiClient(options, acting=True)
-    if client.service["you"]["role"] != "operator":
-        raise CommandError("this needs an operator's token in admin.tokens", 2)
-    return client
 
 
 def _refuse_hexadecimal(options: argparse.Namespace, radios: list[Row]) -> None:
@@ -81,14 +74,8 @@ def _act(client: ApiClient, options: argparse.Namespace, action: str, radios: li
         problem = f"several radios fit; choose with --adapter:{choices}"
         raise CommandError(problem if radios else "the configuration has no adapter", 2)
     [radio] = radios
-    what = f"{action} {_described(radio)}"
-    confirm(options, f"As {client.service['you']['name']}, {what}?")
-    outcome = client.post(f"radios/{quote(radio['adapter'], safe='')}:{radio['unit']}/{action}", {}).value
-    if not outcome["ok"]:
-        raise CommandError(inert(f"could not {what}: {outcome['error']}"))
-    print(inert(f"Done: {what}."))
-    if outcome["note"]:
-        print(inert(f"Note: {outcome['note']}."))
+    path = f"radios/{quote(radio['adapter'], safe='')}:{radio['unit']}/{action}"
+    perform(client, options, f"{action} {_described(radio)}", path, {})
 
 
 def _described(row: Row) -> str:

@@ -8,8 +8,8 @@ from attrs import field, frozen
 
 from iwf.admin.exchange import Row
 from iwf.base.exact_json import exact
-from iwf.cli.client import ApiClient
-from iwf.cli.command import CommandError, confirm, inert, radio_number
+from iwf.cli.client import ApiClient, operators_client, perform
+from iwf.cli.command import CommandError, inert, radio_number
 from iwf.directory.names import name_and_id, number_in
 from iwf.model.identity import canonical
 
@@ -18,7 +18,7 @@ MAX_NAMED = 10
 
 @frozen
 class _Action:
-    """One thing to end. `what` completes the sentence "Do you want to ...?"."""
+    """One thing to end, as `perform` takes it."""
 
     what: str
     path: str
@@ -28,19 +28,10 @@ class _Action:
 def cancel(options: argparse.Namespace) -> None:
     of_alert = options.user is not None or options.unit is not None
     _check_arguments(options, of_alert)
-    client = ApiClient(options, acting=True)
-    you = client.service["you"]
-    if you["role"] != "operator":
-        raise CommandError("this needs an operator's token in admin.tokens", 2)
+    client = operators_client(options)
     action = (_alert if of_alert else _call if options.call else _emergency)(client, options)
-    confirm(options, f"As {you['name']}, {action.what}?")
-    outcome = client.post(action.path, action.body).value
-    if not outcome["ok"]:
-        hint = "; --force ends it here all the same" if not (options.call or options.force) else ""
-        raise CommandError(inert(f"could not {action.what}: {outcome['error']}{hint}"))
-    print(inert(f"Done: {action.what}."))
-    if outcome["note"]:
-        print(inert(f"Note: {outcome['note']}."))
+    hint = "; --force ends it here all the same" if not (options.call or options.force) else ""
+    perform(client, options, action.what, action.path, action.body, hint)
 
 
 def _check_arguments(options: argparse.Namespace, of_alert: bool) -> None:

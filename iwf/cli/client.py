@@ -16,7 +16,7 @@ from cryptography.hazmat.primitives.serialization import Encoding
 
 from iwf.admin.connections import ANSWER_LIMIT
 from iwf.admin.exchange import API, JSON, Row
-from iwf.cli.command import CommandError, inert
+from iwf.cli.command import CommandError, confirm, inert
 from iwf.config.admin import TOKEN, AdminConfig, AdminTls, Token
 from iwf.config.loader import excerpt
 
@@ -123,6 +123,26 @@ class ApiClient:
             raise CommandError(f"{problem}; if it was just renewed, send the service SIGHUP") from error
         except OSError as error:
             raise CommandError(f"TLS with {self.address} failed ({error})") from error
+
+
+def operators_client(options: argparse.Namespace) -> ApiClient:
+    client = ApiClient(options, acting=True)
+    if client.service["you"]["role"] != "operator":
+        raise CommandError("this needs an operator's token in admin.tokens", 2)
+    return client
+
+
+def perform(
+    client: ApiClient, options: argparse.Namespace, what: str, path: str, body: Row, hint: str = ""
+) -> None:
+    """Ask, act, and say what came of it. `what` completes the sentence "Do you want to ...?"."""
+    confirm(options, f"As {client.service['you']['name']}, {what}?")
+    outcome = client.post(path, body).value
+    if not outcome["ok"]:
+        raise CommandError(inert(f"could not {what}: {outcome['error']}{hint}"))
+    print(inert(f"Done: {what}."))
+    if outcome["note"]:
+        print(inert(f"Note: {outcome['note']}."))
 
 
 def _choose_token(tokens: Mapping[str, Token], name: str | None, acting: bool) -> str:

@@ -2,13 +2,12 @@
 
 import argparse
 import re
-import sys
 from collections.abc import Collection
 
 from iwf.admin.exchange import Row
 from iwf.affiliation.patches import DEFAULT_SECONDS, LONGEST_SECONDS
 from iwf.base.exact_json import exact
-from iwf.cli.client import ApiClient
+from iwf.cli.client import ApiClient, operators_client, perform
 from iwf.cli.command import CommandError, inert, radio_number
 from iwf.model.identity import canonical
 
@@ -45,16 +44,16 @@ def duration(text: str) -> int:
 def patch(options: argparse.Namespace) -> None:
     if len(options.group) < 2:
         raise CommandError("name two or more groups, each with --group", 2)
-    client = _operators_client(options)
+    client = operators_client(options)
     groups = _groups(client, options.group)
     if len(groups) < 2:
         raise CommandError(inert(f"those are all one group, {_listed(groups)}"), 2)
     what = f"patch {_listed(groups)} for {_spelled(options.seconds)}"
-    _perform(client, options, what, "patch", {"groups": [*groups], "seconds": options.seconds})
+    perform(client, options, what, "patch", {"groups": [*groups], "seconds": options.seconds})
 
 
 def unpatch(options: argparse.Namespace) -> None:
-    client = _operators_client(options)
+    client = operators_client(options)
     patches = client.get("patches")
     wanted = {*_groups(client, options.group, [id for row in patches for id in row["groups"]])}
     fitting = [row for row in patches if wanted == {*row["groups"]}] or [
@@ -66,28 +65,7 @@ def unpatch(options: argparse.Namespace) -> None:
     if len(fitting) > 1:
         listed = "".join(f"\n  {inert(choice)}" for choice in choices)
         raise CommandError(f"several patches fit; choose with --group:{listed}", 2)
-    _perform(client, options, f"end the patch of {choices[0]}", f"patches/{fitting[0]['id']}/end", {})
-
-
-def _operators_client(options: argparse.Namespace) -> ApiClient:
-    client = ApiClient(options, acting=True)
-    if client.service["you"]["role"] != "operator":
-        raise CommandError("this needs an operator's token in admin.tokens", 2)
-    return client
-
-
-def _perform(client: ApiClient, options: argparse.Namespace, what: str, path: str, body: Row) -> None:
-    if not options.yes and sys.stdin and sys.stdin.isatty():
-        question = f"As {client.service['you']['name']}, {what}? [y/N] "
-        print(inert(question), end="", file=sys.stderr, flush=True)
-        if sys.stdin.readline().strip().lower() not in ("y", "yes"):
-            raise CommandError("nothing was done")
-    outcome = client.post(path, body).value
-    if not outcome["ok"]:
-        raise CommandError(inert(f"could not {what}: {outcome['error']}"))
-    print(inert(f"Done: {what}."))
-    if outcome["note"]:
-        print(inert(f"Note: {outcome['note']}."))
+    perform(client, options, f"end the patch of {choices[0]}", f"patches/{fitting[0]['id']}/end", {})
 
 
 def _groups(client: ApiClient, given: list[str], patched: Collection[str] = ()) -> dict[str, str | None]:

@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 import socket
 import tempfile
@@ -11,6 +12,7 @@ from twisted.trial.unittest import SynchronousTestCase
 from iwf.cli.running import Supervisor
 from tests.cli.support import CommandCase
 from tests.interop.processes import PATIENCE
+from tests.support.shared import ROOT
 
 
 def notify_socket(case):
@@ -39,6 +41,17 @@ class WatchdogTests(SynchronousTestCase):
     def test_one_for_another_process_is_not(self):
         self.supervisor(WATCHDOG_PID="1" + str(os.getpid())).ready()
         self.assertEqual(self.clock.getDelayedCalls(), [])
+
+
+class UnitFileTests(SynchronousTestCase):
+    def test_home_is_a_folder_that_the_service_can_see(self):
+        """Under /home it cannot, and libpq then fails TLS, or falls back to clear text."""
+        unit = (ROOT / "config/iwf.service").read_text()
+        [folder] = re.findall(r"(?m)^StateDirectory=(.*)", unit)
+        self.assertIn(f"\nEnvironment=HOME=/var/lib/{folder}\n", unit)
+        self.assertIn(
+            f"useradd --system --home-dir /var/lib/{folder} ", (ROOT / "docs/deployment.md").read_text()
+        )
 
 
 class ProcessTests(CommandCase):

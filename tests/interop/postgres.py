@@ -36,7 +36,8 @@ def _binaries():
 class Postgres:
     """Stopped until `start`. `close` removes every trace. The role `iwf` is no superuser."""
 
-    def __init__(self):
+    def __init__(self, encoding="UTF8"):
+        self._encoding = encoding
         self._binaries = _binaries()
         self._ports = Ports()
         self.port = self._ports.take()
@@ -58,7 +59,12 @@ class Postgres:
 
     def start(self):
         if not self._made:
-            options = ["--auth-local=trust", "--auth-host=scram-sha-256", "--encoding=UTF8", "--no-locale"]
+            options = [
+                "--auth-local=trust",
+                "--auth-host=scram-sha-256",
+                f"--encoding={self._encoding}",
+                "--no-locale",
+            ]
             command = [self._binaries / "initdb", "--no-sync", "--username=postgres", *options, "data"]
             subprocess.run(command, check=True, stdout=subprocess.DEVNULL, **self._options)
         command = [self._binaries / "postgres", "-D", "data", "-h", LOOPBACK, "-p", str(self.port)]
