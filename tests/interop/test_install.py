@@ -16,7 +16,7 @@ SAMPLE = (
     "tests.admin.test_actions",
     "tests.cli.test_backup",
     "tests.cli.test_status",
-    "tests.config.test_fleet",
+    "tests.config.test_exports.WorkbookTests",
     "tests.emergency.test_origination",
     "tests.mcx.test_info",
     "tests.media.test_coders",
