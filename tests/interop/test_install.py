@@ -19,7 +19,7 @@ SAMPLE = (
     "tests.config.test_exports.WorkbookTests",
     "tests.emergency.test_origination",
     "tests.mcx.test_info",
-    "tests.media.test_coders",
+    "tests.media.test_wav",
     "tests.monitor.test_metrics",
     "tests.peers.test_tls",
     "tests.security.test_srtp",
