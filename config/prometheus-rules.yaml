@@ -134,6 +134,20 @@ groups:
           summary: "A radio system has sent a message that the IWF does not understand"
           description: "It could be an alarm. Read it with: iwf history CONFIG --event message-kept"
 
+      - alert: IwfRecordingFailing
+        expr: iwf_recording_up == 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Speech cannot be recorded"
+          description: "iwf status CONFIG says why"
+
+      - alert: IwfRecordingsRemoved
+        expr: increase(iwf_events_total{event="recordings-removed"}[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Recordings of emergencies were removed before their time, for lack of room"
+          description: "Raise recording.max_gb"
+
       - alert: IwfFloorAccessSlow
         expr: histogram_quantile(0.95, rate(iwf_floor_access_seconds_bucket[10m])) > 0.3
         for: 10m

@@ -68,9 +68,11 @@ class Service:
         workers: int = 1,
         adapters: Mapping[str, Entry] | None = None,
         protection: Entry | None = None,
+        recording: Entry | None = None,
     ) -> None:
         self.stage = stage
         self._adapters = adapters or {}
+        self._recording = {"recording": recording} if recording else {}
         self._peer = {"affiliation": "static", "protection": protection or {}}
         self.mcptt, self.hub = Mcptt(stage), Hub(stage)
         self.sip_port, self._admin_port, self._jsonl_port = stage.take(), stage.take(), stage.take()
@@ -104,6 +106,7 @@ class Service:
                 **self._adapters,
             },
             "profiles": {"crew": {"allow": _RIGHTS}},
+            **self._recording,
         }
         lines = [f"{key}: {json.dumps(value)}" for key, value in settings.items()]
         everyone = [*users, {"id": f"sip:*@{THEIRS}", "profile": "crew"}]

@@ -6,12 +6,14 @@ from attrs import frozen
 
 from iwf.admin.status import Status
 from iwf.affiliation.patches import Patches
+from iwf.base.workers import Worker
 from iwf.calls.operator import Operator
 from iwf.config import Config
 from iwf.config.changes import Reload
 from iwf.lmr.blocking import BlockedRadios
 from iwf.media.pool import WorkerPool
 from iwf.monitor import Monitor
+from iwf.recording.recorder import Recorder
 from iwf.store import Store
 
 
@@ -25,6 +27,9 @@ class ActiveBackend:
     store: Store
     blocks: BlockedRadios
     patches: Patches
+    recorder: Recorder
+    jobs: Worker
+    """For decoding speech, and for writing reports."""
 
 
 class Backend(Protocol):

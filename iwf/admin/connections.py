@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
+from twisted.internet.interfaces import IReactorTime
 from twisted.internet.protocol import ServerFactory, connectionDone
+from twisted.internet.task import deferLater
 from twisted.python.failure import Failure
 from twisted.web.http import RESPONSES, HTTPChannel, Request
 
@@ -16,6 +18,7 @@ MAX_BODY = 4096
 IDLE_LIMIT = 30
 """Seconds to read one answer and send the whole of the next request, however steadily it drips."""
 ANSWER_LIMIT = 90
+PIECE = 256 << 10
 
 _SAFEGUARDS = {
     "Cache-Control": "no-store",
@@ -71,6 +74,20 @@ class ApiRequest(Request):
             self.responseHeaders.setRawHeaders("Content-Length", [str(len(answer.body))])
             self.write(answer.body)  # type: ignore[no-untyped-call]
             self.finish()  # type: ignore[no-untyped-call]
+
+    async def answer_in_pieces(self, answer: ApiResponse, clock: IReactorTime) -> None:
+        """Copying and encrypting a long body in one turn would hold up speech."""
+        if len(answer.body) <= PIECE or not self._awaited:
+            self.answer(answer)
+            return
+        self._set_head(answer)
+        self.responseHeaders.setRawHeaders("Content-Length", [str(len(answer.body))])
+        for start in range(0, len(answer.body), PIECE):
+            self.write(answer.body[start : start + PIECE])  # type: ignore[no-untyped-call]
+            await deferLater(clock, 0)
+            if self._disconnected:
+                return
+        self.finish()  # type: ignore[no-untyped-call]
 
     def begin_stream(self, head: ApiResponse) -> None:
         self._connection.deadline.stop()

@@ -114,7 +114,7 @@ class Query:
         except ValueError as error:
             raise ApiError(400, f"{name} {error}") from None
 
-    def next_page(self, path: str, **changes: int) -> dict[str, str]:
+    def next_page(self, path: str, **changes: int | str) -> dict[str, str]:
         """The header of RFC 8288."""
         return {"Link": f'<{path}?{urlencode({**self._values, **changes})}>; rel="next"'}
 

@@ -209,6 +209,31 @@ paths:
       responses:
         "200": {description: The ladder, content: {application/json: {schema: {$ref: "#/components/schemas/Ladder"}}}}
         default: *error
+  /api/v1/recordings:
+    get:
+      operationId: recordings
+      summary: Recorded talk bursts, oldest first. Only for an operator
+      parameters:
+        - {name: user, in: query, schema: *text, description: "The talker, or the other party of a private call"}
+        - *group
+        - {name: unit, in: query, schema: {type: integer, minimum: 0}, description: The radio that talked}
+        - *since
+        - *until
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, default: 100}, description: A page has up to 1000}
+      responses:
+        "200":
+          description: A page of recordings
+          headers: {Link: *link}
+          content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Recording"}}}}
+        default: *error
+  /api/v1/recordings/{id}:
+    get:
+      operationId: listen
+      summary: One recording. Only for an operator, whom the history names
+      parameters: [{name: id, in: path, required: true, schema: *text}]
+      responses:
+        "200": {description: "8 kHz, 16 bits, mono", content: {audio/wav: {schema: {}}}}
+        default: *error
   /api/v1/events:
     get:
       operationId: events
@@ -344,10 +369,20 @@ components:
         started: *time
         pid: &whole {type: integer}
         media_workers: {type: array, items: {$ref: "#/components/schemas/MediaWorker"}}
+        recording: {description: "Null without the key `recording`, and on a standby", oneOf: [$ref: "#/components/schemas/Recorder", type: "null"]}
         you: {$ref: "#/components/schemas/Caller"}
         tokens: {type: boolean, description: Whether any are configured}
         reload: {oneOf: [$ref: "#/components/schemas/Reload", type: "null"]}
     Node: {type: object, properties: {name: *text, role: {type: string, enum: [active, standby, absent]}}}
+    Recorder:
+      type: object
+      properties:
+        what: {type: string, enum: [emergencies, all]}
+        keep_days: {type: number}
+        bytes: *whole
+        max_bytes: *whole
+        trouble: {<<: *maybe_text, description: Why speech cannot be recorded}
+        lost_seconds: {type: number, description: Of speech that could not be recorded since this node began to serve}
     MediaWorker:
       type: object
       properties:
@@ -511,6 +546,24 @@ components:
         shown_talkgroups: {type: object, additionalProperties: *text, description: "By adapter, those that radios do not show in decimal"}
         call: {<<: *maybe_text, description: The id of its call}
         ladder: *ladder
+    Recording:
+      type: object
+      properties:
+        <<: *named
+        id: *text
+        at: *time
+        user: {<<: *maybe_text, description: "The talker, unless a peer's controller named none"}
+        group: *maybe_text
+        to: {<<: *maybe_text, description: "The other party, if it is private"}
+        call: *text
+        adapter: *maybe_text
+        unit: *maybe_number
+        shown_unit: *shown
+        names: *names
+        emergency: *truth
+        seconds: {type: number}
+        missing: {type: number, description: Seconds of it that could not be written}
+        has_end: {type: boolean, description: "False while the burst goes on, and if the recording was cut short"}
     GroupCall:
       type: object
       properties:

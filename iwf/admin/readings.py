@@ -49,6 +49,20 @@ def node_rows(backend: Backend) -> list[Row]:
     return [{"name": node.name, "role": node.role} for node in backend.store.nodes]
 
 
+def recording_row(backend: Backend) -> Row | None:
+    recording = backend.active.status.view.recording if backend.active else None
+    if not recording or not recording.config:
+        return None
+    return {
+        "what": recording.config.what,
+        "keep_days": recording.config.keep_days,
+        "bytes": recording.size,
+        "max_bytes": recording.config.max_bytes,
+        "trouble": recording.trouble,
+        "lost_seconds": round(recording.lost_seconds, 2),
+    }
+
+
 def reload_row(reload: Reload) -> Row:
     return asdict(reload) | {"at": iso_time(reload.at)}
 
@@ -105,6 +119,7 @@ class Queries:
                     {"pid": each.pid, "up": each.up, "calls": each.load, "restarts": each.restarts}
                     for each in backend.media.workers
                 ],
+                "recording": recording_row(backend),
                 "you": asdict(asked.caller),
                 "tokens": asked.caller.name is not None,
                 "reload": reload_row(backend.last_reload) if backend.last_reload else None,

@@ -30,6 +30,7 @@ from iwf.admin.exchange import (
 )
 from iwf.admin.radios import RadioSearch
 from iwf.admin.readings import LISTS, Queries, describe
+from iwf.admin.recordings import RECORDING_FILTERS, Recordings
 from iwf.base.timing import Scheduler
 from iwf.config.admin import AdminConfig
 
@@ -75,7 +76,7 @@ class Api:
         self._at_work: Counter[str] = Counter()
         self._quiet_until = 0.0
         self._readings = read = Queries(backend, reactor)
-        act = Actions(backend)
+        act, recordings = Actions(backend), Recordings(backend)
         self.routes = (
             CONSOLE,
             HEALTH,
@@ -88,6 +89,8 @@ class Api:
             Route("GET", f"{API}/radios", RadioSearch(backend, reactor).radios, _RADIO_FILTERS),
             Route("GET", f"{API}/history", read.history, (*_HISTORY_FILTERS, "before", "after", "limit")),
             Route("GET", f"{API}/ladder", read.ladder, ("user", "group", "to", "call", "since", "until")),
+            Route("GET", f"{API}/recordings", recordings.search, RECORDING_FILTERS),
+            Route("GET", f"{API}/recordings/{{id}}", recordings.listen),
             Route(
                 "POST",
                 f"{API}/alerts/{{id}}/cancel",
@@ -114,7 +117,7 @@ class Api:
             _log.failure("A request to the API failed")
             answer = json_answer({"error": "the IWF failed; its log says how"}, 500)
         if answer:
-            request.answer(answer)
+            await request.answer_in_pieces(answer, self._scheduler.clock)
 
     @property
     def _config(self) -> AdminConfig:

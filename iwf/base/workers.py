@@ -29,9 +29,13 @@ class ThreadWorker:
     """A thread of its own, so that slow work holds up neither the reactor nor its name lookups.
 
     A `ThreadPoolExecutor` would do, but its futures and locks cost as much as decoding a frame of speech.
+    The process waits for its jobs before it exits, if they `must_finish`.
     """
 
-    def __init__(self, reactor: IReactorFromThreads, name: str = "iwf-store") -> None:
+    def __init__(
+        self, reactor: IReactorFromThreads, name: str = "iwf-store", must_finish: bool = True
+    ) -> None:
+        self._must_finish = must_finish
         self._jobs: _Jobs = SimpleQueue()
         self._thread = Thread(target=_work, args=(reactor, self._jobs), name=name, daemon=True)
         self._stopped = False
@@ -41,7 +45,8 @@ class ThreadWorker:
             raise RuntimeError("the worker has stopped")
         if self._thread.ident is None:
             self._thread.start()
-            _running[self._thread] = self._jobs
+            if self._must_finish:
+                _running[self._thread] = self._jobs
         done: Deferred[T] = Deferred()
         self._jobs.put((job, done))
         return done

@@ -14,6 +14,7 @@ from iwf.emergency.state import EmergencyState
 from iwf.media.pool import WorkerPool
 from iwf.model.floor import FloorSettings, Rank, Talker
 from iwf.model.identity import User
+from iwf.recording.recorder import Recorder
 from iwf.store import Store
 
 MAX_QUEUED_REQUESTS = 8
@@ -29,6 +30,7 @@ class CallContext:
     floor: FloorSettings
     media: WorkerPool
     shortages: Shortages
+    recorder: Recorder
     fallback: LocalFallback
 
 

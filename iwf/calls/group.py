@@ -1,11 +1,14 @@
 """What a group call has, whichever side controls it."""
 
+from functools import partial
+
 from iwf.calls.context import BurstLog, CallContext, new_call_id
 from iwf.calls.legs import Talkgroups
 from iwf.floor import Floor
 from iwf.model.floor import Rank, Talker
 from iwf.model.identity import Group
 from iwf.model.states import CallState, PriorityState
+from iwf.recording.recorder import Conversation
 
 
 class GroupCall:
@@ -23,6 +26,7 @@ class GroupCall:
         self._talkgroups = talkgroups
         self._bursts = BurstLog(context.scheduler.now, self._note)
         floor.changed = self._talker_changed
+        floor.began = partial(context.recorder.record, Conversation(self.id, lambda: floor.rank, group.id))
         talkgroups.join(group, floor)
         self._note("call-started", caller)
 

@@ -65,6 +65,12 @@ def _print_service(console: Console, service: Row) -> None:
             console.print(
                 Text(f"Times that media worker {number} was replaced: {worker['restarts']}", "bold")
             )
+    if recording := service.get("recording"):
+        used = f"{recording['bytes'] / 1e9:.2f} of {recording['max_bytes'] / 1e9:g} GB"
+        lost = f", {recording['lost_seconds']:.0f} s of speech lost" if recording["lost_seconds"] else ""
+        console.print(Text(f"Recording {recording['what']}: {used}{lost}"))
+        if recording["trouble"]:
+            console.print(Text(f"Recording is FAILING: {cell(recording['trouble'])}", _ALARMING))
     reload = service["reload"] or {}
     if reload.get("faults"):
         console.print(Text(f"The last reload FAILED: {cell(reload['faults'][0])}", _ALARMING))

@@ -1,5 +1,6 @@
 """WAV files to and from the radios' PCM frames. These calls block."""
 
+import io
 import os
 import struct
 import wave
@@ -36,11 +37,17 @@ def read_wav(path: str | os.PathLike[str]) -> list[bytes]:
 
 
 def write_wav(path: str | os.PathLike[str], frames: Iterable[bytes]) -> None:
-    with Path(path).open("wb") as file, wave.open(file, "wb") as output:
+    Path(path).write_bytes(as_wav(frames))
+
+
+def as_wav(frames: Iterable[bytes]) -> bytes:
+    file = io.BytesIO()
+    with wave.open(file, "wb") as output:
         output.setnchannels(1)
         output.setsampwidth(2)
         output.setframerate(_RATE)
         output.writeframes(b"".join(frames))
+    return file.getvalue()
 
 
 def _parse(content: bytes) -> tuple[Signal, int]:

@@ -89,6 +89,18 @@ class HistoryConfig:
     keep_days: float = field(default=730, validator=ge(1))
 
 
+@frozen(kw_only=True)
+class RecordingConfig:
+    folder: Path
+    what: Literal["emergencies", "all"] = "emergencies"
+    keep_days: float = field(default=90, validator=[ge(1), le(36500)])
+    max_gb: float = field(default=10.0, validator=[ge(0.001), le(1e6)])
+
+    @property
+    def max_bytes(self) -> int:
+        return round(self.max_gb * 1e9)
+
+
 Plugin = type[Adapter[Any]]
 
 
@@ -279,6 +291,7 @@ class Config:
     media: MediaConfig
     admin: AdminConfig | None = None
     history: HistoryConfig = field(factory=HistoryConfig)
+    recording: RecordingConfig | None = None
     trace: TraceConfig = field(factory=TraceConfig)
     limits: LimitsConfig = field(factory=LimitsConfig)
     priorities: Priorities = Priorities()

@@ -22,6 +22,7 @@ class BaseFloor(ABC):
 
     def __init__(self, scheduler: Scheduler, settings: FloorSettings, media: Placement) -> None:
         self.changed: Callable[[Talker | None], None] = nothing
+        self.began: Callable[[TalkBurst], None] = nothing
         self.idle_too_long: Callable[[], None] = nothing
         self.settings = settings
         self.events = EventQueue(scheduler)
@@ -75,6 +76,7 @@ class BaseFloor(ABC):
         speech = BurstHandle(self.worker, interval, talker.user if talker and talker.radio else None)
         burst = TalkBurst(self.events, speech, talker, source, [*self._handles, *others])
         self._bursts[burst] = None
+        self.began(burst)
         self._review()
         return burst
 

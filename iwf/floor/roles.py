@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from enum import Enum, auto
-from typing import Protocol
+from typing import Any, Protocol
 
 from iwf.media.handles import BurstHandle, SinkHandle
 from iwf.media.workers import MediaWorker
@@ -115,7 +115,10 @@ class Floor(Protocol):
     """Who may talk in one call."""
 
     changed: Callable[[Talker | None], None]
+    began: Callable[[Any], None]
+    """Is given each `TalkBurst`."""
     idle_too_long: Callable[[], None]
+    rank: Rank
 
     @property
     def talker(self) -> Talker | None: ...

@@ -161,6 +161,12 @@ class RemoveSink(NamedTuple):
     id: int
 
 
+class Record(NamedTuple):
+    """A sink that takes the burst's frames as they arrived, unconverted, and reports them as `Recorded`."""
+
+    id: int
+
+
 Command = (
     OpenStream
     | SetFarEnd
@@ -180,6 +186,7 @@ Command = (
     | StartSink
     | EndSink
     | RemoveSink
+    | Record
 )
 
 
@@ -204,6 +211,16 @@ class NoAudio(NamedTuple):
 
     id: int
     reason: str | None
+
+
+class Recorded(NamedTuple):
+    """So many `frames` of a burst, from the time `at` on, as `iwf.codecs.packing` has them."""
+
+    id: int
+    at: float
+    frames: int
+    packed: bytes
+    is_last: bool
 
 
 class Drained(NamedTuple):
@@ -239,7 +256,7 @@ class Logged(NamedTuple):
     text: str
 
 
-Event = SpeechWaiting | Spoken | NoAudio | Drained | NewTalker | Repacked | Closed | Logged
+Event = SpeechWaiting | Spoken | Recorded | NoAudio | Drained | NewTalker | Repacked | Closed | Logged
 
 COUNTED = ("packets_sent", "packets_received", "packets_lost", "packets_late")
 REJECTED = tuple(f"{what}_{cause.value}" for what in ("speech", "rtcp") for cause in Rejection)

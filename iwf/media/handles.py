@@ -1,6 +1,6 @@
 """The service's side of what is in a media engine. Each handle sends commands, and takes its events.
 
-None of them sees speech, except that of the radios, which comes and goes through the adapters.
+None of them sees speech, except the radios', which comes and goes through the adapters, and the recorder's.
 """
 
 import math
@@ -20,6 +20,7 @@ from iwf.media.commands import (
     Event,
     NewTalker,
     NoAudio,
+    Recorded,
     RemoteMedia,
     SpeechWaiting,
     Spoken,
@@ -300,6 +301,7 @@ class BurstHandle:
         self._drained: Callable[[], None] | None = None
         self._spoken_at = worker.scheduler.now()
         self._reason: str | None = None
+        self._recorder: Callable[[Recorded], None] | None = None
         worker.handles[self.id] = self
         self.restore()
 
@@ -326,6 +328,11 @@ class BurstHandle:
             self._playing = commands.Play(self.id, source.id if source else None, since, paced)
             self.worker.send(self._playing)
 
+    def record(self, recorder: Callable[[Recorded], None]) -> None:
+        """It gets the whole burst, a piece at a time, and does not count as a listener."""
+        self._recorder = recorder
+        self.worker.send(commands.Record(self.id))
+
     def hold(self) -> "SinkHandle":
         """A listener, whose speech waits until it is started."""
         return SinkHandle(self)
@@ -339,6 +346,8 @@ class BurstHandle:
 
     def restore(self) -> None:
         self.worker.send(commands.StartBurst(self.id, self._interval))
+        if self._recorder:
+            self.worker.send(commands.Record(self.id))
         if self._urgent:
             self.worker.send(commands.SetUrgent(self.id, True))
         if self._drained:
@@ -361,11 +370,14 @@ class BurstHandle:
                 self.has_speech, self._spoken_at = True, at
                 if not self._drained:
                     self.on_spoken(max(self.worker.scheduler.now() - at, 0))
+            case Recorded() if self._recorder:
+                self._recorder(event)
             case NoAudio(reason=reason):
                 self._reason = reason
             case Drained() if self._drained:
                 del self.worker.handles[self.id]
                 drained, self._drained, self.is_drained, self.on_spoken = self._drained, None, True, nothing
+                self._recorder = None
                 drained()
 
     def _take(self, source: SourceHandle | None) -> None:

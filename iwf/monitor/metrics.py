@@ -80,6 +80,7 @@ class MetricsCollector:
             self._emergencies,
             self._calls,
             self._workers,
+            self._recording,
             self._links,
             self._sip,
         ):
@@ -176,6 +177,15 @@ class MetricsCollector:
                 label: getattr(each, field) for label, each in workers.items()
             }
             yield kind(f"media_worker_{name}", text, ["worker"], values)
+
+    def _recording(self) -> Iterator[Metric]:
+        recording = self.view.recording
+        if recording.config:
+            yield _gauge("recording_up", "Whether speech can be recorded.", recording.trouble is None)
+            yield _gauge("recording_bytes", "Disk space that the recordings take.", recording.size)
+            yield _gauge("recording_max_bytes", "The most that they may take.", recording.config.max_bytes)
+            lost = recording.lost_seconds
+            yield _counters("recording_lost_seconds", "Speech that could not be recorded.", [], {(): lost})
 
     def _links(self) -> Iterator[Metric]:
         peers, links = self.view.peers, self.view.links

@@ -10,7 +10,7 @@ from iwf.base.caches import Recent
 from iwf.calls.group import GroupCall
 from iwf.calls.private.call import PrivateCall
 from iwf.calls.shortages import Shortage
-from iwf.config.schema import UserEntry
+from iwf.config.schema import RecordingConfig, UserEntry
 from iwf.directory import Directory
 from iwf.emergency.delivery import CallForHelp, HelpKey
 from iwf.emergency.outbox import PendingNotification
@@ -46,6 +46,22 @@ class ShortagesView(Protocol):
     def counts(self) -> Mapping[str, int]: ...
 
     def current(self) -> list[Shortage]: ...
+
+
+class RecordingView(Protocol):
+    """The reading side of `RecordingWriter`."""
+
+    @property
+    def config(self) -> RecordingConfig | None: ...
+
+    @property
+    def trouble(self) -> str | None: ...
+
+    @property
+    def size(self) -> int: ...
+
+    @property
+    def lost_seconds(self) -> float: ...
 
 
 class BlocksView(Protocol):
@@ -116,6 +132,7 @@ class NodeView:
     emergency_state: EmergencyView
     outbox: OutboxView
     shortages: ShortagesView
+    recording: RecordingView
     blocks: BlocksView
     peers: Peers
     links: Mapping[str, AdapterLink]

@@ -9,7 +9,9 @@ from twisted.logger import Logger
 from iwf.admin import Status
 from iwf.admin.backend import ActiveBackend
 from iwf.base.bulk import sweep
+from iwf.base.jobs import ProcessWorker
 from iwf.base.timing import Breather, Scheduler, spawn
+from iwf.base.workers import InlineWorker
 from iwf.codecs.frames import FRAME
 from iwf.component import Reconfiguration
 from iwf.config import Config
@@ -76,8 +78,16 @@ class ActiveNode:
             config, directory, reactor, scheduler, store, media, lambda: self.claim(config), threads
         )
         self.router = wiring.router
+        jobs = ProcessWorker(reactor, "iwf-jobs") if threads else InlineWorker()
         self.backend = ActiveBackend(
-            Status(wiring.view), wiring.operator, wiring.monitor, store, wiring.blocks, wiring.patches
+            Status(wiring.view),
+            wiring.operator,
+            wiring.monitor,
+            store,
+            wiring.blocks,
+            wiring.patches,
+            wiring.recorder,
+            jobs,
         )
 
     async def start(self) -> None:
@@ -131,6 +141,7 @@ class ActiveNode:
     async def stop(self) -> None:
         """Close every socket and stop every timer, whether or not `start` got to its end."""
         self._scheduler.stop()
+        self.backend.jobs.stop()
         for component in reversed(self.wiring.components):
             await component.stop()
 

@@ -13,6 +13,7 @@ from iwf.affiliation.publisher import GroupOwner
 from iwf.base.caches import Recent
 from iwf.base.timing import Scheduler, spawn
 from iwf.base.waiters import Semaphore
+from iwf.base.workers import InlineWorker, ThreadWorker
 from iwf.calls.context import CallContext
 from iwf.calls.controlling.calls import ControllingCalls
 from iwf.calls.crossings import Crossings
@@ -74,6 +75,7 @@ from iwf.peers.presence import PresenceServer
 from iwf.peers.refusals import RefusedRequests
 from iwf.peers.reloading import PeerReloads
 from iwf.peers.router import RequestRouter, is_urgent
+from iwf.recording.recorder import Recorder
 from iwf.security.worker import PairingProcess, PairingQueue
 from iwf.sip import Endpoint, Uri
 from iwf.store import FreezeGuard, Retention, Store
@@ -154,6 +156,8 @@ class Wiring:
         self.emergency_state = EmergencyState(store, directory, scheduler, config.timers.overdue)
         self._shortages = Shortages(store, scheduler)
         self._fallback = LocalFallback(directory, store, scheduler, self._is_peer_down, self._probe_peer)
+        disk = ThreadWorker(reactor, "iwf-recording", must_finish=False) if threads else InlineWorker()
+        self.recorder = Recorder(config, directory, self.emergency_state, store, scheduler, disk)
         self._context = CallContext(
             directory,
             self.emergency_state,
@@ -163,6 +167,7 @@ class Wiring:
             config.floor,
             media,
             self._shortages,
+            self.recorder,
             self._fallback,
         )
         self._wire_edges(reactor)
@@ -176,6 +181,7 @@ class Wiring:
         )
         self.components: tuple[Component, ...] = (
             self.monitor,
+            self.recorder,
             _MediaPorts(self.ports),
             _Starter(claim_groups),
             self._indices,
@@ -481,6 +487,7 @@ class Wiring:
             emergency_state=self.emergency_state,
             outbox=self.outbox,
             shortages=self._shortages,
+            recording=self.recorder.writer,
             blocks=self.blocks,
             peers=self.router.peers,
             links=self.links,

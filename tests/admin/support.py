@@ -86,7 +86,7 @@ class Browser(Protocol):
         response.begin()
         response.body = response.read()
         is_json = response.headers.get_content_type() == "application/json" and response.body
-        response.value = json.loads(response.body) if is_json else response.body.decode()
+        response.value = json.loads(response.body) if is_json else response.body.decode(errors="replace")
         return response
 
     def events(self):

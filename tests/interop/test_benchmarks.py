@@ -20,6 +20,7 @@ NAMES = [
     "incident",
     "backlog",
     "srtp",
+    "recording",
     "protected",
 ]
 

@@ -35,7 +35,10 @@ def timings(*slow):
 SERVING, PEER = 'iwf_serving{job="iwf",instance="a"}', 'iwf_peer_up{peer="county"}'
 HOP, ADAPTER = 'iwf_next_hop_up{peer="county",address="a"}', 'iwf_adapter_up{adapter="trunk",type="p25-fne"}'
 RFSS, KEPT = 'iwf_adapter_peer_up{adapter="trunk",peer="north"}', 'iwf_events_total{event="message-kept"}'
+REMOVED = 'iwf_events_total{event="recordings-removed"}'
 HEALTHY = {
+    "iwf_recording_up": 1,
+    REMOVED: 1,
     SERVING: 1,
     'iwf_serving{job="iwf",instance="standby"}': 0,
     "iwf_storing": 1,
@@ -77,6 +80,8 @@ FAULTS = {
     "IwfAdapterDown": {ADAPTER: 0, RFSS: 0},
     "IwfAdapterPeerDown": {RFSS: 0},
     "IwfMessageNotUnderstood": {KEPT: RISING},
+    "IwfRecordingFailing": {"iwf_recording_up": 0},
+    "IwfRecordingsRemoved": {REMOVED: RISING},
     "IwfFloorAccessSlow": timings("floor"),
     "IwfSpeechLoss": {"iwf_rtp_packets_lost_total": "0+30x90"},
 }

@@ -3,7 +3,7 @@
 const HISTORY_PAGE = 20;
 const FOR_THE_LADDER = ["call", "since"];
 const TROUBLE =
-  /turned-away|blocked-attempt|overdue|retrying|shortage|link-down|fallback-(?!ended)|worker-lost|key-missing|failed|refused|denied|peril-started|message-kept|burst-/;
+  /turned-away|blocked-attempt|overdue|retrying|shortage|link-down|fallback-(?!ended)|worker-lost|recordings-removed|key-missing|failed|refused|denied|peril-started|message-kept|burst-/;
 
 const past = {
   trail: [], // The query of each page after the first, up to the one that is shown.

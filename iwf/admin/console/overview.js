@@ -89,7 +89,7 @@ function bullets(lines, most = 50) {
   );
 }
 
-function serviceBanners({ role, serving, storing, reason, reload, nodes }) {
+function serviceBanners({ role, serving, storing, reason, reload, nodes, recording }) {
   if (role === "standby") {
     const active = nodes.find((node) => node.role === "active");
     return banner(
@@ -110,6 +110,8 @@ function serviceBanners({ role, serving, storing, reason, reload, nodes }) {
         sentence(reason),
         " New alerts are not acknowledged until it is.",
       ),
+    recording?.trouble &&
+      banner("warn", "Recording is failing.", sentence(recording.trouble), " Calls and alerts go on."),
     nodes.length > 0 &&
       !nodes.some((node) => node.role === "standby") &&
       banner("warn", "No node stands by.", "If this one fails, none takes over."),

@@ -163,7 +163,7 @@ class PrivateCall:
         self.call_state = CallState.CAPABLE
         """MEPC, which follows only our own radio's requests."""
         self.voice = PrivateFloor(
-            context, self.id, controlled_here, BurstLog(context.scheduler.now, self._note)
+            context, self.id, (caller, callee), controlled_here, BurstLog(context.scheduler.now, self._note)
         )
         self._end: Cause | None = None
         self._context = context

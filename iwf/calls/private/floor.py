@@ -1,6 +1,7 @@
 """The floor of a private call, whose kind is known only once its SDP is agreed."""
 
 from collections.abc import Callable
+from functools import partial
 
 from twisted.internet.defer import Deferred, succeed
 
@@ -9,13 +10,23 @@ from iwf.calls.context import BurstLog, CallContext
 from iwf.calls.legs import ImplicitRequest
 from iwf.floor import ControlledFloor, Floor, FloorChannel, FloorConnection, OpenFloor, RemoteFloor
 from iwf.model.floor import Rank, Talker
+from iwf.model.identity import User
 from iwf.model.signals import Cause, Reply, refusal
+from iwf.recording.recorder import Conversation
 
 MAX_WAITING = 32
 
 
 class PrivateFloor:
-    def __init__(self, context: CallContext, call: str, controlled_here: bool, bursts: BurstLog) -> None:
+    def __init__(
+        self,
+        context: CallContext,
+        call: str,
+        parties: tuple[User, User],
+        controlled_here: bool,
+        bursts: BurstLog,
+    ) -> None:
+        self._conversation = Conversation(call, lambda: self._rank, parties=parties)
         self._bursts = bursts
         self.floor: Floor | None = None
         self.on_open: list[Callable[[Floor], None]] = []
@@ -92,6 +103,7 @@ class PrivateFloor:
     def _open(self, floor: Floor) -> None:
         self.floor = floor
         floor.changed = self._bursts.talker_changed
+        floor.began = partial(self._context.recorder.record, self._conversation)
         floor.set_kind(self._rank)
         for join in self.on_open:
             join(floor)

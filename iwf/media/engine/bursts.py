@@ -6,10 +6,11 @@ them. So a sink that starts late, or that must wait for its radio system, only l
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 from iwf.codecs.frames import FRAME, AcceptedCoding, Coding, Frame
-from iwf.media.commands import Speech
+from iwf.codecs.packing import pack
+from iwf.media.commands import Recorded, Speech
 from iwf.media.engine.sender import RtpSender, send_to_all
 from iwf.media.engine.transcoder import EncoderTarget, Transcoder
 
@@ -21,6 +22,9 @@ LEAD_IN = 3
 """Frames that settle a decoder which starts in mid-burst."""
 LONGEST_PAUSE = 0.5
 """Seconds. After a longer one, speech is a new talkspurt."""
+RECORD_EVERY = 0.5
+MAX_RECORDED = 50
+"""Frames in one report, which must fit a message to the service."""
 _TRIM = 50
 
 
@@ -160,6 +164,9 @@ class SpeechBurst:
         self.taken_at: float | None = None
         self.skipped = False
         """Whether a sink has fallen further behind than speech is kept."""
+        self.record_at = math.inf
+        """When its recorder is next due."""
+        self._recorded = 0
         self._frames: list[tuple[float, Frame]] = []
         self._first = 0
         """The position of the oldest frame that is kept."""
@@ -291,6 +298,15 @@ class SpeechBurst:
                     for made in conversion.finish():
                         self._send(cursor, made.get(cursor.target), now, now, speech)
         return done
+
+    def record(self, now: float) -> Iterator[Recorded]:
+        """What it has taken since the last time. The last of a burst that has ended says so."""
+        waiting = self._frames[max(self._recorded - self._first, 0) :]
+        self._recorded, self.record_at = self.length, math.inf if self.ended else now + RECORD_EVERY
+        for start in range(0, max(len(waiting), self.ended), MAX_RECORDED):
+            part, is_last = waiting[start : start + MAX_RECORDED], start + MAX_RECORDED >= len(waiting)
+            packed = pack([frame for _, frame in part])
+            yield Recorded(self.id, part[0][0] if part else now, len(part), packed, self.ended and is_last)
 
     def close_unused(self) -> None:
         for conversion in self.conversions:

@@ -12,7 +12,7 @@ from iwf.base.timing import Scheduler, nothing
 from iwf.codecs.frames import FRAME, AcceptedCoding, Coding, Frame
 from iwf.media import commands, vocoders
 from iwf.media.commands import BeatReport, Closed, Command, Drained, NoAudio, SpeechWaiting, Spoken
-from iwf.media.engine.bursts import SpeechBurst, SpeechSink, SpeechSource, convert
+from iwf.media.engine.bursts import RECORD_EVERY, SpeechBurst, SpeechSink, SpeechSource, convert
 from iwf.media.engine.session import RtpSession
 from iwf.media.engine.transcoder import CodecCounts, Transcoder
 from iwf.media.latch import Socket
@@ -101,6 +101,7 @@ class MediaEngine:
             commands.StartSink: self._start_sink,
             commands.EndSink: self._end_sink,
             commands.RemoveSink: self._remove_sink,
+            commands.Record: self._record,
         }
 
     @property
@@ -272,6 +273,10 @@ class MediaEngine:
             # Its next beat frees what is no longer needed.
             self._playing[sink.burst] = None
 
+    def _record(self, id: int) -> None:
+        if burst := self._bursts.get(id):
+            burst.record_at = self._scheduler.now() + RECORD_EVERY
+
     def _finish(self, sink: SpeechSink) -> None:
         """One that has yet to be ended is answered when it is."""
         self._remove_sink(sink.id)
@@ -327,6 +332,8 @@ class MediaEngine:
             watch = self._watches[burst]
             if now >= watch.due or burst.ended or (watch.spoken_at is None and burst.taken_at is not None):
                 self._report_burst(burst, watch, now)
+            if now >= burst.record_at or (burst.ended and burst.record_at < math.inf):
+                self._report.events.extend(burst.record(now))
             watch.served_at = now
             burst.close_unused()
             if burst.ended:

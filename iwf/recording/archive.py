@@ -1,0 +1,196 @@
+"""The folder of recordings: writing to it, and keeping it within its age and size. All of this blocks."""
+
+import errno
+import os
+import shutil
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from attrs import define, field, frozen
+
+from iwf.recording import files
+from iwf.recording.files import HOUR, Header, Hour, Speech
+
+RESERVE = 250_000_000
+"""Bytes that no recording takes from its disk, since the state may be there too. At most 2% of the disk."""
+AFTER_REMOVAL = 0.98
+"""The part of the cap that is in use once room has been made."""
+LONGEST_UPKEEP = 0.2
+"""Seconds of measuring and removing, after which speech has its turn."""
+_DISK_BLOCK = 4096
+
+
+@define
+class Append:
+    """What is to be added to one recording. `length` is in frames, once the burst is over."""
+
+    header: Header
+    emergency: bool = False
+    speech: list[Speech] = field(factory=list)
+    length: int | None = None
+
+
+@frozen(kw_only=True)
+class Limits:
+    size: int
+    ordinary_from: float
+    """The date before which ordinary speech is too old."""
+    emergency_from: float
+
+
+@define
+class Outcome:
+    size: int = 0
+    trouble: str | None = None
+    lost_frames: int = 0
+    emergencies_removed: int = 0
+    """Before their time, for lack of room."""
+    has_more_upkeep: bool = False
+
+
+class Archive:
+    """For one thread. It keeps a size for each hour, and nothing for each file."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._sizes: dict[Hour, int] = {}
+        self._unmeasured: list[Hour] = []
+        self._is_surveyed = False
+        self._deadline = 0.0
+
+    def work(self, appends: Iterable[Append], limits: Limits, *, inspect: bool) -> Outcome:
+        """With `inspect`, also see that a recording could be made, and remove those that are too old."""
+        outcome = Outcome()
+        for append in appends:
+            try:
+                self._append(append)
+            except OSError as error:
+                outcome.trouble = _reason(error)
+                outcome.lost_frames += sum(each.frames for each in append.speech)
+        self._deadline = time.monotonic() + LONGEST_UPKEEP
+        try:
+            self._measure()
+            if inspect:
+                self._expire(limits)
+            outcome.emergencies_removed = self._make_room(limits.size)
+            if inspect:
+                self._probe()
+        except OSError as error:
+            outcome.trouble = outcome.trouble or _reason(error)
+        outcome.size, outcome.has_more_upkeep = sum(self._sizes.values()), self._is_late()
+        return outcome
+
+    def _append(self, append: Append) -> None:
+        id, data = append.header.id, b"".join(map(files.speech_block, append.speech))
+        data += b"" if append.length is None else files.end_block(append.length)
+        self._check_reserve(append.emergency)
+        hour, path = files.hour_of(id, append.emergency), files.path_of(self._folder, id, append.emergency)
+        if not path.exists():
+            self._make_folders(path.parent)
+            if append.emergency and (ordinary := files.path_of(self._folder, id, False)).exists():
+                size = _on_disk(ordinary.rename(path).stat().st_size)
+                self._count(hour._replace(emergency=False), -size)
+                self._count(hour, size)
+        with open(path, "ab", buffering=0, opener=_private) as file:
+            before = file.tell()
+            data = data if before else files.opening(append.header) + data
+            try:
+                if file.write(data) < len(data):
+                    raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+            except OSError:
+                # Half a block would hide all that follows it.
+                file.truncate(before) if before else path.unlink()
+                raise
+            self._count(hour, _on_disk(before + len(data)) - _on_disk(before))
+            if append.emergency and append.length is not None:
+                os.fsync(file.fileno())
+
+    def _check_reserve(self, emergency: bool) -> None:
+        """Ordinary speech stops sooner, which leaves room for emergencies."""
+        try:
+            total, _, free = shutil.disk_usage(self._folder)
+        except FileNotFoundError:
+            self._make_folders(self._folder)
+            total, _, free = shutil.disk_usage(self._folder)
+        reserve = min(RESERVE, total // 50)
+        if free < reserve:
+            raise OSError(errno.ENOSPC, "the disk is full")
+        if free < 2 * reserve and not emergency:
+            raise OSError(errno.ENOSPC, "the disk is nearly full, and the rest is kept for emergencies")
+
+    def _make_folders(self, path: Path) -> None:
+        self._folder.mkdir(0o700, parents=True, exist_ok=True)
+        path.mkdir(parents=True, exist_ok=True)
+
+    def _probe(self) -> None:
+        """A folder that is of no use should show before the emergency that needs it."""
+        self._check_reserve(emergency=False)
+        probe = self._folder / ".probe"
+        probe.write_bytes(files.SIGNATURE)
+        probe.unlink()
+
+    def _count(self, hour: Hour, change: int) -> None:
+        self._sizes[hour] = max(self._sizes.get(hour, 0) + change, 0)
+
+    def _is_late(self) -> bool:
+        return time.monotonic() > self._deadline
+
+    def _measure(self) -> None:
+        if not self._is_surveyed:
+            self._unmeasured, self._is_surveyed = list(files.hours_in(self._folder)), True
+            self._sizes = dict.fromkeys(self._unmeasured, 0)
+        while self._unmeasured and not self._is_late():
+            hour = self._unmeasured.pop()
+            self._sizes[hour] = sum(_on_disk(each.stat().st_size) for each in hour.files(self._folder))
+
+    def _expire(self, limits: Limits) -> None:
+        for hour in sorted(self._sizes):
+            if hour.start + HOUR <= (limits.emergency_from if hour.emergency else limits.ordinary_from):
+                self._remove_from(hour)
+
+    def _make_room(self, cap: int) -> int:
+        """Emergencies go only when they alone are over the cap. Returns how many did."""
+        if self._unmeasured or sum(self._sizes.values()) <= cap:
+            return 0
+        emergencies_fit, removed = sum(size for hour, size in self._sizes.items() if hour.emergency) <= cap, 0
+        for hour in sorted(self._sizes):
+            excess = sum(self._sizes.values()) - int(AFTER_REMOVAL * cap)
+            if excess <= 0 or (hour.emergency and emergencies_fit):
+                break
+            removed += hour.emergency * self._remove_from(hour, excess)
+        return removed
+
+    def _remove_from(self, hour: Hour, excess: float = float("inf")) -> int:
+        """Oldest first, until so many bytes have gone. Returns how many files that was."""
+        if self._is_late():
+            return 0
+        paths = hour.files(self._folder)
+        # Someone else may have removed some, and no more must go in their place.
+        sizes = [_on_disk(each.stat().st_size) for each in paths]
+        excess -= self._sizes[hour] - sum(sizes)
+        self._sizes[hour] = sum(sizes)
+        for count, (path, size) in enumerate(zip(paths, sizes, strict=True)):
+            if excess <= 0 or (count and self._is_late()):
+                return count
+            path.unlink()
+            self._count(hour, -size)
+            excess -= size
+        del self._sizes[hour]
+        with suppress(OSError):
+            hour.path(self._folder).rmdir()
+        return len(paths)
+
+
+def _private(path: str, flags: int) -> int:
+    return os.open(path, flags, 0o600)
+
+
+def _on_disk(size: int) -> int:
+    return -(-size // _DISK_BLOCK) * _DISK_BLOCK
+
+
+def _reason(error: OSError) -> str:
+    reason = error.strerror or str(error)
+    return reason[:1].lower() + reason[1:]
