@@ -17,7 +17,7 @@ from iwf.checks.advice import interface_notes, start_warnings
 from iwf.checks.carrier_sheet import CarrierSheet
 from iwf.checks.keys import document_warnings
 from iwf.cli.command import CommandError, Commands, create, inert, spreadsheet_cell
-from iwf.config import Config, ConfigError, load
+from iwf.config import Config, ConfigError, hexadecimal, load
 from iwf.config.faults import Fault, shorten
 from iwf.config.loader import line_of
 from iwf.config.state import DatabaseUrl
@@ -47,7 +47,7 @@ def _init(options: argparse.Namespace) -> None:
     create(options.file, text.encode())
     name = shlex.quote(str(options.file))
     print(f"Wrote {options.file}. Only you may read it, since it holds the operator's token.")
-    print(f"Next: iwf check {name}, then iwf run {name}")
+    print(f"Next: iwf check {name}, then iwf simulate {name}")
 
 
 def _check(options: argparse.Namespace) -> None:
@@ -100,10 +100,18 @@ def _talkgroup_map(config: Config) -> Iterator[tuple[str, ...]]:
     mapped = {talkgroup: group for group in config.groups for talkgroup in group.talkgroups.items()}
     for (adapter, number), group in sorted(mapped.items()):
         patches = [
-            f"{shorten(other)} {there}" for other, there in group.talkgroups.items() if other != adapter
+            f"{shorten(other)} {hexadecimal.shown(there, group.base)}"
+            for other, there in group.talkgroups.items()
+            if other != adapter
         ]
         home = homes.get(domain_of(group.id) or "", "here")
-        yield shorten(adapter), str(number), group.id, home, ", ".join(patches) or "-"
+        yield (
+            shorten(adapter),
+            hexadecimal.shown(number, group.base),
+            group.id,
+            home,
+            ", ".join(patches) or "-",
+        )
     for group in config.groups:
         if not group.talkgroups:
             yield "-", "-", group.id, homes.get(domain_of(group.id) or "", "here"), "-"

@@ -7,7 +7,18 @@ import sys
 from collections.abc import Sequence
 
 from iwf import __version__
-from iwf.cli import backup, configuring, explain, keys, migrate, operating, routes, running, speech
+from iwf.cli import (
+    backup,
+    configuring,
+    explain,
+    keys,
+    migrate,
+    operating,
+    routes,
+    running,
+    simulating,
+    speech,
+)
 from iwf.cli.command import CommandError, Commands
 from iwf.config import ConfigError
 from iwf.config.environment import read_variables
@@ -36,8 +47,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="iwf", description="An MCPTT-LMR interworking function.")
     parser.add_argument("--version", action="version", version=f"iwf {__version__}")
-    parser.set_defaults(env_file=None)
+    parser.set_defaults(rehearsal=False, env_file=None)
     commands = Commands(parser)
-    for module in (configuring, explain, running, operating, speech, backup, migrate, routes, keys):
+    for module in (
+        configuring,
+        explain,
+        simulating,
+        running,
+        operating,
+        speech,
+        backup,
+        migrate,
+        routes,
+        keys,
+    ):
         module.add_commands(commands)
     return parser
