@@ -9,9 +9,8 @@ from twisted.logger import Logger
 from iwf.admin import Status
 from iwf.admin.backend import ActiveBackend
 from iwf.base.bulk import sweep
-from iwf.base.jobs import ProcessWorker
 from iwf.base.timing import Breather, Scheduler, spawn
-from iwf.base.workers import InlineWorker
+from iwf.base.workers import Worker
 from iwf.codecs.frames import FRAME
 from iwf.component import Reconfiguration
 from iwf.config import Config
@@ -68,6 +67,7 @@ class ActiveNode:
         reactor: Any,
         store: Store,
         media: WorkerPool,
+        jobs: Worker,
         threads: bool,
     ) -> None:
         self._reactor = reactor
@@ -78,7 +78,6 @@ class ActiveNode:
             config, directory, reactor, scheduler, store, media, lambda: self.claim(config), threads
         )
         self.router = wiring.router
-        jobs = ProcessWorker(reactor, "iwf-jobs") if threads else InlineWorker()
         self.backend = ActiveBackend(
             Status(wiring.view),
             wiring.operator,

@@ -16,6 +16,8 @@ from iwf.admin import AdminServer, Status
 from iwf.admin.backend import ActiveBackend
 from iwf.base.bulk import bulk_work, sweep
 from iwf.base.clock import date_on
+from iwf.base.jobs import ProcessWorker
+from iwf.base.workers import InlineWorker, ThreadWorker, Worker
 from iwf.base.timing import spawn
 from iwf.base.waiters import Semaphore
 from iwf.base.workers import InlineWorker, ThreadWorker
@@ -197,10 +199,16 @@ class Service:
             await deferLater(self._reactor, LINGER)
         await standby.stop()
 
+    def _jobs(self) -> Worker:
+        """A process would be beyond a rehearsal's confinement."""
+        if not self._threads:
+            return InlineWorker()
+        return (ThreadWorker if self.is_rehearsal else ProcessWorker)(self._reactor, "iwf-jobs")
+
     async def _serve(self) -> None:
         with bulk_work():
             self._active = ActiveNode(
-                self.config, self._directory, self._reactor, self.store, self.media, self._threads
+                self.config, self._directory, self._reactor, self.store, self.media, self._jobs(), self._threads
             )
         self.wiring.router.endpoint.transports.observers += self.sip_observers
         await self._active.start()

@@ -33,7 +33,7 @@ class Append:
 
 
 @frozen(kw_only=True)
-class Limits:
+class ArchiveLimits:
     size: int
     ordinary_from: float
     """The date before which ordinary speech is too old."""
@@ -41,7 +41,7 @@ class Limits:
 
 
 @define
-class Outcome:
+class ArchiveReport:
     size: int = 0
     trouble: str | None = None
     lost_frames: int = 0
@@ -60,9 +60,9 @@ class Archive:
         self._is_surveyed = False
         self._deadline = 0.0
 
-    def work(self, appends: Iterable[Append], limits: Limits, *, inspect: bool) -> Outcome:
+    def work(self, appends: Iterable[Append], limits: ArchiveLimits, *, inspect: bool) -> ArchiveReport:
         """With `inspect`, also see that a recording could be made, and remove those that are too old."""
-        outcome = Outcome()
+        outcome = ArchiveReport()
         for append in appends:
             try:
                 self._append(append)
@@ -145,7 +145,7 @@ class Archive:
             hour = self._unmeasured.pop()
             self._sizes[hour] = sum(_on_disk(each.stat().st_size) for each in hour.files(self._folder))
 
-    def _expire(self, limits: Limits) -> None:
+    def _expire(self, limits: ArchiveLimits) -> None:
         for hour in sorted(self._sizes):
             if hour.start + HOUR <= (limits.emergency_from if hour.emergency else limits.ordinary_from):
                 self._remove_from(hour)

@@ -10,7 +10,7 @@ from iwf.base.waiters import Waiters
 from iwf.base.workers import Worker
 from iwf.codecs.frames import FRAME
 from iwf.config.schema import RecordingConfig
-from iwf.recording.archive import Append, Archive, Limits, Outcome
+from iwf.recording.archive import Append, Archive, ArchiveLimits, ArchiveReport
 from iwf.recording.files import Header, Speech
 from iwf.store import Store
 
@@ -98,7 +98,7 @@ class RecordingWriter:
         now, oldest = self._scheduler.now(), self._scheduler.date() - config.keep_days * _DAY
         if inspect := now >= self._inspect_at:
             self._inspect_at = now + INSPECT_EVERY
-        limits = Limits(
+        limits = ArchiveLimits(
             size=config.max_bytes,
             ordinary_from=oldest,
             emergency_from=min([oldest, *self._standing()]) if inspect else 0,
@@ -109,7 +109,7 @@ class RecordingWriter:
         except Exception:
             _log.failure("Speech could not be recorded")
             frames = sum(speech.frames for each in appends for speech in each.speech)
-            outcome = Outcome(self.size, "the IWF failed; its log says how", frames)
+            outcome = ArchiveReport(self.size, "the IWF failed; its log says how", frames)
         self._slow.stop()
         self._is_working = False
         if archive is self._archive:
@@ -119,7 +119,7 @@ class RecordingWriter:
             self._gather.start(0)
         self._written.answer(None)
 
-    def _follow(self, outcome: Outcome, inspected: bool) -> None:
+    def _follow(self, outcome: ArchiveReport, inspected: bool) -> None:
         now, self.size = self._scheduler.now(), outcome.size
         self.lost_seconds += FRAME * outcome.lost_frames
         if count := outcome.emergencies_removed:

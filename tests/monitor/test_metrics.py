@@ -114,6 +114,7 @@ class GaugeTests(MonitorCase):
         self.assertEqual(self.metric("iwf_sip_refusals_total", reason="stranger"), 1)
 
     def test_the_rules_and_the_manual_name_the_metrics_that_exist(self):
+        self.reload(lambda config: config.update(recording={"folder": "recordings"}))
         text = (
             self.monitor.metrics() + node_metrics("a", "active", [ClusterNode("a", "active", 0)])
         ).decode()

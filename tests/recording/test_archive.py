@@ -10,7 +10,7 @@ from iwf.codecs.packing import pack, unpack
 from iwf.media import vocoders
 from iwf.media.settings import MediaSettings
 from iwf.recording import files, playback
-from iwf.recording.archive import Append, Archive, Limits
+from iwf.recording.archive import Append, Archive, ArchiveLimits
 from iwf.recording.files import HOUR, Header, Speech
 from tests.group.case import words
 from tests.recording.case import frames_of
@@ -33,7 +33,7 @@ class ArchiveTests(SynchronousTestCase):
         self.archive = Archive(self.folder)
 
     def work(self, *appends, blocks=100, ordinary_from=0, emergency_from=0):
-        limits = Limits(size=blocks * BLOCK, ordinary_from=ordinary_from, emergency_from=emergency_from)
+        limits = ArchiveLimits(size=blocks * BLOCK, ordinary_from=ordinary_from, emergency_from=emergency_from)
         outcome = self.archive.work(appends, limits, inspect=True)
         while outcome.has_more_upkeep:
             outcome = self.archive.work([], limits, inspect=True)

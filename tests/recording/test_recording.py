@@ -24,6 +24,7 @@ class EverythingTests(RecordingCase):
         dispatch.floor(FloorRequest())
         dispatch.speak(as_g711(words(10, 20)))
         dispatch.floor(FloorRelease())
+        self.advance(0.5)
         radio, user = self.recordings()
         self.assertHas(radio, user=ENGINE, group=FIRE, unit=4, seconds=0.6, has_end=True, emergency=False)
         self.assertHas(user, user=DISPATCH, group=FIRE, unit=None, seconds=0.2, call=radio["call"])
