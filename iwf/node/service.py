@@ -17,10 +17,9 @@ from iwf.admin.backend import ActiveBackend
 from iwf.base.bulk import bulk_work, sweep
 from iwf.base.clock import date_on
 from iwf.base.jobs import ProcessWorker
-from iwf.base.workers import InlineWorker, ThreadWorker, Worker
 from iwf.base.timing import spawn
 from iwf.base.waiters import Semaphore
-from iwf.base.workers import InlineWorker, ThreadWorker
+from iwf.base.workers import InlineWorker, ThreadWorker, Worker
 from iwf.calls.takeover import CALLS_FOR_HELP
 from iwf.checks.advice import start_warnings
 from iwf.config import Config, ConfigError
@@ -208,7 +207,13 @@ class Service:
     async def _serve(self) -> None:
         with bulk_work():
             self._active = ActiveNode(
-                self.config, self._directory, self._reactor, self.store, self.media, self._jobs(), self._threads
+                self.config,
+                self._directory,
+                self._reactor,
+                self.store,
+                self.media,
+                self._jobs(),
+                self._threads,
             )
         self.wiring.router.endpoint.transports.observers += self.sip_observers
         await self._active.start()

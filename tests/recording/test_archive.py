@@ -33,7 +33,9 @@ class ArchiveTests(SynchronousTestCase):
         self.archive = Archive(self.folder)
 
     def work(self, *appends, blocks=100, ordinary_from=0, emergency_from=0):
-        limits = ArchiveLimits(size=blocks * BLOCK, ordinary_from=ordinary_from, emergency_from=emergency_from)
+        limits = ArchiveLimits(
+            size=blocks * BLOCK, ordinary_from=ordinary_from, emergency_from=emergency_from
+        )
         outcome = self.archive.work(appends, limits, inspect=True)
         while outcome.has_more_upkeep:
             outcome = self.archive.work([], limits, inspect=True)

@@ -65,7 +65,9 @@ class ConfigurationTests(SynchronousTestCase):
         config = rehearsed(real, Path("scratch"), range(10000, 10100), dict.fromkeys(real.peers, 7), {}, None)
         self.assertIn("1999", repr(real.peers))
         self.assertNotRegex(repr(config), "1999|localhost")
-        self.assertEqual((config.recording.folder, config.recording.what), (Path("scratch/recordings"), "all"))
+        self.assertEqual(
+            (config.recording.folder, config.recording.what), (Path("scratch/recordings"), "all")
+        )
         self.assertIn(range(25000, 26000), port_ranges(real))
 
     def test_a_key_of_a_later_version_is_left_out_and_reported(self):
