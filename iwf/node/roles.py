@@ -10,6 +10,7 @@ from iwf.admin import Status
 from iwf.admin.backend import ActiveBackend
 from iwf.base.bulk import sweep
 from iwf.base.timing import Breather, Scheduler, spawn
+from iwf.base.workers import Worker
 from iwf.codecs.frames import FRAME
 from iwf.component import Reconfiguration
 from iwf.config import Config
@@ -66,6 +67,7 @@ class ActiveNode:
         reactor: Any,
         store: Store,
         media: WorkerPool,
+        jobs: Worker,
         threads: bool,
     ) -> None:
         self._reactor = reactor
@@ -77,7 +79,14 @@ class ActiveNode:
         )
         self.router = wiring.router
         self.backend = ActiveBackend(
-            Status(wiring.view), wiring.operator, wiring.monitor, store, wiring.blocks, wiring.patches
+            Status(wiring.view),
+            wiring.operator,
+            wiring.monitor,
+            store,
+            wiring.blocks,
+            wiring.patches,
+            wiring.recorder,
+            jobs,
         )
 
     async def start(self) -> None:
@@ -131,6 +140,7 @@ class ActiveNode:
     async def stop(self) -> None:
         """Close every socket and stop every timer, whether or not `start` got to its end."""
         self._scheduler.stop()
+        self.backend.jobs.stop()
         for component in reversed(self.wiring.components):
             await component.stop()
 
