@@ -234,6 +234,22 @@ paths:
       responses:
         "200": {description: "8 kHz, 16 bits, mono", content: {audio/wav: {schema: {}}}}
         default: *error
+  /api/v1/incident:
+    get:
+      operationId: incident
+      summary: The report of a radio's, a user's or a group's incident. Only an operator's has speech
+      description: Without `since`, it is of the latest call for help.
+      parameters:
+        - {name: unit, in: query, schema: {type: integer, minimum: 0}}
+        - {name: adapter, in: query, schema: *text, description: The unit's}
+        - {name: user, in: query, schema: *text}
+        - *group
+        - *since
+        - *until
+        - {name: time_zone, in: query, schema: {type: string, default: UTC}, description: Like America/Chicago}
+      responses:
+        "200": {description: "report.html, timeline.csv, ladders.json, WAV files and SHA256SUMS", content: {application/zip: {schema: {}}}}
+        default: *error
   /api/v1/events:
     get:
       operationId: events

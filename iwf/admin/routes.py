@@ -28,6 +28,7 @@ from iwf.admin.exchange import (
     Row,
     json_answer,
 )
+from iwf.admin.incidents import INCIDENT_FILTERS, Incidents
 from iwf.admin.radios import RadioSearch
 from iwf.admin.readings import LISTS, Queries, describe
 from iwf.admin.recordings import RECORDING_FILTERS, Recordings
@@ -91,6 +92,7 @@ class Api:
             Route("GET", f"{API}/ladder", read.ladder, ("user", "group", "to", "call", "since", "until")),
             Route("GET", f"{API}/recordings", recordings.search, RECORDING_FILTERS),
             Route("GET", f"{API}/recordings/{{id}}", recordings.listen),
+            Route("GET", f"{API}/incident", Incidents(backend, reactor, recordings).export, INCIDENT_FILTERS),
             Route(
                 "POST",
                 f"{API}/alerts/{{id}}/cancel",

@@ -40,9 +40,11 @@ class HttpReply:
 
 
 class ApiClient:
-    """A client of the API. `acting` says that the command needs an operator."""
+    """A client of the API. `acting` says that the command needs an operator, if not `or_as_viewer`."""
 
-    def __init__(self, options: argparse.Namespace, *, acting: bool = False) -> None:
+    def __init__(
+        self, options: argparse.Namespace, *, acting: bool = False, or_as_viewer: bool = False
+    ) -> None:
         self._is_rehearsal: bool = options.rehearsal
         admin: AdminConfig | None = (
             console_settings(*read_contact(options.config)[:2])
@@ -55,10 +57,16 @@ class ApiClient:
         self._admin = admin
         self._host = _WILDCARDS.get(admin.listen.host, admin.listen.host)
         self._tls = _tls_context(admin.tls, options.ca)
+        if or_as_viewer and not any(each.token and each.role == "operator" for each in admin.tokens.values()):
+            acting = False
         self.service: Row = self._introduce(options.token_name, acting)
 
     def get(self, name: str) -> Any:
         return self._request("GET", f"{API}/{name}").value
+
+    def download(self, name: str) -> bytes:
+        content: bytes = self._request("GET", f"{API}/{name}", is_file=True).value
+        return content
 
     def rows(self, name: str) -> list[Row]:
         """During an upgrade the service may be of an earlier version, which lacks the list."""
@@ -101,17 +109,23 @@ class ApiClient:
         return service
 
     def _request(
-        self, method: str, path: str, body: str | None = None, expected: Collection[int] = (200,)
+        self,
+        method: str,
+        path: str,
+        body: str | None = None,
+        expected: Collection[int] = (200,),
+        is_file: bool = False,
     ) -> HttpReply:
         headers = {"Content-Type": JSON} if body else {}
         headers |= {"Authorization": f"Bearer {self._token}"} if self._token else {}
         connection = HTTPConnection(self._host, self.address.port)
         connection.sock = self._connect()
         try:
-            connection.sock.settimeout(ANSWER_LIMIT + CONNECT_WAIT if body else READ_WAIT)
+            connection.sock.settimeout(ANSWER_LIMIT + CONNECT_WAIT if body or is_file else READ_WAIT)
             connection.request(method, path, body, headers)
             answer = connection.getresponse()
-            response = HttpReply(answer.status, json.load(answer), "Link" in answer.headers)
+            value = answer.read() if is_file and answer.status == 200 else json.load(answer)
+            response = HttpReply(answer.status, value, "Link" in answer.headers)
         except (OSError, HTTPException, ValueError) as error:
             doubt = "; it may have acted all the same" if body else ""
             raise CommandError(f"no proper answer from {self.address} ({inert(error)}){doubt}") from error

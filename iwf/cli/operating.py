@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from iwf.cli import block, cancel, history, patch, radio, reload, status
+from iwf.cli import block, cancel, history, incident, patch, radio, reload, status
 from iwf.cli.client import TOKEN_VARIABLE
 from iwf.cli.command import Commands, radio_number
 from iwf.cli.history import WRITERS
@@ -18,6 +18,10 @@ def add_commands(commands: Commands) -> None:
     reloading = commands.add("reload", "apply a changed configuration without a restart", reload.reload)
     exporting = commands.add("history", "list past alerts, calls and talk bursts", history.export)
     _add_history_options(exporting)
+    reporting = commands.add(
+        "incident", "write the report of one radio's or group's incident", incident.write
+    )
+    incident.add_options(reporting)
     finding = commands.add("radio", "find a radio by its number or its name", radio.find)
     radio.add_options(finding)
     blocking = commands.add("block", "bar a lost radio from talking and cancelling", block.block)
@@ -37,6 +41,7 @@ def add_commands(commands: Commands) -> None:
         cancelling,
         reloading,
         exporting,
+        reporting,
     ):
         parser.add_argument(
             "--as",

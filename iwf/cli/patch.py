@@ -45,7 +45,7 @@ def patch(options: argparse.Namespace) -> None:
     if len(options.group) < 2:
         raise CommandError("name two or more groups, each with --group", 2)
     client = operators_client(options)
-    groups = _groups(client, options.group)
+    groups = find_groups(client, options.group)
     if len(groups) < 2:
         raise CommandError(inert(f"those are all one group, {_listed(groups)}"), 2)
     what = f"patch {_listed(groups)} for {_spelled(options.seconds)}"
@@ -55,7 +55,7 @@ def patch(options: argparse.Namespace) -> None:
 def unpatch(options: argparse.Namespace) -> None:
     client = operators_client(options)
     patches = client.get("patches")
-    wanted = {*_groups(client, options.group, [id for row in patches for id in row["groups"]])}
+    wanted = {*find_groups(client, options.group, [id for row in patches for id in row["groups"]])}
     fitting = [row for row in patches if wanted == {*row["groups"]}] or [
         row for row in patches if wanted <= {*row["groups"]}
     ]
@@ -68,7 +68,7 @@ def unpatch(options: argparse.Namespace) -> None:
     perform(client, options, f"end the patch of {choices[0]}", f"patches/{fitting[0]['id']}/end", {})
 
 
-def _groups(client: ApiClient, given: list[str], patched: Collection[str] = ()) -> dict[str, str | None]:
+def find_groups(client: ApiClient, given: list[str], patched: Collection[str] = ()) -> dict[str, str | None]:
     """Their names by ID. One of `patched` may no longer be configured."""
     rows = {id: {"id": id, "talkgroups": {}} for id in patched} | {
         row["id"]: row for row in client.get("groups")

@@ -24,6 +24,7 @@ _SCRIPTS = (
     "ladder",
     "confirm",
     "actions",
+    "report",
     "rehearsal",
     "patches",
     "main",

@@ -60,6 +60,7 @@ function historyRow(entry) {
     key: entry.id,
     name: joined(entry.event, whoAndWhere(about), when(entry.at)),
     ladder: entry.ladder,
+    buttons: entryReportButton(entry),
     cells: [
       moment(entry.at),
       eventLabel(entry.event),

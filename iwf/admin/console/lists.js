@@ -32,6 +32,7 @@ function showGroups() {
       key: group.id,
       name: `Group ${shortName(group.id)}`,
       ladder: group.ladder,
+      buttons: reportButton(`Group ${shortName(group.id)}`, { group: group.id }),
       cells: [
         [
           identity(group.id),

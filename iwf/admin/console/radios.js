@@ -49,7 +49,7 @@ function radioRow(radio) {
       [placeOf(radio), radio.located && h("small", { title: radio.located }, ago(radio.located))],
       radioState(radio),
     ],
-    buttons: blockOrUnblockButton(radio),
+    buttons: [radioReportButton(radio), blockOrUnblockButton(radio)],
   };
 }
 
