@@ -47,6 +47,8 @@ class Neighbours:
         """A radio's alert that the home has long failed to answer is with them, or on its way."""
         now = self._network.seconds()
         rows = (row for row in status.alerts() if row["group"] == OPS and row["unit"] not in NEIGHBOUR_UNITS)
+        # The home's word of a cancellation may come before its confirmation, and then takes the alert away.
+        rows = (row for row in rows if "EA 4" not in row["state"])
         unanswered = {subject_of(row): row for row in rows if row["overdue"] and row["delivery"] == "pending"}
         keys = [(subject, row["since"]) for subject, row in unanswered.items()]
         self._overdue_since = {key: self._overdue_since.get(key, now) for key in keys}
@@ -75,3 +77,5 @@ class Neighbours:
             self.heard[subject] = event["type"] == "alert"
             if event["type"] == "alert_cancel":
                 self._passed_on.discard(subject)
+                for key in [key for key in self._overdue_since if as_user(key[0]) == subject]:
+                    del self._overdue_since[key]
