@@ -170,6 +170,16 @@ paths:
           <<: *page
           content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Blocked"}}}}
         default: *error
+  /api/v1/patches:
+    get:
+      operationId: patches
+      summary: The patches that stand
+      parameters: *paging
+      responses:
+        "200":
+          <<: *page
+          content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Patch"}}}}
+        default: *error
   /api/v1/history:
     get:
       operationId: history
@@ -266,6 +276,25 @@ paths:
       parameters: &of_radio [{<<: *id, description: "ADAPTER:UNIT, with the unit in decimal"}]
   /api/v1/radios/{id}/unblock:
     post: {<<: *action, operationId: unblock, summary: Lift an operator's block, parameters: *of_radio}
+  /api/v1/patch:
+    post:
+      <<: *action
+      operationId: patch
+      summary: Join groups for a time. The same groups again only get a new expiry
+      parameters: []
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [groups]
+              properties:
+                groups: {type: array, minItems: 2, items: {type: string}, description: Their IDs}
+                seconds: {type: integer, minimum: 1, maximum: 604800, default: 14400}
+  /api/v1/patches/{id}/end:
+    post: {<<: *action, operationId: endPatch, summary: End a patch. Alerts and emergencies stand}
   /api/v1/reload:
     post:
       operationId: reload
@@ -335,6 +364,8 @@ components:
         faults: &texts {type: array, items: *text}
         changed: {<<: *texts, description: Keys whose new values are in force}
         needs_restart: {<<: *texts, description: Keys whose new values are not}
+        warnings: {<<: *texts, description: "The first 100, as `iwf check` gives them"}
+        failed_to_start: {<<: *texts, description: "Each adapter that has, with the reason"}
     Emergency:
       type: object
       description: One user's emergency or imminent peril, from its first request on
@@ -411,11 +442,23 @@ components:
         units: {<<: *maybe_text, description: "A range, like 2000-2999"}
         user: {<<: *maybe_text, description: Null for a radio without an entry}
         name: *maybe_text
+        names: *names
+        shown_unit: *shown
+        shown_talkgroup: *shown
         operator: {<<: *maybe_text, description: Who has blocked it}
         since: *maybe_time
         configured: {type: boolean, description: Whether the configuration blocks it}
         in_force: {type: boolean, description: False once its adapter is no longer configured}
         attempted: {<<: *maybe_time, description: Its latest attempt since this node became active}
+    Patch:
+      type: object
+      properties:
+        id: *text
+        groups: {type: array, items: *text}
+        names: {type: object, additionalProperties: *text, description: "By ID, for the groups that have one"}
+        operator: {type: string, description: "Who has made it, or has last set its expiry"}
+        since: *time
+        until: *time
     OverdueNotification:
       type: object
       properties:
@@ -441,6 +484,7 @@ components:
         affiliated: {type: array, items: {$ref: "#/components/schemas/Selection"}}
         located: {<<: *maybe_time, description: When its position was reported}
         alerts: {type: array, items: {$ref: "#/components/schemas/Alert"}}
+        emergencies: {type: array, items: {$ref: "#/components/schemas/Emergency"}}
     Selection: {type: object, properties: {group: *text, talkgroup: *number, shown_talkgroup: *shown}}
     Group:
       type: object
@@ -550,5 +594,5 @@ components:
     Changed:
       type: object
       properties:
-        lists: {type: array, items: {type: string, enum: [alerts, emergencies, undelivered, groups, calls, peers, adapters, blocked, service]}}
+        lists: {type: array, items: {type: string, enum: [alerts, emergencies, undelivered, groups, patches, calls, peers, adapters, blocked, service]}}
     Ping: {type: object, properties: {now: *time}}

@@ -29,7 +29,7 @@ MAX_NOTIFICATIONS = 10
 def show(options: argparse.Namespace) -> None:
     client = ApiClient(options)
     service = client.service
-    lists = {name: client.get(name) for name in LISTS} if service["role"] == "active" else {}
+    lists = {name: client.rows(name) for name in LISTS} if service["role"] == "active" else {}
     if options.json:
         health = {key: service[key] for key in ("serving", "storing", "reason")}
         print(json.dumps({**dict.fromkeys(LISTS), **lists, "health": health, "service": service}, indent=2))
@@ -87,12 +87,19 @@ class _Report:
         if alone := [group for group in lists["groups"] if group.get("fallback")]:
             self._list("Groups in local fallback, which no MCPTT user hears", alone, _fallback, _ALARMING)
         self._list("Calls", sorted(lists["calls"], key=lambda call: not _priority(call)), self._call)
+        if lists["patches"]:
+            self._list("Patches", lists["patches"], self._patch)
         self._list("Peers", lists["peers"], _peer)
         self._list("Adapters", lists["adapters"], _adapter)
         # A service of an earlier version has no `peers`.
         behind = [_adapter_peer(row, peer) for row in lists["adapters"] for peer in row.get("peers", ())]
         if behind:
             self._list("Adapters' peers", behind, dict)
+        if blocked := lists["blocked"]:
+            by_operators = [row for row in blocked if row["operator"]]
+            self._list("Blocked by operators", by_operators, self._block)
+            if configured := sum(row["configured"] for row in blocked):
+                self._console.print(Text(f"Entries that the configuration blocks: {configured}", "bold"))
         if registering := [row for row in lists["peers"] if row.get("registrations")]:
             self._list("Registrations", registering, _registrations)
 
@@ -105,7 +112,7 @@ class _Report:
         listed = [row for row in rows if not owed or row["kind"] != "notification"]
         self._list("Undelivered", listed, self._undelivered, _ALARMING, len(rows))
         if owed:
-            title = "Of those, notifications that members have not had"
+            title = "Of those, notifications that have failed so far"
             self._list(title, list(owed.values()), self._owed, _ALARMING, len(rows) - len(listed))
 
     def _owed(self, rows: list[Row]) -> Row:
@@ -146,6 +153,14 @@ class _Report:
             "reason": row["reason"],
         }
 
+    def _block(self, row: Row) -> Row:
+        return {
+            **_who(row, "user", "unit", "adapter", "operator"),
+            "for": age(row["since"], self._now),
+            "last attempt": row["attempted"] and f"{age(row['attempted'], self._now)} ago",
+            "in force": None if row["in_force"] else "NO: its adapter is gone",
+        }
+
     def _call(self, row: Row) -> Row:
         return {
             **_who({**row, "user": row["caller"], "to": row.get("callee")}),
@@ -154,6 +169,14 @@ class _Report:
             "priority": _priority(row),
             "talker": name_in(row, row["talker"]),
             "no audio": row["no_audio"],
+        }
+
+    def _patch(self, row: Row) -> Row:
+        return {
+            "groups": [row["names"].get(id, id) for id in row["groups"]],
+            "made by": row["operator"],
+            "for": age(row["since"], self._now),
+            "expires in": age(self._now, row["until"]),
         }
 
     def _list(

@@ -30,6 +30,7 @@ class LocalFallback(Component):
         probe: Callable[[str], None],
     ) -> None:
         self.on_started: Callable[[Group], None] = nothing
+        self.patched_to: Callable[[str], list[Group]] = lambda group: []
         self._directory = directory
         self._store = store
         self._scheduler = scheduler
@@ -44,8 +45,8 @@ class LocalFallback(Component):
         return self._active.keys()
 
     def covers(self, group: Group) -> bool:
-        """The radios of a single talkgroup hear each other on the air."""
-        return group.peer is not None and len(group.talkgroups) > 1
+        """The radios of a single talkgroup hear each other on the air, but not a patched group's."""
+        return group.peer is not None and (len(group.talkgroups) > 1 or bool(self.patched_to(group.id)))
 
     async def reloaded(self, change: Reconfiguration) -> None:
         self.review()

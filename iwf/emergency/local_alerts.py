@@ -118,7 +118,8 @@ class LocalAlerts(Component):
     def _group_of(self, key: AlertKey) -> Group | None:
         """If the alert is one of our radios', in a group that can fall back."""
         alert, group = self._emergency_state.alerts.get(key), self._directory.group(key.group or "")
-        return group if alert and alert.radios and group and self._fallback.covers(group) else None
+        has_several = group and group.talkgroups[1:] and self._fallback.covers(group)
+        return group if alert and alert.radios and has_several else None
 
     def _as_it_stands(self, key: AlertKey, group: Group, *, locally: bool) -> ShownAlert:
         signal = alert_alone(self._emergency_state.alerts[key].signal)

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Collection, Sequence
 
-from attrs import define, evolve
+from attrs import define, evolve, field
 
 from iwf.affiliation import Roster
+from iwf.base.timing import nothing
 from iwf.component import Component, Reconfiguration
 from iwf.directory import Directory
 from iwf.emergency.delivery import HelpKey, HelpKind, help_in
@@ -25,6 +26,8 @@ class Members(Component):
     _outbox: NotificationOutbox
     _know_already: Callable[[Signal], Collection[Talkgroup]]
     """`LocalAlerts.know_already`."""
+    on_catch_up: Callable[[Group, Member], None] = field(default=nothing, init=False)
+    """Told of a member that may have missed the standing alerts."""
 
     async def start(self) -> None:
         """An earlier release kept no record of who had a call for help, so the members are asked again."""
@@ -65,6 +68,7 @@ class Members(Component):
 
         The state is in one user's name, so each other user whose emergency nobody has is named too.
         """
+        self.on_catch_up(group, member)
         for alert in self._emergency_state.outstanding(group.id, pending_too=group.peer is None):
             if member != alert.signal.sender and member not in alert.radios:
                 self._catch_up(member, alert_alone(alert.signal))
@@ -83,6 +87,7 @@ class Members(Component):
         """Nothing confirms an alert on the air, so one sent just before a link failed may have been lost."""
         for group in groups:
             for talkgroup in (each for each in group.talkgroups if each.adapter == adapter):
+                self.on_catch_up(group, talkgroup)
                 for alert in self._emergency_state.outstanding(group.id):
                     signal = alert_alone(alert.signal)
                     if not _is_echo(signal, adapter) and not self._outbox.is_pending(talkgroup, signal):
@@ -124,6 +129,8 @@ class Members(Component):
 
     def _explain_if_unheard(self, key: HelpKey, group: Group, members: Sequence[Member]) -> None:
         deliveries = self._emergency_state.deliveries
+        if key.kind is HelpKind.ALERT and deliveries.patched_to(group.id):
+            return
         if self._directory.has_mcptt_members(group.id, but=key.user):
             if not any(isinstance(member, str) and member != key.user for member in members):
                 other = "other " if key.user in members else ""

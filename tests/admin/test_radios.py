@@ -6,6 +6,7 @@ from urllib.parse import quote
 from iwf.adapter import Locate, Position
 from iwf.lmr import sightings
 from iwf.lmr.sightings import PAGES, SAVE_INTERVAL
+from iwf.model.identity import Radio
 from tests.admin.support import ApiCase
 from tests.support.world import CADET, CHIEF, DISPATCH, ENGINE, FIRE, LOUNGE, STRANGER
 
@@ -58,6 +59,13 @@ class SearchTests(NamedCase):
         self.advance(1)
         self.radio.send("deaffiliate", 4, talkgroup=102)
         self.assertHas(self.unit(4), affiliated=[], heard=row["heard"])
+
+    def test_an_emergency_without_an_alert_and_a_block_are_shown(self):
+        self.radio.send("emergency", 4, talkgroup=101)
+        self.wait_for(self.service.wiring.blocks.block("alice", Radio("radio", 4)))
+        [emergency] = self.get("emergencies")
+        self.assertHas(self.unit(4), alerts=[], emergencies=[emergency], blocked=True)
+        self.assertHas(self.unit(1), emergencies=[], blocked=False)
 
     def test_the_best_fit_comes_first(self):
         self.locate(2401, 1, 2)
@@ -130,6 +138,14 @@ class NamesTests(NamedCase):
         self.assertHas(self.get("groups")[0], name=TAC, shown_talker_unit="0495")
         self.assertHas(call, group_name=TAC)
         self.assertHas(refused, name="E10", group_name=None)
+
+    def test_ladders_have_names_and_numbers_as_shown(self):
+        self.radio.send("alert", 0x495, talkgroup=101)
+        self.radio.send("alert_cancel", 1, talkgroup=101, originator=0x495)
+        [entry] = self.get("history?event=alert-cleared")
+        labels = [step["label"] for step in self.get(entry["ladder"])["steps"]]
+        self.assertIn("alert: unit 0495 \u2192 TG 101", labels)
+        self.assertTrue(any(label.endswith("by E10") for label in labels), labels)
 
     def test_the_history_keeps_the_names_of_its_time(self):
         self.radio.send("affiliate", 4, talkgroup=101)

@@ -19,10 +19,12 @@ _SCRIPTS = (
     "overview",
     "lists",
     "radios",
+    "blocks",
     "history",
     "ladder",
     "confirm",
     "actions",
+    "patches",
     "main",
 )
 

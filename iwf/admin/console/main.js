@@ -9,10 +9,12 @@ function render() {
   showOverview(all.length);
   showEmergencies(all);
   showGroups();
+  showPatches();
   showCalls();
   showLinks();
   showUndelivered();
   showRadios();
+  showBlocked();
   showHistory();
   showQuestion();
   if (isCurrent()) announceChanges(all);
