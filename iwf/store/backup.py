@@ -24,9 +24,8 @@ from iwf.store.sqlite_file import MIGRATIONS, StateFile, explained, lock, readin
 
 _PAGE = 4096
 _SEAL = 511
-"""Bytes. No file of whole pages has such a length."""
+"""Bytes. Room for the longest domain and shard, and not a whole page."""
 _DIGEST = 64
-_LONGEST_OWNER = 350
 _READ_AT_ONCE = 1 << 20
 
 
@@ -40,7 +39,7 @@ class StateLocation:
 
     @property
     def owner(self) -> str:
-        return (f"shard {self.shard} of {self.domain}" if self.shard else self.domain)[:_LONGEST_OWNER]
+        return f"shard {self.shard} of {self.domain}" if self.shard else self.domain
 
 
 @frozen

@@ -4,6 +4,7 @@ import os
 import signal
 import sys
 
+import yaml
 from playwright.sync_api import expect
 
 from tests.admin.support import TOKENS
@@ -13,7 +14,7 @@ from tests.interop.iwf_process import Iwf, Radio, port_of
 from tests.interop.postgres import shared_server
 from tests.interop.processes import LOOPBACK, ProcessCase
 from tests.interop.test_commands import ServiceCase
-from tests.interop.test_console import MARKUP, OPERATOR, VIEWER, WithConsole, with_tokens
+from tests.interop.test_console import MARKUP, OPERATOR, WithConsole, with_tokens
 from tests.support.world import ENGINE
 
 BLOCKED = "the radio is blocked"
@@ -120,10 +121,10 @@ class ConsoleTests(WithConsole, ProcessCase):
         expect(console.button("Block", "#radios")).to_have_count(1)
         self.radio.do("alert", 4, talkgroup=102)
 
-        self.iwf.file.write_text(self.iwf.file.read_text().replace(OPERATOR, f"new-{OPERATOR}"))
+        config["users"][2]["blocked"] = False
+        del config["adapters"]["radio"]["fallback_user"]
+        self.iwf.file.write_text(yaml.safe_dump(config))
         console.button("Reload").click()
-        self.page.locator("#confirm-yes").click()
-        self.shows("#confirm-outcome", "Changed: admin.tokens")
-        console.sign_in(VIEWER)
-        self.shows("#connection", "Live")
-        expect(console.button("Block", "#radios")).to_have_count(0)
+        # A warning.
+        console.confirm("fallback_user")
+        expect(console.rows("blocked")).to_have_count(0)
