@@ -80,6 +80,7 @@ class MetricsCollector:
             self._emergencies,
             self._calls,
             self._workers,
+            self._recording,
             self._links,
             self._sip,
         ):
@@ -177,6 +178,15 @@ class MetricsCollector:
             }
             yield kind(f"media_worker_{name}", text, ["worker"], values)
 
+    def _recording(self) -> Iterator[Metric]:
+        recording = self.view.recording
+        if recording.config:
+            yield _gauge("recording_up", "Whether speech can be recorded.", recording.trouble is None)
+            yield _gauge("recording_bytes", "Disk space that the recordings take.", recording.size)
+            yield _gauge("recording_max_bytes", "The most that they may take.", recording.config.max_bytes)
+            lost = recording.lost_seconds
+            yield _counters("recording_lost_seconds", "Speech that could not be recorded.", [], {(): lost})
+
     def _links(self) -> Iterator[Metric]:
         peers, links = self.view.peers, self.view.links
         reachable = {
@@ -270,8 +280,9 @@ def _filled(family: GaugeMetricFamily | CounterMetricFamily, values: Values) -> 
     return family
 
 
-def node_metrics(name: str, role: str, nodes: Sequence[ClusterNode]) -> bytes:
+def node_metrics(name: str, role: str, nodes: Sequence[ClusterNode], is_rehearsal: bool = False) -> bytes:
     registry = CollectorRegistry()
+    Gauge("iwf_rehearsal", "Whether this is a rehearsal.", registry=registry).set(is_rehearsal)
     own = Gauge("iwf_node_role", "1 for this node's role.", ["node", "role"], registry=registry)
     for each in ("active", "standby"):
         own.labels(name, each).set(each == role)

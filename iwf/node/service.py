@@ -16,9 +16,10 @@ from iwf.admin import AdminServer, Status
 from iwf.admin.backend import ActiveBackend
 from iwf.base.bulk import bulk_work, sweep
 from iwf.base.clock import date_on
+from iwf.base.jobs import ProcessWorker
 from iwf.base.timing import spawn
 from iwf.base.waiters import Semaphore
-from iwf.base.workers import InlineWorker, ThreadWorker
+from iwf.base.workers import InlineWorker, ThreadWorker, Worker
 from iwf.calls.takeover import CALLS_FOR_HELP
 from iwf.checks.advice import start_warnings
 from iwf.config import Config, ConfigError
@@ -64,8 +65,10 @@ class Service:
         *,
         source: Callable[[], Config] | None = None,
         threads: bool = True,
+        is_rehearsal: bool = False,
     ) -> None:
         self.config = config
+        self.is_rehearsal = is_rehearsal
         self.node = config.node or socket.gethostname()
         self.serving = False
         self.started = date_on(reactor)
@@ -96,6 +99,11 @@ class Service:
     @property
     def active(self) -> ActiveBackend | None:
         return self._active.backend if self._active else None
+
+    @property
+    def directory(self) -> Directory:
+        """The same object after a reload."""
+        return self._directory
 
     @property
     def wiring(self) -> Wiring:
@@ -171,6 +179,7 @@ class Service:
     def _new_store(self) -> None:
         engine = open_engine(self.config, self._reactor, self._threads)
         self.store = Store(engine, self._reactor, self.config.timers.store)
+        self.store.marks = {"rehearsal": True} if self.is_rehearsal else {}
         self._stores.append(self.store)
 
     def _open_admin(self) -> None:
@@ -189,10 +198,22 @@ class Service:
             await deferLater(self._reactor, LINGER)
         await standby.stop()
 
+    def _jobs(self) -> Worker:
+        """A process would be beyond a rehearsal's confinement."""
+        if not self._threads:
+            return InlineWorker()
+        return (ThreadWorker if self.is_rehearsal else ProcessWorker)(self._reactor, "iwf-jobs")
+
     async def _serve(self) -> None:
         with bulk_work():
             self._active = ActiveNode(
-                self.config, self._directory, self._reactor, self.store, self.media, self._threads
+                self.config,
+                self._directory,
+                self._reactor,
+                self.store,
+                self.media,
+                self._jobs(),
+                self._threads,
             )
         self.wiring.router.endpoint.transports.observers += self.sip_observers
         await self._active.start()
