@@ -4,6 +4,7 @@ import ast
 import pkgutil
 import re
 from collections import Counter
+from configparser import ConfigParser
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -30,6 +31,13 @@ def names_in(page):
 class LayoutTests(SynchronousTestCase):
     def test_no_module_lies_loose_at_the_top(self):
         self.assertEqual({path.name for path in (ROOT / "iwf").glob("*.py")}, {"__init__.py", "__main__.py"})
+
+    def test_every_package_is_installed(self):
+        setup = ConfigParser()
+        setup.read(ROOT / "setup.cfg")
+        found = [*ROOT.glob("iwf/**/__init__.py"), *ROOT.glob("plugins/*/**/__init__.py")]
+        names = {".".join(path.parent.relative_to(ROOT).parts).removeprefix("plugins.") for path in found}
+        self.assertEqual(names, set(setup["options"]["packages"].split()))
 
     def test_no_two_classes_share_a_name(self):
         trees = [ast.parse(path.read_text()) for path in (ROOT / "iwf").rglob("*.py")]
