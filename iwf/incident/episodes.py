@@ -32,6 +32,7 @@ _ENDS = {
     "imminent-peril-ended": "imminent-peril",
     "alarm-dismissed": "alarm",
 }
+_STATES = ("alert", "emergency", "imminent-peril")
 _FOR_THE_GROUP = ("emergency-ended", "imminent-peril-ended")
 HAD_IT, TOLD_OF_END = ("help-delivered", "recipients-told"), "recipients-told-of-end"
 _FAILURES = ("recipients-retrying", "notification-failed")
@@ -107,17 +108,21 @@ def episodes_in(entries: Iterable[Entry]) -> list[HelpEpisode]:
             unit = entry.detail.get("unit") if is_own_unit else None
             # Either party of a private call may have declared its emergency, and either may end it.
             parties = {entry.user, entry.detail.get("to")} if not entry.group else {user}
-            known = latest[_Place(kind, entry.group, frozenset(parties))]
+            place = _Place(kind, entry.group, frozenset(parties))
+            others = (latest[place._replace(kind=each)].get(unit) for each in _STATES)
+            if event == "alarm-turned-away" and any(each and not each.closing for each in others):
+                # One recipient's refusal of a call for help that stands.
+                continue
+            known = latest[place]
             own = known.get(unit) or known.get(None)
             found = list(known.values()) if unit is None else [own] if own else []
             if event != TOLD_OF_END:
                 grace = 0 if event in _BEGINS else LATE
                 found = [each for each in found if not each.closing or entry.at < each.closing.at + grace]
             if not found and (event in _BEGINS or event.startswith("help-") or event == HAD_IT[1]):
-                since = entry.detail.get("since", entry.at) if kind == "alert" else entry.at
-                # The alert's own start is that of the first radio that shares it.
-                is_further = any(not each.closing for each in known.values())
-                found = [HelpEpisode(kind, user, unit, entry.at if is_further else since, entry)]
+                is_sequel = kind == "alert" and event != "alert-raised"
+                since = entry.detail.get("since", entry.at) if is_sequel else entry.at
+                found = [HelpEpisode(kind, user, unit, since, entry)]
                 known.pop(None, None)
                 known[unit] = found[0]
                 episodes += found
@@ -132,7 +137,7 @@ def _kinds(entry: Entry) -> tuple[str, ...]:
         return () if entry.event == "call-ended" and entry.group else (kind,)
     if entry.event.startswith(("help-", "recipients-")):
         return (entry.detail["kind"],)
-    return ("alert", "emergency", "imminent-peril") if entry.event in _FAILURES else ()
+    return _STATES if entry.event in _FAILURES else ()
 
 
 def _follow(episode: HelpEpisode, entry: Entry) -> None:

@@ -223,7 +223,7 @@ def _covers(earlier: HelpEpisode | None, later: HelpEpisode) -> bool:
 def _is_shared(incident: Incident, entry: Entry) -> bool:
     """Whether an entry that names no radio is about a call for help that ours made as the fallback user."""
     return "unit" not in entry.detail and any(
-        (each.user, each.group) == (entry.user, entry.group) and each.stood_at(entry.at)
+        (each.user, each.group) == (entry.user, entry.group) and each.opening.id < entry.id and each.stood_at(entry.at)
         for each in incident.episodes
     )
 
