@@ -120,6 +120,19 @@ groups:
         annotations:
           summary: "The radio system {{ $labels.adapter }} is not connected"
 
+      - alert: IwfReceiverDown
+        expr: iwf_receiver_up == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "The {{ $labels.type }} {{ $labels.receiver }} takes no pages"
+
+      - alert: IwfPagesDropped
+        expr: increase(iwf_pages_total{result="dropped"}[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Pages for {{ $labels.receiver }} were given up"
+
       - alert: IwfAdapterPeerDown
         expr: iwf_adapter_peer_up == 0 unless ignoring (peer, type) iwf_adapter_up == 0
         for: 30s

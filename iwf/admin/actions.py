@@ -77,6 +77,11 @@ class Actions:
         patch = _find(patches.table.values(), lambda patch: patch.id, asked.target, "patch")
         return _outcome(await patches.end(_name(asked), patch))
 
+    async def test_receiver(self, asked: ApiCall) -> ApiResponse:
+        notifier = self._active().notifier
+        name = _find(notifier.receivers, str, asked.target, "receiver")
+        return _outcome(await notifier.test(_name(asked), name))
+
     async def reload(self, asked: ApiCall) -> ApiResponse:
         self._active()
         reload = await self._backend.reload(operator_actor(_name(asked)))

@@ -12,6 +12,7 @@ from iwf.config.changes import Reload
 from iwf.lmr.blocking import BlockedRadios
 from iwf.media.pool import WorkerPool
 from iwf.monitor import Monitor
+from iwf.notify.notifier import Notifier
 from iwf.store import Store
 
 
@@ -25,6 +26,7 @@ class ActiveBackend:
     store: Store
     blocks: BlockedRadios
     patches: Patches
+    notifier: Notifier
 
 
 class Backend(Protocol):

@@ -31,6 +31,7 @@ _TOUCHED = {
     "shortage": ("undelivered",),
     "link": ("peers", "adapters"),
     "message": ("adapters",),
+    "page": ("receivers",),
     "emergency": (*_CALLS, "emergencies"),
     "imminent": (*_CALLS, "emergencies"),
     "call": (*_CALLS, "emergencies"),
@@ -85,6 +86,7 @@ class ChangePoller:
         states: dict[tuple[str, ...], object] = {
             ("peers",): status.peers(),
             ("adapters",): status.adapters(),
+            ("receivers",): status.listing("receivers").rows(),
             ("undelivered",): [(each.group, each.count) for each in status.view.shortages.current()],
             _DELIVERY: emergency_state.deliveries.changes,
             _CALLS: list(map(status.call_progress, status.live_calls())),

@@ -10,6 +10,7 @@ from urllib.parse import parse_qsl, urlencode
 from attrs import field, frozen
 
 from iwf.base import exact_json
+from iwf.base.clock import iso_time as iso_time
 from iwf.config.admin import Role
 from iwf.model.identity import canonical
 
@@ -29,10 +30,6 @@ def encode(value: object) -> bytes:
     for character, escape in _MARKUP:
         encoded = encoded.replace(character, escape)
     return encoded
-
-
-def iso_time(seconds: float) -> str:
-    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
 def parse_time(text: str) -> float:

@@ -141,6 +141,16 @@ paths:
           <<: *page
           content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Adapter"}}}}
         default: *error
+  /api/v1/receivers:
+    get:
+      operationId: receivers
+      summary: The webhooks and pagers under `notify`, without their URLs
+      parameters: *paging
+      responses:
+        "200":
+          <<: *page
+          content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Receiver"}}}}
+        default: *error
   /api/v1/radios:
     get:
       operationId: radios
@@ -276,6 +286,12 @@ paths:
       parameters: &of_radio [{<<: *id, description: "ADAPTER:UNIT, with the unit in decimal"}]
   /api/v1/radios/{id}/unblock:
     post: {<<: *action, operationId: unblock, summary: Lift an operator's block, parameters: *of_radio}
+  /api/v1/receivers/{id}/test:
+    post:
+      <<: *action
+      operationId: testReceiver
+      summary: Send a test to a webhook or a pager, and wait for its answer
+      parameters: [{name: id, in: path, required: true, description: Its name, schema: {type: string}}]
   /api/v1/patch:
     post:
       <<: *action
@@ -558,6 +574,17 @@ components:
         counters: {type: object, additionalProperties: *whole}
         peers: {type: array, description: "The radio systems behind it, if it tells them apart", items: {$ref: "#/components/schemas/AdapterPeer"}}
     AdapterPeer: {type: object, properties: {name: *text, up: *truth, reason: {<<: *maybe_text, description: Why it is down}}}
+    Receiver:
+      type: object
+      properties:
+        name: *text
+        type: {type: string, enum: [webhook, pager]}
+        events: {type: array, items: *text}
+        up: {type: [boolean, "null"], description: Whether it took the latest page. Null until one is tried}
+        reason: {<<: *maybe_text, description: Why it is down}
+        waiting: {type: integer, description: How many events it has yet to take}
+        delivered: {type: [string, "null"], format: date-time, description: When it last took one}
+        counters: {type: object, additionalProperties: *whole}
     Note:
       type: object
       description: Something that `actor` did, about `user` in `group`. Its names are those that held at the time
@@ -593,5 +620,5 @@ components:
     Changed:
       type: object
       properties:
-        lists: {type: array, items: {type: string, enum: [alerts, emergencies, undelivered, groups, patches, calls, peers, adapters, blocked, service]}}
+        lists: {type: array, items: {type: string, enum: [alerts, emergencies, undelivered, groups, patches, calls, peers, adapters, receivers, blocked, service]}}
     Ping: {type: object, properties: {now: *time}}

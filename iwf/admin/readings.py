@@ -20,7 +20,18 @@ from iwf.monitor import Subject
 from iwf.monitor.metrics import node_metrics
 from iwf.store import HistoryFilter, Note, StoreError
 
-LISTS = ("alerts", "emergencies", "undelivered", "groups", "patches", "calls", "peers", "adapters", "blocked")
+LISTS = (
+    "alerts",
+    "emergencies",
+    "undelivered",
+    "groups",
+    "patches",
+    "calls",
+    "peers",
+    "adapters",
+    "receivers",
+    "blocked",
+)
 HISTORY_PAGE = 100
 LARGEST_HISTORY_PAGE = 1000
 ROWS_A_TURN = 25

@@ -36,6 +36,7 @@ from iwf.model.signals import Position
 from iwf.model.states import AlertState, PriorityState, state_name
 from iwf.monitor import Subject
 from iwf.monitor.view import NodeView
+from iwf.notify.receiver import Receiver
 from iwf.peers.account import RegistrationCounts
 from iwf.peers.peer import Peer
 
@@ -70,6 +71,7 @@ class Status:
             ),
             "peers": lambda: RowSource(list(self.view.peers.values()), _peer),
             "adapters": lambda: RowSource(list(self.view.links.values()), _adapter),
+            "receivers": lambda: RowSource(list(self.view.paging.receivers.values()), self._receiver),
         }
         return listings[name]()
 
@@ -142,6 +144,18 @@ class Status:
         row["names"] |= names_of(directory, selected)
         # The fallback user's name is not this radio's.
         return row if is_configured else row | {"name": None}
+
+    def _receiver(self, receiver: Receiver) -> Row:
+        return {
+            "name": receiver.name,
+            "type": receiver.config.type,
+            "events": sorted(receiver.config.events),
+            "up": receiver.up,
+            "reason": receiver.reason,
+            "waiting": self.view.paging.waiting(receiver.name),
+            "delivered": None if receiver.delivered is None else iso_time(receiver.delivered),
+            "counters": dict(receiver.counts),
+        }
 
     def _selection(self, group_id: str, radio: Radio) -> Row:
         number = self._talkgroup(group_id, radio)

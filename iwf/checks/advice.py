@@ -8,6 +8,7 @@ from iwf.base.bulk import bulk_work
 from iwf.base.files import file_limit
 from iwf.checks.groups import group_warnings, some
 from iwf.checks.keys import kms_warnings
+from iwf.checks.notify import receiver_warnings
 from iwf.checks.resources import resource_warnings
 from iwf.codecs.amr_wb import missing_packages
 from iwf.config import Config
@@ -36,6 +37,7 @@ def start_warnings(config: Config, directory: Directory | None = None) -> list[s
         *certificate_warnings(config.sip, time.time()),
         *kms_warnings(config, time.time()),
         *_of_priorities(config),
+        *receiver_warnings(config),
     ]
 
 

@@ -23,7 +23,7 @@ def receiver_warnings(config: Config) -> Iterator[str]:
 
 
 def pager_faults(config: Config) -> Iterator[str]:
-    """This loads Apprise, which a start does not wait for. There, such a pager shows as a link that is down."""
+    """This loads Apprise. A start does not wait for that, and shows such a pager as a link that is down."""
     for name, receiver in config.notify.items():
         if receiver.apprise and (problem := problem_with(receiver.apprise)):
             yield f"notify.{name}.apprise: {problem}"

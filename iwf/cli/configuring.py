@@ -16,6 +16,7 @@ from pathlib import Path
 from iwf.checks.advice import interface_notes, start_warnings
 from iwf.checks.carrier_sheet import CarrierSheet
 from iwf.checks.keys import document_warnings
+from iwf.checks.notify import pager_faults
 from iwf.cli.command import CommandError, Commands, create, inert, spreadsheet_cell
 from iwf.config import Config, ConfigError, load
 from iwf.config.faults import Fault, shorten
@@ -53,6 +54,8 @@ def _init(options: argparse.Namespace) -> None:
 def _check(options: argparse.Namespace) -> None:
     config = load(options.config)
     _check_driver(config, options.config)
+    if faults := list(pager_faults(config)):
+        raise CommandError("\n".join(f"{options.config}: {fault}" for fault in faults), 2)
     if rows := list(_talkgroup_map(config)):
         print(_table([_HEADINGS, *rows]), end="\n\n")
     for report in config.lists:

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from iwf.cli import block, cancel, history, patch, radio, reload, status
+from iwf.cli import block, cancel, history, paging, patch, radio, reload, status
 from iwf.cli.client import TOKEN_VARIABLE
 from iwf.cli.command import Commands, radio_number
 from iwf.cli.history import WRITERS
@@ -26,7 +26,10 @@ def add_commands(commands: Commands) -> None:
     patching = commands.add("patch", "join groups for a time", patch.patch)
     unpatching = commands.add("unpatch", "end a patch", patch.unpatch)
     patch.add_options(patching, unpatching)
+    testing = commands.add("test-page", "send a test to the webhooks and pagers", paging.send_tests)
+    paging.add_options(testing)
     for parser in (
+        testing,
         showing,
         patching,
         unpatching,

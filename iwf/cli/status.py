@@ -100,6 +100,8 @@ class _Report:
             self._list("Blocked by operators", by_operators, self._block)
             if configured := sum(row["configured"] for row in blocked):
                 self._console.print(Text(f"Entries that the configuration blocks: {configured}", "bold"))
+        if lists["receivers"]:
+            self._list("Webhooks and pagers", lists["receivers"], _receiver)
         if registering := [row for row in lists["peers"] if row.get("registrations")]:
             self._list("Registrations", registering, _registrations)
 
@@ -260,6 +262,16 @@ def _adapter(row: Row) -> Row:
         "reason": row["reason"],
         "errors": row["errors"] or None,
         "counters": [f"{name} {count}" for name, count in sorted(row["counters"].items())],
+    }
+
+
+def _receiver(row: Row) -> Row:
+    return {
+        **_pick(row, "name", "type"),
+        "link": _link(row["up"]),
+        "reason": row["reason"],
+        "waiting": row["waiting"] or None,
+        "counters": [f"{name} {count}" for name, count in row["counters"].items() if count],
     }
 
 

@@ -9,7 +9,7 @@ from attrs import evolve, frozen
 from iwf.config.schema import Config, GroupEntry, UserEntry
 from iwf.config.signalling import PeerConfig
 
-_LIVE = ("peers", "adapters", "profiles", "users", "groups", "lists", "history", "kms")
+_LIVE = ("peers", "adapters", "profiles", "users", "groups", "lists", "history", "kms", "notify")
 
 Entry = TypeVar("Entry", UserEntry, GroupEntry)
 

@@ -25,6 +25,7 @@ from iwf.config.identity_checks import check_identities
 from iwf.config.kms_checks import check_kms
 from iwf.config.listing import ListReader
 from iwf.config.network_checks import check_network
+from iwf.config.notify import check_notify
 from iwf.config.reader import Reader, Values
 from iwf.config.schema import AdapterConfig, Config, GroupEntry, MediaConfig, Plugin, UserEntry
 from iwf.config.signalling import PeerConfig, SipConfig
@@ -165,6 +166,7 @@ def _configure(
         config: Config = reader.record(Config, reader.entries(document, place), place, values=top)
         for check in (check_network, check_identities, check_units, check_kms):
             check(config, place)
+        check_notify(config.notify, place["notify"])
         check_shard(config.state, config.shard, place)
     finally:
         # These form cycles, which would stay in memory until the next full collection.

@@ -13,6 +13,7 @@ from iwf.base.timing import BackOff
 from iwf.config.admin import AdminConfig
 from iwf.config.faults import FileLocation
 from iwf.config.kms import KeyDocumentEntry, KmsEntry
+from iwf.config.notify import ReceiverConfig
 from iwf.config.protection import KeyEntry, check_group_keys
 from iwf.config.records import NOT_A_KEY
 from iwf.config.scalars import check_password
@@ -287,6 +288,7 @@ class Config:
     peers: Mapping[str, PeerConfig] = field(factory=dict)
     kms: Mapping[str, KmsEntry] = field(factory=dict)
     adapters: Mapping[str, AdapterConfig] = field(factory=dict)
+    notify: Mapping[Name, ReceiverConfig] = field(factory=dict)
     profiles: Mapping[str, Profile] = field(factory=dict)
     users: tuple[UserEntry, ...] = ()
     groups: tuple[GroupEntry, ...] = ()

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from attrs import asdict, evolve, field, frozen
 from twisted.internet.defer import Deferred, succeed
 
-from iwf.base.timing import Scheduler, Timer
+from iwf.base.timing import Scheduler, Timer, nothing
 from iwf.directory import Directory
 from iwf.emergency.records import MAX_RADIOS_PER_ALERT, AlertRecord, Delivery, RadioInAlert
 from iwf.model.identity import Group, Member, Radio
@@ -114,11 +114,22 @@ def delivery_name(call: CallForHelp, alert: AlertRecord | None = None) -> str:
 
 _STILL_TRYING = (HelpStatus.WAITING, HelpStatus.OVERDUE)
 
+HelpObserver = Callable[[CallForHelp, bool], None]
+"""Told True when a call for help begins or a further radio joins it, and False when it ends."""
+
 
 class Deliveries(Mapping[HelpKey, CallForHelp]):
     """A record for each call for help that stands or is being requested. News of any other is ignored."""
 
-    def __init__(self, store: Store, directory: Directory, scheduler: Scheduler, overdue: float) -> None:
+    def __init__(
+        self,
+        store: Store,
+        directory: Directory,
+        scheduler: Scheduler,
+        overdue: float,
+        observer: HelpObserver = nothing,
+    ) -> None:
+        self._observer = observer
         self.changes = 0
         """Grows with each change."""
         self.patched_to: Callable[[str], list[Group]] = lambda group: []
@@ -181,12 +192,14 @@ class Deliveries(Mapping[HelpKey, CallForHelp]):
         call = CallForHelp(**key._asdict(), since=since or now, status_since=now)
         self._put(evolve(call, radio=key.radio or signal.radio, position=signal.position))
         self._time(key, self._scheduler.now())
+        self._observer(self._table[key], True)
 
     def end(self, key: HelpKey) -> None:
-        if key in self._table:
+        if call := self._table.get(key):
             self.changes += 1
             self._table.discard(key)
             self._conclude(key, None)
+            self._observer(call, False)
 
     def reset(self, key: HelpKey, waited: float = 0) -> None:
         """Those who had it may have lost it, or have yet to hear of another radio's part in it."""
@@ -259,6 +272,7 @@ class Deliveries(Mapping[HelpKey, CallForHelp]):
         self._put(evolve(self._table[call.key], sharing=tuple(parts.values())[-MAX_RADIOS_PER_ALERT:]))
         if not known:
             self.reset(call.key)
+            self._observer(self._table[call.key], True)
 
     def _is_dispatcher(self, call: CallForHelp, member: Member) -> bool:
         if call.group is None or isinstance(member, str):

@@ -70,7 +70,7 @@ class RefusedAlarms(Mapping[AlarmKey, RefusedAlarm]):
             from_same_source[entry.key] = None
             self._table.put(entry)
         if note_repeat or not earlier or earlier.reason != reason:
-            self._note("alarm-turned-away", alarm, reason=reason)
+            self._note("alarm-turned-away", alarm, reason=reason, **(asdict(position) if position else {}))
 
     def record_signal(self, signal: Signal, reason: str, to: str | None = None) -> None:
         """For a procedure, whose signal comes from whom it names."""

@@ -31,7 +31,7 @@ from iwf.emergency.alert import (
     Unanswered,
     transition,
 )
-from iwf.emergency.delivery import Deliveries, HelpKey, HelpKind, HelpStatus, help_in
+from iwf.emergency.delivery import Deliveries, HelpKey, HelpKind, HelpObserver, HelpStatus, help_in
 from iwf.emergency.records import MAX_RADIOS_PER_ALERT, Alarm, AlertRecord, Delivery, GroupState, RadioInAlert
 from iwf.emergency.refusals import RefusedAlarms, peer_behind
 from iwf.model.identity import Radio, User
@@ -47,11 +47,18 @@ MAX_IN_EMERGENCY = 10_000
 class EmergencyState:
     """The only writer of emergency state, so that every change is stored and leaves a line of history."""
 
-    def __init__(self, store: Store, directory: Directory, scheduler: Scheduler, overdue: float) -> None:
+    def __init__(
+        self,
+        store: Store,
+        directory: Directory,
+        scheduler: Scheduler,
+        overdue: float,
+        help_observer: HelpObserver = nothing,
+    ) -> None:
         self.on_transition: Callable[[AlertKey, AlertEvent, Transition], None] = nothing
         self.observers: list[Callable[[HelpKey, str | None], None]] = []
         """Told of each call for help that may have begun or changed; and of an end, with who has ended it."""
-        self.deliveries = Deliveries(store, directory, scheduler, overdue)
+        self.deliveries = Deliveries(store, directory, scheduler, overdue, help_observer)
         self.refusals = RefusedAlarms(store, directory, scheduler)
         self.unproven: list[HelpKey] = []
         """Found at start with no record of delivery, so the members must be told again."""
@@ -155,7 +162,8 @@ class EmergencyState:
                 if isinstance(event, ClearedByForce)
                 else None
             )
-            self._note("alert-cleared", evolve(earlier, state=state), actor, reason=forced)
+            radio = asdict(earlier.signal.radio) if earlier.signal.radio else {}
+            self._note("alert-cleared", evolve(earlier, state=state), actor, reason=forced, **radio)
         if alert := self._alerts.get(key):
             self._follow_delivery(earlier, alert, event, effects)
         self.on_transition(key, event, step)

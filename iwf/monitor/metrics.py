@@ -29,6 +29,7 @@ EVENTS = (
     "notification-failed",
     "confirmation-failed",
     "help-overdue",
+    "page-failed",
     "message-kept",
     "burst-held",
     "burst-skipped",
@@ -81,6 +82,7 @@ class MetricsCollector:
             self._calls,
             self._workers,
             self._links,
+            self._paging,
             self._sip,
         ):
             yield from readings()
@@ -214,6 +216,18 @@ class MetricsCollector:
             for what, count in link.counters.values.items()
         }
         yield _counters("adapter_events", "What the adapter has counted.", ["adapter", "event"], counted)
+
+    def _paging(self) -> Iterator[Metric]:
+        paging = self.view.paging
+        receivers = paging.receivers.values()
+        up: Values = {(each.name, each.config.type): each.up for each in receivers if each.up is not None}
+        text = "Whether the webhook or pager took the latest page. Absent until known."
+        yield _gauges("receiver_up", text, ["receiver", "type"], up)
+        waiting = _by_name({each.name: paging.waiting(each.name) for each in receivers})
+        yield _gauges("pages_waiting", "Events that the receiver has yet to take.", ["receiver"], waiting)
+        counts: Values = {(each.name, result): n for each in receivers for result, n in each.counts.items()}
+        text = "Events that were delivered or dropped, and tries that failed."
+        yield _counters("pages", text, ["receiver", "result"], counts)
 
     def _sip(self) -> Iterator[Metric]:
         requests: dict[tuple[str, ...], float] = {}

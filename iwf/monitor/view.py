@@ -21,6 +21,7 @@ from iwf.lmr.sightings import Sighting
 from iwf.media.pool import WorkerPool
 from iwf.model.identity import Group, Radio
 from iwf.model.signals import AlertKey
+from iwf.notify.receiver import Receiver
 from iwf.peers.peer import Peers
 
 
@@ -100,6 +101,15 @@ class OutboxView(Sized, Protocol):
     def untold(self, key: AlertKey) -> int: ...
 
 
+class PagingView(Protocol):
+    """The reading side of `Notifier`."""
+
+    @property
+    def receivers(self) -> Mapping[str, Receiver]: ...
+
+    def waiting(self, name: str) -> int: ...
+
+
 class SightingsView(Protocol):
     """The reading side of `Sightings`."""
 
@@ -119,6 +129,7 @@ class NodeView:
     blocks: BlocksView
     peers: Peers
     links: Mapping[str, AdapterLink]
+    paging: PagingView
     group_calls: Callable[[], Collection[GroupCall]]
     private_calls: Callable[[], Collection[PrivateCall]]
     affiliated: Callable[[Group], list[str]]

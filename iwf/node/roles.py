@@ -77,7 +77,13 @@ class ActiveNode:
         )
         self.router = wiring.router
         self.backend = ActiveBackend(
-            Status(wiring.view), wiring.operator, wiring.monitor, store, wiring.blocks, wiring.patches
+            Status(wiring.view),
+            wiring.operator,
+            wiring.monitor,
+            store,
+            wiring.blocks,
+            wiring.patches,
+            wiring.notifier,
         )
 
     async def start(self) -> None:

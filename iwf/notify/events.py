@@ -41,7 +41,7 @@ def subject_of(fields: Body) -> str:
 
 
 class PageEvents:
-    """Gives `post` each event that `is_wanted`, in the turn of its change, so that both are stored together."""
+    """Gives `post` each event that `is_wanted`, in its change's turn, so that both are stored together."""
 
     def __init__(
         self,
@@ -72,7 +72,7 @@ class PageEvents:
             else:
                 self._emit(event, fields)
             if event is PageEvent.ALERT_RAISED:
-                key = HelpKey(HelpKind.ALERT, fields["user"], note.group, fields["to"])
+                key = HelpKey(HelpKind.ALERT, note.user or "", note.group, fields["to"])
                 call = self.emergency_state.deliveries.get(key) if self.emergency_state else None
                 if call and call.radio and fields["unit"] != call.radio.unit:
                     self._joined(call, fields)

@@ -5,8 +5,7 @@ What a receiver answers is never evidence that a dispatcher has a call for help 
 """
 
 from collections import OrderedDict, defaultdict
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from itertools import takewhile
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from typing import Any
 
 from iwf.base.timing import Breather, Scheduler, spawn
@@ -19,7 +18,7 @@ from iwf.model.signals import Outcome, Reply
 from iwf.notify.events import PageEvents, subject_of
 from iwf.notify.page import CALLS_FOR_HELP, TEST, Body, Page, new_body
 from iwf.notify.receiver import Receiver
-from iwf.outbox import Outbox, OutboxEntry
+from iwf.outbox import Outbox, OutboxEntry, Urgency
 from iwf.store import Store
 
 MAX_WAITING = 10_000
@@ -181,14 +180,13 @@ class Notifier(Component):
 
     async def _send(self, receiver: Receiver, first: Entry, report: Callable[[Reply], None]) -> None:
         carried = [first]
+        gathered: Collection[Entry] = self._waiting[receiver.name] if receiver.config.type == "pager" else ()
 
         def events() -> list[Body]:
-            if receiver.config.type == "pager":
-                stored = takewhile(lambda each: not each.source.awaits_disk, self._waiting[receiver.name])
-                carried[:] = list(stored) or [first]
+            carried[:] = gathered or [first]
             return [each.posting.body for each in carried]
 
-        is_urgent = any(body["event"] in CALLS_FOR_HELP for body in self._bodies_for(receiver))
+        is_urgent = any(each.source.urgency is Urgency.URGENT for each in gathered)
         reply = await receiver.send_in_turn(is_urgent, events)
         breather = Breather(self._reactor)
         # Oldest first, but for the one that holds the others back.
@@ -198,11 +196,6 @@ class Notifier(Component):
                 await breather.breathe()
         if not self._is_stopped:
             report(reply)
-
-    def _bodies_for(self, receiver: Receiver) -> list[Body]:
-        """What a pager's next page would carry."""
-        is_pager = receiver.config.type == "pager"
-        return [each.posting.body for each in self._waiting[receiver.name]] if is_pager else []
 
     def _answered(self, receiver: Receiver, reply: Reply, events: Sequence[Body]) -> None:
         name, was_up, receiver.up, receiver.reason = receiver.name, receiver.up, reply.accepted, reply.reason

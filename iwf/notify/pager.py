@@ -21,7 +21,7 @@ from iwf.notify.wording import pager_text
 
 
 class _Child(ProcessProtocol):
-    """Answers each line with a line, in order. What it writes to stderr is dropped, as it may hold the URL."""
+    """Answers each line with a line, in order. Its stderr is dropped, as that may hold the URL."""
 
     def __init__(self) -> None:
         self.why_ended: str | None = None
@@ -54,7 +54,7 @@ class _Child(ProcessProtocol):
 
 
 class Pager:
-    """Its process starts at once, so that no page waits for Apprise to load. `unusable` is told of a bad URL."""
+    """Its process starts at once, so no page waits for Apprise to load. `unusable` is told of a bad URL."""
 
     def __init__(
         self, config: ReceiverConfig, reactor: Any, scheduler: Scheduler, unusable: Callable[[str], None]

@@ -87,7 +87,7 @@ class Webhook:
 
     def _post(self, event: Body, exchange: "_Exchange") -> Deferred[Any]:
         payload, now = json.dumps(event).encode(), int(self._scheduler.date())
-        headers = {
+        headers: dict[bytes | str, bytes | str] = {
             "Content-Type": "application/json",
             "User-Agent": f"iwf/{__version__}",
             "webhook-id": event["id"],
@@ -112,8 +112,8 @@ def _tls_options(config: ReceiverConfig, host: str) -> object:
     """Made once, since reading the system's authorities holds the reactor."""
     if not config.ca:
         return optionsForClientTLS(host)
-    authorities = [Certificate(crypto.X509.from_cryptography(each)) for each in config.ca.certificates]
-    return optionsForClientTLS(host, trustRootFromCertificates(authorities))
+    authorities = map(Certificate, map(crypto.X509.from_cryptography, config.ca.certificates))
+    return optionsForClientTLS(host, trustRootFromCertificates(list(authorities)))  # type: ignore[no-untyped-call]
 
 
 def _reply(status: int) -> Reply:
@@ -151,7 +151,7 @@ class _Payload:
 class _Exchange:
     """One request's connection. It can be ended at any step, and ends itself if too much comes."""
 
-    def __init__(self, reactor: Any, tls: object) -> None:
+    def __init__(self, reactor: Any, tls: Any) -> None:
         self.closed: Deferred[None] = Deferred()
         self.why_aborted: str | None = None
         self.transport: Any = None
@@ -166,7 +166,7 @@ class _Exchange:
     def connect(self, protocolFactory: Any) -> Deferred[Any]:
         # Or they would log the address, at each connection.
         protocolFactory.noisy = getattr(protocolFactory, "wrappedFactory", protocolFactory).noisy = False
-        factory: Any = WrappingFactory(protocolFactory)
+        factory: Any = WrappingFactory(protocolFactory)  # type: ignore[no-untyped-call]
         factory.noisy, factory.protocol, factory.exchange = False, _Counting, self
         connecting: Deferred[Any] = self._tcp.connect(factory)
         return connecting.addCallback(lambda counting: counting.wrappedProtocol)
@@ -189,15 +189,15 @@ class _Counting(ProtocolWrapper):
 
     def makeConnection(self, transport: Any) -> None:
         self.factory.exchange.transport = transport
-        super().makeConnection(transport)
+        super().makeConnection(transport)  # type: ignore[no-untyped-call]
 
     def dataReceived(self, data: bytes) -> None:
         room, self._received = LARGEST_RESPONSE - self._received, self._received + len(data)
         if room > 0:
-            super().dataReceived(data[:room])
+            super().dataReceived(data[:room])  # type: ignore[no-untyped-call]
         if self._received > LARGEST_RESPONSE:
             self.factory.exchange.abort(f"its response is larger than {LARGEST_RESPONSE // 1024} KiB")
 
     def connectionLost(self, reason: Any = None) -> None:
-        super().connectionLost(reason)
+        super().connectionLost(reason)  # type: ignore[no-untyped-call]
         self.factory.exchange.closed.callback(None)

@@ -66,12 +66,14 @@ class Outbox(Generic[P]):
         sender: Sender[P],
         scheduler: Scheduler,
         back_off: BackOff,
+        most_on_topic: int = MAX_PENDING_PER_TOPIC,
     ) -> None:
         self.order = Order[P]()
         self._store = store
         self._sender = sender
         self._scheduler = scheduler
         self._back_off = back_off
+        self._most_on_topic = most_on_topic
         self._postings = store.table(kind, record_type, lambda posting: posting.number)
         self._progress = store.table(f"{kind}-progress", Progress, lambda progress: progress.notice)
         self._pacer = OutboxPacer[P](scheduler, sender.is_congested, self._send)
@@ -182,8 +184,8 @@ class Outbox(Generic[P]):
         """What later postings have outdated goes first, and then the oldest."""
         for entry in added if self._outdated else ():
             for topic, _ in entry.source.topics:
-                if self.order.length(entry.recipient, topic) > MAX_PENDING_PER_TOPIC:
-                    oldest = islice(self.order.on(entry.recipient, topic), MAX_PENDING_PER_TOPIC)
+                if self.order.length(entry.recipient, topic) > self._most_on_topic:
+                    oldest = islice(self.order.on(entry.recipient, topic), self._most_on_topic)
                     if outdated := next(filter(self._can_be_spared, oldest), None):
                         self._abandon(outdated, "overtaken by later notifications")
         while self._size > MAX_PENDING:

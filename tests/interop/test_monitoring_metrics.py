@@ -75,6 +75,8 @@ FAULTS = {
     "IwfPeerDown": {PEER: 0, HOP: 0},
     "IwfNextHopDown": {HOP: 0},
     "IwfAdapterDown": {ADAPTER: 0, RFSS: 0},
+    "IwfReceiverDown": {'iwf_receiver_up{receiver="cad",type="webhook"}': 0},
+    "IwfPagesDropped": {'iwf_pages_total{receiver="cad",result="dropped"}': RISING},
     "IwfAdapterPeerDown": {RFSS: 0},
     "IwfMessageNotUnderstood": {KEPT: RISING},
     "IwfFloorAccessSlow": timings("floor"),

@@ -113,6 +113,14 @@ const dismissButton = (row) =>
     run: () => perform("undelivered", row.id, "dismiss", {}, "The alarm is dismissed."),
   }));
 
+const testPageButton = ({ name, type }) =>
+  actionButton("Send a test", `${type} ${name}`, () => ({
+    title: `Send a test to ${name}?`,
+    consequence: "Whoever is behind it gets a message that says it is a test. It is recorded under your name.",
+    keep: "Not now",
+    run: () => perform("receivers", name, "test", {}, `The ${type} has taken the test.`),
+  }));
+
 const reloadButton = () =>
   actionButton("Reload", "the configuration", () => ({
     title: "Reload the configuration?",

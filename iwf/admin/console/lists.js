@@ -140,9 +140,22 @@ const adapterPeerRow = (adapter, peer) => ({
   ],
 });
 
+const receiverRow = (receiver) => ({
+  key: `receiver ${receiver.name}`,
+  cells: [
+    [
+      h("b", {}, receiver.name),
+      h("span.quiet", {}, ` ${receiver.type}`),
+      aside(receiver.waiting > 0 && `${receiver.waiting.toLocaleString("en")} waiting`),
+    ],
+    [upOrDown(receiver.up), aside(receiver.reason)],
+  ],
+  buttons: testPageButton(receiver),
+});
+
 function showLinks() {
   const rowsOf = (adapter) => [adapterRow(adapter), ...adapter.peers.map((peer) => adapterPeerRow(adapter, peer))];
-  const rows = [...state.peers.map(peerRow), ...state.adapters.flatMap(rowsOf)];
+  const rows = [...state.peers.map(peerRow), ...state.adapters.flatMap(rowsOf), ...state.receivers.map(receiverRow)];
   showTable("links", {
     columns: ["Link", "State"],
     rows,

@@ -1,6 +1,6 @@
 // Keeps a copy of the service's state, and knows whether that copy can be trusted.
 
-const LISTS = ["alerts", "emergencies", "undelivered", "groups", "patches", "calls", "peers", "adapters", "blocked"];
+const LISTS = ["alerts", "emergencies", "undelivered", "groups", "patches", "calls", "peers", "adapters", "receivers", "blocked"];
 const SOURCES = ["service", "allGroups", ...LISTS];
 // There may be thousands of groups, so a new talker costs only the active ones.
 const PATHS = { groups: "groups?only=active", allGroups: "groups" };

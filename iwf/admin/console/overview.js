@@ -2,6 +2,7 @@
 
 const linksDown = () =>
   state.peers.filter((peer) => peer.reachable === false).length +
+  state.receivers.filter((receiver) => receiver.up === false).length +
   state.adapters.flatMap((adapter) => (adapter.up ? adapter.peers : [adapter])).filter(({ up }) => !up).length;
 
 function showOverview(emergencyCount) {
