@@ -354,6 +354,7 @@ components:
         domain: *text
         node: *text
         role: {type: string, enum: [active, standby]}
+        rehearsal: {type: boolean, description: Whether this is `iwf simulate`}
         shard: *maybe_text
         nodes: {type: array, description: Those that share this node's state; none with SQLite, items: {$ref: "#/components/schemas/Node"}}
         now: &time {type: string, format: date-time}
@@ -500,6 +501,7 @@ components:
         affiliated: {type: array, items: {$ref: "#/components/schemas/Selection"}}
         located: {<<: *maybe_time, description: When its position was reported}
         alerts: {type: array, items: {$ref: "#/components/schemas/Alert"}}
+        emergencies: {type: array, items: {$ref: "#/components/schemas/Emergency"}}
     Selection: {type: object, properties: {group: *text, talkgroup: *number, shown_talkgroup: *shown}}
     Group:
       type: object
