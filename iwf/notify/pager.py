@@ -6,9 +6,10 @@ import sys
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
-from twisted.internet.defer import Deferred
+from twisted.internet.defer import Deferred, succeed
 from twisted.internet.error import ProcessExitedAlready
 from twisted.internet.protocol import ProcessProtocol
 
@@ -19,12 +20,16 @@ from iwf.model.signals import ACCEPTED, Outcome, Reply
 from iwf.notify.page import Body
 from iwf.notify.wording import pager_text
 
+LONGEST_LOAD = 30.0
+"""Seconds for a new process. They are no part of `timeout`, or a short one would never let it start."""
+
 
 class _Child(ProcessProtocol):
     """Answers each line with a line, in order. Its stderr is dropped, as that may hold the URL."""
 
     def __init__(self) -> None:
         self.why_ended: str | None = None
+        self.loaded: Deferred[str | None] = succeed(None)
         self._unread = b""
         self._waiting: deque[Deferred[str | None]] = deque()
 
@@ -72,15 +77,23 @@ class Pager:
             if self._child.why_ended and not self._is_closed:
                 self._child = self._start()
             child, seconds = self._child, self._config.timeout
-            limit = self._scheduler.timer(lambda: child.end(f"no answer in {seconds:g} s"))
-            limit.start(seconds)
-            failure = child.why_ended or await child.ask(pager_text(events))
-            limit.close()
+            await self._within(LONGEST_LOAD, child.loaded, f"Apprise has not loaded in {LONGEST_LOAD:g} s")
+            failure = child.why_ended or await self._within(
+                seconds, child.ask(pager_text(events)), f"no answer in {seconds:g} s"
+            )
         return Reply(Outcome.UNAVAILABLE, detail=failure) if failure else ACCEPTED
 
     def close(self) -> None:
         self._is_closed = True
         self._child.end("the receiver was closed")
+
+    async def _within(self, seconds: float, answer: Deferred[str | None], late: str) -> str | None:
+        limit = self._scheduler.timer(partial(self._child.end, late))
+        limit.start(seconds)
+        try:
+            return await answer
+        finally:
+            limit.close()
 
     def _start(self) -> _Child:
         child, command = _Child(), [sys.executable, "-P", "-m", "iwf.notify.apprise_process"]
@@ -90,6 +103,6 @@ class Pager:
         except OSError as error:
             child.end(f"no process can be started for Apprise: {error.strerror}")
         else:
-            loaded = child.ask([self._config.apprise, self._config.timeout])
-            loaded.addCallback(lambda problem: self._unusable(problem) if problem else None)
+            child.loaded = child.ask([self._config.apprise, self._config.timeout])
+            child.loaded.addCallback(lambda problem: self._unusable(problem) if problem else None)
         return child

@@ -13,6 +13,9 @@ from tests.notify.case import CAD, HIDDEN, SECRET, Hook, PagingCase
 
 
 class WebhookTests(PagingCase):
+    def why_a_test_fails(self):
+        return self.wait_for(self.service.active.notifier.test("alice", "cad")).reason
+
     def test_each_try_is_signed_for_its_own_time_under_the_same_id(self):
         self.hook.answer = lambda event: 503
         self.radio.send("alert", 4, talkgroup=101)
@@ -33,7 +36,7 @@ class WebhookTests(PagingCase):
         self.peer.accepts("MESSAGE")
         self.hook.answer = lambda event: 500 if event.get("unit") == 4 else 200
         self.assertOk(self.radio.ask("alert", 4, talkgroup=101))
-        self.assertOk(self.radio.ask("alert-cancel", 4, talkgroup=101))
+        self.assertOk(self.radio.ask("alert_cancel", 4, talkgroup=101))
         self.radio.send("alert", 7, talkgroup=101)
         self.advance(4)
         self.assertEqual([each["unit"] for each in self.hook.events()], [7, 7])
@@ -68,12 +71,12 @@ class WebhookTests(PagingCase):
             (b"HTTP/1.1 200 OK\r\n\r\n" + b"x" * 100_000, None),
         ):
             self.hook.answer, before = lambda event, answer=answer: answer, len(self.hook.requests)
-            self.assertEqual(self.post("receivers/cad/test").value.get("error"), reason)
+            self.assertEqual(self.why_a_test_fails(), reason)
             self.assertEqual((len(self.hook.requests) - before, self.hook.open), (1, set()))
         self.hook.port.stopListening()
-        self.assertEqual(self.post("receivers/cad/test").value["error"], "the connection was refused")
+        self.assertEqual(self.why_a_test_fails(), "the connection was refused")
         self.reload(lambda config: config["notify"]["cad"].update(url=f"http://{HIDDEN}.example.org/"))
-        self.assertEqual(self.post("receivers/cad/test").value["error"], "its host name cannot be resolved")
+        self.assertEqual(self.why_a_test_fails(), "its host name cannot be resolved")
         shown = [self.get(name) for name in ("receivers", "history", "service", "/metrics")]
         self.assertNotIn(HIDDEN, repr([shown, list(map(formatEvent, log)), self.service.config]))
 
@@ -107,7 +110,7 @@ class WebhookTests(PagingCase):
         self.hook.answer = lambda event: 503
         self.radio.send("alert", 4, talkgroup=101)
         for step in range(20):
-            self.radio.send("locate", 4, lat=step, lon=1)
+            self.radio.send("alert", 4, talkgroup=101, lat=step, lon=1)
         self.hook.answer = lambda event: 200
         self.advance(2)
         self.assertEqual(self.hook.names(), ["alert-raised", *["alert-moved"] * (notifier.POSITIONS_FROM - 1)])
@@ -156,7 +159,7 @@ class PagerTests(PagingCase):
     def test_other_news_never_makes_a_call_for_help_wait(self):
         self.radio.send("alert", 4, talkgroup=101)
         for step in range(BURST + 2):
-            self.radio.send("locate", 4, lat=step, lon=1)
+            self.radio.send("alert", 4, talkgroup=101, lat=step, lon=1)
         self.assertTrue(self.receiver("pager")["waiting"])
         self.radio.send("alert", 7, talkgroup=101)
         self.assertTrue(self.pages[-1].title.startswith("ALERT: sip:cadet@"), self.pages[-1])

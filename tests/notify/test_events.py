@@ -12,8 +12,8 @@ class EventTests(PagingCase):
         self.peer.accepts("MESSAGE")
         for _ in range(2):
             self.assertOk(self.radio.ask("alert", 4, talkgroup=101, **HERE))
-        self.radio.send("locate", 4, lat=47.7, lon=-122.4)
-        self.assertOk(self.radio.ask("alert-cancel", 4, talkgroup=101))
+        self.radio.send("alert", 4, talkgroup=101, lat=47.7, lon=-122.4)
+        self.assertOk(self.radio.ask("alert_cancel", 4, talkgroup=101))
         self.assertEqual(self.hook.names(), ["alert-raised", "help-delivered", "alert-moved", "alert-cleared"])
         for event in self.hook.events():
             self.assertHas(event, user=ENGINE, name="E4 Capt. O'Brien", unit=4, org="City Fire")
@@ -24,7 +24,7 @@ class EventTests(PagingCase):
 
     def test_a_webhook_that_takes_an_alert_is_no_dispatcher(self):
         self.radio.send("alert", 4, talkgroup=101, **HERE)
-        self.radio.send("locate", 4, lat=47.7, lon=-122.4)
+        self.radio.send("alert", 4, talkgroup=101, lat=47.7, lon=-122.4)
         self.advance(5)
         [overdue] = self.hook.events("help-overdue")
         self.assertHas(overdue, unit=4, lat=47.7, reason="nobody has answered yet")
@@ -40,7 +40,7 @@ class EventTests(PagingCase):
 
     def test_a_group_emergency(self):
         self.peer.takes_calls()
-        self.assertOk(self.radio.ask("call", 1, talkgroup=101, emergency=True, **HERE))
+        self.assertOk(self.radio.ask("emergency", 1, talkgroup=101, **HERE))
         self.assertTrue(self.post(f"groups/{FIRE}/end-emergency").value["ok"])
         self.assertEqual(self.hook.names(), ["emergency-started", "help-delivered", "emergency-ended"])
         self.assertHas(self.hook.events()[0], unit=1, group=FIRE, kind="emergency", **HERE)
