@@ -6,6 +6,7 @@ from attrs import frozen
 
 from iwf.admin.status import Status
 from iwf.affiliation.patches import Patches
+from iwf.base.workers import Worker
 from iwf.calls.operator import Operator
 from iwf.config import Config
 from iwf.config.changes import Reload
@@ -13,6 +14,7 @@ from iwf.lmr.blocking import BlockedRadios
 from iwf.media.pool import WorkerPool
 from iwf.monitor import Monitor
 from iwf.notify.notifier import Notifier
+from iwf.recording.recorder import Recorder
 from iwf.store import Store
 
 
@@ -27,6 +29,9 @@ class ActiveBackend:
     blocks: BlockedRadios
     patches: Patches
     notifier: Notifier
+    recorder: Recorder
+    jobs: Worker
+    """For decoding speech, and for writing reports."""
 
 
 class Backend(Protocol):

@@ -174,7 +174,11 @@ class OperatorTests(PagingCase):
         self.addCleanup(hung.close)
         moved.status, hung_at = 307, f"{LOOPBACK}:{hung.getsockname()[1]}"
         others = {
-            "secure": {"url": f"https://{secure.address}", "secret": SECRET, "ca": str(self.folder / "ca.pem")},
+            "secure": {
+                "url": f"https://{secure.address}",
+                "secret": SECRET,
+                "ca": str(self.folder / "ca.pem"),
+            },
             "untrusted": {"url": f"https://{secure.address}"},
             "moved": {"apprise": f"json://{moved.address}"},
             "hung": {"apprise": f"json://{hung_at}/{HIDDEN}", "timeout": 1},

@@ -27,7 +27,8 @@ class WebhookTests(PagingCase):
             at = datetime.fromtimestamp(int(each.headers["webhook-timestamp"]), UTC)
             self.assertEqual(each.headers["webhook-id"], each.event["id"])
             self.assertEqual(
-                each.headers["webhook-signature"], Webhook(SECRET).sign(each.event["id"], at, each.body.decode())
+                each.headers["webhook-signature"],
+                Webhook(SECRET).sign(each.event["id"], at, each.body.decode()),
             )
         self.assertEqual(first.line, f"POST /in/{HIDDEN}?key={HIDDEN} HTTP/1.1".encode())
         self.assertEqual(base64.b64decode(first.headers["Authorization"][6:]), f"user:{HIDDEN}".encode())
@@ -66,7 +67,10 @@ class WebhookTests(PagingCase):
         self.addCleanup(globalLogPublisher.removeObserver, log.append)
         for answer, reason in (
             (307, "it answered 307, and redirects are not followed"),
-            (b"HTTP/1.1 200 OK\r\n" + b"X-Pad: %s\r\n" % (b"x" * 8000) * 9, "its response is larger than 64 KiB"),
+            (
+                b"HTTP/1.1 200 OK\r\n" + b"X-Pad: %s\r\n" % (b"x" * 8000) * 9,
+                "its response is larger than 64 KiB",
+            ),
             (f"{HIDDEN}\r\n\r\n".encode(), "the connection ended without an HTTP response"),
             (b"HTTP/1.1 200 OK\r\n\r\n" + b"x" * 100_000, None),
         ):
@@ -84,7 +88,9 @@ class WebhookTests(PagingCase):
         self.assertEqual(self.post("receivers/cad/test", Authorization=f"Bearer {WALL}").status, 403)
         self.assertEqual(self.post("receivers/other/test").status, 404)
         self.assertTrue(self.post("receivers/cad/test").value["ok"])
-        self.assertEqual((self.hook.names(), self.noted("operator-test-page")), (["test"], [{"receiver": "cad"}]))
+        self.assertEqual(
+            (self.hook.names(), self.noted("operator-test-page")), (["test"], [{"receiver": "cad"}])
+        )
 
     def test_an_event_that_it_will_never_take_does_not_hold_up_the_next(self):
         self.hook.answer = lambda event: 422 if event["event"] == "alert-raised" else 200
@@ -113,7 +119,9 @@ class WebhookTests(PagingCase):
             self.radio.send("alert", 4, talkgroup=101, lat=step, lon=1)
         self.hook.answer = lambda event: 200
         self.advance(2)
-        self.assertEqual(self.hook.names(), ["alert-raised", *["alert-moved"] * (notifier.POSITIONS_FROM - 1)])
+        self.assertEqual(
+            self.hook.names(), ["alert-raised", *["alert-moved"] * (notifier.POSITIONS_FROM - 1)]
+        )
         self.assertEqual(self.hook.events()[-1]["lat"], 19)
 
     def test_a_reload_sends_what_waits_to_the_new_url_or_gives_it_up(self):
@@ -172,7 +180,9 @@ class PagerTests(PagingCase):
         self.assertHas(self.receiver("pager"), up=False, reason="no answer in 15 s", waiting=2)
         self.pager_failure = None
         self.advance(1)
-        self.assertEqual((self.killed, self.pages[-1].body.splitlines()[0]), (1, "1 help-overdue, 1 alert-raised."))
+        self.assertEqual(
+            (self.killed, self.pages[-1].body.splitlines()[0]), (1, "1 help-overdue, 1 alert-raised.")
+        )
         about = [each["event"] for each in self.hook.taken if each.get("receiver") == "pager"]
         self.assertEqual(about, ["link-down", "link-up"])
         self.assertFalse([page for page in self.pages if "receiver pager" in page.title + page.body])

@@ -14,7 +14,9 @@ class EventTests(PagingCase):
             self.assertOk(self.radio.ask("alert", 4, talkgroup=101, **HERE))
         self.radio.send("alert", 4, talkgroup=101, lat=47.7, lon=-122.4)
         self.assertOk(self.radio.ask("alert_cancel", 4, talkgroup=101))
-        self.assertEqual(self.hook.names(), ["alert-raised", "help-delivered", "alert-moved", "alert-cleared"])
+        self.assertEqual(
+            self.hook.names(), ["alert-raised", "help-delivered", "alert-moved", "alert-cleared"]
+        )
         for event in self.hook.events():
             self.assertHas(event, user=ENGINE, name="E4 Capt. O'Brien", unit=4, org="City Fire")
             self.assertHas(event, group=FIRE, group_name="FIRE TAC 1", talkgroup=101, kind="alert")

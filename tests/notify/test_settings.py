@@ -12,7 +12,11 @@ URL, MAIL = f"https://cad.example.org/{HIDDEN}", f"mailto://user:{HIDDEN}@exampl
 
 
 def load(**receiver):
-    config = {"domain": "lmr.example.org", "sip": {"listen": "udp://127.0.0.1:5060"}, "notify": {"cad": receiver}}
+    config = {
+        "domain": "lmr.example.org",
+        "sip": {"listen": "udp://127.0.0.1:5060"},
+        "notify": {"cad": receiver},
+    }
     return loads(yaml.safe_dump(config), "iwf.yaml", {})
 
 

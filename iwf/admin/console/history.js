@@ -3,7 +3,7 @@
 const HISTORY_PAGE = 20;
 const FOR_THE_LADDER = ["call", "since"];
 const TROUBLE =
-  /turned-away|blocked-attempt|overdue|retrying|shortage|link-down|fallback-(?!ended)|worker-lost|key-missing|failed|refused|denied|peril-started|message-kept|burst-/;
+  /turned-away|blocked-attempt|overdue|retrying|shortage|link-down|fallback-(?!ended)|worker-lost|recordings-removed|key-missing|failed|refused|denied|peril-started|message-kept|burst-/;
 
 const past = {
   trail: [], // The query of each page after the first, up to the one that is shown.
@@ -48,12 +48,14 @@ function eventLabel(event) {
 function historyRow(entry) {
   const { message, ...detail } = entry.detail;
   const about = { ...detail, ...entry };
-  const named = (name, value) => entry[`shown_${name}`] ?? knownName(value, entry) ?? value;
+  const named = (name, value) =>
+    entry[`shown_${name}`] ?? [value].flat().map((each) => knownName(each, entry) ?? each).join(", ");
+  const isRecord = (value) => [value].flat().some((each) => typeof each === "object");
   const facts = Object.entries(detail).filter(
-    ([name, value]) => isPresent(value) && !FOR_THE_LADDER.includes(name),
+    ([name, value]) => isPresent(value) && value.length !== 0 && !FOR_THE_LADDER.includes(name),
   );
   const written = ([name, value]) =>
-    value === true ? name : `${name} ${typeof value === "object" ? JSON.stringify(value) : named(name, value)}`;
+    value === true ? name : `${name} ${isRecord(value) ? JSON.stringify(value) : named(name, value)}`;
   return {
     key: entry.id,
     name: joined(entry.event, whoAndWhere(about), when(entry.at)),
