@@ -78,9 +78,9 @@ class Actions:
         return _outcome(await patches.end(_name(asked), patch))
 
     async def test_receiver(self, asked: ApiCall) -> ApiResponse:
-        notifier = self._active().notifier
-        name = _find(notifier.receivers, str, asked.target, "receiver")
-        return _outcome(await notifier.test(_name(asked), name))
+        paging = self._active().paging
+        name = _find(paging.receivers, str, asked.target, "receiver")
+        return _outcome(await paging.test(_name(asked), name))
 
     async def reload(self, asked: ApiCall) -> ApiResponse:
         self._active()

@@ -13,7 +13,7 @@ from iwf.config.changes import Reload
 from iwf.lmr.blocking import BlockedRadios
 from iwf.media.pool import WorkerPool
 from iwf.monitor import Monitor
-from iwf.notify.notifier import Notifier
+from iwf.notify.paging import Paging
 from iwf.recording.recorder import Recorder
 from iwf.store import Store
 
@@ -28,7 +28,7 @@ class ActiveBackend:
     store: Store
     blocks: BlockedRadios
     patches: Patches
-    notifier: Notifier
+    paging: Paging
     recorder: Recorder
     jobs: Worker
     """For decoding speech, and for writing reports."""

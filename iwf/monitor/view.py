@@ -118,7 +118,7 @@ class OutboxView(Sized, Protocol):
 
 
 class PagingView(Protocol):
-    """The reading side of `Notifier`."""
+    """The reading side of `Paging`."""
 
     @property
     def receivers(self) -> Mapping[str, Receiver]: ...

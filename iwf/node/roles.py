@@ -85,7 +85,7 @@ class ActiveNode:
             store,
             wiring.blocks,
             wiring.patches,
-            wiring.notifier,
+            wiring.paging,
             wiring.recorder,
             jobs,
         )

@@ -57,7 +57,7 @@ from iwf.model.signals import Cause, Outcome, Reply
 from iwf.monitor import Monitor
 from iwf.monitor.view import NodeView
 from iwf.node.key_reminder import KeyReminder
-from iwf.notify.notifier import Notifier
+from iwf.notify.paging import Paging
 from iwf.peers.call_keys import CallKeys
 from iwf.peers.client_affiliation import ClientAffiliations
 from iwf.peers.client_mode import ClientMode
@@ -154,9 +154,9 @@ class Wiring:
         self.directory = directory
         store.annotate = partial(naming, directory)
         self.sightings = Sightings(store, scheduler)
-        self.notifier = Notifier(config, directory, store, reactor, scheduler)
-        self.emergency_state = self.notifier.events.emergency_state = EmergencyState(
-            store, directory, scheduler, config.timers.overdue, self.notifier.events.help_changed
+        self.paging = Paging(config, directory, store, reactor, scheduler)
+        self.emergency_state = self.paging.events.emergency_state = EmergencyState(
+            store, directory, scheduler, config.timers.overdue, self.paging.events.help_changed
         )
         self._shortages = Shortages(store, scheduler)
         self._fallback = LocalFallback(directory, store, scheduler, self._is_peer_down, self._probe_peer)
@@ -190,7 +190,7 @@ class Wiring:
             _Starter(claim_groups),
             self._indices,
             self.router,
-            self.notifier,
+            self.paging,
             self._client_mode,
             self.media_keys,
             self._document_keys,
@@ -496,7 +496,7 @@ class Wiring:
             blocks=self.blocks,
             peers=self.router.peers,
             links=self.links,
-            paging=self.notifier,
+            paging=self.paging,
             group_calls=lambda: self.group_calls.calls,
             private_calls=lambda: self.private_calls.calls,
             affiliated=lambda group: self.roster.users(group) + self.affiliations.identities(group),

@@ -29,7 +29,8 @@ class _Diagnosis(logging.Handler):
     reason: str | None = None
 
     def emit(self, record: logging.LogRecord) -> None:
-        if status := re.search(r"error=([1-5][0-9]{2})\b", record.getMessage()):
+        status = re.search(r"error=([1-5][0-9]{2})\b", record.getMessage())
+        if status and record.levelno >= logging.WARNING:
             self.reason = self.reason or f"it answered {status[1]}"
         self.reason = self.reason or _explained(sys.exception())
 
@@ -55,7 +56,8 @@ def _explained(error: BaseException | None) -> str | None:
 
 @contextmanager
 def _diagnosed() -> Iterator[_Diagnosis]:
-    logger, diagnosis = logging.getLogger("apprise"), _Diagnosis(logging.WARNING)
+    logger, diagnosis = logging.getLogger("apprise"), _Diagnosis()
+    logger.setLevel(logging.DEBUG)
     logger.propagate = False
     logger.addHandler(diagnosis)
     try:
@@ -86,6 +88,7 @@ def _page(url: str, title: str, body: str, is_urgent: bool) -> str | None:
     with _diagnosed() as diagnosis:
         if not (services := _loaded(url)):
             return UNUSABLE
+        diagnosis.reason = None
         kind = "failure" if is_urgent else "info"
         if services.notify(title=title, body=body, notify_type=kind, body_format="text"):
             return None

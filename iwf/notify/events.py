@@ -58,7 +58,7 @@ class PageEvents:
         self._latest = Recent[str, tuple[PageEvent, Body]](scheduler.now, REPEATS)
 
     def noted(self, note: Note) -> None:
-        # A receiver's own link is for the notifier, which knows when a page about it would loop.
+        # A receiver's own link is for `Paging`, which knows when a page about it would loop.
         if note.event not in _FROM_NOTES or "receiver" in note.detail:
             return
         with _contained():

@@ -31,7 +31,7 @@ def new_body(event: str, at: float, fields: Body) -> dict[str, Any]:
 
 
 @frozen(kw_only=True)
-class Page(Posting):
+class PagePosting(Posting):
     """Renaming a field here needs a store migration."""
 
     receivers: tuple[str, ...]

@@ -100,7 +100,7 @@ class Webhook:
         return HTTPClient(agent).post(
             self._url,
             headers=headers,
-            data=_Payload(payload),
+            data=_RequestBody(payload),
             auth=None if user is None else (unquote_to_bytes(user), unquote_to_bytes(password or "")),
             allow_redirects=False,
             unbuffered=True,
@@ -130,7 +130,7 @@ def _reason(failure: Exception) -> str:
 
 
 @implementer(IBodyProducer)
-class _Payload:
+class _RequestBody:
     """Written at once. Twisted's own producer would use the global reactor."""
 
     def __init__(self, payload: bytes) -> None:

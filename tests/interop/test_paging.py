@@ -8,7 +8,9 @@ import socket
 import ssl
 import threading
 import time
+from contextlib import closing
 from datetime import datetime
+from http.client import HTTPConnection
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 
@@ -17,10 +19,9 @@ from aiosmtpd.controller import Controller
 from playwright.sync_api import expect
 from standardwebhooks import Webhook
 
-from iwf.cli.client import ApiClient
 from tests.cli.support import CommandCase
-from tests.interop.iwf_process import Iwf
-from tests.interop.processes import IWF, LOOPBACK
+from tests.interop.iwf_process import Iwf, port_of
+from tests.interop.processes import IWF, LOOPBACK, PATIENCE
 from tests.interop.test_console import OPERATOR, WithConsole, with_tokens
 from tests.notify.case import HIDDEN, SECRET
 
@@ -108,7 +109,10 @@ class PagingCase(WithConsole, CommandCase):
         self.connect()
 
     def get(self, name):
-        return ApiClient(SimpleNamespace(config=self.iwf.file, ca=None, token_name=None)).get(name)
+        port, headers = port_of(self.config["admin"]["listen"]), {"Authorization": f"Bearer {OPERATOR}"}
+        with closing(HTTPConnection(LOOPBACK, port, timeout=PATIENCE)) as connection:
+            connection.request("GET", f"/api/v1/{name}", headers=headers)
+            return json.load(connection.getresponse())
 
     def receivers(self):
         return {row["name"]: row for row in self.get("receivers")}

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from standardwebhooks import Webhook
 from twisted.logger import formatEvent, globalLogPublisher
 
-from iwf.notify import notifier
+from iwf.notify import paging
 from iwf.notify.receiver import AT_ONCE, BURST, INTERVAL
 from tests.admin.support import WALL
 from tests.notify.case import CAD, HIDDEN, SECRET, Hook, PagingCase
@@ -14,7 +14,7 @@ from tests.notify.case import CAD, HIDDEN, SECRET, Hook, PagingCase
 
 class WebhookTests(PagingCase):
     def why_a_test_fails(self):
-        return self.wait_for(self.service.active.notifier.test("alice", "cad")).reason
+        return self.wait_for(self.service.active.paging.test("alice", "cad")).reason
 
     def test_each_try_is_signed_for_its_own_time_under_the_same_id(self):
         self.hook.answer = lambda event: 503
@@ -100,7 +100,7 @@ class WebhookTests(PagingCase):
         self.assertHas(self.noted("page-failed")[0], page="alert-raised", reason="it answered 422")
 
     def test_what_waits_has_a_bound_and_an_expiry(self):
-        self.patch(notifier, "MAX_WAITING", 2)
+        self.patch(paging, "MAX_WAITING", 2)
         self.restart(lambda config: config.update(timers={"notification": 10}))
         self.hook.answer = lambda event: 503
         for talkgroup in (997, 998, 999):
@@ -119,9 +119,7 @@ class WebhookTests(PagingCase):
             self.radio.send("alert", 4, talkgroup=101, lat=step, lon=1)
         self.hook.answer = lambda event: 200
         self.advance(2)
-        self.assertEqual(
-            self.hook.names(), ["alert-raised", *["alert-moved"] * (notifier.POSITIONS_FROM - 1)]
-        )
+        self.assertEqual(self.hook.names(), ["alert-raised", *["alert-moved"] * (paging.POSITIONS_FROM - 1)])
         self.assertEqual(self.hook.events()[-1]["lat"], 19)
 
     def test_a_reload_sends_what_waits_to_the_new_url_or_gives_it_up(self):

@@ -16,7 +16,7 @@ from iwf.directory import Directory
 from iwf.model.identity import operator_actor
 from iwf.model.signals import Outcome, Reply
 from iwf.notify.events import PageEvents, subject_of
-from iwf.notify.page import CALLS_FOR_HELP, TEST, Body, Page, new_body
+from iwf.notify.page import CALLS_FOR_HELP, TEST, Body, PagePosting, new_body
 from iwf.notify.receiver import Receiver
 from iwf.outbox import Outbox, OutboxEntry, Urgency
 from iwf.store import Store
@@ -28,10 +28,10 @@ POSITIONS_FROM = 16
 TRIES_IF_REFUSED = 3
 """An event that a webhook will never take must not hold up its subject's next."""
 
-Entry = OutboxEntry[Page]
+Entry = OutboxEntry[PagePosting]
 
 
-class Notifier(Component):
+class Paging(Component):
     """It takes events from the moment that it is made, and sends them from `start` on."""
 
     def __init__(
@@ -48,7 +48,9 @@ class Notifier(Component):
         self._testing: set[str] = set()
         self._paged_as_down: set[str] = set()
         self._waiting: defaultdict[str, OrderedDict[Entry, None]] = defaultdict(OrderedDict)
-        self._outbox = Outbox(store, "page", Page, self, scheduler, config.timers.back_off(), MAX_WAITING)
+        self._outbox = Outbox(
+            store, "page", PagePosting, self, scheduler, config.timers.back_off(), MAX_WAITING
+        )
         for entry in self._outbox.entries:
             self._waiting[entry.recipient][entry] = None
         self._configure(config.notify)
@@ -155,7 +157,9 @@ class Notifier(Component):
                 if event in CALLS_FOR_HELP:
                     self.receivers[name].hurry()
             if names:
-                entries = self._outbox.hold(Page(receivers=names, topic=topic, body=body), after_disk=True)
+                entries = self._outbox.hold(
+                    PagePosting(receivers=names, topic=topic, body=body), after_disk=True
+                )
                 for entry in entries:
                     self._waiting[entry.recipient][entry] = None
                 self._outbox.release(entries)
