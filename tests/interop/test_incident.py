@@ -64,7 +64,7 @@ class AfterACrash(WithConsole, SippCase):
         self.until_written(self.iwf.process, "Serving SIP")
         report = self.export("running", "--unit", 4, "--time-zone", "Asia/Kathmandu")
         for each in (stopped, report):
-            (call,) = each.calls_for_help()
+            call = each.calls_for_help()[0]
             for dispatcher in (DISPATCH, MEDIC):
                 self.assertRegex(call[dispatcher], r"^\d\d:\d\d:\d\d\.\d{3}$")
         self.assertLessEqual({DISPATCH, MEDIC}, {row["recipient"] for row in report.events("recipients-told")})

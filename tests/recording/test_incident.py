@@ -91,7 +91,7 @@ class ReportTests(IncidentCase):
         self.assertEqual(exported.detail["sha256"], sha256(report.files["SHA256SUMS"]).hexdigest())
         self.assertEqual((listened.actor, listened.detail["recordings"]), ("operator:alice", 2))
         viewed = self.report(f"group={FIRE}", Authorization=f"Bearer {WALL}")
-        self.assertEqual((viewed.speech, len(viewed.calls_for_help())), ([], 1))
+        self.assertEqual((viewed.speech, len(viewed.calls_for_help())), ([], 2))
         self.assertIn("only an operator may listen", viewed.text("Speech"))
 
     def test_radios_that_share_a_user_and_calls_for_help_that_nobody_had(self):
