@@ -70,10 +70,6 @@ class Patches(Component):
         peer = self._config.peers.get(group.peer or "")
         return (peer.operator_user or peer.gateway_user) if peer else None
 
-    def listeners(self, group: Group) -> list[str]:
-        """Whom to affiliate, so that the patch hears a peer's group although no radio has selected it."""
-        return [identity] if group.id in self._others and (identity := self.stand_in(group)) else []
-
     async def make(self, operator: str, groups: Sequence[Group], seconds: float) -> Reply:
         """The same groups again only get a new expiry. An accepted reply's `detail` names any limits."""
         ids = tuple(dict.fromkeys(group.id for group in groups))

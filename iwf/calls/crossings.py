@@ -8,7 +8,7 @@ and a restart only has to compare the crossings with what stands.
 """
 
 from collections import defaultdict
-from collections.abc import Coroutine, Hashable, Sequence
+from collections.abc import Callable, Coroutine, Hashable, Sequence
 from functools import partial
 from typing import Any
 
@@ -17,7 +17,7 @@ from attrs import evolve, frozen
 from iwf.affiliation import Roster
 from iwf.affiliation.patches import Patches
 from iwf.base.caches import Recent
-from iwf.base.timing import BackOff, Timer, spawn
+from iwf.base.timing import BackOff, Timer, nothing, spawn
 from iwf.calls.context import CallContext
 from iwf.calls.controlling.calls import ControllingCalls
 from iwf.calls.operator import Operator
@@ -79,6 +79,7 @@ class Crossings(Component):
         participating_calls: ParticipatingCalls,
         operator: Operator,
     ) -> None:
+        self.on_listeners_changed: Callable[[Group], None] = nothing
         self._context = context
         self._identity = identity
         self._directory = context.directory
@@ -123,6 +124,11 @@ class Crossings(Component):
             return user
         return stand_in or (user if directory.is_local(user) else None)
 
+    def listeners(self, group: Group) -> list[str]:
+        """Whom to affiliate at a peer, to hear the group and to end there what has crossed into it."""
+        is_needed = self._patches.others(group.id) or group.id in self._index
+        return [identity] if is_needed and (identity := self._patches.stand_in(group)) else []
+
     def alerts_in(self, group: Group, user: User) -> list[Group]:
         """The other groups in which this radio has an alert that `group` has been told of."""
         keys = [each.origin.alert for each in self._find(HelpKey(HelpKind.ALERT, user.id, group.id))]
@@ -143,7 +149,11 @@ class Crossings(Component):
         key = HelpKey(HelpKind.ALERT, notification.sender, notification.group)
         is_known = self._ended_at_peer.get(key) or any(each.copy == key for each in self._find(key))
         is_ours = self._directory.is_local(key.user) and notification.originator == key.user
-        return evolve(notification, alert=None) if is_known and is_ours else notification
+        return (
+            evolve(notification, alert=None)
+            if is_known and is_ours and not self._stands(key)
+            else notification
+        )
 
     def catch_up(self, group: Group, member: Member) -> None:
         """12.1.3.4 for the alerts of other groups."""
@@ -158,13 +168,20 @@ class Crossings(Component):
                 self._post(crossing, [crossing.into] if crossing.identity else [], crossing.signal)
 
     def _patch_changed(self, group: Group) -> None:
+        self._review_listeners(group)
         for alert in self._state.alerts_of(group.id):
             self._review_soon(HelpKey(HelpKind.ALERT, *alert.key))
         for kind in (HelpKind.EMERGENCY, HelpKind.IMMINENT_PERIL):
             for user in self._callers(kind, group.id):
                 self._review_soon(HelpKey(kind, user, group.id))
 
+    def _review_listeners(self, group: Group) -> None:
+        """After the turn, which may be that of a reload."""
+        self._context.scheduler.soon(partial(self.on_listeners_changed, group))
+
     def _changed(self, key: HelpKey, ended_by: str | None) -> None:
+        if key.kind is HelpKind.ALERT and self._stands(key):
+            self._ended_at_peer.pop(key)
         if ended_by:
             self._ended_there(key, ended_by)
         if self._patches.others(key.group) or ("from", key) in self._index:
@@ -270,7 +287,7 @@ class Crossings(Component):
 
         def is_last(key: HelpKey) -> bool:
             is_own = key.kind is HelpKind.ALERT and self._stands(key)
-            return not is_own and self._find(key) == [crossing]
+            return not is_own and len(self._index[key]) == 1
 
         group, copy = self._directory.group(crossing.into), crossing.copy
         ending = _with(evolve(crossing.signal, location=None), crossing.kind, False)
@@ -310,7 +327,8 @@ class Crossings(Component):
                 )
                 is_patched = any(each.id == origin.group for each in self._patches.others(key.group))
                 crosses = is_patched and not is_outranked
-            if is_alert and crossing.copy != crossing.on_the_air:
+            is_taken_for_echo = actor == key.user and self._directory.peer_of(crossing.into)
+            if is_alert and (crossing.copy != crossing.on_the_air or is_taken_for_echo):
                 talkgroups = [each for each in self._members(crossing) if each != crossing.into]
                 self._post(crossing, talkgroups, evolve(crossing.signal, alert=False, location=None))
             self._expect_echo(crossing)
@@ -429,6 +447,9 @@ class Crossings(Component):
             del self._index[subject][crossing.origin, crossing.into]
             if not self._index[subject]:
                 del self._index[subject]
+        group = self._directory.group(crossing.into)
+        if group and group.peer and not self.listeners(group):
+            self._review_listeners(group)
 
     def _note(self, event: str, crossing: Crossing, actor: str | None) -> None:
         origin = crossing.origin

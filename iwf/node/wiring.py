@@ -390,11 +390,10 @@ class Wiring:
         self.members.on_catch_up = self.crossings.catch_up
         self.participating_alerts.notifications.without_echo = self.crossings.without_echo
         self._recovery.on_sent_again = self.crossings.send_again
-        self.affiliations.patch_listeners = self.patches.listeners
+        self.affiliations.patch_listeners = self.crossings.listeners
+        self.crossings.on_listeners_changed = self.affiliations.review
         # After the turn, which may be that of a reload.
-        soon = self._context.scheduler.soon
-        self.patches.observers.append(lambda group: soon(partial(self.affiliations.review, group)))
-        self.patches.observers.append(lambda group: soon(self._fallback.review))
+        self.patches.observers.append(lambda group: self._context.scheduler.soon(self._fallback.review))
 
     def _wire_requests(self) -> None:
         config, directory, emergency_state, peers = (

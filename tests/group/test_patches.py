@@ -1,10 +1,12 @@
 """Groups that an operator has patched together."""
 
 from iwf.model.floor import FloorDeny, FloorRelease, FloorRequest
+from tests.dmr.peers import call, numbered
+from tests.dmr.world import DmrWorldCase
 from tests.group.case import GroupCase, as_g711, words
 from tests.group.test_two_services import EVERYONE, FAR, TwoServicesCase
 from tests.support.mcptt import CONTROLLING
-from tests.support.world import DISPATCH, DRONE, ENGINE, FIRE, IWF, MEDIC, NURSE, OPS, STRANGER
+from tests.support.world import CHIEF, DISPATCH, DRONE, ENGINE, FIRE, IWF, MEDIC, NURSE, OPS, STRANGER
 
 LAW, ROADS = "sip:law@lmr.example.org", "sip:roads@lmr.example.org"
 AIR = "sip:air@mcptt.example.org"
@@ -202,6 +204,35 @@ class AlertTests(PatchCase):
         self.join(OPS, LAW)
         self.assertHas(self.status.alerts()[0], group=OPS, delivery="accepted")
 
+    def test_what_a_peer_refuses_or_cannot_be_told_is_listed_and_its_talkgroup_hears(self):
+        seen = self.peer.accepts("MESSAGE", 403)
+        self.join(LAW, OPS)
+        self.radio.send("alert", 4, talkgroup=111)
+        self.peer.asks(NURSE, LAW, alert=True)
+        reasons = "\n".join(
+            row["reason"] for row in self.status.undelivered() if row["kind"] == "turned-away"
+        )
+        self.assertIn("without peers.county.operator_user", reasons)
+        self.assertEqual(
+            [each.info["calling_user"] for each in seen if each.info["request_uri"] == OPS], [ENGINE]
+        )
+        self.assertEqual([row["delivery"] for row in self.status.alerts()], ["refused", "pending"])
+        self.assertEqual(
+            [each for each in self.told() if each[1] == 202], [("alert", 202, 4), ("alert", 202, None)]
+        )
+
+    def test_a_radios_own_alert_at_a_peer_is_no_echo_of_one_that_had_crossed(self):
+        other = self.add_patch()
+        self.peer.accepts("MESSAGE")
+        self.join(LAW, OPS)
+        for kind in ("alert", "alert_cancel"):
+            self.radio.send(kind, 4, talkgroup=111)
+        self.part()
+        self.told(other)
+        self.radio.send("alert", 4, talkgroup=202)
+        self.peer.notifies(CHIEF, OPS, ENGINE, alert=True)
+        self.assertEqual(self.kinds(other), ["alert"])
+
     def test_a_late_affiliate_hears_of_it(self):
         seen = self.peer.accepts("MESSAGE")
         self.join(ROADS, LAW)
@@ -262,7 +293,25 @@ class EmergencyTests(PatchCase):
             self.assertEqual(self.group(LAW)["imminent_peril"], stands)
 
 
-class PeerTests(Patching, TwoServicesCase):
+class DmrTests(Patching, DmrWorldCase):
+    def configure(self, config):
+        super().configure(config)
+        config["adapters"]["site"]["slots"] = {1001: 1, 1003: 2}
+        config["groups"].append({"id": LAW, "talkgroups": {"site": 1003}, "members": EVERYONE[:1]})
+
+    def test_two_talkgroups_of_one_system_get_each_others_alarms_and_frames_unchanged(self):
+        self.peer.takes_calls()
+        self.join(FIRE, LAW)
+        self.advance(self.site.play(call(5001, 1001, numbered(18))) + 1)
+        self.assertEqual(
+            [(each.keying.talkgroup, each.speech) for each in self.site.calls], [(1003, numbered(18))]
+        )
+        self.site.alarm(5001, 1001)
+        self.advance(3)
+        self.assertEqual({*self.site.alarms}, {(5001, 1003)})
+
+
+class PeerCase(Patching, TwoServicesCase):
     """OPS (202) and AIR (203) are homed at the far service."""
 
     def configure(self, config):
@@ -271,6 +320,8 @@ class PeerTests(Patching, TwoServicesCase):
         config["peers"]["county"]["codecs"] = ["pcmu"]
         self.more_groups = config["groups"][-1:]
 
+
+class PeerTests(PeerCase):
     def cross(self, *groups):
         self.join(*groups)
         self.advance(1)
@@ -321,6 +372,17 @@ class PeerTests(Patching, TwoServicesCase):
         self.advance(1)
         self.assertEqual(self.owner.status.alerts(), [])
         self.assertNothingLeft()
+
+    def test_the_stand_in_stays_affiliated_until_what_has_crossed_is_over(self):
+        self.reload(lambda config: config["peers"]["county"].update(operator_user=STRANGER))
+        self.cross(FIRE, OPS)
+        self.radio.send("imminent_peril", 1, talkgroup=101)
+        self.part()
+        self.advance(1)
+        self.assertHas(self.group(OPS), imminent_peril=True, affiliated=[STRANGER])
+        self.radio.send("imminent_peril_cancel", 1, talkgroup=101)
+        self.advance(1)
+        self.assertHas(self.group(OPS), imminent_peril=False, affiliated=[])
 
     def test_an_emergency_crosses_to_the_peer_and_ends(self):
         self.cross(FIRE, OPS)

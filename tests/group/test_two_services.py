@@ -38,6 +38,7 @@ class TwoServicesCase(GroupCase):
                 {"id": MEDIC, "adapter": "radio", "unit": 92, "profile": "crew"},
                 {"id": CHIEF, "profile": "control"},
                 {"id": ENGINE, "unit": 4, "profile": "crew"},
+                {"id": STRANGER, "profile": "control"},
                 {"id": EVERYONE[0], "profile": "crew"},
             ],
             "groups": [

@@ -40,6 +40,8 @@ ONLOOKER = NURSE
 
 NEIGHBOUR_PORT, NEIGHBOUR_TALKGROUP, NEIGHBOUR_UNITS = 7002, 2, (50, 51)
 
+ROADS = "sip:roads@lmr.example.org"
+
 OPERATOR = "operator"
 EMERGENCY = "emergency"
 
@@ -75,6 +77,8 @@ class Site(NamedTuple):
     """Affiliations are published, and the controller forgets all that it has when it restarts."""
     two_systems: bool
     """OPS has a talkgroup on a second radio system, and so can be in local fallback."""
+    patched: bool = False
+    """Operators patch ROADS, which has only listening radios, to one of the two groups."""
 
 
 def subject_of(row):
@@ -136,6 +140,8 @@ def configuration(folder, variant, site):
         next(group for group in config["groups"] if group["id"] == OPS)["talkgroups"]["other"] = (
             NEIGHBOUR_TALKGROUP
         )
+    if site.patched:
+        config["groups"].append({"id": ROADS, "talkgroups": {"radio": 112}, "members": [CHIEF]})
     if site.few_ports:
         config["media"]["ports"] = "40000-40015"
     return loads(yaml.safe_dump(config), folder / "iwf.yaml", WorldCase.plugins)

@@ -5,6 +5,7 @@ from tests.simulation.cast import (
     EVERY_RADIO,
     ONLOOKER,
     RADIOS,
+    ROADS,
     TALKGROUPS,
     Subject,
     as_user,
@@ -85,9 +86,31 @@ def agreement(world):
     ledger.require(not world.radios.unanswered, "answered", f"no result for {world.radios.unanswered}")
 
 
+def patched(world):
+    """`patched`, once all has healed: ROADS has all that stands across its patch, and nothing that is over."""
+    service, ledger = world.node.service, world.ledger
+    groups = [group.id for group in service.wiring.patches.others(ROADS)]
+    alerts = [as_user(subject) for subject in world.node.alerts]
+    emergencies = [Subject(EMERGENCY, row["id"]) for row in service.status.groups() if row["emergency"]]
+    standing = [each for each in alerts + emergencies if each.place in TALKGROUPS]
+    heard = {each.user for each, stands in world.radios.heard.items() if stands and each.place == ROADS}
+    if missing := {each.user for each in standing if each.place in groups} - heard:
+        ledger.require(False, "patched", f"roads has not heard of {missing}")
+    for user in heard - {each.user for each in standing}:
+        is_excused = any((Subject(user, group), False) in ledger.excused for group in TALKGROUPS)
+        ledger.require(is_excused, "patched", f"roads has not heard of the end of {user}")
+
+
 def lasting_timers(world):
     """Without those of open connections."""
     return [each for each in timers(world.node.reactor) if "_check_idleness" not in repr(vars(each))]
+
+
+def _stands_in_ops(parts, key):
+    """Nobody clears up that group's emergency, which may have crossed a patch."""
+    return key.group == OPS or (
+        key.group == ROADS and key.user in parts.emergency_state.group(OPS).in_emergency
+    )
 
 
 def leftovers(world):
@@ -110,7 +133,9 @@ def leftovers(world):
         "originations": len(parts.participating_alerts._originations),
         "stored records": sorted(world.node.disk.kinds & {"alert", "owed", "owed-progress", "shown-alert"}),
         "records of delivery": [
-            key for key in parts.emergency_state.deliveries if key.group != OPS or key.kind == "alert"
+            key
+            for key in parts.emergency_state.deliveries
+            if key.kind == "alert" or not _stands_in_ops(parts, key)
         ],
         # Each affiliation has its own.
         "timers": [] if world.site.per_user else lasting_timers(world)[world.idle_timers :],

@@ -42,7 +42,8 @@ def scratch_folder():
 def run(seed, folder):
     """Returns the world as the run has left it. Its ledger has the violations and the trace."""
     chance = random.Random(seed)
-    world = World(chance, folder, Site(*(chance.random() < share for share in (0.2, 0.3, 0.3, 0.4))))
+    site = Site(*(chance.random() < share for share in (0.2, 0.3, 0.3, 0.4)), patched=seed % 4 == 3)
+    world = World(chance, folder, site)
     with _seeded(seed), _no_errors_logged(world.ledger), _exceptions_in_sending(world, chance):
         try:
             world.begin()

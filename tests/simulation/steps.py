@@ -55,6 +55,8 @@ class Steps:
         self._weights = always | {step: weight for step, weight in sometimes.items() if self._maybe(0.5)}
         if world.site.two_systems and OPS in self._groups:
             self._weights |= {self._neighbour_talks: 3, self._radio_calls_group: 3, self._partition: 1}
+        if world.site.patched:
+            self._weights[self._patch] = 4
 
     def play(self):
         world, random = self._world, self._random
@@ -205,6 +207,12 @@ class Steps:
         else:
             kind = self._pick(("affiliate", "deaffiliate"))
             self._world.radios.ask(self._pick(self._radios), kind, self._pick(self._groups))
+
+    def _patch(self):
+        if self._maybe(0.7):
+            self._world.patch(self._groups[0], self._pick((2, 30, 3600)))
+        else:
+            self._world.unpatch()
 
     def _reload(self):
         variant = Variant(self._maybe(0.6), self._maybe(0.5), self._maybe(0.2))

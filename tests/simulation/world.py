@@ -12,6 +12,7 @@ from tests.simulation.cast import (
     OPERATOR,
     PEER_USERS,
     RADIOS,
+    ROADS,
     STORM,
     TALKGROUPS,
     UNLISTED,
@@ -146,6 +147,19 @@ class World:
         self.ledger.note(OPERATOR, f"cancels {subject}")
         Deferred.fromCoroutine(work).addCallback(done)
 
+    def patch(self, group, seconds):
+        if service := self.node.service:
+            self.ledger.note(OPERATOR, f"patches {group} for {seconds} s")
+            self.ledger.tally["patches"] += 1
+            groups = [*map(service.wiring.directory.group, (group, ROADS))]
+            Deferred.fromCoroutine(service.wiring.patches.make(OPERATOR, groups, seconds))
+
+    def unpatch(self):
+        patches = self.node.service and self.node.service.wiring.patches
+        for patch in list(patches.table.values()) if patches else ():
+            self.ledger.note(OPERATOR, "unpatches")
+            Deferred.fromCoroutine(patches.end(OPERATOR, patch))
+
     def heal(self):
         self.ledger.note("all", "heals")
         self.network.heal()
@@ -164,6 +178,8 @@ class World:
             self.wait(seconds)
             self._end_calls()
         checks.agreement(self)
+        checks.patched(self)
+        self.unpatch()
         self.neighbours.agreement(self.node.alerts)
         if self.ledger.violations:
             return
