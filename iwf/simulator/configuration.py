@@ -23,7 +23,7 @@ NAME = "rehearsal"
 """Of the node, and of its operator."""
 
 _KEPT = ("domain", "history", "limits", "priorities", "timers", "floor", "profiles", "users", "lists")
-_REBUILT = ("sip", "media", "peers", "adapters", "groups")
+_REBUILT = ("sip", "media", "peers", "adapters", "groups", "recording")
 _REPLACED = ("state", "shard", "node", "admin")
 _KEPT_OF_PEER = (
     "domains",
@@ -41,6 +41,7 @@ _NEEDED = re.compile(
     rf"(?:{'|'.join(_KEPT)})\b"
     r"|sip\.(?:participating|controlling)"
     r"|media\.(?!address)"
+    r"|recording\.(?!folder)"
     r"|groups(?!.*\.(?:gmk|key_document)\b)"
     rf"|peers\..*\.(?:{'|'.join(_KEPT_OF_PEER)})\b"
     r"|adapters\.(?!.*(?:password|secret|token|key)$)"
@@ -64,6 +65,7 @@ def rehearsed(
     return Config(
         **_values(real, _KEPT),
         state=scratch / "rehearsal.db",
+        recording=real.recording and evolve(real.recording, folder=scratch / "recordings"),
         node=NAME,
         sip=SipConfig(listen=_at(0), participating=own.participating, controlling=own.controlling),
         # A worker process would be beyond the confinement.
