@@ -87,7 +87,7 @@ def agreement(world):
 
 
 def patched(world):
-    """`patched`, once all has healed: ROADS has all that stands across its patch, and nothing that is over."""
+    """`patched`, once all has healed: ROADS has what stands across its patch, and nothing that is over."""
     service, ledger = world.node.service, world.ledger
     groups = [group.id for group in service.wiring.patches.others(ROADS)]
     alerts = [as_user(subject) for subject in world.node.alerts]
