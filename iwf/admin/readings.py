@@ -50,7 +50,7 @@ def node_rows(backend: Backend) -> list[Row]:
 
 
 def reload_row(reload: Reload) -> Row:
-    return asdict(reload) | {"at": iso_time(reload.at)}
+    return asdict(reload, filter=lambda field, _: field.name != "changes") | {"at": iso_time(reload.at)}
 
 
 def note_row(note: Note) -> Row:

@@ -55,7 +55,8 @@ class BurstLog:
         if earlier and talker and (earlier.user, earlier.radio) == (talker.user, talker.radio):
             return
         if earlier:
-            self._note("talk-ended", earlier.user, seconds=round(self._now() - self._since, 2))
+            radio = asdict(earlier.radio) if earlier.radio else {}
+            self._note("talk-ended", earlier.user, seconds=round(self._now() - self._since, 2), **radio)
         if talker:
             self._since = self._now()
             radio = asdict(talker.radio) if talker.radio else {}

@@ -104,7 +104,7 @@ WRITERS: dict[str, Callable[[Iterator[Row], TextIO], None]] = {
 
 def _summary(detail: Row) -> str:
     """`since` is for machines: it ties an entry to the start of its alert or call."""
-    shown = {name: cell(value) for name, value in detail.items() if name != "since"}
+    shown = {name: cell(value) for name, value in detail.items() if name not in ("since", "times")}
     return " ".join(f"{inert(name)}={value}" for name, value in shown.items() if value)
 
 

@@ -1,15 +1,25 @@
 """What a new configuration changes in a running service."""
 
 from collections.abc import Iterator, Mapping
+from itertools import islice
 from typing import TypeVar
 
 import attrs
 from attrs import evolve, frozen
 
-from iwf.config.schema import Config, GroupEntry, UserEntry
+from iwf.config.schema import Config, GroupEntry, Profile, UserEntry
 from iwf.config.signalling import PeerConfig
 
 _LIVE = ("peers", "adapters", "profiles", "users", "groups", "lists", "history", "kms")
+
+MAX_IN_WORDS = 100
+"""Changes of each kind."""
+MAX_ITEMS = 10
+"""Of those that a list gains, and of those that it loses."""
+_SHOWN = {*attrs.fields_dict(UserEntry), *attrs.fields_dict(Profile)} | {
+    *("service", "talkgroups", "members", "affiliated", "call", "emergency_ends", "acknowledge")
+}
+"""The keys of users, profiles and groups whose values are known to be no secret."""
 
 Entry = TypeVar("Entry", UserEntry, GroupEntry)
 
@@ -22,6 +32,8 @@ class Reload:
     actor: str
     faults: tuple[str, ...] = ()
     changed: tuple[str, ...] = ()
+    changes: tuple[str, ...] = ()
+    """Those of users, groups and profiles in words, for the history."""
     needs_restart: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     failed_to_start: tuple[str, ...] = ()
@@ -104,6 +116,52 @@ def _homes(config: Config) -> dict[str, str]:
 def _system_of(peer: PeerConfig) -> object:
     first = peer.next_hop[0]
     return first.host, first.port, peer.mode, peer.registers, peer.participating, peer.controlling
+
+
+def in_words(old: Config, new: Config) -> tuple[str, ...]:
+    """Each group, profile and user that is new, gone or different."""
+    said: list[str] = []
+    for kind in ("group", "profile", "user"):
+        before, after = (
+            config.profiles if kind == "profile" else {each.id: each for each in getattr(config, f"{kind}s")}
+            for config in (old, new)
+        )
+        changed = [id for id in {**before, **after} if before.get(id) != after.get(id)]
+        said += (f"{kind} {id}{_change(before.get(id), after.get(id))}" for id in changed[:MAX_IN_WORDS])
+        if changed[MAX_IN_WORDS:]:
+            said.append(f"{len(changed) - MAX_IN_WORDS} more {kind}s")
+    return tuple(said)
+
+
+def _change(old: object, new: object) -> str:
+    if old is None or new is None:
+        entry = old or new
+        is_numbered = isinstance(entry, UserEntry) and entry.unit is not None
+        unit = f" (unit {getattr(entry, 'unit', None)})" if is_numbered else ""
+        return f"{unit} {'added' if old is None else 'removed'}"
+    before, after = _entries(old) or {}, _entries(new) or {}
+    keys = [key for key in before if before[key] != after[key]]
+    return ": " + "; ".join(
+        f"{key} {_new_value(before[key], after[key]) if key in _SHOWN else 'changed'}" for key in keys
+    )
+
+
+def _new_value(old: object, new: object) -> str:
+    if not (isinstance(old, tuple | frozenset) and isinstance(new, tuple | frozenset)):
+        return f"{_plainly(old)} -> {_plainly(new)}"
+    parts = {"gains": set(new) - set(old), "loses": set(old) - set(new)}
+    return " and ".join(f"{verb} {_plainly(items)}" for verb, items in parts.items() if items) or "reordered"
+
+
+def _plainly(value: object) -> str:
+    if isinstance(value, range):
+        return f"{value.start}-{value.stop - 1}"
+    if entries := _entries(value):
+        return " ".join(f"{key}={_plainly(each)}" for key, each in entries.items() if each is not None)
+    if isinstance(value, set | frozenset):
+        more = f" and {len(value) - MAX_ITEMS} more" * (len(value) > MAX_ITEMS)
+        return ", ".join(islice(sorted(map(_plainly, value)), MAX_ITEMS)) + more
+    return "none" if value is None else str(value)
 
 
 def differences(old: object, new: object, path: str = "") -> Iterator[str]:

@@ -11,7 +11,7 @@ MAX_NAMED = 10
 """Of each list of IDs in a row. An alert may have thousands of recipients."""
 
 _ID_FIELDS = ("user", "group", "to", "actor", "caller", "callee", "talker", "recipient", "member", "into")
-_ID_LISTS = ("told", "in_emergency", "in_peril", "patched_to")
+_ID_LISTS = ("told", "recipients", "in_emergency", "in_peril", "patched_to")
 
 
 def names_of(directory: Directory, ids: Iterable[object]) -> dict[str, str]:
@@ -37,6 +37,15 @@ def naming(directory: Directory, row: Mapping[str, Any]) -> dict[str, Any]:
         ):
             found[f"shown_{field}"] = shown
     return found
+
+
+def annotation(directory: Directory, row: Mapping[str, Any]) -> dict[str, Any]:
+    """What an entry of the history gains: the radio of its user, or else of its actor, and its `naming`."""
+    id, found = row.get("user") or row.get("actor"), {}
+    radio = directory.user(id).radio if id and "unit" not in row else None
+    if radio and row.get("adapter", radio.adapter) == radio.adapter:
+        found = {"adapter": radio.adapter, "unit": radio.unit}
+    return found | naming(directory, {**row, **found})
 
 
 def shown_otherwise(directory: Directory, what: Radio | Talkgroup) -> str | None:

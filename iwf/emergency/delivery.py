@@ -14,6 +14,7 @@ from twisted.internet.defer import Deferred, succeed
 
 from iwf.base.timing import Scheduler, Timer
 from iwf.directory import Directory
+from iwf.emergency.answers import Answer, AnswerLog
 from iwf.emergency.records import MAX_RADIOS_PER_ALERT, AlertRecord, Delivery, RadioInAlert
 from iwf.model.identity import Group, Member, Radio
 from iwf.model.signals import ACCEPTED, AlertKey, Cause, Position, Reply, ReplyWaiters, Signal, refusal
@@ -122,6 +123,7 @@ class Deliveries(Mapping[HelpKey, CallForHelp]):
         self.changes = 0
         """Grows with each change."""
         self.patched_to: Callable[[str], list[Group]] = lambda group: []
+        self.answers = AnswerLog(store, scheduler)
         self._store = store
         self._directory = directory
         self._scheduler = scheduler
@@ -185,6 +187,7 @@ class Deliveries(Mapping[HelpKey, CallForHelp]):
     def end(self, key: HelpKey) -> None:
         if key in self._table:
             self.changes += 1
+            self.answers.write()
             self._table.discard(key)
             self._conclude(key, None)
 
@@ -276,6 +279,9 @@ class Deliveries(Mapping[HelpKey, CallForHelp]):
             call.told[who] = now
             self.changes += 1
             self._table.put_often(call)
+            self.answers.add(
+                Answer("recipients-told", call.kind, call.user, call.group, call.to, call.radio), who, now
+            )
         if is_dispatcher and call.status is not HelpStatus.DELIVERED:
             self._put(call := evolve(call, status=HelpStatus.DELIVERED, status_since=now, reason=None))
             self._note("help-delivered", call, recipient=who)

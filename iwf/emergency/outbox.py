@@ -6,12 +6,13 @@ from functools import cached_property
 from typing import NamedTuple, Protocol
 from weakref import WeakSet
 
-from attrs import evolve, frozen
+from attrs import asdict, evolve, frozen
 
 from iwf.base.timing import Scheduler, nothing
 from iwf.component import Component, Reconfiguration
 from iwf.config.schema import Timers
 from iwf.directory import Directory
+from iwf.emergency.answers import Answer
 from iwf.emergency.delivery import HelpKey, HelpKind, help_in
 from iwf.emergency.state import EmergencyState
 from iwf.model.identity import Member, Radio, Talkgroup
@@ -45,6 +46,17 @@ class Notice(Posting):
     @cached_property
     def calls_for_help(self) -> list[HelpKey]:
         return [] if self.receipt else help_in(self.signal, self.to)
+
+    @cached_property
+    def ends(self) -> list[HelpKind]:
+        signal = self.signal
+        said = zip(HelpKind, (signal.alert, signal.emergency, signal.imminent_peril), strict=True)
+        return [] if self.receipt or signal.calls_for_help else [kind for kind, it in said if it is False]
+
+    @property
+    def radio(self) -> Radio | None:
+        """The one that it is about."""
+        return None if self.signal.originated_by else self.signal.radio
 
     @property
     def recipients(self) -> Sequence[Member]:
@@ -126,6 +138,7 @@ class NotificationOutbox(Component):
         self._outbox = Outbox[Notice](store, "owed", Notice, self, scheduler, timers.back_off())
         self._order = self._outbox.order
         self._told_by_call = WeakSet[PendingNotification]()
+        self._retried = WeakSet[PendingNotification]()
         self._untold: Counter[tuple[HelpKey, bool]] = Counter()
         """By call for help, and by whether they are users."""
         self._ends_of_emergency: defaultdict[str | None, dict[PendingNotification, None]] = defaultdict(dict)
@@ -279,6 +292,8 @@ class NotificationOutbox(Component):
             )
             if all(later.posting.signal.radio == signal.radio for later in behind):
                 self._deliveries.told(key, pending.recipient, is_last=self._is_last_left(key, pending))
+        for kind in pending.posting.ends:
+            self._log_answer("recipients-told-of-end", kind, pending)
         if pending.posting.into:
             self.on_crossed(pending)
 
@@ -292,9 +307,12 @@ class NotificationOutbox(Component):
             self.abandoned(pending, reply.reason or reply.outcome.value)
             return False
         for key in self._standing(pending):
+            if pending not in self._retried:
+                self._log_answer("recipients-retrying", key.kind, pending, reply.reason)
             self._deliveries.explain(
                 key, f"{pending.recipient} is not told yet: {reply.reason}", pending.recipient
             )
+        self._retried.add(pending)
         return True
 
     def abandoned(self, pending: PendingNotification, reason: str) -> None:
@@ -311,6 +329,7 @@ class NotificationOutbox(Component):
             group=notice.signal.group,
             member=str(pending.recipient),
             reason=reason,
+            **(asdict(notice.radio) if notice.radio else {}),
         )
 
     def removed(self, pending: PendingNotification) -> None:
@@ -322,6 +341,14 @@ class NotificationOutbox(Component):
                 del self._untold[counted]
         if (signal := pending.posting.signal).emergency is False:
             self._ends_of_emergency[signal.group].pop(pending, None)
+
+    def _log_answer(
+        self, event: str, kind: HelpKind, pending: PendingNotification, reason: str | None = None
+    ) -> None:
+        notice = pending.posting
+        about = notice.signal.originator, notice.signal.group, notice.to, notice.radio
+        answer = Answer(event, kind, *about, reason)
+        self._deliveries.answers.add(answer, str(pending.recipient), self._scheduler.date())
 
     def _hold(self, members: Sequence[Member], notice: Notice) -> list[PendingNotification]:
         # Help does not wait for the disk. Its end does, or a crash would bring back what members saw end.

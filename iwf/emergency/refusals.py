@@ -60,6 +60,7 @@ class RefusedAlarms(Mapping[AlarmKey, RefusedAlarm]):
     ) -> None:
         now = self._scheduler.date()
         entry = RefusedAlarm(alarm=alarm, reason=reason, since=now, position=position, peer=peer)
+        place = asdict(position) if position else {}
         if earlier := self._table.get(entry.key):
             position = position or earlier.position
             self._table.put(evolve(earlier, reason=reason, position=position, count=earlier.count + 1))
@@ -70,7 +71,7 @@ class RefusedAlarms(Mapping[AlarmKey, RefusedAlarm]):
             from_same_source[entry.key] = None
             self._table.put(entry)
         if note_repeat or not earlier or earlier.reason != reason:
-            self._note("alarm-turned-away", alarm, reason=reason)
+            self._note("alarm-turned-away", alarm, reason=reason, **place)
 
     def record_signal(self, signal: Signal, reason: str, to: str | None = None) -> None:
         """For a procedure, whose signal comes from whom it names."""
@@ -94,7 +95,7 @@ class RefusedAlarms(Mapping[AlarmKey, RefusedAlarm]):
         del self._by_source[self._table[key].source][key]
         self._table.discard(key)
 
-    def _note(self, event: str, alarm: Alarm, **detail: str) -> None:
+    def _note(self, event: str, alarm: Alarm, **detail: object) -> None:
         where: dict[str, Any] = {"talkgroup": alarm.talkgroup, "to": alarm.to, **detail}
         radio = asdict(alarm.radio) if alarm.radio else {}
         self._store.note(event, user=alarm.user, group=alarm.group, **where, **radio)

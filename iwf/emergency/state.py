@@ -97,6 +97,10 @@ class EmergencyState:
         """TS 24.379 G.1, for a radio."""
         return user.radio is not None and any(alert.signal.group for alert in self.alerts_of(user.radio))
 
+    def has_priority(self, user: str) -> bool:
+        """Whether the user is in emergency or imminent peril in any group."""
+        return any(user in state.in_emergency or user in state.in_peril for state in self._groups.values())
+
     def groups_with_call_for_help(self) -> set[str | None]:
         """Those with an alert, an emergency or imminent peril."""
         return {*self.groups_with_priority(), *(key.group for key in self._alerts)}
@@ -236,15 +240,21 @@ class EmergencyState:
             others = _without(state.in_emergency, user)
             withdrawn = _with(state.withdrawn, user)
             self._groups.put_often(evolve(state, in_emergency=others, withdrawn=withdrawn), batchable=False)
+            radio = self._radio_in(HelpKey(HelpKind.EMERGENCY, user, group))
             self._ended(HelpKind.EMERGENCY, group, [user], actor)
-            self._store.note("emergency-withdrawn", user=user, group=group, actor=actor)
+            self._store.note("emergency-withdrawn", user=user, group=group, actor=actor, **radio)
 
     def withdraw_from_peril(self, group: str, user: str, actor: str) -> None:
         state = self.group(group)
         others = _without(state.in_peril, user)
         self._groups.put(evolve(state, imminent_peril=bool(others), in_peril=others))
+        radio = self._radio_in(HelpKey(HelpKind.IMMINENT_PERIL, user, group))
         self._ended(HelpKind.IMMINENT_PERIL, group, [user], actor)
-        self._store.note("imminent-peril-withdrawn", user=user, group=group, actor=actor)
+        self._store.note("imminent-peril-withdrawn", user=user, group=group, actor=actor, **radio)
+
+    def _radio_in(self, key: HelpKey) -> dict[str, object]:
+        call = self.deliveries.get(key)
+        return asdict(call.radio) if call and call.radio else {}
 
     def _tell(self, key: HelpKey, ended_by: str | None) -> None:
         for observer in self.observers:
@@ -396,7 +406,7 @@ class EmergencyState:
                 actor,
             )
             event = "imminent-peril-started" if peril else "imminent-peril-ended"
-            self._store.note(event, group=group, actor=actor)
+            self._store.note(event, group=group, actor=actor, **_origin(notification))
 
     def _announced(self, key: HelpKey, notification: Signal) -> None:
         self.deliveries.begin(key, notification)
@@ -448,7 +458,8 @@ class EmergencyState:
                 self.deliveries.fail(key, alert.reason, refused=True)
 
     def _note(self, event: str, alert: AlertRecord, actor: str | None, **detail: object) -> None:
-        detail = {"state": alert.state_name, "to": alert.to, "since": alert.since, **detail}
+        radio = asdict(alert.signal.radio) if alert.signal.radio else {}
+        detail = {"state": alert.state_name, "to": alert.to, "since": alert.since, **radio, **detail}
         known = {name: value for name, value in detail.items() if value is not None}
         self._store.note(event, user=alert.signal.sender, group=alert.signal.group, actor=actor, **known)
 

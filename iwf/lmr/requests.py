@@ -91,7 +91,7 @@ class RadioRequests:
                 self._participating_alerts.locate(radio, event.position)
             case Talk():
                 return await self._talk(radio, event)
-            case Alert(position=None) | Call(position=None) | Emergency(position=None) if _calls_for_help(
+            case Alert(position=None) | Call(position=None) | Emergency(position=None) if calls_for_help(
                 event
             ):
                 return result_of(
@@ -127,7 +127,7 @@ class RadioRequests:
             reply = refusal(Cause.UNKNOWN_GROUP, _why_no_alert(adapter, event.to, other))
         elif event.to is not None and other is None:
             reply = refusal(Cause.UNKNOWN_USER, f"unit {event.to} is unknown")
-        elif other or self._private.has_one_call(user) or not _calls_for_help(event):
+        elif other or self._private.has_one_call(user) or not calls_for_help(event):
             return await self._private.handle(user, other, event)
         else:
             reply = refusal(Cause.UNKNOWN_USER, "the request names no talkgroup and no unit")
@@ -148,7 +148,7 @@ class RadioRequests:
         return refusal(Cause.BLOCKED)
 
     def _list_refusal(self, adapter: str, event: Event, reason: str, note_repeat: bool = True) -> None:
-        if not _calls_for_help(event):
+        if not calls_for_help(event):
             return
         radio = None if event.unit is None else Radio(adapter, event.unit)
         user = self._directory.user_for(radio) if radio else None
@@ -187,7 +187,7 @@ def _why_no_alert(adapter: str, to: int | None, other: User | None) -> str:
     return "an alert needs a talkgroup, or an emergency call to carry it"
 
 
-def _calls_for_help(event: Event) -> bool:
+def calls_for_help(event: Event) -> bool:
     if isinstance(event, Call):
         return event.emergency or event.alert
     return isinstance(event, Alert | Emergency | ImminentPeril) or (

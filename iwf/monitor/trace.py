@@ -54,8 +54,9 @@ Record = SipRecord | FloorRecord | RadioRecord | Note
 
 
 def is_a_step(note: Note) -> bool:
-    """A ladder shows the very answer that delivered a call for help, and has no lane for a link."""
-    return not note.event.startswith(("help-delivered", "link-", "message-kept"))
+    """A ladder shows the very messages that these entries tell of, and has no lane for a link."""
+    told_of = ("help-delivered", "recipients-", "button-", "position-")
+    return not note.event.startswith((*told_of, "link-", "service-", "message-kept"))
 
 
 class Trace:

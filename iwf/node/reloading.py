@@ -26,6 +26,7 @@ class PreparedReload:
     changed: tuple[str, ...]
     needs_restart: tuple[str, ...]
     warnings: list[str]
+    changes: tuple[str, ...]
 
 
 @bulk_work()
@@ -62,5 +63,9 @@ def prepare(running: Config, in_use: SipCertificates, source: Callable[[], Confi
         ),
     )
     return PreparedReload(
-        change, changed, changes.left_for_restart(config, wanted), start_warnings(config, directory)
+        change,
+        changed,
+        changes.left_for_restart(config, wanted),
+        start_warnings(config, directory),
+        changes.in_words(running, config),
     )

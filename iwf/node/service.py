@@ -12,6 +12,7 @@ from twisted.internet.error import CannotListenError
 from twisted.internet.task import deferLater
 from twisted.logger import Logger
 
+from iwf import __version__
 from iwf.admin import AdminServer, Status
 from iwf.admin.backend import ActiveBackend
 from iwf.base.bulk import bulk_work, sweep
@@ -147,7 +148,8 @@ class Service:
         if self.serving and outcome.faults:
             self.store.note("reload-failed", actor=actor, reason=outcome.faults[0])
         elif self.serving:
-            self.store.note("reloaded", actor=actor, changed=outcome.changed, restart=outcome.needs_restart)
+            keys = {"changed": outcome.changed, "restart": outcome.needs_restart}
+            self.store.note("reloaded", actor=actor, **keys, changes=outcome.changes)
         elif not outcome.faults:
             self._log.info("The configuration is reloaded")
         return outcome
@@ -163,6 +165,8 @@ class Service:
                 await self._active.drain(deadline)
             if running := self._active or self._standby:
                 await running.stop()
+            if is_stored:
+                self.store.note("service-stopped", node=self.node)
         lingering = Deferred.fromCoroutine(self._linger()) if has_standby else None
         if self._stores and isinstance(self.config.state, DatabaseUrl):
             await self._last_try()
@@ -204,6 +208,7 @@ class Service:
             )
         self.wiring.router.endpoint.transports.observers += self.sip_observers
         await self._active.start()
+        self.store.note("service-started", node=self.node, version=__version__)
         self.serving = not self._stopping
         if not isinstance(self.config.state, DatabaseUrl):
             # Alerts are served meanwhile.
@@ -311,6 +316,7 @@ class Service:
         return evolve(
             attempt,
             changed=changed,
+            changes=prepared.changes,
             needs_restart=prepared.needs_restart,
             warnings=tuple(warnings[:MAX_FAULTS_KEPT]),
             failed_to_start=tuple(f"{link.name} has {link.reason}" for link in links if link.start_failure),

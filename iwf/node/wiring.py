@@ -30,7 +30,7 @@ from iwf.codecs.amr_wb import missing_packages
 from iwf.component import Component
 from iwf.config import Config
 from iwf.directory import Directory
-from iwf.directory.names import naming
+from iwf.directory.names import annotation
 from iwf.emergency.controlling import Controller, ControllingAlerts
 from iwf.emergency.fallback import LocalFallback
 from iwf.emergency.local_alerts import LocalAlerts
@@ -43,6 +43,7 @@ from iwf.lmr.group_requests import GroupRequests
 from iwf.lmr.link import AdapterLink
 from iwf.lmr.links import AdapterLinks
 from iwf.lmr.patched_speech import PatchedSpeech
+from iwf.lmr.presses import PressLog
 from iwf.lmr.private_leg import RadioLeg
 from iwf.lmr.private_requests import PrivateRequests
 from iwf.lmr.requests import RadioRequests
@@ -149,7 +150,7 @@ class Wiring:
         self.pairings = PairingProcess(reactor, scheduler) if threads else PairingQueue(scheduler)
         self.config = config
         self.directory = directory
-        store.annotate = partial(naming, directory)
+        store.annotate = partial(annotation, directory)
         self.sightings = Sightings(store, scheduler)
         self.emergency_state = EmergencyState(store, directory, scheduler, config.timers.overdue)
         self._shortages = Shortages(store, scheduler)
@@ -176,6 +177,8 @@ class Wiring:
         )
         self.components: tuple[Component, ...] = (
             self.monitor,
+            self.emergency_state.deliveries.answers,
+            self._presses,
             _MediaPorts(self.ports),
             _Starter(claim_groups),
             self._indices,
@@ -413,6 +416,10 @@ class Wiring:
             self.stations,
             private,
         )
+        self._presses = PressLog(
+            directory, emergency_state, self.blocks, self._context.store, self._context.scheduler
+        )
+        self.links.observers.append(self._presses.observe)
         self._radio_requests: RadioRequests = RadioRequests(
             directory,
             emergency_state,

@@ -33,6 +33,8 @@ T = TypeVar("T")
 # The logger's own parameters, which no field can be named after.
 LONGEST_LOGGED = 2000
 """Characters of one text. The history has the rest."""
+MOST_LOGGED = 20
+"""Items of one list."""
 _RESERVED_FIELDS = frozenset({"format", "level"})
 
 
@@ -156,6 +158,8 @@ class Store:
         fields: dict[str, Any] = {"user": note.user, "group": note.group, "actor": note.actor}
         for name in detail:
             value = note.detail[name]
+            if isinstance(value, list) and len(value) > MOST_LOGGED:
+                value = [*value[:MOST_LOGGED], "..."]
             is_long = isinstance(value, str) and len(value) > LONGEST_LOGGED
             logged = f"{value!s:.{LONGEST_LOGGED}}..." if is_long else value
             fields[f"{name}_" if name in _RESERVED_FIELDS else name] = logged

@@ -219,12 +219,13 @@ class WorldCase(SynchronousTestCase):
         rows = self.status.calls()
         return [tuple(row[key].partition(":")[0] for key in ("priority_state", "call_state")) for row in rows]
 
-    def history(self, links=False):
-        """Without the links' comings and goings, unless they are asked for."""
+    def history(self, links=False, evidence=False):
+        """Without the links' comings and goings, or presses, answers and starts, unless they are asked for."""
         entries = self.service.store.history(1000)
         self.advance()
         found = reversed(self.successResultOf(entries))
-        return [entry for entry in found if links or not entry.event.startswith("link-")]
+        hidden = ("link-",) * (not links) + ("button-", "recipients-", "service-") * (not evidence)
+        return [entry for entry in found if not entry.event.startswith(hidden)]
 
     def assertOk(self, result):
         self.assertTrue(result and result["ok"], result)

@@ -1,7 +1,7 @@
 // The searchable history. Its first page is live; older ones hold still.
 
 const HISTORY_PAGE = 20;
-const FOR_THE_LADDER = ["call", "since"];
+const FOR_THE_LADDER = ["call", "since", "times"];
 const TROUBLE =
   /turned-away|blocked-attempt|overdue|retrying|shortage|link-down|fallback-(?!ended)|worker-lost|key-missing|failed|refused|denied|peril-started|message-kept|burst-/;
 

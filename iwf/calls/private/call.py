@@ -6,7 +6,7 @@ The rules are those of docs/conformance.md.
 from collections.abc import Awaitable, Callable
 from functools import partial
 
-from attrs import evolve
+from attrs import asdict, evolve
 from twisted.internet.defer import Deferred
 
 from iwf.base.timing import spawn
@@ -439,6 +439,8 @@ class PrivateCall:
 
     def _note(self, event: str, actor: str | None, **detail: object) -> None:
         caller, callee = self.caller.user.id, self.callee.user.id
+        if self.caller.user.radio:
+            detail |= asdict(self.caller.user.radio)
         self._context.store.note(
             event, user=caller, group=None, actor=actor, to=callee, call=self.id, since=self.since, **detail
         )
