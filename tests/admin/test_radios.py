@@ -155,4 +155,5 @@ class NamesTests(NamedCase):
         later, earlier = self.get(f"history?user={ENGINE}")
         self.assertHas(earlier, name=CAPTAIN, group_name=TAC, detail={"adapter": "radio", "unit": 4})
         self.assertHas(later, name="E1 Lt. Wu", group_name=TAC)
-        self.assertEqual(self.get("history?q=o'brien"), [earlier])
+        reloaded, found = self.get("history?q=o'brien")
+        self.assertEqual((reloaded["event"], found), ("reloaded", earlier))
