@@ -2,18 +2,26 @@
 
 from functools import partial
 
+from attrs import asdict
+
 from iwf.calls.context import BurstLog, CallContext, new_call_id
 from iwf.calls.legs import Talkgroups
 from iwf.floor import Floor
 from iwf.model.floor import Rank, Talker
-from iwf.model.identity import Group
+from iwf.model.identity import Group, Radio
 from iwf.model.states import CallState, PriorityState
 from iwf.recording.recorder import Conversation
 
 
 class GroupCall:
     def __init__(
-        self, group: Group, caller: str, floor: Floor, context: CallContext, talkgroups: Talkgroups
+        self,
+        group: Group,
+        caller: str,
+        radio: Radio | None,
+        floor: Floor,
+        context: CallContext,
+        talkgroups: Talkgroups,
     ) -> None:
         self.id = new_call_id()
         self.group = group
@@ -28,7 +36,7 @@ class GroupCall:
         floor.changed = self._talker_changed
         floor.began = partial(context.recorder.record, Conversation(self.id, lambda: floor.rank, group.id))
         talkgroups.join(group, floor)
-        self._note("call-started", caller)
+        self._note("call-started", caller, **(asdict(radio) if radio else {}))
 
     @property
     def participants(self) -> list[str]:

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
 from attrs import asdict, evolve
 from twisted.internet.defer import Deferred
@@ -468,7 +469,7 @@ def _subjects(alert: AlertRecord | None) -> set[Radio | str]:
     return {*alert.radios, alert.signal.group or ""} if alert else set()
 
 
-def _origin(signal: Signal) -> dict[str, object]:
+def _origin(signal: Signal) -> dict[str, Any]:
     return {
         **(asdict(signal.radio) if signal.radio else {}),
         **(asdict(signal.position) if signal.position else {}),

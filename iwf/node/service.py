@@ -149,7 +149,7 @@ class Service:
         if self.serving and outcome.faults:
             self.store.note("reload-failed", actor=actor, reason=outcome.faults[0])
         elif self.serving:
-            keys = {"changed": outcome.changed, "restart": outcome.needs_restart}
+            keys: dict[str, Any] = {"changed": outcome.changed, "restart": outcome.needs_restart}
             self.store.note("reloaded", actor=actor, **keys, changes=outcome.changes)
         elif not outcome.faults:
             self._log.info("The configuration is reloaded")

@@ -1,5 +1,6 @@
 """The history as evidence: presses, answers, positions, reloads and starts."""
 
+from iwf.adapter import Locate, Position
 from iwf.lmr.presses import IN_FULL, PERIOD
 from tests.support.world import CHIEF, DISPATCH, ENGINE, FIRE, MEDIC, STRANGER, WorldCase
 
@@ -8,6 +9,9 @@ class EvidenceTests(WorldCase):
     def entries(self, *events):
         self.advance(0.3)
         return [entry for entry in self.history(evidence=True) if entry.event.startswith(events)]
+
+    def locate(self, unit, lat):
+        self.service.wiring.links["radio"].submit(Locate(unit=unit, position=Position(lat, 0)))
 
     def test_each_press_and_what_the_radio_was_answered(self):
         self.radio.send("alert", 4, talkgroup=101, lat=1.5, lon=2.5)
@@ -36,7 +40,7 @@ class EvidenceTests(WorldCase):
 
     def test_each_recipients_answer(self):
         self.radio.send("alert", 4, talkgroup=101)
-        began, requests = self.network.clock.seconds(), self.peer.take_all("MESSAGE")
+        began, requests = self.reactor.seconds(), self.peer.take_all("MESSAGE")
         to = {each.info["request_uri"]: each for each in requests}
         self.peer.respond(to[MEDIC], 503)
         self.advance(0.1)
@@ -56,16 +60,18 @@ class EvidenceTests(WorldCase):
         self.radio.send("alert", 4, talkgroup=101)
         self.restart()
         self.assertCountEqual(self.entries("recipients-told")[0].detail["recipients"], [DISPATCH, MEDIC])
-        self.assertEqual([each.event[8:] for each in self.entries("service")], ["started", "stopped", "started"])
+        self.assertEqual(
+            [each.event[8:] for each in self.entries("service")], ["started", "stopped", "started"]
+        )
 
     def test_positions_of_those_who_need_help_and_of_nobody_else(self):
         self.peer.takes_calls()
         self.radio.send("emergency", 1, talkgroup=101)
         self.radio.send("alert", 4, talkgroup=999, lat=1, lon=1)
         for unit in (1, 4, 7):
-            self.radio.send("locate", unit, lat=2, lon=unit)
+            self.locate(unit, 2)
         self.restart()
-        self.radio.send("locate", 1, lat=3, lon=1)
+        self.locate(1, 3)
         self.assertEqual(
             [(each.user, each.detail["lat"]) for each in self.entries("position", "alarm")],
             [(ENGINE, 1), (CHIEF, 2), (ENGINE, 2), (CHIEF, 3)],

@@ -220,7 +220,7 @@ class WorldCase(SynchronousTestCase):
         return [tuple(row[key].partition(":")[0] for key in ("priority_state", "call_state")) for row in rows]
 
     def history(self, links=False, evidence=False):
-        """Without the links' comings and goings, or presses, answers and starts, unless they are asked for."""
+        """Without the links' comings and goings, presses, answers and starts, unless asked for."""
         entries = self.service.store.history(1000)
         self.advance()
         found = reversed(self.successResultOf(entries))

@@ -274,7 +274,7 @@ class ControllingCall(GroupCall):
             lone=self._is_lone,
             several=lambda: len(self.members) > 1,
         )
-        super().__init__(group, opening.sender, floor, context, shared.talkgroups)
+        super().__init__(group, opening.sender, opening.radio, floor, context, shared.talkgroups)
         self.session = GroupSession(group, SESSION_PREFIX + secrets.token_hex(8), broadcast)
         self.members: dict[CallMember, None] = {}
         self._shared = shared

@@ -14,7 +14,7 @@ from iwf.calls.legs import AnsweringLeg, GroupLegFactory, ImplicitRequest, Leg, 
 from iwf.emergency.delivery import HelpKey, HelpKind
 from iwf.floor import FloorChannel, RemoteFloor
 from iwf.model.floor import Rank, Talker
-from iwf.model.identity import Group, User
+from iwf.model.identity import Group, Radio, User
 from iwf.model.signals import (
     ACCEPTED,
     Cause,
@@ -157,10 +157,12 @@ class ParticipatingCall(GroupCall):
 
     floor: RemoteFloor
 
-    def __init__(self, group: Group, caller: str, broadcast: bool, shared: ParticipatingContext) -> None:
+    def __init__(
+        self, group: Group, caller: str, radio: Radio | None, broadcast: bool, shared: ParticipatingContext
+    ) -> None:
         context = shared.context
         floor = RemoteFloor(context.scheduler, context.floor, context.media.place(group.id))
-        super().__init__(group, caller, floor, context, shared.talkgroups)
+        super().__init__(group, caller, radio, floor, context, shared.talkgroups)
         self.parties: dict[ParticipatingParty, None] = {}
         self._shared = shared
         self._broadcast = broadcast

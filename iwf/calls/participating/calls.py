@@ -16,7 +16,7 @@ from iwf.emergency.delivery import HelpKey, HelpKind
 from iwf.emergency.participating import ParticipatingAlerts
 from iwf.floor import Floor, RemoteFloor
 from iwf.model.floor import Rank
-from iwf.model.identity import Group, McService, User
+from iwf.model.identity import Group, McService, Radio, User
 from iwf.model.signals import ACCEPTED, Cause, Outcome, Reply, Signal, refusal, request_from
 
 MAX_LEGS = 5000
@@ -95,17 +95,19 @@ class ParticipatingCalls(Component):
         if not request.has_indicators:
             return await self._join(user, group, talking)
         if not request.calls_for_help and not self.has_leg(user, group):
-            joined = await self._call(group, user.id).ask(user, request_from(user, group), False)
+            joined = await self._call(group, user.id, radio=user.radio).ask(
+                user, request_from(user, group), False
+            )
             if not joined.accepted:
                 return joined
         if request.calls_for_help and group.id in self.calls:
             await self.calls[group.id].make_way(user)
         had_leg = self.has_leg(user, group)
-        reply = await self._call(group, user.id).ask(user, request, talking)
+        reply = await self._call(group, user.id, radio=user.radio).ask(user, request, talking)
         lost_leg = had_leg and not self.has_leg(user, group) and not self._stopped
         if request.calls_for_help and not reply.accepted and lost_leg:
             # It failed with the leg that it was to travel on, which says nothing about the request.
-            reply = await self._call(group, user.id).ask(user, request, talking)
+            reply = await self._call(group, user.id, radio=user.radio).ask(user, request, talking)
         if reply.accepted:
             await self._context.emergency_state.durable()
         elif request.calls_for_help:
@@ -122,7 +124,7 @@ class ParticipatingCalls(Component):
         if self._stopped:
             return result or refusal(Cause.ENDED)
         if result is None or (isinstance(result, Reply) and _is_no_answer(result)):
-            call = self._call(group, user.id)
+            call = self._call(group, user.id, radio=user.radio)
             call.fall_back()
             return call.floor
         if isinstance(result, RemoteFloor):
@@ -151,7 +153,7 @@ class ParticipatingCalls(Component):
         if not user or self._stopped:
             return Reply(Outcome.UNAVAILABLE, Cause.NOT_AFFILIATED)
         user = self._context.directory.user(self._affiliations.identity(user, group))
-        return await self._call(group, user.id).ask(user, request_from(user, group), False)
+        return await self._call(group, user.id, radio=user.radio).ask(user, request_from(user, group), False)
 
     def declare_again(self, peer: str) -> None:
         """Rule 23: the peer may have lost our radios' emergencies with their calls."""
@@ -232,12 +234,16 @@ class ParticipatingCalls(Component):
         caller = user if identity == user.id else self._context.directory.user(identity)
         # An implicit request cannot name the radio behind a gateway's identity.
         implicit = talking and caller is user
-        return await self._call(group, caller.id).ask(caller, request_from(caller, group), implicit)
+        return await self._call(group, caller.id, radio=caller.radio).ask(
+            caller, request_from(caller, group), implicit
+        )
 
-    def _call(self, group: Group, caller: str, broadcast: bool = False) -> ParticipatingCall:
+    def _call(
+        self, group: Group, caller: str, broadcast: bool = False, radio: Radio | None = None
+    ) -> ParticipatingCall:
         if group.id not in self.calls:
             self.calls[group.id] = ParticipatingCall(
-                group, caller, broadcast or group.broadcast, self._shared
+                group, caller, radio, broadcast or group.broadcast, self._shared
             )
         return self.calls[group.id]
 
@@ -274,7 +280,7 @@ class ParticipatingCalls(Component):
             user = self._context.directory.user(
                 identities[self._rejoining[group.id].failures % len(identities)]
             )
-            spawn(self._call(group, user.id).ask(user, request_from(user, group), False))
+            spawn(self._call(group, user.id, radio=user.radio).ask(user, request_from(user, group), False))
 
 
 def _is_no_answer(reply: Reply) -> bool:
