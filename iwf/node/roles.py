@@ -85,6 +85,7 @@ class ActiveNode:
             store,
             wiring.blocks,
             wiring.patches,
+            wiring.paging,
             wiring.recorder,
             jobs,
         )
