@@ -11,9 +11,10 @@ from iwf.admin.exchange import RETRY_SOON, ApiCall, ApiError, ApiResponse, iso_t
 from iwf.admin.readings import active_of
 from iwf.admin.recordings import Recordings, download, put_on_record
 from iwf.base.clock import date_on
+from iwf.base.timing import Breather
 from iwf.directory.names import names_of
 from iwf.incident.export import SpeechSource, export, zone_named
-from iwf.incident.gathering import AmbiguousUnit, Incident, IncidentSubject, gather
+from iwf.incident.gathering import AmbiguousUnit, Incident, IncidentSubject, Gathering
 from iwf.incident.page import LadderDrawing, Provenance
 from iwf.model.identity import operator_actor
 from iwf.store import StoreError
@@ -54,7 +55,7 @@ class Incidents:
         except ValueError as error:
             raise ApiError(400, f"time_zone {error}") from None
         # With what is noted in this very moment.
-        incident = await gather(active.store.history, subject, since, until, now + 0.001)
+        incident = await Gathering(active.store.history, Breather(self._reactor).breathe, subject).gather(since, until, now + 0.001)
         ladders = [
             LadderDrawing(each, await active.monitor.ladder(it)) for each, it in incident.ladder_subjects()
         ]

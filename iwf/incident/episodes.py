@@ -34,7 +34,10 @@ _ENDS = {
 }
 _STATES = ("alert", "emergency", "imminent-peril")
 _FOR_THE_GROUP = ("emergency-ended", "imminent-peril-ended")
-HAD_IT, TOLD_OF_END = ("help-delivered", "recipients-told"), "recipients-told-of-end"
+_FOR_EACH_RADIO = ("alert-cleared", "call-ended", "call-emergency-ended")
+_BY_THE_ACTOR = ("call-emergency-started", "imminent-peril-started")
+_HAD_IT = ("help-delivered", "recipients-told")
+_TOLD_OF_END = "recipients-told-of-end"
 _FAILURES = ("recipients-retrying", "notification-failed")
 
 
@@ -45,6 +48,14 @@ class RecipientRecord:
     had_it: float | None = None
     told_of_end: float | None = None
     failure: str | None = None
+
+    def follow(self, entry: Entry, at: float) -> None:
+        if entry.event in _HAD_IT:
+            self.had_it = min(self.had_it or at, at)
+        elif entry.event == _TOLD_OF_END:
+            self.told_of_end = self.told_of_end or at
+        elif entry.event in _FAILURES and not self.had_it:
+            self.failure = entry.detail.get("reason") or "no answer"
 
 
 @define(eq=False)
@@ -88,48 +99,65 @@ def recipients_in(entry: Entry) -> Iterator[tuple[str, float]]:
     yield from zip(detail.get("recipients", ()), detail.get("times", ()), strict=False)
 
 
-def episodes_in(entries: Iterable[Entry]) -> list[HelpEpisode]:
-    """`entries` are oldest first."""
-    episodes: list[HelpEpisode] = []
-    latest: defaultdict[_Place, dict[int | None, HelpEpisode]] = defaultdict(dict)
-    """By unit, since radios that share the fallback user each have their own."""
-    standing: defaultdict[tuple[str, str | None], list[HelpEpisode]] = defaultdict(list)
-    for entry in entries:
-        event = entry.event
-        if event in _FOR_THE_GROUP:
-            for episode in standing.pop((_ENDS[event], entry.group), ()):
+class EpisodeLog:
+    """Is given entries, oldest first. Recipients cost the most, and only a report needs them."""
+
+    def __init__(self, *, with_recipients: bool) -> None:
+        self.episodes: list[HelpEpisode] = []
+        self._with_recipients = with_recipients
+        self._latest: defaultdict[_Place, dict[int | None, HelpEpisode]] = defaultdict(dict)
+        """By unit, since radios that share the fallback user each have their own."""
+        self._in_group: defaultdict[tuple[str, str | None], list[HelpEpisode]] = defaultdict(list)
+
+    def add(self, entry: Entry) -> None:
+        if entry.event in _FOR_THE_GROUP:
+            episodes = self._in_group.pop((_ENDS[entry.event], entry.group), [])
+        else:
+            episodes = [each for kind in _kinds(entry) for each in self._concerned(kind, entry)]
+        for episode in episodes:
+            if entry.event in _ENDS:
                 episode.closing = episode.closing or entry
-            continue
-        for kind in _kinds(entry):
-            user = (
-                entry.actor if event in ("call-emergency-started", "imminent-peril-started") else entry.user
-            )
-            is_own_unit = user == entry.user and event not in ("alert-cleared", "call-ended")
-            unit = entry.detail.get("unit") if is_own_unit else None
-            # Either party of a private call may have declared its emergency, and either may end it.
-            parties = {entry.user, entry.detail.get("to")} if not entry.group else {user}
-            place = _Place(kind, entry.group, frozenset(parties))
-            others = (latest[place._replace(kind=each)].get(unit) for each in _STATES)
-            if event == "alarm-turned-away" and any(each and not each.closing for each in others):
-                # One recipient's refusal of a call for help that stands.
-                continue
-            known = latest[place]
-            own = known.get(unit) or known.get(None)
-            found = list(known.values()) if unit is None else [own] if own else []
-            if event != TOLD_OF_END:
-                grace = 0 if event in _BEGINS else LATE
-                found = [each for each in found if not each.closing or entry.at < each.closing.at + grace]
-            if not found and (event in _BEGINS or event.startswith("help-") or event == HAD_IT[1]):
-                is_sequel = kind == "alert" and event != "alert-raised"
-                since = entry.detail.get("since", entry.at) if is_sequel else entry.at
-                found = [HelpEpisode(kind, user, unit, since, entry)]
-                known.pop(None, None)
-                known[unit] = found[0]
-                episodes += found
-                standing[kind, entry.group] += found
-            for episode in found:
-                _follow(episode, entry)
-    return episodes
+            elif entry.event == "help-delivered":
+                episode.delivered = episode.delivered or entry
+            elif entry.event == "help-overdue":
+                episode.overdue = episode.overdue or entry
+            for recipient, at in recipients_in(entry) if self._with_recipients else ():
+                episode.recipients[recipient].follow(entry, at)
+
+    def _concerned(self, kind: str, entry: Entry) -> list[HelpEpisode]:
+        """Those of this kind that the entry is about. It may open one."""
+        event = entry.event
+        user = entry.actor if event in _BY_THE_ACTOR else entry.user
+        is_own_unit = not (event in _FOR_EACH_RADIO or (entry.user and user != entry.user))
+        unit = entry.detail.get("unit") if is_own_unit else None
+        # Either party of a private call may have declared its emergency, and either may end it.
+        place = _Place(kind, entry.group, frozenset({user} if entry.group else {entry.user, entry.detail.get("to")}))
+        if event == "alarm-turned-away":
+            others = (self._latest[place._replace(kind=each)].get(unit) for each in _STATES)
+            if any(each and not each.closing for each in others):
+                # It is one recipient's refusal of a call for help that stands.
+                return []
+        known = self._latest[place]
+        own = known.get(unit) or known.get(None)
+        found = list(known.values()) if unit is None else [own] if own else []
+        if event != _TOLD_OF_END:
+            grace = 0 if event in _BEGINS else LATE
+            found = [each for each in found if not each.closing or entry.at < each.closing.at + grace]
+        if found or not (event in _BEGINS or event in _HAD_IT or event.startswith("help-")):
+            return found
+        is_sequel = kind == "alert" and event != "alert-raised"
+        known.pop(None, None)
+        known[unit] = HelpEpisode(kind, user, unit, entry.detail.get("since", entry.at) if is_sequel else entry.at, entry)
+        self.episodes.append(known[unit])
+        self._in_group[kind, entry.group].append(known[unit])
+        return [known[unit]]
+
+
+def episodes_in(entries: Iterable[Entry]) -> list[HelpEpisode]:
+    log = EpisodeLog(with_recipients=True)
+    for entry in entries:
+        log.add(entry)
+    return log.episodes
 
 
 def _kinds(entry: Entry) -> tuple[str, ...]:
@@ -138,20 +166,3 @@ def _kinds(entry: Entry) -> tuple[str, ...]:
     if entry.event.startswith(("help-", "recipients-")):
         return (entry.detail["kind"],)
     return _STATES if entry.event in _FAILURES else ()
-
-
-def _follow(episode: HelpEpisode, entry: Entry) -> None:
-    if entry.event in _ENDS:
-        episode.closing = episode.closing or entry
-    elif entry.event == "help-delivered":
-        episode.delivered = episode.delivered or entry
-    elif entry.event == "help-overdue":
-        episode.overdue = episode.overdue or entry
-    for recipient, at in recipients_in(entry):
-        record = episode.recipients[recipient]
-        if entry.event in HAD_IT:
-            record.had_it = min(record.had_it or at, at)
-        elif entry.event == TOLD_OF_END:
-            record.told_of_end = record.told_of_end or at
-        elif entry.event in _FAILURES:
-            record.failure = entry.detail.get("reason") or "no answer"

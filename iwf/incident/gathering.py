@@ -1,13 +1,13 @@
 """Which part of the history, and which speech, belongs to an incident."""
 
 import math
-from collections.abc import Awaitable, Iterable
+from collections.abc import Awaitable, Callable, Iterable
 from typing import Protocol
 
 from attrs import define, evolve, field, frozen
 
 from iwf.directory import Directory
-from iwf.incident.episodes import LATE, HelpEpisode, episodes_in
+from iwf.incident.episodes import LATE, EpisodeLog, HelpEpisode
 from iwf.monitor import Subject
 from iwf.recording.files import Header
 from iwf.store import Entry, HistoryFilter
@@ -22,6 +22,8 @@ APART = 3600.0
 """Seconds of quiet that part two incidents."""
 DAY = 86400.0
 _PAGE = 250
+_PASSED_OVER = 0.1
+"""What an entry counts that is read and does not belong. So does each recipient in one that does."""
 _HELP = ("alert", "alarm", "help", "emergency", "imminent")
 _TRAFFIC = ("talk", "talker", "call", "floor", "burst")
 _SERVICE = ("link", "service", "node", "reload", "reloaded", "recording", "recordings", "media", "state")
@@ -104,6 +106,8 @@ class Incident:
     is_cut: bool = False
     entries: list[Entry] = field(factory=list)
     episodes: list[HelpEpisode] = field(factory=list)
+    """Without their recipients."""
+    recipients: set[str] = field(factory=set)
 
     def has_speech(self, header: Header, seconds: float) -> bool:
         """The subject's own, and all in a group while its call for help stood there."""
@@ -118,8 +122,7 @@ class Incident:
 
     def ids(self) -> list[str]:
         """Those that the entries may have no name for."""
-        recipients = (id for each in self.episodes for id in each.recipients)
-        return list(dict.fromkeys(filter(None, (*self.subject.users, self.subject.group, *recipients))))
+        return [*self.subject.users, *filter(None, [self.subject.group]), *self.recipients]
 
     def stood_in(self, group: str | None, at: float, until: float = 0) -> bool:
         """Whether a call for help stood in the group at that time, or began by `until`."""
@@ -139,78 +142,121 @@ class Incident:
         return chosen or ([(None, whole)] if user or whole.group else [])
 
 
-async def gather(
-    search: HistorySearch, subject: IncidentSubject, since: float | None, until: float | None, now: float
-) -> Incident:
-    """Without `since`, the latest incident before `until`. Raises `StoreError` and `AmbiguousUnit`."""
-    incident = Incident(subject, since or 0, min(until or now, now))
-    last = None
-    if since is None:
-        incident.since, last = await _latest(search, subject, incident.until)
-        if last and until is None:
-            incident.until = min(last + DAY, now)
-    found: dict[int, Entry] = {}
+class Gathering:
+    """One incident's searches. `breathe` is awaited at each entry, so that nothing else has to wait."""
 
-    async def read(where: HistoryFilter, since: float = 0, until: float = math.inf) -> list[Entry]:
-        where = evolve(where, since=max(since, incident.since), until=min(until, incident.until))
-        entries = await search(_PAGE, None, where, after=0)
-        page = entries
-        while len(page) == _PAGE and len(entries) <= MAX_ENTRIES:
-            entries += (page := await search(_PAGE, None, where, after=entries[-1].id))
-        _cut(incident, entries)
-        return entries
+    def __init__(self, search: HistorySearch, breathe: Callable[[], Awaitable[None]], subject: IncidentSubject) -> None:
+        self._search = search
+        self._breathe = breathe
+        self._subject = subject
+        self._incident = Incident(subject, 0, 0)
+        self._found: dict[int, Entry] = {}
 
-    def follow() -> None:
-        incident.entries = [found[id] for id in sorted(found) if found[id].at < incident.until]
-        incident.episodes = episodes_in(incident.entries)
+    async def gather(self, since: float | None, until: float | None, now: float) -> Incident:
+        """Without `since`, the latest incident before `until`. Raises `StoreError` and `AmbiguousUnit`."""
+        incident, subject = self._incident, self._subject
+        incident.until = min(until or now, now)
+        incident.since, last_sign = await self._latest() if since is None else (since, None)
+        if last_sign and until is None:
+            incident.until = min(last_sign + DAY, now)
+        for where in subject.searches():
+            await self._take(where, subject.has)
+        _check_one_radio(subject, self._found.values())
+        await self._follow()
+        groups = [] if subject.is_group else _some(each.group for each in incident.episodes)
+        if not subject.is_group:
+            await self._take_ends(groups)
+        last_end = max((each.closing.at if each.closing else math.inf for each in incident.episodes), default=0)
+        if last_sign and until is None and (end := max(last_sign, last_end) + MARGIN) < incident.until:
+            incident.until, incident.is_cut = end, False
+        for group in groups:
+            first = min(each.since for each in incident.episodes if each.group == group)
+            await self._take(HistoryFilter(group=group, since=first - LATE, until=last_end + LATE), self._is_traffic)
+        for event in _SERVICE:
+            await self._take(HistoryFilter(event=event), lambda entry: True)
+        await self._follow()
+        return incident
 
-    for where in subject.searches():
-        found |= {entry.id: entry for entry in await read(where) if subject.has(entry)}
-    _check_one_radio(subject, found.values())
-    follow()
-    if not subject.is_group:
-        shared = dict.fromkeys(each.user for each in incident.episodes if each.user not in subject.users)
-        for user in list(filter(None, shared))[:MAX_GROUPS]:
-            found |= {
-                each.id: each for each in await read(HistoryFilter(user=user)) if _is_shared(incident, each)
-            }
-        groups = list(dict.fromkeys(each.group for each in incident.episodes if each.group))[:MAX_GROUPS]
-        for where in (HistoryFilter(group=group, event=event) for group in groups for event in _HELP[3:]):
-            ends = (entry for entry in await read(where) if entry.event.endswith("-ended"))
-            found |= {each.id: each for each in ends if incident.stood_in(each.group, each.at)}
-        follow()
-    ends_at = [each.closing.at if each.closing else math.inf for each in incident.episodes]
-    if last and until is None and (end := max([last, *ends_at]) + MARGIN) < incident.until:
-        incident.until, incident.is_cut = end, False
-    for group in () if subject.is_group else groups:
-        first = min(each.since for each in incident.episodes if each.group == group)
-        for entry in await read(HistoryFilter(group=group), first - LATE, max(ends_at) + LATE):
-            is_traffic = entry.user is None or entry.event.partition("-")[0] in _TRAFFIC
-            if is_traffic and incident.stood_in(group, entry.at):
-                found[entry.id] = entry
-    for event in _SERVICE:
-        found |= {entry.id: entry for entry in await read(HistoryFilter(event=event))}
-    _cut(incident, [found[id] for id in sorted(found)])
-    follow()
-    return incident
+    async def _latest(self) -> tuple[float, float | None]:
+        """When to begin, and the last sign of a call for help. Where there is none, the last day."""
+        subject, until, signs = self._subject, self._incident.until, list[Entry]()
+        for where in (evolve(each, event=event, until=until) for each in subject.searches() for event in _HELP):
+            signs += filter(subject.has, await self._search(_PAGE, None, where))
+        if not signs:
+            return max(until - DAY, 0), None
+        signs.sort(key=lambda entry: -entry.at)
+        start = signs[0].at
+        for entry in signs:
+            if entry.at < start - APART:
+                break
+            start = min(start, entry.at, entry.detail.get("since", start))
+        return start - MARGIN, signs[0].at
+
+    async def _take_ends(self, groups: list[str]) -> None:
+        """A call for help may be ended by an entry that is about the fallback user, or about the group."""
+        incident = self._incident
+        for user in _some(each.user for each in incident.episodes if each.user not in self._subject.users):
+            await self._take(HistoryFilter(user=user), self._is_shared)
+        for where in (HistoryFilter(group=group, event=each) for group in groups for each in ("emergency", "imminent")):
+            await self._take(where, lambda entry: entry.event.endswith("-ended") and self._is_traffic(entry))
+        await self._follow()
+
+    async def _take(self, where: HistoryFilter, belongs: Callable[[Entry], bool]) -> None:
+        incident, after, weight = self._incident, 0, 0.0
+        where = evolve(where, since=max(where.since or 0, incident.since), until=min(where.until or math.inf, incident.until))
+        while True:
+            page = await self._search(_PAGE, None, where, after=after)
+            for entry in page:
+                if belongs(entry):
+                    self._found[entry.id] = entry
+                weight += _weight(entry) if entry.id in self._found else _PASSED_OVER
+                if weight > MAX_ENTRIES:
+                    self._cut(entry.at)
+                    return
+                await self._breathe()
+            if len(page) < _PAGE:
+                return
+            after = page[-1].id
+
+    async def _follow(self) -> None:
+        incident, log, weight = self._incident, EpisodeLog(with_recipients=False), 0
+        incident.entries = []
+        for entry in map(self._found.pop, sorted(self._found)):
+            if (weight := weight + _weight(entry)) > MAX_ENTRIES:
+                self._cut(entry.at)
+            if entry.at < incident.until:
+                self._found[entry.id] = entry
+                incident.entries.append(entry)
+                incident.recipients.update(entry.detail.get("recipients", ()))
+                log.add(entry)
+            await self._breathe()
+        incident.episodes = log.episodes
+
+    def _cut(self, at: float) -> None:
+        """The period ends where the entries become too many, so that it has no gap."""
+        if at < self._incident.until:
+            self._incident.until, self._incident.is_cut = at, True
+
+    def _is_traffic(self, entry: Entry) -> bool:
+        is_traffic = entry.user is None or entry.event.partition("-")[0] in _TRAFFIC
+        return is_traffic and self._incident.stood_in(entry.group, entry.at)
+
+    def _is_shared(self, entry: Entry) -> bool:
+        """Whether it is about a call for help that our radio made as the fallback user, and about no other."""
+        return ("unit" not in entry.detail or entry.event == "alert-cleared") and any(
+            (each.user, each.group) == (entry.user, entry.group)
+            and each.opening.id < entry.id
+            and each.stood_at(entry.at)
+            for each in self._incident.episodes
+        )
 
 
-async def _latest(
-    search: HistorySearch, subject: IncidentSubject, until: float
-) -> tuple[float, float | None]:
-    """When to begin, and the last sign of a call for help. Where there is none, the last day."""
-    signs: list[Entry] = []
-    for where in (evolve(each, event=event, until=until) for each in subject.searches() for event in _HELP):
-        signs += filter(subject.has, await search(_PAGE, None, where))
-    if not signs:
-        return until - DAY, None
-    signs.sort(key=lambda entry: -entry.at)
-    start = signs[0].at
-    for entry in signs:
-        if entry.at < start - APART:
-            break
-        start = min(start, entry.at, entry.detail.get("since", start))
-    return start - MARGIN, signs[0].at
+def _some(ids: Iterable[str | None]) -> list[str]:
+    return list(dict.fromkeys(filter(None, ids)))[:MAX_GROUPS]
+
+
+def _weight(entry: Entry) -> int:
+    return 1 + len(entry.detail.get("recipients", ())) // 10
 
 
 def _covers(earlier: HelpEpisode | None, later: HelpEpisode) -> bool:
@@ -218,20 +264,6 @@ def _covers(earlier: HelpEpisode | None, later: HelpEpisode) -> bool:
         return False
     is_meanwhile = not earlier.closing or later.since < earlier.closing.at
     return is_meanwhile and (earlier.kind == "alert" or later.kind != "alert")
-
-
-def _is_shared(incident: Incident, entry: Entry) -> bool:
-    """Whether an entry that names no radio is about a call for help that ours made as the fallback user."""
-    return "unit" not in entry.detail and any(
-        (each.user, each.group) == (entry.user, entry.group) and each.opening.id < entry.id and each.stood_at(entry.at)
-        for each in incident.episodes
-    )
-
-
-def _cut(incident: Incident, entries: list[Entry]) -> None:
-    """The period ends where the entries become too many, so that it has no gap."""
-    if len(entries) > MAX_ENTRIES and entries[MAX_ENTRIES].at < incident.until:
-        incident.until, incident.is_cut = entries[MAX_ENTRIES].at, True
 
 
 def _check_one_radio(subject: IncidentSubject, entries: Iterable[Entry]) -> None:

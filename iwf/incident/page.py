@@ -14,7 +14,7 @@ from attrs import frozen
 
 from iwf import __version__
 from iwf.base.safe_text import inert
-from iwf.incident.episodes import HelpEpisode, RecipientRecord
+from iwf.incident.episodes import HelpEpisode, RecipientRecord, episodes_in
 from iwf.incident.gathering import MAX_ENTRIES, MAX_LADDERS, Incident
 from iwf.incident.timeline import Clip, TimelineRow
 from iwf.store import Entry
@@ -30,7 +30,7 @@ _POLICY = (
 _KINDS = {"alarm": "Alarm that was turned away", "imminent-peril": "Imminent peril"}
 _URGENT = ("alert-raised", "emergency-started", "peril-started", "turned-away", "help-overdue")
 _SHOWN_ELSEWHERE = ("to", "adapter", "unit", "talkgroup", "call", "recording", "lat", "lon", "reason", "file")
-_TIMELINE = ("Time", "Event", "Who", "Where", "Detail")
+_TIMELINE = ("Time", "Event", "Who and where", "Detail")
 _METRES_IN_A_DEGREE = 111_195
 
 
@@ -99,7 +99,8 @@ def _span(seconds: float) -> str:
 
 
 def _value(value: object) -> str:
-    text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    items = value if isinstance(value, list) else [value]
+    text = ", ".join(each if isinstance(each, str) else json.dumps(each, ensure_ascii=False) for each in items)
     return text if len(text) <= LONGEST_VALUE else f"{text[:LONGEST_VALUE]}… (whole in the CSV)"
 
 
@@ -119,7 +120,7 @@ class ReportPage:
     ) -> str:
         title = f"Incident report: {self._subject()}"
         sections = {
-            "Calls for help": list(map(self._episode, self._incident.episodes)) or self._none("call for help"),
+            "Calls for help": list(map(self._episode, episodes_in(self._incident.entries))) or self._none("call for help"),
             "Speech": [
                 [tag("p.notice", each) for each in speech_notices],
                 self._speech(clips) if clips else not speech_notices and self._none("recording"),
@@ -214,19 +215,19 @@ class ReportPage:
         ]
 
     def _recipients(self, episode: HelpEpisode) -> list[object]:
-        """Those who never had it come first, so that they are never among the ones left out."""
+        """Those who refused it or never answered come first, so that they are never among the ones left out."""
 
         def row(id: str, record: RecipientRecord) -> Markup:
             had_it, end = record.had_it, record.told_of_end
             return _row(
                 self._id(id, full=True),
-                self._time(had_it) if had_it else tag("b.bad", "Not on record"),
+                self._time(had_it) if had_it else tag("b.bad" if record.failure else "span.quiet", "Not on record"),
                 had_it and _span(had_it - episode.since),
                 end and self._time(end),
                 record.failure,
             )
 
-        records = sorted(episode.recipients.items(), key=lambda each: each[1].had_it or 0)
+        records = sorted(episode.recipients.items(), key=lambda each: each[1].had_it or (0 if each[1].failure else math.inf))
         headings = ("Recipient", "Had it at", "After", "Told of its end", "Trouble")
         more = len(records) - MAX_RECIPIENTS
         return [
@@ -284,21 +285,21 @@ class ReportPage:
         day = None
         for row in rows:
             if day != (day := f"{self._local(row.at):%A %d %B %Y, %Z}"):
-                yield tag("tr.day", tag("th", day, colspan=5))
+                yield tag("tr.day", tag("th", day, colspan=4))
             detail, radio = row.detail, self._radio(row.detail, row.shown_unit)
             talkgroup = "talkgroup" in detail and f"talkgroup {detail['talkgroup']}"
+            where = self._id(row.group or detail.get("to"), row.names) or talkgroup
             yield _row(
                 self._time(row.at),
                 row.words,
-                [self._id(row.user, row.names), radio and tag("span.id", radio)],
-                self._id(row.group or detail.get("to"), row.names) or talkgroup,
+                [self._id(row.user or (row.actor if radio else None), row.names), tag("span.id", (tag("span.part", each) for each in (radio, where) if each))],
                 [tag("span.part", each) for each in self._details(row) if each],
                 kind="urgent" if row.event.endswith(_URGENT) else "",
             )
 
     def _details(self, row: TimelineRow) -> Iterator[object]:
         detail, more = row.detail, len(row.recipients) - MAX_IN_A_ROW
-        yield from (tag("b", self._id(id, row.names)) for id, _ in row.recipients[:MAX_IN_A_ROW])
+        yield from (self._id(id, row.names) for id, _ in row.recipients[:MAX_IN_A_ROW])
         yield more > 0 and f"and {more} more"
         yield row.actor and row.actor != row.user and ["by ", self._id(row.actor, row.names)]
         yield "unit" not in detail and "adapter" in detail and f"adapter {detail['adapter']}"
