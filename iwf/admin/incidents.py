@@ -14,7 +14,7 @@ from iwf.base.clock import date_on
 from iwf.base.timing import Breather
 from iwf.directory.names import names_of
 from iwf.incident.export import SpeechSource, export, zone_named
-from iwf.incident.gathering import AmbiguousUnit, Incident, IncidentSubject, Gathering
+from iwf.incident.gathering import AmbiguousUnit, Gathering, Incident, IncidentSubject
 from iwf.incident.page import LadderDrawing, Provenance
 from iwf.model.identity import operator_actor
 from iwf.store import StoreError
@@ -55,7 +55,9 @@ class Incidents:
         except ValueError as error:
             raise ApiError(400, f"time_zone {error}") from None
         # With what is noted in this very moment.
-        incident = await Gathering(active.store.history, Breather(self._reactor).breathe, subject).gather(since, until, now + 0.001)
+        incident = await Gathering(active.store.history, Breather(self._reactor).breathe, subject).gather(
+            since, until, now + 0.001
+        )
         ladders = [
             LadderDrawing(each, await active.monitor.ladder(it)) for each, it in incident.ladder_subjects()
         ]

@@ -24,7 +24,7 @@ from iwf.config import load
 from iwf.directory import Directory
 from iwf.directory.names import names_of
 from iwf.incident.export import REPORT, export, zone_named
-from iwf.incident.gathering import AmbiguousUnit, IncidentSubject, Gathering
+from iwf.incident.gathering import AmbiguousUnit, Gathering, IncidentSubject
 from iwf.incident.page import Provenance
 from iwf.model.identity import canonical
 from iwf.store import Entry, HistoryFilter, StoreError, read_history
@@ -129,7 +129,11 @@ def _from_state(options: argparse.Namespace, period: dict[str, float | None], zo
         directory, config.adapters, unit=options.unit, adapter=options.adapter, **who
     )
     try:
-        incident = asyncio.run(Gathering(search, partial(asyncio.sleep, 0), subject).gather(period["since"], period["until"], now))
+        incident = asyncio.run(
+            Gathering(search, partial(asyncio.sleep, 0), subject).gather(
+                period["since"], period["until"], now
+            )
+        )
     except (StoreError, AmbiguousUnit) as error:
         raise CommandError(str(error)) from None
     provenance = Provenance(at=now, zone=zone, domain=config.domain, source="read from the state", by=None)

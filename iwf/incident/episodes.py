@@ -131,7 +131,9 @@ class EpisodeLog:
         is_own_unit = not (event in _FOR_EACH_RADIO or (entry.user and user != entry.user))
         unit = entry.detail.get("unit") if is_own_unit else None
         # Either party of a private call may have declared its emergency, and either may end it.
-        place = _Place(kind, entry.group, frozenset({user} if entry.group else {entry.user, entry.detail.get("to")}))
+        place = _Place(
+            kind, entry.group, frozenset({user} if entry.group else {entry.user, entry.detail.get("to")})
+        )
         if event == "alarm-turned-away":
             others = (self._latest[place._replace(kind=each)].get(unit) for each in _STATES)
             if any(each and not each.closing for each in others):
@@ -147,7 +149,9 @@ class EpisodeLog:
             return found
         is_sequel = kind == "alert" and event != "alert-raised"
         known.pop(None, None)
-        known[unit] = HelpEpisode(kind, user, unit, entry.detail.get("since", entry.at) if is_sequel else entry.at, entry)
+        known[unit] = HelpEpisode(
+            kind, user, unit, entry.detail.get("since", entry.at) if is_sequel else entry.at, entry
+        )
         self.episodes.append(known[unit])
         self._in_group[kind, entry.group].append(known[unit])
         return [known[unit]]

@@ -145,7 +145,9 @@ class Incident:
 class Gathering:
     """One incident's searches. `breathe` is awaited at each entry, so that nothing else has to wait."""
 
-    def __init__(self, search: HistorySearch, breathe: Callable[[], Awaitable[None]], subject: IncidentSubject) -> None:
+    def __init__(
+        self, search: HistorySearch, breathe: Callable[[], Awaitable[None]], subject: IncidentSubject
+    ) -> None:
         self._search = search
         self._breathe = breathe
         self._subject = subject
@@ -166,12 +168,16 @@ class Gathering:
         groups = [] if subject.is_group else _some(each.group for each in incident.episodes)
         if not subject.is_group:
             await self._take_ends(groups)
-        last_end = max((each.closing.at if each.closing else math.inf for each in incident.episodes), default=0)
+        last_end = max(
+            (each.closing.at if each.closing else math.inf for each in incident.episodes), default=0
+        )
         if last_sign and until is None and (end := max(last_sign, last_end) + MARGIN) < incident.until:
             incident.until, incident.is_cut = end, False
         for group in groups:
             first = min(each.since for each in incident.episodes if each.group == group)
-            await self._take(HistoryFilter(group=group, since=first - LATE, until=last_end + LATE), self._is_traffic)
+            await self._take(
+                HistoryFilter(group=group, since=first - LATE, until=last_end + LATE), self._is_traffic
+            )
         for event in _SERVICE:
             await self._take(HistoryFilter(event=event), lambda entry: True)
         await self._follow()
@@ -180,7 +186,9 @@ class Gathering:
     async def _latest(self) -> tuple[float, float | None]:
         """When to begin, and the last sign of a call for help. Where there is none, the last day."""
         subject, until, signs = self._subject, self._incident.until, list[Entry]()
-        for where in (evolve(each, event=event, until=until) for each in subject.searches() for event in _HELP):
+        for where in (
+            evolve(each, event=event, until=until) for each in subject.searches() for event in _HELP
+        ):
             signs += filter(subject.has, await self._search(_PAGE, None, where))
         if not signs:
             return max(until - DAY, 0), None
@@ -197,13 +205,19 @@ class Gathering:
         incident = self._incident
         for user in _some(each.user for each in incident.episodes if each.user not in self._subject.users):
             await self._take(HistoryFilter(user=user), self._is_shared)
-        for where in (HistoryFilter(group=group, event=each) for group in groups for each in ("emergency", "imminent")):
+        for where in (
+            HistoryFilter(group=group, event=each) for group in groups for each in ("emergency", "imminent")
+        ):
             await self._take(where, lambda entry: entry.event.endswith("-ended") and self._is_traffic(entry))
         await self._follow()
 
     async def _take(self, where: HistoryFilter, belongs: Callable[[Entry], bool]) -> None:
         incident, after, weight = self._incident, 0, 0.0
-        where = evolve(where, since=max(where.since or 0, incident.since), until=min(where.until or math.inf, incident.until))
+        where = evolve(
+            where,
+            since=max(where.since or 0, incident.since),
+            until=min(where.until or math.inf, incident.until),
+        )
         while True:
             page = await self._search(_PAGE, None, where, after=after)
             for entry in page:
@@ -242,7 +256,7 @@ class Gathering:
         return is_traffic and self._incident.stood_in(entry.group, entry.at)
 
     def _is_shared(self, entry: Entry) -> bool:
-        """Whether it is about a call for help that our radio made as the fallback user, and about no other."""
+        """Whether it is about a call for help that our radio made as the fallback user."""
         return ("unit" not in entry.detail or entry.event == "alert-cleared") and any(
             (each.user, each.group) == (entry.user, entry.group)
             and each.opening.id < entry.id

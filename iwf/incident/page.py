@@ -100,7 +100,9 @@ def _span(seconds: float) -> str:
 
 def _value(value: object) -> str:
     items = value if isinstance(value, list) else [value]
-    text = ", ".join(each if isinstance(each, str) else json.dumps(each, ensure_ascii=False) for each in items)
+    text = ", ".join(
+        each if isinstance(each, str) else json.dumps(each, ensure_ascii=False) for each in items
+    )
     return text if len(text) <= LONGEST_VALUE else f"{text[:LONGEST_VALUE]}… (whole in the CSV)"
 
 
@@ -120,7 +122,8 @@ class ReportPage:
     ) -> str:
         title = f"Incident report: {self._subject()}"
         sections = {
-            "Calls for help": list(map(self._episode, episodes_in(self._incident.entries))) or self._none("call for help"),
+            "Calls for help": list(map(self._episode, episodes_in(self._incident.entries)))
+            or self._none("call for help"),
             "Speech": [
                 [tag("p.notice", each) for each in speech_notices],
                 self._speech(clips) if clips else not speech_notices and self._none("recording"),
@@ -129,7 +132,11 @@ class ReportPage:
             "Timeline": _table("timeline", _TIMELINE, self._timeline(rows)) if rows else self._none("entry"),
             "Ladders": self._ladders(ladders),
             "Files": [
-                _table("files", ("File", "SHA-256"), (_row(name, tag("code", it)) for name, it in checksums.items())),
+                _table(
+                    "files",
+                    ("File", "SHA-256"),
+                    (_row(name, tag("code", it)) for name, it in checksums.items()),
+                ),
                 tag("p.quiet", "SHA256SUMS has these and the checksum of this page."),
             ],
         }
@@ -215,19 +222,24 @@ class ReportPage:
         ]
 
     def _recipients(self, episode: HelpEpisode) -> list[object]:
-        """Those who refused it or never answered come first, so that they are never among the ones left out."""
+        """Those who refused it or never answered come first, and so are not the ones left out."""
 
         def row(id: str, record: RecipientRecord) -> Markup:
             had_it, end = record.had_it, record.told_of_end
             return _row(
                 self._id(id, full=True),
-                self._time(had_it) if had_it else tag("b.bad" if record.failure else "span.quiet", "Not on record"),
+                self._time(had_it)
+                if had_it
+                else tag("b.bad" if record.failure else "span.quiet", "Not on record"),
                 had_it and _span(had_it - episode.since),
                 end and self._time(end),
                 record.failure,
             )
 
-        records = sorted(episode.recipients.items(), key=lambda each: each[1].had_it or (0 if each[1].failure else math.inf))
+        records = sorted(
+            episode.recipients.items(),
+            key=lambda each: each[1].had_it or (0 if each[1].failure else math.inf),
+        )
         headings = ("Recipient", "Had it at", "After", "Told of its end", "Trouble")
         more = len(records) - MAX_RECIPIENTS
         return [
@@ -292,7 +304,10 @@ class ReportPage:
             yield _row(
                 self._time(row.at),
                 row.words,
-                [self._id(row.user or (row.actor if radio else None), row.names), tag("span.id", (tag("span.part", each) for each in (radio, where) if each))],
+                [
+                    self._id(row.user or (row.actor if radio else None), row.names),
+                    tag("span.id", (tag("span.part", each) for each in (radio, where) if each)),
+                ],
                 [tag("span.part", each) for each in self._details(row) if each],
                 kind="urgent" if row.event.endswith(_URGENT) else "",
             )

@@ -43,7 +43,10 @@ class AfterACrash(WithConsole, SippCase):
         config = with_tokens(self.ports) | {"timers": {"t1": 8, "t2": 8, "failover": 30}}
         config["recording"] = {"folder": "recordings", "what": "emergencies", "keep_days": 90}
         config["users"][0]["name"] = MARKUP
-        told = [takes_notification(each, *LOCATED, alert=True, caller=ENGINE, group=FIRE) for each in (DISPATCH, MEDIC)]
+        told = [
+            takes_notification(each, *LOCATED, alert=True, caller=ENGINE, group=FIRE)
+            for each in (DISPATCH, MEDIC)
+        ]
         self.begin(*told, text=config)
         self.radio.do("alert", 4, talkgroup=101, **POSITION)
         self.played(*told)
@@ -53,7 +56,9 @@ class AfterACrash(WithConsole, SippCase):
             self.radio.send("audio", 4, talkgroup=102, pcm=base64.b64encode(frame).decode())
         self.radio.do("release", 4, talkgroup=102)
         folder = self.iwf.file.with_name("recordings")
-        self.until("it is recorded", lambda: any(each.has_end for each in playback.search(folder, 0, 0, bool)))
+        self.until(
+            "it is recorded", lambda: any(each.has_end for each in playback.search(folder, 0, 0, bool))
+        )
         self.until("its end is in the history", lambda: self.ask_history("talk-ended"))
         os.kill(self.iwf.process.pid, signal.SIGKILL)
         self.iwf.process.wait()
@@ -67,13 +72,17 @@ class AfterACrash(WithConsole, SippCase):
             call = each.calls_for_help()[0]
             for dispatcher in (DISPATCH, MEDIC):
                 self.assertRegex(call[dispatcher], r"^\d\d:\d\d:\d\d\.\d{3}$")
-        self.assertLessEqual({DISPATCH, MEDIC}, {row["recipient"] for row in report.events("recipients-told")})
+        self.assertLessEqual(
+            {DISPATCH, MEDIC}, {row["recipient"] for row in report.events("recipients-told")}
+        )
         self.assertTrue(all(row["at"].endswith("+05:45") for row in report.rows))
         self.assertEqual((len(stopped.speech), len(report.speech)), (0, 1))
         self.assertGreaterEqual(stoi(spoken(), report.speech[0]), 0.8)
         self.assertIn("operator:alice", self.ask_history("operator-listened")[0])
         self.assertEqual(len(self.export("group", "--group", 101).calls_for_help()), 1)
-        status, _, errors = self.command("incident", self.iwf.file, "--unit", 4, "--output", self.folder / "group")
+        status, _, errors = self.command(
+            "incident", self.iwf.file, "--unit", 4, "--output", self.folder / "group"
+        )
         self.assertEqual((status, "is not empty" in errors), (2, True))
         self.assertIn("Recording emergencies: 0.00 of 10 GB", self.command("status", self.iwf.file)[1])
         self.in_the_console()
@@ -89,7 +98,9 @@ class AfterACrash(WithConsole, SippCase):
         page = self.page.context.new_page()
         page.goto((self.folder / "console" / "report.html").as_uri())
         expect(page.locator("h1")).to_contain_text(MARKUP)
-        length = page.locator("audio").evaluate("async audio => { await audio.play(); return audio.duration; }")
+        length = page.locator("audio").evaluate(
+            "async audio => { await audio.play(); return audio.duration; }"
+        )
         self.assertApproximates(length, len(spoken()) / 50, 0.05)
         # A folder that has become a file cannot be written.
         self.iwf.file.write_text(self.iwf.file.read_text().replace("folder: recordings", "folder: iwf.yaml"))

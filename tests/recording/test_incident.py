@@ -51,7 +51,9 @@ class IncidentCase(RecordingCase):
     def answer_messages(self, refusing=()):
         def rule(request):
             refuses = request.info.get("request_uri") in refusing
-            return request.method == "MESSAGE" and (self.peer.answer(request, 403 if refuses else 200) or True)
+            return request.method == "MESSAGE" and (
+                self.peer.answer(request, 403 if refuses else 200) or True
+            )
 
         self.peer.rules.insert(0, rule)
         self.peer.takes_calls()
@@ -82,7 +84,9 @@ class ReportTests(IncidentCase):
         self.assertIn("47.60100", report.text("Positions"))
         self.assertIn("MESSAGE alert", report.text("Ladders"))
         (raised,) = report.events("alert-raised")
-        self.assertHas(raised, user=ENGINE, unit="4", lon="-122.3", name=f"'{HOSTILE}".replace("\u202e", r"\u202e"))
+        self.assertHas(
+            raised, user=ENGINE, unit="4", lon="-122.3", name=f"'{HOSTILE}".replace("\u202e", r"\u202e")
+        )
         self.assertRegex(raised["at"], r"^2027-01-15T02:00:02\.\d+-06:00$")
         self.assertIn("<script>alert(1)</script>", report.page.findtext(".//h1"))
         self.assertEqual(report.page.xpath("//script | //*[@href] | //*[@src][not(self::audio)]"), [])
@@ -106,7 +110,9 @@ class ReportTests(IncidentCase):
         alert, *_, unmapped = report.calls_for_help()
         self.assertEqual((alert["Ended"][:19], unmapped["Where"]), ("2027-01-15 08:00:02", "talkgroup 999"))
         other = self.report("unit=7002").calls_for_help()[0]
-        self.assertHas(other, Delivered="No dispatcher is on record as having it", Began="2027-01-15 08:00:01 UTC")
+        self.assertHas(
+            other, Delivered="No dispatcher is on record as having it", Began="2027-01-15 08:00:01 UTC"
+        )
         self.assertIn("No end", other["Ended"])
 
     def test_emergencies_at_a_peer_and_in_a_private_call(self):
@@ -156,4 +162,6 @@ class ReportTests(IncidentCase):
             "unit=4&since=2030-01-01": "since must be in the past",
         }.items():
             self.assertIn(complaint, self.request(f"/api/v1/incident?{query}").value["error"])
-        self.assertEqual(self.report("unit=4&adapter=radio").calls_for_help()[0]["Who"], f"{ENGINE}unit 4 on radio")
+        self.assertEqual(
+            self.report("unit=4&adapter=radio").calls_for_help()[0]["Who"], f"{ENGINE}unit 4 on radio"
+        )
