@@ -13,7 +13,7 @@ from iwf.admin.recordings import Recordings, download, put_on_record
 from iwf.base.clock import date_on
 from iwf.base.timing import Breather
 from iwf.directory.names import names_of
-from iwf.incident.export import SpeechSource, export, zone_named
+from iwf.incident.export import RecordedSpeech, export, zone_named
 from iwf.incident.gathering import AmbiguousUnit, Gathering, Incident, IncidentSubject
 from iwf.incident.page import LadderDrawing, Provenance
 from iwf.model.identity import operator_actor
@@ -96,13 +96,13 @@ class Incidents:
             directory, adapters, unit=unit, adapter=query.text("adapter"), user=user, group=group
         )
 
-    def _speech(self, asked: ApiCall) -> SpeechSource | str:
+    def _speech(self, asked: ApiCall) -> RecordedSpeech | str:
         config = self._backend.config
         if not config.recording:
             return "There is no speech, because recording is off."
         if asked.caller.role != "operator":
             return "Speech is left out, because only an operator may listen."
-        return SpeechSource(config.recording.folder, config.media)
+        return RecordedSpeech(config.recording.folder, config.media)
 
     async def _names(self, incident: Incident) -> dict[str, str]:
         directory, ids, names = (

@@ -29,7 +29,7 @@ REPORT, TIMELINE, LADDERS, CHECKSUMS = "report.html", "timeline.csv", "ladders.j
 
 
 @frozen
-class SpeechSource:
+class RecordedSpeech:
     folder: Path
     media: MediaSettings
 
@@ -55,7 +55,7 @@ def zone_named(name: str | None) -> tzinfo:
 def export(
     incident: Incident,
     ladders: list[LadderDrawing],
-    speech: SpeechSource | str,
+    speech: RecordedSpeech | str,
     names: Mapping[str, str],
     provenance: Provenance,
 ) -> Export:
@@ -83,7 +83,7 @@ def export(
     return Export(archive.getvalue(), sum(bool(clip.file) for clip in clips), sha256(listing).hexdigest())
 
 
-def _clips(incident: Incident, source: SpeechSource, notices: list[str]) -> list[Clip]:
+def _clips(incident: Incident, source: RecordedSpeech, notices: list[str]) -> list[Clip]:
     """Where there is too much, emergencies come first."""
     found = playback.search(
         source.folder, incident.since - LONGEST_BURST, incident.until, incident.may_have_speech
