@@ -145,6 +145,9 @@ class SimulatedPeer(McpttSystem):
     def told(self, info: Info, first: Info) -> None:
         if not (group := self._group(first)):
             return
+        if info.emergency and info.alert is False and not info.alert_received:
+            # TS 24.379 6.3.3.1.17: an emergency call that raises no alert. It cancels none.
+            info = evolve(info, alert=None)
         note = partial(self._receptions.note, self._listener(group, first), group.id)
         if info.alert and not info.alert_received:
             note(Received.ALERT, info.calling_user)

@@ -180,10 +180,15 @@ class Running(RehearsalCase):
             steps = (f"adapters/{adapter}/cut", press, f"adapters/{adapter}/mend", press)
             statuses = [self.ask("POST", f"/api/v1/rehearsal/{step}").status for step in steps]
             self.assertEqual(statuses, [200, 409, 200, 200], adapter)
-        self.until(
-            "the dispatcher has them",
-            lambda: self.ask("GET", "/api/v1/rehearsal").text.count("the alert") >= 3,
-        )
+
+        def received():
+            return [
+                each["what"] for each in json.loads(self.ask("GET", "/api/v1/rehearsal").text)["received"]
+            ]
+
+        self.until("the alerts arrive", lambda: received().count("the alert") >= 3)
+        self.until("the ISSI's call arrives", lambda: "the emergency call" in received())
+        self.assertNotIn("the cancellation", received())
         self.stop()
 
     def test_each_has_its_own_state_and_only_the_rehearsal_is_marked(self):
