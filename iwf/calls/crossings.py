@@ -147,13 +147,14 @@ class Crossings(Component):
     def without_echo(self, notification: Signal) -> Signal:
         """A peer notifies our radios of the alerts that the patch has brought it, and of their ends."""
         key = HelpKey(HelpKind.ALERT, notification.sender, notification.group)
-        is_known = self._ended_at_peer.get(key) or any(each.copy == key for each in self._find(key))
+        crossings = [each for each in self._find(key) if each.copy == key]
         is_ours = self._directory.is_local(key.user) and notification.originator == key.user
-        return (
-            evolve(notification, alert=None)
-            if is_known and is_ours and not self._stands(key)
-            else notification
-        )
+        if not is_ours or self._stands(key) or not (crossings or self._ended_at_peer.get(key)):
+            return notification
+        if crossings and notification.alert is False:
+            # An old cancellation may have hit it there.
+            self._post(crossings[-1], [crossings[-1].into], crossings[-1].signal)
+        return evolve(notification, alert=None)
 
     def catch_up(self, group: Group, member: Member) -> None:
         """12.1.3.4 for the alerts of other groups."""
@@ -184,6 +185,9 @@ class Crossings(Component):
             self._ended_at_peer.pop(key)
         if ended_by:
             self._ended_there(key, ended_by)
+            # The same user's call for help in another group had no need to cross until now.
+            for group in self._patches.others(key.group):
+                self._review_soon(key._replace(group=group.id))
         if self._patches.others(key.group) or ("from", key) in self._index:
             self._review_soon(key)
 

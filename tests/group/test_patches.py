@@ -233,6 +233,22 @@ class AlertTests(PatchCase):
         self.peer.notifies(CHIEF, OPS, ENGINE, alert=True)
         self.assertEqual(self.kinds(other), ["alert"])
 
+    def test_a_peer_that_has_lost_it_to_an_old_cancellation_gets_it_again(self):
+        seen = self.peer.accepts("MESSAGE")
+        self.join(ROADS, OPS)
+        self.radio.send("alert", 4, talkgroup=112)
+        self.peer.notifies(CHIEF, OPS, ENGINE, alert=False)
+        self.assertEqual(([each.info["alert"] for each in seen], len(self.alerts())), ([True, True], 1))
+
+    def test_a_users_second_alert_crosses_once_the_first_is_over(self):
+        self.peer.accepts("MESSAGE")
+        for talkgroup in (111, 112):
+            self.radio.send("alert", 4, talkgroup=talkgroup)
+        self.join(ROADS, LAW)
+        self.assertEqual(self.told(), [])
+        self.peer.asks(NURSE, LAW, alert=False, originated_by=ENGINE)
+        self.assertEqual(self.told()[-1], ("alert", 111, 4))
+
     def test_a_late_affiliate_hears_of_it(self):
         seen = self.peer.accepts("MESSAGE")
         self.join(ROADS, LAW)
