@@ -11,7 +11,7 @@ from tests.support.shared import ROOT
 from tests.support.speech import need_tool
 
 DOWNLOADS = 600
-TEST_TOOLS = ("hypothesis", "jsonschema", "trustme")
+TEST_TOOLS = ("hypothesis", "jsonschema", "standardwebhooks", "trustme")
 SAMPLE = (
     "tests.admin.test_actions",
     "tests.cli.test_backup",
@@ -21,6 +21,7 @@ SAMPLE = (
     "tests.mcx.test_info",
     "tests.media.test_wav",
     "tests.monitor.test_metrics",
+    "tests.notify",
     "tests.peers.test_tls",
     "tests.security.test_srtp",
     "tests.interop.test_postgres_store.WritingTests",
@@ -39,10 +40,11 @@ def copy_sources(case, folder):
 
 
 def declared_minimums():
-    """Of what the service needs, with PostgreSQL."""
+    """Of what the service needs, with PostgreSQL and pagers."""
     setup = ConfigParser()
     setup.read(ROOT / "setup.cfg")
-    lines = (setup["options"]["install_requires"] + setup["options.extras_require"]["postgres"]).split()
+    extras = setup["options.extras_require"]
+    lines = (setup["options"]["install_requires"] + extras["postgres"] + extras["notify"]).split()
     assert all(re.fullmatch(r"[][\w-]+>=[\d.]+", line) for line in lines), f"one has no minimum: {lines}"
     return [line.replace(">=", "==") for line in lines]
 

@@ -20,7 +20,9 @@ from playwright.sync_api import expect
 from standardwebhooks import Webhook
 
 from tests.cli.support import CommandCase
+from tests.interop.browser import PHONE
 from tests.interop.iwf_process import Iwf, port_of
+from tests.interop.pair import PairCase
 from tests.interop.processes import IWF, LOOPBACK, PATIENCE
 from tests.interop.test_console import OPERATOR, WithConsole, with_tokens
 from tests.notify.case import HIDDEN, SECRET
@@ -169,10 +171,25 @@ class SilentPeerTests(PagingCase):
         self.iwf.stop()
 
 
+class TakeOverTests(PairCase):
+    def test_the_standby_sends_what_the_killed_node_could_not_under_the_same_id(self):
+        cad = HttpReceiver(self)
+        cad.status, notify = 503, {"notify": {"cad": {"url": f"http://{cad.address}", "secret": SECRET}}}
+        self.begin(self.configuration("a") | notify, self.configuration("b") | notify)
+        self.a.radio().do("alert", 4, talkgroup=101, **HERE)
+        [tried, *_] = self.until("a has tried", lambda: cad.events("alert-raised", 503))
+        self.a.process.stop(signal.SIGKILL)
+        cad.status = 200
+        [taken] = self.until("b has sent it", lambda: cad.events("alert-raised"))
+        self.assertEqual(taken | {"came": 0}, tried | {"came": 0})
+
+
 class OperatorTests(PagingCase):
     def test_a_test_by_command_and_in_the_console(self):
-        authority, tls = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        authority = trustme.CA()
+        tls, misnamed = (ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER) for _ in range(2))
         authority.issue_cert(LOOPBACK).configure_cert(tls)
+        authority.issue_cert("other.example.org").configure_cert(misnamed)
         authority.cert_pem.write_to_path(self.folder / "ca.pem")
         secure, moved, hung = HttpReceiver(self, tls), HttpReceiver(self), socket.create_server((LOOPBACK, 0))
         self.addCleanup(hung.close)
@@ -183,6 +200,7 @@ class OperatorTests(PagingCase):
                 "secret": SECRET,
                 "ca": str(self.folder / "ca.pem"),
             },
+            "misnamed": {"url": f"https://{HttpReceiver(self, misnamed).address}", "ca": str(self.folder / "ca.pem")},
             "untrusted": {"url": f"https://{secure.address}"},
             "moved": {"apprise": f"json://{moved.address}"},
             "hung": {"apprise": f"json://{hung_at}/{HIDDEN}", "timeout": 1},
@@ -196,6 +214,7 @@ class OperatorTests(PagingCase):
             "cad: taken",
             "mail: taken",
             "secure: taken",
+            "misnamed: FAILED, its certificate is for another name",
             "untrusted: FAILED, TLS failed",
             "moved: FAILED, it answered 307",
             "hung: FAILED, no answer in 1 s",
@@ -209,8 +228,12 @@ class OperatorTests(PagingCase):
         check = self.spawn("check", IWF, "check", self.iwf.file)
 
         console = self.browse().open(OPERATOR)
-        self.shows("#summary", "4 links down")
+        self.shows("#summary", "5 links down")
         expect(console.rows("links").filter(has_text="moved")).to_contain_text("it answered 307")
+        for size in (self.page.viewport_size, PHONE):
+            self.page.set_viewport_size(size)
+            self.assertEqual(console.overflowing(), [])
+            self.page.locator("#links").screenshot(path=f"/tmp/r/paging/l{size['width']}.png")  # SHOT
         self.page.get_by_role("button", name="Send a test: pager mail").click()
         console.confirm("The pager has taken the test")
         self.assertEqual(len(self.mail.about("nobody needs help")), 2)
