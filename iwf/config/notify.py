@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Literal, Self
 from urllib.parse import urlsplit
 
+import idna
 from attrs import field, frozen
 from attrs.validators import ge, le
 from cryptography import x509
@@ -61,6 +62,12 @@ class WebhookUrl:
             raise InvalidSecret("write it like https://cad.example.org/iwf; mail and SMS go under apprise")
         if not _URL.fullmatch(text):
             raise InvalidSecret("percent-encode spaces, quotes, braces and all that is not ASCII")
+        try:
+            # As Twisted will, when it connects.
+            if not as_ip(host := parts.hostname or ""):
+                idna.encode(host)
+        except UnicodeError:
+            raise InvalidSecret("its host name may have only letters, digits, hyphens and dots") from None
         return cls(text)
 
     @property

@@ -82,10 +82,15 @@ class Receiver:
         return self._under_way >= at_once or self._pause.running
 
     def open(self) -> None:
-        if self.config.type == "webhook":
-            self._transport = Webhook(self.config, self._reactor, self._scheduler)
-        else:
-            self._transport = Pager(self.config, self._reactor, self._scheduler, self._unusable)
+        """Never fails, since no receiver may stop a start or half of a reload."""
+        try:
+            if self.config.type == "webhook":
+                self._transport = Webhook(self.config, self._reactor, self._scheduler)
+            else:
+                self._transport = Pager(self.config, self._reactor, self._scheduler, self._unusable)
+        except Exception as error:
+            # Its text may quote the URL.
+            self._unusable(f"it cannot be set up ({type(error).__name__})")
 
     def close(self) -> None:
         self.is_closed = True
@@ -124,7 +129,7 @@ class Receiver:
 
     async def send(self, events: Sequence[Body]) -> Reply:
         if self.is_closed or not self._transport:
-            return Reply(Outcome.UNAVAILABLE, detail="the receiver was closed")
+            return Reply(Outcome.UNAVAILABLE, detail=self.reason or "the receiver was closed")
         reply = await or_internal_error(self._transport.send(events))
         if not self.is_closed:
             self.counts["delivered" if reply.accepted else "failed"] += len(events) if reply.accepted else 1

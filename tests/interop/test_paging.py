@@ -233,7 +233,6 @@ class OperatorTests(PagingCase):
         for size in (self.page.viewport_size, PHONE):
             self.page.set_viewport_size(size)
             self.assertEqual(console.overflowing(), [])
-            self.page.locator("#links").screenshot(path=f"/tmp/r/paging/l{size['width']}.png")  # SHOT
         self.page.get_by_role("button", name="Send a test: pager mail").click()
         console.confirm("The pager has taken the test")
         self.assertEqual(len(self.mail.about("nobody needs help")), 2)

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from standardwebhooks import Webhook
 from twisted.logger import formatEvent, globalLogPublisher
 
-from iwf.notify import paging
+from iwf.notify import paging, webhook
 from iwf.notify.receiver import AT_ONCE, BURST, INTERVAL
 from tests.admin.support import WALL
 from tests.notify.case import CAD, HIDDEN, SECRET, Hook, PagingCase
@@ -83,6 +83,12 @@ class WebhookTests(PagingCase):
         self.assertEqual(self.why_a_test_fails(), "its host name cannot be resolved")
         shown = [self.get(name) for name in ("receivers", "history", "service", "/metrics")]
         self.assertNotIn(HIDDEN, repr([shown, list(map(formatEvent, log)), self.service.config]))
+
+    def test_one_that_cannot_be_set_up_is_down_and_stops_nothing(self):
+        self.patch(webhook, "optionsForClientTLS", int)
+        self.assertFalse(self.reload(lambda config: config["notify"]["cad"].update(url=f"https://{CAD}")).faults)
+        self.assertOk(self.radio.ask("alert", 4, talkgroup=101))
+        self.assertHas(self.receiver(), up=False, reason="it cannot be set up (ValueError)", waiting=1)
 
     def test_only_an_operator_may_send_a_test(self):
         self.assertEqual(self.post("receivers/cad/test", Authorization=f"Bearer {WALL}").status, 403)

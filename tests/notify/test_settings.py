@@ -31,6 +31,7 @@ class SettingsTests(SynchronousTestCase):
         self.assertFault("give either url", timeout=5)
         self.assertFault("mail and SMS go under apprise", url=MAIL)
         self.assertFault("write it like", url=f"https://cad:{HIDDEN}/")
+        self.assertFault("its host name may have only", url=f"https://{HIDDEN}_1.example.org")
         self.assertFault("percent-encode", url=f"{URL} x")
         self.assertFault("whsec_ and then base64", url=URL, secret=f"whsec_{HIDDEN}!")
         self.assertFault("only for a webhook", apprise=MAIL, secret=SECRET)
