@@ -58,7 +58,9 @@ class Webhook:
         self._reactor = reactor
         self._scheduler = scheduler
         self._parts = parts = urlsplit(config.url.text)
-        self._url = parts._replace(netloc=parts.netloc.rpartition("@")[2], fragment="").geturl()
+        self._url = parts._replace(
+            netloc=parts.netloc.rpartition("@")[2].removesuffix(":"), fragment=""
+        ).geturl()
         self._tls = _tls_options(config, parts.hostname or "") if parts.scheme == "https" else None
         self._exchanges: set[_Exchange] = set()
 

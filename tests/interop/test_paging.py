@@ -200,7 +200,10 @@ class OperatorTests(PagingCase):
                 "secret": SECRET,
                 "ca": str(self.folder / "ca.pem"),
             },
-            "misnamed": {"url": f"https://{HttpReceiver(self, misnamed).address}", "ca": str(self.folder / "ca.pem")},
+            "misnamed": {
+                "url": f"https://{HttpReceiver(self, misnamed).address}",
+                "ca": str(self.folder / "ca.pem"),
+            },
             "untrusted": {"url": f"https://{secure.address}"},
             "moved": {"apprise": f"json://{moved.address}"},
             "hung": {"apprise": f"json://{hung_at}/{HIDDEN}", "timeout": 1},

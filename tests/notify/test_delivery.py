@@ -86,7 +86,9 @@ class WebhookTests(PagingCase):
 
     def test_one_that_cannot_be_set_up_is_down_and_stops_nothing(self):
         self.patch(webhook, "optionsForClientTLS", int)
-        self.assertFalse(self.reload(lambda config: config["notify"]["cad"].update(url=f"https://{CAD}")).faults)
+        self.assertFalse(
+            self.reload(lambda config: config["notify"]["cad"].update(url=f"https://{CAD}")).faults
+        )
         self.assertOk(self.radio.ask("alert", 4, talkgroup=101))
         self.assertHas(self.receiver(), up=False, reason="it cannot be set up (ValueError)", waiting=1)
 
