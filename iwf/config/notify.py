@@ -62,10 +62,11 @@ class WebhookUrl:
             raise InvalidSecret("write it like https://cad.example.org/iwf; mail and SMS go under apprise")
         if not _URL.fullmatch(text):
             raise InvalidSecret("percent-encode spaces, quotes, braces and all that is not ASCII")
+        if ":" in (host := parts.hostname or ""):
+            raise InvalidSecret("cannot have an IPv6 address; give a host name that resolves to it")
         try:
-            # As Twisted will, when it connects.
-            if not as_ip(host := parts.hostname or ""):
-                idna.encode(host)
+            # As treq will, for each request.
+            idna.encode(host)
         except UnicodeError:
             raise InvalidSecret("its host name may have only letters, digits, hyphens and dots") from None
         return cls(text)

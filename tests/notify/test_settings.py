@@ -32,6 +32,7 @@ class SettingsTests(SynchronousTestCase):
         self.assertFault("mail and SMS go under apprise", url=MAIL)
         self.assertFault("write it like", url=f"https://cad:{HIDDEN}/")
         self.assertFault("its host name may have only", url=f"https://{HIDDEN}_1.example.org")
+        self.assertFault("give a host name", url=f"https://[::1]/{HIDDEN}")
         self.assertFault("percent-encode", url=f"{URL} x")
         self.assertFault("whsec_ and then base64", url=URL, secret=f"whsec_{HIDDEN}!")
         self.assertFault("only for a webhook", apprise=MAIL, secret=SECRET)
@@ -49,7 +50,7 @@ class SettingsTests(SynchronousTestCase):
             self.assertEqual(load(url=URL, secret=text).notify["cad"].secret.key, key)
 
     def test_warnings(self):
-        self.assertEqual(list(receiver_warnings(load(url="http://[::1]:9/", secret=SECRET))), [])
+        self.assertEqual(list(receiver_warnings(load(url="http://127.0.0.1:9/", secret=SECRET))), [])
         unsigned, clear = receiver_warnings(load(url="http://cad.example.org"))
         [short] = receiver_warnings(load(url=URL, secret="two words"))
         for warning, text in ((unsigned, "no secret"), (clear, "without TLS"), (short, "fewer than 24")):
