@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Literal, Self
 from urllib.parse import urlsplit
 
+import idna
 from attrs import field, frozen
 from attrs.validators import ge, le
 from cryptography import x509
@@ -61,6 +62,13 @@ class WebhookUrl:
             raise InvalidSecret("write it like https://cad.example.org/iwf; mail and SMS go under apprise")
         if not _URL.fullmatch(text):
             raise InvalidSecret("percent-encode spaces, quotes, braces and all that is not ASCII")
+        if ":" in (host := parts.hostname or ""):
+            raise InvalidSecret("cannot have an IPv6 address; give a host name that resolves to it")
+        try:
+            # As treq will, for each request.
+            idna.encode(host)
+        except UnicodeError:
+            raise InvalidSecret("its host name may have only letters, digits, hyphens and dots") from None
         return cls(text)
 
     @property
