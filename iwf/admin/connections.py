@@ -19,6 +19,8 @@ IDLE_LIMIT = 30
 """Seconds to read one answer and send the whole of the next request, however steadily it drips."""
 ANSWER_LIMIT = 90
 PIECE = 256 << 10
+TIME_FOR_A_PIECE = 4
+"""Further seconds to read each piece of a long answer: half a megabit a second."""
 
 _SAFEGUARDS = {
     "Cache-Control": "no-store",
@@ -166,7 +168,7 @@ class _Connection(HTTPChannel):
     def requestDone(self, request: Request) -> None:
         self.current = None
         self._head_size = self._received = 0
-        self.deadline.start(IDLE_LIMIT)
+        self.deadline.start(IDLE_LIMIT + request.sentLength // PIECE * TIME_FOR_A_PIECE)
         self._connections.rested(self)
         super().requestDone(request)  # type: ignore[no-untyped-call]
 

@@ -2,6 +2,7 @@
 
 import io
 import json
+import time
 import zipfile
 from collections.abc import Mapping
 from datetime import UTC, datetime, tzinfo
@@ -22,6 +23,8 @@ from iwf.recording import playback
 MAX_SPEECH = 900
 """Seconds."""
 MAX_CLIPS = 300
+LONGEST_DECODING = 45.0
+"""Seconds, so that a busy machine or a vocoder that works in real time still gives a report."""
 MAX_LISTED = 1000
 LONGEST_BURST = 600
 """Seconds before the period in which a recording that reaches into it may have begun."""
@@ -95,10 +98,13 @@ def _clips(incident: Incident, source: RecordedSpeech, notices: list[str]) -> li
         notices.append(f"The recordings could not be read: {error.strerror}.")
         return []
     clips: dict[int, Clip] = {}
-    seconds, count = 0.0, 0
+    seconds, count, deadline = 0.0, 0, time.monotonic() + LONGEST_DECODING
     for number, each in sorted(enumerate(recordings[:MAX_LISTED], 1), key=lambda it: not it[1].emergency):
         if count == MAX_CLIPS or seconds + each.seconds > MAX_SPEECH:
             clips[number] = Clip(each, problem="left out, since the report is full")
+            continue
+        if time.monotonic() > deadline:
+            clips[number] = Clip(each, problem="left out, since decoding has taken too long")
             continue
         # No part of a file's name comes from a radio or a peer.
         name = f"speech-{number:03}-{datetime.fromtimestamp(each.header.at, UTC):%Y%m%dT%H%M%SZ}.wav"

@@ -7,7 +7,7 @@ from importlib.resources import files
 
 from attrs import frozen
 
-_STYLES = ("theme", "page", "tables", "dialogs", "rehearsal")
+_STYLES = ("theme", "page", "tables", "dialogs", "report", "rehearsal")
 # They share one module's scope. Each may use those before it as it loads, and any other later.
 _SCRIPTS = (
     "dom",
