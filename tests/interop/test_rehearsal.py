@@ -127,6 +127,7 @@ class Drill(RehearsalCase):
         kinds = {"UDP": socket.SOCK_DGRAM, "TCP": socket.SOCK_STREAM}
         listeners = [self.listener(kinds[name[:3]], port) for name, port in ports.items()]
         environment = {name: str(port) for name, port in ports.items()}
+        environment["RECORDINGS"] = str(self.folder / "real-recordings")
         drill = self.complete("drill", IWF, "simulate", EVERYTHING, "--check", env=environment, patience=120)
         self.assertEqual((drill.errors, drill.output.splitlines()[-1]), ("", "19 of 19 talkgroups passed."))
         self.assertRegex(drill.output, "Not rehearsed: trace, .*county.protection, .*carrier.register")

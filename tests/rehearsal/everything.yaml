@@ -6,7 +6,7 @@ sip: {listen: ["udp://127.0.0.1:${UDP_PORT}", "tcp://127.0.0.1:${TCP_PORT}"]}
 admin:
   listen: "tcp://127.0.0.1:${TCP_PORT_2}"
   tokens: {alice: {token: "${SECRET_TOKEN}", role: operator}}
-recording: {folder: "/var/lib/iwf-${TCP_PORT}", what: all}
+recording: {folder: "${RECORDINGS}", what: all}
 trace: {hep: "udp://127.0.0.1:${UDP_PORT_2}", hep_password: "${SECRET_HEP}"}
 peers:
   county:
