@@ -113,7 +113,7 @@ class Notifications:
         self._just_cancelled.put(key, cancelled)
 
     def receive(self, group: Group, signal: Signal, recipient: str) -> None:
-        """12.1.1.3 steps 1 to 6. Steps 7 to 10 are `MessageHandler._acknowledge`."""
+        """12.1.1.3 steps 1 to 6. Steps 7 to 10 are `EmergencyMessages._acknowledge`."""
         signal = self.without_echo(signal)
         key = AlertKey(signal.originator, group.id)
         has_alert, state = key in self._emergency_state.alerts, self._emergency_state.group(group.id)

@@ -64,13 +64,14 @@ from iwf.peers.client_affiliation import ClientAffiliations
 from iwf.peers.client_mode import ClientMode
 from iwf.peers.dialog_store import DialogStore
 from iwf.peers.document_keys import DocumentKeys
+from iwf.peers.emergency_messages import LONGEST_STALL, EmergencyMessages
 from iwf.peers.indices import StoredIndices
 from iwf.peers.invite_handler import InviteHandler
 from iwf.peers.leg import LegFactory
 from iwf.peers.leg_media import MediaPlane
 from iwf.peers.media_keys import MediaKeys
 from iwf.peers.message_client import MessageClient
-from iwf.peers.message_handler import LONGEST_STALL, MessageHandler
+from iwf.peers.message_handler import MessageHandler
 from iwf.peers.owner import PUBLISHING_AT_ONCE, PublishContext, RemoteOwner
 from iwf.peers.peer import Peer, Peers
 from iwf.peers.presence import PresenceServer
@@ -453,7 +454,7 @@ class Wiring:
             self.blocks,
         )
         self._presence = PresenceServer(config.sip, directory, peers, self.roster, self._stack)
-        messages = MessageHandler(
+        emergency_messages = EmergencyMessages(
             config.sip,
             directory,
             peers,
@@ -461,6 +462,12 @@ class Wiring:
             participating_alerts,
             private,
             Recent(self._context.scheduler.now, LONGEST_STALL),
+        )
+        messages = MessageHandler(
+            emergency_messages.handle,
+            {
+                # One row for each other kind of MESSAGE: its body type, and its handler.
+            },
         )
         invites = InviteHandler(
             config,
