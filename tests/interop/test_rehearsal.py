@@ -132,6 +132,7 @@ class Drill(RehearsalCase):
         self.assertEqual((drill.errors, drill.output.splitlines()[-1]), ("", "19 of 19 talkgroups passed."))
         self.assertRegex(drill.output, "Not rehearsed: trace, .*county.protection, .*carrier.register")
         self.assertIn("Adapter hub (p25-fne): a stand-in", drill.output)
+        self.assertFalse((self.folder / "real-recordings").exists())
         self.assertEqual(select.select(listeners, [], [], 0)[0], [])
 
     def test_the_county_at_full_size(self):

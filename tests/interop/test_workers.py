@@ -11,6 +11,7 @@ from twisted.internet.task import deferLater
 from twisted.trial.unittest import TestCase
 
 from iwf.codecs.frames import AcceptedCoding, Coding, Frame
+from iwf.codecs.packing import unpack
 from iwf.media.handles import BurstHandle, RadioSourceHandle, StreamHandle
 from iwf.media.pool import WorkerPool
 from iwf.media.ports import MediaSocket, PortPool
@@ -120,7 +121,9 @@ class LossTests(WorkerCase):
         self.pool.on_lost = lost.append
         stream, _ = self.stream(PCMU, self.far.port)
         source, end = self.talk(Coding.PCM, words(20), stream)
-        await self.until(lambda: len(self.packets) == 20 and source.consumed == 20)
+        recorded = []
+        source.burst.record(lambda piece: recorded.extend(frame.data for frame in unpack(piece.packed)))
+        await self.until(lambda: len(self.packets) == len(recorded) == 20 and source.consumed == 20)
         first = self.worker.pid
         os.kill(first, number)
         for frame in words(10, 21):
@@ -132,6 +135,7 @@ class LossTests(WorkerCase):
         self.assertIn(ahead(after.sequence, before.sequence, SEQUENCES), range(1, 3000))
         self.assertGreater(ahead(after.timestamp, before.timestamp, 2**32), 0)
         self.assertEqual([each.payload for each in self.packets], as_g711(words(30)))
+        self.assertEqual(recorded, words(30))
         return lost[0]
 
     async def test_a_stream_goes_on_with_numbers_that_a_receiver_accepts(self):
