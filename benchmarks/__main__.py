@@ -16,6 +16,7 @@ from benchmarks import (
     crowd,
     fanout,
     growth,
+    history,
     incident,
     issi,
     latency,
@@ -49,6 +50,7 @@ BENCHMARKS: dict[str, Callable[[Stage], Iterator[Figure]]] = {
         storm,
         incident,
         backlog,
+        history,
     )
 }
 ROUNDS = 3

@@ -185,7 +185,10 @@ paths:
       operationId: history
       summary: Who did what and when, newest first
       parameters:
-        - {name: q, in: query, schema: &text {type: string}, description: "Part of any field, in any case"}
+        - {name: q, in: query, schema: &text {type: string}, description: "Words that must all be there, in any case. A number alone, or after `unit`, is a radio"}
+        - {name: unit, in: query, schema: {type: integer, minimum: 0}, description: "Entries about, by or to this radio"}
+        - {name: adapter, in: query, schema: *text, description: "The radio's system, if several have that unit"}
+        - {name: format, in: query, schema: {type: string, enum: [json, csv], default: json}}
         - {name: user, in: query, schema: *text, description: "The user, the actor or the called user"}
         - &group {name: group, in: query, schema: *text}
         - {name: event, in: query, schema: *text, description: "A whole name, or its start up to a dash"}
@@ -199,7 +202,9 @@ paths:
         "200":
           description: A page of the history
           headers: {Link: *link}
-          content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Entry"}}}}
+          content:
+            application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Entry"}}}
+            text/csv: {schema: *text}
         default: *error
   /api/v1/ladder:
     get:

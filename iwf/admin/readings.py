@@ -1,5 +1,6 @@
 """What a viewer may read, the OpenAPI description included."""
 
+import io
 import os
 from functools import cache
 from importlib.resources import files
@@ -12,8 +13,11 @@ from twisted.internet.task import deferLater
 from iwf import __version__
 from iwf.admin.backend import ActiveBackend, Backend
 from iwf.admin.exchange import RETRY_SOON, ApiCall, ApiError, ApiResponse, Row, encode, iso_time, json_answer
+from iwf.admin.history_csv import write_csv
+from iwf.admin.history_search import with_radio
 from iwf.admin.references import ladder_url, subject_of
 from iwf.base.clock import date_on
+from iwf.base.exact_json import exact
 from iwf.config.changes import Reload
 from iwf.directory.names import NAMING_FIELDS
 from iwf.monitor import Subject
@@ -156,13 +160,26 @@ class Queries:
             since=query.time("since"),
             until=query.time("until"),
         )
+        active = active_of(self._backend)
+        if query.text("format") not in (None, "json", "csv"):
+            raise ApiError(400, "format must be json or csv")
         try:
-            entries = await active_of(self._backend).store.history(limit + 1, before, where, after=after)
+            where = with_radio(
+                where, query.number("unit"), query.text("adapter"), active.status.view.directory
+            )
+        except ValueError as error:
+            raise ApiError(400, str(error)) from None
+        try:
+            entries = await active.store.history(limit + 1, before, where, after=after)
         except StoreError as error:
             raise ApiError(503, str(error), RETRY_SOON) from error
         cursor = "before" if after is None else "after"
         link = query.next_page(asked.path, **{cursor: entries[limit - 1].id}) if entries[limit:] else {}
-        return json_answer([note_row(entry) for entry in entries[:limit]], headers=link)
+        rows = [note_row(entry) for entry in entries[:limit]]
+        if query.text("format") != "csv":
+            return json_answer(rows, headers=link)
+        write_csv(map(exact, rows), text := io.StringIO())
+        return ApiResponse(text.getvalue().encode(), content_type="text/csv; charset=utf-8", headers=link)
 
     async def ladder(self, asked: ApiCall) -> ApiResponse:
         query = asked.query

@@ -40,7 +40,7 @@ LOG_INTERVAL = 10.0
 
 _PAGING = ("limit", "offset")
 _RADIO_FILTERS = ("unit", "q", "adapter", "limit")
-_HISTORY_FILTERS = ("q", "user", "group", "event", "call", "since", "until")
+_HISTORY_FILTERS = ("q", "unit", "adapter", "user", "group", "event", "call", "since", "until", "format")
 
 _log = Logger()
 

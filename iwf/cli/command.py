@@ -1,16 +1,14 @@
 """What all commands share: their errors, their parsers, and text that is safe to print."""
 
 import argparse
-import json
 import os
-import re
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-# Also after a semicolon, where some locales start a cell, and in the full-width forms of others.
-_FORMULA = re.compile(r'(^|;)(?=[ "]*[-=+@\uff0d\uff1d\uff0b\uff20])')
+from iwf.base.safe_text import inert as inert
+from iwf.base.safe_text import spreadsheet_cell as spreadsheet_cell
 
 
 class CommandError(Exception):
@@ -75,29 +73,12 @@ def radio_number(text: str) -> int:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number; write it like 1004 or 0x3EC") from None
 
 
-def inert(value: object) -> str:
-    """Control and direction characters are spelled out, so that they neither act nor hide."""
-    text = str(value)
-    return (
-        text
-        if text.isprintable()
-        else "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
-    )
-
-
 def cell(value: object) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, list | tuple):
         return ", ".join(map(cell, value))
     return "" if value is None else inert(value)
-
-
-def spreadsheet_cell(value: object) -> object:
-    """Numbers stay numbers, even negative ones. No text is taken for a formula."""
-    if value is None or isinstance(value, int | float):
-        return value
-    return _FORMULA.sub(r"\1'", inert(value if isinstance(value, str) else json.dumps(value)))
 
 
 def labelled(title: str, facts: Mapping[str, Sequence[str]]) -> str:

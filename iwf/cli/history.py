@@ -4,7 +4,6 @@ Each entry is written as it comes, so memory stays bounded.
 """
 
 import argparse
-import csv
 import json
 import os
 import re
@@ -17,21 +16,19 @@ from typing import TextIO
 from attrs import asdict
 
 from iwf.admin.exchange import Row, parse_time
+from iwf.admin.history_csv import FIELDS, write_csv
+from iwf.admin.history_search import with_radio
 from iwf.admin.readings import note_row
 from iwf.base.exact_json import exact
 from iwf.cli.client import ApiClient, NoService
-from iwf.cli.command import CommandError, cell, inert, spreadsheet_cell
-from iwf.config.loader import excerpt
+from iwf.cli.command import CommandError, cell, inert
+from iwf.config import ConfigError
+from iwf.config.loader import excerpt, load
+from iwf.directory import Directory
 from iwf.directory.names import name_in, number_in, who_and_where
 from iwf.model.identity import canonical
 from iwf.store import HistoryFilter, StoreError, read_history
 
-_FIELDS = ("at", "event", "user", "group", "actor")
-_DETAILS = ("to", "call", "adapter", "unit", "talkgroup", "lat", "lon", "seconds", "state", "reason")
-"""What a reviewer sorts and filters by, and so gets a column in CSV."""
-_NAMED = {"name": "user", "group_name": "group", "to_name": "to", "actor_name": "actor"}
-_SHOWN = ("shown_unit", "shown_talkgroup")
-"""These and the names come last in CSV, since scripts count on the places of the other columns."""
 _ROWS_MEASURED = 1000
 
 
@@ -51,7 +48,7 @@ def _table_row(entry: Row) -> tuple[list[str], str]:
     fields = detail | entry
     detail |= {name: number_in(fields, name) for name in ("unit", "talkgroup") if name in detail}
     detail = {name: value if name == "to" else _by_name(entry, value) for name, value in detail.items()}
-    at, event, *ids = (cell(entry[name]) for name in _FIELDS)
+    at, event, *ids = (cell(entry[name]) for name in FIELDS)
     return [at, event, cell(_who(fields)), *ids, _summary(detail)], below
 
 
@@ -68,22 +65,6 @@ def _who(fields: Row) -> str | None:
         return None
     by = f"by {names[actor]}" if actor in names and actor != fields["user"] else None
     return ", ".join(filter(None, (who_and_where(fields), by)))
-
-
-def write_csv(entries: Iterator[Row], output: TextIO) -> None:
-    first = list(islice(entries, 1))
-    writer = csv.writer(output)
-    writer.writerow(["id", *_FIELDS, *_DETAILS, "detail", *_NAMED, *_SHOWN])
-    for entry in chain(first, entries):
-        detail = dict(entry["detail"])
-        values = [
-            entry["id"],
-            *(entry[name] for name in _FIELDS),
-            *(detail.pop(name, None) for name in _DETAILS),
-        ]
-        fields = entry["detail"] | entry
-        names = [entry.get("names", {}).get(fields.get(field)) for field in _NAMED.values()]
-        writer.writerow(map(spreadsheet_cell, [*values, detail or None, *names, *map(entry.get, _SHOWN)]))
 
 
 def write_json(entries: Iterator[Row], output: TextIO) -> None:
@@ -149,11 +130,25 @@ def _entries(options: argparse.Namespace, where: HistoryFilter) -> Iterator[Row]
     except NoService:
         client = None
     if client and client.service["role"] == "active":
-        filters = {name: value for name, value in asdict(where).items() if value is not None}
+        asked = asdict(where) | {"unit": options.unit, "adapter": options.adapter, "with_traces": None}
+        filters = {name: value for name, value in asked.items() if value is not None}
         entries = client.history({"q" if name == "text" else name: value for name, value in filters.items()})
     else:
         keys = excerpt(options.config, "domain", "state", "shard")
         print(f"No active service answers; reading {keys['state']}.", file=sys.stderr)
+        try:
+            if options.unit is not None or options.adapter or where.text:
+                where = with_radio(where, options.unit, options.adapter, _directory(options))
+        except ValueError as error:
+            raise CommandError(str(error), 2) from None
         stored = read_history(keys["state"], where, domain=keys["domain"], shard=keys["shard"])
         entries = (exact(note_row(entry)) for entry in stored)
     return ({name: value for name, value in entry.items() if name != "ladder"} for entry in entries)
+
+
+def _directory(options: argparse.Namespace) -> Directory | None:
+    try:
+        return Directory(load(options.config, does_without=lambda key: not key.startswith("users")))
+    except ConfigError as error:
+        print(f"Entries that lack their unit may be missed: {inert(error.faults[0])}", file=sys.stderr)
+        return None

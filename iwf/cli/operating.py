@@ -72,11 +72,15 @@ def _add_history_options(parser: argparse.ArgumentParser) -> None:
         "--since", metavar="TIME", type=history.moment, help="like 2026-03-01T14:30 (UTC), or an age like 12h"
     )
     parser.add_argument("--until", metavar="TIME", type=history.moment, help="the first moment to leave out")
+    parser.add_argument("--unit", metavar="N", type=radio_number, help="entries about, by or to this radio")
+    parser.add_argument("--adapter", metavar="NAME", help="the radio's system, if several have that unit")
     parser.add_argument("--user", metavar="ID", help="entries about, by or to this user")
     parser.add_argument("--group", metavar="ID", help="entries about this group")
     parser.add_argument(
         "--event", metavar="NAME", help="like alert-raised, or a first word like alert or talk"
     )
     parser.add_argument("--call", metavar="ID", help="the entries of this call")
-    parser.add_argument("--search", metavar="TEXT", help="entries that hold this text, in any case")
+    parser.add_argument(
+        "--search", metavar="TEXT", help="entries that hold all these words; a number alone is a unit"
+    )
     parser.add_argument("--format", choices=tuple(WRITERS), default="table")

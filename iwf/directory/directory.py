@@ -19,6 +19,7 @@ class Directory:
 
     def __init__(self, config: Config) -> None:
         self._config = config
+        self.adapters = tuple(config.adapters)
         self.entries = UserIndex(config.users)
         self._peers = {domain: name for name, peer in config.peers.items() for domain in peer.domains}
         self._blocks_remote = any(entry.blocked and not self.is_local(entry.id) for entry in config.users)

@@ -18,6 +18,7 @@ from iwf.mcx.settings import SETTINGS_EVENT
 from iwf.model.floor import FloorMessage
 from iwf.monitor.episode import Subject
 from iwf.monitor.hep import HepSender
+from iwf.monitor.kept_trace import KeptTrace
 from iwf.monitor.ladder import Ladder
 from iwf.monitor.metrics import Counts, MetricsCollector
 from iwf.monitor.timings import AlertDelivery, FloorAccess, ReactorLag
@@ -53,6 +54,7 @@ class Monitor(Component):
         self._reactor = reactor
         self._legs = legs
         self._trace = Trace(scheduler.date, int(config.memory * 2**20))
+        self._kept = KeptTrace(self._trace, view, store, scheduler)
         self._hep = (
             HepSender(config, reactor, scheduler, self._endpoint.locator.known) if config.hep else None
         )
@@ -86,12 +88,14 @@ class Monitor(Component):
         self._attach(self._legs.floor, self._floor)
         self._attach(self._radios, self._radio)
         self._attach(self._store.observers, self._note)
+        self._kept.start()
 
     async def stop(self) -> None:
         self._readings.serving = False
         while self._attached:
             observers, observer = self._attached.pop()
             observers.remove(observer)
+        self._guarded(self._kept.stop)
         self._lag.stop()
         if self._hep:
             await self._hep.stop()
@@ -108,7 +112,9 @@ class Monitor(Component):
         async with self._drawing:
             if waits:
                 await deferLater(self._reactor, 0)
-            return await Ladder(subject, self._trace, self._view, self._store, self._reactor).draw()
+            return await Ladder(
+                subject, self._trace, self._view, self._store, self._reactor, run=self._kept.run
+            ).draw()
 
     def _attach(self, observers: list[Any], observer: Callable[..., None]) -> None:
         guarded = partial(self._guarded, observer)
@@ -171,6 +177,7 @@ class Monitor(Component):
 
     def _note(self, note: Note) -> None:
         self._trace.note(note)
+        self._kept.note(note)
         self._counts.note(note)
         self._delivery.note(note)
         if self._hep:

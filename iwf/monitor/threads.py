@@ -1,6 +1,6 @@
 """Records sorted into threads: each request with its answers and its retransmissions."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 
 from attrs import define, evolve, field
 
@@ -9,7 +9,7 @@ from iwf.directory import Directory
 from iwf.monitor import parties
 from iwf.monitor.parties import Parties
 from iwf.monitor.sip_summary import SipSummary, gist_of
-from iwf.monitor.trace import FloorRecord, RadioRecord, Record, SipRecord, Trace
+from iwf.monitor.trace import FloorRecord, RadioRecord, Record, SipRecord
 from iwf.peers.observers import LegName
 from iwf.store import Note
 
@@ -41,10 +41,12 @@ class Thread:
 class Threads:
     """Sorts records, given in order, into threads. `group` is the one that was asked for, if any."""
 
-    def __init__(self, trace: Trace, directory: Directory, group: str | None) -> None:
+    def __init__(
+        self, leg_of: Callable[[str], LegName | None], directory: Directory, group: str | None
+    ) -> None:
         self.threads: list[Thread] = []
         self.records: list[tuple[Record, Thread]] = []
-        self._trace = trace
+        self._leg_of = leg_of
         self._directory = directory
         self._group = group
         self._requests: dict[Hashable, Thread] = {}
@@ -80,7 +82,7 @@ class Threads:
             return thread
         if sip_summary.status is not None:
             return None
-        leg = self._trace.legs.get(sip_summary.call_id)
+        leg = self._leg_of(sip_summary.call_id)
         known = parties.of_request(sip_summary, record.sent, leg, self._directory, self._group)
         member = (
             leg.user if leg else known.sender if sip_summary.target == known.group else sip_summary.target

@@ -67,6 +67,10 @@ class Trace:
         self.legs: Recent[str, LegName] = Recent(now, most=MAX_LEGS)
         """By Call-ID, since a request in a dialog need not say whose it is."""
         self.size = 0
+        self.count = 0
+        """Of all records so far, and so the number of the latest."""
+        self.on_next: Callable[[], None] | None = None
+        """Called once, at the next record."""
         self.started = now()
         self.lost_until = -math.inf
         """The time of the latest record that has had to make room."""
@@ -101,6 +105,10 @@ class Trace:
         self.records.append(record)
         self._sizes.append(size)
         self.size += size
+        self.count += 1
+        if self.on_next:
+            tell, self.on_next = self.on_next, None
+            tell()
         while self.size > self._capacity:
             self.size -= self._sizes.popleft()
             self.lost_until = self.records.popleft().at

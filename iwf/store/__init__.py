@@ -4,12 +4,14 @@ from iwf.base.workers import InlineWorker, ThreadWorker, Worker
 from iwf.store.choice import open_engine, read_history
 from iwf.store.cluster import ClusterNode
 from iwf.store.engine import (
+    TRACE_KEPT,
     Batch,
     ClaimRefused,
     Engine,
     Entry,
     HistoryFilter,
     Note,
+    RadioFilter,
     Row,
     StoreClosed,
     StoreError,
@@ -21,6 +23,7 @@ from iwf.store.store import Store
 from iwf.store.table import Table, records
 
 __all__ = [
+    "TRACE_KEPT",
     "Batch",
     "ClaimRefused",
     "ClusterNode",
@@ -30,6 +33,7 @@ __all__ = [
     "HistoryFilter",
     "InlineWorker",
     "Note",
+    "RadioFilter",
     "Retention",
     "Row",
     "SqliteEngine",

@@ -51,12 +51,31 @@ class Entry(Note):
     id: int
 
 
+@frozen
+class RadioFilter:
+    """One radio, on any adapter unless one is named. `users` are its own, whose entries may lack its unit."""
+
+    unit: int
+    adapter: str | None = None
+    users: tuple[str, ...] = ()
+    or_text: str | None = None
+    """Searched for instead, if the history has nothing of such a radio."""
+
+
+TRACE_KEPT = "trace-kept"
+"""The event of an entry that holds messages for ladders."""
+
+
 @frozen(kw_only=True)
 class HistoryFilter:
     """A search of the history. An entry must match all that is given. Empty text is not given."""
 
     text: str | None = None
-    """Part of the event, user, group, actor or detail, in any case."""
+    """Words, or phrases in double quotes. Each is part of the event, user, group, actor or detail.
+
+    Case does not matter. Digits alone are found only as a whole number.
+    """
+    radio: RadioFilter | None = None
     user: str | None = None
     """The user, the actor, or `to` in the detail."""
     group: str | None = None
@@ -67,9 +86,12 @@ class HistoryFilter:
     since: float | None = None
     until: float | None = None
     """The first moment that is left out."""
+    with_traces: bool = False
+    """Entries of `TRACE_KEPT` too."""
 
 
 EVERYTHING = HistoryFilter()
+WITH_TRACES = HistoryFilter(with_traces=True)
 
 
 @frozen

@@ -7,6 +7,7 @@ from typing import TypeVar
 
 from twisted.internet.defer import Deferred, fail, succeed
 from twisted.internet.interfaces import IReactorFromThreads
+from twisted.logger import Logger
 from twisted.python.failure import Failure
 
 from iwf.base.workers import Worker
@@ -16,12 +17,15 @@ from iwf.store.engine import Batch, ClaimRefused, Entry, Page, Row, StoreError
 from iwf.store.history import SEARCH_TIME, TOO_SLOW, History, columns
 from iwf.store.postgres_lease import Lease, Timing
 from iwf.store.postgres_link import Connection, PostgresConnection, ShardDatabase, TimedOut
-from iwf.store.postgres_schema import MIGRATIONS, history_of
+from iwf.store.postgres_schema import MIGRATIONS, history_of, index_units
 
 T = TypeVar("T")
 
 WRITE_TIME = 3
 """Seconds for a write, with one more for each thousand changes."""
+INDEX_TIME = 3600
+
+_log = Logger()
 
 
 class _Fenced(StoreError):
@@ -56,7 +60,7 @@ class PostgresEngine:
         self._started = True
         self.cluster.waiting = f"connecting to the database {self._target.name}"
         self._lease.start()
-        return self._lease.taken
+        return self._lease.taken.addCallback(self._start_indexing)
 
     def write(self, batch: Batch) -> Deferred[None]:
         def write(database: Connection) -> None:
@@ -129,6 +133,20 @@ class PostgresEngine:
             return succeed(None)
         self._lease.stop()
         return self._lease.ended
+
+    def _start_indexing(self, rows: list[Row]) -> list[Row]:
+        """Searches wait for that, and nothing else does."""
+
+        def index() -> None:
+            try:
+                if not self._closed:
+                    self._reads.run(index_units, INDEX_TIME)
+            except StoreError as error:
+                _log.warn("The history is not indexed by unit until the next start: {why}", why=str(error))
+
+        if not self._closed:
+            self._reader.run(index)
+        return rows
 
     def _shard(self) -> int:
         if self._closed or self._lease.shard is None:

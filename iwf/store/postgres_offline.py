@@ -11,7 +11,7 @@ from uuid import uuid4
 
 from attrs import frozen
 
-from iwf.store.engine import EVERYTHING, Entry, HistoryFilter, Row, StoreError
+from iwf.store.engine import WITH_TRACES, Entry, HistoryFilter, Row, StoreError
 from iwf.store.history import COLUMNS, columns
 from iwf.store.postgres_lease import Timing
 from iwf.store.postgres_link import Connection, PostgresConnection, ShardDatabase
@@ -98,7 +98,7 @@ class ShardTables:
         _copy(file, self.database, self.shard)
         history = history_of(self.database, self.shard)
         original, copied = (
-            ((entry.id, *columns(entry)) for entry in each.all(EVERYTHING))
+            ((entry.id, *columns(entry)) for entry in each.all(WITH_TRACES))
             for each in (file.history, history)
         )
         return Moved(_count_same(file.rows(), self.rows()), _count_same(original, copied))
@@ -156,7 +156,7 @@ def _copy(file: StateFile, database: Connection, shard: int) -> None:
             copy.write_row((shard, row.kind, row.key, row.body))
     last = 0
     with database.cursor().copy(f"COPY history (shard, id, {COLUMNS}) FROM STDIN") as copy:
-        for entry in file.history.all(EVERYTHING):
+        for entry in file.history.all(WITH_TRACES):
             copy.write_row((shard, last := entry.id, *columns(entry)))
     database.execute(
         "INSERT INTO terms (epoch, shard, last_entry) VALUES (%s, %s, %s)", [uuid4(), shard, last]

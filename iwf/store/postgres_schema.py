@@ -147,6 +147,9 @@ ALTER FUNCTION claim_groups SET plan_cache_mode = force_custom_plan;
 # migrates while the last release still serves, so each must leave that one working.
 MIGRATIONS: tuple[str, ...] = (_TABLES + _PROCEDURES,)
 
+_UNIT = """(substring(detail FROM '"unit": ([0-9]{1,20})')::numeric)"""
+_UNIT_INDEX = f"history_by_unit ON history (shard, {_UNIT}, id)"
+
 
 def prepare(database: Connection, target: ShardDatabase, migrations: Sequence[str] = MIGRATIONS) -> int:
     """Bring the schema up to date, and return the ID of the target's shard."""
@@ -162,6 +165,20 @@ def prepare(database: Connection, target: ShardDatabase, migrations: Sequence[st
         sql = "INSERT INTO shards (domain, name) VALUES (%s, %s) ON CONFLICT DO NOTHING"
         database.execute(sql, [target.domain, target.shard or ""])
     return shard
+
+
+def index_units(database: Connection) -> None:
+    """No migration: the last release works with it, and no write may wait while it is built."""
+    state = "SELECT indisvalid FROM pg_index WHERE indexrelid = to_regclass('history_by_unit')"
+    if database.execute(state).fetchone() == (True,):
+        return
+    # Another shard's node may be building it. The lock ends with the connection.
+    if database.execute("SELECT pg_try_advisory_lock(1230456369, 3)").fetchall()[0][0]:
+        if database.execute(state).fetchone() == (False,):
+            database.execute("DROP INDEX CONCURRENTLY history_by_unit")  # Its building was interrupted.
+        database.execute(f"CREATE INDEX CONCURRENTLY IF NOT EXISTS {_UNIT_INDEX}")
+        database.execute("ANALYZE history")
+        database.execute("SELECT pg_advisory_unlock(1230456369, 3)")
 
 
 def version(database: Connection, newest: int) -> int:
@@ -184,6 +201,8 @@ def history_of(database: Connection, shard: int, condition: str = "TRUE") -> His
         lambda sql, values: database.execute(sql.replace("?", "%s"), values).fetchall(),
         f"shard = {shard} AND {condition}",
         lambda characters: ("~", "".join(map(_pattern, characters))),
+        lambda digits: ("~", f"[^0-9.]{digits}[^0-9]"),
+        _UNIT,
     )
 
 
@@ -200,4 +219,6 @@ def _migrate(database: Connection, migrations: Sequence[str]) -> None:
         database.execute("CREATE TABLE version AS SELECT 0 AS number")
     for migration in migrations[found:]:
         database.execute(migration)
+    if found == 0:
+        database.execute(f"CREATE INDEX {_UNIT_INDEX}")
     database.execute("UPDATE version SET number = %s", [len(migrations)])

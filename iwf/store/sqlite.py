@@ -10,14 +10,25 @@ from pathlib import Path
 from typing import TypeVar
 
 from twisted.internet.defer import Deferred, execute, fail, succeed
+from twisted.logger import Logger
 
 from iwf.base.workers import Worker
 from iwf.store.cluster import Cluster
 from iwf.store.engine import Batch, Entry, Page, Row, StoreError
 from iwf.store.history import COLUMNS, SEARCH_TIME, TOO_SLOW, History, columns
-from iwf.store.sqlite_file import APPLICATION_ID, MIGRATIONS, StateFile, explained, lock, read_only
+from iwf.store.sqlite_file import (
+    APPLICATION_ID,
+    MIGRATIONS,
+    UNIT_INDEX,
+    StateFile,
+    explained,
+    lock,
+    read_only,
+)
 
 T = TypeVar("T")
+
+_log = Logger()
 
 _ROWS_A_STATEMENT = 100
 """SQLite before 3.32 takes 999 values at most."""
@@ -123,6 +134,7 @@ class SqliteEngine:
             migrate(database, self._migrations, version)
             file = StateFile(database)
             rows = file.rows()
+            _index_units(database)
             self._file, self._held = file, held.pop_all()
         return rows
 
@@ -130,6 +142,14 @@ class SqliteEngine:
         if self._file is None:
             raise StoreError("it is not open")
         return self._file
+
+
+def _index_units(database: sqlite3.Connection) -> None:
+    """In a file of the first release. Without room for that, the service still has to start."""
+    try:
+        database.execute(UNIT_INDEX)
+    except sqlite3.OperationalError as error:
+        _log.warn("The history is not indexed by unit until the next start: {why}", why=str(error))
 
 
 def migrate(database: sqlite3.Connection, migrations: Sequence[Sequence[str]], version: int) -> None:

@@ -46,6 +46,11 @@ MIGRATIONS: tuple[Sequence[str], ...] = (
     ),
 )
 
+_UNIT = """CASE WHEN instr(detail, '"unit": ') AND NOT instr(detail, '"unit": null')
+    THEN CAST(substr(detail, instr(detail, '"unit": ') + 8, 20) AS INTEGER) END"""
+UNIT_INDEX = f"CREATE INDEX IF NOT EXISTS history_by_unit ON history (({_UNIT}))"
+"""No migration, since a release that does not know it can still use the file, and keeps it up to date."""
+
 
 class StateFile:
     """Blocking queries on one connection."""
@@ -53,7 +58,11 @@ class StateFile:
     def __init__(self, database: sqlite3.Connection) -> None:
         self.database = database
         self.history = History(
-            lambda sql, values: database.execute(sql, values).fetchall(), "TRUE", _contains
+            lambda sql, values: database.execute(sql, values).fetchall(),
+            "TRUE",
+            _contains,
+            _has_number,
+            f"({_UNIT})",
         )
 
     def rows(self) -> list[Row]:
@@ -137,3 +146,7 @@ def _contains(characters: list[str]) -> tuple[str, str]:
     if all(each.isascii() and each not in "%_" for each in characters):
         return "LIKE", f"%{''.join(each[0] for each in characters)}%"  # The faster of the two.
     return "GLOB", "*" + "".join(each if each in "^]" else f"[{each}]" for each in characters) + "*"
+
+
+def _has_number(digits: str) -> tuple[str, str]:
+    return "GLOB", f"*[^0-9.]{digits}[^0-9]*"

@@ -12,6 +12,7 @@ from iwf.store.cluster import LOST, ClusterNode
 from iwf.store.encoding import plain, storable
 from iwf.store.engine import (
     EVERYTHING,
+    TRACE_KEPT,
     Engine,
     Entry,
     HandoverBatch,
@@ -165,6 +166,14 @@ class Store:
             fields[f"{name}_" if name in _RESERVED_FIELDS else name] = logged
         shown = "".join(f" {name}={{{name}}}" for name, value in fields.items() if value is not None)
         self._log.info("{event}" + shown, event=note.event, **fields)
+
+    def keep_trace(self, user: str | None, group: str | None, detail: Mapping[str, Any]) -> None:
+        """Append messages for ladders, which are neither logged nor shown to observers."""
+        user, group = user and storable(user), group and storable(group)
+        note = Note(
+            at=date_on(self._clock), event=TRACE_KEPT, user=user, group=group, actor=None, detail=detail
+        )
+        self._writer.backlog(batchable=True).note(note)
 
     def history(
         self,

@@ -19,6 +19,7 @@ NAMES = [
     "issi",
     "incident",
     "backlog",
+    "history",
     "srtp",
     "recording",
     "protected",

@@ -6,7 +6,7 @@ from twisted.internet.defer import Deferred
 from twisted.logger import LogLevel, formatEvent
 
 from iwf.model.identity import McService, Radio
-from iwf.store import Entry, HistoryFilter, StoreError, history
+from iwf.store import Entry, HistoryFilter, RadioFilter, StoreError, history
 from iwf.store.history import SEARCH_TIME
 from tests.store.records import PATIENCE, StoreCase
 
@@ -119,6 +119,45 @@ class SearchTests(StoreCase):
 
     def test_a_span_has_its_start_and_not_its_end(self):
         self.assertEqual(self.found(since=10, until=20), [2])
+
+    def test_words_add_up_and_a_phrase_stays_whole(self):
+        expected = {
+            "chief été": [2],
+            "chief fire": [],
+            '"said été"': [],
+            "100": [2],
+            "10": [],
+            "c1 sip:b": [3],
+        }
+        self.assertEqual({text: self.found(text=text) for text in expected}, expected)
+
+    def test_a_radios_entries_as_the_first_release_wrote_them(self):
+        own, shared, ours = "sip:own@a", "sip:shared@a", {"adapter": "p25", "unit": 2**56 - 1}
+        entries = [
+            (True, "alert-raised", {"user": shared, "group": "g", **ours}),
+            (False, "alert-state", {"user": shared, "group": "other"}),
+            (True, "alert-state", {"user": shared, "group": "g"}),
+            (True, "talk-started", {"user": shared, "group": "g", **ours}),
+            (True, "talk-ended", {"user": shared, "group": "g"}),
+            (False, "talk-started", {"user": shared, "group": "g", **ours, "unit": 5}),
+            (False, "talk-ended", {"user": shared, "group": "g"}),
+            (True, "alert-cleared", {"user": shared, "group": "g"}),
+            (False, "alert-state", {"user": shared, "group": "g"}),
+            (True, "alarm-turned-away", ours),
+            (False, "alarm-turned-away", {**ours, "adapter": "dmr"}),
+            (False, "odd", {"reason": f'"unit": {ours["unit"]}', "unit": None}),
+            (True, "alert-cleared", {"user": own}),
+            (False, "affiliated", {"user": own, "actor": own, **ours, "unit": 5}),
+            (True, "emergency-ended", {"actor": own}),
+            (True, "call-requested", {"user": shared, "to": own, **ours, "unit": 5}),
+        ]
+        for _, event, fields in entries:
+            self.store.note(event, **fields)
+        radio = RadioFilter(ours["unit"], "p25", (own,))
+        expected = [id for id, (is_ours, *_) in enumerate(entries, 5) if is_ours]
+        self.assertEqual(self.found(radio=radio), expected)
+        page = self.history(3, expected[-1], where=HistoryFilter(radio=radio))
+        self.assertEqual([entry.id for entry in page], expected[-2:-5:-1])
 
     def test_conditions_add_up(self):
         self.assertEqual(self.found(group="sip:fire@a", user="sip:Müller@a", text="a"), [1])

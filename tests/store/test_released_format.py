@@ -71,7 +71,7 @@ class Version1Tests(WorldCase):
         self.assertEqual(heard, [(MEDIC, 101, None), (DISPATCH, None, 1)])
 
     def test_the_history_is_kept_and_goes_on(self):
-        history = self.history(links=True)
+        history = self.history(links=True, evidence=True)
         self.assertEqual([entry.id for entry in history], list(range(1, len(history) + 1)))
         raised = history[2]
         self.assertEqual((raised.event, raised.user, raised.detail["unit"]), ("alert-raised", STRANGER, 555))
