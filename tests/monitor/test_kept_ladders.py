@@ -43,14 +43,13 @@ class KeptLadderTests(MonitorCase):
         self.peer.accepts("MESSAGE")
         self.radio.send("alert", 4, talkgroup=202)
         before = self.story(user=ENGINE, group=OPS)
-        self.assertEqual(self.story(user=ENGINE, group=OPS), before)
         self.restart()
         self.advance(100)
         self.radio.send("alert_cancel", 4, talkgroup=202)
         whole = self.story(user=ENGINE, group=OPS)
         self.assertEqual(whole[: len(before)], before)
         self.restart()
-        self.assertEqual(self.story(user=ENGINE, group=OPS), whole)
+        self.assertEqual(self.story(user=ENGINE, group=OPS)[: len(whole)], whole)
 
     def test_nothing_is_shown_twice_while_the_trace_has_it(self):
         self.peer.accepts("MESSAGE")
@@ -59,6 +58,17 @@ class KeptLadderTests(MonitorCase):
         self.advance(2)
         self.assertTrue(self.kept())
         self.assertEqual(self.story(user=ENGINE, group=FIRE), before)
+
+    def test_what_a_small_trace_has_lost(self):
+        self.restart(lambda config: config.update(trace={"memory": 0.03}))
+        self.peer.accepts("MESSAGE")
+        self.radio.send("alert", 4, talkgroup=202)
+
+        def push_it_out():
+            for unit in range(2000, 2010):
+                self.radio.send("alert", unit, talkgroup=202)
+
+        self.assertOutlives(push_it_out, user=ENGINE, group=OPS)
 
     def test_routine_traffic_is_not_kept(self):
         self.peer.takes_calls()

@@ -8,7 +8,7 @@ from twisted.internet.defer import Deferred, fail
 from iwf.base.masking import masked
 from iwf.monitor import Subject, steps
 from iwf.monitor.ladder import TURN, Ladder
-from iwf.store import StoreError
+from iwf.store import Store, StoreError
 from tests.monitor.case import MonitorCase
 from tests.support import wire
 from tests.support.agent import Agent
@@ -19,10 +19,13 @@ STATES = ["= MEA 2: emergency-alert-confirm-pending", "= MEA 3: emergency-alert-
 
 
 class SmallTraceTests(MonitorCase):
+    """With no messages kept, as for what an earlier release has seen."""
+
     def configure(self, config):
         config["trace"] = {"memory": 0.03}
 
     def setUp(self):
+        self.patch(Store, "keep_trace", lambda *arguments: None)
         super().setUp()
         self.peer.accepts("MESSAGE")
         self.since = self.network.seconds()
