@@ -48,7 +48,7 @@ def run(stage: Stage) -> Iterator[Figure]:
     service.stop()
     yield Figure("A later start", service.start(), "s")
     searches = {"a radio": RADIOS, "a radio that shared a user": FORMER}
-    for number in range(stage.rounds):
+    for number in stage.rounds:
         for name, last in searches.items():
             unit, began = last - number, time.perf_counter()
             found = service.get(f"history?q={unit}&limit={PAGE}")

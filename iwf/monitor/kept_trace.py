@@ -12,6 +12,7 @@ from itertools import islice, takewhile
 from typing import Any
 
 from attrs import define, field
+from cattrs import BaseValidationError
 
 from iwf.adapter import Result, events
 from iwf.base.caches import Recent
@@ -37,7 +38,7 @@ MEMBERS = 10
 RECORDS_A_CHANGE = 1000
 """How many are kept of a group after each start or end of a call for help in it."""
 BYTES_AN_HOUR = 50_000_000
-LONGEST_MESSAGE = 16_384
+LONGEST_MESSAGE = 65_536
 RECORDS_AN_ENTRY = 200
 LEFT_OUT = "messages-left-out"
 
@@ -45,7 +46,9 @@ _CHANGES = (
     *("alert-raised", "alert-state", "alert-cleared", "alert-withdrawn", "alarm-turned-away"),
     *("emergency-", "imminent-peril-", "call-emergency-", "help-overdue"),
 )
-_CALL_ID = re.compile(rb"\n(?:Call-ID|(?i:call-id|i))[ \t]*:[ \t]*([^\r\n]+)")
+_CALL_ID = re.compile(rb"\nCall-ID: ([^\r\n]+)")
+"""As nearly everyone writes it, which is far quicker to find."""
+_ANY_CALL_ID = re.compile(rb"\n(?:call-id|i)[ \t]*:[ \t]*([^\r\n]+)", re.IGNORECASE)
 _ID = re.compile(rb"sips?:[^\s<>\";?]{1,250}")
 _LOOKED_AT_IN_A_TURN = 500
 _KEPT_IN_A_TURN = 10
@@ -202,9 +205,9 @@ class KeptTrace:
 
     def _place_of(self, record: Record) -> tuple[_Place | None, str | None]:
         """And the user in need of help whom it names, if any."""
+        if isinstance(record, SipRecord):
+            return self._place_of_sip(record)
         match record:
-            case SipRecord():
-                return self._place_of_sip(record)
             case FloorRecord(leg=leg):
                 return self._place_among(leg.group, leg.local, leg.user)
             case RadioRecord():
@@ -258,7 +261,8 @@ class KeptTrace:
 
 
 def _call_id(wire: bytes) -> bytes:
-    return found[1] if (found := _CALL_ID.search(wire)) else b""
+    found = _CALL_ID.search(wire) or _ANY_CALL_ID.search(wire)
+    return found[1] if found else b""
 
 
 def _packed(record: Record, leg: LegName | None) -> list[object]:
@@ -294,7 +298,10 @@ class KeptRecords:
             for number, at, *packed in rows:
                 if number is None or not self._is_in_trace(run, number):
                     self.is_whole &= number is not None
-                    yield self._unpacked(at, packed)
+                    try:
+                        yield self._unpacked(at, packed)
+                    except (AttributeError, BaseValidationError):
+                        self.is_whole = False  # A plugin's own event, or another release's.
 
     def _unpacked(self, at: float, packed: list[Any]) -> Record:
         match packed:

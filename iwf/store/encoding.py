@@ -38,6 +38,8 @@ def plain(value: object) -> object:
         return value
     if isinstance(value, str):
         return storable(value)
+    if type(value) is tuple and {*map(type, value)} == {float}:
+        return list(value)
     return json.loads(json.dumps(_converter.unstructure(value), default=str, skipkeys=True))
 
 

@@ -58,7 +58,7 @@ class History:
         if (
             where.radio
             and where.radio.or_text
-            and not self._select("id", self._naming(where.radio), "LIMIT 1")
+            and not self._select("id", self._naming(where.radio), "ORDER BY id LIMIT 1")
         ):
             where = evolve(where, radio=None, text=where.radio.or_text)
         conditions = list(self._conditions(where))

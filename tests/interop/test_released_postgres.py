@@ -60,6 +60,15 @@ class PostgresTests(StateTests, PostgresCase):
         self.until(lambda: not self.sql("SELECT id FROM iwf.bequests"))
         self.assertIn("sip:elsewhere@lmr.example.org", [row["group"] for row in self.get("undelivered")])
 
+    def test_it_is_indexed_by_unit_and_again_if_that_was_interrupted(self):
+        index = "FROM pg_index WHERE indexrelid = 'iwf.history_by_unit'::regclass"
+        [(first, is_valid)] = self.sql(f"SELECT indexrelid, indisvalid {index}")
+        self.assertTrue(is_valid)
+        self.sql(f"UPDATE pg_index SET indisvalid = false WHERE indexrelid = {first}")
+        self.restart()
+        self.assertEqual(self.sql(f"SELECT indexrelid <> {first}, indisvalid {index}"), [(True, True)])
+        self.assertEqual(self.sql("SELECT number FROM iwf.version"), [(1,)])
+
     def test_the_events_and_metrics_of_nodes(self):
         self.until(lambda: not self.sql("SELECT id FROM iwf.bequests"))
         [latest] = self.get("history?limit=1")

@@ -72,6 +72,14 @@ class StateTests:
             stored = [json.loads(body) for kind, body in self.records if kind == wanted]
             self.assertEqual(within(self.read[wanted], stored), stored)
 
+    def test_a_radios_entries_are_found_by_its_unit(self):
+        def found(text):
+            entries = self.get(f"history?q={text}&after=0&limit=1000")
+            return [each["event"] for each in entries if each["id"] <= len(self.entries)]
+
+        self.assertEqual(found(2004), ["alert-raised", "alert-state", "operator-cancel-alert", "alert-cleared"])
+        self.assertEqual(found(555), ["alert-raised", "alert-state"])
+
     def test_the_history_is_kept_and_goes_on(self):
         self.radio.send("alert", 2900, talkgroup=101)
         history = self.get("history?after=0&limit=1000")
