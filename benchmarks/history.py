@@ -21,8 +21,10 @@ PAGE = 100
 # Each burst's start has its unit, and its end has not.
 _BURSTS = f"""
 WITH RECURSIVE numbers (n) AS (SELECT 0 UNION ALL SELECT n + 1 FROM numbers WHERE n + 1 < :entries),
-bursts AS (SELECT n, :first + n AS at, n / 2 % {RADIOS} + 1 AS unit, printf('%016x', n / 10) AS call FROM numbers),
-named AS (SELECT *, iif(unit <= {FORMER}, 'sip:unknown@{OURS}', printf('{radio("%d")}', unit)) AS id FROM bursts)
+bursts AS (
+    SELECT n, :first + n AS at, n / 2 % {RADIOS} + 1 AS unit, printf('%016x', n / 10) AS call FROM numbers),
+named AS (
+    SELECT *, iif(unit <= {FORMER}, 'sip:unknown@{OURS}', printf('{radio("%d")}', unit)) AS id FROM bursts)
 INSERT INTO history ({COLUMNS})
 SELECT at, iif(n % 2, 'talk-ended', 'talk-started'), id, 'sip:group' || (n / 10 % 50) || '@{OURS}', id,
     printf('{{"call": "%s", "since": %.6f, ', call, at) || iif(

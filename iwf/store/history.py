@@ -126,7 +126,7 @@ class History:
         return conditions
 
     def _ways_to(self, radio: RadioFilter) -> Iterator[list[_Condition]]:
-        """The rows that name a radio; its own users' that name none; and those where it is the other party."""
+        """The rows that name a radio; its own users' that name none; those where it is the other party."""
         yield self._naming(radio)
         for user in radio.users:
             yield [_equals(user, '"user"'), (f"{self.unit} IS NULL", [])]

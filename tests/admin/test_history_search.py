@@ -35,7 +35,9 @@ class SearchTests(ApiCase):
         self.assertEqual({entry["detail"]["unit"] for entry in self.found(q="555")}, {555})
 
     def test_a_number_that_is_no_radios_is_text_but_no_part_of_a_time(self):
-        self.assertEqual({entry["detail"]["talkgroup"] for entry in self.found(q="101", event="alert")}, {101})
+        self.assertEqual(
+            {entry["detail"]["talkgroup"] for entry in self.found(q="101", event="alert")}, {101}
+        )
         self.assertEqual(self.found(q="180"), [])
 
     def test_a_hexadecimal_number_as_the_radio_shows_it(self):

@@ -77,7 +77,9 @@ class StateTests:
             entries = self.get(f"history?q={text}&after=0&limit=1000")
             return [each["event"] for each in entries if each["id"] <= len(self.entries)]
 
-        self.assertEqual(found(2004), ["alert-raised", "alert-state", "operator-cancel-alert", "alert-cleared"])
+        self.assertEqual(
+            found(2004), ["alert-raised", "alert-state", "operator-cancel-alert", "alert-cleared"]
+        )
         self.assertEqual(found(555), ["alert-raised", "alert-state"])
 
     def test_the_history_is_kept_and_goes_on(self):

@@ -31,7 +31,9 @@ class SqliteTests(StateTests, StateCase):
 
     def test_the_history_command_finds_a_unit_in_it(self):
         self.assertIn("alert-cleared", self.exported("--unit", "2004"))
-        self.assertEqual(self.exported("--search", "2004"), self.exported("--user", "sip:2004@lmr.example.org"))
+        self.assertEqual(
+            self.exported("--search", "2004"), self.exported("--user", "sip:2004@lmr.example.org")
+        )
 
     def test_the_history_command_reads_it(self):
         heading, *rows = self.exported().splitlines()
