@@ -14,7 +14,7 @@ GATHERING = 0.25
 MAX_IN_AN_ENTRY = 500
 
 
-class Answer(NamedTuple):
+class RecipientAnswer(NamedTuple):
     """What some recipients have said, and about whose call for help."""
 
     event: str
@@ -31,10 +31,10 @@ class AnswerLog(Component):
 
     def __init__(self, store: Store, scheduler: Scheduler) -> None:
         self._store = store
-        self._gathered: dict[Answer, list[tuple[str, float]]] = {}
+        self._gathered: dict[RecipientAnswer, list[tuple[str, float]]] = {}
         self._timer = scheduler.timer(self.write)
 
-    def add(self, answer: Answer, recipient: str, at: float) -> None:
+    def add(self, answer: RecipientAnswer, recipient: str, at: float) -> None:
         if not self._gathered:
             self._timer.start(GATHERING)
         answers = self._gathered.setdefault(answer, [])
@@ -50,7 +50,7 @@ class AnswerLog(Component):
     async def stop(self) -> None:
         self.write()
 
-    def _write(self, answer: Answer) -> None:
+    def _write(self, answer: RecipientAnswer) -> None:
         recipients, times = zip(*self._gathered.pop(answer), strict=True)
         fields = {name: value for name, value in answer._asdict().items() if value is not None}
         if answer.radio:

@@ -14,7 +14,7 @@ from twisted.internet.defer import Deferred, succeed
 
 from iwf.base.timing import Scheduler, Timer, nothing
 from iwf.directory import Directory
-from iwf.emergency.answers import Answer, AnswerLog
+from iwf.emergency.answers import AnswerLog, RecipientAnswer
 from iwf.emergency.records import MAX_RADIOS_PER_ALERT, AlertRecord, Delivery, RadioInAlert
 from iwf.model.identity import Group, Member, Radio
 from iwf.model.signals import ACCEPTED, AlertKey, Cause, Position, Reply, ReplyWaiters, Signal, refusal
@@ -294,7 +294,9 @@ class Deliveries(Mapping[HelpKey, CallForHelp]):
             self.changes += 1
             self._table.put_often(call)
             self.answers.add(
-                Answer("recipients-told", call.kind, call.user, call.group, call.to, call.radio), who, now
+                RecipientAnswer("recipients-told", call.kind, call.user, call.group, call.to, call.radio),
+                who,
+                now,
             )
         if is_dispatcher and call.status is not HelpStatus.DELIVERED:
             self._put(call := evolve(call, status=HelpStatus.DELIVERED, status_since=now, reason=None))

@@ -12,7 +12,7 @@ from iwf.base.timing import Scheduler, nothing
 from iwf.component import Component, Reconfiguration
 from iwf.config.schema import Timers
 from iwf.directory import Directory
-from iwf.emergency.answers import Answer
+from iwf.emergency.answers import RecipientAnswer
 from iwf.emergency.delivery import HelpKey, HelpKind, help_in
 from iwf.emergency.state import EmergencyState
 from iwf.model.identity import Member, Radio, Talkgroup
@@ -347,7 +347,7 @@ class NotificationOutbox(Component):
     ) -> None:
         notice = pending.posting
         about = notice.signal.originator, notice.signal.group, notice.to, notice.radio
-        answer = Answer(event, kind, *about, reason)
+        answer = RecipientAnswer(event, kind, *about, reason)
         self._deliveries.answers.add(answer, str(pending.recipient), self._scheduler.date())
 
     def _hold(self, members: Sequence[Member], notice: Notice) -> list[PendingNotification]:
