@@ -55,7 +55,7 @@ _KEPT_IN_A_TURN = 10
 
 
 @define(eq=False)
-class _Place:
+class _HelpPlace:
     """A group or, for a private call for help, its user."""
 
     user: str | None
@@ -77,14 +77,14 @@ class KeptTrace:
         self._view = view
         self._store = store
         self._scheduler = scheduler
-        self._places: dict[str, _Place] = {}
-        self._users: dict[str, _Place] = {}
-        self._call_ids = Recent[bytes, _Place](scheduler.now)
-        self._fan_out: tuple[bytes, bytes, str, _Place] | None = None
+        self._places: dict[str, _HelpPlace] = {}
+        self._users: dict[str, _HelpPlace] = {}
+        self._call_ids = Recent[bytes, _HelpPlace](scheduler.now)
+        self._fan_out: tuple[bytes, bytes, str, _HelpPlace] | None = None
         """The group and the user of the latest MESSAGE that we sent, which the next most likely has too."""
         self._seen = 0
         self._waiting: deque[tuple[int, Record]] = deque()
-        self._touched: dict[_Place, None] = {}
+        self._touched: dict[_HelpPlace, None] = {}
         self._reviewed = self._hour_began = -math.inf
         self._bytes = 0
         self._timer = scheduler.timer(self._turn)
@@ -109,9 +109,11 @@ class KeptTrace:
             self._watch(note.user, note.group).allowance = RECORDS_A_CHANGE
             self._gather()
 
-    def _watch(self, user: str | None, group: str | None) -> _Place:
+    def _watch(self, user: str | None, group: str | None) -> _HelpPlace:
         id = group or user or ""
-        place = self._places.get(id) or self._places.setdefault(id, _Place(None if group else user, group))
+        place = self._places.get(id) or self._places.setdefault(
+            id, _HelpPlace(None if group else user, group)
+        )
         place.changed = self._scheduler.now()
         if user:
             self._users[user] = place
@@ -163,7 +165,7 @@ class KeptTrace:
             self._waiting.extendleft(newest_first)
         self._seen, self._fan_out = trace.count, None
 
-    def _is_watched(self, place: _Place) -> bool:
+    def _is_watched(self, place: _HelpPlace) -> bool:
         return self._places.get(place.group or place.user or "") is place
 
     def _take(self, number: int, record: Record) -> bool:
@@ -190,7 +192,7 @@ class KeptTrace:
             self._write(place)
         return True
 
-    def _is_further_member(self, place: _Place, user: str | None, record: Record) -> bool:
+    def _is_further_member(self, place: _HelpPlace, user: str | None, record: Record) -> bool:
         leg = record.leg if isinstance(record, FloorRecord) else None
         if isinstance(record, SipRecord):
             if record.sent and record.wire.startswith(b"MESSAGE "):
@@ -203,7 +205,7 @@ class KeptTrace:
             place.legs.add(leg.call_id)
         return False
 
-    def _place_of(self, record: Record) -> tuple[_Place | None, str | None]:
+    def _place_of(self, record: Record) -> tuple[_HelpPlace | None, str | None]:
         """And the user in need of help whom it names, if any."""
         if isinstance(record, SipRecord):
             return self._place_of_sip(record)
@@ -216,13 +218,13 @@ class KeptTrace:
             case Note():
                 return self._place_among(record.group, record.user, record.detail.get("to"))
 
-    def _place_among(self, group: str | None, *users: str | None) -> tuple[_Place | None, str | None]:
+    def _place_among(self, group: str | None, *users: str | None) -> tuple[_HelpPlace | None, str | None]:
         user = next((each for each in users if each in self._users), None)
         if group:
             return self._places.get(group), user
         return (self._places.get(user) or self._users[user] if user else None), user
 
-    def _place_of_sip(self, record: SipRecord) -> tuple[_Place | None, str | None]:
+    def _place_of_sip(self, record: SipRecord) -> tuple[_HelpPlace | None, str | None]:
         wire = record.wire
         is_our_message = record.sent and wire.startswith(b"MESSAGE ")
         if is_our_message and self._fan_out and self._fan_out[0] in wire and self._fan_out[1] in wire:
@@ -238,7 +240,7 @@ class KeptTrace:
             self._fan_out = f">{place.group}<".encode(), f">{user}<".encode(), user, place
         return place, user
 
-    def _write(self, place: _Place) -> None:
+    def _write(self, place: _HelpPlace) -> None:
         del self._touched[place]
         # Once a place has used up its allowance, that is said once and not in every second.
         if place.rows or place.allowance >= 0:
