@@ -10,7 +10,7 @@ from attrs import field, frozen
 from twisted.internet.defer import Deferred
 from twisted.logger import Logger
 
-from iwf.adapter.events import Event, Result
+from iwf.adapter.events import Event, Result, ShortData
 from iwf.codecs.vocoder import Voice
 
 ENTRY_POINT_GROUP = "iwf.adapters"
@@ -39,6 +39,16 @@ class Supports:
     """Its radio system decides who talks. It answers each `Talk` with `Grant`, `Queued` or `Deny`."""
     call_setup: bool = False
     """Its private calls are signalled. It answers each `Call` with `Ringing`, `Answer` or `Hangup`."""
+    texts: bool = False
+    """It takes `Text`. Any adapter may submit one, and likewise a `UnitStatus` or a `CallAlert`."""
+    longest_text: int | None = None
+    """The most characters in a `Text` that it takes. A longer one is refused, and never cut."""
+    statuses: bool = False
+    """It takes `UnitStatus`."""
+    call_alerts: bool = False
+    """It takes `CallAlert`."""
+    receipts: bool = False
+    """It submits a `Receipt` when a radio confirms short data. Nothing else is reported as delivered."""
 
 
 @frozen(kw_only=True)
@@ -149,8 +159,15 @@ class Adapter(ABC, Generic[SettingsT]):
         return True
 
     def has_taken(self, event: Event) -> bool | Deferred[bool]:
-        """With `Supports.emergency_calls`, in place of `written`: whether the radio system has this event."""
+        """Whether the radio system has this event, in place of `written`.
+
+        It is asked with `Supports.emergency_calls`, and of all `ShortData`. After False, it gets it again.
+        """
         return self.written()
+
+    def why_not_carried(self, event: ShortData) -> str | None:
+        """Why this one can never be sent, although its kind is in `supports`. It is then refused."""
+        return None
 
 
 @contextmanager

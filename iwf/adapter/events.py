@@ -183,6 +183,44 @@ class Locate(Event):
 
 
 @frozen(kw_only=True)
+class ShortData(Event):
+    """The base of `Text`, `UnitStatus` and `CallAlert`. The result of one is ok once the IWF has stored it.
+
+    From the radios, `id` is optional, such as a sequence number: an equal event with the same `id` within a
+    minute is a repeat, which gets the same result and goes no further. Towards the radios it names the
+    message in a `Receipt`, and stays the same if the event is delivered again.
+    """
+
+    id: str | None = None
+
+
+@frozen(kw_only=True)
+class Text(ShortData):
+    """A text message, to a `talkgroup` or to the unit `to`."""
+
+    text: str
+
+
+@frozen(kw_only=True)
+class UnitStatus(ShortData):
+    """A status, by its number in the radio system. From the radios, `talkgroup` may be left out."""
+
+    status: int
+
+
+@frozen(kw_only=True)
+class CallAlert(ShortData):
+    """The `unit` asks the unit `to` to call back. It is no call for help."""
+
+
+@frozen(kw_only=True)
+class Receipt(Event):
+    """From the radios only, with `Supports.receipts`: the `unit` itself has confirmed the message `id`."""
+
+    id: str
+
+
+@frozen(kw_only=True)
 class Revoke(Event):
     """Towards the radios only: the talking `unit` has lost the floor."""
 

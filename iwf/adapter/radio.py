@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, ClassVar, TypeVar
 
 from iwf.adapter.base import Adapter, Capability, Context, guarded
-from iwf.adapter.events import Alert, Audio, CodedAudio, Event, Release, Result, Talk
+from iwf.adapter.events import Alert, Audio, CodedAudio, Event, Release, Result, ShortData, Talk
 from iwf.adapter.framing import PCM_SILENCE, Framing, Keying, RadioSettings
 from iwf.adapter.inbound import STRAGGLERS, Frames, Inbound, Stream
 from iwf.adapter.outbound import Burst, Outbound
@@ -133,7 +133,7 @@ class RadioAdapter(Adapter[RadioSettingsT]):
     def deliver(self, event: Event) -> None:
         if self._quietened:
             raise ConnectionError("the adapter has stopped")
-        if event.talkgroup is None:
+        if event.talkgroup is None and not isinstance(event, ShortData):
             self._unit_calls.delivered(event, self.source_of(event))
         if isinstance(event, (CodedAudio, Audio)):
             frame = event.frame if isinstance(event, CodedAudio) else event.pcm

@@ -19,9 +19,11 @@ from iwf.adapter import (
     Locate,
     Position,
     Queued,
+    Receipt,
     Recent,
     Release,
     Result,
+    ShortData,
     Talk,
 )
 from iwf.base.timing import spawn
@@ -91,6 +93,8 @@ class RadioRequests:
                 self._participating_alerts.locate(radio, event.position)
             case Talk():
                 return await self._talk(radio, event)
+            case ShortData() | Receipt():
+                return result_of(refusal(Cause.UNSUPPORTED, "short data is not passed on"))
             case Alert(position=None) | Call(position=None) | Emergency(position=None) if calls_for_help(
                 event
             ):

@@ -31,7 +31,7 @@ class LineTests(JsonlCase):
     def test_every_event_type_that_it_carries_has_a_name(self):
         exported = [getattr(api, name) for name in api.__all__]
         kinds = {kind for kind in exported if isinstance(kind, type) and api.Event in kind.__bases__}
-        answers = {api.Grant, api.Queued, api.Deny, api.Ringing}
+        answers = {api.Grant, api.Queued, api.Deny, api.Ringing, api.Receipt, api.ShortData}
         self.assertEqual(set(TYPES.values()), kinds - {api.CodedAudio, api.Locate} - answers)
 
     def test_requests_arrive_in_order_however_the_stream_is_cut(self):

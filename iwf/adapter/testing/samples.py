@@ -75,6 +75,7 @@ def every_event(
         yield events.ImminentPerilCancel(**group)
     if Capability.VOICE in can:
         yield from _burst(declared, group)
+    yield from _short_data(supports_of(declared), group, {**sender, "to": radio})
     yield events.Deaffiliate(**group)
     if Capability.PRIVATE_CALLS in can:
         private = {**sender, "to": radio}
@@ -113,6 +114,16 @@ def _emergency(declared: type[Adapter[Any]], heading: dict[str, Any]) -> Iterato
         if alerts:
             yield events.AlertCancel(**heading, originator=heading["unit"], end_emergency=True)
         yield events.EmergencyCancel(**heading, alert=True)
+
+
+def _short_data(supports: Supports, group: dict[str, Any], private: dict[str, Any]) -> Iterator[Event]:
+    if supports.texts:
+        yield events.Text(**group, id="1", text="Quay 4"[: supports.longest_text])
+        yield events.Text(**private, id="2", text="Zoë"[: supports.longest_text])
+    if supports.statuses:
+        yield events.UnitStatus(**group, id="3", status=1)
+    if supports.call_alerts:
+        yield events.CallAlert(**private, id="4")
 
 
 def _burst(declared: type[Adapter[Any]], heading: dict[str, Any]) -> Iterator[Event]:
