@@ -85,7 +85,7 @@ class Incidents:
         return download(made.archive, "application/zip", name)
 
     def _subject(self, asked: ApiCall) -> IncidentSubject:
-        query, adapters = asked.query, self._backend.config.adapters
+        query = asked.query
         unit, user, group = query.number("unit"), query.identity("user"), query.identity("group")
         if (unit is None and not user and not group) or (unit is not None and user):
             raise ApiError(400, "give a unit, a user or a group, but not both a unit and a user")
@@ -93,7 +93,7 @@ class Incidents:
             raise ApiError(400, "adapter is for a unit")
         directory = active_of(self._backend).status.view.directory
         return IncidentSubject.of(
-            directory, adapters, unit=unit, adapter=query.text("adapter"), user=user, group=group
+            directory, unit=unit, adapter=query.text("adapter"), user=user, group=group
         )
 
     def _speech(self, asked: ApiCall) -> RecordedSpeech | str:

@@ -10,7 +10,7 @@ from iwf.directory import Directory
 from iwf.incident.episodes import LATE, EpisodeLog, HelpEpisode
 from iwf.monitor import Subject
 from iwf.recording.files import Header
-from iwf.store import Entry, HistoryFilter
+from iwf.store import Entry, HistoryFilter, RadioFilter
 
 MAX_ENTRIES = 5000
 MAX_GROUPS = 20
@@ -55,7 +55,6 @@ class IncidentSubject:
     def of(
         cls,
         directory: Directory,
-        adapters: Iterable[str],
         *,
         unit: int | None,
         adapter: str | None,
@@ -64,7 +63,7 @@ class IncidentSubject:
     ) -> "IncidentSubject":
         users = {user} if user else set()
         if unit is not None:
-            found = (directory.dialled(each, unit) for each in ([adapter] if adapter else adapters))
+            found = (directory.dialled(each, unit) for each in ([adapter] if adapter else directory.adapters))
             users = {each.id for each in found if each}
         return cls(unit=unit, adapter=adapter, group=group, users=frozenset(users))
 
@@ -72,11 +71,11 @@ class IncidentSubject:
     def is_group(self) -> bool:
         return self.unit is None and not self.users
 
-    def searches(self) -> list[HistoryFilter]:
-        if self.is_group:
-            return [HistoryFilter(group=self.group)]
-        by_unit = [] if self.unit is None else [HistoryFilter(text=f"{self.unit}", group=self.group)]
-        return [*by_unit, *(HistoryFilter(user=user, group=self.group) for user in self.users)]
+    @property
+    def where(self) -> HistoryFilter:
+        if self.unit is None:
+            return HistoryFilter(user=min(self.users, default=None), group=self.group)
+        return HistoryFilter(radio=RadioFilter(self.unit, self.adapter, tuple(self.users)), group=self.group)
 
     def has(self, entry: Entry) -> bool:
         detail, users = entry.detail, self.users
@@ -161,8 +160,7 @@ class Gathering:
         incident.since, last_sign = await self._latest() if since is None else (since, None)
         if last_sign and until is None:
             incident.until = min(last_sign + DAY, now)
-        for where in subject.searches():
-            await self._take(where, subject.has)
+        await self._take(subject.where, subject.has)
         _check_one_radio(subject, self._found.values())
         await self._follow()
         groups = [] if subject.is_group else _some(each.group for each in incident.episodes)
@@ -186,9 +184,7 @@ class Gathering:
     async def _latest(self) -> tuple[float, float | None]:
         """When to begin, and the last sign of a call for help. Where there is none, the last day."""
         subject, until, signs = self._subject, self._incident.until, list[Entry]()
-        for where in (
-            evolve(each, event=event, until=until) for each in subject.searches() for event in _HELP
-        ):
+        for where in (evolve(subject.where, event=event, until=until) for event in _HELP):
             signs += filter(subject.has, await self._search(_PAGE, None, where))
         if not signs:
             return max(until - DAY, 0), None

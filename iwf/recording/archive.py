@@ -6,7 +6,9 @@ import shutil
 import time
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 from attrs import define, field, frozen
 
@@ -50,6 +52,11 @@ class ArchiveReport:
     has_more_upkeep: bool = False
 
 
+class _FilePlace(NamedTuple):
+    hour: Hour
+    path: Path
+
+
 class Archive:
     """For one thread. It keeps a size for each hour, and nothing for each file."""
 
@@ -59,13 +66,16 @@ class Archive:
         self._unmeasured: list[Hour] = []
         self._is_surveyed = False
         self._deadline = 0.0
+        self._disk: tuple[int, int, int] | None = None
+        """Its size, and what is used and free, as this job has found them."""
 
     def work(self, appends: Iterable[Append], limits: ArchiveLimits, *, inspect: bool) -> ArchiveReport:
         """With `inspect`, also see that a recording could be made, and remove those that are too old."""
-        outcome = ArchiveReport()
+        outcome, self._disk = ArchiveReport(), None
         for append in appends:
             try:
-                self._append(append)
+                self._check_reserve(append.emergency)
+                self._append(append, _place(self._folder, append.header.id, append.emergency))
             except OSError as error:
                 outcome.trouble = _reason(error)
                 outcome.lost_frames += sum(each.frames for each in append.speech)
@@ -82,38 +92,45 @@ class Archive:
         outcome.size, outcome.has_more_upkeep = sum(self._sizes.values()), self._is_late()
         return outcome
 
-    def _append(self, append: Append) -> None:
-        id, data = append.header.id, b"".join(map(files.speech_block, append.speech))
+    def _append(self, append: Append, place: _FilePlace) -> None:
+        data = b"".join(map(files.speech_block, append.speech))
         data += b"" if append.length is None else files.end_block(append.length)
-        self._check_reserve(append.emergency)
-        hour, path = files.hour_of(id, append.emergency), files.path_of(self._folder, id, append.emergency)
-        if not path.exists():
-            self._make_folders(path.parent)
-            if append.emergency and (ordinary := files.path_of(self._folder, id, False)).exists():
-                size = _on_disk(ordinary.rename(path).stat().st_size)
-                self._count(hour._replace(emergency=False), -size)
-                self._count(hour, size)
-        with open(path, "ab", buffering=0, opener=_private) as file:
-            before = file.tell()
+        try:
+            file = os.open(place.path, os.O_WRONLY | os.O_APPEND)
+        except FileNotFoundError:
+            file = self._create(append, place)
+        try:
+            before = os.lseek(file, 0, os.SEEK_END)
             data = data if before else files.opening(append.header) + data
             try:
-                if file.write(data) < len(data):
+                if os.write(file, data) < len(data):
                     raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
             except OSError:
                 # Half a block would hide all that follows it.
-                file.truncate(before) if before else path.unlink()
+                os.ftruncate(file, before) if before else place.path.unlink()
                 raise
-            self._count(hour, _on_disk(before + len(data)) - _on_disk(before))
+            self._count(place.hour, _on_disk(before + len(data)) - _on_disk(before))
             if append.emergency and append.length is not None:
-                os.fsync(file.fileno())
+                os.fsync(file)
+        finally:
+            os.close(file)
+
+    def _create(self, append: Append, place: _FilePlace) -> int:
+        """A recording that has become an emergency is moved."""
+        self._make_folders(place.path.parent)
+        if append.emergency and (ordinary := files.path_of(self._folder, append.header.id, False)).exists():
+            size = _on_disk(ordinary.rename(place.path).stat().st_size)
+            self._count(place.hour._replace(emergency=False), -size)
+            self._count(place.hour, size)
+        return os.open(place.path, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600)
 
     def _check_reserve(self, emergency: bool) -> None:
         """Ordinary speech stops sooner, which leaves room for emergencies."""
-        try:
-            total, _, free = shutil.disk_usage(self._folder)
-        except FileNotFoundError:
-            self._make_folders(self._folder)
-            total, _, free = shutil.disk_usage(self._folder)
+        if self._disk is None:
+            if not self._folder.exists():
+                self._make_folders(self._folder)
+            self._disk = shutil.disk_usage(self._folder)
+        total, _, free = self._disk
         reserve = min(RESERVE, total // 50)
         if free < reserve:
             raise OSError(errno.ENOSPC, "the disk is full")
@@ -183,8 +200,10 @@ class Archive:
         return len(paths)
 
 
-def _private(path: str, flags: int) -> int:
-    return os.open(path, flags, 0o600)
+@lru_cache(4096)
+def _place(folder: Path, id: str, emergency: bool) -> _FilePlace:
+    """Working this out costs more than the write does."""
+    return _FilePlace(files.hour_of(id, emergency), files.path_of(folder, id, emergency))
 
 
 def _on_disk(size: int) -> int:

@@ -10,6 +10,7 @@ from tests.admin.support import WALL
 from tests.emergency.cases import Disk
 from tests.group.case import as_g711, words
 from tests.recording.case import RecordingCase
+from tests.recording.test_archive import burst
 from tests.support.speech import loudness
 from tests.support.world import DISPATCH, ENGINE, FIRE, MEDIC, OPS, STRANGER
 
@@ -193,3 +194,11 @@ class DiskTests(RecordingCase):
         (self.folder / "taken").touch()
         self.reload(lambda config: config["recording"].update(folder="taken"))
         self.assertShown("not a directory")
+
+    def test_a_recording_goes_once_it_is_older_than_keep_days(self):
+        old = burst(-50, emergency=True)
+        limits = archive.ArchiveLimits(size=10**6, ordinary_from=0, emergency_from=0)
+        archive.Archive(self.folder / "recordings").work([old], limits, inspect=False)
+        for days, left in ((3, 1), (2, 0)):
+            self.restart(lambda config, days=days: config["recording"].update(keep_days=days))
+            self.assertEqual(len(self.files()), left)
