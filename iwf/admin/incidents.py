@@ -92,9 +92,7 @@ class Incidents:
         if query.text("adapter") and unit is None:
             raise ApiError(400, "adapter is for a unit")
         directory = active_of(self._backend).status.view.directory
-        return IncidentSubject.of(
-            directory, unit=unit, adapter=query.text("adapter"), user=user, group=group
-        )
+        return IncidentSubject.of(directory, unit=unit, adapter=query.text("adapter"), user=user, group=group)
 
     def _speech(self, asked: ApiCall) -> RecordedSpeech | str:
         config = self._backend.config

@@ -125,9 +125,7 @@ def _from_state(options: argparse.Namespace, period: dict[str, float | None], zo
 
     directory, now = Directory(config), time.time()
     who = {name: (id := getattr(options, name)) and canonical(id) for name in ("user", "group")}
-    subject = IncidentSubject.of(
-        directory, unit=options.unit, adapter=options.adapter, **who
-    )
+    subject = IncidentSubject.of(directory, unit=options.unit, adapter=options.adapter, **who)
     try:
         incident = asyncio.run(
             Gathering(search, partial(asyncio.sleep, 0), subject).gather(
