@@ -103,6 +103,8 @@ class Incident:
     since: float
     until: float
     is_cut: bool = False
+    is_empty: bool = False
+    """Of entries about the subject, which may have been mistyped."""
     entries: list[Entry] = field(factory=list)
     episodes: list[HelpEpisode] = field(factory=list)
     """Without their recipients."""
@@ -161,6 +163,7 @@ class Gathering:
         if last_sign and until is None:
             incident.until = min(last_sign + DAY, now)
         await self._take(subject.where, subject.has)
+        incident.is_empty = not self._found
         _check_one_radio(subject, self._found.values())
         await self._follow()
         groups = [] if subject.is_group else _some(each.group for each in incident.episodes)

@@ -162,6 +162,7 @@ class ReportTests(IncidentCase):
             "unit=4&since=2030-01-01": "since must be in the past",
         }.items():
             self.assertIn(complaint, self.request(f"/api/v1/incident?{query}").value["error"])
+        self.assertIn("has nothing of unit 44 in", self.report("unit=44").page.text_content())
         self.assertEqual(
             self.report("unit=4&adapter=radio").calls_for_help()[0]["Who"], f"{ENGINE}unit 4 on radio"
         )
