@@ -175,7 +175,8 @@ class ReportPage:
                     "From": f"{made.domain}, {made.source}, iwf {__version__}",
                 }
             ),
-            incident.is_empty and tag("p.notice", f"The history has nothing of {self._subject()} in this period."),
+            incident.is_empty
+            and tag("p.notice", f"The history has nothing of {self._subject()} in this period."),
             incident.is_cut and tag("p.notice", cut),
         )
 
