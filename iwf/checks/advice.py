@@ -58,6 +58,8 @@ def _of_machine(config: Config) -> Iterator[str]:
         yield f"AMR-WB is unavailable, so speech is G.711 only; install {' and '.join(packages)}"
         for name in (name for name, peer in config.peers.items() if peer.preferred_codecs == (Codec.AMR_WB,)):
             yield f"Peer {name} is to be offered AMR-WB alone, and is offered G.711 instead"
+        if groups := [group.id for group in config.groups if group.preferred_codec == "amr-wb"]:
+            yield f"AMR-WB is the preferred codec of {some(groups)}, where G.711 is offered instead"
     for name, adapter in config.adapters.items():
         if adapter.plugin.voice and (problem := vocoders.problem(config.media, adapter.plugin.voice)):
             yield f"Adapter {name}: {problem}"

@@ -268,6 +268,7 @@ class GroupEntry:
     call: Literal["prearranged", "chat", "broadcast"] = "prearranged"
     emergency_ends: Literal["last-user", "first-cancel"] = "last-user"
     acknowledge: Literal["stored", "delivered"] = "stored"
+    preferred_codec: Literal["amr-wb", "pcmu", "pcma"] | None = None
     key_document: KeyDocumentEntry | None = None
     gmk: tuple[KeyEntry, ...] = field(default=(), validator=check_group_keys)
     """We send under the first, and receive under any."""

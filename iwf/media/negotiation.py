@@ -85,10 +85,14 @@ class Negotiation:
         is_off_limits: Callable[[str], bool] = lambda _: False,
         *,
         preferred: Sequence[Codec] = (),
+        of_group: Codec | None = None,
         floor_ssrc: bool = False,
         addresses_of: Callable[[str], Sequence[str]] = lambda _: (),
     ) -> None:
-        """`preferred` are offered, and chosen first from an offer. `addresses_of` must not wait."""
+        """`preferred` are offered, and chosen first from an offer. `addresses_of` must not wait.
+
+        `of_group` is the group's preferred codec, which goes ahead of them (TS 29.379 6.1.1).
+        """
         self._addresses_of = addresses_of
         self._is_off_limits = is_off_limits
         self.agreed: Agreement | None = None
@@ -103,7 +107,8 @@ class Negotiation:
         self._floor_port = floor_port
         self._codecs = tuple(codecs)
         self._preferred = tuple(codec for codec in preferred if codec in codecs) or self._codecs
-        self._formats = _offered(self._preferred)
+        self._of_group = (of_group,) if of_group and of_group in codecs else ()
+        self._formats = _offered(tuple(dict.fromkeys(self._of_group + self._preferred)))
         self._floor_ssrc = random.getrandbits(32) or 1
         self._floor = _QUEUEING._replace(floor_ssrc=self._floor_ssrc) if floor_ssrc else _QUEUEING
         self._is_without_floor = False
@@ -290,7 +295,9 @@ class Negotiation:
         problem = (
             f"there is no {'' if self.protected else 'unprotected '}speech stream in a codec that we have"
         )
-        for codecs in (self._preferred, self._codecs):
+        # In an answer, the other side has chosen.
+        first = self._of_group if offered is None else self._of_group + self._preferred
+        for codecs in filter(None, (first, self._preferred, self._codecs)):
             for index, line in _streams(description, self.protected):
                 if line.port and (choice := _choose(line._replace(port=1, address=None), offered, codecs)):
                     if self._host(line.address or description.address):

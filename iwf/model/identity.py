@@ -101,6 +101,8 @@ class Group:
     broadcast: bool = False
     first_cancel_ends_emergency: bool = False
     acknowledges_delivery: bool = False
+    preferred_codec: str | None = None
+    """Its encoding name, as in SDP."""
 
     def talkgroup_on(self, adapter: str) -> Talkgroup | None:
         return next((talkgroup for talkgroup in self.talkgroups if talkgroup.adapter == adapter), None)

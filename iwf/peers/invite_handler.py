@@ -286,7 +286,8 @@ class InviteHandler:
         keyed: KeyedCall | None = None,
     ) -> _Answerer:
         """The offer is checked first, so that nobody is displaced in vain."""
-        media = LegMedia(self._legs.plane, peer, user.floor_priority, group.id if group else None)
+        group_id, codec = (group.id, group.preferred_codec) if group else (None, None)
+        media = LegMedia(self._legs.plane, peer, user.floor_priority, group_id, codec)
         if keyed:
             media.use_mikey(keyed, is_caller=False)
         try:

@@ -126,7 +126,7 @@ class SipLeg:
         self, signal: Signal, commencement: Commencement | None, *, floor_request: bool = False
     ) -> Reply:
         role = self._role
-        self._media = LegMedia(self._plane, role.peer, role.user.floor_priority, role.group)
+        self._media = LegMedia(self._plane, role.peer, role.user.floor_priority, role.group, role.codec)
         if role.local and (failure := await self._make_call_key(role.local, signal)):
             return failure
         # A group's controller must learn of a call for help even without ports. A member gets a MESSAGE.
@@ -410,5 +410,6 @@ class LegFactory:
             group=group.id if group else None,
             chat=group is not None and group.chat,
             broadcast=broadcast,
+            codec=group.preferred_codec if group else None,
         )
         return SipLeg(role, party, self._stack, self.plane)

@@ -70,7 +70,9 @@ class LegMedia:
     Each method that reads SDP raises `NotAcceptable`, and then changes nothing.
     """
 
-    def __init__(self, plane: MediaPlane, peer: Peer, floor_priority: int, group: str | None) -> None:
+    def __init__(
+        self, plane: MediaPlane, peer: Peer, floor_priority: int, group: str | None, codec: str | None
+    ) -> None:
         self.channel: LegChannel | None = None
         self._negotiation = Negotiation(
             plane.settings.address,
@@ -79,6 +81,7 @@ class LegMedia:
             plane.codecs,
             partial(plane.is_off_limits, peer),
             preferred=peer.config.preferred_codecs,
+            of_group=Codec(codec) if codec else None,
             floor_ssrc=peer.config.dialect.floor_ssrc,
             addresses_of=peer.locator.known,
         )

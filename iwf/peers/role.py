@@ -37,6 +37,8 @@ class LegRole:
     group: str | None = None
     chat: bool = False
     broadcast: bool = False
+    codec: str | None = None
+    """The one that the group prefers."""
 
     @property
     def contact(self) -> Contact:
