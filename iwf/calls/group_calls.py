@@ -112,6 +112,7 @@ class GroupCalls(Component):
             if group.peer:
                 reply = await self._participating_calls.join_for_patch(identity, group)
             else:
+                self._controlling_calls.open_for_patch(user, group)
                 reply = await self._controlling_calls.request(user, group, request_from(user, group), True)
             return (self.floor_of(group) or refusal(Cause.ENDED)) if reply.accepted else reply
 

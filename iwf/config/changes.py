@@ -18,7 +18,7 @@ MAX_ITEMS = 10
 """Of those that a list gains, and of those that it loses."""
 _SHOWN = {*attrs.fields_dict(UserEntry), *attrs.fields_dict(Profile)} | {
     *("service", "talkgroups", "members", "affiliated", "call", "emergency_ends", "acknowledge"),
-    "preferred_codec",
+    *("preferred_codec", "required", "tng1", "without_required", "minimum_to_start"),
 }
 """The keys of users, profiles and groups whose values are known to be no secret."""
 

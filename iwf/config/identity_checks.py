@@ -52,6 +52,7 @@ class _Identities:
                 self._check_stand_in(adapter.fallback_user, place["adapters"][name]["fallback_user"])
         for index, group in enumerate(config.groups):
             self._check_group(group, index)
+            self._check_start(group, index)
         self._check_profiles()
 
     def _claim_domains(self, domains: tuple[str, ...], place: FileLocation) -> None:
@@ -116,6 +117,18 @@ class _Identities:
                         self._check_name(user_id.adapter, "adapters", adapters, here)
                 elif user_id not in self._ids and self._is_homeless(user_id):
                     self._report_homeless(user_id, self._groups[index][key][position])
+
+    def _check_start(self, group: GroupEntry, index: int) -> None:
+        """Only a controller that invites can wait for answers, and only MCPTT users give them."""
+        for key in (key for key in ("required", "minimum_to_start") if getattr(group, key)):
+            if group.call == "chat" or (group.id and self._is_foreign(group.id)):
+                self._groups[index][key].fault("is only for a prearranged or broadcast group in our domain")
+        for position, user_id in enumerate(group.required):
+            here = self._groups[index]["required"][position]
+            if self._is_homeless(user_id):
+                self._report_homeless(user_id, here)
+            elif domain_of(user_id) == self._config.domain:
+                here.fault(f"{here.shown} must be a peer's user, since a radio does not answer a group call")
 
     def _check_profiles(self) -> None:
         groups = {group.id for group in self._config.groups}

@@ -269,14 +269,18 @@ class GroupEntry:
     emergency_ends: Literal["last-user", "first-cancel"] = "last-user"
     acknowledge: Literal["stored", "delivered"] = "stored"
     preferred_codec: Literal["amr-wb", "pcmu", "pcma"] | None = None
+    required: tuple[Id, ...] = ()
+    tng1: float = field(default=5, validator=[ge(0.1), le(300)])
+    without_required: Literal["proceed", "abandon"] = "proceed"
+    minimum_to_start: int = field(default=0, validator=[ge(0), le(5000)])
     key_document: KeyDocumentEntry | None = None
     gmk: tuple[KeyEntry, ...] = field(default=(), validator=check_group_keys)
     """We send under the first, and receive under any."""
 
     @property
     def patterns(self) -> tuple[str, ...]:
-        """The members that are written as IDs or patterns, the always affiliated included."""
-        return (*(each for each in self.members if isinstance(each, str)), *self.affiliated)
+        """The members that are written as IDs or patterns, the always affiliated and the required included."""
+        return (*(each for each in self.members if isinstance(each, str)), *self.affiliated, *self.required)
 
     @property
     def selections(self) -> tuple[MemberSelection, ...]:

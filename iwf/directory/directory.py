@@ -9,6 +9,7 @@ from attrs import evolve
 from iwf.config import hexadecimal
 from iwf.config.schema import Config, GroupEntry, MemberSelection, Profile, UserEntry
 from iwf.config.user_index import Patterns, Selections, UserIndex
+from iwf.model.identity import StartConditions
 from iwf.model.identity import Group, Member, Radio, Right, Talkgroup, User, canonical, domain_of
 
 _NO_RIGHTS = Profile()
@@ -199,4 +200,16 @@ class Directory:
             first_cancel_ends_emergency=entry.emergency_ends == "first-cancel",
             acknowledges_delivery=entry.acknowledge == "delivered",
             preferred_codec=entry.preferred_codec and entry.preferred_codec.upper(),
+            start=_start_conditions(entry),
         )
+
+
+def _start_conditions(entry: GroupEntry) -> StartConditions | None:
+    if not (entry.required or entry.minimum_to_start):
+        return None
+    return StartConditions(
+        required=entry.required,
+        minimum=entry.minimum_to_start,
+        tng1=entry.tng1,
+        abandons=entry.without_required == "abandon",
+    )

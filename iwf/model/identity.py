@@ -88,6 +88,17 @@ def operator_actor(name: str) -> str:
 
 
 @frozen(kw_only=True)
+class StartConditions:
+    """Who must answer before a prearranged call's caller is answered (TS 24.481 7.2.4.2)."""
+
+    required: tuple[str, ...]
+    minimum: int
+    tng1: float
+    abandons: bool
+    """Whether the call is given up without its required members."""
+
+
+@frozen(kw_only=True)
 class Group:
     """One group. `peer` names its controller, and is None when that is the IWF."""
 
@@ -103,6 +114,7 @@ class Group:
     acknowledges_delivery: bool = False
     preferred_codec: str | None = None
     """Its encoding name, as in SDP."""
+    start: StartConditions | None = None
 
     def talkgroup_on(self, adapter: str) -> Talkgroup | None:
         return next((talkgroup for talkgroup in self.talkgroups if talkgroup.adapter == adapter), None)

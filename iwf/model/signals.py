@@ -166,6 +166,7 @@ class Cause(Enum):
     TALKED_TOO_LONG = "talked for too long"
     SILENT = "no speech arrived"
     NOBODY_THERE = "nobody else in the group can be reached"
+    REQUIRED_ABSENT = "members that the call requires have not answered"
     TOO_MANY_PARTICIPANTS = "the call has too many participants"
     NO_SUCH_CALL = "there is no such call"
     NO_MEDIA = "the two sides have no speech format in common"

@@ -95,6 +95,7 @@ _STATUS_AND_WARNING = {
     Cause.BUSY: (486, None),
     Cause.TOO_MANY_PARTICIPANTS: (486, 122),
     Cause.DECLINED: (480, 110),
+    Cause.REQUIRED_ABSENT: (480, 112),
     Cause.NOBODY_THERE: (480, 112),
     Cause.NO_MEDIA: (488, None),
     Cause.NO_RESOURCES: (500, None),

@@ -186,6 +186,8 @@ class InviteHandler:
             session=session,
         )
         headers = [warning_for(peer_request.incoming, 123)] if running and not session else []
+        if reply.accepted and reply.cause is Cause.REQUIRED_ABSENT:
+            headers.append(warning_for(peer_request.incoming, 111))
         answerer.conclude(reply, headers, takes_request=session is None or request.calls_for_help)
 
     async def _control_private_call(

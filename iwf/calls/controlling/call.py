@@ -14,6 +14,7 @@ from iwf.base.slices import Precedence
 from iwf.base.timing import Timer, nothing, spawn
 from iwf.base.waiters import Semaphore
 from iwf.calls.context import CallContext, as_talker
+from iwf.calls.controlling.start import ABANDONED, CallStart
 from iwf.calls.group import GroupCall
 from iwf.calls.legs import (
     SESSION_PREFIX,
@@ -30,7 +31,7 @@ from iwf.floor import ControlledFloor, FloorChannel, FloorConnection
 from iwf.floor.catch_up import CatchUpChannel
 from iwf.model.floor import Rank, Talker
 from iwf.model.identity import Group, User
-from iwf.model.signals import Cause, Outcome, Reply, Signal, or_internal_error
+from iwf.model.signals import ACCEPTED, refusal, Cause, Outcome, Reply, Signal, or_internal_error
 
 REVOKE_FIRST = 0.25
 """The longest, in seconds, that the talker's re-INVITE waits for a Floor Revoke to go ahead of it."""
@@ -181,6 +182,7 @@ class CallMember:
         else:
             self._disconnect()
             self._connect(channel, implicit_request=asks)
+        self._call.joined(self)
 
     async def request(self, signal: Signal) -> Reply:
         return await self._call.requested(signal)
@@ -277,9 +279,11 @@ class ControllingCall(GroupCall):
         super().__init__(group, opening.sender, opening.radio, floor, context, shared.talkgroups)
         self.session = GroupSession(group, SESSION_PREFIX + secrets.token_hex(8), broadcast)
         self.members: dict[CallMember, None] = {}
+        self._legs: dict[str, list[CallMember]] = {}
         self._shared = shared
         self._opening = Signal(sender=opening.sender, group=group.id, alias=opening.alias)
         self._fresh = True
+        self._start: CallStart | None = None
         self._broadcast = broadcast
         self._ending: str | None = None
         self._unreachable: dict[str, float] = {}
@@ -302,11 +306,27 @@ class ControllingCall(GroupCall):
         """A broadcast that is over, and lasts only for a member who has yet to hear it."""
         return self._broadcast and self._ending is not None and self.floor.talker is None
 
-    def open(self) -> None:
-        """Invite whoever the call's opening has not invited already. Nobody is invited to a chat."""
-        if self._fresh and not self.group.chat:
-            self._invite_absent(self._invitation(), notify_otherwise=False)
-        self._fresh = False
+    @property
+    def _is_starting(self) -> bool:
+        return self._start is not None and self._start.outcome is None
+
+    def open(self, *, may_wait: bool = False) -> None:
+        """Invite whoever the call's opening has not invited already. Nobody is invited to a chat.
+
+        With `may_wait`, the group's conditions for a start hold, unless anyone in it calls for help.
+        """
+        fresh, self._fresh = self._fresh, False
+        if fresh and not self.group.chat:
+            self._start = start = self._new_start() if may_wait else None
+            if start:
+                start.review()
+            if not self.over:
+                self._invite_absent(self._invitation(), notify_otherwise=False)
+
+    async def started(self) -> Reply:
+        """For a caller, once the members that it must wait for have answered, or will not."""
+        start = self._start
+        return await start.wait() if start and (self.over or self._is_starting) else ACCEPTED
 
     def add(self, user: User, client_id: str | None, leg: AnsweringLeg) -> None:
         """A user who calls in. An earlier leg of the same client is stale."""
@@ -369,6 +389,8 @@ class ControllingCall(GroupCall):
             self._fresh or not self.members or (self.group.chat and self.rank is not earlier)
         ):
             told |= self._invite_absent(notification, notify_otherwise=True)
+        if self._start and notification.calls_for_help:
+            self._start.go_ahead()
         return told
 
     def revive(self) -> None:
@@ -386,8 +408,12 @@ class ControllingCall(GroupCall):
         self._shared.ended(self.group)
         self.floor.close()
         self._note("call-ended", None, actor, reason=reason)
+        cause = Cause.ENDED
+        if self._start:
+            self._start.decide(refusal(cause))
+            cause = Cause.REQUIRED_ABSENT if self._start.outcome is ABANDONED else cause
         self._context.scheduler.slices.each(
-            list(self.members), lambda each: each.release(Cause.ENDED), Precedence.RELEASE
+            list(self.members), lambda each: each.release(cause), Precedence.RELEASE
         )
 
     def must_listen(self, user: str) -> bool:
@@ -398,8 +424,17 @@ class ControllingCall(GroupCall):
     def requested(self, signal: Signal) -> Awaitable[Reply]:
         return self._shared.requested(self.group, signal)
 
+    def joined(self, member: CallMember) -> None:
+        if self._start and member.user_id != self.caller:
+            self._start.joined(member.user_id)
+
     def left(self, member: CallMember, *, unreachable: bool) -> None:
         del self.members[member]
+        self._legs[member.user_id].remove(member)
+        if not self._legs[member.user_id]:
+            del self._legs[member.user_id]
+        if self._start and self._is_starting and member.user_id not in self._legs:
+            self._left_before_start(self._start, member.user_id)
         if unreachable:
             self._unreachable[member.user_id] = self._context.scheduler.now()
         if len(self.members) < (1 if self._talkgroups.are_in(self.group) or self.group.chat else 2):
@@ -407,11 +442,32 @@ class ControllingCall(GroupCall):
         elif self._broadcast and not self._legs_of(self.caller) and member.user_id == self.caller:
             self._end_when_quiet("the broadcast is over")
 
+    def _new_start(self) -> CallStart | None:
+        context, conditions = self._context, self.group.start
+        if not conditions or self.rank is not Rank.NORMAL or context.emergency_state.alerts_of(self.group.id):
+            return None
+        invited = [user for user in self._shared.roster.users(self.group) if user != self.caller]
+        return CallStart(conditions, invited, context.scheduler, context.timers.ring, self._start_decided)
+
+    def _left_before_start(self, start: CallStart, user: str) -> None:
+        if user == self.caller:
+            self.end("the caller gave up before it was answered")
+        else:
+            start.left(user)
+
+    def _start_decided(self, outcome: Reply, missing: list[str]) -> None:
+        why = f"no answer from {', '.join(missing)}" if missing else "too few members answered"
+        if not outcome.accepted:
+            self.end(f"abandoned: {why}")
+        elif missing:
+            self._note("call-proceeded", self.caller, reason=why)
+
     def _legs_of(self, user: str) -> list[CallMember]:
-        return [member for member in self.members if member.user_id == user]
+        return list(self._legs.get(user, ()))
 
     def _enter(self, member: CallMember) -> None:
         self.members[member] = None
+        self._legs.setdefault(member.user_id, []).append(member)
         self._unreachable.pop(member.user_id, None)
         if not self._broadcast:
             self._ending = None
@@ -472,7 +528,7 @@ class ControllingCall(GroupCall):
 
     def _hang_time_is_over(self) -> None:
         stays = self.members and (self.group.chat or self.rank is Rank.EMERGENCY)
-        if stays or not self._is_quiet():
+        if stays or self._is_starting or not self._is_quiet():
             self.floor.restart_idle()
         else:
             self.end("nobody has talked for the hang time")

@@ -16,7 +16,7 @@ from iwf.emergency.members import Members
 from iwf.emergency.outbox import NotificationOutbox
 from iwf.emergency.priority import decide_priority, standing_priority
 from iwf.model.identity import Group, User
-from iwf.model.signals import ACCEPTED, NOT_STORED, AlertKey, Cause, Outcome, Reply, Signal, refusal
+from iwf.model.signals import request_from, ACCEPTED, NOT_STORED, AlertKey, Cause, Outcome, Reply, Signal, refusal
 
 MAX_PARTICIPANTS = 5000
 
@@ -105,8 +105,10 @@ class ControllingCalls(Component):
         if reply is NOT_STORED:
             # The caller must be heard all the same. Warning 149 with no INFO leaves its alert unconfirmed.
             return Reply(Outcome.ACCEPTED, partial=bool(request.alert))
+        if user.id == call.caller and not request.calls_for_help:
+            reply = await call.started()
         state = self._context.emergency_state.group(group.id)
-        if reply.partial or request.has_indicators:
+        if reply.partial or request.has_indicators or not reply.accepted:
             return reply
         return evolve(reply, emergency=state.emergency or None, imminent_peril=state.imminent_peril or None)
 
@@ -121,7 +123,15 @@ class ControllingCalls(Component):
         if call.must_listen(user.id) and not request.calls_for_help:
             return refusal(Cause.LISTEN_ONLY)
         call.revive()
-        return await self._go_ahead(group, call, request, notification, reply)
+        reply = await self._go_ahead(group, call, request, notification, reply)
+        if reply.accepted and not request.calls_for_help and not (started := await call.started()).accepted:
+            return started
+        return reply
+
+    def open_for_patch(self, user: User, group: Group) -> None:
+        """A talker across a patch is on the air already, and waits for no member of this group."""
+        if group.start:
+            self._call(group, request_from(user, group), False).open()
 
     async def change(self, group: Group, request: Signal) -> Reply:
         """10.1.1.4.7 and .8: an upgrade or a cancellation from within the call."""
@@ -183,7 +193,7 @@ class ControllingCalls(Component):
         if notification:
             self._controlling_alerts.announce(group, notification, but=[request.sender])
         if call:
-            call.open()
+            call.open(may_wait=not request.calls_for_help)
         if notification and not self._context.emergency_state.has_room_for(notification):
             return NOT_STORED
         if not request.has_indicators or await self._context.emergency_state.durable():
