@@ -3,6 +3,9 @@
 from collections.abc import Callable, Iterable
 from typing import TypeVar
 
+from attrs import evolve
+
+from iwf.admin.acknowledgements import stamped
 from iwf.admin.backend import ActiveBackend, Backend
 from iwf.admin.blocks import check_possible, radio_named
 from iwf.admin.exchange import RETRY_SOON, ApiCall, ApiError, ApiResponse, json_answer
@@ -50,7 +53,21 @@ class Actions:
         if any(alert_id(item) == asked.target for item in alert_items(emergency_state.alerts.values())):
             return json_answer({"ok": False, "error": "an alert cannot be dismissed; cancel it instead"}, 409)
         entry = _find(emergency_state.refusals.values(), refused_alarm_id, asked.target, "alarm to dismiss")
+        if asked.query.number("count") not in (None, entry.count):
+            return json_answer({"ok": False, "error": "the alarm has come again meanwhile"}, 409)
         return _outcome(await active.operator.dismiss(_name(asked), entry.key))
+
+    async def acknowledge(self, asked: ApiCall) -> ApiResponse:
+        active, stamps = self._active(), asked.body.get("stamps")
+        if not stamps or not isinstance(stamps, list) or not all(isinstance(each, str) for each in stamps):
+            raise ApiError(400, "stamps must be a list with the stamp of each row")
+        seen = list(stamped(active.status.view.emergency_state, set(stamps)))
+        if not seen:
+            raise ApiError(404, "nothing has such a stamp; it may have ended or changed meanwhile")
+        reply = await active.operator.acknowledge(_name(asked), seen)
+        if reply.accepted and (missed := len(set(stamps)) - len(seen)):
+            reply = evolve(reply, detail=f"{missed} of them had ended or changed meanwhile")
+        return _outcome(reply)
 
     async def block(self, asked: ApiCall) -> ApiResponse:
         active, radio = self._active(), radio_named(asked.target)

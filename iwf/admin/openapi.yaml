@@ -292,7 +292,29 @@ paths:
   /api/v1/calls/{id}/end:
     post: {<<: *action, operationId: endCall, summary: End a call. A group's emergency and all alerts stand}
   /api/v1/undelivered/{id}/dismiss:
-    post: {<<: *action, operationId: dismiss, summary: Take a row that is `dismissable` off the list}
+    post:
+      <<: *action
+      operationId: dismiss
+      summary: Take a row that is `dismissable` off the list
+      parameters:
+        - *id
+        - {name: count, in: query, schema: {type: integer, minimum: 0}, description: "Its `count` as last seen. With another, it stays"}
+  /api/v1/acknowledge:
+    post:
+      <<: *action
+      operationId: acknowledge
+      summary: Say that an operator has seen calls for help, which silences every console. It delivers and ends nothing
+      parameters: []
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [stamps]
+              properties:
+                stamps: {type: array, minItems: 1, items: *text, description: The `stamp` of each row. 150 fit into a request}
   /api/v1/radios/{id}/block:
     post:
       <<: *action
@@ -371,6 +393,7 @@ components:
         pid: &whole {type: integer}
         media_workers: {type: array, items: {$ref: "#/components/schemas/MediaWorker"}}
         recording: {description: "Null without the key `recording`, and on a standby", oneOf: [$ref: "#/components/schemas/Recorder", type: "null"]}
+        map: {<<: *maybe_text, description: "`admin.map`"}
         you: {$ref: "#/components/schemas/Caller"}
         tokens: {type: boolean, description: Whether any are configured}
         reload: {oneOf: [$ref: "#/components/schemas/Reload", type: "null"]}
@@ -429,6 +452,10 @@ components:
           told: {<<: *texts, description: "The peer, members and talkgroups that have it"}
           not_carried: {<<: *texts, description: The talkgroups whose radio system cannot carry it}
           reason: {<<: *maybe_text, description: Why it is not delivered}
+          located: &located {<<: *maybe_time, description: When its position was reported}
+          stamp: {type: string, description: To acknowledge it by. It changes when it becomes overdue, and when that ends}
+          acknowledged: &acknowledged {<<: *maybe_time, description: "When an operator acknowledged it. While this is null, the consoles sound"}
+          acknowledged_by: *maybe_text
         kind: {type: string, enum: [emergency, imminent-peril]}
     UndeliveredEmergency:
       type: object
@@ -451,7 +478,6 @@ components:
         <<: *call_for_help
         state: &state {type: string, pattern: "^M[A-Z]+ [1-4]: [a-z-]+$", description: Its name in TS 24.379 annex G}
         alias: *maybe_text
-        located: {<<: *maybe_time, description: When its position was reported}
         untold: {type: integer, description: How many members have yet to be notified of it}
     UndeliveredAlert:
       type: object
@@ -466,6 +492,11 @@ components:
         group: *maybe_text
         to: *maybe_text
         count: {type: integer, description: How often it came}
+        latest: {<<: *time, description: When it last came}
+        located: *located
+        stamp: {type: string, description: To acknowledge it by}
+        acknowledged: *acknowledged
+        acknowledged_by: *maybe_text
         reason: *text
         dismissable: *truth
     Blocked:
@@ -591,6 +622,7 @@ components:
         next_hop: *texts
         reachable: &maybe_truth {type: [boolean, "null"], description: Null until it has answered or failed to}
         reason: *maybe_text
+        since: {<<: *maybe_time, description: When `reachable` last changed}
         hops: {type: array, items: {$ref: "#/components/schemas/Hop"}}
         registrations:
           type: [object, "null"]
@@ -608,11 +640,12 @@ components:
         type: *text
         up: *truth
         reason: *maybe_text
+        since: &link_since {<<: *time, description: "When `up` last changed, or else when it was first known"}
         failed_to_start: *truth
         errors: {type: integer, description: How many exceptions it has raised}
         counters: {type: object, additionalProperties: *whole}
         peers: {type: array, description: "The radio systems behind it, if it tells them apart", items: {$ref: "#/components/schemas/AdapterPeer"}}
-    AdapterPeer: {type: object, properties: {name: *text, up: *truth, reason: {<<: *maybe_text, description: Why it is down}}}
+    AdapterPeer: {type: object, properties: {name: *text, up: *truth, reason: {<<: *maybe_text, description: Why it is down}, since: *link_since}}
     Note:
       type: object
       description: Something that `actor` did, about `user` in `group`. Its names are those that held at the time

@@ -121,6 +121,7 @@ class Queries:
                     for each in backend.media.workers
                 ],
                 "recording": recording_row(backend),
+                "map": backend.config.admin and backend.config.admin.map,
                 "you": asdict(asked.caller),
                 "tokens": asked.caller.name is not None,
                 "reload": reload_row(backend.last_reload) if backend.last_reload else None,

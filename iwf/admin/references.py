@@ -9,7 +9,7 @@ from attrs import asdict
 
 from iwf.admin.exchange import API
 from iwf.calls.shortages import Shortage
-from iwf.emergency.delivery import CallForHelp
+from iwf.emergency.delivery import CallForHelp, HelpPart
 from iwf.emergency.outbox import PendingNotification
 from iwf.emergency.records import AlertRecord, GroupState, RadioInAlert, RefusedAlarm
 from iwf.monitor import Subject
@@ -40,6 +40,11 @@ def alert_id(item: AlertItem) -> str:
 
 def call_for_help_id(call: CallForHelp) -> str:
     return _digest("help", call.kind, *call.key.alert, str(call.radio), float(call.since))
+
+
+def help_stamp(part: HelpPart, overdue_since: float | None) -> str:
+    key = part.key
+    return _digest("stamp", key.kind, *key.alert, part.radio, float(part.since), float(overdue_since or 0))
 
 
 def shortage_id(shortage: Shortage) -> str:

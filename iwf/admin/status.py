@@ -6,6 +6,7 @@ from typing import Any
 
 from attrs import frozen
 
+from iwf.admin.acknowledgements import acknowledgement_row
 from iwf.admin.blocks import blocked_items, blocked_row
 from iwf.admin.exchange import Row, iso_time
 from iwf.admin.references import (
@@ -212,7 +213,7 @@ class Status:
             case CallForHelp():
                 return {**self._emergency(item), "dismissable": False}
             case RefusedAlarm():
-                return _refused_alarm(item)
+                return _refused_alarm(item) | acknowledgement_row(self.view.emergency_state, item)
             case Shortage():
                 return _shortage(item)
         return _failing(item, self.view.outbox.is_outdated(item))
@@ -255,11 +256,12 @@ class Status:
             **self._caller(key, part.radio if part else signal.radio, (part or signal).position),
             **({} if alert.talkgroup is None else {"talkgroup": alert.talkgroup}),
             **({"org": signal.org} if signal.org else {}),
-            "located": None if located is None else iso_time(located),
+            "located": _time(located),
             "state": alert.state_name,
             "alias": signal.alias,
             # A long list is written over several turns, in which an alert may end.
             **_delivery(self.view.emergency_state.deliveries.get(key), alert),
+            **acknowledgement_row(self.view.emergency_state, item),
             "untold": self.view.outbox.untold(alert.key),
             **_origin(Subject(user=signal.sender, group=signal.group, to=alert.to, since=alert.since)),
             "since": iso_time((part or alert).since),
@@ -270,7 +272,9 @@ class Status:
             "id": call_for_help_id(call),
             "kind": call.kind.value,
             **self._caller(call.key, call.radio, call.position),
+            "located": _time(call.located),
             **_delivery(call),
+            **acknowledgement_row(self.view.emergency_state, call),
             **_origin(Subject(user=call.user, group=call.group, to=call.to, since=call.since)),
         }
 
@@ -381,7 +385,9 @@ def _refused_alarm(entry: RefusedAlarm) -> Row:
         **_radio(alarm.radio),
         "talkgroup": alarm.talkgroup,
         **_position(entry.position),
+        "located": _time(entry.located),
         "count": entry.count,
+        "latest": iso_time(entry.repeated or entry.since),
         "reason": entry.reason,
         **_origin(Subject(user=alarm.user, group=alarm.group, to=alarm.to, since=entry.since, until=until)),
         "dismissable": True,
@@ -424,6 +430,7 @@ def _peer(peer: Peer) -> Row:
         "next_hop": list(map(str, peer.hops)),
         "reachable": peer.health.reachable,
         "reason": peer.health.reason,
+        "since": _time(peer.health.since),
         "hops": [{"address": hop.address, "up": hop.up, "reason": hop.reason} for hop in peer.health.hops],
         "registrations": _registrations(registrar.counts) if (registrar := peer.account.registrar) else None,
     }
@@ -439,11 +446,16 @@ def _adapter(link: AdapterLink) -> Row:
         "type": link.config.type,
         "up": link.up,
         "reason": link.reason,
+        "since": iso_time(link.since),
         "failed_to_start": link.start_failure is not None,
         "errors": link.errors,
         "counters": dict(link.counters.values),
-        "peers": [{"name": name, "up": peer.up, "reason": peer.reason} for name, peer in link.peers.items()],
+        "peers": [{"name": name, "up": peer.up, "reason": peer.reason, "since": iso_time(peer.since)} for name, peer in link.peers.items()],
     }
+
+
+def _time(date: float | None) -> str | None:
+    return None if date is None else iso_time(date)
 
 
 def _origin(subject: Subject) -> Row:

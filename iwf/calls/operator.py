@@ -1,6 +1,6 @@
 """What an operator may do. Each action is the procedure that a dispatcher's request would run."""
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterable
 
 from attrs import define, evolve
 
@@ -11,9 +11,10 @@ from iwf.calls.private.calls import PrivateCalls
 from iwf.directory import Directory
 from iwf.emergency.alert import Cleared, ClearedByForce
 from iwf.emergency.controlling import ControllingAlerts
+from iwf.emergency.delivery import HelpPart
 from iwf.emergency.members import Members
 from iwf.emergency.participating import ParticipatingAlerts
-from iwf.emergency.records import AlarmKey, AlertRecord, Delivery
+from iwf.emergency.records import AlarmKey, AlertRecord, Delivery, RefusedAlarm
 from iwf.emergency.state import EmergencyState
 from iwf.model.identity import Group, Radio, Right, User, operator_actor
 from iwf.model.signals import ACCEPTED, AlertKey, Cause, Outcome, Reply, Signal, refusal, request_from
@@ -86,6 +87,15 @@ class Operator:
         if alarm not in self._emergency_state.refusals:
             return refusal(Cause.ENDED, "there is no such alarm")
         self._emergency_state.refusals.dismiss(alarm, operator_actor(name))
+        return await self._emergency_state.once_stored(ACCEPTED)
+
+    async def acknowledge(self, name: str, seen: Iterable[HelpPart | RefusedAlarm]) -> Reply:
+        """Silences the consoles, and changes nothing else."""
+        for each in seen:
+            if isinstance(each, RefusedAlarm):
+                self._emergency_state.refusals.acknowledge(each.key, name)
+            else:
+                self._emergency_state.deliveries.acknowledge(each, name)
         return await self._emergency_state.once_stored(ACCEPTED)
 
     async def _cancel_alert(

@@ -22,6 +22,7 @@ SHORTEST_TOKEN = 16
 TOKEN = re.compile(r"[!-~]{1,512}")
 """What can travel in an Authorization header."""
 _NAME = re.compile(r"\w[\w .@-]{0,63}")
+_MAP = re.compile(r"(https?://[^/{}]+/|geo:)(?=.*\{lat\})(?=.*\{lon\})\S{1,2000}")
 _HOW_TO_MAKE_ONE = "`openssl rand -hex 24` makes one"
 
 
@@ -54,6 +55,8 @@ class AdminConfig:
     hosts: tuple[Host, ...] = ()
     """Further names under which browsers may reach us."""
     tls: AdminTls | None = None
+    map: str | None = None
+    """The address of a map, with {lat} and {lon} in it."""
 
 
 def check_admin(admin: AdminConfig, place: FileLocation) -> None:
@@ -64,6 +67,11 @@ def check_admin(admin: AdminConfig, place: FileLocation) -> None:
         elif not address.is_loopback and not admin.tokens and place["tokens"].sound:
             place["listen"].fault("must be a loopback address, like 127.0.0.1, unless admin.tokens is set")
     _check_tokens(admin.tokens, place["tokens"])
+    if admin.map is not None and not _MAP.fullmatch(admin.map):
+        place["map"].fault(
+            "must be an http, https or geo address with {lat} and {lon} in it, "
+            "like https://maps.example.org/?lat={lat}&lon={lon}"
+        )
     if admin.tls and place["tls"].sound:
         _check_tls(admin.tls, place["tls"])
 

@@ -45,9 +45,10 @@ def applicable(running: Config, wanted: Config) -> Config:
     merged = evolve(running, **{key: getattr(wanted, key) for key in _LIVE})
     if running.sip.tls and wanted.sip.tls:
         merged = evolve(merged, sip=evolve(running.sip, tls=wanted.sip.tls))
-    if running.admin and wanted.admin and running.admin.tokens and wanted.admin.tokens:
+    if running.admin and wanted.admin:
         # Whether there are tokens at all decides where the API may listen.
-        return evolve(merged, admin=evolve(running.admin, tokens=wanted.admin.tokens))
+        tokens = (running.admin.tokens and wanted.admin.tokens) or running.admin.tokens
+        return evolve(merged, admin=evolve(running.admin, tokens=tokens, map=wanted.admin.map))
     return merged
 
 

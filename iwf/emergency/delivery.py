@@ -14,8 +14,8 @@ from twisted.internet.defer import Deferred, succeed
 
 from iwf.base.timing import Scheduler, Timer
 from iwf.directory import Directory
-from iwf.emergency.records import MAX_RADIOS_PER_ALERT, AlertRecord, Delivery, RadioInAlert
-from iwf.model.identity import Group, Member, Radio
+from iwf.emergency.records import MAX_RADIOS_PER_ALERT, AlertRecord, Delivery, OperatorAcknowledgement, RadioInAlert
+from iwf.model.identity import Group, Member, Radio, operator_actor
 from iwf.model.signals import ACCEPTED, AlertKey, Cause, Position, Reply, ReplyWaiters, Signal, refusal
 from iwf.store import Store
 
@@ -75,6 +75,7 @@ class CallForHelp:
     radio: Radio | None = None
     position: Position | None = None
     """With `radio`, as it was at the latest request. An alert's own record follows the radio."""
+    located: float | None = None
     status: HelpStatus = HelpStatus.WAITING
     status_since: float
     reason: str | None = None
@@ -85,6 +86,8 @@ class CallForHelp:
     """The talkgroups and radios whose system cannot carry it."""
     sharing: tuple[RadioInAlert, ...] = ()
     """Each radio that has declared it as the fallback user, once there have been several (rule 21)."""
+    acknowledgements: tuple[OperatorAcknowledgement, ...] = ()
+    """They are forgotten when it becomes overdue, which is news."""
 
     @property
     def key(self) -> HelpKey:
@@ -93,13 +96,25 @@ class CallForHelp:
 
     def for_each_radio(self) -> list["CallForHelp"]:
         parts = [
-            evolve(self, radio=each.radio, since=each.since, position=each.position) for each in self.sharing
+            evolve(self, radio=each.radio, since=each.since, position=each.position, located=each.located) for each in self.sharing
         ]
         return parts or [self]
+
+    def acknowledgement_of(self, part: "HelpPart") -> OperatorAcknowledgement | None:
+        of_radio = (each for each in self.acknowledgements if each.radio == part.radio)
+        return next((each for each in of_radio if each.at >= part.since), None)
 
     @property
     def is_overdue(self) -> bool:
         return self.status in (HelpStatus.OVERDUE, HelpStatus.REFUSED)
+
+
+class HelpPart(NamedTuple):
+    """One radio's part in a call for help, or all of it if it is no radio's."""
+
+    key: HelpKey
+    radio: Radio | None
+    since: float
 
 
 DELIVERY_NAMES = ("pending", "accepted", "doubtful", "refused", "not-carried")
@@ -163,10 +178,13 @@ class Deliveries(Mapping[HelpKey, CallForHelp]):
 
     def begin(self, key: HelpKey, signal: Signal, since: float | None = None) -> None:
         """One that is on record already keeps its age and, unless a further radio joins in, its delivery."""
+        now = self._scheduler.date()
+        located = now if signal.position else None
         if call := self._table.get(key):
             is_same = signal.radio in (None, call.radio)
             position = signal.position or (call.position if is_same else None)
-            self._put(evolve(call, radio=signal.radio or call.radio, position=position))
+            latest = located or (call.located if is_same else None)
+            self._put(evolve(call, radio=signal.radio or call.radio, position=position, located=latest))
             if (
                 signal.radio
                 and call.radio
@@ -174,12 +192,11 @@ class Deliveries(Mapping[HelpKey, CallForHelp]):
                 and (call.sharing or not is_same)
             ):
                 self._share(
-                    call, call.radio, RadioInAlert(signal.radio, self._scheduler.date(), signal.position)
+                    call, call.radio, RadioInAlert(signal.radio, now, signal.position, located)
                 )
             return
-        now = self._scheduler.date()
         call = CallForHelp(**key._asdict(), since=since or now, status_since=now)
-        self._put(evolve(call, radio=key.radio or signal.radio, position=signal.position))
+        self._put(evolve(call, radio=key.radio or signal.radio, position=signal.position, located=located))
         self._time(key, self._scheduler.now())
 
     def end(self, key: HelpKey) -> None:
@@ -250,12 +267,22 @@ class Deliveries(Mapping[HelpKey, CallForHelp]):
             self._note("help-not-carried", call, reason=reason)
             self._conclude(key, call)
 
+    def acknowledge(self, part: HelpPart, operator: str) -> None:
+        """An operator has seen it. That delivers nothing."""
+        if not (call := self._table[part.key]).acknowledgement_of(part):
+            others = [each for each in call.acknowledgements if each.radio != part.radio]
+            # The clock may have been set back.
+            seen = OperatorAcknowledgement(operator, max(part.since, self._scheduler.date()), part.radio)
+            self._put(evolve(call, acknowledgements=(*others, seen)[-MAX_RADIOS_PER_ALERT:]))
+            noted = evolve(call, radio=part.radio, position=None)
+            self._note("help-acknowledged", noted, actor=operator_actor(operator))
+
     def _share(self, call: CallForHelp, first: Radio, part: RadioInAlert) -> None:
         parts = {
-            each.radio: each for each in call.sharing or [RadioInAlert(first, call.since, call.position)]
+            each.radio: each for each in call.sharing or [RadioInAlert(first, call.since, call.position, call.located)]
         }
         known = parts.get(part.radio)
-        parts[part.radio] = evolve(known, position=part.position or known.position) if known else part
+        parts[part.radio] = (evolve(part, since=known.since) if part.position else known) if known else part
         self._put(evolve(self._table[call.key], sharing=tuple(parts.values())[-MAX_RADIOS_PER_ALERT:]))
         if not known:
             self.reset(call.key)
@@ -291,7 +318,9 @@ class Deliveries(Mapping[HelpKey, CallForHelp]):
 
     def _become_overdue(self, call: CallForHelp, status: HelpStatus, reason: str | None) -> None:
         since = call.status_since if call.is_overdue else self._scheduler.date()
-        self._put(overdue := evolve(call, status=status, status_since=since, reason=reason))
+        seen = call.acknowledgements if call.is_overdue else ()
+        overdue = evolve(call, status=status, status_since=since, reason=reason, acknowledgements=seen)
+        self._put(overdue)
         if not call.is_overdue:
             self._note("help-overdue", overdue, reason=reason)
         self._conclude(call.key, overdue)

@@ -131,6 +131,16 @@ AlarmKey = Alarm | tuple[Alarm, str]
 """With the peer that sent it, if any, so that none can touch another's."""
 
 
+@frozen
+class OperatorAcknowledgement:
+    """An operator has seen a call for help, so the consoles stop sounding. It is no delivery, and no end."""
+
+    operator: str
+    at: float
+    radio: Radio | None = None
+    """Whose part in it, as radios may share one (rule 21)."""
+
+
 @frozen(kw_only=True)
 class RefusedAlarm:
     """An alarm that became no alert. Operators see it, because nobody else did."""
@@ -141,6 +151,10 @@ class RefusedAlarm:
     position: Position | None = None
     count: int = 1
     peer: str | None = None
+    repeated: float | None = None
+    """When it last came again."""
+    located: float | None = None
+    acknowledgement: OperatorAcknowledgement | None = None
 
     @property
     def key(self) -> AlarmKey:

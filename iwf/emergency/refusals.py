@@ -14,12 +14,15 @@ from attrs import asdict, evolve
 from iwf.base.caches import Recent
 from iwf.base.timing import Scheduler
 from iwf.directory import Directory
-from iwf.emergency.records import Alarm, AlarmKey, RefusedAlarm
+from iwf.emergency.records import Alarm, AlarmKey, OperatorAcknowledgement, RefusedAlarm
+from iwf.model.identity import operator_actor
 from iwf.model.signals import Position, Signal
 from iwf.store import Store
 
 MAX_REFUSED_ALARMS = 1000
 """For each peer and each adapter."""
+ACKNOWLEDGED_FOR = 60.0
+"""Seconds in which a repeat is taken for the radio's own retry. A later one needs acknowledging again."""
 
 
 def peer_behind(directory: Directory, signal: Signal) -> str | None:
@@ -59,10 +62,24 @@ class RefusedAlarms(Mapping[AlarmKey, RefusedAlarm]):
         note_repeat: bool = True,
     ) -> None:
         now = self._scheduler.date()
-        entry = RefusedAlarm(alarm=alarm, reason=reason, since=now, position=position, peer=peer)
+        located = now if position else None
+        entry = RefusedAlarm(
+            alarm=alarm, reason=reason, since=now, position=position, located=located, peer=peer
+        )
         if earlier := self._table.get(entry.key):
             position = position or earlier.position
-            self._table.put(evolve(earlier, reason=reason, position=position, count=earlier.count + 1))
+            seen = earlier.acknowledgement
+            self._table.put(
+                evolve(
+                    earlier,
+                    reason=reason,
+                    position=position,
+                    located=located or earlier.located,
+                    count=earlier.count + 1,
+                    repeated=now,
+                    acknowledgement=seen if seen and now < seen.at + ACKNOWLEDGED_FOR else None,
+                )
+            )
         else:
             from_same_source = self._by_source[entry.source]
             if len(from_same_source) >= MAX_REFUSED_ALARMS:
@@ -85,6 +102,12 @@ class RefusedAlarms(Mapping[AlarmKey, RefusedAlarm]):
             if entitled and peer != entitled:
                 reason += f" (sent by the peer {peer}, in the name of {entitled})"
             self.record(_alarm(signal, to), reason, signal.position, peer)
+
+    def acknowledge(self, key: AlarmKey, operator: str) -> None:
+        if not (entry := self._table[key]).acknowledgement:
+            seen = OperatorAcknowledgement(operator, self._scheduler.date())
+            self._table.put(evolve(entry, acknowledgement=seen))
+            self._note("alarm-acknowledged", entry.alarm, actor=operator_actor(operator))
 
     def dismiss(self, key: AlarmKey, actor: str) -> None:
         self._note("alarm-dismissed", self._table[key].alarm, actor=actor)

@@ -70,6 +70,7 @@ class AdapterCounters:
 class PeerLink:
     up: bool
     reason: str | None
+    since: float
 
 
 MAX_PEERS = 256
@@ -111,6 +112,8 @@ class AdapterLink:
         self.log = Logger(namespace=f"iwf.adapter.{name}")
         self.adapter: Adapter[Any] | None = None
         self.up = False
+        self.since = scheduler.date()
+        """When it last came up or went down."""
         self.reason: str | None = "not started"
         self.start_failure: str | None = None
         self.errors = 0
@@ -261,7 +264,8 @@ class AdapterLink:
         if not before and len(self.peers) >= MAX_PEERS:
             self.discard("peers-not-shown", f"{name} is beyond the first {MAX_PEERS}")
             return
-        self.peers[name] = PeerLink(up, None if up else reason)
+        since = before.since if before and before.up == up else self._scheduler.date()
+        self.peers[name] = PeerLink(up, None if up else reason, since)
         # A link starts out down, which is no news.
         if up and not (before and before.up):
             self._note("link-up", adapter=self.name, peer=name)
@@ -279,14 +283,14 @@ class AdapterLink:
 
     def link_up(self) -> None:
         if self._running and not self.up:
-            self.up, self.reason = True, None
+            self.up, self.reason, self.since = True, None, self._scheduler.date()
             self.log.info("Adapter {adapter} is up", adapter=self.name)
             self._scheduler.soon(lambda: self._changed(self, True, None))
 
     def link_down(self, reason: str) -> None:
         self.reason = reason
         if self.up:
-            self.up = False
+            self.up, self.since = False, self._scheduler.date()
             self._cut_off, self._talks = self._talks, {}
             self.log.warn("Adapter {adapter} is down: {reason}", adapter=self.name, reason=reason)
             self._scheduler.soon(lambda: self._changed(self, False, reason))

@@ -49,6 +49,8 @@ class PeerHealth:
         changed: Callable[[], None],
         returned: Callable[[float], None],
     ) -> None:
+        self.since: float | None = None
+        """The date of the latest change of verdict."""
         self._peer = peer
         self._trunk = trunk
         self._locator = locator
@@ -123,6 +125,7 @@ class PeerHealth:
         before, self._verdict, now = self._verdict, self.reachable, self._scheduler.now()
         if self._verdict is before or self._verdict is None:
             return
+        self.since = self._scheduler.date()
         self._changed()
         if not self._verdict:
             self._lost_at = now
