@@ -7,14 +7,23 @@ from importlib.resources import files
 
 from attrs import frozen
 
-_STYLES = ("theme", "page", "tables", "dialogs", "rehearsal")
+_STYLES = ("theme", "page", "tables", "dialogs", "alarm", "position", "rehearsal")
 # They share one module's scope. Each may use those before it as it loads, and any other later.
 _SCRIPTS = (
     "dom",
     "format",
     "api",
+    "stream",
     "live",
+    "search",
+    "holding",
     "table",
+    "keyboard",
+    "position",
+    "sound",
+    "desktop",
+    "alarm",
+    "title",
     "emergencies",
     "overview",
     "lists",

@@ -38,7 +38,10 @@ const cancelAlertButton = (alert) =>
       consequence: alert.group
         ? "Both sides are told that the alert is over. It is recorded under your name."
         : "The alert ends, and with it this user's emergency in the call. It is recorded under your name.",
-      option: group?.emergency && `Also end the emergency in ${shortName(group.id)}`,
+      option: group?.emergency && [
+        `Also end the emergency in ${shortName(group.id)}`,
+        [othersInEmergency(group, alert), restartWarning(group, alert)].map((text) => text && h("small", {}, text)),
+      ],
       keep: "Keep the alert",
       isAsShown: () => stands() && !($("#confirm-option input").checked && hasWorsened(group)),
       canForce: Boolean(alert.to || group?.peer),
@@ -53,16 +56,44 @@ const cancelAlertButton = (alert) =>
     };
   });
 
+const callerName = (row) => (row.name || !isPresent(row.unit) ? shortName(row.user, row) : `${shortName(row.user, row)} (unit ${unitOf(row)})`);
+
+/** Those in the group's emergency or peril. Radios that share a user are told apart by their units. */
+function callersIn(group) {
+  const rows = state.emergencies.filter((row) => row.group === group.id && row.kind === kindOf(group));
+  const known = new Set(rows.map((row) => row.user));
+  const others = (group.emergency ? group.in_emergency : group.in_peril).filter((user) => !known.has(user));
+  return [...rows, ...others.map((user) => ({ user, names: group.names }))];
+}
+
+function othersInEmergency(group, alert) {
+  const others = callersIn(group).filter((row) => row.user !== alert.user || (row.unit ?? alert.unit) !== alert.unit);
+  return others.length > 0 && `That ends it for ${some(others, 10, callerName)} too.`;
+}
+
+/** A radio in alert is in the emergency state (TS 24.379 G.1), so its next call is an emergency call. */
+function restartWarning(group, cancelled) {
+  const alerts = standingAlerts().filter((alert) => alert.group === group.id && alert.id !== cancelled?.id);
+  return (
+    alerts.length > 0 &&
+    `Still in alert: ${some(alerts, 10, callerName)}. A radio in alert starts an emergency again when it next talks.`
+  );
+}
+
 /** Whether somebody has called for help in the group since it looked like this. */
 function hasWorsened(group) {
   const now = groupOf({ group: group.id });
-  return now?.in_emergency.some((user) => !group.in_emergency.includes(user));
+  return ["in_emergency", "in_peril"].some((list) => now?.[list].some((user) => !group[list].includes(user)));
 }
 
 const endEmergencyButton = (group) =>
   actionButton(group.emergency ? "End emergency" : "End peril", `Group ${shortName(group.id)}`, () => ({
     title: `End the ${groupTrouble(group).toLowerCase()} in ${shortName(group.id)}?`,
-    facts: { Group: identity(group.id), "In emergency": some(group.in_emergency, 10) },
+    facts: {
+      Group: identity(group.id),
+      [group.emergency ? "In emergency" : "In peril"]: some(callersIn(group), 10, callerName),
+    },
+    warning: restartWarning(group),
     consequence:
       `The group returns to normal priority on both sides${patchedTo(group.id) ? ", and so do those patched to it" : ""}. ` +
       "It is recorded under your name.",
@@ -86,7 +117,9 @@ const endEmergencyButton = (group) =>
       ),
   }));
 
+/** The service refuses to end a call for help that is still ringing. */
 const endCallButton = (call) =>
+  !(call.kind === "private" && !call.answered && isEmergencyCall(call)) &&
   actionButton("End call", callName(call), () => ({
     title: isEmergencyCall(call) ? "End this emergency call?" : "End this call?",
     facts: {
@@ -105,12 +138,12 @@ const endCallButton = (call) =>
 const dismissButton = (row) =>
   actionButton("Dismiss", undeliveredName(row), () => ({
     title: "Dismiss this alarm?",
-    facts: { ...factsOf(row), Why: sentence(row.reason) },
+    facts: { ...factsOf(row), Repeated: row.count > 1 && [`${row.count} times, last at `, moment(row.latest)], Why: sentence(row.reason) },
     consequence:
       "It leaves this list and stays in the history. Nobody is told: make sure that someone has answered it.",
     keep: "Keep the alarm",
-    isAsShown: () => state.undelivered.some((each) => each.id === row.id),
-    run: () => perform("undelivered", row.id, "dismiss", {}, "The alarm is dismissed."),
+    isAsShown: () => state.undelivered.some((each) => each.id === row.id && each.count === row.count),
+    run: () => perform("undelivered", row.id, `dismiss?count=${row.count}`, {}, "The alarm is dismissed."),
   }));
 
 const testPageButton = ({ name, type }) =>

@@ -2,7 +2,6 @@
 
 const READ_PATIENCE = 10_000;
 const ACTION_PATIENCE = 120_000;
-const STREAM_SILENCE = 12_000; // Two missed pings.
 const TOKEN_KEY = "iwf-token";
 
 class Refusal extends Error {
@@ -42,11 +41,12 @@ async function request(path, { headers, ...options }) {
 /** Only the query of a link is used, so that no answer can send the token elsewhere. */
 const queryOf = (link) => new URL(link, location.href).search;
 
-async function get(path) {
+/** `as` is "json" or "text". */
+async function get(path, as = "json") {
   const response = await request(path, { signal: AbortSignal.timeout(READ_PATIENCE) });
   const next = /<([^>]*)>;\s*rel="next"/.exec(response.headers.get("Link") ?? "");
   const total = Number(response.headers.get("X-Total-Count"));
-  return { body: await response.json(), next: next && queryOf(next[1]), total };
+  return { body: await response[as](), next: next && queryOf(next[1]), total };
 }
 
 async function post(path, body) {
@@ -57,29 +57,6 @@ async function post(path, body) {
     signal: AbortSignal.timeout(ACTION_PATIENCE),
   });
   return response.json();
-}
-
-/** Follows the event stream, and throws when it ends or stalls. EventSource cannot send a token. */
-async function readEvents(connection, received) {
-  const watch = () =>
-    setTimeout(() => connection.abort(new DOMException("", "TimeoutError")), STREAM_SILENCE);
-  let watchdog = watch();
-  try {
-    const response = await request("events", { signal: connection.signal });
-    const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
-    let unread = "";
-    for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
-      clearTimeout(watchdog);
-      watchdog = watch();
-      const blocks = (unread + chunk.value).split("\n\n");
-      unread = blocks.pop();
-      for (const block of blocks)
-        received(/^event: ?(.*)/m.exec(block)?.[1], /^data: ?(.*)/m.exec(block)?.[1]);
-    }
-    throw new Error("the stream ended");
-  } finally {
-    clearTimeout(watchdog);
-  }
 }
 
 function explain(error) {

@@ -1,6 +1,10 @@
 // Asks before an action, runs it, and says what came of it.
 
+const SECOND_TAP = 700;
+const FINGER = 24;
+
 let question = null;
+let lastTap = null;
 let lateOutcomes = [];
 
 /** Opens a modal dialog. If its opener has gone by the time it closes, that section gets the focus. */
@@ -18,7 +22,7 @@ function showDialog(dialog) {
  * With `canForce`, a refusal offers to ask again by force, and `run` then gets what the body needs for that.
  */
 function ask(asked) {
-  const { title, facts = {}, consequence, option, keep, verb, isAsShown = () => true, run } = asked;
+  const { title, facts = {}, consequence, warning, option, keep, verb, isAsShown = () => true, run } = asked;
   question = { title, keep, isAsShown, run, wording: asked, isVoid: false, isSent: false, outcome: null };
   const known = Object.entries(facts).filter(([, value]) => value);
   show($("#confirm-title"), title);
@@ -31,6 +35,7 @@ function ask(asked) {
         known.map(([name, value]) => [h("dt", {}, name), h("dd", {}, value)]),
       ),
     h("p", {}, consequence),
+    warning && banner("warn", "", warning),
   );
   show($("#confirm-option span"), option);
   $("#confirm-option").hidden = !option;
@@ -38,6 +43,21 @@ function ask(asked) {
   show($("#confirm-yes"), verb);
   showQuestion();
   if (!$("#confirm").open) showDialog($("#confirm"));
+  guardAgainstSecondTap();
+}
+
+/** The red button is not where the finger is, and takes no click at first. */
+function guardAgainstSecondTap() {
+  const [dialog, button, asked] = [$("#confirm"), $("#confirm-yes"), question];
+  dialog.style.translate = "";
+  const { left, right, top, bottom } = button.getBoundingClientRect();
+  const { x, y } = lastTap ?? {};
+  if (x > left - FINGER && x < right + FINGER && y > top - FINGER && y < bottom + FINGER) {
+    const [up, down] = [bottom + FINGER - y, y + FINGER - top];
+    dialog.style.translate = `0 ${up < dialog.getBoundingClientRect().top ? -up : down}px`;
+  }
+  button.setAttribute("aria-disabled", "true");
+  setTimeout(() => question === asked && button.removeAttribute("aria-disabled"), SECOND_TAP);
 }
 
 function askByForce(asked) {
@@ -123,5 +143,8 @@ function lateOutcomeBanners() {
 
 $("#confirm-option input").onchange = showQuestion;
 $("#confirm-no").onclick = () => $("#confirm").close();
-// The second click of a double click on a row's button may land here.
-$("#confirm-yes").addEventListener("click", (event) => event.detail < 2 && confirmed());
+document.addEventListener("click", (event) => (lastTap = event.detail ? { x: event.clientX, y: event.clientY } : null), true);
+$("#confirm-yes").addEventListener("click", ({ detail, target }) => {
+  const isByKeyboard = detail === 0;
+  if (isByKeyboard || (detail === 1 && !target.hasAttribute("aria-disabled"))) confirmed();
+});

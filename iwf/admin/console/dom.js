@@ -5,18 +5,24 @@ const $ = (selector, within = document) => within.querySelector(selector);
 // Control characters, and those that would make one name read as another by reversing it.
 const DECEPTIVE = /[\0-\x08\x0b\x0c\x0e-\x1f\x7f\u202a-\u202e\u2066-\u2069]/g;
 
+const harmless = (text) => String(text).replace(DECEPTIVE, "\ufffd");
+
+const SVG = "http://www.w3.org/2000/svg";
+const SVG_TAGS = ["svg", "polyline", "circle", "path", "text"];
+
 const isPresent = (value) => value !== null && value !== undefined && value !== false && value !== "";
 
 const asNodes = (children) =>
   children
     .flat(Infinity)
     .filter(isPresent)
-    .map((child) => (child instanceof Node ? child : new Text(String(child).replace(DECEPTIVE, "\ufffd"))));
+    .map((child) => (child instanceof Node ? child : new Text(harmless(child))));
 
 /** `selector` is a tag with any classes, like "p.quiet". `key` tells `show` which element this is. */
 function h(selector, { key, onclick, ...attributes }, ...children) {
   const [tag, ...classes] = selector.split(".");
-  const element = Object.assign(document.createElement(tag), { key, onclick });
+  const element = SVG_TAGS.includes(tag) ? document.createElementNS(SVG, tag) : document.createElement(tag);
+  Object.assign(element, { key, onclick });
   for (const [name, value] of Object.entries(attributes)) {
     if (isPresent(value)) setAttribute(element, name, value);
   }
@@ -40,7 +46,7 @@ function show(parent, ...children) {
 }
 
 function focusHeading(section) {
-  section?.querySelector("h2").focus({ preventScroll: true });
+  section?.querySelector("h2")?.focus({ preventScroll: true });
 }
 
 function updateChildren(parent, wanted) {

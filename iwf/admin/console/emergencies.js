@@ -8,25 +8,37 @@ function standingAlerts() {
   return [...new Map([...undelivered, ...state.alerts].map((alert) => [alert.id, alert])).values()];
 }
 
-/** Each has a `key`, a `name`, and a `describe` that gives the rest of its row. */
+/** Each has a `key`, a `name`, the service's `row`, and a `describe` that gives the rest of its line. */
 function emergencies() {
-  const groups = state.groups.filter((group) => group.emergency || group.imminent_peril);
-  groups.sort((a, b) => b.emergency - a.emergency);
-  const calls = state.calls.filter((call) => call.kind === "private" && isEmergencyCall(call));
-  const shown = new Set(groups.flatMap(requestsIn));
-  const unconfirmed = state.emergencies.filter((row) => row.group && !shown.has(row));
+  const requests = newestFirst(state.emergencies);
+  const requested = new Set(requests.map((row) => `${row.kind} ${row.group}`));
+  const groups = state.groups.filter((group) => kindOf(group) && !requested.has(`${kindOf(group)} ${group.id}`));
+  const calls = state.calls.filter(
+    (call) => call.kind === "private" && isEmergencyCall(call) && !requests.some((row) => isBetween(call, row)),
+  );
+  const inGroup = (row) => groupEmergency(row, groupOf(row));
   return [
-    ...unconfirmed.map(requestedEmergency),
-    ...groups.map(groupEmergency),
-    ...calls.map(callEmergency),
+    ...requests.filter((row) => row.group && row.kind === "emergency").map(inGroup),
+    ...groups.map((group) => groupEmergency(unrequested(group), group)),
+    ...requests.filter((row) => !row.group).map((row) => callEmergency(row, state.calls.find((call) => isBetween(call, row)))),
+    ...calls.map((call) => callEmergency({ ...call, user: call.caller, to: call.callee }, call)),
+    ...requests.filter((row) => row.group && row.kind !== "emergency").map(inGroup),
     ...newestFirst(standingAlerts()).map(alertEmergency),
   ];
 }
 
-const requestsIn = (group) =>
-  state.emergencies.filter(
-    (row) => row.group === group.id && row.kind === (group.emergency ? "emergency" : "imminent-peril"),
-  );
+const kindOf = (group) => (group.emergency ? "emergency" : group.imminent_peril && "imminent-peril");
+const isBetween = (call, row) => [row.user, row.to].every((user) => user && [call.caller, call.callee].includes(user));
+
+/** A group's state of which no user's request is on record. */
+const unrequested = (group) => ({
+  id: `${kindOf(group)} ${group.id}`,
+  kind: kindOf(group),
+  group: group.id,
+  since: group.emergency_since,
+  ladder: group.ladder,
+  names: group.name ? { [group.id]: group.name } : {},
+});
 
 function groupOf(row) {
   const isItsGroup = (group) => group.id === row.group;
@@ -36,16 +48,19 @@ function groupOf(row) {
 }
 const duration = (since) => since && [h("b", {}, age(since)), h("small", {}, "since ", moment(since))];
 
+const stateNote = (name) => name && h("span.state", { title: name }, name.split(":")[0]);
+
 const alertName = (alert) => `Alert by ${whoAndWhere(alert)}`;
 
 const alertEmergency = (alert) => ({
   key: `alert ${alert.id}`,
   name: alertName(alert),
+  row: alert,
   describe: () => ({
     tone: "bad",
     ladder: alert.ladder,
     cells: [
-      [badge("bad", "Alert"), h("small", { title: alert.state }, alert.state.split(":")[0])],
+      [badge("bad", "Alert"), stateNote(alert.state), acknowledgement(alert)],
       [identity(alert.user), aside(alert.org, radioOf(alert), alert.alias && `as ${shortName(alert.alias)}`)],
       [h("b", {}, briefly(alert.group ?? alert.to)), aside(alert.group ? talkgroupOf(alert) : "private")],
       placeOf(alert),
@@ -71,121 +86,118 @@ function delivery(row) {
   return said("good", "Delivered", to, uncarried);
 }
 
-/** Of several users' emergencies, the one that is furthest from a dispatcher, and then the latest. */
-function leastDelivered(rows) {
-  const trouble = (row) => 2 * row.overdue + (row.delivery !== "accepted");
-  return newestFirst(rows).sort((a, b) => trouble(b) - trouble(a))[0];
-}
-
 const groupTrouble = (group) => (group.emergency ? "Group emergency" : "Imminent peril");
 
 const talkgroupsOf = (group) =>
   Object.entries({ ...group.talkgroups, ...group.shown_talkgroups }).map(([adapter, number]) => `${number} on ${adapter}`);
 
-function some(users, most = 3) {
+function some(users, most = 3, nameOf = shortName) {
   const rest = users.length > most ? ` and ${users.length - most} more` : "";
-  return users.slice(0, most).map((user) => shortName(user)).join(", ") + rest;
+  return users.slice(0, most).map((user) => nameOf(user)).join(", ") + rest;
 }
 
 function priorityProgress(priorityState, row) {
-  if (stateNumber(priorityState) === 3 && !row?.overdue) return badge("warn", "Being ended");
-  return row ? delivery(row) : badge("warn", "Not confirmed yet");
+  if (stateNumber(priorityState) === 3 && !row.overdue) return badge("warn", "Being ended");
+  return row.delivery ? delivery(row) : badge("warn", "Not confirmed yet");
 }
 
-const placeOf = (row) => (row && place(row)) || h("span.quiet", {}, "No position");
-
-function requestedEmergency(row) {
-  const what = row.kind === "emergency" ? "Group emergency" : "Imminent peril";
+/** Each user who is in a group's emergency or imminent peril has a line, from the first request on. */
+function groupEmergency(row, group) {
+  const isEmergency = row.kind === "emergency";
+  const what = isEmergency ? "Group emergency" : "Imminent peril";
+  const stands = isEmergency ? group?.emergency : group?.imminent_peril;
+  const priorityState = stands && (isEmergency ? group.emergency_state : group.imminent_peril_state);
+  const tone = isEmergency || row.delivery !== "accepted" ? "bad" : "warn";
   return {
-    key: `requested ${row.id}`,
-    name: `${what} by ${whoAndWhere(row)}`,
-    describe: () => ({
-      tone: "bad",
-      ladder: row.ladder,
-      cells: [
-        [badge("bad", what), aside(row.delivery !== "accepted" && "unconfirmed")],
-        [identity(row.user), aside(row.org, radioOf(row))],
-        [h("b", {}, briefly(row.group)), aside(talkgroupOf(row))],
-        placeOf(row),
-        duration(row.since),
-        delivery(row),
-      ],
-    }),
-  };
-}
-
-function groupEmergency(group) {
-  const tone = group.emergency ? "bad" : "warn";
-  const priorityState = group.emergency ? group.emergency_state : group.imminent_peril_state;
-  const row = leastDelivered(requestsIn(group));
-  return {
-    key: `${groupTrouble(group)} ${group.id}`,
-    name: `${groupTrouble(group)} in ${shortName(group.id)}`,
+    key: `group ${row.id}`,
+    name: `${what} ${row.user ? "by" : "in"} ${whoAndWhere(row)}`,
+    row,
     describe: () => ({
       tone,
-      ladder: group.ladder,
+      ladder: row.ladder,
       cells: [
+        [badge(tone, what), aside(!stands && row.delivery !== "accepted" && "unconfirmed"), acknowledgement(row)],
+        [identity(row.user), aside(row.org, radioOf(row))],
         [
-          badge(tone, groupTrouble(group)),
-          aside(priorityState.split(":")[0], group.emergency && group.imminent_peril && "and imminent peril"),
-        ],
-        [
-          h("b", {}, some(group.emergency ? group.in_emergency : (group.in_peril ?? []))),
-          aside(row && radioOf(row), group.talker && `${shortName(group.talker)} is talking`),
-        ],
-        [
-          h("b", {}, briefly(group.id)),
-          aside(...talkgroupsOf(group).map((talkgroup) => `talkgroup ${talkgroup}`)),
+          h("b", {}, briefly(row.group)),
+          aside(talkgroupOf(row), group?.talker && `${shortName(group.talker)} is talking`),
         ],
         placeOf(row),
-        duration(group.emergency_since),
-        priorityProgress(priorityState, row),
+        duration(row.since),
+        stands ? priorityProgress(priorityState, row) : delivery(row),
       ],
-      buttons: endEmergencyButton(group),
+      buttons: stands && kindOf(group) === row.kind && endEmergencyButton(group),
     }),
   };
 }
 
-function callEmergency(call) {
-  const parties = [call.caller, call.callee];
-  const row = leastDelivered(state.emergencies.filter((each) => parties.includes(each.user) && parties.includes(each.to)));
+function callEmergency(row, call) {
+  const isRinging = call && !call.answered && !row.overdue;
   return {
-    key: `call ${call.id}`,
-    name: `Emergency call from ${shortName(call.caller)} to ${shortName(call.callee)}`,
+    key: `call ${row.id}`,
+    name: `Emergency call from ${whoAndWhere(row)}`,
+    row,
     describe: () => ({
       tone: "bad",
-      ladder: call.ladder,
+      ladder: (call ?? row).ladder,
       cells: [
-        [badge("bad", "Emergency call"), aside(call.priority_state.split(":")[0])],
-        [identity(call.caller), aside(row?.user === call.caller && radioOf(row))],
-        [h("b", {}, briefly(call.callee)), aside("private")],
+        [badge("bad", "Emergency call"), acknowledgement(row)],
+        [identity(row.user), aside(row.org, radioOf(row))],
+        [h("b", {}, briefly(row.to)), aside("private")],
         placeOf(row),
-        duration(call.since),
-        call.answered || row?.overdue ? priorityProgress(call.priority_state, row) : badge("bad", "Not answered yet"),
+        duration(row.since),
+        isRinging ? badge("bad", "Not answered yet") : priorityProgress(call?.priority_state, row),
       ],
-      buttons: endCallButton(call),
+      buttons: call && endCallButton(call),
     }),
   };
 }
+
+const byName = new Intl.Collator("en", { numeric: true }).compare;
+const needsSomebody = (row) => 2 * (row.delivery !== "accepted") + !row.acknowledged;
+
+const EMERGENCY_ORDERS = {
+  kind: () => 0,
+  newest: (a, b) => newness(b) - newness(a),
+  oldest: (a, b) => newness(a) - newness(b),
+  undelivered: (a, b) => needsSomebody(b) - needsSomebody(a),
+  name: (a, b) => byName(whoAndWhere(a), whoAndWhere(b)),
+};
+
+const emergencyFields = ({ name, row }) => [
+  ...[row.user, row.group, row.to].flatMap((id) => (id ? [shortName(id, row), bare(id)] : [])),
+  ...[name, row.org, row.alias, unitOf(row), radioOf(row), talkgroupOf(row)],
+];
 
 function showEmergencies(all) {
   const unmapped = state.undelivered.filter((row) => row.kind === "turned-away").length;
+  const [typed, order] = [$("#emergency-search").value.trim(), $("#emergency-order").value];
+  const sorted = [...all].sort((a, b) => EMERGENCY_ORDERS[order](a.row, b.row));
+  const rows = matching(sorted, typed, emergencyFields);
   $("#emergencies").classList.toggle("raised", all.length > 0);
+  $("#emergency-tools").hidden = all.length === 0 && !typed;
   show(
     $("#emergencies-title"),
     all.length ? [mark("bad"), counted(all.length, "emergency", "emergencies")] : "Emergencies",
   );
+  const none = unmapped ? "No alert or emergency stands." : badge("good", "No emergencies");
   showTable("emergencies", {
     columns: ["What", "Who", "Where", "Position", "For", "Other side"],
-    rows: all,
+    rows,
+    keyOf: (each) => each.key,
+    view: `${order} ${typed}`,
     describe: (each) => ({ ...each, ...each.describe() }),
     limit: 200,
-    empty: unmapped ? "No alert or emergency stands." : badge("good", "No emergencies"),
-    tally:
+    empty: all.length ? "None of them matches." : none,
+    tally: [
+      rows.length < all.length && h("b", {}, `The search hides ${all.length - rows.length}`),
       unmapped > 0 &&
-      h("a", { href: "#undelivered-title" }, badge("warn", `${counted(unmapped, "alarm")} turned away`)),
+        h("a", { href: "#undelivered-title" }, badge("warn", `${counted(unmapped, "alarm")} turned away`)),
+    ],
   });
 }
+
+for (const tool of ["#emergency-search", "#emergency-order"]) $(tool).addEventListener("input", () => render());
 
 let announced = new Map();
 

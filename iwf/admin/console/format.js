@@ -5,7 +5,9 @@ const MARKS = { bad: "▲", warn: "◆", good: "✓", active: "●", idle: "○"
 const twoDigits = (number) => String(number).padStart(2, "0");
 const counted = (count, one, many = `${one}s`) => `${count.toLocaleString("en")} ${count === 1 ? one : many}`;
 const joined = (...parts) => parts.filter(isPresent).join(" · ");
-const sentence = (text) => text && text[0].toUpperCase() + text.slice(1) + (/[.!?]$/.test(text) ? "" : ".");
+/** An ID or an address at its start keeps its small letter. */
+const sentence = (text) =>
+  text && text.replace(/^\p{Ll}(?=[\p{L}'-]*[:,.]?( |$))/u, (first) => first.toUpperCase()).replace(/(?<![.!?])$/, ".");
 const bare = (id) => id.replace(/^sips?:/, "");
 const userPart = (id) => bare(id).replace(/@[^@]*$/, "");
 

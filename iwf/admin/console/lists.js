@@ -1,33 +1,40 @@
 // Groups, calls, peers and adapters, and what could not be delivered.
 
-const byName = new Intl.Collator("en", { numeric: true }).compare;
 const talking = (user, unit) => badge("active", briefly(user), isPresent(unit) && ` (${unit})`);
 const talkerUnit = (group) => group.shown_talker_unit ?? group.talker_unit;
 
+const MOST_ACTIVE = 50;
+const BETWEEN_BURSTS = 10_000;
+
+const lastSpeech = new Map();
+
+/** With the pause after a burst, or the rows would jump with every one. */
+function hasSpeech({ id, talker }) {
+  if (talker) lastSpeech.set(id, performance.now());
+  else if (performance.now() - lastSpeech.get(id) > BETWEEN_BURSTS) lastSpeech.delete(id);
+  return lastSpeech.has(id);
+}
+
 function showGroups() {
-  const words = $("#group-filter").value.toLowerCase().split(/\s+/).filter(Boolean);
-  const matches = (group) => {
-    const text = joined(
-      group.name,
-      group.id,
-      group.peer,
-      group.talker,
-      group.talker && knownName(group.talker),
-      talkerUnit(group),
-      ...talkgroupsOf(group),
-    ).toLowerCase();
-    return words.every((word) => text.includes(word));
-  };
-  // Not by talker, or the rows would jump with every burst.
-  const urgency = (group) => 4 * group.emergency + 2 * group.imminent_peril + Boolean(group.call);
-  const all = everyGroup();
-  const groups = words.length ? all.filter(matches) : all;
+  const typed = $("#group-filter").value.trim();
+  const fields = (group) => [
+    ...[group.name, userPart(group.id), bare(group.id), group.peer],
+    ...[group.talker, group.talker && knownName(group.talker), talkerUnit(group)],
+    ...Object.entries({ ...group.talkgroups, ...group.shown_talkgroups }).flat(),
+  ];
+  const alerts = Map.groupBy(standingAlerts(), (alert) => alert.group);
+  const urgency = (group) =>
+    16 * group.emergency + 8 * group.imminent_peril + 4 * alerts.has(group.id) + 2 * hasSpeech(group) + Boolean(group.call);
+  const all = everyGroup().sort((a, b) => urgency(b) - urgency(a) || byName(a.name ?? bare(a.id), b.name ?? bare(b.id)));
+  const groups = matching(all, typed, fields);
   showTable("groups", {
     columns: ["Group", "Talkgroups", "State", "Talker"],
-    rows: groups.sort((a, b) => urgency(b) - urgency(a) || byName(a.name ?? bare(a.id), b.name ?? bare(b.id))),
-    limit: 12,
-    empty: words.length ? "No group matches." : "No groups are configured.",
-    tally: (words.length ? `${groups.length} of ` : "") + all.length.toLocaleString("en"),
+    rows: groups,
+    keyOf: (group) => group.id,
+    view: typed,
+    limit: typed ? 12 : Math.max(12, Math.min(all.filter((group) => urgency(group) > 1).length, MOST_ACTIVE)),
+    empty: typed ? "No group matches." : "No groups are configured.",
+    tally: (typed ? `${groups.length} of ` : "") + all.length.toLocaleString("en"),
     describe: (group) => ({
       key: group.id,
       name: `Group ${shortName(group.id)}`,
@@ -42,16 +49,17 @@ function showGroups() {
           ),
         ],
         talkgroupsOf(group).join(", "),
-        [groupActivity(group), group.fallback && [" ", badge("warn", "Local fallback")]],
+        [groupActivity(group, alerts.get(group.id)), group.fallback && [" ", badge("warn", "Local fallback")]],
         group.talker && talking(group.talker, talkerUnit(group)),
       ],
     }),
   });
 }
 
-function groupActivity(group) {
+function groupActivity(group, alerts) {
   if (group.emergency) return badge("bad", "Emergency");
   if (group.imminent_peril) return badge("warn", "Imminent peril");
+  if (alerts) return badge("bad", counted(alerts.length, "alert"));
   return group.call ? badge("active", "In a call") : badge("idle", "Idle");
 }
 
@@ -61,10 +69,14 @@ const callName = (call) =>
     : `Call from ${shortName(call.caller)} to ${shortName(call.callee)}`;
 
 function showCalls() {
+  const urgency = (call) => 2 * isEmergencyCall(call) + hasSpeech(call);
+  const known = new Set([...state.calls, ...state.groups].map((each) => each.id));
+  for (const id of lastSpeech.keys()) if (!known.has(id)) lastSpeech.delete(id);
   showTable("calls", {
     columns: ["Call", "Talker", "For"],
-    rows: newestFirst(state.calls).sort((a, b) => isEmergencyCall(b) - isEmergencyCall(a)),
-    limit: 12,
+    rows: newestFirst(state.calls).sort((a, b) => urgency(b) - urgency(a)),
+    keyOf: (call) => call.id,
+    limit: Math.max(12, Math.min(state.calls.filter(urgency).length, MOST_ACTIVE)),
     empty: "No calls.",
     tally: state.calls.length,
     describe: (call) => ({
@@ -88,8 +100,10 @@ function showCalls() {
   });
 }
 
-const upOrDown = (up) =>
-  up === null ? badge("idle", "Not tried yet") : up ? badge("good", "Up") : badge("bad", "Down");
+function upOrDown(up, since) {
+  if (up === null) return badge("idle", "Not tried yet");
+  return badge(up ? "good" : "bad", up ? "Up" : "Down", since && [" since ", moment(since)]);
+}
 
 const registrationLines = ({ registered, pending, failed, failures }) => [
   aside(`${registered} registered`, pending > 0 && `${pending} waiting`),
@@ -106,7 +120,7 @@ function peerRow(peer) {
     cells: [
       [h("b", {}, peer.name), h("span.quiet", {}, " MCPTT peer"), peer.hops.map(hopLine)],
       [
-        isDegraded ? badge("warn", "A hop is down") : upOrDown(peer.reachable),
+        isDegraded ? badge("warn", "A hop is down") : upOrDown(peer.reachable, peer.since),
         aside(peer.reason),
         peer.registrations ? registrationLines(peer.registrations) : [],
       ],
@@ -127,7 +141,7 @@ function adapterRow(adapter) {
         h("span.quiet", {}, ` ${adapter.type} adapter`),
         aside(...counters.map(([name, count]) => `${name}\u00a0${count.toLocaleString("en")}`)),
       ],
-      [isDegraded ? badge("warn", "A peer is down") : upOrDown(adapter.up), aside(adapter.reason)],
+      [isDegraded ? badge("warn", "A peer is down") : upOrDown(adapter.up, adapter.since), aside(adapter.reason)],
     ],
   };
 }
@@ -136,7 +150,7 @@ const adapterPeerRow = (adapter, peer) => ({
   key: `adapter ${adapter.name} ${peer.name}`,
   cells: [
     [h("bdi", {}, h("b", {}, peer.name)), h("span.quiet", {}, ` peer of ${adapter.name}`)],
-    [upOrDown(peer.up), aside(peer.reason)],
+    [upOrDown(peer.up, peer.since), aside(peer.reason)],
   ],
 });
 
@@ -184,6 +198,7 @@ function showUndelivered() {
   showTable("undelivered", {
     columns: ["What", "Who", "Where", "Position", "For", "Why"],
     rows: newestFirst(state.undelivered),
+    keyOf: (row) => row.id,
     limit: 20,
     empty: "No alarm is unmapped or undelivered.",
     tally: state.undelivered.length,
@@ -196,14 +211,17 @@ function showUndelivered() {
         [
           badge("warn", UNDELIVERED_KINDS[row.kind] ?? row.kind),
           aside(row.count > 1 && `${row.count} times`),
+          row.kind === "turned-away" && acknowledgement(row),
         ],
         [identity(row.user) ?? (row.kind !== "shortage" && h("b", {}, "Unknown radio")), aside(row.org, radioOf(row))],
         [
           row.group ? h("b", {}, briefly(row.group)) : !row.to && "No group",
           aside(talkgroupOf(row), row.to && `to ${knownName(row.to) ?? bare(row.to)}`),
         ],
-        place(row),
-        duration(row.since),
+        place(row) && placeOf(row),
+        row.latest && row.count > 1
+          ? [h("b", {}, age(row.latest)), h("small", {}, "first at ", moment(row.since))]
+          : duration(row.since),
         sentence(row.reason),
       ],
       buttons: row.kind === "alert" ? cancelAlertButton(row) : row.dismissable && dismissButton(row),

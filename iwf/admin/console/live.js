@@ -63,7 +63,10 @@ function eventReceived(kind, data) {
   if (kind === "changed") listsChanged(JSON.parse(data).lists);
   // The clock drifts, and counters move, without an event.
   if (kind === "ping") for (const name of ["service", "adapters", ...link.absent]) refresh[name]();
-  if (kind === "history") historyGrew();
+  if (kind === "history") {
+    historyGrew();
+    loadTrack();
+  }
 }
 
 /** Returns when the service wants a token that we do not have. */
@@ -72,7 +75,7 @@ async function follow() {
     const connection = (link.connection = new AbortController());
     await readEvents(connection, eventReceived).catch((error) => connection.abort(error));
     link.unread = new Set(SOURCES);
-    if (connection.signal.reason.status === 401) return;
+    if ([401, 431].includes(connection.signal.reason.status)) return;
     link.failure = explain(connection.signal.reason);
     render();
     await pause(RECONNECT_AFTER);

@@ -1,25 +1,31 @@
 // Signs in, and draws the page whenever the state changes.
 
-let wasCurrent = false;
+let wasStoring = false;
 
 function render() {
   if (!$("#sign-in").hidden) return;
   $("#console").hidden = false;
   const all = emergencies();
-  showOverview(all.length);
-  showEmergencies(all);
-  showGroups();
-  showPatches();
-  showCalls();
-  showLinks();
-  showUndelivered();
-  showRadios();
-  showBlocked();
-  showHistory();
+  withoutJumping(() => {
+    showOverview(all.length);
+    showAlarm();
+    showEmergencies(all);
+    showGroups();
+    showPatches();
+    showCalls();
+    showLinks();
+    showUndelivered();
+    showRadios();
+    showBlocked();
+    showHistory();
+  });
   showQuestion();
+  showPosition();
   if (isCurrent()) announceChanges(all);
-  if (isCurrent() && !wasCurrent) loadHistory();
-  wasCurrent = isCurrent();
+  // What was held back meanwhile makes no event when it is stored.
+  const isStoring = isCurrent() && state.service.storing;
+  if ((isStoring && !wasStoring) || (isCurrent() && !past.isAsked)) loadHistory();
+  wasStoring = isStoring;
 }
 
 async function run() {
@@ -31,6 +37,7 @@ async function run() {
     token && (hadSession ? "Your token is no longer accepted." : "That token was not accepted."),
   );
   keepToken(null);
+  soundAlarm(false);
   document.title = joined(isRehearsal && "REHEARSAL", "Signed out", "IWF");
   $("#icon").href = "data:,";
   $("#console").hidden = true;
@@ -47,7 +54,7 @@ $("#sign-in").onsubmit = (event) => {
   event.preventDefault();
   const entered = $("#token").value.trim();
   $("#token").value = "";
-  if (!/^[ -~]+$/.test(entered)) {
+  if (!/^[ -~]{1,512}$/.test(entered)) {
     show($("#sign-in-error"), "That is not a token.");
     return;
   }
@@ -56,7 +63,7 @@ $("#sign-in").onsubmit = (event) => {
   run();
 };
 
-$("#group-filter").addEventListener("input", showGroups);
+$("#group-filter").addEventListener("input", render);
 
 setInterval(() => {
   advanceAges();

@@ -1,9 +1,14 @@
 // What frames the lists: the tab, the summary, the banners, and who is signed in.
 
-const linksDown = () =>
-  state.peers.filter((peer) => peer.reachable === false).length +
-  state.receivers.filter((receiver) => receiver.up === false).length +
-  state.adapters.flatMap((adapter) => (adapter.up ? adapter.peers : [adapter])).filter(({ up }) => !up).length;
+/** How many are up, down, or with null, not tried yet. A receiver is tried only when there is something to say. */
+const linksThatAre = (wanted) =>
+  [
+    ...state.peers.map((peer) => peer.reachable),
+    ...state.adapters.flatMap((adapter) => (adapter.up ? adapter.peers : [adapter])).map(({ up }) => up),
+    ...state.receivers.map(({ up }) => up ?? true),
+  ].filter((up) => up === wanted).length;
+
+const lacksStandby = (nodes) => nodes.length > 0 && !nodes.some((node) => node.role === "standby");
 
 function showOverview(emergencyCount) {
   const standing = emergencyCount > 0 && counted(emergencyCount, "emergency", "emergencies");
@@ -11,52 +16,33 @@ function showOverview(emergencyCount) {
   show($("#domain"), state.service?.domain);
   show($("#summary"), summary(emergencyCount));
   show($("#lost"), lossBanner());
-  show($("#banners"), state.service && serviceBanners(state.service), fallbackBanner(), lateOutcomeBanners());
+  show($("#banners"), state.service && serviceBanners(state.service), fallbackBanner());
+  show($("#outcomes"), lateOutcomeBanners());
   show($("#ladder .meanwhile"), lossBanner() || (standing && banner("bad", `${standing} on the console.`)));
-  show($("#session"), state.service && session(state.service));
+  show($("#session"), state.service ? session(state.service) : token && signOutButton());
   showConnection();
-  showTab(emergencyCount);
+  showTitle(emergencyCount);
 }
 
 function summary(emergencyCount) {
   if (link.heardAt === null || link.absent.size) return null;
   const item = (id, tone, text) => h(`a.${tone}`, { key: id, href: `#${id}-title` }, badge(tone, text));
-  const [undelivered, down] = [state.undelivered.length, linksDown()];
+  const [undelivered, down, untried] = [state.undelivered.length, linksThatAre(false), linksThatAre(null)];
   const fine = isCurrent() ? "good" : "idle";
   return [
     item("emergencies", emergencyCount ? "bad" : fine, counted(emergencyCount, "emergency", "emergencies")),
     item("undelivered", undelivered ? "warn" : fine, `${undelivered} undelivered`),
-    item("links", down ? "warn" : fine, `${counted(down, "link")} down`),
+    untried && !down
+      ? item("links", "idle", `${counted(untried, "link")} not tried`)
+      : item("links", down ? "warn" : fine, `${counted(down, "link")} down`),
   ];
 }
 
 function showConnection() {
   const clock = h("span.quiet", { title: "The service's clock" }, `${timeOfDay(serverNow())} ${zoneName()}`);
   const waiting = link.failure ? badge("bad", "Offline") : badge("idle", "Connecting");
-  show(
-    $("#connection"),
-    isConnected()
-      ? [badge(isCurrent() ? "good" : "warn", isCurrent() ? "Live" : "No state"), clock]
-      : waiting,
-  );
-}
-
-function showTab(emergencyCount) {
-  const undelivered = state.undelivered.length;
-  document.title = joined(
-    isRehearsal && "REHEARSAL",
-    emergencyCount > 0 && `(${emergencyCount}) EMERGENCY`,
-    link.failure && "Service lost",
-    state.service?.role === "standby" && "Standby",
-    undelivered > 0 && `${undelivered} undelivered`,
-    `IWF ${state.service?.domain ?? ""}`,
-  );
-  const calm = isCurrent()
-    ? '<circle cx="8" cy="8" r="6" fill="seagreen"/>'
-    : '<path d="M2 6h12v4H2z" fill="gray"/>';
-  const shape = emergencyCount ? '<path d="M8 1l8 14H0z" fill="crimson"/>' : calm;
-  const icon = `data:image/svg+xml,${encodeURIComponent(`<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 16 16">${shape}</svg>`)}`;
-  if ($("#icon").href !== icon) $("#icon").href = icon;
+  const live = state.service?.storing ? badge("good", "Live") : badge("bad", "Not storing");
+  show($("#connection"), isConnected() ? [isCurrent() ? live : badge("warn", "No state"), clock] : waiting);
 }
 
 function lossBanner() {
@@ -91,7 +77,7 @@ function bullets(lines, most = 50) {
   );
 }
 
-function serviceBanners({ role, serving, storing, reason, reload, nodes, recording }) {
+function serviceBanners({ role, serving, storing, reason, reload, nodes, recording, media_workers }) {
   if (role === "standby") {
     const active = nodes.find((node) => node.role === "active");
     return banner(
@@ -114,9 +100,9 @@ function serviceBanners({ role, serving, storing, reason, reload, nodes, recordi
       ),
     recording?.trouble &&
       banner("warn", "Recording is failing.", sentence(recording.trouble), " Calls and alerts go on."),
-    nodes.length > 0 &&
-      !nodes.some((node) => node.role === "standby") &&
-      banner("warn", "No node stands by.", "If this one fails, none takes over."),
+    media_workers.some((worker) => !worker.up) &&
+      banner("warn", "A media worker is down.", "Its calls have no speech until it is replaced. Alerts go on."),
+    lacksStandby(nodes) && banner("warn", "No node stands by.", "If this one fails, none takes over."),
     reload?.faults.length > 0 &&
       banner(
         "warn",
@@ -133,12 +119,16 @@ function serviceBanners({ role, serving, storing, reason, reload, nodes, recordi
   ];
 }
 
+const signOutButton = () => h("button", { key: "sign out", onclick: signOut }, "Sign out");
+
 function session({ you, tokens, version, shard, node, nodes, started }) {
   return [
     h("p.quiet", {}, `${joined(`iwf ${version}`, shard && `shard ${shard}`, node)} · up `, age(started)),
     nodes.length > 0 && h("p.quiet", {}, joined(...nodes.map(({ name, role }) => `${name} ${role}`))),
     h("p", {}, tokens ? [h("b", {}, you.name), `, ${you.role}`] : "Read-only: no tokens are configured"),
+    desktopControl(),
+    testSoundButton(),
     reloadButton(),
-    tokens && h("button", { key: "sign out", onclick: signOut }, "Sign out"),
+    tokens && signOutButton(),
   ];
 }

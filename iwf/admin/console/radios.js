@@ -46,7 +46,7 @@ function radioRow(radio) {
           ]
         : h("span.quiet", {}, "Not heard"),
       radio.affiliated.length ? radio.affiliated.map(affiliation) : h("span.quiet", {}, "Not affiliated"),
-      [placeOf(radio), radio.located && h("small", { title: radio.located }, ago(radio.located))],
+      placeOf(radio),
       radioState(radio),
     ],
     buttons: blockOrUnblockButton(radio),
