@@ -14,7 +14,14 @@ from twisted.internet.defer import Deferred, succeed
 
 from iwf.base.timing import Scheduler, Timer, nothing
 from iwf.directory import Directory
-from iwf.emergency.records import MAX_RADIOS_PER_ALERT, AlertRecord, Delivery, OperatorAcknowledgement, RadioInAlert
+from iwf.emergency.answers import Answer, AnswerLog
+from iwf.emergency.records import (
+    MAX_RADIOS_PER_ALERT,
+    AlertRecord,
+    Delivery,
+    OperatorAcknowledgement,
+    RadioInAlert,
+)
 from iwf.model.identity import Group, Member, Radio, operator_actor
 from iwf.model.signals import ACCEPTED, AlertKey, Cause, Position, Reply, ReplyWaiters, Signal, refusal
 from iwf.store import Store
@@ -148,6 +155,7 @@ class Deliveries(Mapping[HelpKey, CallForHelp]):
         self.changes = 0
         """Grows with each change."""
         self.patched_to: Callable[[str], list[Group]] = lambda group: []
+        self.answers = AnswerLog(store, scheduler)
         self._store = store
         self._directory = directory
         self._scheduler = scheduler
@@ -214,6 +222,7 @@ class Deliveries(Mapping[HelpKey, CallForHelp]):
     def end(self, key: HelpKey) -> None:
         if call := self._table.get(key):
             self.changes += 1
+            self.answers.write()
             self._table.discard(key)
             self._conclude(key, None)
             self._observer(call, False)
@@ -317,6 +326,9 @@ class Deliveries(Mapping[HelpKey, CallForHelp]):
             call.told[who] = now
             self.changes += 1
             self._table.put_often(call)
+            self.answers.add(
+                Answer("recipients-told", call.kind, call.user, call.group, call.to, call.radio), who, now
+            )
         if is_dispatcher and call.status is not HelpStatus.DELIVERED:
             self._put(call := evolve(call, status=HelpStatus.DELIVERED, status_since=now, reason=None))
             self._note("help-delivered", call, recipient=who)

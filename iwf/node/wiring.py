@@ -31,7 +31,7 @@ from iwf.codecs.amr_wb import missing_packages
 from iwf.component import Component
 from iwf.config import Config
 from iwf.directory import Directory
-from iwf.directory.names import naming
+from iwf.directory.names import annotation
 from iwf.emergency.controlling import Controller, ControllingAlerts
 from iwf.emergency.fallback import LocalFallback
 from iwf.emergency.local_alerts import LocalAlerts
@@ -44,6 +44,7 @@ from iwf.lmr.group_requests import GroupRequests
 from iwf.lmr.link import AdapterLink
 from iwf.lmr.links import AdapterLinks
 from iwf.lmr.patched_speech import PatchedSpeech
+from iwf.lmr.presses import PressLog
 from iwf.lmr.private_leg import RadioLeg
 from iwf.lmr.private_requests import PrivateRequests
 from iwf.lmr.requests import RadioRequests
@@ -152,7 +153,7 @@ class Wiring:
         self.pairings = PairingProcess(reactor, scheduler) if threads else PairingQueue(scheduler)
         self.config = config
         self.directory = directory
-        store.annotate = partial(naming, directory)
+        store.annotate = partial(annotation, directory)
         self.sightings = Sightings(store, scheduler)
         self.paging = Paging(config, directory, store, reactor, scheduler)
         self.emergency_state = self.paging.events.emergency_state = EmergencyState(
@@ -185,6 +186,8 @@ class Wiring:
         )
         self.components: tuple[Component, ...] = (
             self.monitor,
+            self.emergency_state.deliveries.answers,
+            self._presses,
             self.recorder,
             _MediaPorts(self.ports),
             _Starter(claim_groups),
@@ -401,11 +404,10 @@ class Wiring:
         self.members.on_catch_up = self.crossings.catch_up
         self.participating_alerts.notifications.without_echo = self.crossings.without_echo
         self._recovery.on_sent_again = self.crossings.send_again
-        self.affiliations.patch_listeners = self.patches.listeners
+        self.affiliations.patch_listeners = self.crossings.listeners
+        self.crossings.on_listeners_changed = self.affiliations.review
         # After the turn, which may be that of a reload.
-        soon = self._context.scheduler.soon
-        self.patches.observers.append(lambda group: soon(partial(self.affiliations.review, group)))
-        self.patches.observers.append(lambda group: soon(self._fallback.review))
+        self.patches.observers.append(lambda group: self._context.scheduler.soon(self._fallback.review))
 
     def _wire_requests(self) -> None:
         config, directory, emergency_state, peers = (
@@ -424,6 +426,10 @@ class Wiring:
             self.stations,
             private,
         )
+        self._presses = PressLog(
+            directory, emergency_state, self.blocks, self._context.store, self._context.scheduler
+        )
+        self.links.observers.append(self._presses.observe)
         self._radio_requests: RadioRequests = RadioRequests(
             directory,
             emergency_state,

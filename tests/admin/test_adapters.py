@@ -93,15 +93,18 @@ class PeerTests(TrunkCase):
     def test_each_peer_is_shown_and_only_its_changes_are_history(self):
         self.state("north", False, "not tried yet")
         self.state("south", False, "not tried yet")
+        times = []
         for up, reason in (True, None), (True, None), (False, "no answer"), (False, "503"):
+            self.advance(1)
+            times.append(self.get("service")["now"])
             self.state("north", up, reason)
         self.state("south", True, "stale")
         self.assertHas(
             self.adapter(),
             up=True,
             peers=[
-                {"name": "north", "up": False, "reason": "503"},
-                {"name": "south", "up": True, "reason": None},
+                {"name": "north", "up": False, "reason": "503", "since": times[2]},
+                {"name": "south", "up": True, "reason": None, "since": times[3]},
             ],
         )
         self.assertEqual(

@@ -191,10 +191,11 @@ class Alone(WithConsole, ProcessCase):
         self.shows("#emergencies", "no MCPTT user is affiliated")
         cancel.focus()
         self.radio.do("alert", 2002, talkgroup=LOUNGE)
-        expect(console.rows("emergencies")).to_contain_text(["2002", "2001"])
+        expect(console.rows("emergencies")).to_contain_text(["2001", "2002"])
         expect(cancel).to_be_focused()
 
         cancel.press("Enter")
+        expect(console.rows("emergencies")).to_contain_text(["2002", "2001"])
         self.radio.do("alert_cancel", 2001, talkgroup=LOUNGE)
         self.radio.do("alert", 2001, talkgroup=LOUNGE)
         expect(console.rows("emergencies")).to_contain_text(["2001", "2002"])
