@@ -36,9 +36,12 @@ class WithConsole:
         self.until_written(self.iwf.process, "Serving SIP")
         self.radio = Radio(self, port_of(self.iwf.config["adapters"]["radio"]["listen"]))
 
+    @property
+    def url(self):
+        return self.iwf.config["admin"]["listen"].replace("tcp", "http") + "/"
+
     def browse(self, **context):
-        url = self.iwf.config["admin"]["listen"].replace("tcp", "http") + "/"
-        self.console = Console(self, url, **context)
+        self.console = Console(self, self.url, **context)
         self.page = self.console.page
         return self.console
 
