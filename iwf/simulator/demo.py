@@ -13,6 +13,7 @@ from typing import Any
 from twisted.internet.defer import Deferred
 from twisted.internet.endpoints import TCP4ClientEndpoint
 from twisted.internet.protocol import Factory
+from twisted.internet.task import LoopingCall
 from twisted.internet.threads import deferToThreadPool
 
 from iwf.adapter import SocketAddress, Voice
@@ -36,6 +37,7 @@ _ISSI_HOME_MEDIA = range(32200, 32400)
 _IDENTITIES = Identities(
     "sip:participating@lmr.example.org", "sip:controlling@lmr.example.org", "sip:server@mcptt.example.org"
 )
+_PING_INTERVAL = 5
 _EXAMPLE = '{"type": "alert", "unit": 1004, "talkgroup": 202}'
 _WORDS = (("Engine four on scene.", 440), ("Mayday, mayday!", 880), ("Help is on the way.", 330))
 
@@ -87,6 +89,10 @@ async def play(reactor: Any, interrupted: Deferred[None], stay: bool, wav_folder
         repeater = SimulatedRepeater(ladder, (LOOPBACK, site.port))
         opened.callback(reactor.listenUDP(0, repeater, LOOPBACK).stopListening)
         await story.dmr_alarm(repeater)
+        pings = LoopingCall(repeater.ping)
+        pings.clock = reactor
+        pings.start(_PING_INTERVAL)
+        opened.callback(pings.stop)
         heard["dispatcher"] += await story.issi_emergency(home, *mayday)
         print("\nEvery step happened.")
         if wav_folder:

@@ -108,6 +108,10 @@ class SimulatedRepeater(DatagramProtocol):
         self._ladder.radio("repeater logs in", to_iwf=True)
         self._request(b"RPTL", b"")
 
+    def ping(self) -> None:
+        """The server forgets a repeater that is silent for `repeater_timeout`."""
+        self._write(b"RPTPING" + _ID)
+
     def raise_alarm(self) -> None:
         self._ladder.radio(f"GPS position ({UNIT})", to_iwf=True)
         self._request(b"DMRG", UNIT.to_bytes(3) + _POSITION)

@@ -32,7 +32,9 @@ sys.exit(main(["demo"]))
 HURRIED = """
 import sys
 from iwf.cli import main
+from iwf.simulator import demo
 from iwf.simulator.traffic import BackgroundTraffic
+demo._PING_INTERVAL /= 10
 wait = BackgroundTraffic._wait
 BackgroundTraffic._wait = lambda self, seconds: wait(self, seconds / 10)
 sys.exit(main(["demo", "--wav", "heard", "--stay"]))
@@ -52,6 +54,11 @@ class Meddler:
             for row in self._ask("GET", name):
                 if self._ask("POST", f"{name}/{row['id']}/{action}", "{}").get("ok"):
                     self.seen.setdefault((name, row.get("group")), []).append(row)
+
+    def heard_from_repeater(self):
+        return next(row for row in self._ask("GET", "adapters") if row["type"] == "dmr")["counters"][
+            "packets-received"
+        ]
 
     def _ask(self, method, path, body=None):
         headers = {"Authorization": f"Bearer {self._token}", "Content-Type": "application/json"}
@@ -90,6 +97,7 @@ class DemoTests(ProcessCase):
 
     def traffic_outlasts_an_operator(self, demo):
         operator = Meddler(demo.output)
+        packets = operator.heard_from_repeater()
         fire, ems, ops = "sip:fire@lmr.example.org", "sip:ems@lmr.example.org", "sip:ops@mcptt.example.org"
         wanted = {("alerts", ops): 1, ("alerts", ems): 1, ("undelivered", fire): 1}
         wanted |= {("calls", fire): 2, ("calls", ems): 1, ("calls", None): 1}
@@ -99,6 +107,7 @@ class DemoTests(ProcessCase):
                 operator.meddle() or all(len(operator.seen.get(key, ())) >= n for key, n in wanted.items())
             ),
         )
+        self.until("the DMR repeater keeps its link up", lambda: operator.heard_from_repeater() > packets)
         self.assertAlmostEqual(operator.seen["alerts", ops][0]["lat"], 38.9, places=1)
         self.assertTrue(demo.output.endswith("Press Ctrl-C to stop.\n"))
 

@@ -215,7 +215,7 @@ class Night(WithConsole, ProcessCase):
         expect(self.page.locator("#outcomes")).to_be_in_viewport(ratio=1)
         self.assertEqual(console.overflowing(), [])
 
-        self.radio.send("private_call", 2001, to=91, emergency=True, lat=3, lon=4)
+        self.radio.send("call", 2001, to=91, emergency=True, lat=3, lon=4)
         ringing = console.rows("emergencies").filter(has_text="Emergency call")
         expect(ringing).to_contain_text(re.compile("unit 2001.*3.00000, 4.00000.*Not "))
         expect(console.button("End call: Call from 2001")).to_have_count(0)
