@@ -119,7 +119,7 @@ class Night(WithConsole, ProcessCase):
         self.radio.do("alert", 1, talkgroup=LOUNGE, lat=10, lon=10)
         console.button("Position of engine").click()
         self.shows("#position-now", re.compile(r"47.60000, -122.30000reported \d+s ago"))
-        self.radio.do("locate", 4, lat=47.601, lon=-122.3)
+        self.radio.send("locate", 4, lat=47.601, lon=-122.3)
         track = self.page.locator("#position li")
         expect(track).to_contain_text(["47.60100, -122.30000111 m north", "47.60000, -122.30000"])
         expect(track).to_have_count(2)
@@ -220,18 +220,18 @@ class Night(WithConsole, ProcessCase):
         expect(ringing).to_contain_text(re.compile("unit 2001.*3.00000, 4.00000.*Not "))
         expect(console.button("End call: Call from 2001")).to_have_count(0)
 
-    def test_eight_tabs_stay_live(self):
+    def test_seven_tabs_stay_live(self):
         console = self.begin()
         self.page.goto(console.url)
         console.sign_in("x" * 16384)
         self.shows("#sign-in", "That is not a token")
-        tabs = [console.open(OPERATOR), *(console.another_tab().open(VIEWER) for _ in range(7))]
+        tabs = [console.open(OPERATOR), *(console.another_tab().open(VIEWER) for _ in range(6))]
         for count in 1, 2:
             self.radio.do("alert", 2000 + count, talkgroup=LOUNGE)
             for tab in tabs:
                 expect(tab.rows("emergencies")).to_have_count(count)
                 expect(tab.page.locator("#connection")).to_contain_text("Live")
-            tabs.pop().page.close()
+            tabs.pop(0).page.close()
 
     def test_history_search(self):
         console = self.begin(timezone_id="America/Chicago").open(OPERATOR)

@@ -20,7 +20,7 @@ COUNT = "Number(/\\d+/.exec(document.title))"
 class Storm(WithConsole, ProcessCase):
     def setUp(self):
         super().setUp()
-        self.iwf = Iwf(self, with_tokens(self.ports)).launch()
+        self.iwf = Iwf(self, with_tokens(self.ports) | {"timers": {"overdue": 600}}).launch()
         self.connect()
         for unit in STANDING:
             self.radio.send("alert", unit, talkgroup=LOUNGE, lat=47 + unit / 1e5, lon=-122)

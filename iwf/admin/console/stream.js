@@ -1,5 +1,5 @@
 // The event stream. A browser opens at most six connections to a host, so its tabs share one stream: the
-// newest passes its events on, and the others close theirs.
+// oldest passes its events on, and the others close theirs.
 
 const STREAM_SILENCE = 12_000; // Three missed pings.
 const RELAY_SILENCE = 5000; // The other tab may be frozen.
@@ -20,10 +20,11 @@ async function readEvents(connection, received) {
   watch();
   try {
     for (;;) {
-      await ownEvents(connection, heard);
+      const older = await ownEvents(connection, heard);
+      connection.signal.throwIfAborted();
       // Something may have happened between the two streams.
       received("changed", JSON.stringify({ lists: SOURCES }));
-      await relayedEvents(connection, heard);
+      await relayedEvents(connection, older, heard);
       connection.signal.throwIfAborted();
     }
   } finally {
@@ -32,42 +33,56 @@ async function readEvents(connection, received) {
   }
 }
 
-/** Returns once a newer tab has a stream. EventSource cannot send a token. */
+/** Returns, once an older tab has a stream, when that was opened. EventSource cannot send a token. */
 async function ownEvents(connection, received) {
-  const [opened, superseded] = [Date.now() + Math.random(), new AbortController()];
-  const leave = () => otherTabs.postMessage({});
-  otherTabs.onmessage = ({ data }) => data.opened > opened && superseded.abort();
+  const [opened, stream] = [Date.now() + Math.random(), new AbortController()];
+  const close = () => stream.abort(connection.signal.reason);
+  let [isFlowing, older] = [false, null];
+  const leave = () => isFlowing && otherTabs.postMessage({ opened, hasEnded: true });
+  otherTabs.onmessage = ({ data }) => {
+    if (data.isFlowing && data.opened < opened) {
+      older = data.opened;
+      stream.abort();
+    } else if (isFlowing && data.opened > opened) {
+      otherTabs.postMessage({ opened, isFlowing });
+    }
+  };
+  connection.signal.addEventListener("abort", close);
+  addEventListener("pagehide", leave);
+  otherTabs.postMessage({ opened });
   try {
-    const response = await request("events", { signal: AbortSignal.any([connection.signal, superseded.signal]) });
-    addEventListener("pagehide", leave);
-    const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
-    let unread = "";
-    for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
-      const blocks = (unread + chunk.value).split("\n\n");
-      unread = blocks.pop();
-      const events = new Map();
-      for (const block of blocks) {
-        const [kind, data] = [/^event: ?(.*)/m, /^data: ?(.*)/m].map((field) => field.exec(block)?.[1]);
-        // That the history has grown is all that is needed of it.
-        events.set(kind === "history" ? kind : block, [kind, kind === "history" ? null : data]);
-      }
-      for (const [kind, data] of events.values()) {
-        otherTabs.postMessage({ opened, kind, data });
-        received(kind, data);
-      }
+    for await (const event of eventsOf(await request("events", { signal: stream.signal }))) {
+      // The first only says to read every list.
+      otherTabs.postMessage({ opened, isFlowing: true, event: isFlowing && event });
+      isFlowing = true;
+      received(...event);
     }
     throw new Error("the stream ended");
   } catch (error) {
-    if (superseded.signal.aborted) return;
-    if (!(error instanceof Refusal)) leave();
+    if (older) return older;
+    leave();
     throw error;
   } finally {
+    connection.signal.removeEventListener("abort", close);
     removeEventListener("pagehide", leave);
   }
 }
 
-/** Returns once no other tab passes events on. */
-function relayedEvents(connection, received) {
+/** Each as its kind and its data. That the history has grown is all that is needed of it. */
+async function* eventsOf(response) {
+  const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
+  let unread = "";
+  for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
+    const blocks = (unread + chunk.value).split("\n\n");
+    unread = blocks.pop();
+    const events = blocks.map((block) => [/^event: ?(.*)/m, /^data: ?(.*)/m].map((field) => field.exec(block)?.[1]));
+    yield* events.filter(([kind]) => kind !== "history");
+    if (events.some(([kind]) => kind === "history")) yield ["history"];
+  }
+}
+
+/** Returns once the stream that was `opened` then is no longer passed on. */
+function relayedEvents(connection, opened, received) {
   return new Promise((resolve) => {
     const end = () => {
       clearTimeout(silence);
@@ -76,11 +91,14 @@ function relayedEvents(connection, received) {
     };
     let silence = setTimeout(end, RELAY_SILENCE);
     connection.signal.addEventListener("abort", end);
-    otherTabs.onmessage = ({ data: { kind, data } }) => {
-      if (!kind) return end();
+    otherTabs.onmessage = ({ data }) => {
+      if (data.isFlowing && data.opened < opened) end();
+      if (data.opened !== opened) return;
+      if (data.hasEnded) end();
+      if (!data.event) return;
       clearTimeout(silence);
       silence = setTimeout(end, RELAY_SILENCE);
-      received(kind, data);
+      received(...data.event);
     };
   });
 }
