@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from iwf.cli import block, cancel, history, paging, patch, radio, reload, status
+from iwf.cli import block, cancel, history, incident, paging, patch, radio, reload, status
 from iwf.cli.client import TOKEN_VARIABLE
 from iwf.cli.command import Commands, radio_number
 from iwf.cli.history import WRITERS
@@ -18,6 +18,10 @@ def add_commands(commands: Commands) -> None:
     reloading = commands.add("reload", "apply a changed configuration without a restart", reload.reload)
     exporting = commands.add("history", "list past alerts, calls and talk bursts", history.export)
     _add_history_options(exporting)
+    reporting = commands.add(
+        "incident", "write the report of one radio's or group's incident", incident.write
+    )
+    incident.add_options(reporting)
     finding = commands.add("radio", "find a radio by its number or its name", radio.find)
     radio.add_options(finding)
     blocking = commands.add("block", "bar a lost radio from talking and cancelling", block.block)
@@ -40,6 +44,7 @@ def add_commands(commands: Commands) -> None:
         cancelling,
         reloading,
         exporting,
+        reporting,
     ):
         parser.add_argument(
             "--as",
@@ -75,11 +80,15 @@ def _add_history_options(parser: argparse.ArgumentParser) -> None:
         "--since", metavar="TIME", type=history.moment, help="like 2026-03-01T14:30 (UTC), or an age like 12h"
     )
     parser.add_argument("--until", metavar="TIME", type=history.moment, help="the first moment to leave out")
+    parser.add_argument("--unit", metavar="N", type=radio_number, help="entries about, by or to this radio")
+    parser.add_argument("--adapter", metavar="NAME", help="the radio's system, if several have that unit")
     parser.add_argument("--user", metavar="ID", help="entries about, by or to this user")
     parser.add_argument("--group", metavar="ID", help="entries about this group")
     parser.add_argument(
         "--event", metavar="NAME", help="like alert-raised, or a first word like alert or talk"
     )
     parser.add_argument("--call", metavar="ID", help="the entries of this call")
-    parser.add_argument("--search", metavar="TEXT", help="entries that hold this text, in any case")
+    parser.add_argument(
+        "--search", metavar="TEXT", help="entries that hold all these words; a number alone is a unit"
+    )
     parser.add_argument("--format", choices=tuple(WRITERS), default="table")

@@ -49,7 +49,7 @@ function radioRow(radio) {
       placeOf(radio),
       radioState(radio),
     ],
-    buttons: blockOrUnblockButton(radio),
+    buttons: [radioReportButton(radio), blockOrUnblockButton(radio)],
   };
 }
 
