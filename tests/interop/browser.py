@@ -81,6 +81,8 @@ class Console:
     def confirm(self, outcome):
         self.page.locator("#confirm-yes").click()
         expect(self.page.locator("#confirm-outcome")).to_contain_text(outcome)
+        # It would hold still whichever list is under the dialog.
+        self.page.mouse.move(0, 0)
         self.page.keyboard.press("Escape")
 
     def overflowing(self):

@@ -129,7 +129,7 @@ class Alone(WithConsole, ProcessCase):
         self.shows("#emergencies", MARKUP)
         self.shows("#emergencies", "Not delivered")
         self.shows("#undelivered", "talkgroup 999")
-        expect(self.page.locator("#emergencies .age")).to_have_text(re.compile(r"^(\dm )?\d+s$"))
+        expect(self.page.locator("#emergencies [data-column=For] .age")).to_have_text(re.compile(r"^(\dm )?\d+s$"))
         self.assertEqual(console.overflowing(), [])
         expect(console.button(re.compile("^(Cancel|End|Dismiss|Reload)"))).to_have_count(0)
 
@@ -306,7 +306,7 @@ class Alone(WithConsole, ProcessCase):
         trouble = {"storing": False, "reason": "the disk is full"}
         service = self.iwf.get("service")
         self.page.route("**/api/v1/service", lambda route: route.fulfill(json=service | trouble))
-        console.open()
+        self.page.goto(console.url)
         self.shows("#banners", "State is not being stored. The disk is full.")
         trouble = {"role": "standby", "serving": False}
         self.page.route(

@@ -119,7 +119,7 @@ class Night(WithConsole, ProcessCase):
         self.radio.do("alert", 1, talkgroup=LOUNGE, lat=10, lon=10)
         console.button("Position of engine").click()
         self.shows("#position-now", re.compile(r"47.60000, -122.30000reported \d+s ago"))
-        self.radio.send("locate", 4, lat=47.601, lon=-122.3)
+        self.radio.do("alert", 4, talkgroup=LOUNGE, lat=47.601, lon=-122.3)
         track = self.page.locator("#position li")
         expect(track).to_contain_text(["47.60100, -122.30000111 m north", "47.60000, -122.30000"])
         expect(track).to_have_count(2)
@@ -246,11 +246,11 @@ class Night(WithConsole, ProcessCase):
         expect(rows).to_have_count(1)
         expect(rows).to_contain_text("unit 4 on radio · talkgroup 102 · 1.23457, 2.00000")
 
-        self.page.get_by_label("From", exact=True).fill("2020-01-01T06:00")
+        self.page.locator("#history-since").fill("2020-01-01T06:00")
         self.assertTrue(self.page.url.endswith("#history?q=engine+raised&since=2020-01-01T12%3A00%3A00.000Z"))
         self.page.reload()
         expect(rows).to_have_count(1)
-        expect(self.page.get_by_label("From", exact=True)).to_have_value("2020-01-01T06:00")
+        expect(self.page.locator("#history-since")).to_have_value("2020-01-01T06:00")
 
         search.fill("alert-raised")
         self.page.route("**/history?*limit=1000*", lambda route: route.continue_(url=route.request.url.replace("limit=1000", "limit=2")))
@@ -258,5 +258,5 @@ class Night(WithConsole, ProcessCase):
             console.button("Export CSV").click()
         with open(download.value.path(), newline="") as file:
             self.assertEqual([row["unit"] for row in csv.DictReader(file)], ["2001", "4", "2004"])
-        self.page.get_by_label("Until").fill("2020-01-02T00:00")
+        self.page.locator("#history-until").fill("2020-01-02T00:00")
         self.shows("#history", "Nothing matches")

@@ -2,7 +2,7 @@
 
 const HISTORY_PAGE = 20;
 const FOR_THE_LADDER = ["call", "since", "times"];
-const SPEAK_FOR_THEMSELVES = ["kind", "state", "changes"];
+const SPEAK_FOR_THEMSELVES = ["kind", "request", "state", "changes"];
 const TROUBLE =
   /turned-away|blocked-attempt|overdue|retrying|shortage|link-down|fallback-(?!ended)|worker-lost|recordings-removed|key-missing|failed|refused|denied|peril-started|message-kept|burst-/;
 
@@ -168,7 +168,7 @@ function showHistory() {
     tally: [
       isCurrent() && past.rows?.length > 0 && unreadable,
       state.service?.storing === false && badge("bad", "Rows are missing until the state is stored again"),
-      past.isBehind && h("span", {}, "Paused while you are in the list"),
+      past.isBehind && h("span.held", {}, "Paused while you are in the list"),
     ],
   });
   // Not `disabled`, which would take the focus away at the last page.

@@ -52,7 +52,9 @@ const loadTrack = coalesced(async () => {
   const { body, next, error } = await get(`history?${query}`).catch((error) => ({ error }));
   const isItsOwn = ({ user, detail }) =>
     isRadio ? String(detail.unit) === String(row.unit) && detail.adapter === row.adapter : user === row.user;
-  const fixes = body?.filter((entry) => place(entry.detail) && isItsOwn(entry)).map(({ at, detail }) => ({ ...detail, at }));
+  // The entries about delivery only repeat an earlier position.
+  const isReport = (entry) => place(entry.detail) && !entry.event.startsWith("help-");
+  const fixes = body?.filter((entry) => isReport(entry) && isItsOwn(entry)).map(({ at, detail }) => ({ ...detail, at }));
   Object.assign(opened, { failure: error && explain(error) }, body && { fixes: fixes.reverse(), isWhole: !next });
   showPosition();
 }, 1000);

@@ -39,5 +39,5 @@ function soundAlarm(isWanted) {
 const testSoundButton = () =>
   h("button", { key: "sound", onclick: () => siren || playAlarm({ loop: false }) }, "Test the alarm");
 
-audio.onstatechange = () => render();
+audio.onstatechange = () => $("#console").hidden || render();
 for (const use of ["click", "keydown"]) document.addEventListener(use, () => isMuted() && audio.resume(), true);
