@@ -127,10 +127,12 @@ class Drill(RehearsalCase):
         kinds = {"UDP": socket.SOCK_DGRAM, "TCP": socket.SOCK_STREAM}
         listeners = [self.listener(kinds[name[:3]], port) for name, port in ports.items()]
         environment = {name: str(port) for name, port in ports.items()}
+        environment["RECORDINGS"] = str(self.folder / "real-recordings")
         drill = self.complete("drill", IWF, "simulate", EVERYTHING, "--check", env=environment, patience=120)
         self.assertEqual((drill.errors, drill.output.splitlines()[-1]), ("", "19 of 19 talkgroups passed."))
         self.assertRegex(drill.output, "Not rehearsed: trace, .*county.protection, .*carrier.register")
         self.assertIn("Adapter hub (p25-fne): a stand-in", drill.output)
+        self.assertFalse((self.folder / "real-recordings").exists())
         self.assertEqual(select.select(listeners, [], [], 0)[0], [])
 
     def test_the_county_at_full_size(self):
