@@ -43,8 +43,8 @@ def _look_up(
         part = HelpPart(item.key, item.radio, item.since)
     else:
         alert, own = item
-        part = HelpPart(HelpKey(HelpKind.ALERT, *alert.key), own and own.radio, (own or alert).since)
+        part = HelpPart(HelpKey(HelpKind.ALERT, *alert.key), own.radio if own else None, (own or alert).since)
     # A long list is written over several turns, in which a call for help may end.
     call = state.deliveries.get(part.key)
     overdue_since = call.status_since if call and call.is_overdue else None
-    return help_stamp(part, overdue_since), part, call and call.acknowledgement_of(part)
+    return help_stamp(part, overdue_since), part, call.acknowledgement_of(part) if call else None

@@ -464,7 +464,10 @@ def _adapter(link: AdapterLink) -> Row:
         "failed_to_start": link.start_failure is not None,
         "errors": link.errors,
         "counters": dict(link.counters.values),
-        "peers": [{"name": name, "up": peer.up, "reason": peer.reason, "since": iso_time(peer.since)} for name, peer in link.peers.items()],
+        "peers": [
+            {"name": name, "up": peer.up, "reason": peer.reason, "since": iso_time(peer.since)}
+            for name, peer in link.peers.items()
+        ],
     }
 
 

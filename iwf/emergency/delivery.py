@@ -103,7 +103,8 @@ class CallForHelp:
 
     def for_each_radio(self) -> list["CallForHelp"]:
         parts = [
-            evolve(self, radio=each.radio, since=each.since, position=each.position, located=each.located) for each in self.sharing
+            evolve(self, radio=each.radio, since=each.since, position=each.position, located=each.located)
+            for each in self.sharing
         ]
         return parts or [self]
 
@@ -210,9 +211,7 @@ class Deliveries(Mapping[HelpKey, CallForHelp]):
                 and key.kind is not HelpKind.ALERT
                 and (call.sharing or not is_same)
             ):
-                self._share(
-                    call, call.radio, RadioInAlert(signal.radio, now, signal.position, located)
-                )
+                self._share(call, call.radio, RadioInAlert(signal.radio, now, signal.position, located))
             return
         call = CallForHelp(**key._asdict(), since=since or now, status_since=now)
         self._put(evolve(call, radio=key.radio or signal.radio, position=signal.position, located=located))
@@ -301,7 +300,8 @@ class Deliveries(Mapping[HelpKey, CallForHelp]):
 
     def _share(self, call: CallForHelp, first: Radio, part: RadioInAlert) -> None:
         parts = {
-            each.radio: each for each in call.sharing or [RadioInAlert(first, call.since, call.position, call.located)]
+            each.radio: each
+            for each in call.sharing or [RadioInAlert(first, call.since, call.position, call.located)]
         }
         known = parts.get(part.radio)
         parts[part.radio] = (evolve(part, since=known.since) if part.position else known) if known else part

@@ -1,4 +1,4 @@
-"""An operator's acknowledgement, which silences the consoles, and what else the console reads for its alarm."""
+"""An operator's acknowledgement, which silences the consoles, and the address of their map."""
 
 import json
 
@@ -9,7 +9,9 @@ from tests.support.world import ENGINE
 
 class AcknowledgingTests(OperatorCase):
     def acknowledge(self, *rows, **headers):
-        return self.post("acknowledge", json.dumps({"stamps": [row["stamp"] for row in rows]}).encode(), **headers)
+        return self.post(
+            "acknowledge", json.dumps({"stamps": [row["stamp"] for row in rows]}).encode(), **headers
+        )
 
     def seen(self, name):
         return [row["acknowledged_by"] for row in self.get(name)]
@@ -26,7 +28,9 @@ class AcknowledgingTests(OperatorCase):
             self.get("undelivered")[0], acknowledged=now, acknowledged_by="alice", delivery="pending", told=[]
         )
         [entry] = self.get("history?event=help-acknowledged")
-        self.assertEqual((entry["actor"], entry["user"], entry["detail"]["unit"]), ("operator:alice", ENGINE, 4))
+        self.assertEqual(
+            (entry["actor"], entry["user"], entry["detail"]["unit"]), ("operator:alice", ENGINE, 4)
+        )
 
     def test_becoming_overdue_is_news_that_an_earlier_stamp_cannot_silence(self):
         self.radio.send("emergency", 4, talkgroup=202)

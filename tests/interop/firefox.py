@@ -43,7 +43,14 @@ class Firefox:
         settings = _KEEP_TO_ITSELF | {"marionette.port": port}
         lines = (f"user_pref({json.dumps(name)}, {json.dumps(value)});\n" for name, value in settings.items())
         (profile / "user.js").write_text("".join(lines))
-        options = ("--headless", "--marionette", "--no-remote", "--window-size=1440,900", "--profile", profile)
+        options = (
+            "--headless",
+            "--marionette",
+            "--no-remote",
+            "--window-size=1440,900",
+            "--profile",
+            profile,
+        )
         case.spawn("firefox", "env", f"HOME={profile}", program, *options)
         case.until("Firefox listens", lambda: _listens(port))
         self.driver = Marionette(LOOPBACK, port=port, socket_timeout=2 * PATIENCE)

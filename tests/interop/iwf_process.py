@@ -64,7 +64,9 @@ class Iwf:
     def get(self, name, token=None):
         connection = HTTPConnection(LOOPBACK, port_of(self.config["admin"]["listen"]), timeout=PATIENCE)
         try:
-            connection.request("GET", f"/api/v1/{name}", headers={"Authorization": f"Bearer {token}"} if token else {})
+            connection.request(
+                "GET", f"/api/v1/{name}", headers={"Authorization": f"Bearer {token}"} if token else {}
+            )
             return json.load(connection.getresponse())
         finally:
             connection.close()

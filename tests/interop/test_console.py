@@ -129,7 +129,9 @@ class Alone(WithConsole, ProcessCase):
         self.shows("#emergencies", MARKUP)
         self.shows("#emergencies", "Not delivered")
         self.shows("#undelivered", "talkgroup 999")
-        expect(self.page.locator("#emergencies [data-column=For] .age")).to_have_text(re.compile(r"^(\dm )?\d+s$"))
+        expect(self.page.locator("#emergencies [data-column=For] .age")).to_have_text(
+            re.compile(r"^(\dm )?\d+s$")
+        )
         self.assertEqual(console.overflowing(), [])
         expect(console.button(re.compile("^(Cancel|End|Dismiss|Reload)"))).to_have_count(0)
 
@@ -308,6 +310,13 @@ class Alone(WithConsole, ProcessCase):
         self.page.route("**/api/v1/service", lambda route: route.fulfill(json=service | trouble))
         self.page.goto(console.url)
         self.shows("#banners", "State is not being stored. The disk is full.")
+        trouble = {"storing": False, "reason": "sip:watch@example.org has it locked"}
+        self.shows("#banners", "stored. sip:watch@example.org has it locked.")
+        call = {"kind": "private", "callee": ENGINE, "answered": True, "since": service["now"]}
+        calls = [call | {"id": f"{n}", "caller": f"sip:c{n}@x", "talker": ENGINE * (n > 15)} for n in range(30)]
+        self.page.route("**/api/v1/calls", lambda route: route.fulfill(json=calls))
+        self.page.reload()
+        expect(console.rows("calls").locator("[data-column=Talker]")).to_contain_text(["engine"] * 14)
         trouble = {"role": "standby", "serving": False}
         self.page.route(
             "**/api/v1/alerts", lambda route: route.fulfill(status=503, json={"error": "standby"})

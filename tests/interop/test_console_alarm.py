@@ -83,7 +83,7 @@ class Night(WithConsole, ProcessCase):
         console = self.begin(config)
         # The driver counts as a user's gesture, so the browser's own rule never applies.
         self.page.add_init_script(
-            "window.AudioContext = class extends AudioContext { constructor() { super(); window.sound = this; } }"
+            "AudioContext = class extends AudioContext { constructor() { window.sound = super(); } }"
         )
         console.open(OPERATOR)
         self.shows("#links", re.compile(r"other jsonl adapter.*Down since \d\d:\d\d:\d\d"))
@@ -138,7 +138,9 @@ class Night(WithConsole, ProcessCase):
         console.button("Dismiss: Alarm turned away, from 2000").click()
         self.radio.send("alert", 2000, talkgroup=999, lat=1, lon=2)
         self.shows("#confirm", "This has ended or changed")
-        expect(console.rows("undelivered").first).to_contain_text(re.compile("2 times.*2000.*1.00000, 2.00000"))
+        expect(console.rows("undelivered").first).to_contain_text(
+            re.compile("2 times.*2000.*1.00000, 2.00000")
+        )
 
     def test_rows_hold_still_and_are_reached_by_keyboard(self):
         config = with_tokens(self.ports)
@@ -180,9 +182,13 @@ class Night(WithConsole, ProcessCase):
         for unit in 4, 7:
             self.radio.do("emergency", unit, talkgroup=LOUNGE, alert=True, lat=unit, lon=1)
         emergencies = console.rows("emergencies").filter(has_text="Group emergency")
-        expect(emergencies).to_contain_text([re.compile(f"unit {n}.*{n}.00000.*deliver", re.I) for n in (7, 4)])
+        expect(emergencies).to_contain_text(
+            [re.compile(f"unit {n}.*{n}.00000.*deliver", re.I) for n in (7, 4)]
+        )
         console.button("End emergency").first.click()
-        self.shows("#confirm", re.compile(r"In emergencyengine \(unit 4\), cadet.*Still in alert: engine.*again"))
+        self.shows(
+            "#confirm", re.compile(r"In emergencyengine \(unit 4\), cadet.*Still in alert: engine.*again")
+        )
         self.page.keyboard.press("Escape")
 
         cancel = console.button("Cancel alert: Alert by engine")
@@ -253,10 +259,13 @@ class Night(WithConsole, ProcessCase):
         expect(self.page.locator("#history-since")).to_have_value("2020-01-01T06:00")
 
         search.fill("alert-raised")
-        self.page.route("**/history?*limit=1000*", lambda route: route.continue_(url=route.request.url.replace("limit=1000", "limit=2")))
+        self.page.route(
+            "**/history?*limit=1000*",
+            lambda route: route.continue_(url=route.request.url.replace("limit=1000", "limit=2")),
+        )
         with self.page.expect_download() as download:
             console.button("Export CSV").click()
-        with open(download.value.path(), newline="") as file:
+        with download.value.path().open(newline="") as file:
             self.assertEqual([row["unit"] for row in csv.DictReader(file)], ["2001", "4", "2004"])
         self.page.locator("#history-until").fill("2020-01-02T00:00")
         self.shows("#history", "Nothing matches")

@@ -63,7 +63,9 @@ class Storm(WithConsole, ProcessCase):
 
     def test_chromium(self):
         page = self.browse().open(OPERATOR).page
-        self.find_and_cancel(page.evaluate, lambda field, text: page.locator(field).press_sequentially(text), page.click)
+        self.find_and_cancel(
+            page.evaluate, lambda field, text: page.locator(field).press_sequentially(text), page.click
+        )
 
     def test_firefox(self):
         firefox = Firefox(self, self.url)

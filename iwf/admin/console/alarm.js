@@ -1,10 +1,11 @@
 // The calls for help that nobody has acknowledged, and the bar that stays in view until somebody does.
 
 const STAMPS_A_REQUEST = 150;
+const SILENCED_FOR = 60_000; // Against the repeats of a turned-away alarm, as with an acknowledgement.
 const HELP_KINDS = { emergency: "Emergency", "imminent-peril": "Imminent peril", "turned-away": "Alarm turned away" };
 
 const alarm = {
-  silenced: new Set(), // The stamps that this tab alone no longer sounds for.
+  silenced: new Map(), // By stamp, when this tab alone stopped sounding for it.
   failure: null,
   isSending: false,
 };
@@ -15,7 +16,8 @@ function unacknowledged() {
   return newestFirst([...standingAlerts(), ...others].filter((row) => !row.acknowledged));
 }
 
-const sounding = () => unacknowledged().filter((row) => !alarm.silenced.has(row.stamp));
+const isSilenced = (row) => newness(row) < alarm.silenced.get(row.stamp) + SILENCED_FOR;
+const sounding = () => unacknowledged().filter((row) => !isSilenced(row));
 const unacknowledgedCount = (rows) => counted(rows.length, "call for help", "calls for help");
 const soundingName = (row) =>
   `${HELP_KINDS[row.kind] ?? "Alert"}: ${whoAndWhere(row) || "an unknown radio"}${row.overdue ? ", not delivered" : ""}`;
@@ -42,7 +44,7 @@ async function acknowledge(rows) {
 }
 
 function silenceHere(rows) {
-  alarm.silenced = new Set(rows.map((row) => row.stamp));
+  alarm.silenced = new Map(rows.map((row) => [row.stamp, Math.max(serverNow(), newness(row))]));
   render();
 }
 
@@ -76,7 +78,7 @@ function alarmBar(rows, loud) {
     h(
       "p",
       {},
-      h("b", {}, `${unacknowledgedCount(rows)} not acknowledged`),
+      h("b", {}, unacknowledgedCount(rows), h("span.wide", {}, " not acknowledged")),
       h("span", {}, joined(...rows.slice(0, 2).map(soundingName), more)),
     ),
     (!mayAcknowledge || alarm.failure || alarm.isSending) &&

@@ -26,9 +26,9 @@ const notifyDesktop = coalesced(() => {
 }, NOTIFY_EVERY);
 
 function showOnDesktop(rows) {
+  desktop.told = new Set(rows.map((row) => row.stamp).filter((stamp) => desktop.told.has(stamp)));
   if (rows.length === 0) {
     desktop.shown?.close();
-    desktop.told.clear();
   } else if (mayNotify() && rows.some((row) => !desktop.told.has(row.stamp))) {
     notifyDesktop();
   }

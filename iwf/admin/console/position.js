@@ -118,7 +118,7 @@ function trackDrawing(fixes) {
     spots.map(([cx, cy], index) => h(index === spots.length - 1 ? "circle.latest" : "circle", { cx, cy, r: index === spots.length - 1 ? 6 : 3 })),
     h("path", { d: `M12 166v4h${bar / metresAUnit}v-4` }),
     h("text", { x: 18 + bar / metresAUnit, y: 171 }, distance(bar)),
-    h("text", { x: 368, y: 20 }, "N ↑"),
+    h("text", { x: 362, y: 20 }, "N ↑"),
   );
 }
 
