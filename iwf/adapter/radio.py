@@ -4,6 +4,9 @@ from abc import abstractmethod
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, ClassVar, TypeVar
+from uuid import uuid4
+
+from attrs import evolve
 
 from iwf.adapter.base import Adapter, Capability, Context, guarded
 from iwf.adapter.events import Alert, Audio, CodedAudio, Event, Release, Result, ShortData, Talk
@@ -53,6 +56,8 @@ class PendingAlarms:
 
 CATCH_UP_INTERVAL = 10.0
 """Seconds between two repeats of one alert to a whole talkgroup, for radios that affiliate late."""
+REPEATS = 10.0
+"""Seconds for which a radio repeats a status or a call alert that is not acknowledged."""
 
 RadioSettingsT = TypeVar("RadioSettingsT", bound=RadioSettings)
 
@@ -82,6 +87,7 @@ class RadioAdapter(Adapter[RadioSettingsT]):
         self._alarms = PendingAlarms(context)
         self._passing_emergencies = Recent[Hashable, bool](self.scheduler.now, STRAGGLERS)
         self._caught_up = Recent[Hashable, bool](self.scheduler.now, CATCH_UP_INTERVAL)
+        self._last_short_data = Recent[int | None, ShortData](self.scheduler.now, REPEATS)
         self._quietened = False
 
     @property
@@ -116,6 +122,26 @@ class RadioAdapter(Adapter[RadioSettingsT]):
         """`acknowledge` is called once the alert is accepted. Repeats before then share that one call."""
         if not self._quietened:
             self._alarms.heard(unit, talkgroup, acknowledge)
+
+    def short_data(self, event: ShortData, acknowledge: Callable[[], None] | None = None) -> None:
+        """For a protocol that does not number its messages: the same again within 10 s is a repeat.
+
+        `acknowledge` is called once the IWF has stored it, and for each repeat of that.
+        """
+
+        def settled(result: Result) -> None:
+            if not result.ok:
+                self.context.discard("short-data-refused", f"unit {event.unit}: {result.reason}")
+            elif acknowledge and not self._quietened:
+                with guarded(self.context, "acknowledge"):
+                    acknowledge()
+
+        if self._quietened:
+            return
+        last = self._last_short_data.get(event.unit)
+        if last is None or evolve(last, id=event.id) != event:
+            self._last_short_data.put(event.unit, last := evolve(event, id=uuid4().hex))
+        self.context.submit(last).addCallback(settled)
 
     def transmit(self, keying: Keying, frames: Iterable[bytes]) -> None:
         """Send a burst of the adapter's own, when its channel is free."""

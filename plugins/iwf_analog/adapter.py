@@ -21,6 +21,7 @@ from iwf.adapter import (
     Needs,
     RadioAdapter,
     Recent,
+    Status,
     Supports,
     Talk,
 )
@@ -83,6 +84,9 @@ class AnalogAdapter(RadioAdapter[SettingsT]):
     def alarm_heard(self, unit: int, on_air: int) -> None:
         self.in_emergency.put(unit, True)
         self.alarm(unit, self.settings.talkgroup, lambda: self._acknowledge(on_air))
+
+    def status_heard(self, unit: int, status: int) -> None:
+        self.short_data(Status(unit=unit, talkgroup=self.settings.talkgroup, status=status))
 
     def deliver(self, event: Event) -> None:
         if event.talkgroup == self.settings.talkgroup:

@@ -27,6 +27,8 @@ class Channel(Protocol):
 
     def alarm_heard(self, unit: int, on_air: int) -> None: ...
 
+    def status_heard(self, unit: int, status: int) -> None: ...
+
 
 class Line:
     """Audio that arrives goes to `carrier`. `send` puts one frame of a burst on the wire."""
@@ -63,6 +65,9 @@ class Line:
     def alarm_heard(self, unit: int, on_air: int) -> None:
         self._last_alarm = unit, self._channel.scheduler.now()
         self._channel.alarm_heard(unit, on_air)
+
+    def status_heard(self, unit: int, status: int) -> None:
+        self._channel.status_heard(unit, status)
 
     def _just_alarmed(self) -> int | None:
         """A radio may open its microphone after its alarm, in a transmission that has no ID."""

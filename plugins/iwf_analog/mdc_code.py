@@ -15,7 +15,7 @@ PREAMBLE = np.unpackbits(np.full(7, 0x55, np.uint8))
 SYNC = np.unpackbits(np.frombuffer(bytes.fromhex("07092a446f"), np.uint8))
 BLOCK = 112
 
-_EMERGENCY, _IDENTITY, _ACKNOWLEDGEMENT = 0x00, 0x01, 0x20
+_EMERGENCY, _IDENTITY, _ACKNOWLEDGEMENT, _STATUS = 0x00, 0x01, 0x20, 0x46
 _DOUBLE = (0x35, 0x55)
 _DATA = BLOCK // 2
 _TAPS = np.array([1, 0, 1, 0, 0, 1, 1], np.uint8)
@@ -49,6 +49,11 @@ class MdcMessage:
     @property
     def is_emergency(self) -> bool:
         return self.opcode == _EMERGENCY and self.argument in (0x80, 0x81)
+
+    @property
+    def status(self) -> int | None:
+        """The number of the status that the unit reports."""
+        return self.argument & 0xF if self.opcode == _STATUS else None
 
     @property
     def names_talker(self) -> bool:

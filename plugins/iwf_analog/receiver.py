@@ -21,6 +21,8 @@ class ReceiverListener(Calls, Protocol):
     def alarm_heard(self, unit: int, on_air: int) -> None:
         """`on_air` is the number in the burst, which its acknowledgement must have."""
 
+    def status_heard(self, unit: int, status: int) -> None: ...
+
 
 class AnalogReceiver:
     """Every frame is searched for alarms, whether or not it is part of a call."""
@@ -120,6 +122,8 @@ class AnalogReceiver:
     def _data(self, burst: DataBurst) -> None:
         message = burst.message
         self._context.count("mdc-decoded" if message else "mdc-unreadable")
+        if message and message.status is not None:
+            self._listener.status_heard(message.unit or self._settings.unit, message.status)
         if message and (not message.names_talker or self._echo.repeats(message)):
             message = None
         if message and self._transmission is None:

@@ -35,6 +35,11 @@ class Airtime:
         now = self._now()
         return now >= self._data_ends and self._queue_ends + BLOCK_TIME <= now + QUEUE_TIME
 
+    @property
+    def is_idle(self) -> bool:
+        """Whether the repeaters have nothing left to transmit, unless the slot has a call."""
+        return self._now() >= max(self._queue_ends, self._blocks_end, self._data_ends)
+
     def wait(self, for_speech: bool) -> float:
         """Seconds until a new call would clear no block that is worth waiting for, and maybe no speech."""
         return max(max(self._blocks_end, self._speech_ends if for_speech else -inf) - self._now(), 0)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from enum import IntEnum
 
-from iwf_dmr import ambe, bptc
+from iwf_dmr import ambe, bptc, trellis
 from iwf_dmr.linear import GOLAY_20, QUADRATIC_RESIDUE_16
 
 SIZE = 33
@@ -21,6 +21,10 @@ class DataType(IntEnum):
     VOICE_HEADER = 1
     TERMINATOR = 2
     CSBK = 3
+    DATA_HEADER = 6
+    HALF_RATE = 7
+    THREE_QUARTER_RATE = 8
+    FULL_RATE = 10
 
 
 def voice_burst(frames: Sequence[bytes], position: int, fragment: int, colour_code: int) -> bytes:
@@ -51,7 +55,8 @@ def fragment_of(burst: bytes, position: int) -> int | None:
 
 
 def data_burst(data_type: int, payload: bytes, colour_code: int) -> bytes:
-    coded, slot_type = bptc.encode(payload), GOLAY_20.encode(colour_code << 4 | data_type)
+    code = trellis if len(payload) == trellis.BLOCK_BYTES else bptc
+    coded, slot_type = code.encode(payload), GOLAY_20.encode(colour_code << 4 | data_type)
     centre = slot_type >> 10 << 58 | DATA_SYNC << 10 | slot_type & 0x3FF
     return (coded >> 98 << 166 | centre << 98 | coded & _DATA_HALF).to_bytes(SIZE)
 
@@ -63,5 +68,18 @@ def data_type_of(burst: bytes) -> int | None:
 
 
 def payload_of(burst: bytes) -> bytes | None:
+    return bptc.decode(_coded_payload(burst))
+
+
+def block_of(burst: bytes, data_type: int) -> bytes:
+    """A header or a block of packet data. Raises `ValueError` for one that is beyond repair."""
+    code = trellis if data_type == DataType.THREE_QUARTER_RATE else bptc
+    block: bytes | None = code.decode(_coded_payload(burst))
+    if block is None:
+        raise ValueError("a data burst is beyond repair")
+    return block
+
+
+def _coded_payload(burst: bytes) -> int:
     bits = int.from_bytes(burst)
-    return bptc.decode(bits >> 166 << 98 | bits & _DATA_HALF)
+    return bits >> 166 << 98 | bits & _DATA_HALF

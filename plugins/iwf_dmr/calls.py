@@ -9,6 +9,7 @@ from iwf_dmr import bursts, control, embedded
 from iwf_dmr.homebrew import DmrData
 from iwf_dmr.link import Remote
 from iwf_dmr.slots import SlotRank
+from iwf_dmr.talker_alias import HeardAlias
 
 SUPERFRAMES_IN_HAND = 2
 LATEST = 0.5
@@ -27,6 +28,7 @@ class HeardCall:
         self.reported = self.ended = self.revoked = self.has_advanced = False
         self.held: tuple[Sequence[bytes | None], int] | None = None
         """The frames and number of a first voice packet with no header before it, which may be a stray."""
+        self.alias = HeardAlias()
         self._cut = cut
         self._header_at = self._heard_at = float("inf")
         self._superframes: dict[int, dict[int, int]] = {}

@@ -11,11 +11,12 @@ from iwf_dmr.bursts import DataType
 
 GROUP_VOICE, PRIVATE_VOICE, GPS = 0, 3, 8
 EMERGENCY, PRIVACY = 0x80, 0x40
-ALARM, ACKNOWLEDGEMENT, PREAMBLE = 0x27, 0x20, 0x3D
+CALL_ALERT, ACKNOWLEDGEMENT, ALARM, PREAMBLE = 0x1F, 0x20, 0x27, 0x3D
 MOTOROLA = 0x10
 
 _PARITY_MASKS: dict[int, int] = {DataType.VOICE_HEADER: 0x969696, DataType.TERMINATOR: 0x999999}
 _CSBK_MASK = 0xFFFF ^ 0xA5A5
+_DATA_FOLLOWS, _TO_GROUP = 0x80, 0x40
 
 
 def destination_of(keying: Keying) -> int:
@@ -77,6 +78,7 @@ class Csbk:
     destination: int
     source: int
     argument: int = 0
+    blocks_to_follow: int = 0
     feature_set: int = MOTOROLA
 
     @classmethod
@@ -84,8 +86,23 @@ class Csbk:
         return cls(opcode=ALARM, destination=talkgroup, source=unit, argument=number % 16)
 
     @classmethod
-    def acknowledgement(cls, unit: int, source: int) -> Self:
-        return cls(opcode=ACKNOWLEDGEMENT, destination=unit, source=source, argument=0x80 | ALARM)
+    def acknowledgement(cls, unit: int, source: int, service: int = ALARM) -> Self:
+        return cls(opcode=ACKNOWLEDGEMENT, destination=unit, source=source, argument=0x80 | service)
+
+    @classmethod
+    def call_alert(cls, source: int, unit: int) -> Self:
+        return cls(opcode=CALL_ALERT, destination=unit, source=source)
+
+    @classmethod
+    def preamble(cls, parties: Keying, blocks: int) -> Self:
+        return cls(
+            opcode=PREAMBLE,
+            feature_set=0,
+            argument=_DATA_FOLLOWS | (_TO_GROUP if parties.talkgroup else 0),
+            blocks_to_follow=blocks,
+            destination=destination_of(parties),
+            source=parties.unit,
+        )
 
     @classmethod
     def parse(cls, payload: bytes) -> Self:
@@ -95,6 +112,7 @@ class Csbk:
             opcode=payload[0] & 0x3F,
             feature_set=payload[1],
             argument=payload[2],
+            blocks_to_follow=payload[3],
             destination=int.from_bytes(payload[4:7]),
             source=int.from_bytes(payload[7:10]),
         )
@@ -102,9 +120,12 @@ class Csbk:
     @property
     def is_urgent(self) -> bool:
         """An alarm or its acknowledgement, which are worth a gap in a call."""
-        return self.opcode == ALARM or (self.opcode, self.argument & 0x3F) == (ACKNOWLEDGEMENT, ALARM)
+        return self.opcode == ALARM or self.acknowledges(ALARM)
+
+    def acknowledges(self, service: int) -> bool:
+        return (self.opcode, self.argument & 0x3F) == (ACKNOWLEDGEMENT, service)
 
     def __bytes__(self) -> bytes:
-        block = bytes([0x80 | self.opcode, self.feature_set, self.argument, 0])
+        block = bytes([0x80 | self.opcode, self.feature_set, self.argument, self.blocks_to_follow])
         block += self.destination.to_bytes(3) + self.source.to_bytes(3)
         return block + (crc_hqx(block, 0) ^ _CSBK_MASK).to_bytes(2)

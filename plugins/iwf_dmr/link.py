@@ -13,6 +13,9 @@ Receive = Callable[[DmrData, Remote | None], bool]
 
 
 class HomebrewLink(Protocol):
+    @property
+    def up(self) -> bool: ...
+
     def start(self) -> None: ...
 
     def stop(self) -> Awaitable[object] | None: ...

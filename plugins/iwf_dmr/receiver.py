@@ -1,4 +1,4 @@
-"""Traffic from the radios, as calls, alarms and positions."""
+"""Traffic from the radios, as calls, alarms, positions and data."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -13,20 +13,26 @@ from iwf_dmr.homebrew import DmrData
 from iwf_dmr.link import Remote
 from iwf_dmr.sender import DmrSender
 from iwf_dmr.settings import DmrSettings
+from iwf_dmr.short_data import DmrShortData
 from iwf_dmr.slots import Slots
 
 MAX_CALLS = 4096
 CALL_MEMORY = 5.0
+ALIAS_MEMORY = 3600.0
 
 
 class DmrReceiver:
     """Every call and alarm goes to the IWF, which gives the floor. A slot decides only what is relayed."""
 
-    def __init__(self, adapter: RadioAdapter[DmrSettings], slots: Slots, sender: DmrSender) -> None:
+    def __init__(
+        self, adapter: RadioAdapter[DmrSettings], slots: Slots, sender: DmrSender, short_data: DmrShortData
+    ) -> None:
         self._adapter = adapter
         self._context = adapter.context
         self._slots = slots
         self._sender = sender
+        self._short_data = short_data
+        self._aliases = Recent[int, str](adapter.scheduler.now, ALIAS_MEMORY, MAX_CALLS)
         self._calls = Recent[tuple[int, int], HeardCall](adapter.scheduler.now, CALL_MEMORY, MAX_CALLS)
 
     def receive(self, packet: DmrData, origin: Remote | None) -> bool:
@@ -37,7 +43,7 @@ class DmrReceiver:
         if not packet.is_data:
             return self._voice(packet, origin)
         data_type = bursts.data_type_of(packet.burst)
-        match packet.kind if data_type is None else data_type:
+        match data_type := packet.kind if data_type is None else data_type:
             case DataType.VOICE_HEADER:
                 return self._header(packet, origin)
             case DataType.PRIVACY_HEADER:
@@ -46,8 +52,7 @@ class DmrReceiver:
                 return self._terminator(packet, origin)
             case DataType.CSBK:
                 return self._control_block(packet, origin)
-        self._context.count("data-packets")
-        return self._fits_between_calls(packet, origin)
+        return self._data(packet, origin, data_type)
 
     def revoked(self, unit: int | None) -> None:
         for slot in self._slots.by_number.values():
@@ -78,6 +83,8 @@ class DmrReceiver:
             call.learn(link_control)
             if call.keying and (position := control.position_of(link_control)):
                 self._context.submit(Locate(unit=call.keying.unit, position=position))
+            if call.keying and (alias := call.alias.add(link_control)):
+                self._note_alias(call.keying.unit, alias)
         frames: Sequence[bytes | None] = (None, None, None)
         if call.keying and not call.keying.encrypted:
             frames = bursts.frames_of(packet.burst)
@@ -111,6 +118,7 @@ class DmrReceiver:
             raise ValueError("a control block is beyond repair")
         block = Csbk.parse(payload)
         if not block.is_urgent:
+            self._short_data.control_block(block, packet.slot)
             return self._fits_between_calls(
                 packet, origin, PREAMBLE_BURSTS if block.opcode == control.PREAMBLE else 1
             )
@@ -132,6 +140,21 @@ class DmrReceiver:
             self._slots.by_number[packet.slot].carry_block()
         self._adapter.alarm(unit, talkgroup, partial(self._sender.acknowledge, unit, packet.slot))
         return True
+
+    def _data(self, packet: DmrData, origin: Remote | None, data_type: int) -> bool:
+        """What we cannot read is still relayed, since it may be enciphered or another maker's."""
+        self._context.count("data-packets")
+        try:
+            self._short_data.data_burst(packet, data_type)
+        except ValueError as error:
+            self._context.discard("bad-data", str(error))
+        return self._fits_between_calls(packet, origin)
+
+    def _note_alias(self, unit: int, alias: str) -> None:
+        """Anyone can program any name into a radio, so it names nobody to MCPTT."""
+        if self._aliases.get(unit) is None:
+            self._aliases.put(unit, alias)
+            self._context.log.info("radio {unit} has the talker alias {alias!r}", unit=unit, alias=alias)
 
     def _fits_between_calls(self, packet: DmrData, origin: Remote | None, length: int = 1) -> bool:
         """MMDVMHost ends a call for data. Held back, data would outlast its sender's wait for an answer."""

@@ -16,6 +16,7 @@ from iwf_dmr.homebrew import SIMPLEX_SLOT, DmrData, new_stream_id
 from iwf_dmr.link import HomebrewLink, Remote
 from iwf_dmr.settings import DmrSettings
 from iwf_dmr.slots import Slot, SlotRank, Slots
+from iwf_dmr.talker_alias import alias_controls
 from iwf_dmr.transmission import DmrTransmission
 
 MAX_REMEMBERED = 4096
@@ -26,7 +27,8 @@ ALARM_ECHO = 1.0
 class OwnCall:
     """One of our bursts. If an emergency takes its slot, it carries on as a new stream once that is over."""
 
-    def __init__(self, burst: Burst, slot: Slot, sender: "DmrSender") -> None:
+    def __init__(self, burst: Burst, slot: Slot, sender: "DmrSender", name: str | None = None) -> None:
+        self._alias = alias_controls(name) if name else []
         self._burst = burst
         self._slot = slot
         self._sender = sender
@@ -48,7 +50,7 @@ class OwnCall:
         if self._stream and self._slot.claim(self):
             self._has_spoken = self._has_spoken or any(frame != Voice.AMBE2.silence for frame in frames)
             self._sender.expect_echo(self._stream.stream_id)
-            self._sender.link.broadcast(self._stream.voice(frames))
+            self._sender.link.broadcast(self._stream.voice(frames, self._part_of_alias()))
         else:
             self._sender.context.discard("packets-displaced", "an emergency call has taken the slot")
 
@@ -63,12 +65,18 @@ class OwnCall:
         self.cut_off()
         self._slot.release(self)
 
+    def _part_of_alias(self) -> bytes | None:
+        """In every other superframe, once. An emergency keeps them all, for radios that join it late."""
+        is_due = self._burst.packets % (2 * SUPERFRAME) == SUPERFRAME and not self._burst.keying.emergency
+        return self._alias.pop(0) if is_due and self._alias else None
+
     def _review(self) -> None:
         """Between superframes. A stream has one talker, so one who is named late gets a new stream."""
         if self._stream and self._stream.keying.unit == self._burst.keying.unit:
             self._stream.keying = self._burst.keying
             return
         if self._stream:
+            self._alias.clear()
             self.cut_off()
             self._slot.begin_stream(
                 self._slot.wait_for(self.rank) if self._has_spoken else self._slot.line.delay

@@ -65,6 +65,10 @@ class Server:
         self._socket: UdpSocket | None = None
         self._watchdog = scheduler.timer(self._drop_the_silent)
 
+    @property
+    def up(self) -> bool:
+        return bool(self._repeaters)
+
     def start(self) -> None:
         self._socket = UdpSocket(self._context, self._listen, self._received)
         self.port = self._socket.port

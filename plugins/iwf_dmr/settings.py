@@ -57,6 +57,8 @@ class DmrSettings(RadioSettings):
     slots: Mapping[int, SlotNumber] = field(factory=dict, validator=_check_talkgroups)
     default_slot: SlotNumber = 1
     colour_code: int = field(default=1, validator=[ge(0), le(15)])
+    data_preamble: bool = False
+    talker_alias: bool = False
 
     listen: SocketAddress | None = field(default=None, validator=optional(_check_listen))
     max_repeaters: int = field(default=64, validator=[ge(1), le(1000)])

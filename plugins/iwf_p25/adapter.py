@@ -5,7 +5,18 @@ from typing import Any
 
 from attrs import evolve
 
-from iwf.adapter import Alert, Burst, Context, Event, Framing, Keying, RadioAdapter, Voice
+from iwf.adapter import (
+    Alert,
+    Burst,
+    CallAlert,
+    Context,
+    Event,
+    Framing,
+    Keying,
+    RadioAdapter,
+    Supports,
+    Voice,
+)
 from iwf_p25 import ldu, tsbk
 from iwf_p25.affiliations import Announcer, Selections
 from iwf_p25.alarms import P25Alarms
@@ -13,6 +24,7 @@ from iwf_p25.envelope import UNNUMBERED, Envelope
 from iwf_p25.link import FneLink
 from iwf_p25.message import Control, DataUnit, Header, read_header, read_tsdu
 from iwf_p25.settings import TALKGROUPS, UNITS, P25Settings
+from iwf_p25.short_data import P25ShortData
 from iwf_p25.talkers import Talkers
 from iwf_p25.transmission import P25Transmission, destination_of
 
@@ -21,6 +33,7 @@ class P25Adapter(RadioAdapter[P25Settings]):
     settings_type = P25Settings
     unit_range = UNITS
     talkgroup_range = TALKGROUPS
+    supports = Supports(call_alerts=True, receipts=True)
     voice = Voice.IMBE
     # The wait outlasts one packet period, so that two packets can change places.
     framing = Framing(frames_per_packet=ldu.FRAMES, sequence_modulus=UNNUMBERED, reorder_wait=0.2)
@@ -32,6 +45,7 @@ class P25Adapter(RadioAdapter[P25Settings]):
         )
         self._selections = Selections(context)
         self._signalling = P25Alarms(context, self._link, settings.system, self.alarm, self._selections.of)
+        self._short_data = P25ShortData(self, self._link, self._selections.of)
         self._announcer = Announcer(self._link, self.scheduler, settings.announce_base)
         self._transmissions: dict[Burst, P25Transmission] = {}
         self._talkers = Talkers(self.scheduler.now)
@@ -51,6 +65,8 @@ class P25Adapter(RadioAdapter[P25Settings]):
     def notify(self, event: Event) -> None:
         if isinstance(event, Alert) and event.talkgroup is not None and self.may_broadcast(event):
             self._signalling.tell(self.source_of(event), event.talkgroup)
+        elif isinstance(event, CallAlert):
+            self._short_data.send(event)
 
     def is_clear(self, burst: Burst) -> bool:
         """The hub would drop a second talker's speech, and its terminator would end the first one's call."""
@@ -135,5 +151,7 @@ class P25Adapter(RadioAdapter[P25Settings]):
             case None if tsbk.is_call_termination(content):
                 # The block has only 16 bits of the destination.
                 self._terminated(stream_id, header.destination)
+            case None if message := tsbk.read_short_data(content):
+                self._short_data.heard(message)
             case _:
                 self.context.count("packets-ignored")

@@ -9,7 +9,7 @@ NETWORK = 0xFFFFFC
 STANDARD, MOTOROLA, DVM = 0x00, 0x90, 0x9C
 
 _LAST_BLOCK, _PROTECTED = 0x80, 0x40
-_DETAIL_IS_VALID = 0x80
+_DETAIL_IS_VALID, _EXTENDED = 0x80, 0x40
 _OPCODE = 0x3F
 _EMERGENCY, _NORMAL_PRIORITY = 0x80, 4
 
@@ -19,6 +19,8 @@ class Opcode(IntEnum):
     PRIVATE_CHANNEL = 0x04
     MOTOROLA_ALARM = 0x0A
     DVM_CALL_TERMINATION = 0x0F
+    STATUS = 0x18
+    CALL_ALERT = 0x1F
     ACKNOWLEDGE = 0x20
     CANCEL = 0x23
     ALARM = 0x27
@@ -60,6 +62,50 @@ class TalkgroupSelection:
     talkgroup: int | None
 
 
+@frozen
+class StatusUpdate:
+    """STS_UPDT. `status` has the user status in its high octet, and the unit status in its low one."""
+
+    unit: int
+    to: int
+    status: int
+
+
+@frozen
+class CallAlertRequest:
+    unit: int
+    to: int
+
+    def block(self) -> Block:
+        return Block(Opcode.CALL_ALERT, bytes(2) + self.to.to_bytes(3) + self.unit.to_bytes(3))
+
+
+@frozen
+class UnitAcknowledgement:
+    """The `unit` has the `service` that `to` has sent it."""
+
+    service: int
+    unit: int
+    to: int
+
+
+def read_short_data(content: bytes) -> StatusUpdate | CallAlertRequest | UnitAcknowledgement | None:
+    """None for any other block."""
+    first, last = int.from_bytes(content[4:7]), int.from_bytes(content[7:10])
+    if content[0] & _PROTECTED or content[1] not in (STANDARD, 1):
+        return None
+    match content[0] & _OPCODE:
+        case Opcode.STATUS:
+            return StatusUpdate(last, first, int.from_bytes(content[2:4]))
+        case Opcode.CALL_ALERT:
+            return CallAlertRequest(last, first)
+        # As a network sends it, the acknowledger comes first. As a radio sends it, last.
+        case Opcode.ACKNOWLEDGE if not content[2] & _EXTENDED:
+            parties = (first, last) if content[2] & _DETAIL_IS_VALID else (last, first)
+            return UnitAcknowledgement(content[2] & _OPCODE, *parties)
+    return None
+
+
 def read_block(content: bytes) -> AlarmRequest | AlarmCancel | TalkgroupSelection | None:
     """None for a block that is no concern of ours."""
     opcode, manufacturer, arguments = content[0] & _OPCODE, content[1], content[2:]
@@ -84,8 +130,8 @@ def read_block(content: bytes) -> AlarmRequest | AlarmCancel | TalkgroupSelectio
     return None
 
 
-def acknowledgement(service: Opcode, unit: int) -> Block:
-    arguments = bytes([_DETAIL_IS_VALID | service, 0]) + NETWORK.to_bytes(3) + unit.to_bytes(3)
+def acknowledgement(service: Opcode, unit: int, source: int = NETWORK) -> Block:
+    arguments = bytes([_DETAIL_IS_VALID | service, 0]) + source.to_bytes(3) + unit.to_bytes(3)
     return Block(Opcode.ACKNOWLEDGE, arguments)
 
 

@@ -96,6 +96,8 @@ class Hub(FarEnd, DatagramProtocol):
         self.alerts = []
         """(unit, talkgroup)"""
         self.cancels_acknowledged = []
+        self.short_data = []
+        """Call alerts, and acknowledgements of those and of statuses, in hexadecimal."""
         self.affiliations = {}
         """The talkgroup of each radio that the peer has announced since its login."""
         self._salt = None
@@ -272,6 +274,8 @@ class Hub(FarEnd, DatagramProtocol):
             unit = int.from_bytes(block[7:])
             if block[:2] == b"\x8a\x90":
                 self.alerts.append((unit, int.from_bytes(block[5:7])))
+            elif block.startswith((b"\x9f", b"\xa0\0\x98", b"\xa0\0\x9f")):
+                self.short_data.append(block.hex())
             elif block[:2] not in (b"\x80\0", b"\x84\0"):
                 {b"\xa0\0\xa7": self.acknowledged, b"\xa0\0\xa3": self.cancels_acknowledged}[
                     block[:3]

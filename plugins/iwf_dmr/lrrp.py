@@ -1,0 +1,45 @@
+"""Motorola's location request and response protocol (LRRP): a document's kind, its length, and tokens."""
+
+from iwf.adapter import Position
+
+_IMMEDIATE_REQUEST = 0x05
+_REPORTS = (0x07, 0x0D, 0x13)
+"""Immediate, triggered and unsolicited."""
+_REQUEST_ID, _RESULT, _ERROR = 0x22, 0x37, 0x39
+_COUNTED = (_REQUEST_ID, 0x35)
+"""Tokens whose value begins with its length."""
+_SIZES = {0x23: 1, 0x34: 5, _RESULT: 1, 0x38: 0}
+"""Of the other values that may stand before the shape: a short request ID, the time, and results."""
+_SHAPES = (0x51, 0x54, 0x55, 0x66, 0x69, 0x6A)
+"""Circles and points, with or without a height. Each begins with its centre."""
+
+
+def location_request(number: int) -> bytes:
+    tokens = bytes([_REQUEST_ID, 4]) + number.to_bytes(4)
+    return bytes([_IMMEDIATE_REQUEST, len(tokens)]) + tokens
+
+
+def read_report(payload: bytes) -> Position | None:
+    """None for another kind of document, and for a report of a radio that has no fix."""
+    if len(payload) < 2 or payload[1] > len(payload) - 2:
+        raise ValueError("a location document is cut short")
+    tokens = payload[2 : 2 + payload[1]] if payload[0] in _REPORTS else b""
+    while len(tokens) > 1:
+        token, value = tokens[0], tokens[1:]
+        if token in _SHAPES:
+            return _centre(value)
+        if token == _ERROR or (token == _RESULT and value[0]):
+            break
+        if token not in _SIZES and token not in _COUNTED:
+            raise ValueError(f"a location report has the unknown token {token:#04x}")
+        tokens = value[_SIZES.get(token, 1 + value[0]) :]
+    return None
+
+
+def _centre(shape: bytes) -> Position | None:
+    """The latitude is a sign and a magnitude, but the longitude is in two's complement."""
+    if len(shape) < 8:
+        raise ValueError("a location report's position is cut short")
+    magnitude, longitude = int.from_bytes(shape[:4]) & 0x7FFFFFFF, int.from_bytes(shape[4:8], signed=True)
+    latitude = -magnitude if shape[0] & 0x80 else magnitude
+    return Position(latitude * 90 / 2**31, longitude * 180 / 2**31) if latitude or longitude else None
