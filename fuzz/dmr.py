@@ -1,5 +1,7 @@
 """What a repeater or a hub sends to the `dmr` adapter, after the login. Some steps get good parity."""
 
+from attrs import evolve
+
 from fuzz.inputs import fitted, play, script, transcripts
 from fuzz.radios import IWF, TALKGROUP, running
 from iwf.adapter import Keying, SocketAddress
@@ -7,12 +9,17 @@ from iwf.adapter.testing import Network
 from iwf_dmr import DmrAdapter, DmrSettings, control
 from iwf_dmr.bursts import SUPERFRAME, DataType
 from iwf_dmr.control import Csbk
+from iwf_dmr.datagrams import LRRP_PORT, TMS_PORT
 from iwf_dmr.homebrew import with_repeater_id
+from iwf_dmr.packet_data import COMPRESSED_UDP, IP, unconfirmed
+from iwf_dmr.talker_alias import alias_controls
+from iwf_dmr.tms import TmsAcknowledgement, TmsText
 from iwf_dmr.transmission import DmrTransmission
 from tests.dmr import peers
+from tests.dmr.data import datagram
 
 HUB, PORT, REPEATER = "10.0.0.9", 62031, 310001
-RAW, HEADER, TERMINATOR, BLOCK, VOICE, SETTLE, KEY = range(7)
+RAW, HEADER, TERMINATOR, BLOCK, VOICE, SETTLE, KEY, TEXT, REPORT, PACKET, DATA = range(11)
 _SERVING = DmrSettings(password=peers.PASSWORD, listen=SocketAddress("udp", IWF, PORT))
 _JOINING = DmrSettings(password=peers.PASSWORD, hub=SocketAddress("udp", HUB, PORT), repeater_id=REPEATER)
 _KEYING = Keying(unit=2001, talkgroup=TALKGROUP)
@@ -40,13 +47,32 @@ def run(data):
         for _ in range(SUPERFRAME):
             far.send(stream.voice(peers.numbered(3), fitted(content, 9)))
 
+    def udp(port):
+        def send(content):
+            for each in datagram(2001, content[:400], to=1, port=port, confirmed=len(content) % 8 == 0):
+                far.send(each)
+
+        return send
+
+    def packet(content):
+        header, blocks = unconfirmed(2001, TALKGROUP, True, content[1:400])
+        access_point = COMPRESSED_UDP if content[:1] == b"c" else IP
+        far.send(stream.data(DataType.DATA_HEADER, bytes(evolve(header, access_point=access_point))))
+        for each in blocks:
+            far.send(stream.data(DataType.HALF_RATE, each))
+
+    def data_burst(content):
+        data_type, *payload = fitted(content, 13)
+        far.send(stream.data(data_type & 0xF, bytes(payload)))
+
     with running(network, DmrAdapter, _JOINING if joins else _SERVING) as radio:
         if not joins:
             far.log_in()
         network.advance()
         assert radio.context.up
         headers = link_control(DataType.VOICE_HEADER), link_control(DataType.TERMINATOR)
-        play(data[1:], network, (far.write, *headers, block, voice, radio.settle, radio.key))
+        packet_data = udp(TMS_PORT), udp(LRRP_PORT), packet, data_burst
+        play(data[1:], network, (far.write, *headers, block, voice, radio.settle, radio.key, *packet_data))
 
 
 def seeds():
@@ -58,6 +84,11 @@ def seeds():
         script((KEY, b"on"), *call, (KEY, b""), pause=0.06),
         script((BLOCK, b"\x27\x10\0\0\3\xe9\0\7\xd1"), (SETTLE, b"")),
         script((RAW, b"DMRG" + REPEATER.to_bytes(4) + (2001).to_bytes(3) + gps[2:])),
+        script((TEXT, bytes(TmsText(1, "On scene", True))), (SETTLE, b""), pause=0.3),
+        script((REPORT, bytes.fromhex("0d0c220101664000000020000000"))),
+        script((PACKET, b"c\0\1\0\x62\x62" + bytes(TmsAcknowledgement(1))), (DATA, b"\7")),
+        script((BLOCK, b"\x1f\x10\0\0\0\1\0\7\xd1"), (SETTLE, b"")),
+        script((HEADER, plain), *((VOICE, each) for each in alias_controls("Engine 4"))),
     ]
     for datagrams in transcripts("dmr-*", "A>S", "S>B", "S>A"):
         ours = [with_repeater_id(each, REPEATER) if each[:4] == b"DMRD" else each for each in datagrams]

@@ -21,9 +21,9 @@ from iwf.adapter import (
     Needs,
     RadioAdapter,
     Recent,
-    Status,
     Supports,
     Talk,
+    UnitStatus,
 )
 from iwf_analog.line import Line
 from iwf_analog.mdc_code import UNITS, MdcMessage
@@ -86,7 +86,7 @@ class AnalogAdapter(RadioAdapter[SettingsT]):
         self.alarm(unit, self.settings.talkgroup, lambda: self._acknowledge(on_air))
 
     def status_heard(self, unit: int, status: int) -> None:
-        self.short_data(Status(unit=unit, talkgroup=self.settings.talkgroup, status=status))
+        self.short_data(UnitStatus(unit=unit, talkgroup=self.settings.talkgroup, status=status))
 
     def deliver(self, event: Event) -> None:
         if event.talkgroup == self.settings.talkgroup:

@@ -6,35 +6,35 @@ from urllib.parse import unquote
 from twisted.internet.defer import Deferred
 
 from iwf.adapter import (
-    CallAlert,
-    Recent,
-    ShortData,
-    Supports,
-    Talk,
-    Text,
     Alert,
     AlertCancel,
     Burst,
+    CallAlert,
     Context,
     Event,
     Framing,
     Keying,
     RadioAdapter,
+    Recent,
     Revoke,
+    ShortData,
+    Supports,
+    Talk,
+    Text,
     Voice,
 )
 from iwf_dmr.airtime import LONGEST_WAIT
 from iwf_dmr.bursts import SUPERFRAME
 from iwf_dmr.data_queue import DataQueue
-from iwf_dmr.short_data import DmrShortData
-from iwf_dmr.tms import LONGEST_TEXT
 from iwf_dmr.homebrew import DmrData
 from iwf_dmr.link import HomebrewLink, Remote
 from iwf_dmr.receiver import DmrReceiver
 from iwf_dmr.sender import DmrSender, OwnCall
 from iwf_dmr.server import Server
 from iwf_dmr.settings import IDS, DmrSettings
+from iwf_dmr.short_data import DmrShortData
 from iwf_dmr.slots import SlotRank, Slots
+from iwf_dmr.tms import LONGEST_TEXT
 from iwf_dmr.uplink import Uplink
 
 

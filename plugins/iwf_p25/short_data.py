@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from iwf.adapter import CallAlert, RadioAdapter, Receipt, Recent, Status
+from iwf.adapter import CallAlert, RadioAdapter, Receipt, Recent, UnitStatus
 from iwf_p25 import tsbk
 from iwf_p25.envelope import new_stream_id
 from iwf_p25.link import FneLink
@@ -40,7 +40,7 @@ class P25ShortData:
                 context.count("packets-ignored")
             # A status is for the network or a console, whose ID need not be in the configuration.
             case StatusUpdate() if context.reaches(to) or not context.knows(to):
-                status = Status(unit=unit, talkgroup=self._selected(unit), status=message.status)
+                status = UnitStatus(unit=unit, talkgroup=self._selected(unit), status=message.status)
                 self._adapter.short_data(
                     status, partial(self._acknowledge, Opcode.STATUS, unit, tsbk.NETWORK)
                 )

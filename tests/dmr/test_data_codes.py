@@ -3,7 +3,7 @@
 The bytes are test vectors of OK-DMR/ok-dmrlib (e2d33d9).
 """
 
-from contextlib import suppress
+import contextlib
 
 from hypothesis import given
 from hypothesis import strategies as st
@@ -164,5 +164,5 @@ class DataPropertyTests(SynchronousTestCase):
             lambda: read_datagram(IP, REPORT[:12] + junk),
             lambda: read_datagram(COMPRESSED_UDP, junk),
         ):
-            with suppress(ValueError):
+            with contextlib.suppress(ValueError):
                 self.assertIsInstance(read(), TmsText | TmsAcknowledgement | Position | tuple | None)

@@ -39,7 +39,7 @@ class ShortDataCase(AdapterCase):
         return [bursts.payload_of(each.burst)[:10].hex() for each in blocks]
 
     def settle(self, ok=True):
-        self.context.settle(Result(ok, None if ok else "not allowed"))
+        self.context.settle(self.context.events[-1], Result(ok, None if ok else "not allowed"))
         self.advance(2)
 
     def deliver(self, event):

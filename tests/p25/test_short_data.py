@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from twisted.trial.unittest import SynchronousTestCase
 
-from iwf.adapter import CallAlert, Receipt, Result, Status
+from iwf.adapter import CallAlert, Receipt, Result, UnitStatus
 from iwf_p25 import tsbk
 from iwf_p25.message import System, read_tsdu, write_tsdu
 from iwf_p25.tsbk import Block, CallAlertRequest, Opcode, StatusUpdate, UnitAcknowledgement
@@ -27,11 +27,11 @@ class ShortDataTests(AdapterCase):
     def test_a_status_is_for_the_selected_talkgroup_and_is_acknowledged_once_stored(self):
         self.hub.affiliate(RADIO, 1002)
         self.signal(Opcode.STATUS, 5, tsbk.NETWORK, RADIO)
-        [status] = self.context.of(Status)
+        [status] = self.context.of(UnitStatus)
         self.assertEqual(
             (status.unit, status.talkgroup, status.status, self.hub.short_data), (RADIO, 1002, 5, [])
         )
-        self.context.settle(Result(True))
+        self.context.settle(self.context.events[-1], Result(True))
         self.advance()
         self.assertEqual(self.hub.short_data, ["a0009800fffffc0007d1"])
 
@@ -39,12 +39,12 @@ class ShortDataTests(AdapterCase):
         for number, pause in ((1, 1), (1, 1), (2, 1), (1, 11), (1, 0)):
             self.signal(Opcode.STATUS, number, DISPATCHER, RADIO)
             self.advance(pause)
-        ids = [each.id for each in self.context.of(Status)]
+        ids = [each.id for each in self.context.of(UnitStatus)]
         self.assertEqual([ids.index(each) for each in ids], [0, 0, 2, 3, 4])
 
     def test_what_is_refused_is_counted_and_not_acknowledged(self):
         self.signal(Opcode.CALL_ALERT, 0, DISPATCHER, RADIO)
-        self.context.settle(Result(False, "not allowed"))
+        self.context.settle(self.context.events[-1], Result(False, "not allowed"))
         self.advance()
         self.assertEqual(self.context.discarded, [("short-data-refused", "unit 2001: not allowed")])
         self.assertEqual(self.hub.short_data, [])
@@ -52,7 +52,7 @@ class ShortDataTests(AdapterCase):
     def test_a_call_alert_is_acknowledged_in_the_called_users_name(self):
         self.signal(Opcode.CALL_ALERT, 0, DISPATCHER, RADIO)
         self.assertEqual([(each.unit, each.to) for each in self.context.of(CallAlert)], [(RADIO, DISPATCHER)])
-        self.context.settle(Result(True))
+        self.context.settle(self.context.events[-1], Result(True))
         self.advance()
         self.assertEqual(self.hub.short_data, ["a0009f0000005b0007d1"])
 

@@ -70,6 +70,9 @@ class ReadingTests(SynchronousTestCase):
             *[None] * 3,
         ]
         self.assertEqual([tsbk.read_block(each) for each in blocks], expected)
+        short_data = [tsbk.CallAlertRequest(2001, 2002), tsbk.StatusUpdate(2001, 2002, 5), None]
+        self.assertEqual([tsbk.read_short_data(each) for each in blocks[-3:]], short_data)
+        self.assertEqual(short_data[0].block().encode(), blocks[-3])
 
     def test_every_header(self):
         lines = server_lines(SIGNALLING, VOICE, BRIDGE)
