@@ -19,7 +19,8 @@ from tests.dmr import peers
 from tests.dmr.data import datagram
 
 HUB, PORT, REPEATER = "10.0.0.9", 62031, 310001
-RAW, HEADER, TERMINATOR, BLOCK, VOICE, SETTLE, KEY, TEXT, REPORT, PACKET, DATA = range(11)
+RAW, HEADER, TERMINATOR, BLOCK, VOICE, SETTLE, KEY, DATA = range(8)
+TEXT, REPORT, PACKET, BURST = (bytes([kind]) for kind in range(4))
 _SERVING = DmrSettings(password=peers.PASSWORD, listen=SocketAddress("udp", IWF, PORT))
 _JOINING = DmrSettings(password=peers.PASSWORD, hub=SocketAddress("udp", HUB, PORT), repeater_id=REPEATER)
 _KEYING = Keying(unit=2001, talkgroup=TALKGROUP)
@@ -65,14 +66,16 @@ def run(data):
         data_type, *payload = fitted(content, 13)
         far.send(stream.data(data_type & 0xF, bytes(payload)))
 
+    def packet_data(content):
+        (udp(TMS_PORT), udp(LRRP_PORT), packet, data_burst)[fitted(content, 1)[0] % 4](content[1:])
+
     with running(network, DmrAdapter, _JOINING if joins else _SERVING) as radio:
         if not joins:
             far.log_in()
         network.advance()
         assert radio.context.up
         headers = link_control(DataType.VOICE_HEADER), link_control(DataType.TERMINATOR)
-        packet_data = udp(TMS_PORT), udp(LRRP_PORT), packet, data_burst
-        play(data[1:], network, (far.write, *headers, block, voice, radio.settle, radio.key, *packet_data))
+        play(data[1:], network, (far.write, *headers, block, voice, radio.settle, radio.key, packet_data))
 
 
 def seeds():
@@ -84,9 +87,9 @@ def seeds():
         script((KEY, b"on"), *call, (KEY, b""), pause=0.06),
         script((BLOCK, b"\x27\x10\0\0\3\xe9\0\7\xd1"), (SETTLE, b"")),
         script((RAW, b"DMRG" + REPEATER.to_bytes(4) + (2001).to_bytes(3) + gps[2:])),
-        script((TEXT, bytes(TmsText(1, "On scene", True))), (SETTLE, b""), pause=0.3),
-        script((REPORT, bytes.fromhex("0d0c220101664000000020000000"))),
-        script((PACKET, b"c\0\1\0\x62\x62" + bytes(TmsAcknowledgement(1))), (DATA, b"\7")),
+        script((DATA, TEXT + bytes(TmsText(1, "On scene", True))), (SETTLE, b""), pause=0.3),
+        script((DATA, REPORT + bytes.fromhex("0d0c220101664000000020000000"))),
+        script((DATA, PACKET + b"c\0\1\0\x62\x62" + bytes(TmsAcknowledgement(1))), (DATA, BURST + b"\7")),
         script((BLOCK, b"\x1f\x10\0\0\0\1\0\7\xd1"), (SETTLE, b"")),
         script((HEADER, plain), *((VOICE, each) for each in alias_controls("Engine 4"))),
     ]

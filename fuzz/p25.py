@@ -51,6 +51,8 @@ def seeds():
     yield script((KEY, b"on"), *steps, (KEY, b""), pause=0.18)
     for start in (b"\xa7\0\0\0\0", b"\x8a\x90\0\0\0", b"\xa3\0\xa7\0\0", b"\xa8\0\x80\0\0", b"\xaf\0\0\0\0"):
         yield script((BLOCK, b"\1" + start + TALKGROUP.to_bytes(2) + (5001).to_bytes(3)), (SETTLE, b""))
+    for start in (b"\x98\0\0\5", b"\x9f\0\0\0", b"\xa0\0\x9f\0"):
+        yield script((BLOCK, b"\1" + start + (91).to_bytes(3) + (5001).to_bytes(3)), (SETTLE, b""))
     for function in Function:
         yield script((ENVELOPED, bytes([function, 2]) + (1).to_bytes(10) + b"\1\0\3\xe9\1"))
     for datagrams in transcripts("*p25*", "S>A", "S>B"):

@@ -55,8 +55,8 @@ def fragment_of(burst: bytes, position: int) -> int | None:
 
 
 def data_burst(data_type: int, payload: bytes, colour_code: int) -> bytes:
-    code = trellis if len(payload) == trellis.BLOCK_BYTES else bptc
-    coded, slot_type = code.encode(payload), GOLAY_20.encode(colour_code << 4 | data_type)
+    encode = trellis.encode if len(payload) == trellis.BLOCK_BYTES else bptc.encode
+    coded, slot_type = encode(payload), GOLAY_20.encode(colour_code << 4 | data_type)
     centre = slot_type >> 10 << 58 | DATA_SYNC << 10 | slot_type & 0x3FF
     return (coded >> 98 << 166 | centre << 98 | coded & _DATA_HALF).to_bytes(SIZE)
 
@@ -73,8 +73,8 @@ def payload_of(burst: bytes) -> bytes | None:
 
 def block_of(burst: bytes, data_type: int) -> bytes:
     """A header or a block of packet data. Raises `ValueError` for one that is beyond repair."""
-    code = trellis if data_type == DataType.THREE_QUARTER_RATE else bptc
-    block: bytes | None = code.decode(_coded_payload(burst))
+    decode = trellis.decode if data_type == DataType.THREE_QUARTER_RATE else bptc.decode
+    block = decode(_coded_payload(burst))
     if block is None:
         raise ValueError("a data burst is beyond repair")
     return block

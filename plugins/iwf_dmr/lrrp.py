@@ -2,7 +2,7 @@
 
 from iwf.adapter import Position
 
-_IMMEDIATE_REQUEST = 0x05
+_TRIGGERED_REQUEST, _PERIODIC, _INTERVAL = 0x09, 0x34, 0x31
 _REPORTS = (0x07, 0x0D, 0x13)
 """Immediate, triggered and unsolicited."""
 _REQUEST_ID, _RESULT, _ERROR = 0x22, 0x37, 0x39
@@ -14,9 +14,11 @@ _SHAPES = (0x51, 0x54, 0x55, 0x66, 0x69, 0x6A)
 """Circles and points, with or without a height. Each begins with its centre."""
 
 
-def location_request(number: int) -> bytes:
-    tokens = bytes([_REQUEST_ID, 4]) + number.to_bytes(4)
-    return bytes([_IMMEDIATE_REQUEST, len(tokens)]) + tokens
+def periodic_request(request_id: bytes, seconds: int) -> bytes:
+    """For up to 16383 seconds. A number has seven bits in each octet, and the top bit says that more follow."""
+    interval = [0x80 | seconds >> 7, seconds & 0x7F] if seconds >> 7 else [seconds]
+    tokens = bytes([_REQUEST_ID, len(request_id), *request_id, _PERIODIC, _INTERVAL, *interval])
+    return bytes([_TRIGGERED_REQUEST, len(tokens)]) + tokens
 
 
 def read_report(payload: bytes) -> Position | None:

@@ -26,7 +26,7 @@ class PacketFormat(IntEnum):
 
 @frozen(kw_only=True)
 class DataHeader:
-    """Only `format` is valid unless that is a `PacketFormat`. `control` is the octet after the block count."""
+    """Only `format` is valid unless that is a `PacketFormat`. `control` is its tenth octet."""
 
     format: int
     destination: int

@@ -110,6 +110,7 @@ class DmrReceiver:
         relay = not call.ended and slot.holder in (call, None) and not self._is_blocked(packet, origin)
         call.ended = True
         slot.release(call)
+        self._short_data.ask_for_positions(packet.source)
         return relay
 
     def _control_block(self, packet: DmrData, origin: Remote | None) -> bool:

@@ -59,6 +59,7 @@ class DmrSettings(RadioSettings):
     colour_code: int = field(default=1, validator=[ge(0), le(15)])
     data_preamble: bool = False
     talker_alias: bool = False
+    lrrp_interval: int | None = field(default=None, validator=optional([ge(30), le(7200)]))
 
     listen: SocketAddress | None = field(default=None, validator=optional(_check_listen))
     max_repeaters: int = field(default=64, validator=[ge(1), le(1000)])

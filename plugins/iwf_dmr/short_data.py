@@ -17,11 +17,15 @@ from iwf_dmr.packet_data import DataHeader, PacketFormat, Reassembly
 from iwf_dmr.settings import DmrSettings
 from iwf_dmr.slots import Slots
 
-MAX_REMEMBERED = 4096
+MAX_REMEMBERED, MAX_RADIOS = 4096, 50_000
 LONGEST_PACKET = 10.0
 """Seconds from a header to its last block."""
 LONGEST_CONFIRMATION = 60.0
 """Seconds after which a radio's acknowledgement is no longer matched to a message."""
+REPORTS_MISSED = 10
+"""Intervals without a position after which a radio is asked again."""
+REQUEST_ID = b"iwf1"
+"""Always the same, so that a radio's requests do not pile up."""
 
 
 class DmrShortData:
@@ -37,6 +41,8 @@ class DmrShortData:
         self._numbers, self._datagram_numbers = count(randbelow(tms.NUMBERS)), count(randbelow(2**16))
         self._arriving = Recent[tuple[int, int, int], Reassembly](now, LONGEST_PACKET, MAX_REMEMBERED)
         self._outcomes = Recent[ShortData, Deferred[bool]](now, LONGEST_CONFIRMATION, MAX_REMEMBERED)
+        silence = REPORTS_MISSED * (adapter.settings.lrrp_interval or 0)
+        self._reporting = Recent[int, bool](now, silence, MAX_RADIOS)
         self._sent = Recent[bytes, bool](now, LONGEST_CONFIRMATION, MAX_REMEMBERED)
         self._unconfirmed = Recent[tuple[int, int, int | None], str](
             now, LONGEST_CONFIRMATION, MAX_REMEMBERED
@@ -60,6 +66,15 @@ class DmrShortData:
             text = tms.TmsText(number or 0, event.text, wants_acknowledgement=parties.to is not None)
             return self._send_datagram(parties, TMS_PORT, bytes(text))
         return self._queue.add(parties, [(DataType.CSBK, bytes(Csbk.call_alert(source, radio)))])
+
+    def ask_for_positions(self, unit: int) -> None:
+        """DMR has no registration, so a radio is asked when it has been heard."""
+        settings, context = self._adapter.settings, self._context
+        is_ours = context.knows(unit) and not context.reaches(unit)
+        if settings.lrrp_interval and is_ours and not self._reporting.get(unit):
+            self._reporting.put(unit, True)
+            request = lrrp.periodic_request(REQUEST_ID, settings.lrrp_interval)
+            self._send_datagram(Keying(unit=settings.default_unit, to=unit), LRRP_PORT, request)
 
     def control_block(self, block: Csbk, slot: int) -> None:
         unit, to = block.source, block.destination
@@ -102,6 +117,7 @@ class DmrShortData:
         if port == LRRP_PORT:
             # A report to another server tells us as much as one to us.
             if position := lrrp.read_report(payload):
+                self._reporting.put(header.source, True)
                 self._context.submit(Locate(unit=header.source, position=position))
             if is_for_us:
                 self._respond(header, slot, packet_data.ACCEPTED)

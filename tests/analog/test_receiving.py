@@ -36,7 +36,7 @@ class IdentityTests(AdapterCase):
     def test_data_alone_is_no_call_even_in_noise_or_with_a_long_preamble(self):
         long = tones.as_frames(tones.wave(tones.on_air(tones.block(LEADING_ID, 4), preamble=150)))
         double = tones.as_frames(tones.wave(tones.on_air(tones.block(tones.CALL_ALERT, 4) + "0" * 112)))
-        for frames in (burst(LEADING_ID, 4), burst(tones.STATUS, 4), long, double):
+        for frames in (burst(LEADING_ID, 4), burst(tones.RADIO_CHECK, 4), long, double):
             self.gateway.talk(mixed([*silence(15), *frames, *silence(15)], hiss(120)))
             self.assertEqual(self.story(), [])
 

@@ -86,6 +86,10 @@ class VectorTests(SynchronousTestCase):
         for document in ("070C22042468ACE0390503515355", "110722042468ACE038", "090922042468ACE034313C"):
             self.assertIsNone(lrrp.read_report(h(document)))
 
+    def test_a_request_for_periodic_reports(self):
+        self.assertEqual(lrrp.periodic_request(h("2468ACE0"), 60), h("090922042468ACE034313C"))
+        self.assertEqual(lrrp.periodic_request(b"", 250)[-3:], h("31817a"))
+
     def test_texts(self):
         self.assertEqual(read_tms(h("000de00101954461006800 6f006a00")), TmsText(85, "ahoj", True))
         self.assertEqual(read_tms(h("00049f009520")), TmsAcknowledgement(53))

@@ -201,7 +201,15 @@ class ToRadiosTests(ShortDataCase):
 
 
 class OptionTests(ShortDataCase):
-    keys = {"data_preamble": True, "talker_alias": True}
+    keys = {"data_preamble": True, "talker_alias": True, "lrrp_interval": 30}
+
+    def test_a_configured_radio_is_asked_for_positions_after_its_call_and_again_if_none_comes(self):
+        self.context.known = {RADIO}
+        asked = []
+        for unit, pause in ((OTHER_RADIO, 6), (RADIO, 6), (RADIO, 300), (RADIO, 6)):
+            self.advance(self.site.talk(unit, 1001, numbered(3)) + pause)
+            asked.append([(header.destination, port) for header, port, _ in datagrams_in(self.site.packets)])
+        self.assertEqual(asked, [[(RADIO, LRRP_PORT)] * count for count in (0, 1, 1, 2)])
 
     def test_a_preamble_goes_before_a_text(self):
         self.deliver(Text(unit=DISPATCHER, talkgroup=1001, text="Hi"))

@@ -92,7 +92,7 @@ class FieldFaultTests(ServiceCase):
 
     def test_data_between_calls(self):
         self.hub.relay(call_header(5001, 1001, data_unit=0x0C).encode(System(), 60) + bytes(60), 7, 0)
-        self.hub.signal(0x18, b"\0\5\0", 1001, 5001)
+        self.hub.signal(0x1C, b"\0\5\0", 1001, 5001)
         self.advance()
         self.assertEqual((self.status.calls(), self.link()["counters"]["packets-ignored"]), ([], 2))
 

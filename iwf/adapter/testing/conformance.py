@@ -108,9 +108,8 @@ class Conformance(_Mixin):
         if not issubclass(cls, TestCase) or not hasattr(cls, "adapter_type"):
             return
         present = {*getattr(cls.adapter_type, "capabilities", ()), *(set(Feature) - cls.lacks)}
-        present |= {
-            _Trait[name.upper()] for name, on in attrs.asdict(supports_of(cls.adapter_type)).items() if on
-        }
+        supports = attrs.asdict(supports_of(cls.adapter_type))
+        present |= {trait for trait in _Trait if supports.get(trait.name.lower())}
         if Capability.VOICE in present or {Capability.ALERTS, Feature.ALARM} <= present:
             present.add(_Trait.TRAFFIC)
         for check, needs in _CHECKS.items():
