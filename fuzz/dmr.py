@@ -87,7 +87,7 @@ def seeds():
         script((KEY, b"on"), *call, (KEY, b""), pause=0.06),
         script((BLOCK, b"\x27\x10\0\0\3\xe9\0\7\xd1"), (SETTLE, b"")),
         script((RAW, b"DMRG" + REPEATER.to_bytes(4) + (2001).to_bytes(3) + gps[2:])),
-        script((DATA, TEXT + bytes(TmsText(1, "On scene", True))), (SETTLE, b""), pause=0.3),
+        script((DATA, TEXT + bytes(TmsText(1, "On scene", True))), (SETTLE, b""), pause=0.5),
         script((DATA, REPORT + bytes.fromhex("0d0c220101664000000020000000"))),
         script((DATA, PACKET + b"c\0\1\0\x62\x62" + bytes(TmsAcknowledgement(1))), (DATA, BURST + b"\7")),
         script((BLOCK, b"\x1f\x10\0\0\0\1\0\7\xd1"), (SETTLE, b"")),

@@ -15,7 +15,7 @@ _SHAPES = (0x51, 0x54, 0x55, 0x66, 0x69, 0x6A)
 
 
 def periodic_request(request_id: bytes, seconds: int) -> bytes:
-    """For up to 16383 seconds. A number has seven bits in each octet, and the top bit says that more follow."""
+    """For up to 16383 seconds. A number has seven bits an octet, whose top bit says that more follow."""
     interval = [0x80 | seconds >> 7, seconds & 0x7F] if seconds >> 7 else [seconds]
     tokens = bytes([_REQUEST_ID, len(request_id), *request_id, _PERIODIC, _INTERVAL, *interval])
     return bytes([_TRIGGERED_REQUEST, len(tokens)]) + tokens
