@@ -313,7 +313,9 @@ class Alone(WithConsole, ProcessCase):
         trouble = {"storing": False, "reason": "sip:watch@example.org has it locked"}
         self.shows("#banners", "stored. sip:watch@example.org has it locked.")
         call = {"kind": "private", "callee": ENGINE, "answered": True, "since": service["now"]}
-        calls = [call | {"id": f"{n}", "caller": f"sip:c{n}@x", "talker": ENGINE * (n > 15)} for n in range(30)]
+        calls = [
+            call | {"id": f"{n}", "caller": f"sip:c{n}@x", "talker": ENGINE * (n > 15)} for n in range(30)
+        ]
         self.page.route("**/api/v1/calls", lambda route: route.fulfill(json=calls))
         self.page.reload()
         expect(console.rows("calls").locator("[data-column=Talker]")).to_contain_text(["engine"] * 14)
