@@ -25,6 +25,8 @@ _WORDS = {
     "help-delivered": "Delivered",
     "help-overdue": "Overdue: no dispatcher has it",
     "help-not-carried": "No radio system can carry it",
+    "help-acknowledged": "Seen in the console",
+    "alarm-acknowledged": "Seen in the console",
     "recipients-told": "Received",
     "recipients-told-of-end": "Told of its end",
     "recipients-retrying": "Not told yet",
