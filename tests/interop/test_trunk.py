@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from unittest.mock import patch
 
 from playwright.sync_api import expect
@@ -87,7 +88,9 @@ class TrunkTests(WithConsole, CommandCase):
         links = console.rows("links")
         expect(links.filter(has_text="trunk adapter")).to_contain_text("A peer is down")
         expect(links.filter(has_text="north peer of trunk")).to_contain_text("Up")
-        expect(links.filter(has_text="south peer of trunk")).to_contain_text("Downno answer")
+        expect(links.filter(has_text="south peer of trunk")).to_contain_text(
+            re.compile("Down since .*no answer")
+        )
         self.shows("#summary", "2 links down")  # The other is the `jsonl` adapter, which has no client.
 
         self.page.locator("#history-search").fill("alert-raised")
