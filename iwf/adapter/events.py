@@ -129,13 +129,15 @@ class Talk(Event):
 
     From the radios, `alert` raises the unit's alert too, and `encrypted` says why only silence will follow.
     `priority` is a floor priority, from 0 to 255. A radio gets no more than its profile's, which is the
-    default. Towards the radios it is set only with `Supports.floor_control`.
+    default. Towards the radios it is set only with `Supports.floor_control`. `position` is where the talker
+    is; towards the radios it is set only if that user shares it.
     """
 
     emergency: bool = False
     alert: bool = False
     encrypted: bool = False
     priority: int | None = None
+    position: Position | None = None
 
 
 @frozen(kw_only=True)

@@ -556,6 +556,7 @@ components:
         group: *maybe_text
         affiliated: {type: array, items: {$ref: "#/components/schemas/Selection"}}
         located: {<<: *maybe_time, description: When its position was reported}
+        reports_to: {type: array, items: *text, description: Who has configured reports of its position}
         alerts: {type: array, items: {$ref: "#/components/schemas/Alert"}}
         emergencies: {type: array, items: {$ref: "#/components/schemas/Emergency"}}
     Selection: {type: object, properties: {group: *text, talkgroup: *number, shown_talkgroup: *shown}}

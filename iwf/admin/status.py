@@ -139,6 +139,7 @@ class Status:
                 "lat": latest.lat,
                 "lon": latest.lon,
                 "located": None if latest.located is None else iso_time(latest.located),
+                "reports_to": view.reports_to(user.id) if user else [],
                 "alerts": alerts,
                 "emergencies": [
                     self._with_names(self._emergency(each)) for each in calls if each.radio == radio

@@ -11,9 +11,10 @@ from iwf.config.schema import Timers
 from iwf.directory import Directory
 from iwf.emergency.fallback import LocalFallback
 from iwf.emergency.state import EmergencyState
+from iwf.location.talkers import TalkerPositions
 from iwf.media.pool import WorkerPool
 from iwf.model.floor import FloorSettings, Rank, Talker
-from iwf.model.identity import User
+from iwf.model.identity import Right, User
 from iwf.recording.recorder import Recorder
 from iwf.store import Store
 
@@ -32,10 +33,19 @@ class CallContext:
     shortages: Shortages
     recorder: Recorder
     fallback: LocalFallback
+    positions: TalkerPositions
 
-
-def as_talker(user: User, rank: Rank) -> Talker:
-    return Talker(user.id, user.floor_priority, rank, user.alias, user.org, user.radio)
+    def talker(self, user: User, rank: Rank) -> Talker:
+        return Talker(
+            user.id,
+            user.floor_priority,
+            rank,
+            user.alias,
+            user.org,
+            user.radio,
+            shares_position=user.may(Right.LOCATION_INFO_WHEN_TALKING),
+            position=self.positions.of(user),
+        )
 
 
 def new_call_id() -> str:

@@ -3,7 +3,7 @@
 from attrs import evolve
 from twisted.internet.defer import Deferred
 
-from iwf.calls.context import CallContext, as_talker
+from iwf.calls.context import CallContext
 from iwf.calls.controlling.calls import ControllingCalls
 from iwf.calls.group import GroupCall
 from iwf.calls.participating.calls import ParticipatingCalls
@@ -66,10 +66,10 @@ class GroupCalls(Component):
         if user.may(Right.EMERGENCY_GROUP_CALL) and (
             emergency or self._emergency_state.in_emergency_state(user)
         ):
-            return as_talker(user, Rank.EMERGENCY)
+            return self._context.talker(user, Rank.EMERGENCY)
         if emergency:
             self._refuse(request_from(user, group, emergency=True), "make an emergency group call")
-        return as_talker(user, self.rank_of(user, group))
+        return self._context.talker(user, self.rank_of(user, group))
 
     def rank_of(self, user: User, group: Group) -> Rank:
         """What the controller has granted, which may be less than the radio claimed."""

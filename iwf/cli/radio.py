@@ -61,6 +61,7 @@ def _described(row: Row, now: str) -> str:
         "Talkgroup": [] if row["talkgroup"] is None else [talkgroup(row)],
         "Affiliated": list(map(talkgroup, row["affiliated"])) or ["nowhere"],
         "Position": [f"{position(row)}, {ago(row['located'])}" if row["located"] else "not known"],
+        "Reports to": list(map(cell, row["reports_to"])),
         "Alerts": alerts or ["none"],
         "Blocked": ["YES" if row["blocked"] else "no"],
     }

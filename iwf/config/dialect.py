@@ -33,7 +33,7 @@ _PRESETS: Mapping[str | None, Mapping[str, Any]] = {
         "cancels_for_others": False,
         "reads_alerts_in_calls": False,
     },
-    "mcop": {"omit_floor_fields": ("alias",)},
+    "mcop": {"omit_floor_fields": ("alias", "location")},
     "openmcx": {"floor_ssrc": True, "reads_mikey_uids": False},
 }
 

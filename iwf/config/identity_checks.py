@@ -50,6 +50,10 @@ class _Identities:
         for name, adapter in config.adapters.items():
             if adapter.fallback_user:
                 self._check_stand_in(adapter.fallback_user, place["adapters"][name]["fallback_user"])
+            for index, other in enumerate(adapter.locates):
+                if other not in config.adapters:
+                    here = place["adapters"][name]["locates"][index]
+                    self._check_name(other, "adapters", config.adapters, here)
         for index, group in enumerate(config.groups):
             self._check_group(group, index)
         self._check_profiles()

@@ -155,6 +155,8 @@ class AdapterConfig:
 
     type: str
     fallback_user: Id | None = None
+    locates: tuple[str, ...] = ()
+    """The other adapters for whose radios it may give positions."""
     lead_in: float | None = field(default=None, validator=optional([ge(0), le(10)]))
     plugin: Plugin
     settings: Any = field(repr=False)

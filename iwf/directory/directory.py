@@ -72,6 +72,14 @@ class Directory:
             return evolve(self.user(adapter.fallback_user), radio=radio)
         return None
 
+    def systems_located_by(self, feed: str, unit: int) -> list[str]:
+        """The adapters whose radio a position from this adapter may be about. Its own radios come first."""
+        config = self._config.adapters.get(feed)
+        if not config or not config.locates or self.entries.numbered(feed, unit):
+            return [feed]
+        others = list(dict.fromkeys(config.locates))
+        return others if len(others) == 1 else [name for name in others if self.entries.numbered(name, unit)]
+
     def dialled(self, adapter: str, unit: int) -> User | None:
         """Whom a radio on this adapter means by this number."""
         entry = self._dialled(adapter, unit)

@@ -310,6 +310,8 @@ class ParticipantInterface(FloorConnection):
     def _request(self, request: FloorRequest, *, implicit: bool) -> None:
         self._asked, self._implicit = request, implicit
         talker = self._talker_of(request.user)
+        if request.location and talker.shares_position:
+            talker = evolve(talker, position=request.location)
         limits = [limit for limit in (request.priority, self._channel.priority) if limit is not None]
         self._arbitration.request(self, evolve(talker, priority=min(talker.priority, min(limits, default=0))))
 
@@ -350,6 +352,7 @@ class ParticipantInterface(FloorConnection):
             FloorTaken(
                 user=talker.user if talker else None,
                 alias=talker.alias if talker else None,
+                location=talker.position if talker else None,
                 may_request=not (self.listen_only or self._floor.broadcast),
                 sequence=self._next_sequence(),
                 ssrc=self._channel.ssrc_for(speech.ssrc if speech else None),

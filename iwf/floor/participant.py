@@ -64,6 +64,7 @@ class FloorParticipant:
         self._talker: Talker | None = None
         self._named: str | None = None
         self._t100 = RepeatTimer(floor.events, self._send_release, self._released)
+        self._located: Talker | None = None
         self._t101 = RepeatTimer(floor.events, self._send_request, self._unanswered)
         self._t104 = RepeatTimer(floor.events, self._ask_position, lambda: self._give_up(Cause.NO_GRANT))
         self._t132 = floor.events.timer(lambda: self._give_up(Cause.SILENT))
@@ -222,8 +223,10 @@ class FloorParticipant:
             self._named = talker.user
             limit = self._channel.priority
             priority = talker.priority if limit is None else min(talker.priority, limit)
+            # A repeat goes without the position, in case the server discards a request that has one.
+            location, self._located = None if self._located is talker else talker.position, talker
             request = FloorRequest(
-                priority=priority, user=talker.user, indicator=self._indicator(talker.rank)
+                priority=priority, user=talker.user, indicator=self._indicator(talker.rank), location=location
             )
             self._channel.send_message(request)
 

@@ -74,7 +74,7 @@ class Upstream:
         if taken.user is None:
             return None
         rank = self._floor.rank if taken.indicator is None else messages.rank_in(taken.indicator)
-        return Talker(taken.user, rank=rank, alias=taken.alias)
+        return Talker(taken.user, rank=rank, alias=taken.alias, position=taken.location)
 
 
 @define

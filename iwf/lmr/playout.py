@@ -217,7 +217,12 @@ class Playout:
             priority = (
                 HIGHEST_PRIORITY if transmission.rank > Rank.NORMAL else talker.priority if talker else 0
             )
-        return Talk(**transmission.heading, emergency=transmission.rank is Rank.EMERGENCY, priority=priority)
+        return Talk(
+            **transmission.heading,
+            emergency=transmission.rank is Rank.EMERGENCY,
+            priority=priority,
+            position=talker.position if talker else None,
+        )
 
     def _announce(self, transmission: PlayoutBurst) -> None:
         taken = self._deliver(self._talk(transmission))

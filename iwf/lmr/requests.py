@@ -61,6 +61,11 @@ class RadioRequests:
 
     def handle(self, adapter: str, event: Event) -> Result | Coroutine[Any, Any, Result]:
         """Speech has nothing to wait for."""
+        if isinstance(event, Locate) and event.unit is not None:
+            systems = self._directory.systems_located_by(adapter, event.unit)
+            if len(systems) != 1:
+                return result_of(refusal(Cause.UNKNOWN_USER, _why_not_located(event.unit, systems)))
+            [adapter] = systems
         self._sightings.heard(adapter, event)
         if event.unit is None and not self._directory.entries.numbered(adapter, NO_UNIT):
             event = evolve(event, unit=NO_UNIT)
@@ -89,9 +94,10 @@ class RadioRequests:
             case Release():
                 self._stations.release(radio, event)
             case Locate():
-                self._positions.put(radio, event.position)
-                self._participating_alerts.locate(radio, event.position)
+                self._locate(radio, event.position)
             case Talk():
+                if event.position:
+                    self._locate(radio, event.position)
                 return await self._talk(radio, event)
             case ShortData() | Receipt():
                 return result_of(refusal(Cause.UNSUPPORTED, "short data is not passed on"))
@@ -104,6 +110,10 @@ class RadioRequests:
             case _:
                 return result_of(await self._route(adapter, event))
         return _TAKEN
+
+    def _locate(self, radio: Radio, position: Position) -> None:
+        self._positions.put(radio, position)
+        self._participating_alerts.locate(radio, position)
 
     async def _talk(self, radio: Radio, event: Talk) -> Result:
         """The alert goes by itself, so that it is retried until delivered whatever becomes of the call."""
@@ -181,6 +191,12 @@ def _why_nobody(unit: int | None) -> str:
     if unit is None:
         return f"the radio is not named, and no fallback user can act while unit {NO_UNIT} has a user"
     return f"unit {unit} is unknown, and there is no fallback user"
+
+
+def _why_not_located(unit: int, systems: list[str]) -> str:
+    if systems:
+        return f"unit {unit} could be on {' or '.join(systems)}; give each its own feed"
+    return f"unit {unit} is on none of the adapters under locates"
 
 
 def _why_no_alert(adapter: str, to: int | None, other: User | None) -> str:

@@ -1,7 +1,7 @@
 """When each radio was last heard, on which talkgroup, and where it last said that it was."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
@@ -12,6 +12,8 @@ from iwf.base.slices import Precedence
 from iwf.base.timing import Scheduler
 from iwf.component import Component
 from iwf.model.identity import Radio
+from iwf.model.location import Fix
+from iwf.model.signals import Position
 from iwf.store import Store
 
 PAGES = 1021
@@ -50,6 +52,8 @@ class Sightings(Component):
     """Held in memory, and stored behind. When a page is full, its longest silent radio is forgotten."""
 
     def __init__(self, store: Store, scheduler: Scheduler) -> None:
+        self.observers: list[Callable[[Radio, Fix | None], None]] = []
+        """Told of each radio that is heard, with the position if it gave one."""
         self._scheduler = scheduler
         self._table = store.table("sightings", SightingPage, lambda page: page.number)
         self._pages: dict[int, _Page] = {}
@@ -58,6 +62,12 @@ class Sightings(Component):
 
     def get(self, radio: Radio) -> Sighting | None:
         return self._page(radio.unit % PAGES).get((radio.adapter, radio.unit))
+
+    def fix_of(self, radio: Radio) -> Fix | None:
+        seen = self.get(radio)
+        if not seen or seen.lat is None or seen.lon is None or seen.located is None:
+            return None
+        return Fix(Position(seen.lat, seen.lon), seen.located)
 
     def radios(self) -> Iterator[tuple[str, int]]:
         """The adapter and unit of each. Others may be heard meanwhile."""
@@ -80,6 +90,8 @@ class Sightings(Component):
         self._unsaved[number] = None
         if not self._timer.running:
             self._timer.start(SAVE_INTERVAL)
+        for observer in self.observers:
+            observer(Radio(*key), Fix(position, now) if position else None)
 
     async def stop(self) -> None:
         for number in list(self._unsaved):

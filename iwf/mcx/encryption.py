@@ -21,7 +21,7 @@ _DEMANDED_ELEMENTS = (
     "|originated-by|emergency-ind|alert-ind|imminentperil-ind|longitude|latitude"
 )
 _OTHER_ELEMENTS = (
-    "mc(?:ptt|video)-(?:client-id|access-token)|functional-alias-URI"
+    "mc(?:ptt|video)-(?:client-id|access-token)|(?:called-|location-of-)?functional-alias-URI"
     "|altitude|CurrentServingEcgi|NeighbouringEcgi|MbmsSaId|MbsfnArea"
 )
 _DEMANDED_URIS = {"entry": ("uri",), "presence": ("entity",)}

@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 from attrs import frozen
 
+from iwf.mcx import location
 from iwf.model.floor import (
     FloorAck,
     FloorDeny,
@@ -22,7 +23,10 @@ from iwf.model.floor import (
     QueuePositionInfo,
     QueuePositionRequest,
 )
+from iwf.model.signals import Position
 
+_COORDINATES = 6
+"""The Location field's type for a latitude and a longitude. The others are cells and areas."""
 _FIRST_LONG_FIELD = 192
 _LONGEST_VALUE = 255
 
@@ -123,6 +127,17 @@ def _write_queue_info(position: int, priority: int | None) -> bytes:
     return bytes((position, max(0, min(priority or 0, 255))))
 
 
+def _read_location(value: bytes) -> tuple[Position]:
+    kind, latitude, longitude = struct.unpack_from("B3s3s", value)
+    if kind != _COORDINATES:
+        raise ValueError("the location is no position")
+    return (location.decode(int.from_bytes(latitude), int.from_bytes(longitude)),)
+
+
+def _write_location(position: Position) -> bytes:
+    return bytes((_COORDINATES,)) + b"".join(code.to_bytes(3) for code in location.encode(position))
+
+
 PRIORITY = _number(0, "priority", "B", spare=1)
 DURATION = _number(1, "duration", "!H")
 REJECT_CAUSE = FloorField(2, ("cause", "text"), _read_cause, _write_cause)
@@ -138,6 +153,7 @@ MESSAGE_TYPE = _number(12, "acknowledged", "B", spare=1, kind=lambda subtype: su
 INDICATOR = _number(13, "indicator", "!H", kind=Indicator)
 SSRC = _number(14, "ssrc", "!I", spare=2)
 ALIAS = _uri(17, "alias")
+LOCATION = FloorField(19, ("location",), _read_location, _write_location)
 
 
 _HEADER = struct.Struct("!BBHI4s")
@@ -150,9 +166,9 @@ _NAME = b"MCPT"
 
 # In the order in which they are sent.
 _FIELDS: dict[type[FloorMessage], tuple[FloorField, ...]] = {
-    FloorRequest: (PRIORITY, USER, TRACK, INDICATOR, ALIAS),
+    FloorRequest: (PRIORITY, USER, TRACK, INDICATOR, ALIAS, LOCATION),
     FloorGranted: (DURATION, SSRC, PRIORITY, TRACK, INDICATOR),
-    FloorTaken: (GRANTED_PARTY, PERMISSION, SEQUENCE, TRACK, INDICATOR, SSRC, ALIAS),
+    FloorTaken: (GRANTED_PARTY, PERMISSION, SEQUENCE, TRACK, INDICATOR, SSRC, ALIAS, LOCATION),
     FloorDeny: (REJECT_CAUSE, TRACK, INDICATOR),
     FloorRelease: (USER, TRACK, INDICATOR),
     FloorIdle: (SEQUENCE, TRACK, INDICATOR),
@@ -166,9 +182,9 @@ _FIELDS: dict[type[FloorMessage], tuple[FloorField, ...]] = {
 _KINDS = {kind.subtype: kind for kind in _FIELDS}
 _NEVER_ACKNOWLEDGED = (FloorRequest, FloorRevoke, QueuePositionRequest, FloorAck)
 
-OptionalField = Literal["alias", "indicator"]
+OptionalField = Literal["alias", "indicator", "location"]
 """What may be left out for a peer that discards a message which has it."""
-_OPTIONAL = {"alias": ALIAS, "indicator": INDICATOR}
+_OPTIONAL = {"alias": ALIAS, "indicator": INDICATOR, "location": LOCATION}
 
 
 class ReceivedFloorMessage(NamedTuple):

@@ -3,6 +3,8 @@
 import math
 import re
 from collections.abc import Iterable
+from datetime import UTC, datetime
+from xml.sax.saxutils import quoteattr
 
 from twisted.logger import Logger
 
@@ -12,6 +14,7 @@ from iwf.mcx.encryption import can_be_encrypted
 from iwf.mcx.info import is_info_element
 from iwf.mcx.profiles import LOCATION_TYPES, PROFILES, ServiceProfile
 from iwf.model.identity import McService
+from iwf.model.location import LocationReport
 from iwf.model.signals import Location, Position
 from iwf.sip import Part
 
@@ -48,21 +51,40 @@ _DISGUISE = re.compile(rb"<!|(?s:.)<\?|<\?(?!xml\s)|[\r\n]--")
 _log = Logger()
 
 
-def location_part(service: McService, location: Location | None) -> Part:
-    """The sender's own report if there is one for this service, or else an emergency report of ours."""
+def location_part(service: McService, location: Location | None, in_emergency: bool = True) -> Part:
+    """The sender's own report if there is one for this service, or else one of ours."""
     profile = PROFILES[service]
     location = location or Location()
     if location.report and not _is_of_another_service(location.report, profile):
         return Part(profile.location_type, location.report)
-    current = "<CurrentLocation/>"
-    if location.position:
-        latitude, longitude = encode(location.position)
-        axes = "".join(
-            f'<{axis} type="Normal"><threebytes>{code}</threebytes></{axis}>'
-            for axis, code in (("longitude", longitude), ("latitude", latitude))
-        )
-        current = f"<CurrentLocation><CurrentCoordinate>{axes}</CurrentCoordinate></CurrentLocation>"
-    report = f'<Report ReportType="Emergency">{current}</Report>'
+    return _report(profile, in_emergency, _current(location.position))
+
+
+def report_part(report: LocationReport) -> Part:
+    """It always has the position's time, since a radio's latest may be old."""
+    current = _current(None)
+    if fix := report.fix:
+        time = f"{datetime.fromtimestamp(fix.date, UTC):%Y-%m-%dT%H:%M:%SZ}"
+        current = _current(fix.position, f"<anyExt><locTimestamp>{time}</locTimestamp></anyExt>")
+    triggers = "".join(f"<TriggerId>{documents.escaped(each)}</TriggerId>" for each in report.triggers)
+    answers = "" if report.request is None else f" ReportID={quoteattr(report.request)}"
+    return _report(PROFILES[McService.MCPTT], report.in_emergency, triggers + current, answers)
+
+
+def _current(position: Position | None, extensions: str = "") -> str:
+    if position is None:
+        return "<CurrentLocation/>"
+    latitude, longitude = encode(position)
+    axes = "".join(
+        f'<{axis} type="Normal"><threebytes>{code}</threebytes></{axis}>'
+        for axis, code in (("longitude", longitude), ("latitude", latitude))
+    )
+    return f"<CurrentLocation><CurrentCoordinate>{axes}</CurrentCoordinate>{extensions}</CurrentLocation>"
+
+
+def _report(profile: ServiceProfile, in_emergency: bool, content: str, attributes: str = "") -> Part:
+    kind = "Emergency" if in_emergency else "NonEmergency"
+    report = f'<Report ReportType="{kind}"{attributes}>{content}</Report>'
     return Part(profile.location_type, documents.written(profile.location_namespace, "location-info", report))
 
 
@@ -100,17 +122,22 @@ def _may_be_passed_on(content: bytes, root: Element) -> bool:
 def _find_position(root: Element) -> Position | None:
     # Coordinates outside a report are the corners of areas that trigger one.
     report = next(descendants(root, "Report"), None)
-    for point in () if report is None else report.iter():
+    return None if report is None else read_point(report)
+
+
+def read_point(within: Element) -> Position | None:
+    """The first pair of coordinates, if it can be read."""
+    for point in within.iter():
         axes = {local_name(axis): axis for axis in point}
         if "latitude" in axes and "longitude" in axes:
             try:
-                return _read_point(axes["latitude"], axes["longitude"])
+                return _read_axes(axes["latitude"], axes["longitude"])
             except ValueError:
                 return None
     return None
 
 
-def _read_point(latitude: Element, longitude: Element) -> Position:
+def _read_axes(latitude: Element, longitude: Element) -> Position:
     """Codes, unless the numbers can only sensibly be degrees.
 
     Bare whole numbers small enough for degrees would, as codes, lie in the sea within 500 m of 0° N 0° E.

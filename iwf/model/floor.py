@@ -7,6 +7,7 @@ from attrs import field, frozen
 from attrs.validators import ge, gt, le
 
 from iwf.model.identity import Radio
+from iwf.model.signals import Position
 
 
 class Rank(IntEnum):
@@ -27,6 +28,9 @@ class Talker:
     radio: Radio | None = None
     patched: bool = False
     """It talks in another group, and is heard through a patch."""
+    shares_position: bool = False
+    """Whether the listeners may know where it is."""
+    position: Position | None = field(default=None, eq=False)
 
 
 @frozen(kw_only=True)
@@ -139,6 +143,7 @@ class FloorRequest(FloorMessage):
     priority: int | None = None
     user: str | None = None
     alias: str | None = None
+    location: Position | None = None
 
 
 @frozen(kw_only=True)
@@ -156,6 +161,7 @@ class FloorTaken(FloorMessage):
 
     user: str | None = None
     alias: str | None = None
+    location: Position | None = None
     may_request: bool | None = None
     sequence: int | None = None
     ssrc: int | None = None

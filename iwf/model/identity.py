@@ -15,7 +15,7 @@ class McService(StrEnum):
 
 
 class Right(StrEnum):
-    """The TS 24.484 user profile rules, without their `allow-`."""
+    """The TS 24.484 user profile rules, without their `allow-`. Those for location reports have our names."""
 
     ACTIVATE_EMERGENCY_ALERT = "activate-emergency-alert"
     CANCEL_EMERGENCY_ALERT = "cancel-emergency-alert"
@@ -28,6 +28,10 @@ class Right(StrEnum):
     FORCE_AUTO_ANSWER = "force-auto-answer"
     EMERGENCY_PRIVATE_CALL = "emergency-private-call"
     CANCEL_PRIVATE_EMERGENCY_CALL = "cancel-private-emergency-call"
+    LOCATION_INFO_WHEN_TALKING = "location-info-when-talking"
+    SHARE_LOCATION = "share-location"
+    REQUEST_LOCATION = "request-location"
+    CONFIGURE_LOCATION = "configure-location"
 
 
 @frozen

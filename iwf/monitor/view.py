@@ -154,6 +154,7 @@ class NodeView:
     patches: Mapping[str, Patch]
     selected_by: Callable[[Radio], list[str]]
     sightings: SightingsView
+    reports_to: Callable[[str], list[str]]
     why_silent: Callable[[Radio], str | None]
     media: WorkerPool
     ports: int

@@ -50,6 +50,10 @@ from iwf.lmr.private_requests import PrivateRequests
 from iwf.lmr.requests import RadioRequests
 from iwf.lmr.sightings import Sightings
 from iwf.lmr.stations import Stations
+from iwf.location.reporting import LocationReporting
+from iwf.location.talkers import TalkerPositions
+from iwf.mcx.profiles import LOCATION_TYPES
+from iwf.peers.location import LocationClient, LocationMessages
 from iwf.media.formats import Codec
 from iwf.media.pool import WorkerPool
 from iwf.media.ports import PortPool
@@ -175,11 +179,13 @@ class Wiring:
             self._shortages,
             self.recorder,
             self._fallback,
+            TalkerPositions(scheduler, config.timers.position, self.sightings.fix_of),
         )
         self._wire_edges(reactor)
         self._wire_alerts()
         self._wire_calls()
         self._wire_patches()
+        self._wire_location()
         self._wire_requests()
         self._wire_monitor(reactor)
         retention = Retention(
@@ -219,6 +225,7 @@ class Wiring:
             self.blocks,
             _Starter(retention.start),
             self.sightings,
+            self._reporting,
             self.links,
             PeerReloads(self.router, self._peer_reconfigured, self._hurry),
             self._fallback,
@@ -410,6 +417,21 @@ class Wiring:
         # After the turn, which may be that of a reload.
         self.patches.observers.append(lambda group: self._context.scheduler.soon(self._fallback.review))
 
+    def _wire_location(self) -> None:
+        context, peers = self._context, self.router.peers
+        self._reporting = LocationReporting(
+            self.directory,
+            self.emergency_state,
+            context.store,
+            context.scheduler,
+            self.sightings.fix_of,
+            LocationClient(peers, self._stack).send,
+        )
+        self.sightings.observers.append(self._reporting.heard)
+        self._locations = LocationMessages(
+            self.directory, peers, self._reporting, context.positions, lambda alias: []
+        )
+
     def _wire_requests(self) -> None:
         config, directory, emergency_state, peers = (
             self.config,
@@ -467,6 +489,7 @@ class Wiring:
             emergency_messages.handle,
             {
                 # One row for each other kind of MESSAGE: its body type, and its handler.
+                **dict.fromkeys(LOCATION_TYPES, self._locations.handle),
             },
         )
         invites = InviteHandler(
@@ -517,6 +540,7 @@ class Wiring:
             patches=self.patches.table,
             selected_by=self.affiliations.selected_by,
             sightings=self.sightings,
+            reports_to=self._reporting.askers_of,
             why_silent=self.stations.why_silent,
             media=self._context.media,
             ports=len(config.media.ports),

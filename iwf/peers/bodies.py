@@ -33,7 +33,8 @@ def parts_of(
         alias=signal.alias,
     )
     located = signal.location or (always_locate and signal.alert)
-    return [info.to_part(bare), *([location_part(info.service, signal.location)] if located else [])]
+    location = [location_part(info.service, signal.location, signal.has_indicators)] if located else []
+    return [info.to_part(bare), *location]
 
 
 def signal_of(info: Info, parts: list[Part], sender: str, group: str | None) -> Signal:
@@ -91,6 +92,9 @@ _STATUS_AND_WARNING = {
     Cause.NO_PRIVATE_CALLS: (403, 107),
     Cause.NOT_CALLABLE: (403, 127),
     Cause.NO_FORCED_ANSWER: (403, 143),
+    Cause.NO_LOCATION_TARGET: (403, 192),
+    Cause.NO_LOCATION_REQUESTS: (403, 193),
+    Cause.NO_LOCATION_CONFIGURATION: (403, 194),
     Cause.INVALID_INDICATORS: (403, 150),
     Cause.BUSY: (486, None),
     Cause.TOO_MANY_PARTICIPANTS: (486, 122),

@@ -21,6 +21,7 @@ from iwf.adapter import (
     Hangup,
     ImminentPeril,
     ImminentPerilCancel,
+    Locate,
     Position,
     Release,
     Result,
@@ -43,6 +44,7 @@ TYPES: Mapping[str, type[Event]] = {
     "emergency_cancel": EmergencyCancel,
     "imminent_peril": ImminentPeril,
     "imminent_peril_cancel": ImminentPerilCancel,
+    "locate": Locate,
     "talk": Talk,
     "release": Release,
     "audio": Audio,
@@ -137,6 +139,8 @@ def _request(kind: type[Event], message: dict[str, Any]) -> Event:
         name, value = field.name, message.get(field.name)
         if name == "position":
             values[name] = _position(message.get("lat"), message.get("lon"))
+            if kind is Locate and not values[name]:
+                raise ValueError("locate needs lat from -90 to 90 and lon from -180 to 180, as numbers")
         elif name == "pcm":
             values[name] = _frame(value)
         elif value is None:

@@ -22,15 +22,16 @@ from iwf.model.floor import (
     QueuePositionInfo,
     QueuePositionRequest,
 )
+from iwf.model.signals import Position
 
 Heard = namedtuple("Heard", "ssrc message")
 Layout = namedtuple("Layout", "subtype may_want_ack mandatory optional")
 
 # 8.2.2, and 8.2.4 to 8.2.17 for a call on the network. The numbers in brackets are field IDs.
 MESSAGES = {
-    FloorRequest: Layout(0, False, [], [0, 6, 11, 13, 17]),
+    FloorRequest: Layout(0, False, [], [0, 6, 11, 13, 17, 19]),
     FloorGranted: Layout(1, True, [1, 14, 0], [11, 13]),
-    FloorTaken: Layout(2, True, [8, 14], [4, 5, 11, 13, 17]),
+    FloorTaken: Layout(2, True, [8, 14], [4, 5, 11, 13, 17, 19]),
     FloorDeny: Layout(3, True, [2], [11, 13]),
     FloorRelease: Layout(4, True, [], [6, 11, 13]),
     FloorIdle: Layout(5, True, [8], [11, 13]),
@@ -59,6 +60,7 @@ FIELDS = {
     13: ("H", "indicator"),
     14: ("Ixx", "ssrc"),
     17: ("", "alias"),
+    19: ("", "location"),
 }
 
 # Bits A to I of the Floor Indicator.
@@ -85,6 +87,10 @@ def encode(message, ssrc):
             continue
         if names == ["indicator"]:
             values = [sum(bit for flag, bit in BITS.items() if flag & values[0])]
+        if names == ["location"]:
+            lat, lon = values[0].lat, values[0].lon
+            codes = int(abs(lat) * 2**23 / 90) + 2**23 * (lat < 0), int(lon * 2**24 // 360) % 2**24
+            values = [b"\6" + b"".join(code.to_bytes(3) for code in codes)]
         rest = (values.pop() or b"") if _has_rest(number) else b""
         content = struct.pack(f">{fixed}", *(each or 0 for each in values))
         content += rest.encode() if isinstance(rest, str) else rest
@@ -148,6 +154,11 @@ def _value(name, value):
             uri = value.decode()
             assert ":" in uri and uri.isprintable() and " " not in uri, f"{uri!r} is not a URI"
             return uri
+        case "location":
+            assert len(value) == 7 and value[0] == 6, "the location is no latitude and longitude"
+            lat = (int.from_bytes(value[1:4]) % 2**23 + 0.5) * 90 / 2**23 * (-1 if value[1] > 127 else 1)
+            lon = (int.from_bytes(value[4:], signed=True) + 0.5) * 360 / 2**24
+            return Position(round(lat, 6), round(lon, 6))
         case "text":
             return value.decode() or None
         case "may_request":

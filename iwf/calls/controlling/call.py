@@ -13,7 +13,7 @@ from iwf.base.caches import lazy
 from iwf.base.slices import Precedence
 from iwf.base.timing import Timer, nothing, spawn
 from iwf.base.waiters import Semaphore
-from iwf.calls.context import CallContext, as_talker
+from iwf.calls.context import CallContext
 from iwf.calls.group import GroupCall
 from iwf.calls.legs import (
     SESSION_PREFIX,
@@ -240,7 +240,7 @@ class CallMember:
         same_peer = named and directory.peer_of(named) == directory.peer_of(user.id)
         if named and same_peer and directory.is_member(named, group.id):
             user = directory.user(named)
-        return as_talker(user, self._context.emergency_state.group(group.id).rank_of(user.id))
+        return self._context.talker(user, self._context.emergency_state.group(group.id).rank_of(user.id))
 
 
 RECHECK = 0.1

@@ -98,6 +98,7 @@ class ControllingCalls(Component):
         reply = self._objection(user, group, request, session) or reply
         if not reply.accepted:
             return self._refused(request, reply)
+        self._context.positions.reported(user, request.position)
         call = self._call(group, request, broadcast)
         call.add(user, request.client_id, lambda party: leg(call.session, party))
         self._roster.affiliate_implicitly(user.id, group, request.client_id)

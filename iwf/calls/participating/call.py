@@ -15,7 +15,7 @@ from iwf.emergency.delivery import HelpKey, HelpKind
 from iwf.floor import FloorChannel, RemoteFloor
 from iwf.model.floor import Rank, Talker
 from iwf.model.identity import Group, Radio, User
-from iwf.model.signals import (
+from iwf.model.signals import (Location,
     ACCEPTED,
     Cause,
     Reply,
@@ -74,10 +74,13 @@ class ParticipatingParty:
         def wanted() -> bool:
             return signal.emergency is not False or emergency_state.is_emergency_as_of(before)
 
+        # An implicit floor request has no Floor Request to carry the talker's position.
+        position = self._shared.context.positions.of(self.user) if talking and not signal.location else None
+        sent = evolve(signal, location=Location(position)) if position else signal
         if self.has_dialog:
-            reply = await or_internal_error(self.leg.change(signal, wanted, floor_request=talking))
+            reply = await or_internal_error(self.leg.change(sent, wanted, floor_request=talking))
         else:
-            reply = await or_internal_error(self.leg.invite(signal, None, floor_request=talking))
+            reply = await or_internal_error(self.leg.invite(sent, None, floor_request=talking))
         self.has_dialog |= reply.accepted
         if reply.accepted and signal.emergency:
             self.granted_emergency = True

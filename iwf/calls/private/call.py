@@ -11,7 +11,7 @@ from twisted.internet.defer import Deferred
 
 from iwf.base.timing import spawn
 from iwf.base.waiters import Semaphore
-from iwf.calls.context import MAX_QUEUED_REQUESTS, BurstLog, CallContext, as_talker, new_call_id
+from iwf.calls.context import MAX_QUEUED_REQUESTS, BurstLog, CallContext, new_call_id
 from iwf.calls.legs import ImplicitRequest, Leg
 from iwf.calls.private.floor import PrivateFloor
 from iwf.emergency.alert import Notified, PrivateAnswered, PrivateCancelRequested, PrivateRequested
@@ -94,7 +94,7 @@ class PrivateParty:
         return Rank.EMERGENCY if self.call.emergency else Rank.NORMAL
 
     def talker(self) -> Talker:
-        return as_talker(self.user, Rank.EMERGENCY if self.in_emergency else Rank.NORMAL)
+        return self.call.context.talker(self.user, Rank.EMERGENCY if self.in_emergency else Rank.NORMAL)
 
     @property
     def help_key(self) -> HelpKey:
@@ -166,7 +166,7 @@ class PrivateCall:
             context, self.id, (caller, callee), controlled_here, BurstLog(context.scheduler.now, self._note)
         )
         self._end: Cause | None = None
-        self._context = context
+        self.context = context
         self._ended = ended
         self._invitation = ReplyWaiters()
         self._limit = context.scheduler.timer(self._time_is_up)
@@ -184,7 +184,7 @@ class PrivateCall:
     async def set_up(self, signal: Signal, commencement: Commencement | None) -> Reply:
         """Both legs are attached. Returns when the callee has answered, or will not."""
         self._note("call-requested", signal.sender, emergency=bool(signal.emergency))
-        self._limit.start(self._context.timers.ring)
+        self._limit.start(self.context.timers.ring)
         async with self.caller.one_request:
             invite = partial(self._invite, commencement=commencement)
             reply = await self._if_authorised(
@@ -378,7 +378,7 @@ class PrivateCall:
             self._note("call-answered", self.callee.user.id)
             self._limit.stop()
             if self.controlled_here:
-                self._limit.start(self._context.timers.private_call)
+                self._limit.start(self.context.timers.private_call)
             if self.caller.user.radio and self.callee.user.radio:
                 self.voice.join_radios()
         self._invitation.answer(reply)
@@ -421,7 +421,7 @@ class PrivateCall:
             return reply
         if reply.partial and not self._end:
             self._undecided = (party, alert)
-            self._info_wait.start(self._context.timers.receipt)
+            self._info_wait.start(self.context.timers.receipt)
             return Reply(Outcome.ACCEPTED, partial=True, alert=not alert.raising)
         if not alert.raising and (reply.partial or reply.alert):
             alert.settle(stands=True)
@@ -435,13 +435,13 @@ class PrivateCall:
         elif self.priority_state is PriorityState.NONE:
             self.end(Cause.ENDED, None, "the longest duration was reached")
         else:
-            self._limit.start(self._context.timers.private_call)
+            self._limit.start(self.context.timers.private_call)
 
     def _note(self, event: str, actor: str | None, **detail: object) -> None:
         caller, callee = self.caller.user.id, self.callee.user.id
         if self.caller.user.radio:
             detail |= asdict(self.caller.user.radio)
-        self._context.store.note(
+        self.context.store.note(
             event, user=caller, group=None, actor=actor, to=callee, call=self.id, since=self.since, **detail
         )
 
