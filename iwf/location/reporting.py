@@ -1,8 +1,9 @@
-"""Our radios' location reports: those that answer a request, and those that are configured (TS 24.379 13.2)."""
+"""Our radios' location reports, on request and as configured (TS 24.379 13.2)."""
 
 from collections import defaultdict
 from collections.abc import Awaitable, Callable, Sequence
 from functools import partial
+from typing import Any
 
 from attrs import asdict, define, field, frozen
 
@@ -266,7 +267,7 @@ class LocationReporting(Component):
     def _fix(self, user: User) -> Fix | None:
         return self._fix_of(user.radio) if user.radio else None
 
-    def _note(self, event: str, user: User, asker: str, **detail: object) -> None:
+    def _note(self, event: str, user: User, asker: str, **detail: Any) -> None:
         where = asdict(user.radio) if user.radio else {}
         self._store.note(event, user=user.id, actor=asker, **where, **detail)
 

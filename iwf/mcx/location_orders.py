@@ -14,7 +14,7 @@ from iwf.model.location import (
     LocationRequest,
     ReportingConfiguration,
     Trigger,
-    Wanted,
+    RequestedLocation,
 )
 from iwf.sip import Part
 
@@ -62,12 +62,12 @@ def _configuration(element: Element) -> ReportingConfiguration:
     )
 
 
-def _wanted(element: Element | None) -> Wanted | None:
+def _wanted(element: Element | None) -> RequestedLocation | None:
     if element is None:
         return None
     interval = _find(element, "minimumIntervalLength")
     coordinates = _find(element, "GeographicalCoordinate") is not None
-    return Wanted(coordinates, 0 if interval is None else _amount(interval))
+    return RequestedLocation(coordinates, 0 if interval is None else _amount(interval))
 
 
 def _criteria(element: Element | None) -> Criteria | None:

@@ -61,7 +61,7 @@ class Criteria:
 
 
 @frozen
-class Wanted:
+class RequestedLocation:
     """Whether reports are to have coordinates, and the seconds that must lie between two."""
 
     coordinates: bool
@@ -73,8 +73,8 @@ class ReportingConfiguration:
     """A `<Configuration>`. None is absent, which in an update means unchanged."""
 
     is_update: bool = False
-    normal: Wanted | None = None
-    emergency: Wanted | None = None
+    normal: RequestedLocation | None = None
+    emergency: RequestedLocation | None = None
     criteria: Criteria | None = None
     emergency_criteria: Criteria | None = None
 
@@ -89,7 +89,7 @@ class ReportingConfiguration:
         )
 
     def in_force(self, in_emergency: bool) -> tuple[int, Criteria] | None:
-        """The least interval and the criteria, if any report is wanted. An emergency's default to the others."""
+        """The least interval and the criteria, if reports are wanted. An emergency may have its own."""
         wanted = (in_emergency and self.emergency) or self.normal
         criteria = (in_emergency and self.emergency_criteria) or self.criteria
         if wanted and wanted.coordinates and criteria and criteria != Criteria():

@@ -53,7 +53,6 @@ from iwf.lmr.stations import Stations
 from iwf.location.reporting import LocationReporting
 from iwf.location.talkers import TalkerPositions
 from iwf.mcx.profiles import LOCATION_TYPES
-from iwf.peers.location import LocationClient, LocationMessages
 from iwf.media.formats import Codec
 from iwf.media.pool import WorkerPool
 from iwf.media.ports import PortPool
@@ -73,6 +72,7 @@ from iwf.peers.indices import StoredIndices
 from iwf.peers.invite_handler import InviteHandler
 from iwf.peers.leg import LegFactory
 from iwf.peers.leg_media import MediaPlane
+from iwf.peers.location import LocationClient, LocationMessages
 from iwf.peers.media_keys import MediaKeys
 from iwf.peers.message_client import MessageClient
 from iwf.peers.message_handler import MessageHandler

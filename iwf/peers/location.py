@@ -1,4 +1,4 @@
-"""Location MESSAGEs: a peer's requests, configurations and reports, and our radios' reports (TS 24.379 13.2)."""
+"""Location MESSAGEs: requests, configurations and reports from peers, and our reports (TS 24.379 13.2)."""
 
 from collections.abc import Callable
 from weakref import WeakKeyDictionary
@@ -47,8 +47,10 @@ class LocationMessages:
         if order := read_order(parts):
             reply = await self._obey(peer_request, peer, order)
         else:
-            location, reply = read_location(parts), ACCEPTED
-            self._talkers.reported(self._directory.user(peer_request.sender), location and location.position)
+            self._talkers.reported(
+                self._directory.user(peer_request.sender), peer_request.signal(None).position
+            )
+            reply = ACCEPTED
         if reply.accepted:
             peer_request.incoming.respond(200)
             peer_request.log(200)

@@ -62,10 +62,8 @@ class TalkerTests(LocationCase):
         self.assertHas(self.radio.events("talk")[0], lat=THERE.lat, lon=THERE.lon)
 
     def heard_from(self, user, *parts, at=None):
+        self.peer.publishes(user, FIRE, "urn:uuid:far")
         leg = self.peer.calls_group(user, FIRE, *parts)
-        if not leg.dialog:
-            self.advance(0.1)
-            leg.confirm()
         leg.floor(FloorRequest(location=at))
         leg.speak([bytes(160)] * 3)
         leg.floor(FloorRelease())
@@ -76,8 +74,10 @@ class TalkerTests(LocationCase):
 
     def test_our_floor_passes_on_a_users_position_if_its_profile_allows(self):
         self.peer.takes_calls()
-        self.assertEqual(self.heard_from(MEDIC, at=THERE), THERE.lat)
-        self.assertIsNone(self.heard_from(DISPATCH, wire.location(*PARIS_CODES), at=THERE))
+        self.assertEqual(self.heard_from("sip:paramedic@mcptt.example.org", at=THERE), THERE.lat)
+        self.assertIsNone(
+            self.heard_from("sip:captain@mcptt.example.org", wire.location(*PARIS_CODES), at=THERE)
+        )
         self.assertEqual(
             self.heard_from("sip:nurse@mcptt.example.org", wire.location(*PARIS_CODES)), THERE.lat
         )

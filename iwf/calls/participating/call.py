@@ -15,9 +15,10 @@ from iwf.emergency.delivery import HelpKey, HelpKind
 from iwf.floor import FloorChannel, RemoteFloor
 from iwf.model.floor import Rank, Talker
 from iwf.model.identity import Group, Radio, User
-from iwf.model.signals import (Location,
+from iwf.model.signals import (
     ACCEPTED,
     Cause,
+    Location,
     Reply,
     ReplyWaiters,
     Signal,
