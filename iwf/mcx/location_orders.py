@@ -13,8 +13,8 @@ from iwf.model.location import (
     Criteria,
     LocationRequest,
     ReportingConfiguration,
-    Trigger,
     RequestedLocation,
+    Trigger,
 )
 from iwf.sip import Part
 

@@ -10,7 +10,7 @@ from iwf.directory import Directory
 from iwf.location.reporting import LocationReporting
 from iwf.location.talkers import TalkerPositions
 from iwf.mcx.info import Info
-from iwf.mcx.location import read_location, report_part
+from iwf.mcx.location import report_part
 from iwf.mcx.location_orders import read_order
 from iwf.mcx.resource_list import read_recipients
 from iwf.model.identity import McService, User, canonical

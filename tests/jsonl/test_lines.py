@@ -32,7 +32,7 @@ class LineTests(JsonlCase):
         exported = [getattr(api, name) for name in api.__all__]
         kinds = {kind for kind in exported if isinstance(kind, type) and api.Event in kind.__bases__}
         answers = {api.Grant, api.Queued, api.Deny, api.Ringing, api.Receipt, api.ShortData}
-        self.assertEqual(set(TYPES.values()), kinds - {api.CodedAudio, api.Locate} - answers)
+        self.assertEqual(set(TYPES.values()), kinds - {api.CodedAudio} - answers)
 
     def test_requests_arrive_in_order_however_the_stream_is_cut(self):
         self.network.cut = lambda data: [bytes([byte]) for byte in data]

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from twisted.trial.unittest import SynchronousTestCase
 
-from iwf.mcx import floor
+from iwf.mcx import floor, location
 from iwf.mcx.info import Info, read_info
 from iwf.mcx.presence import Presence, read_presence
 from iwf.mcx.resource_list import read_recipients, recipients_part
@@ -34,6 +34,7 @@ FLOOR_FIELDS = {
     "indicator": bits(16).map(messages.Indicator),
     "track": bits(32).map(lambda reference: b"\1\0" + reference.to_bytes(4)),
     "ssrc": bits(32),
+    "location": st.none() | st.builds(location.decode, bits(24), bits(24)),
     "may_request": st.booleans(),
     "acknowledged": bits(4),
     "text": words,
