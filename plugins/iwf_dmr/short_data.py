@@ -78,7 +78,8 @@ class DmrShortData:
 
     def control_block(self, block: Csbk, slot: int) -> None:
         unit, to = block.source, block.destination
-        if block.feature_set not in (0, control.MOTOROLA) or not self._is_for_us(to, is_group=False):
+        is_known = block.feature_set in (0, control.MOTOROLA)
+        if not (unit and to and is_known and self._is_for_us(to, is_group=False)):
             return
         if block.opcode == control.CALL_ALERT:
             answer = bytes(Csbk.acknowledgement(unit, to, control.CALL_ALERT))
@@ -112,6 +113,8 @@ class DmrShortData:
             self._unknown(packet.source, packet.destination, not packet.private, "rate 1")
 
     def _packet(self, header: DataHeader, content: bytes, slot: int) -> None:
+        if not header.source or not header.destination:
+            raise ValueError("a data packet has no addresses")
         port, payload = read_datagram(header.access_point, content) or (None, b"")
         is_for_us = self._is_for_us(header.destination, header.is_group)
         if port == LRRP_PORT:

@@ -35,6 +35,7 @@ class P25ShortData:
 
     def heard(self, message: StatusUpdate | CallAlertRequest | UnitAcknowledgement) -> None:
         context, unit, to = self._context, message.unit, message.to
+        default_unit = self._adapter.settings.default_unit
         match message:
             case _ if unit not in UNITS or context.reaches(unit):
                 context.count("packets-ignored")
@@ -44,7 +45,7 @@ class P25ShortData:
                 self._adapter.short_data(
                     status, partial(self._acknowledge, Opcode.STATUS, unit, tsbk.NETWORK)
                 )
-            case CallAlertRequest() if context.reaches(to) or to == self._adapter.settings.default_unit:
+            case CallAlertRequest() if to in UNITS and (context.reaches(to) or to == default_unit):
                 acknowledge = partial(self._acknowledge, Opcode.CALL_ALERT, unit, to)
                 self._adapter.short_data(CallAlert(unit=unit, to=to), acknowledge)
             case UnitAcknowledgement() if confirmed := self._unconfirmed.pop(message):

@@ -79,6 +79,12 @@ class FromRadiosTests(ShortDataCase):
         self.advance(1)
         self.assertEqual((self.context.events, self.context.discarded, self.site.packets), ([], [], []))
 
+    def test_nothing_is_taken_from_or_for_the_id_0(self):
+        self.play(datagram(0, HELLO, to=DISPATCHER))
+        self.block(Csbk.call_alert(0, DISPATCHER))
+        self.play([stream_of(RADIO, DISPATCHER).data(DataType.CSBK, bytes(Csbk.call_alert(RADIO, 0)))])
+        self.assertEqual(self.context.events, [])
+
     def test_data_for_another_service_is_refused(self):
         self.play(datagram(RADIO, b"?", to=DISPATCHER, port=4005, confirmed=True))
         self.advance(1)

@@ -56,9 +56,11 @@ class ShortDataTests(AdapterCase):
         self.advance()
         self.assertEqual(self.hub.short_data, ["a0009f0000005b0007d1"])
 
-    def test_what_radios_send_each_other_is_left_alone(self):
+    def test_what_radios_send_each_other_is_left_alone_and_so_is_the_id_0(self):
         for opcode in (Opcode.STATUS, Opcode.CALL_ALERT):
             self.signal(opcode, 0, OTHER_RADIO, RADIO)
+            self.signal(opcode, 0, DISPATCHER, 0)
+        self.signal(Opcode.CALL_ALERT, 0, 0, RADIO)
         self.assertEqual(self.events(), [])
 
     def test_only_the_called_radios_acknowledgement_is_a_receipt(self):
