@@ -43,7 +43,7 @@ groups:
     adapter: trunk
     id: sip:tg{talkgroup}@{home}
     members: [{org: "{org}"}, *unlisted]
-    affiliated: *dispatch
+    affiliated: [*dispatch, *unlisted]    # In its own groups, the carrier sends only to one of ours who is affiliated.
   - id: sip:mutual-aid@lmr.county.example
     name: MUTUAL AID
     talkgroups: {trunk: 9000, roads: 9, vhf: 1}

@@ -67,10 +67,14 @@ class Actions:
             raise ApiError(400, "groups must be a list of group IDs")
         if type(seconds) is not int or not 0 < seconds <= LONGEST_SECONDS:
             raise ApiError(400, f"seconds must be a whole number from 1 to {LONGEST_SECONDS}")
+        if type(in_clear := asked.body.get("in_clear", False)) is not bool:
+            raise ApiError(400, "in_clear must be true or false")
         groups = [active.status.view.directory.group(id) for id in ids]
         if None in groups:
             raise ApiError(400, f"there is no group {ids[groups.index(None)][:300]!r}")
-        return _outcome(await active.patches.make(_name(asked), list(filter(None, groups)), seconds))
+        return _outcome(
+            await active.patches.make(_name(asked), list(filter(None, groups)), seconds, in_clear)
+        )
 
     async def end_patch(self, asked: ApiCall) -> ApiResponse:
         patches = self._active().patches

@@ -148,6 +148,10 @@ class _Connection(HTTPChannel):
     def lineLengthExceeded(self, line: bytes) -> None:
         self.refuse(_HEAD_TOO_LARGE)
 
+    def _respondToBadRequestAndDisconnect(self) -> None:
+        """Twisted's own answer has no body, and what it answers so differs from version to version."""
+        self.refuse(_MALFORMED)
+
     def pauseProducing(self) -> None:
         self._congested = True
         super().pauseProducing()  # type: ignore[no-untyped-call]

@@ -355,6 +355,7 @@ paths:
               properties:
                 groups: {type: array, minItems: 2, items: {type: string}, description: Their IDs}
                 seconds: {type: integer, minimum: 1, maximum: 604800, default: 14400}
+                in_clear: {type: boolean, default: false, description: Encrypted speech may reach groups without keys}
   /api/v1/patches/{id}/end:
     post: {<<: *action, operationId: endPatch, summary: End a patch. Alerts and emergencies stand}
   /api/v1/reload:
@@ -570,6 +571,7 @@ components:
         service: {type: string, enum: [mcptt, mcvideo]}
         peer: {<<: *maybe_text, description: Its controller. Null if that is the IWF}
         fallback: {<<: *truth, description: Its radio systems hear each other without its controller}
+        protected: {<<: *truth, description: Its speech is SRTP}
         emergency_state: *state
         imminent_peril_state: *state
         call_state: *state

@@ -324,6 +324,7 @@ class Status:
             "service": group.service.value,
             "peer": group.peer,
             "fallback": group.id in in_fallback,
+            "protected": group.protected,
             "emergency_state": state_name("MEG", emergency, group.service),
             "imminent_peril_state": state_name("MIG", peril, group.service),
             "call_state": state_name("MEGC", call.call_state if call else state.call_state, group.service),

@@ -31,6 +31,8 @@ class Patch:
     operator: str
     since: float
     until: float
+    in_clear: tuple[str, ...] = ()
+    """The protected groups whose speech the operator has allowed to reach groups without keys."""
 
 
 class Patches(Component):
@@ -65,12 +67,19 @@ class Patches(Component):
         """The groups that hear this one."""
         return list(filter(None, map(self._directory.group, self._others.get(group or "", ()))))
 
+    def withholds(self, speaking: Group, hearing: Group) -> bool:
+        """A reload may have given keys to one patched group, or taken another's away."""
+        is_exposed = speaking.protected and not hearing.protected
+        return is_exposed and not any(speaking.id in patch.in_clear for patch in self.table.values())
+
     def stand_in(self, group: Group) -> str | None:
         """In whose name the patch acts in a peer's group, for those who are no members of it."""
         peer = self._config.peers.get(group.peer or "")
         return (peer.operator_user or peer.gateway_user) if peer else None
 
-    async def make(self, operator: str, groups: Sequence[Group], seconds: float) -> Reply:
+    async def make(
+        self, operator: str, groups: Sequence[Group], seconds: float, in_clear: bool = False
+    ) -> Reply:
         """The same groups again only get a new expiry. An accepted reply's `detail` names any limits."""
         ids = tuple(dict.fromkeys(group.id for group in groups))
         same = next((each for each in self.table.values() if {*each.groups} == {*ids}), None)
@@ -83,11 +92,18 @@ class Patches(Component):
             return refusal(Cause.NO_RESOURCES, f"at most {MAX_GROUPS} groups can be patched together")
         if not same and len(self.table) >= MAX_PATCHES:
             return refusal(Cause.NO_RESOURCES, f"{MAX_PATCHES} patches stand already")
+        exposed = _exposed([*filter(None, map(self._directory.group, joined))])
+        if exposed and not in_clear:
+            why = f"the encrypted speech of {exposed[0]} would reach a group without keys in clear"
+            return refusal(Cause.UNSUPPORTED, f"{why}; allow that with --in-clear, or in_clear in the API")
         now = self._scheduler.date()
         id, since = (same.id, same.since) if same else (secrets.token_hex(8), now)
-        patch = Patch(id=id, groups=ids, operator=operator, since=since, until=now + seconds)
+        patch = Patch(
+            id=id, groups=ids, operator=operator, since=since, until=now + seconds, in_clear=exposed
+        )
         self.table.put(patch)
-        self._note("operator-patch", patch, operator_actor(operator), seconds=seconds)
+        allowed = {"in_clear": list(exposed)} if exposed else {}
+        self._note("operator-patch", patch, operator_actor(operator), seconds=seconds, **allowed)
         self._time(patch)
         self._follow()
         return await self._once_stored(self._limits(groups, [each for each in joined if each not in ids]))
@@ -144,6 +160,12 @@ class Patches(Component):
         for group in patch.groups:
             others = [each for each in patch.groups if each != group]
             self._store.note(event, group=group, actor=actor, patch=patch.id, patched_to=others, **detail)
+
+
+def _exposed(groups: Sequence[Group]) -> tuple[str, ...]:
+    """The protected ones, unless all are."""
+    protected = tuple(group.id for group in groups if group.protected)
+    return protected if len(protected) < len(groups) else ()
 
 
 def _joined(patches: Iterable[Sequence[str]]) -> dict[str, list[str]]:

@@ -13,6 +13,9 @@ from iwf.config.texts import ORG, UNIT
 from iwf.config.user_index import Patterns, Selections, UserIndex
 from iwf.model.identity import McService, Right, domain_of
 
+WITHOUT_AFFILIATION = ("dmr", "p25-dfsi", "p25-issi", "rtp", "sip", "usrp")
+"""The types of adapter that do not tell us which talkgroup a radio has selected."""
+
 _MAX_UNITS_SAMPLED = 20_000
 
 
@@ -160,6 +163,10 @@ _UNHEARD = (
     "An alert in {} is acknowledged, but passed on to no other system; "
     "add a peer's users to its members, or a talkgroup on another adapter"
 )
+_UNAFFILIATED = (
+    "The peer sends no alerts or calls of {{}} to adapter {adapter}, whose radios do not affiliate; "
+    "list one of our users under the group's affiliated"
+)
 _ALERT_STANDS = "A radio may raise an alert that nobody may cancel in {}; " + _WAYS_TO_CANCEL.format(
     Right.CANCEL_EMERGENCY_ALERT
 )
@@ -236,6 +243,18 @@ class _GroupChecks:
         # In a peer's group, the peer knows who listens and who may cancel.
         if domain_of(group.id) == self._config.domain:
             yield from self._in_our_group(group, present)
+        else:
+            yield from self._in_peers_group(group)
+
+    def _in_peers_group(self, group: GroupEntry) -> Iterator[str]:
+        """With `affiliation: static` the peer has been told by other means."""
+        config = self._config
+        peers = [peer for peer in config.peers.values() if domain_of(group.id) in peer.domains]
+        is_static = any(peer.affiliation == "static" for peer in peers)
+        if not is_static and config.domain not in map(domain_of, group.affiliated):
+            for adapter in group.talkgroups:
+                if config.adapters[adapter].type in WITHOUT_AFFILIATION:
+                    yield _UNAFFILIATED.format(adapter=adapter)
 
     def _in_our_group(self, group: GroupEntry, members: list[UserKind]) -> Iterator[str]:
         radios = [kind for kind in members if kind.adapter]

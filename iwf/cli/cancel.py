@@ -1,15 +1,16 @@
 """`iwf cancel`: end an alert, a group's emergency or a call, in an operator's name."""
 
 import argparse
-import re
 from urllib.parse import quote
 
 from attrs import field, frozen
 
 from iwf.admin.exchange import Row
-from iwf.base.exact_json import exact
+from iwf.cli.choosing import (
+    group_id,
+)
 from iwf.cli.client import ApiClient, operators_client, perform
-from iwf.cli.command import CommandError, inert, radio_number
+from iwf.cli.command import CommandError, inert
 from iwf.directory.names import name_and_id, number_in
 from iwf.model.identity import canonical
 
@@ -49,14 +50,14 @@ def _alert(client: ApiClient, options: argparse.Namespace) -> _Action:
     refused = [row for row in client.get("undelivered") if row["kind"] == "alert"]
     wanted = {
         "user": options.user and canonical(options.user),
-        "unit": exact(options.unit),
-        "group": options.group and _group_id(client, options.group),
+        "group": options.group and group_id(client, options.group),
         "to": options.to and canonical(options.to),
     }
     fitting = {
         row["id"]: row
         for row in client.get("alerts") + refused
         if all(value in (None, row[name]) for name, value in wanted.items())
+        and (options.unit is None or options.unit.is_shown_by(row["unit"], row.get("shown_unit")))
     }
     if not fitting:
         raise CommandError(
@@ -80,9 +81,10 @@ def _alert(client: ApiClient, options: argparse.Namespace) -> _Action:
 
 
 def _emergency(client: ApiClient, options: argparse.Namespace) -> _Action:
-    group = _group(client, _group_id(client, options.group))
+    group = _group(client, group_id(client, options.group))
     peril_alone = group["imminent_peril"] and not group["emergency"]
-    what = f"end the {'imminent peril' if peril_alone else 'emergency'} of {group['id']}{_for_whom(group)}"
+    named = name_and_id(group.get("name"), group["id"])
+    what = f"end the {'imminent peril' if peril_alone else 'emergency'} of {named}{_for_whom(group)}"
     path = f"groups/{quote(group['id'], safe='')}/end-emergency?stamp={group['stamp']}"
     return _Action(f"{what} by force", path, {"force": True}) if options.force else _Action(what, path)
 
@@ -108,18 +110,6 @@ def _call(client: ApiClient, options: argparse.Namespace) -> _Action:
         f"in {call['group']}" if call["kind"] == "group" else f"from {call['caller']} to {call['callee']}"
     )
     return _Action(f"end the call {parties}", f"calls/{call['id']}/end")
-
-
-def _group_id(client: ApiClient, given: str) -> str:
-    """An ID, or the number of a talkgroup."""
-    if not re.fullmatch("[0-9]{1,20}|0[xX][0-9a-fA-F]{1,16}", given):
-        return canonical(given)
-    number = exact(radio_number(given))
-    groups: list[str] = [row["id"] for row in client.get("groups") if number in row["talkgroups"].values()]
-    if len(groups) != 1:
-        problem = f"is in several groups: {', '.join(groups)}" if groups else "is in no group"
-        raise CommandError(inert(f"talkgroup {given} {problem}"), 2)
-    return groups[0]
 
 
 def _alert_name(row: Row) -> str:

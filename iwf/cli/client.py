@@ -162,6 +162,7 @@ def perform(
     client: ApiClient, options: argparse.Namespace, what: str, path: str, body: Row, hint: str = ""
 ) -> None:
     """Ask, act, and say what came of it. `what` completes the sentence "Do you want to ...?"."""
+    what += " in the rehearsal" * options.rehearsal
     confirm(options, f"As {client.service['you']['name']}, {what}?")
     outcome = client.post(path, body).value
     if not outcome["ok"]:

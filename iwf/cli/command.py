@@ -65,14 +65,6 @@ def create(path: Path, content: bytes, mode: int = 0o600) -> None:
         raise CommandError(f"{path} cannot be written: {error.strerror}", 2) from None
 
 
-def radio_number(text: str) -> int:
-    """For argparse: a unit or a talkgroup, in decimal or as 0x and hexadecimal."""
-    try:
-        return int(text, 16 if text[:2].lower() == "0x" else 10)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number; write it like 1004 or 0x3EC") from None
-
-
 def cell(value: object) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"

@@ -26,7 +26,7 @@ from iwf.model.identity import domain_of
 from iwf.store import StoreError
 from iwf.store.choice import postgres_target
 
-_HEADINGS = ("Adapter", "Talkgroup", "Group", "Homed", "Patched to")
+_HEADINGS = ("Name", "Adapter", "Talkgroup", "Group", "Homed", "Also on")
 _COMMENTED_TOKENS = re.compile(r"^  # (tokens:|  operator: .*)$", re.MULTILINE)
 
 
@@ -102,22 +102,30 @@ def _talkgroup_map(config: Config) -> Iterator[tuple[str, ...]]:
     homes = {domain: f"at {shorten(name)}" for name, peer in config.peers.items() for domain in peer.domains}
     mapped = {talkgroup: group for group in config.groups for talkgroup in group.talkgroups.items()}
     for (adapter, number), group in sorted(mapped.items()):
-        patches = [
+        others = [
             f"{shorten(other)} {hexadecimal.shown(there, group.base)}"
             for other, there in group.talkgroups.items()
             if other != adapter
         ]
         home = homes.get(domain_of(group.id) or "", "here")
         yield (
+            inert(group.name or "-"),
             shorten(adapter),
             hexadecimal.shown(number, group.base),
             group.id,
             home,
-            ", ".join(patches) or "-",
+            ", ".join(others) or "-",
         )
     for group in config.groups:
         if not group.talkgroups:
-            yield "-", "-", group.id, homes.get(domain_of(group.id) or "", "here"), "-"
+            yield (
+                inert(group.name or "-"),
+                "-",
+                "-",
+                group.id,
+                homes.get(domain_of(group.id) or "", "here"),
+                "-",
+            )
 
 
 def _table(rows: list[tuple[str, ...]]) -> str:

@@ -5,10 +5,13 @@ from collections.abc import Iterator
 
 from iwf.adapter import Capability
 from iwf.checks.explanation import Explanation, explain
-from iwf.cli.command import CommandError, Commands, labelled, radio_number
+from iwf.cli.choosing import (
+    radio_number,
+)
+from iwf.cli.command import CommandError, Commands, labelled
 from iwf.config import Config, load
 from iwf.directory import Directory
-from iwf.directory.names import name_and_id, naming, who_and_where
+from iwf.directory.names import name_and_id, naming, shown_otherwise, who_and_where
 from iwf.model.identity import Group, Radio, Right, Talkgroup
 from iwf.model.signals import Cause, Reply
 
@@ -23,30 +26,31 @@ def add_commands(commands: Commands) -> None:
 def _explain(options: argparse.Namespace) -> None:
     config = load(options.config)
     directory = Directory(config)
-    texts = (
-        _described(config, directory, Radio(name, options.unit), Talkgroup(name, options.talkgroup))
-        for name in _adapters(config, directory, options)
-    )
+    texts = (_described(config, directory, *each) for each in _meant(config, directory, options))
     print(*texts, "This is from the file alone, without operators' blocks and patches.", sep="\n\n")
 
 
-def _adapters(config: Config, directory: Directory, options: argparse.Namespace) -> list[str]:
-    """Those that know the unit and the talkgroup; or else the unit; or else the talkgroup; or else all."""
+def _meant(
+    config: Config, directory: Directory, options: argparse.Namespace
+) -> list[tuple[Radio, Talkgroup]]:
+    """Where both are known; or else the unit; or else the talkgroup; or else on every adapter."""
     if options.adapter is not None and options.adapter not in config.adapters:
         raise CommandError(f"there is no such adapter; there are {', '.join(config.adapters) or 'none'}", 2)
-    fits = {
-        name: (
-            directory.entries.numbered(name, options.unit) is not None,
-            options.talkgroup in directory.talkgroups_on(name),
-        )
-        for name, adapter in config.adapters.items()
-        if options.adapter in (None, name)
-        and options.unit in adapter.plugin.unit_range
-        and options.talkgroup in adapter.plugin.talkgroup_range
-    }
+    fits = {}
+    for name in [options.adapter] if options.adapter else config.adapters:
+        radio = Radio(name, options.unit.if_hexadecimal)
+        if not (directory.entries.numbered(name, radio.unit) and shown_otherwise(directory, radio)):
+            radio = Radio(name, int(options.unit))
+        talkgroup = Talkgroup(name, options.talkgroup.if_hexadecimal)
+        if not shown_otherwise(directory, talkgroup):
+            talkgroup = Talkgroup(name, int(options.talkgroup))
+        plugin = config.adapters[name].plugin
+        if radio.unit in plugin.unit_range and talkgroup.number in plugin.talkgroup_range:
+            is_listed = directory.entries.numbered(name, radio.unit) is not None
+            fits[radio, talkgroup] = is_listed, directory.group_on(talkgroup) is not None
     if not fits:
         raise CommandError("no radio system can have both this unit and this talkgroup", 2)
-    return [name for name, fit in fits.items() if fit == max(fits.values())]
+    return [each for each, fit in fits.items() if fit == max(fits.values())]
 
 
 def _described(config: Config, directory: Directory, radio: Radio, talkgroup: Talkgroup) -> str:

@@ -20,6 +20,7 @@ from iwf.admin.history_csv import FIELDS, write_csv
 from iwf.admin.history_search import with_radio
 from iwf.admin.readings import note_row
 from iwf.base.exact_json import exact
+from iwf.cli.choosing import radios_showing, refuse_hexadecimal
 from iwf.cli.client import ApiClient, NoService
 from iwf.cli.command import CommandError, cell, inert
 from iwf.config import ConfigError
@@ -130,6 +131,8 @@ def _entries(options: argparse.Namespace, where: HistoryFilter) -> Iterator[Row]
     except NoService:
         client = None
     if client and client.service["role"] == "active":
+        if options.unit is not None:
+            refuse_hexadecimal(options.unit, radios_showing(client, options.unit, options.adapter))
         asked = asdict(where) | {"unit": options.unit, "adapter": options.adapter, "with_traces": None}
         filters = {name: value for name, value in asked.items() if value is not None}
         entries = client.history({"q" if name == "text" else name: value for name, value in filters.items()})

@@ -16,10 +16,15 @@ from itertools import islice
 from pathlib import Path
 from urllib.parse import urlencode
 
+from iwf.cli.choosing import (
+    group_id,
+    radio_number,
+    radios_showing,
+    refuse_hexadecimal,
+)
 from iwf.cli.client import ApiClient, NoService
-from iwf.cli.command import CommandError, create, inert, radio_number
+from iwf.cli.command import CommandError, create, inert
 from iwf.cli.history import moment
-from iwf.cli.patch import find_groups
 from iwf.config import load
 from iwf.directory import Directory
 from iwf.directory.names import names_of
@@ -100,10 +105,9 @@ def _client(options: argparse.Namespace) -> ApiClient | None:
 
 
 def _from_service(client: ApiClient, options: argparse.Namespace, period: dict[str, float | None]) -> bytes:
-    group = options.group
-    # A group that the configuration has lost is still in the history.
-    if group and not group.lower().startswith("sip:"):
-        (group,) = find_groups(client, [group])
+    group = options.group and group_id(client, options.group)
+    if options.unit is not None:
+        refuse_hexadecimal(options.unit, radios_showing(client, options.unit, options.adapter))
     asked = {name: getattr(options, name) for name in ("unit", "adapter", "user", "time_zone")}
     asked |= {"group": group, **period}
     return client.download(f"incident?{urlencode({key: it for key, it in asked.items() if it is not None})}")

@@ -4,8 +4,12 @@ import argparse
 from pathlib import Path
 
 from iwf.cli import block, cancel, history, incident, paging, patch, radio, reload, status
+from iwf.cli.choosing import (
+    GROUP_FORMS,
+    radio_number,
+)
 from iwf.cli.client import TOKEN_VARIABLE
-from iwf.cli.command import Commands, radio_number
+from iwf.cli.command import Commands
 from iwf.cli.history import WRITERS
 from iwf.cli.scratch import add_rehearsal_option
 
@@ -64,7 +68,7 @@ def _add_cancel_options(parser: argparse.ArgumentParser) -> None:
     what.add_argument("--unit", metavar="N", type=radio_number, help="cancel this radio's alert")
     what.add_argument("--call", metavar="ID", help="end this call, as `iwf status` lists it")
     where = parser.add_mutually_exclusive_group()
-    where.add_argument("--group", metavar="ID", help="a group's ID, or its talkgroup number")
+    where.add_argument("--group", metavar="G", help=GROUP_FORMS)
     where.add_argument("--to", metavar="ID", help="the other party of a private alert")
     parser.add_argument(
         "--end-emergency", action="store_true", help="end the emergency of the alert's group, or of --group"

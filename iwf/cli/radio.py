@@ -7,8 +7,12 @@ from urllib.parse import urlencode
 
 from iwf.admin.exchange import Row
 from iwf.admin.radios import USUAL_LIMIT
+from iwf.cli.choosing import (
+    radio_number,
+    radios_showing,
+)
 from iwf.cli.client import ApiClient
-from iwf.cli.command import CommandError, cell, labelled, radio_number
+from iwf.cli.command import CommandError, cell, labelled
 from iwf.cli.status import age, delivery, position
 from iwf.directory.names import name_in, number_in, who_and_where
 
@@ -29,14 +33,15 @@ def find(options: argparse.Namespace) -> None:
     client = ApiClient(options)
     asked = {"unit": options.unit, "q": options.search, "adapter": options.adapter, "limit": USUAL_LIMIT + 1}
     found = client.get(f"radios?{urlencode({key: each for key, each in asked.items() if each is not None})}")
+    if options.unit is not None:
+        found = radios_showing(client, options.unit, options.adapter) + found
     rows = found[:USUAL_LIMIT]
     if options.json:
         print(json.dumps(rows, indent=2))
     elif rows:
         print("\n\n".join(_described(row, client.service["now"]) for row in rows))
     if not rows:
-        hint = "" if options.search else "; --search also finds a number that is shown in hexadecimal"
-        raise CommandError(f"no radio in the configuration fits, and none that was heard{hint}")
+        raise CommandError("no radio in the configuration fits, and none that was heard")
     if len(found) > len(rows):
         print(f"iwf: more fit than these {len(rows)}; narrow the search", file=sys.stderr)
 

@@ -16,7 +16,10 @@ from cryptography import x509
 from cryptography.hazmat.primitives.serialization import Encoding
 
 from iwf.base.address import SocketAddress
-from iwf.cli.command import CommandError, Commands, radio_number
+from iwf.cli.choosing import (
+    radio_number,
+)
+from iwf.cli.command import CommandError, Commands
 from iwf.cli.scratch import add_rehearsal_option, read_contact
 from iwf.codecs.frames import FRAME
 from iwf.codecs.wav import read_wav, write_wav

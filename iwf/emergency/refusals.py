@@ -75,7 +75,7 @@ class RefusedAlarms(Mapping[AlarmKey, RefusedAlarm]):
     def record_signal(self, signal: Signal, reason: str, to: str | None = None) -> None:
         """For a procedure, whose signal comes from whom it names."""
         self._by_procedures.put((signal.sender, signal.group), self._scheduler.now())
-        self.record(_alarm(signal, to), reason, signal.position, peer_behind(self._directory, signal))
+        self.record(self._alarm(signal, to), reason, signal.position, peer_behind(self._directory, signal))
 
     def record_request(self, signal: Signal, reason: str, to: str | None, peer: str, arrived: float) -> None:
         """For a request that `peer` has sent in anyone's name, unless a procedure has listed it since."""
@@ -84,7 +84,7 @@ class RefusedAlarms(Mapping[AlarmKey, RefusedAlarm]):
             entitled = peer_behind(self._directory, signal)
             if entitled and peer != entitled:
                 reason += f" (sent by the peer {peer}, in the name of {entitled})"
-            self.record(_alarm(signal, to), reason, signal.position, peer)
+            self.record(self._alarm(signal, to), reason, signal.position, peer)
 
     def dismiss(self, key: AlarmKey, actor: str) -> None:
         self._note("alarm-dismissed", self._table[key].alarm, actor=actor)
@@ -99,6 +99,8 @@ class RefusedAlarms(Mapping[AlarmKey, RefusedAlarm]):
         radio = asdict(alarm.radio) if alarm.radio else {}
         self._store.note(event, user=alarm.user, group=alarm.group, **where, **radio)
 
-
-def _alarm(signal: Signal, to: str | None) -> Alarm:
-    return Alarm(user=signal.sender, group=signal.group, radio=signal.radio, to=to)
+    def _alarm(self, signal: Signal, to: str | None) -> Alarm:
+        group = self._directory.group(signal.group or "")
+        talkgroup = group.talkgroup_on(signal.radio.adapter) if group and signal.radio else None
+        number = talkgroup.number if talkgroup else None
+        return Alarm(user=signal.sender, group=signal.group, radio=signal.radio, talkgroup=number, to=to)

@@ -60,7 +60,7 @@ class PatchStation(Station):
             self._stop_hearing()
             self._hearing = speech
             if not self._patch.is_echo(self, talker):
-                self._others = self._patch.others(self.group)
+                self._others = self._patch.hearers(self.group, talker)
                 self._coding = self._patch.coding_of(talker)
                 self._sink = speech.hold()
                 self._sink.on_frame = self._pass_on
@@ -144,8 +144,15 @@ class PatchedSpeech(Component):
     def are_reachable(self, group: Group) -> bool:
         return self._stations.are_reachable(group) or group.id in self._patched
 
-    def others(self, group: str) -> list[PatchStation]:
-        return [self._patched[each.id] for each in self._patches.others(group) if each.id in self._patched]
+    def hearers(self, group: str, talker: Talker) -> list[PatchStation]:
+        """The stations that are to repeat a burst of this group."""
+        speaking, stations = self._context.directory.group(group), []
+        for other in self._patches.others(group):
+            if not speaking or self._patches.withholds(speaking, other):
+                self._context.store.note("patch-withheld", user=talker.user, group=group, into=other.id)
+            elif other.id in self._patched:
+                stations.append(self._patched[other.id])
+        return stations
 
     async def floor_for(self, group_id: str, talker: Talker) -> Floor | Reply:
         group = self._context.directory.group(group_id)

@@ -6,6 +6,7 @@ known to reach nothing beyond the process.
 
 import re
 from collections.abc import Collection, Iterator, Mapping
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -22,8 +23,8 @@ from iwf.simulator.confinement import LOOPBACK
 NAME = "rehearsal"
 """Of the node, and of its operator."""
 
-_KEPT = ("domain", "history", "limits", "priorities", "timers", "floor", "profiles", "users", "lists")
-_REBUILT = ("sip", "media", "peers", "adapters", "groups", "recording")
+_KEPT = ("domain", "history", "priorities", "timers", "floor", "profiles", "users", "lists")
+_REBUILT = ("limits", "sip", "media", "peers", "adapters", "groups", "recording")
 _REPLACED = ("state", "shard", "node", "admin")
 _KEPT_OF_PEER = (
     "domains",
@@ -39,6 +40,7 @@ _KEPT_OF_PEER = (
 _REPLACED_OF_PEER = ("next_hop", "trust")
 _NEEDED = re.compile(
     rf"(?:{'|'.join(_KEPT)})\b"
+    r"|limits\b"
     r"|sip\.(?:participating|controlling)"
     r"|media\.(?!address)"
     r"|recording\.(?!folder)"
@@ -67,6 +69,8 @@ def rehearsed(
         state=scratch / "rehearsal.db",
         recording=real.recording and evolve(real.recording, folder=scratch / "recordings"),
         node=NAME,
+        # The far ends' work delays this reactor too, and would be taken for overload.
+        limits=evolve(real.limits, lag=inf),
         sip=SipConfig(listen=_at(0), participating=own.participating, controlling=own.controlling),
         # A worker process would be beyond the confinement.
         media=evolve(real.media, address=LOOPBACK, ports=media_ports, workers=0),

@@ -5,6 +5,7 @@ from functools import partial
 
 from iwf.admin.exchange import API, ApiCall, ApiError, ApiResponse, Row, iso_time, json_answer
 from iwf.admin.routes import Route
+from iwf.directory.names import names_of
 from iwf.model.identity import Group, Radio, Talkgroup, operator_actor
 from iwf.simulator.rehearsal import Rehearsal
 from iwf.simulator.waiting import NotDone
@@ -50,7 +51,7 @@ class RehearsalControls:
                 "at": iso_time(each.at),
                 "listener": each.listener,
                 "group": each.group,
-                "group_name": getattr(rehearsal.directory.group(each.group), "name", None),
+                "names": names_of(rehearsal.directory, (each.listener, each.group, each.sender)),
                 "what": each.what,
                 "sender": each.sender,
             }
@@ -71,7 +72,13 @@ class RehearsalControls:
 
     async def _talkgroups(self, asked: ApiCall) -> ApiResponse:
         rows: list[Row] = [
-            {"adapter": each.adapter, "talkgroup": each.number, "group": group.id, "name": group.name}
+            {
+                "adapter": each.adapter,
+                "talkgroup": each.number,
+                "shown": self._rehearsal.directory.shown(each),
+                "group": group.id,
+                "name": group.name,
+            }
             for group in self._rehearsal.directory.groups
             for each in group.talkgroups
         ]

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Sequence
+from math import inf
 from typing import Any, Literal, NamedTuple
 
 from attrs import evolve
@@ -37,6 +38,7 @@ from iwf.sip import (
     Session,
     Settings,
 )
+from iwf.sip.limits import SipLimits
 
 Function = Literal["participating", "controlling"]
 
@@ -186,6 +188,8 @@ class McpttSystem:
             methods=("MESSAGE", "PUBLISH", "SUBSCRIBE"),
             body_types=BODY_TYPES,
             events=("presence",),
+            # It shares the IWF's reactor, whose delays are no overload of its own.
+            limits=SipLimits(lag=inf),
         )
         self.endpoint = Endpoint(reactor, self.scheduler, settings, self)
         self.iwf: Hop | None = None

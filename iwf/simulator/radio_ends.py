@@ -35,6 +35,7 @@ from iwf.adapter import (
     Talk,
 )
 from iwf.base.timing import nothing
+from iwf.checks.groups import WITHOUT_AFFILIATION
 from iwf.codecs.frames import Coding, Frame
 from iwf.config.schema import AdapterConfig
 from iwf.directory import Directory
@@ -50,7 +51,6 @@ from iwf.simulator.speech import encoded
 from iwf.simulator.waiting import NotDone, until
 
 _ONE_CHANNEL = ("usrp", "rtp", "sip")
-_WITHOUT_AFFILIATION = (*_ONE_CHANNEL, "dmr", "p25-dfsi", "p25-issi")
 _RECEIVED = {
     Alert: Received.ALERT,
     AlertCancel: Received.CANCELLATION,
@@ -89,7 +89,7 @@ class RadioEnd(ABC):
         self.has_voice = Capability.VOICE in real.plugin.capabilities
         self.alerts_by_talking: bool = getattr(real.settings, "alert_on_emergency", not self.has_alarm)
         self.has_cancellation = self.has_alarm and not issubclass(real.plugin, RadioAdapter)
-        self.has_affiliation = real.type not in _WITHOUT_AFFILIATION
+        self.has_affiliation = real.type not in WITHOUT_AFFILIATION
         self._around = around
         self._voice = real.plugin.voice
         self.why_silent = vocoders.problem(around.media, self._voice) if self._voice else None

@@ -40,7 +40,7 @@ class CheckTests(CommandCase):
                   a: {type: jsonl, listen: tcp://127.0.0.1:0}
                   b: {type: jsonl, listen: tcp://127.0.0.1:0}
                 groups:
-                  - {id: sip:g@lmr.test, talkgroups: {b: 7, a: 10}}
+                  - {id: sip:g@lmr.test, name: FIRE, talkgroups: {b: 7, a: 10}}
                   - {id: sip:h@mcx.test, talkgroups: {a: 9}}
                   - {id: sip:i@lmr.test}
             """)
@@ -49,11 +49,11 @@ class CheckTests(CommandCase):
         self.assertEqual(
             output.splitlines()[:5],
             [
-                "Adapter  Talkgroup  Group           Homed      Patched to",
-                "a        9          sip:h@mcx.test  at county  -",
-                "a        10         sip:g@lmr.test  here       b 7",
-                "b        7          sip:g@lmr.test  here       a 10",
-                "-        -          sip:i@lmr.test  here       -",
+                "Name  Adapter  Talkgroup  Group           Homed      Also on",
+                "-     a        9          sip:h@mcx.test  at county  -",
+                "FIRE  a        10         sip:g@lmr.test  here       b 7",
+                "FIRE  b        7          sip:g@lmr.test  here       a 10",
+                "-     -        -          sip:i@lmr.test  here       -",
             ],
         )
         self.assertIn("warning: No members are listed for sip:g@lmr.test, ", errors)

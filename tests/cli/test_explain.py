@@ -122,6 +122,11 @@ class WordsTests(WorldCase):
         status, output, errors = self.command("explain", file, *arguments)
         return errors if status else output
 
+    def test_a_number_is_taken_as_the_radio_shows_it(self):
+        for unit in ("0495", "0x495", "1173"):
+            self.assertIn("unit 0495 on radio", self.explained("--unit", unit, "--talkgroup", 101))
+        self.assertIn("unit 10524 on radio", self.explained("--unit", "291C", "--talkgroup", 101))
+
     def test_an_alert_a_refusal_a_warning_and_bad_arguments(self):
         self.assertRegex(
             self.explained("--unit", 4, "--talkgroup", 101),

@@ -55,6 +55,17 @@ class AdviceTests(SynchronousTestCase):
         self.config["adapters"]["trunk"] = {"type": "trunk", "fallback_user": "sip:any@lmr.test"}
         self.group["talkgroups"]["trunk"] = 1
 
+    def test_a_peers_group_needs_one_of_ours_affiliated_for_radios_that_cannot(self):
+        self.group["id"] = "sip:g@mcx.test"
+        for affiliated in ([], ["sip:desk@mcx.test"]):
+            self.group["affiliated"] = affiliated
+            self.assertWarns("sends no alerts or calls of sip:g@mcx.test to adapter site")
+        self.config["peers"]["county"]["affiliation"] = "static"
+        self.assertWarns()
+        del self.config["peers"]["county"]["affiliation"]
+        self.group["affiliated"] = ["sip:any@lmr.test"]
+        self.assertWarns()
+
     def test_an_interface_without_alerts_gets_notes_and_no_warning(self):
         self.assertEqual(list(advice.interface_notes(self.load())), [])
         self.add_trunk()

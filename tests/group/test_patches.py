@@ -13,9 +13,11 @@ AIR = "sip:air@mcptt.example.org"
 
 
 class Patching:
-    def join(self, *groups, seconds=3600):
+    def join(self, *groups, seconds=3600, in_clear=False):
         wiring = self.service.wiring
-        return self.wait_for(wiring.patches.make("alice", [*map(wiring.directory.group, groups)], seconds))
+        return self.wait_for(
+            wiring.patches.make("alice", [*map(wiring.directory.group, groups)], seconds, in_clear)
+        )
 
     def part(self):
         patches = self.service.wiring.patches

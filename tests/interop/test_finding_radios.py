@@ -76,6 +76,10 @@ class FindingTests(WithConsole, CommandCase):
             rf" +Affiliated +{TAC}.*47.60620, -122.33210, .*ALERT by {CAPTAIN} on {TAC}, .*Blocked +no\n\Z",
         )
         self.assertIn("unit 0495 on radio", printed("radio", "--search", "0495"))
+        self.assertIn("unit 0495 on radio", printed("radio", "--unit", "0495"))
+        self.assertStops(
+            2, "Write 0x0495", "incident", self.iwf.file, "--unit", "0495", "--output", self.folder / "i"
+        )
         self.assertIn(MARKUP, printed("radio", "--search", "script"))
         self.assertEqual(json.loads(printed("radio", "--unit", 1, "--json"))[0]["name"], HOSTILE)
         self.assertStops(1, "no radio", "radio", self.iwf.file, "--unit", 999)
@@ -88,6 +92,10 @@ class FindingTests(WithConsole, CommandCase):
             [(row["name"][:5], row["group_name"], row["unit"], row["shown_unit"]) for row in rows],
             [(CAPTAIN[:5], TAC, "4", ""), ("'=1+1", TAC, "1", ""), ("", TAC, "1173", "0495")],
         )
+
+        # In decimal that is the radio which shows 0495. Another may show 1173.
+        self.assertStops(1, "no such alert", "cancel", self.iwf.file, "--unit", 1173)
+        self.assertIn("(unit 0495)", printed("cancel", "--unit", "0495", "--group", TAC))
 
 
 class TakeOverTests(PairCase):

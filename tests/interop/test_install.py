@@ -14,6 +14,7 @@ DOWNLOADS = 600
 TEST_TOOLS = ("hypothesis", "jsonschema", "standardwebhooks", "trustme")
 SAMPLE = (
     "tests.admin.test_actions",
+    "tests.admin.test_limits",
     "tests.cli.test_backup",
     "tests.cli.test_status",
     "tests.config.test_exports.WorkbookTests",

@@ -1,13 +1,18 @@
 """Patches in Chromium and on the command line, against the real service."""
 
+import signal
+
 from playwright.sync_api import expect
 
+from tests.admin.support import TOKENS
 from tests.admin.test_radios import TAC, give_names
 from tests.cli.support import CommandCase
 from tests.interop.browser import PHONE
 from tests.interop.iwf_process import Iwf
+from tests.interop.pair import PairCase
 from tests.interop.test_console import MARKUP, OPERATOR, VIEWER, WithConsole, with_tokens
-from tests.support.world import FIRE, LOUNGE, OPS
+from tests.support.srtp import GMK
+from tests.support.world import ENGINE, FIRE, LOUNGE, OPS
 
 
 class PatchTests(WithConsole, CommandCase):
@@ -15,7 +20,7 @@ class PatchTests(WithConsole, CommandCase):
         super().setUp()
         config = with_tokens(self.ports)
         give_names(config)
-        config["groups"][1]["name"] = MARKUP
+        config["groups"][1].update(name=MARKUP, gmk=GMK)
         self.iwf = Iwf(self, config).launch()
         self.connect()
 
@@ -28,6 +33,7 @@ class PatchTests(WithConsole, CommandCase):
         self.page.get_by_label("How long the patch lasts").select_option(label="12 hours")
         self.page.locator("#patch-make button").click()
         self.shows("#confirm", f"Patch {TAC} + {MARKUP}?")
+        self.shows("#confirm", f"speech of {MARKUP} will be sent IN CLEAR")
         self.page.locator("#confirm-yes").click()
         self.shows("#confirm", "The groups are patched")
         self.page.locator("#confirm-no").click()
@@ -57,7 +63,8 @@ class PatchTests(WithConsole, CommandCase):
     def test_commands(self):
         made = self.printed("patch", "--group", TAC.lower(), "--group", "radio:0xCA", "--for", "90m")
         self.assertRegex(made, rf"Done: patch {TAC} <{FIRE}> and {OPS} for 1h30m.\nNote: .*operator_user")
-        self.assertIn("for 4h", self.printed("patch", "--group", FIRE, "--group", 102))
+        self.assertStops(1, "--in-clear", "patch", self.iwf.file, "--group", FIRE, "--group", 102)
+        self.assertIn("for 4h", self.printed("patch", "--group", FIRE, "--group", 102, "--in-clear"))
         self.assertRegex(self.printed("status"), rf"Patches: 2\n(.*\n)* +{TAC}, {OPS} +alice .* 1h \d\dm")
         for status, reason, *arguments in (
             (2, "two or more", "patch", "--group", 101),
@@ -71,3 +78,28 @@ class PatchTests(WithConsole, CommandCase):
         self.assertIn(OPS, self.printed("unpatch", "--group", 202))
         self.assertIn(LOUNGE, self.printed("unpatch"))
         self.assertNotIn("Patches", self.printed("status"))
+
+
+class TakeOverTests(PairCase):
+    command = CommandCase.command
+
+    def test_a_patch_and_what_has_crossed_it_outlive_a_take_over(self):
+        configs = self.configuration("a"), self.configuration("b")
+        for config in configs:
+            config["admin"]["tokens"] = TOKENS
+        self.begin(*configs)
+        self.assertEqual(self.command("patch", self.a.file, "--group", 101, "--group", 102)[0], 0)
+        radio = self.a.radio()
+        radio.do("alert", 4, talkgroup=102)
+        radio.hears("alert", unit=4, talkgroup=101)
+        radio.do("affiliate", 4, talkgroup=102)  # Its result comes once all before it is stored.
+        before = self.a.get("patches")
+        self.a.process.stop(signal.SIGKILL)
+        self.until("b serves", self.b.serves)
+        self.assertEqual((self.b.get("patches"), self.b.standing()), (before, {(ENGINE, LOUNGE)}))
+        radio = self.b.radio()
+        radio.do("alert", 1, talkgroup=101)
+        radio.hears("alert", unit=1, talkgroup=102)
+        self.assertEqual(self.command("unpatch", self.b.file)[0], 0)
+        radio.do("alert_cancel", 4, talkgroup=102)
+        radio.hears("alert_cancel", unit=4, talkgroup=101)

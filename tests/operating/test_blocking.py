@@ -88,6 +88,10 @@ class EffectTests(BlockCase):
         )
         self.assertEqual(len(self.turned_away()), 1)
 
+    def test_an_alarm_without_the_right_names_its_talkgroup_too(self):
+        self.radio.send("alert", 7, talkgroup=101)
+        self.assertEqual([(row["unit"], row["talkgroup"]) for row in self.turned_away()], [(7, 101)])
+
     def test_a_radio_with_no_user_at_all(self):
         self.reload(lambda config: config["adapters"]["radio"].pop("fallback_user"))
         self.block(7001)

@@ -1,11 +1,12 @@
 """What keeps a rehearsal to itself. The hook is called by hand, since a process can never remove one."""
 
+import math
 import os
 import socket
 from pathlib import Path
 from unittest.mock import patch
 
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 from twisted.trial.unittest import SynchronousTestCase
 
 from iwf.config import Config, ConfigError
@@ -69,6 +70,11 @@ class ConfigurationTests(SynchronousTestCase):
             (config.recording.folder, config.recording.what), (Path("scratch/recordings"), "all")
         )
         self.assertIn(range(25000, 26000), port_ranges(real))
+
+    def test_a_busy_machine_is_no_overload(self):
+        real = self.read()
+        config = rehearsed(real, Path("scratch"), range(10000, 10100), dict.fromkeys(real.peers, 7), {}, None)
+        self.assertEqual(config.limits, evolve(real.limits, lag=math.inf))
 
     def test_a_key_of_a_later_version_is_left_out_and_reported(self):
         @frozen(kw_only=True)

@@ -65,15 +65,19 @@ function choose(ids) {
 const patchButton = () =>
   actionButton("Patch", patchName(chosenGroups), () => {
     const [groups, [length]] = [chosenGroups, $("#patch-length").selectedOptions];
+    const encrypted = groups.filter((id) => state.allGroups.find((group) => group.id === id)?.protected);
+    const in_clear = encrypted.length > 0 && encrypted.length < groups.length;
+    const warning = in_clear ? `The encrypted speech of ${patchName(encrypted)} will be sent IN CLEAR. ` : "";
     return {
       title: `Patch ${patchName(groups)}?`,
       facts: { Groups: groups.map((id) => h("div", {}, identity(id))), For: length.text },
       consequence:
+        warning +
         "Everyone in these groups hears the others' speech, alerts and emergencies, also those that stand " +
         "now. It is recorded under your name.",
       keep: "Not now",
       run: async () => {
-        const { note } = await post("patch", { groups, seconds: Number(length.value) });
+        const { note } = await post("patch", { groups, seconds: Number(length.value), in_clear });
         choose([]);
         return ["good", "The groups are patched.", sentence(note)];
       },

@@ -25,9 +25,9 @@ const showRehearsal = coalesced(async () => {
 }, 200);
 
 function showTalkgroupChoice(talkgroups) {
-  const option = ({ adapter, talkgroup, group, name }) => {
+  const option = ({ adapter, talkgroup, shown, group, name }) => {
     const value = String(new URLSearchParams({ adapter, talkgroup }));
-    return h("option", { key: value, value }, `${name ?? shortName(group)} (${talkgroup} on ${adapter})`);
+    return h("option", { key: value, value }, `${name ?? shortName(group)} (${shown} on ${adapter})`);
   };
   const choice = $("#rehearsal-talkgroup");
   const chosen = choice.value;
@@ -65,16 +65,16 @@ function showFarEnds({ notes, peers, adapters, received }) {
   );
 }
 
-const reception = ({ id, at, listener, what, sender, group, group_name }) =>
+const reception = ({ id, at, listener, what, sender, group, names }) =>
   h(
     "li",
     { key: id },
     h("span.quiet", {}, moment(at), " "),
-    h("b", {}, briefly(listener)),
+    h("b", {}, briefly(listener, { names })),
     ` got ${what}`,
-    sender && [" from ", briefly(sender)],
+    sender && [" from ", briefly(sender, { names })],
     " in ",
-    h("bdi", {}, group_name ?? shortName(group)),
+    briefly(group, { names }),
   );
 
 async function play(label, path) {
