@@ -117,7 +117,8 @@ class Patches(Component):
         for peer in dict.fromkeys(each.peer for each in groups if each.peer and not self.stand_in(each)):
             limits.append(
                 f"without peers.{peer}.operator_user, only our own radios' alerts and emergencies reach "
-                f"that peer through the patch"
+                f"that peer through the patch, and speech reaches its groups only while one of our users "
+                f"is affiliated there"
             )
         return limits
 

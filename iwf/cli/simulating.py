@@ -117,5 +117,6 @@ def _report(directory: Directory, verdict: DrillVerdict) -> None:
 
     group, units = verdict.group, " and ".join(verdict.units)
     outcome = verdict.failure or f"unit {units} reached {some(list(map(named, verdict.reached)))}"
+    outcome += ", with speech only at the second try" * (verdict.repeated and not verdict.failure)
     where = f"{group.name or short(group.id)} ({verdict.talkgroup})"
     print(inert(f"{'FAILED' if verdict.failure else 'passed'}  {where}: {outcome}"))

@@ -34,6 +34,12 @@ class DrillVerdict:
     reached: list[str] = field(factory=list)
     """Who has received all that was expected, if there is no `failure`."""
     failure: str | None = None
+    repeated: bool = False
+    """Speech was lost at the first try, as it is when the machine stalls for longer than the burst."""
+
+
+class SpeechLost(NotDone):
+    pass
 
 
 class Drill:
@@ -80,16 +86,24 @@ class Drill:
             verdict.failure = f"no radio of adapter {talkgroup.adapter} is a member of the group"
         for user in radios:
             async with self._holding({group: 1, user.radio: 1, **channels}):
-                turn = RadioDrill(rehearsal, talkgroup, group, user)
-                verdict.units.append(turn.unit)
-                try:
-                    await turn.play(with_call=user is radios[0])
-                except NotDone as error:
-                    verdict.failure = f"{turn.step} by unit {turn.unit}: {error}"
-                await turn.clear_up()
-                verdict.reached = list(dict.fromkeys([*verdict.reached, *turn.reached]))
+                await self._radio(verdict, user, with_call=user is radios[0])
             if verdict.failure:
                 return
+
+    async def _radio(self, verdict: DrillVerdict, user: User, with_call: bool) -> None:
+        turn, failure = RadioDrill(self._rehearsal, verdict.talkgroup, verdict.group, user), None
+        try:
+            await turn.play(with_call)
+        except NotDone as error:
+            failure = error
+        await turn.clear_up()
+        if isinstance(failure, SpeechLost) and not verdict.repeated:
+            verdict.repeated = True
+            await self._radio(verdict, user, with_call)
+            return
+        verdict.units.append(turn.unit)
+        verdict.reached = list(dict.fromkeys([*verdict.reached, *turn.reached]))
+        verdict.failure = f"{turn.step} by unit {turn.unit}: {failure}" if failure else None
 
     @asynccontextmanager
     async def _holding(self, limits: Mapping[Hashable, int]) -> AsyncIterator[None]:
@@ -251,5 +265,10 @@ class RadioDrill:
 
         if is_lacking and missing():
             raise NotDone(failure())
-        await until(self._rehearsal.reactor, lambda: not missing(), failure)
+        try:
+            await until(self._rehearsal.reactor, lambda: not missing(), failure)
+        except NotDone as error:
+            if what in (Received.SPEECH, Received.SILENCE):
+                raise SpeechLost(str(error)) from None
+            raise
         self.reached += listeners

@@ -156,7 +156,7 @@ class AdviceTests(SynchronousTestCase):
         self.assertWarns()
 
     def test_a_peer_s_group_is_the_peer_s_affair(self):
-        self.group.update(id="sip:g@mcx.test", members=[RADIOS])
+        self.group.update(id="sip:g@mcx.test", members=[RADIOS], affiliated="sip:any@lmr.test")
         self.assertWarns()
 
     def test_radios_without_the_right_to_alert_unless_that_is_said(self):
@@ -182,6 +182,7 @@ class AdviceTests(SynchronousTestCase):
             {"id": "sip:h@lmr.test"},
             {"id": "sip:i@mcx.test", "talkgroups": {"site": 2}, "members": "sip:*@mcx.test"},
         ]
+        self.config["peers"]["county"]["affiliation"] = "static"
         self.assertWarns("No members .* sip:h@lmr.test", "No radio of adapter site .* sip:i@mcx.test")
 
     def test_an_adapter_without_talkgroups_or_a_fallback_user(self):

@@ -1,7 +1,7 @@
 """Where a patch meets a block, local fallback, a reload and a group's keys."""
 
 from iwf.model.identity import Radio
-from tests.group.case import GRANTING, words
+from tests.group.case import words
 from tests.group.test_fallback import FallbackCase
 from tests.group.test_patches import LAW, ROADS, PatchCase
 from tests.support.srtp import GMK
@@ -14,14 +14,16 @@ class Blocking:
 
 
 class BlockTests(Blocking, PatchCase):
-    def test_its_speech_that_waits_for_a_patched_groups_call_is_dropped(self):
-        self.peer.takes_calls(delay=1, floor_control=GRANTING)
-        self.join(ROADS, OPS)
-        self.say(4, 112, words(10))
-        self.advance(0.3)
+    def test_its_burst_ends_across_the_patch_too(self):
+        self.peer.takes_calls()
+        self.join(ROADS, LAW)
+        self.radio.send("talk", 4, talkgroup=112)
+        self.radio.speak(4, words(5))
+        self.advance(0.2)
         self.block(4)
-        self.advance(3)
-        self.assertEqual((self.heard_on(202), [leg.heard for leg in self.peer.legs.values()]), (0, [[]]))
+        self.radio.speak(4, words(5, 10))
+        self.advance(0.5)
+        self.assertEqual((self.radio.heard, self.group(LAW)["talker"]), (words(5), None))
 
     def test_its_alert_stands_on_both_sides_and_its_new_alarm_does_not_cross(self):
         self.peer.accepts("MESSAGE")

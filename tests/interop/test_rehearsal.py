@@ -75,6 +75,17 @@ rehearsal.Rehearsal.describe = leak
 waiting.PATIENCE = 5
 sys.exit(main(sys.argv[1:]))
 """
+FIRST_BURST_IS_SILENT = """
+import sys
+from iwf.cli.main import main
+from iwf.simulator import rehearsal, waiting
+talk, silent = rehearsal.Rehearsal.talk, [[bytes(320)] * 9]
+rehearsal.Rehearsal.talk = lambda self, talkgroup, unit, words, emergency: talk(
+    self, talkgroup, unit, silent.pop() if silent else words, emergency
+)
+waiting.PATIENCE = 5
+sys.exit(main(sys.argv[1:]))
+"""
 NO_VOCODER = """
 import sys
 from iwf.cli.main import main
@@ -163,10 +174,14 @@ class Drill(RehearsalCase):
             self.assertRegex(failures[group], cause)
         self.assertIn("1 of 7 talkgroups passed", drill.output)
 
-    def test_faulty_code_neither_passes_nor_gets_out(self):
+    def test_faulty_code_neither_passes_nor_gets_out_and_one_lost_burst_is_no_fault(self):
         port, example = self.ports.take(), ROOT / "iwf/config/example.yaml"
         listeners = [self.listener(kind, port) for kind in (socket.SOCK_DGRAM, socket.SOCK_STREAM)]
         drill = self.spawn("drill", sys.executable, "-c", FAULTY, "simulate", example, "--check", port)
+        stalled = self.spawn(
+            "stalled", sys.executable, "-c", FIRST_BURST_IS_SILENT, "simulate", example, "--check"
+        )
+        self.assertEqual((stalled.wait(), "only at the second try" in stalled.output), (0, True))
         failures = self.failures(drill)
         self.assertEqual(drill.output.count("a rehearsal sends only to itself"), 2)
         self.assertEqual(select.select(listeners, [], [], 0)[0], [])

@@ -89,6 +89,7 @@ class EffectTests(BlockCase):
         self.assertEqual(len(self.turned_away()), 1)
 
     def test_an_alarm_without_the_right_names_its_talkgroup_too(self):
+        self.reload(lambda config: config["users"][2].update(profile="officer"))
         self.radio.send("alert", 7, talkgroup=101)
         self.assertEqual([(row["unit"], row["talkgroup"]) for row in self.turned_away()], [(7, 101)])
 
