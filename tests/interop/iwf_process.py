@@ -61,10 +61,12 @@ class Iwf:
         self._case.assertEqual(self.process.stop(), 0, self.process.errors)
         self._case.assertNotIn("Traceback", self.process.errors)
 
-    def get(self, name):
+    def get(self, name, token=None):
         connection = HTTPConnection(LOOPBACK, port_of(self.config["admin"]["listen"]), timeout=PATIENCE)
         try:
-            connection.request("GET", f"/api/v1/{name}")
+            connection.request(
+                "GET", f"/api/v1/{name}", headers={"Authorization": f"Bearer {token}"} if token else {}
+            )
             return json.load(connection.getresponse())
         finally:
             connection.close()

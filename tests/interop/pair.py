@@ -27,12 +27,17 @@ class Node(Iwf):
         super().__init__(case, config, config["node"])
         self.name = config["node"]
         self.radio_port = port_of(config["adapters"]["radio"]["listen"])
+        self._token = next((each["token"] for each in config["admin"].get("tokens", {}).values()), None)
+
+    def get(self, name):
+        return super().get(name, self._token)
 
     def health(self):
         """The status and the body, or Nones while nothing answers."""
         connection = HTTPConnection(LOOPBACK, port_of(self.config["admin"]["listen"]), timeout=PATIENCE)
         with suppress(OSError, HTTPException), closing(connection):
-            connection.request("GET", "/healthz")
+            headers = {"Authorization": f"Bearer {self._token}"} if self._token else {}
+            connection.request("GET", "/healthz", headers=headers)
             response = connection.getresponse()
             return response.status, json.load(response)
         return None, None
