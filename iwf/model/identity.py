@@ -15,7 +15,7 @@ class McService(StrEnum):
 
 
 class Right(StrEnum):
-    """The TS 24.484 user profile rules, without their `allow-`."""
+    """The TS 24.484 user profile rules, without their `allow-`. Those for location reports have our names."""
 
     ACTIVATE_EMERGENCY_ALERT = "activate-emergency-alert"
     CANCEL_EMERGENCY_ALERT = "cancel-emergency-alert"
@@ -28,6 +28,10 @@ class Right(StrEnum):
     FORCE_AUTO_ANSWER = "force-auto-answer"
     EMERGENCY_PRIVATE_CALL = "emergency-private-call"
     CANCEL_PRIVATE_EMERGENCY_CALL = "cancel-private-emergency-call"
+    LOCATION_INFO_WHEN_TALKING = "location-info-when-talking"
+    SHARE_LOCATION = "share-location"
+    REQUEST_LOCATION = "request-location"
+    CONFIGURE_LOCATION = "configure-location"
 
 
 @frozen
@@ -101,6 +105,8 @@ class Group:
     broadcast: bool = False
     first_cancel_ends_emergency: bool = False
     acknowledges_delivery: bool = False
+    protected: bool = False
+    """Its speech is SRTP towards peers."""
 
     def talkgroup_on(self, adapter: str) -> Talkgroup | None:
         return next((talkgroup for talkgroup in self.talkgroups if talkgroup.adapter == adapter), None)
