@@ -155,6 +155,8 @@ class AdapterConfig:
 
     type: str
     fallback_user: Id | None = None
+    locates: tuple[str, ...] = ()
+    """The other adapters for whose radios it may give positions."""
     lead_in: float | None = field(default=None, validator=optional([ge(0), le(10)]))
     plugin: Plugin
     settings: Any = field(repr=False)
@@ -279,7 +281,7 @@ class GroupEntry:
 
     @property
     def patterns(self) -> tuple[str, ...]:
-        """The members that are written as IDs or patterns, the always affiliated and the required included."""
+        """The members that are written as IDs or patterns, with those under `affiliated` and `required`."""
         return (*(each for each in self.members if isinstance(each, str)), *self.affiliated, *self.required)
 
     @property

@@ -14,12 +14,15 @@ from attrs import asdict, evolve
 from iwf.base.caches import Recent
 from iwf.base.timing import Scheduler
 from iwf.directory import Directory
-from iwf.emergency.records import Alarm, AlarmKey, RefusedAlarm
+from iwf.emergency.records import Alarm, AlarmKey, OperatorAcknowledgement, RefusedAlarm
+from iwf.model.identity import operator_actor
 from iwf.model.signals import Position, Signal
 from iwf.store import Store
 
 MAX_REFUSED_ALARMS = 1000
 """For each peer and each adapter."""
+ACKNOWLEDGED_FOR = 60.0
+"""Seconds in which a repeat is taken for the radio's own retry. A later one needs acknowledging again."""
 
 
 def peer_behind(directory: Directory, signal: Signal) -> str | None:
@@ -59,10 +62,24 @@ class RefusedAlarms(Mapping[AlarmKey, RefusedAlarm]):
         note_repeat: bool = True,
     ) -> None:
         now = self._scheduler.date()
-        entry = RefusedAlarm(alarm=alarm, reason=reason, since=now, position=position, peer=peer)
+        located = now if position else None
+        entry = RefusedAlarm(
+            alarm=alarm, reason=reason, since=now, position=position, located=located, peer=peer
+        )
         if earlier := self._table.get(entry.key):
             position = position or earlier.position
-            self._table.put(evolve(earlier, reason=reason, position=position, count=earlier.count + 1))
+            seen = earlier.acknowledgement
+            self._table.put(
+                evolve(
+                    earlier,
+                    reason=reason,
+                    position=position,
+                    located=located or earlier.located,
+                    count=earlier.count + 1,
+                    repeated=now,
+                    acknowledgement=seen if seen and now < seen.at + ACKNOWLEDGED_FOR else None,
+                )
+            )
         else:
             from_same_source = self._by_source[entry.source]
             if len(from_same_source) >= MAX_REFUSED_ALARMS:
@@ -75,7 +92,7 @@ class RefusedAlarms(Mapping[AlarmKey, RefusedAlarm]):
     def record_signal(self, signal: Signal, reason: str, to: str | None = None) -> None:
         """For a procedure, whose signal comes from whom it names."""
         self._by_procedures.put((signal.sender, signal.group), self._scheduler.now())
-        self.record(_alarm(signal, to), reason, signal.position, peer_behind(self._directory, signal))
+        self.record(self._alarm(signal, to), reason, signal.position, peer_behind(self._directory, signal))
 
     def record_request(self, signal: Signal, reason: str, to: str | None, peer: str, arrived: float) -> None:
         """For a request that `peer` has sent in anyone's name, unless a procedure has listed it since."""
@@ -84,7 +101,13 @@ class RefusedAlarms(Mapping[AlarmKey, RefusedAlarm]):
             entitled = peer_behind(self._directory, signal)
             if entitled and peer != entitled:
                 reason += f" (sent by the peer {peer}, in the name of {entitled})"
-            self.record(_alarm(signal, to), reason, signal.position, peer)
+            self.record(self._alarm(signal, to), reason, signal.position, peer)
+
+    def acknowledge(self, key: AlarmKey, operator: str) -> None:
+        if not (entry := self._table[key]).acknowledgement:
+            seen = OperatorAcknowledgement(operator, self._scheduler.date())
+            self._table.put(evolve(entry, acknowledgement=seen))
+            self._note("alarm-acknowledged", entry.alarm, actor=operator_actor(operator))
 
     def dismiss(self, key: AlarmKey, actor: str) -> None:
         self._note("alarm-dismissed", self._table[key].alarm, actor=actor)
@@ -99,6 +122,8 @@ class RefusedAlarms(Mapping[AlarmKey, RefusedAlarm]):
         radio = asdict(alarm.radio) if alarm.radio else {}
         self._store.note(event, user=alarm.user, group=alarm.group, **where, **radio)
 
-
-def _alarm(signal: Signal, to: str | None) -> Alarm:
-    return Alarm(user=signal.sender, group=signal.group, radio=signal.radio, to=to)
+    def _alarm(self, signal: Signal, to: str | None) -> Alarm:
+        group = self._directory.group(signal.group or "")
+        talkgroup = group.talkgroup_on(signal.radio.adapter) if group and signal.radio else None
+        number = talkgroup.number if talkgroup else None
+        return Alarm(user=signal.sender, group=signal.group, radio=signal.radio, talkgroup=number, to=to)

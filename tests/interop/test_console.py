@@ -36,9 +36,12 @@ class WithConsole:
         self.until_written(self.iwf.process, "Serving SIP")
         self.radio = Radio(self, port_of(self.iwf.config["adapters"]["radio"]["listen"]))
 
+    @property
+    def url(self):
+        return self.iwf.config["admin"]["listen"].replace("tcp", "http") + "/"
+
     def browse(self, **context):
-        url = self.iwf.config["admin"]["listen"].replace("tcp", "http") + "/"
-        self.console = Console(self, url, **context)
+        self.console = Console(self, self.url, **context)
         self.page = self.console.page
         return self.console
 
@@ -126,7 +129,9 @@ class Alone(WithConsole, ProcessCase):
         self.shows("#emergencies", MARKUP)
         self.shows("#emergencies", "Not delivered")
         self.shows("#undelivered", "talkgroup 999")
-        expect(self.page.locator("#emergencies .age")).to_have_text(re.compile(r"^(\dm )?\d+s$"))
+        expect(self.page.locator("#emergencies [data-column=For] .age")).to_have_text(
+            re.compile(r"^(\dm )?\d+s$")
+        )
         self.assertEqual(console.overflowing(), [])
         expect(console.button(re.compile("^(Cancel|End|Dismiss|Reload)"))).to_have_count(0)
 
@@ -191,10 +196,11 @@ class Alone(WithConsole, ProcessCase):
         self.shows("#emergencies", "no MCPTT user is affiliated")
         cancel.focus()
         self.radio.do("alert", 2002, talkgroup=LOUNGE)
-        expect(console.rows("emergencies")).to_contain_text(["2002", "2001"])
+        expect(console.rows("emergencies")).to_contain_text(["2001", "2002"])
         expect(cancel).to_be_focused()
 
         cancel.press("Enter")
+        expect(console.rows("emergencies")).to_contain_text(["2002", "2001"])
         self.radio.do("alert_cancel", 2001, talkgroup=LOUNGE)
         self.radio.do("alert", 2001, talkgroup=LOUNGE)
         expect(console.rows("emergencies")).to_contain_text(["2001", "2002"])
@@ -302,8 +308,17 @@ class Alone(WithConsole, ProcessCase):
         trouble = {"storing": False, "reason": "the disk is full"}
         service = self.iwf.get("service")
         self.page.route("**/api/v1/service", lambda route: route.fulfill(json=service | trouble))
-        console.open()
+        self.page.goto(console.url)
         self.shows("#banners", "State is not being stored. The disk is full.")
+        trouble = {"storing": False, "reason": "sip:watch@example.org has it locked"}
+        self.shows("#banners", "stored. sip:watch@example.org has it locked.")
+        call = {"kind": "private", "callee": ENGINE, "answered": True, "since": service["now"]}
+        calls = [
+            call | {"id": f"{n}", "caller": f"sip:c{n}@x", "talker": ENGINE * (n > 15)} for n in range(30)
+        ]
+        self.page.route("**/api/v1/calls", lambda route: route.fulfill(json=calls))
+        self.page.reload()
+        expect(console.rows("calls").locator("[data-column=Talker]")).to_contain_text(["engine"] * 14)
         trouble = {"role": "standby", "serving": False}
         self.page.route(
             "**/api/v1/alerts", lambda route: route.fulfill(status=503, json={"error": "standby"})

@@ -16,7 +16,17 @@ from iwf.emergency.members import Members
 from iwf.emergency.outbox import NotificationOutbox
 from iwf.emergency.priority import decide_priority, standing_priority
 from iwf.model.identity import Group, User
-from iwf.model.signals import request_from, ACCEPTED, NOT_STORED, AlertKey, Cause, Outcome, Reply, Signal, refusal
+from iwf.model.signals import (
+    ACCEPTED,
+    NOT_STORED,
+    AlertKey,
+    Cause,
+    Outcome,
+    Reply,
+    Signal,
+    refusal,
+    request_from,
+)
 
 MAX_PARTICIPANTS = 5000
 
@@ -98,6 +108,7 @@ class ControllingCalls(Component):
         reply = self._objection(user, group, request, session) or reply
         if not reply.accepted:
             return self._refused(request, reply)
+        self._context.positions.reported(user, request.position)
         call = self._call(group, request, broadcast)
         call.add(user, request.client_id, lambda party: leg(call.session, party))
         self._roster.affiliate_implicitly(user.id, group, request.client_id)
