@@ -9,8 +9,17 @@ from attrs import evolve
 from iwf.config import hexadecimal
 from iwf.config.schema import Config, GroupEntry, MemberSelection, Profile, UserEntry
 from iwf.config.user_index import Patterns, Selections, UserIndex
-from iwf.model.identity import StartConditions
-from iwf.model.identity import Group, Member, Radio, Right, Talkgroup, User, canonical, domain_of
+from iwf.model.identity import (
+    Group,
+    Member,
+    Radio,
+    Right,
+    StartConditions,
+    Talkgroup,
+    User,
+    canonical,
+    domain_of,
+)
 
 _NO_RIGHTS = Profile()
 

@@ -13,8 +13,8 @@ from iwf.base.caches import lazy
 from iwf.base.slices import Precedence
 from iwf.base.timing import Timer, nothing, spawn
 from iwf.base.waiters import Semaphore
-from iwf.calls.controlling.start import ABANDONED, CallStart
 from iwf.calls.context import CallContext
+from iwf.calls.controlling.start import ABANDONED, CallStart
 from iwf.calls.group import GroupCall
 from iwf.calls.legs import (
     SESSION_PREFIX,
@@ -31,7 +31,7 @@ from iwf.floor import ControlledFloor, FloorChannel, FloorConnection
 from iwf.floor.catch_up import CatchUpChannel
 from iwf.model.floor import Rank, Talker
 from iwf.model.identity import Group, User
-from iwf.model.signals import ACCEPTED, refusal, Cause, Outcome, Reply, Signal, or_internal_error
+from iwf.model.signals import ACCEPTED, Cause, Outcome, Reply, Signal, or_internal_error, refusal
 
 REVOKE_FIRST = 0.25
 """The longest, in seconds, that the talker's re-INVITE waits for a Floor Revoke to go ahead of it."""
