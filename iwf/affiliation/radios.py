@@ -148,6 +148,9 @@ class RadioAffiliations(Component):
     def identities(self, group: Group) -> list[str]:
         return list(self._radios[group.id])
 
+    def includes(self, identity: str, group: Group) -> bool:
+        return identity in self._radios[group.id]
+
     def selected_by(self, radio: Radio) -> list[str]:
         """The groups in which this radio is affiliated."""
         return [

@@ -8,7 +8,7 @@ from twisted.internet.defer import Deferred
 
 from iwf.component import Component, Reconfiguration
 from iwf.directory import Directory
-from iwf.model.identity import Group
+from iwf.model.identity import Group, McService
 from iwf.store import Store
 
 MAX_AFFILIATED = 50_000
@@ -24,14 +24,18 @@ class Affiliation:
 class Roster(Component):
     """The affiliated users of our groups, without radios. Callers check membership."""
 
-    def __init__(self, store: Store, directory: Directory) -> None:
+    def __init__(self, store: Store, directory: Directory, service: McService | None = None) -> None:
+        self.service = service
+        """Set for a service other than each group's own."""
+        self._of_service = {"service": service.value} if service else {}
         self.observers: list[Callable[[Group, str, bool], None]] = []
         """Told when a user comes (True) or goes."""
         self.client_observers: list[Callable[[Group, str], None]] = []
         """Told when a user who is affiliated already has a new client (rule 23)."""
         self._store = store
         self._directory = directory
-        self._table = store.table("affiliation", Affiliation, lambda entry: (entry.group, entry.user))
+        kind = f"{service}-affiliation" if service else "affiliation"
+        self._table = store.table(kind, Affiliation, lambda entry: (entry.group, entry.user))
         self._by_group: defaultdict[str, dict[str, None]] = defaultdict(dict)
         self._admit(self._table.values())
 
@@ -70,7 +74,9 @@ class Roster(Component):
         self._table.put(Affiliation(group.id, user, clients))
         self._by_group[group.id][user] = None
         if is_new:
-            self._store.note("affiliated", user=user, group=group.id, actor=user, implicit=implicit)
+            self._store.note(
+                "affiliated", user=user, group=group.id, actor=user, implicit=implicit, **self._of_service
+            )
             self._tell(group, user, True)
         elif has_new_client:
             for observer in self.client_observers:
@@ -87,7 +93,7 @@ class Roster(Component):
         self._table.discard((group.id, user))
         self._by_group[group.id].pop(user, None)
         if was_affiliated and not self.includes(user, group):
-            self._store.note("deaffiliated", user=user, group=group.id, actor=user)
+            self._store.note("deaffiliated", user=user, group=group.id, actor=user, **self._of_service)
             self._tell(group, user, False)
 
     def _admit(self, entries: Iterable[Affiliation]) -> None:

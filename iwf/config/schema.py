@@ -33,7 +33,7 @@ from iwf.config.texts import (
 )
 from iwf.media.settings import MediaSettings
 from iwf.model.floor import FloorSettings
-from iwf.model.identity import McService, Right
+from iwf.model.identity import STATUS_IDS, McService, Right
 from iwf.sip import limits
 
 _DAY = 86400
@@ -52,6 +52,8 @@ _RANGES = {
     "dialogs": (5, 100_000_000),
     "subscriptions": (1, 100_000_000),
     "calls": (1, 100_000_000),
+    "text_size": (1, 4096),
+    "texts": (1, 100_000),
     "event_backlog": (65536, 1 << 32),
     "event_stall": (1, _DAY),
     "lag": (0.02, _DAY),
@@ -61,6 +63,10 @@ _RANGES = {
 @frozen(kw_only=True)
 class LimitsConfig(limits.SipLimits):
     calls: int = 10_000
+    text_size: int = 1000
+    """Bytes of one short message."""
+    texts: int = 60
+    """Short messages from one sender in a minute."""
     event_backlog: int = 1 << 20
     event_stall: float = 10
 
@@ -255,11 +261,23 @@ class MemberSelection:
         return "{" + ", ".join(f"{key}: {value}" for key, value in given.items() if value) + "}"
 
 
+def _check_service(_: object, __: object, service: McService) -> None:
+    if service is McService.MCDATA:
+        raise ValueError("must be mcptt or mcvideo; a group of either has short data too")
+
+
+def _check_statuses(_: object, __: object, statuses: Mapping[int, int]) -> None:
+    if not all(number >= 0 and status in STATUS_IDS for number, status in statuses.items()):
+        raise ValueError(f"must give each status number an ID from 0 to {STATUS_IDS[-1]}")
+    if len(set(statuses.values())) < len(statuses):
+        raise ValueError("must have a different ID for each status number")
+
+
 @frozen(kw_only=True)
 class GroupEntry:
     id: Id
     name: Line | None = None
-    service: McService = McService.MCPTT
+    service: McService = field(default=McService.MCPTT, validator=_check_service)
     talkgroups: Mapping[str, int] = field(factory=dict)
     base: Literal[10, 16] = 10
     """How its talkgroups are written and shown."""
@@ -268,6 +286,7 @@ class GroupEntry:
     call: Literal["prearranged", "chat", "broadcast"] = "prearranged"
     emergency_ends: Literal["last-user", "first-cancel"] = "last-user"
     acknowledge: Literal["stored", "delivered"] = "stored"
+    statuses: Mapping[int, int] = field(factory=dict, validator=_check_statuses)
     key_document: KeyDocumentEntry | None = None
     gmk: tuple[KeyEntry, ...] = field(default=(), validator=check_group_keys)
     """We send under the first, and receive under any."""

@@ -106,6 +106,16 @@ class SipConfig:
 
 
 @frozen(kw_only=True)
+class McData:
+    """Where a peer's MCData service differs from its MCPTT service."""
+
+    participating: Id | None = None
+    controlling: Id | None = None
+    affiliation: Literal["mcptt", "mcdata"] = "mcptt"
+    status: Literal["digits", "binary"] = "digits"
+
+
+@frozen(kw_only=True)
 class PeerConfig:
     domains: tuple[Domain, ...]
     next_hop: tuple[SipAddress, ...]
@@ -122,6 +132,7 @@ class PeerConfig:
     register: Register | None = None
     dialect: Dialect = field(factory=Dialect)
     protection: Protection = field(factory=Protection)
+    mcdata: McData = field(factory=McData)
 
     @property
     def registers(self) -> bool:

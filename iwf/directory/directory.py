@@ -198,4 +198,5 @@ class Directory:
             broadcast=entry.call == "broadcast",
             first_cancel_ends_emergency=entry.emergency_ends == "first-cancel",
             acknowledges_delivery=entry.acknowledge == "delivered",
+            statuses=tuple(entry.statuses.items()),
         )

@@ -152,6 +152,10 @@ class NotificationOutbox(Component):
     def failing(self) -> Collection[PendingNotification]:
         return self._outbox.failing
 
+    def is_busy(self) -> bool:
+        """Whether notifications wait for their turn, and so short data should."""
+        return self._outbox.is_busy
+
     def untold(self, key: AlertKey) -> int:
         """How many members have yet to be notified of this alert."""
         return sum(self._untold[HelpKey(HelpKind.ALERT, *key), users] for users in (True, False))

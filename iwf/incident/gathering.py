@@ -25,7 +25,7 @@ _PAGE = 250
 _PASSED_OVER = 0.1
 """What an entry counts that is read and does not belong. So does each recipient in one that does."""
 _HELP = ("alert", "alarm", "help", "emergency", "imminent")
-_TRAFFIC = ("talk", "talker", "call", "floor", "burst")
+_TRAFFIC = ("talk", "talker", "call", "floor", "burst", "text", "status")
 _SERVICE = ("link", "service", "node", "reload", "reloaded", "recording", "recordings", "media", "state")
 
 

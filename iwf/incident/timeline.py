@@ -33,7 +33,7 @@ _WORDS = {
 }
 """Any other event is its own name, in plain words."""
 _COLUMNS = ("adapter", "unit", "talkgroup", "lat", "lon", "reason", "file")
-_FOR_MACHINES = ("since", "times", "recipients", "recipient", "member", *NAMING_FIELDS)
+_FOR_MACHINES = ("since", "times", "recipients", "recipient", "member", "message_id", *NAMING_FIELDS)
 
 
 @frozen

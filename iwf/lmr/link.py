@@ -10,7 +10,18 @@ from twisted.internet.error import CannotListenError
 from twisted.logger import Logger
 from twisted.python.failure import Failure
 
-from iwf.adapter import Adapter, Audio, Capability, CodedAudio, Event, Release, Result, Supports, Talk
+from iwf.adapter import (
+    Adapter,
+    Audio,
+    Capability,
+    CodedAudio,
+    Event,
+    Release,
+    Result,
+    ShortData,
+    Supports,
+    Talk,
+)
 from iwf.adapter.radio import RadioAdapter, note_wait
 from iwf.base.masking import masked
 from iwf.base.timing import Scheduler, nothing, spawn
@@ -115,6 +126,8 @@ class AdapterLink:
         self.start_failure: str | None = None
         self.errors = 0
         self.unwritten = 0
+        self.untaken_short_data = 0
+        """Counted apart, so that it never holds up a notification."""
         self.counters = AdapterCounters(name, self.log, scheduler)
         self.peers: dict[str, PeerLink] = {}
         """The systems behind this link, if its adapter tells them apart."""
@@ -205,21 +218,34 @@ class AdapterLink:
                 finish(outcome is True)
 
         def finish(is_written: bool) -> None:
-            self.unwritten -= 1
+            count(-1)
             report(is_written)
+
+        def count(change: int) -> None:
+            if isinstance(event, ShortData):
+                self.untaken_short_data += change
+            else:
+                self.unwritten += change
 
         def ask() -> None:
             if adapter is None or adapter is not self.adapter:
                 conclude(False)
-            elif self.supports.emergency_calls:
+            elif self.supports.emergency_calls or isinstance(event, ShortData):
                 maybeDeferred(adapter.has_taken, event).addBoth(conclude)
             else:
                 maybeDeferred(adapter.written).addBoth(conclude)
 
         adapter, limit = self.adapter, self._scheduler.timer(lambda: finish(False))
         limit.start(WRITE_TIMEOUT)
-        self.unwritten += 1
+        count(1)
         self._scheduler.soon(ask)
+
+    def why_not_carried(self, event: ShortData) -> str | None:
+        try:
+            return self.adapter.why_not_carried(event) if self.adapter else None
+        except _FAULTS:
+            self._failed(f"judge {type(event).__name__}")
+            return "the adapter has failed"
 
     def submit(self, event: Event) -> Deferred[Result]:
         is_signalling = isinstance(event, Event) and not isinstance(event, _SPEECH)

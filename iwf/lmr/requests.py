@@ -1,6 +1,6 @@
 """What radios ask for: who is asking, and of which group or user."""
 
-from collections.abc import Coroutine
+from collections.abc import Awaitable, Callable, Coroutine
 from typing import Any
 
 from attrs import define, evolve
@@ -58,6 +58,7 @@ class RadioRequests:
     _positions: Recent[Radio, Position]
     _sightings: Sightings
     _blocks: BlockedRadios
+    _short_data: Callable[[Radio, ShortData | Receipt], Awaitable[Reply]]
 
     def handle(self, adapter: str, event: Event) -> Result | Coroutine[Any, Any, Result]:
         """Speech has nothing to wait for."""
@@ -94,7 +95,7 @@ class RadioRequests:
             case Talk():
                 return await self._talk(radio, event)
             case ShortData() | Receipt():
-                return result_of(refusal(Cause.UNSUPPORTED, "short data is not passed on"))
+                return result_of(await self._short_data(radio, event))
             case Alert(position=None) | Call(position=None) | Emergency(position=None) if calls_for_help(
                 event
             ):

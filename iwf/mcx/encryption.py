@@ -17,11 +17,11 @@ from iwf.sip import Part
 
 # What a peer that is to encrypt may not leave in clear, and what else we encrypt.
 _DEMANDED_ELEMENTS = (
-    "mc(?:ptt|video)-(?:request-uri|calling-user-id|called-party-id|calling-group-id)"
+    "mc(?:ptt|video|data)-(?:request-uri|calling-user-id|called-party-id|calling-group-id)"
     "|originated-by|emergency-ind|alert-ind|imminentperil-ind|longitude|latitude"
 )
 _OTHER_ELEMENTS = (
-    "mc(?:ptt|video)-(?:client-id|access-token)|functional-alias-URI"
+    "mc(?:ptt|video|data)-(?:client-id|access-token)|functional-alias-URI"
     "|altitude|CurrentServingEcgi|NeighbouringEcgi|MbmsSaId|MbsfnArea"
 )
 _DEMANDED_URIS = {"entry": ("uri",), "presence": ("entity",)}

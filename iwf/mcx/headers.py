@@ -4,7 +4,16 @@ import re
 from functools import cache
 from urllib.parse import quote, unquote
 
-from iwf.mcx.profiles import FILTER_TYPE, INFO_TYPES, LOCATION_TYPES, PIDF_TYPE, PROFILES, RESOURCE_LIST_TYPE
+from iwf.mcx.profiles import (
+    FILTER_TYPE,
+    INFO_TYPES,
+    LOCATION_TYPES,
+    PIDF_TYPE,
+    PROFILES,
+    RESOURCE_LIST_TYPE,
+    SDS_PAYLOAD_TYPE,
+    SDS_SIGNALLING_TYPE,
+)
 from iwf.model.identity import McService
 from iwf.sip import Headers
 
@@ -14,13 +23,22 @@ __all__ = [
     "INFO_TYPES",
     "accept_contact",
     "contact_params",
+    "for_short_data",
     "icsi",
     "is_focus",
     "names_service",
 ]
 
 INFO_PACKAGE = "g.3gpp.mcptt-info"
-BODY_TYPES = (*INFO_TYPES, *LOCATION_TYPES, RESOURCE_LIST_TYPE, PIDF_TYPE, FILTER_TYPE)
+BODY_TYPES = (
+    *INFO_TYPES,
+    *LOCATION_TYPES,
+    RESOURCE_LIST_TYPE,
+    PIDF_TYPE,
+    FILTER_TYPE,
+    SDS_SIGNALLING_TYPE,
+    SDS_PAYLOAD_TYPE,
+)
 
 # What surrounds a Contact's own parameters: quoted strings, and the URI in its brackets.
 _QUOTED_OR_URI = re.compile(r'"(?:[^"\\]|\\.)*"?|<[^>]*>?')
@@ -42,6 +60,15 @@ def accept_contact(service: McService, *, both: bool) -> list[tuple[str, str]]:
     feature_tag, icsi_tag = _tags(service)
     tags = [feature_tag, icsi_tag] if both else [icsi_tag]
     return [("Accept-Contact", f"*{tag};require;explicit") for tag in tags]
+
+
+def for_short_data(headers: list[tuple[str, str]]) -> list[tuple[str, str]]:
+    """Those of MCData, with the ICSI and the feature tag of its short data service (TS 24.282 9.2.2)."""
+    of_service = ("Accept-Contact", "P-Asserted-Service", "P-Preferred-Service")
+    return [
+        (name, value.replace(".mcdata", ".mcdata.sds") if name in of_service else value)
+        for name, value in headers
+    ]
 
 
 def contact_params(service: McService, *, focus: bool) -> str:

@@ -1,4 +1,4 @@
-"""The mcptt-info and mcvideo-info bodies (TS 24.379 F.1, TS 24.281 F.1)."""
+"""The mcptt-info, mcvideo-info and mcdata-info bodies (TS 24.379 F.1, TS 24.281 F.1, TS 24.282 D.1)."""
 
 import re
 from collections.abc import Collection, Iterable, Iterator
@@ -16,6 +16,8 @@ from iwf.sip import Part
 from iwf.sip.body import BROKEN
 
 __all__ = [
+    "GROUP_SDS",
+    "ONE_TO_ONE_SDS",
     "EncryptedBody",
     "Info",
     "UnreadableBody",
@@ -27,6 +29,8 @@ __all__ = [
 ]
 
 ValueKind = Literal["booleans", "strings", "uris"]
+
+GROUP_SDS, ONE_TO_ONE_SDS = "group-sds", "one-to-one-sds"
 
 
 class _Type(StrEnum):
@@ -56,6 +60,7 @@ class _Param:
 # In the schema's order.
 _PARAMS = (
     _Param("session_type", "session-type", _Type.STRING, wrapped=False, dispensable=True),
+    _Param("request_type", "request-type", _Type.STRING, wrapped=False, dispensable=True),
     _Param("request_uri", "*-request-uri", _Type.URI),
     _Param("calling_user", "*-calling-user-id", _Type.URI),
     _Param("called_party", "*-called-party-id", _Type.URI),
@@ -94,6 +99,7 @@ class Info:
 
     service: McService
     session_type: str | None = None
+    request_type: str | None = None
     request_uri: str | None = None
     calling_user: str | None = None
     called_party: str | None = None

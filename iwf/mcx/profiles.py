@@ -1,4 +1,4 @@
-"""The names in which MCPTT (TS 24.379) and MCVideo (TS 24.281) differ."""
+"""The names in which MCPTT (TS 24.379), MCVideo (TS 24.281) and MCData (TS 24.282) differ."""
 
 from attrs import frozen
 
@@ -38,6 +38,16 @@ PROFILES = {
         location_namespace="urn:3gpp:ns:mcvideoLocationInfo:1.0",
         presence_namespace="urn:3gpp:ns:mcvideoPresInfo:1.0",
     ),
+    McService.MCDATA: ServiceProfile(
+        prefix="mcdata",
+        icsi="urn:urn-7:3gpp-service.ims.icsi.mcdata",
+        feature_tag="g.3gpp.mcdata",
+        info_type="application/vnd.3gpp.mcdata-info+xml",
+        info_namespace="urn:3gpp:ns:mcdataInfo:1.0",
+        location_type="application/vnd.3gpp.mcdata-location-info+xml",
+        location_namespace="urn:3gpp:ns:mcdataLocationInfo:1.0",
+        presence_namespace="urn:3gpp:ns:mcdataPresInfo:1.0",
+    ),
 }
 
 INFO_TYPES = tuple(profile.info_type for profile in PROFILES.values())
@@ -47,5 +57,8 @@ LOCATION_TYPES = (
     "application/vnd.3gpp.location-info+xml",
 )
 RESOURCE_LIST_TYPE = "application/resource-lists+xml"
+SDS_SIGNALLING_TYPE = "application/vnd.3gpp.mcdata-signalling"
+SDS_PAYLOAD_TYPE = "application/vnd.3gpp.mcdata-payload"
+MIKEY_TYPE = "application/mikey"
 PIDF_TYPE = "application/pidf+xml"
 FILTER_TYPE = "application/simple-filter+xml"

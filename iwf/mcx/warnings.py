@@ -55,6 +55,13 @@ _TEXTS = {
     163: "the group identity indicated in the request does not exist",
     167: "call is not allowed on the preconfigured group",
     168: "alert is not allowed on the preconfigured group",
+    198: "no users are affiliated to this group",
+    199: "expected MIME bodies not in the request",
+    204: "unable to determine targeted user for one-to-one SDS",
+    216: "unable to correlate the disposition notification",
+    217: "user not authorised for SDS communications on this group identity due to message size",
+    218: "user not authorised for one-to-one SDS communications due to message size",
+    229: "one-to-one MCData communication not authorised to the targeted user",
     300: "LMR end-to-end encryption not permitted",
     301: "LMR end-to-end encryption required",
     302: "LMR codec required",
@@ -62,13 +69,18 @@ _TEXTS = {
 
 # RFC 3261 25.1: warning-value = warn-code SP warn-agent SP warn-text. We also take a text without quotes.
 _WARNING = re.compile(r'\b[0-9]{3}\s+(?:[^\s"]+\s+)?(?:"((?:[^"\\]|\\.)*)"?|([^\s"].*))')
+_UNQUOTABLE = re.compile(r'[^ -~]|["\\]')
 _CODE = re.compile(r"[0-9]{3}(?![0-9])")
 
 
 def warning(code: int, host: str) -> tuple[str, str]:
     """The header that says `code` in the name of `host`."""
+    return warning_saying(f"{code} {_TEXTS[code]}", host)
+
+
+def warning_saying(text: str, host: str) -> tuple[str, str]:
     agent = f"[{host}]" if host.count(":") > 1 and not host.startswith("[") else host
-    return "Warning", f'399 {agent} "{code} {_TEXTS[code]}"'
+    return "Warning", f'399 {agent} "{_UNQUOTABLE.sub(" ", text[:200])}"'
 
 
 def warning_codes(headers: Headers) -> set[int]:

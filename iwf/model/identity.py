@@ -8,10 +8,15 @@ from attrs import frozen
 
 from iwf.base.caches import memoised
 
+STATUS_IDS = range(2**16)
+"""Of enhanced statuses (TS 24.481 7.2.4.2)."""
+
 
 class McService(StrEnum):
     MCPTT = "mcptt"
     MCVIDEO = "mcvideo"
+    MCDATA = "mcdata"
+    """Only for short data, which a group of either other service has too."""
 
 
 class Right(StrEnum):
@@ -101,9 +106,19 @@ class Group:
     broadcast: bool = False
     first_cancel_ends_emergency: bool = False
     acknowledges_delivery: bool = False
+    statuses: tuple[tuple[int, int], ...] = ()
+    """Pairs of a radio's status number and an enhanced status's ID. Without any, the two are the same."""
 
     def talkgroup_on(self, adapter: str) -> Talkgroup | None:
         return next((talkgroup for talkgroup in self.talkgroups if talkgroup.adapter == adapter), None)
+
+    def enhanced_status(self, number: int) -> int | None:
+        if not self.statuses:
+            return number if number in STATUS_IDS else None
+        return next((status for each, status in self.statuses if each == number), None)
+
+    def radio_status(self, status: int) -> int | None:
+        return next((number for number, each in self.statuses or [(status, status)] if each == status), None)
 
 
 # RFC 3261 19.1.1: sip:user@host:port;uri-parameters?headers

@@ -48,12 +48,14 @@ from iwf.lmr.presses import PressLog
 from iwf.lmr.private_leg import RadioLeg
 from iwf.lmr.private_requests import PrivateRequests
 from iwf.lmr.requests import RadioRequests
+from iwf.lmr.short_data import RadioShortData, ShortDataToRadios
 from iwf.lmr.sightings import Sightings
 from iwf.lmr.stations import Stations
+from iwf.mcx.profiles import SDS_SIGNALLING_TYPE
 from iwf.media.formats import Codec
 from iwf.media.pool import WorkerPool
 from iwf.media.ports import PortPool
-from iwf.model.identity import Group, User
+from iwf.model.identity import Group, McService, User
 from iwf.model.signals import Cause, Outcome, Reply
 from iwf.monitor import Monitor
 from iwf.monitor.view import NodeView
@@ -77,9 +79,15 @@ from iwf.peers.peer import Peer, Peers
 from iwf.peers.presence import PresenceServer
 from iwf.peers.refusals import RefusedRequests
 from iwf.peers.reloading import PeerReloads
+from iwf.peers.request import PeerRequest
 from iwf.peers.router import RequestRouter, is_urgent
+from iwf.peers.short_data_client import ShortDataClient
+from iwf.peers.short_data_handler import ShortDataHandler
+from iwf.peers.short_data_keys import ShortDataKeys
 from iwf.recording.recorder import Recorder
 from iwf.security.worker import PairingProcess, PairingQueue
+from iwf.shortdata.affiliation import DataAffiliations
+from iwf.shortdata.procedures import ShortDataProcedures
 from iwf.sip import Endpoint, Uri
 from iwf.store import FreezeGuard, Retention, Store
 
@@ -180,6 +188,7 @@ class Wiring:
         self._wire_alerts()
         self._wire_calls()
         self._wire_patches()
+        self._wire_short_data()
         self._wire_requests()
         self._wire_monitor(reactor)
         retention = Retention(
@@ -209,6 +218,9 @@ class Wiring:
             self.controlling_calls,
             self.affiliations,
             self.roster,
+            self._data_presence,
+            self._data_affiliations,
+            self.short_data,
             self.participating_calls,
             self.stations,
             self._speech,
@@ -410,6 +422,26 @@ class Wiring:
         # After the turn, which may be that of a reload.
         self.patches.observers.append(lambda group: self._context.scheduler.soon(self._fallback.review))
 
+    def _wire_short_data(self) -> None:
+        config, directory, peers = self.config, self.directory, self.router.peers
+        store, scheduler = self._context.store, self._context.scheduler
+        self._data_affiliations = affiliations = DataAffiliations(
+            config, directory, store, scheduler, self.roster, self.affiliations, self._owner
+        )
+        self._data_presence = PresenceServer(config.sip, directory, peers, affiliations.roster, self._stack)
+        keys = ShortDataKeys(self.media_keys, self._call_keys, scheduler)
+        self.short_data = ShortDataProcedures(
+            config,
+            directory,
+            store,
+            scheduler,
+            affiliations,
+            ShortDataClient(directory, self.router.endpoint, peers, affiliations, keys),
+            ShortDataToRadios(directory, self.links, lambda radio: radio in self.blocks, self._must_wait),
+            self.outbox.is_busy,
+        )
+        self._short_data_handler = ShortDataHandler(directory, peers, keys, self.short_data)
+
     def _wire_requests(self) -> None:
         config, directory, emergency_state, peers = (
             self.config,
@@ -452,6 +484,7 @@ class Wiring:
             Recent(self._context.scheduler.now, config.timers.position, MAX_POSITIONS),
             self.sightings,
             self.blocks,
+            RadioShortData(directory, self._context.scheduler, self.sightings, self.short_data).handle,
         )
         self._presence = PresenceServer(config.sip, directory, peers, self.roster, self._stack)
         emergency_messages = EmergencyMessages(
@@ -467,6 +500,7 @@ class Wiring:
             emergency_messages.handle,
             {
                 # One row for each other kind of MESSAGE: its body type, and its handler.
+                SDS_SIGNALLING_TYPE: self._short_data_handler.handle,
             },
         )
         invites = InviteHandler(
@@ -494,8 +528,8 @@ class Wiring:
         self.router.handlers = {
             "MESSAGE": messages.handle,
             "INVITE": invites.handle,
-            "PUBLISH": self._presence.handle,
-            "SUBSCRIBE": self._presence.handle,
+            "PUBLISH": self._affiliation_request,
+            "SUBSCRIBE": self._affiliation_request,
         }
 
     def _wire_monitor(self, reactor: Any) -> None:
@@ -532,6 +566,10 @@ class Wiring:
             reactor,
             scheduler,
         )
+
+    def _affiliation_request(self, peer_request: PeerRequest) -> Awaitable[None]:
+        is_for_data = peer_request.info.service is McService.MCDATA
+        return (self._data_presence if is_for_data else self._presence).handle(peer_request)
 
     def _controller_of(self, group: Group) -> Controller:
         return self._message_client if group.peer else self._controlling_alerts
@@ -584,12 +622,14 @@ class Wiring:
 
     def _hurry(self, peer: str) -> None:
         self.outbox.resume(LinkName(peer=peer))
+        self.short_data.outbox.resume(LinkName(peer=peer))
         self.participating_alerts.hurry(peer)
 
     def _peer_is_back(self, peer: Peer, outage: float) -> None:
         self._hurry(peer.name)
         if outage >= SHORTEST_RESTART:
             self._client_mode.may_have_restarted(peer)
+            self._data_affiliations.renew(peer.name)
         # With no subscription to lose, an outage is the only sign of a restart.
         if peer.config.affiliation == "static" and outage >= SHORTEST_RESTART:
             self._recovery.may_have_restarted(peer.name)
@@ -609,6 +649,7 @@ class Wiring:
                 self.members.remind(link.name, self.directory.groups)
                 self._local_alerts.remind(link.name)
             self.outbox.resume(LinkName(adapter=link.name))
+            self.short_data.outbox.resume(LinkName(adapter=link.name))
 
     def _note_link(self, up: bool, reason: str | None, **link: str) -> None:
         detail: dict[str, Any] = link if up else {**link, "reason": reason}

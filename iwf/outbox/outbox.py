@@ -100,6 +100,10 @@ class Outbox(Generic[P]):
         """Those that have failed at least once."""
         return self._failing.keys()
 
+    @property
+    def is_busy(self) -> bool:
+        return self._pacer.is_busy
+
     def start(self) -> None:
         self._started = True
         self._dispatch(self.entries)

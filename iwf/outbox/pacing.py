@@ -110,6 +110,11 @@ class OutboxPacer(Generic[P]):
         self._paused = 0.0
         self._running = False
 
+    @property
+    def is_busy(self) -> bool:
+        """Whether entries wait for nothing but their turn."""
+        return any(window.queued for windows in self._open for window in windows)
+
     def add(self, destination: Hashable, entry: OutboxEntry[P]) -> None:
         """Nothing is sent before `run`."""
         urgency = entry.source.urgency

@@ -113,9 +113,16 @@ class CallKeys(Component):
         self, offer: Sequence[Part], peer: Peer, caller: str, callee: str, urgent: bool
     ) -> KeyedCall | None:
         """None if the call is to be clear. Raises `NoCallKey`. Call `rings` in the same turn."""
+        text = offered_mikey(offer) if self._ring.serves(caller) else None
+        return await self.open(text, peer, caller, callee, urgent)
+
+    async def open(
+        self, text: str | None, peer: Peer, caller: str, callee: str, urgent: bool
+    ) -> KeyedCall | None:
+        """As `take`, for a MIKEY message in base64, or the lack of one."""
         if not self._ring.serves(caller):
             return None
-        if (text := offered_mikey(offer)) is None:
+        if text is None:
             if self._are_protected(peer, caller):
                 raise self._failure("missing", "the offer has none, and private calls must be protected")
             return None

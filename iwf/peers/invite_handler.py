@@ -84,6 +84,8 @@ class InviteHandler:
         signal = in_a_call(peer_request.signal(inviting or (group.id if group else None)), first=True)
         peer_request.is_about(signal, None if signal.group else target)
         try:
+            if info.service is McService.MCDATA:
+                raise _Refused(488, "short data is carried only in a MESSAGE")
             if info.service is not McService.MCPTT:
                 raise _Refused(403, "MCVideo calls are not carried", 100)
             if inviting:

@@ -32,13 +32,13 @@ from iwf.sip.syntax import unique
 
 MAX_TEMPLATES = 64
 
-_MEMBER_IS_AWAY = (480, 486)
+MEMBER_IS_AWAY = (480, 486)
 
 _log = Logger(namespace="iwf.peers")
 
 
-class _Template(NamedTuple):
-    """A notification or a confirmation, but for the member's ID in the middle of its body."""
+class MessageTemplate(NamedTuple):
+    """A MESSAGE for many, but for the member's ID in the middle of its body."""
 
     destination: Destination
     headers: list[Header]
@@ -47,13 +47,19 @@ class _Template(NamedTuple):
     parts: list[Part]
 
     @classmethod
-    def of(cls, notice: Notice, peer: Peer) -> "_Template":
+    def of(cls, notice: Notice, peer: Peer) -> "MessageTemplate":
         signal, blank = notice.shown, unique()
         if notice.receipt:
             parts = [_confirmation(blank, notice.receipt).to_part(peer.bare_values)]
         else:
             parts = parts_of(signal, _notification(blank, signal), peer.bare_values)
-        destination, headers = peer.to_participating(signal.service)
+        return cls.around(blank, *peer.to_participating(signal.service), parts)
+
+    @classmethod
+    def around(
+        cls, blank: str, destination: Destination, headers: list[Header], parts: list[Part]
+    ) -> "MessageTemplate":
+        """`blank` stands for the member in the first part."""
         described, body = pack(parts)
         body_around, info_around = (each.split(blank.encode(), 1) for each in (body, parts[0].content))
         return cls(destination, headers + described, body_around, info_around, parts)
@@ -72,7 +78,7 @@ class MessageClient:
     def __init__(self, endpoint: Endpoint, peers: Peers) -> None:
         self._sender = endpoint.stack.sender
         self._peers = peers
-        self._templates = Recent[tuple[int, Peer, int], _Template](
+        self._templates = Recent[tuple[int, Peer, int], MessageTemplate](
             endpoint.stack.scheduler.now, most=MAX_TEMPLATES
         )
 
@@ -134,10 +140,10 @@ class MessageClient:
         group = Group(id=notice.into or "", peer=None)
         report(await or_internal_error(self.submit(group, request, lambda: pending.is_pending)))
 
-    def _template(self, notice: Notice, peer: Peer) -> _Template:
+    def _template(self, notice: Notice, peer: Peer) -> MessageTemplate:
         key = notice.number, peer, peer.revision
         if not (template := self._templates.get(key)):
-            self._templates.put(key, template := _Template.of(notice, peer))
+            self._templates.put(key, template := MessageTemplate.of(notice, peer))
         return template
 
 
@@ -164,7 +170,7 @@ def _answered(
         report(ACCEPTED)
     elif response.final:
         reply = conclude("MESSAGE", peer, message.call_id, notice.signal, response, member)
-        is_away = response.status in _MEMBER_IS_AWAY
+        is_away = response.status in MEMBER_IS_AWAY
         report(evolve(reply, outcome=Outcome.UNAVAILABLE, cause=Cause.AWAY) if is_away else reply)
 
 

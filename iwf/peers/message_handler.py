@@ -4,6 +4,8 @@ from collections.abc import Mapping
 
 from attrs import define
 
+from iwf.mcx.profiles import SDS_SIGNALLING_TYPE
+from iwf.model.identity import McService
 from iwf.peers.request import PeerRequest
 from iwf.peers.router import Handler
 
@@ -21,6 +23,9 @@ class MessageHandler:
 
     def _handler_of(self, peer_request: PeerRequest) -> Handler:
         info = peer_request.info
+        if info.service is McService.MCDATA:
+            # Whatever its indicators, which must end nothing in MCPTT.
+            return self._by_body_type[SDS_SIGNALLING_TYPE]
         if info.alert_received or (info.alert, info.emergency, info.imminent_peril) != (None, None, None):
             return self._emergencies
         types = {part.content_type for part in peer_request.request.parts}

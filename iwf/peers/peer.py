@@ -146,23 +146,29 @@ class Peer:
             return destination, headers + preferred
         # From would give away the ID that the body hides.
         sender = self._own.participating if "encrypt" in self.config.protection.xml_ways else user
-        return self._destination(self.config.controlling, sender), headers + _asserted(
+        return self._destination(self._controlling(service), sender), headers + _asserted(
             self._own.participating, service
         )
 
     def from_client(self, user: str, service: McService) -> Addressing:
         headers = [("P-Preferred-Service", icsi(service)), ("P-Preferred-Identity", f"<{user}>")]
-        return self._destination(self.config.participating, user), headers
+        return self._destination(self._participating(service), user), headers
 
     def to_participating(self, service: McService) -> Addressing:
         """As a controlling function (TS 24.379 6.3.3.1.2 and 6.3.3.1.11)."""
         headers = accept_contact(service, both=True) + _asserted(self._own.controlling, service)
-        return self._destination(self.config.participating, self._own.controlling), headers
+        return self._destination(self._participating(service), self._own.controlling), headers
 
     def to_owner(self, service: McService) -> Addressing:
         """For affiliation between servers."""
-        destination = self._destination(self.config.controlling, self._own.participating)
+        destination = self._destination(self._controlling(service), self._own.participating)
         return destination, _asserted(self._own.participating, service)
+
+    def _controlling(self, service: McService) -> str:
+        return (service is McService.MCDATA and self.config.mcdata.controlling) or self.config.controlling
+
+    def _participating(self, service: McService) -> str:
+        return (service is McService.MCDATA and self.config.mcdata.participating) or self.config.participating
 
     def _trunk(self, health: Health, tls: Expectation | None) -> Trunk:
         config = self.config

@@ -93,13 +93,14 @@ class PresenceServer(Component):
         user, key = peer_request.sender, (group.id, peer_request.sender)
         peer = self._peers.home_of(user)
         assert peer is not None
+        service = self._roster.service or group.service
 
         def state() -> list[Part]:
             clients = self._roster.clients(user, group)
             presence = Presence(
                 group=group.id, clients={user: clients}, publication=self._publications.get(key)
             )
-            return [presence.to_part(group.service, self._stack.scheduler.date() + FOREVER)]
+            return [presence.to_part(service, self._stack.scheduler.date() + FOREVER)]
 
         def ended() -> None:
             self._notifiers[key].remove(notifier)
@@ -107,7 +108,7 @@ class PresenceServer(Component):
                 del self._notifiers[key]
                 self._publications.pop(key, None)
 
-        contact = Contact(self._contact_user, contact_params(group.service, focus=False))
+        contact = Contact(self._contact_user, contact_params(service, focus=False))
         notifier = Notifier(
             Dialog.answering(self._stack, peer_request.incoming, contact, peer.hops), "presence", state, ended
         )

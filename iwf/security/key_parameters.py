@@ -13,8 +13,10 @@ from iwf.security.keys import Key, Purpose
 from iwf.security.mikey import OctetReader, counted
 
 _GROUP_ID = b"\x7b"
-_PAYLOAD_TYPE, _AES_128_GCM = b"\x43", 1
+_PAYLOAD_TYPE, _AES_128_GCM = 0x43, 1
 _HEAD_SIZE, _ALGORITHM_AT, _IV = 32, 11, slice(12, 28)
+KEY_ID = slice(28, 32)
+"""Of a protected payload."""
 _NEVER = (0, 0xFFFFFFFF, 0xFFFFFFFFFF)
 _CLEAR_SIZES = (17, 21)
 """Of what older Streamwide versions send in its place."""
@@ -68,10 +70,10 @@ class KeyParameters:
         return plain + counted(bytes([len(self.groups)]) + groups)
 
 
-def protect(plain: bytes, key: Key, at: float) -> bytes:
-    """`key` has the message's CSB ID as its ID."""
-    head = _PAYLOAD_TYPE + int(at).to_bytes(5) + bytes(5) + bytes([_AES_128_GCM]) + os.urandom(16) + key.id
-    return head + b"\0" + counted(AESGCM(key.payload_key()).encrypt(head[_IV], plain, head))
+def protect(plain: bytes, key: Key, at: float, kind: int = _PAYLOAD_TYPE, element: int = 0) -> bytes:
+    """In a MIKEY message, `key` has the message's CSB ID as its ID."""
+    head = bytes([kind]) + int(at).to_bytes(5) + bytes(5) + bytes([_AES_128_GCM]) + os.urandom(16) + key.id
+    return head + bytes([element]) + counted(AESGCM(key.payload_key()).encrypt(head[_IV], plain, head))
 
 
 def unprotect(payload: bytes, key: Key) -> bytes | None:

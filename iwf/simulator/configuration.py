@@ -35,6 +35,7 @@ _KEPT_OF_PEER = (
     "gateway_user",
     "operator_user",
     "dialect",
+    "mcdata",
 )
 _REPLACED_OF_PEER = ("next_hop", "trust")
 _NEEDED = re.compile(

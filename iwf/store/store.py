@@ -157,7 +157,8 @@ class Store:
         for observer in self.observers:
             observer(note)
         fields: dict[str, Any] = {"user": note.user, "group": note.group, "actor": note.actor}
-        for name in detail:
+        # What people write to each other is for the history alone.
+        for name in (name for name in detail if name != "text"):
             value = note.detail[name]
             if isinstance(value, list) and len(value) > MOST_LOGGED:
                 value = [*value[:MOST_LOGGED], "..."]

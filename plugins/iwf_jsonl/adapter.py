@@ -7,7 +7,7 @@ from twisted.internet.defer import Deferred, DeferredList, maybeDeferred
 from twisted.internet.protocol import Factory
 from twisted.protocols.tls import TLSMemoryBIOFactory
 
-from iwf.adapter import Adapter, Audio, Capability, Context, Event
+from iwf.adapter import Adapter, Audio, Capability, Context, Event, Supports
 from iwf_jsonl.codec import NUMBERS, event_line
 from iwf_jsonl.connection import JsonlConnection
 from iwf_jsonl.settings import JsonlSettings
@@ -22,6 +22,7 @@ _NO_CLIENT = "no client is connected"
 class JsonlAdapter(Adapter[JsonlSettings]):
     settings_type = JsonlSettings
     capabilities = frozenset(Capability)
+    supports = Supports(texts=True, statuses=True, call_alerts=True, receipts=True)
     unit_range = NUMBERS
     talkgroup_range = NUMBERS
 

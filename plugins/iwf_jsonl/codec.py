@@ -14,6 +14,7 @@ from iwf.adapter import (
     Answer,
     Audio,
     Call,
+    CallAlert,
     Deaffiliate,
     Emergency,
     EmergencyCancel,
@@ -22,10 +23,13 @@ from iwf.adapter import (
     ImminentPeril,
     ImminentPerilCancel,
     Position,
+    Receipt,
     Release,
     Result,
     Revoke,
     Talk,
+    Text,
+    UnitStatus,
 )
 
 NUMBERS = range(2**32)
@@ -46,10 +50,14 @@ TYPES: Mapping[str, type[Event]] = {
     "talk": Talk,
     "release": Release,
     "audio": Audio,
+    "message": Text,
+    "status": UnitStatus,
+    "call_alert": CallAlert,
+    "receipt": Receipt,
     "revoke": Revoke,
 }
 _NAMES = {kind: name for name, kind in TYPES.items()}
-_NUMBER_FIELDS = ("unit", "talkgroup", "to", "originator")
+_NUMBER_FIELDS = ("unit", "talkgroup", "to", "originator", "status")
 
 
 class BadLine(Exception):
@@ -140,7 +148,12 @@ def _request(kind: type[Event], message: dict[str, Any]) -> Event:
         elif name == "pcm":
             values[name] = _frame(value)
         elif value is None:
-            continue
+            if field.default is attrs.NOTHING:
+                raise ValueError(f"{name} is missing")
+        elif name in ("text", "id"):
+            if not isinstance(value, str):
+                raise ValueError(f"{name} must be a string")
+            values[name] = value
         elif name in _NUMBER_FIELDS:
             if type(value) is not int or value not in NUMBERS:
                 raise ValueError(f"{name} must be a whole number from 0 to {NUMBERS[-1]}")

@@ -21,6 +21,10 @@ CASES = [
     ("talk", {"emergency": False}, api.Talk, None),
     ("release", {}, api.Release, {}),
     ("audio", {"pcm": b64encode(PCM).decode()}, api.Audio, {"pcm": PCM}),
+    ("message", {"text": "Zoë\n", "id": "7"}, api.Text, None),
+    ("status", {"status": 3}, api.UnitStatus, None),
+    ("call_alert", {}, api.CallAlert, {}),
+    ("receipt", {"id": "7"}, api.Receipt, None),
     ("revoke", {}, api.Revoke, {}),
 ]
 MESSAGES = [{"type": name, "unit": 4, "to": 9, **fields} for name, fields, _, _ in CASES]
@@ -30,8 +34,10 @@ EVENTS = [kind(unit=4, to=9, **(values or fields)) for _, fields, kind, values i
 class LineTests(JsonlCase):
     def test_every_event_type_that_it_carries_has_a_name(self):
         exported = [getattr(api, name) for name in api.__all__]
-        kinds = {kind for kind in exported if isinstance(kind, type) and api.Event in kind.__bases__}
-        answers = {api.Grant, api.Queued, api.Deny, api.Ringing, api.Receipt, api.ShortData}
+        kinds = {kind for kind in exported if isinstance(kind, type) and issubclass(kind, api.Event)} - {
+            api.Event
+        }
+        answers = {api.Grant, api.Queued, api.Deny, api.Ringing, api.ShortData}
         self.assertEqual(set(TYPES.values()), kinds - {api.CodedAudio, api.Locate} - answers)
 
     def test_requests_arrive_in_order_however_the_stream_is_cut(self):

@@ -1,7 +1,7 @@
 // The searchable history. Its first page is live; older ones hold still.
 
 const HISTORY_PAGE = 20;
-const FOR_THE_LADDER = ["call", "since", "times"];
+const FOR_THE_LADDER = ["call", "since", "times", "message_id"];
 const TROUBLE =
   /turned-away|blocked-attempt|overdue|retrying|shortage|link-down|fallback-(?!ended)|worker-lost|recordings-removed|key-missing|failed|refused|denied|peril-started|message-kept|burst-/;
 

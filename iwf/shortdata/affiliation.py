@@ -1,0 +1,124 @@
+"""Who is in a group for short data: by the MCPTT affiliations, or by those of MCData (TS 29.582 8.3)."""
+
+from collections.abc import Callable
+from functools import partial
+
+from attrs import evolve
+
+from iwf.affiliation import RadioAffiliations, Roster
+from iwf.affiliation.publisher import AffiliationPublisher, GroupOwner
+from iwf.base.timing import Breather, Scheduler, nothing
+from iwf.component import Component, Reconfiguration
+from iwf.config.schema import Config
+from iwf.directory import Directory
+from iwf.model.identity import Group, McService, User
+from iwf.model.signals import Reply
+from iwf.store import Store
+
+AFFILIATION_WAIT = 2.0
+"""Seconds that a text waits for its sender's affiliation, before it is tried without."""
+
+
+class DataAffiliations(Component):
+    """`roster` has the peers' MCData affiliations. Our radios' follow their MCPTT ones."""
+
+    def __init__(
+        self,
+        config: Config,
+        directory: Directory,
+        store: Store,
+        scheduler: Scheduler,
+        mcptt_roster: Roster,
+        radios: RadioAffiliations,
+        owner: Callable[[str, Group], GroupOwner],
+    ) -> None:
+        self.roster = Roster(store, directory, McService.MCDATA)
+        self._config = config
+        self._directory = directory
+        self._store = store
+        self._scheduler = scheduler
+        self._mcptt_roster = mcptt_roster
+        self._radios = radios
+        self._owner = owner
+        self._publishers: dict[tuple[str, Group], AffiliationPublisher] = {}
+        radios.observers.append(lambda group, user, _: self._follow(radios.identity(user, group), group))
+
+    async def start(self) -> None:
+        breather = Breather(self._scheduler.clock)
+        for group in filter(self._is_published, self._directory.groups):
+            for identity in self._radios.identities(group):
+                self._follow(identity, group)
+                await breather.breathe()
+
+    def reconfigure(self, change: Reconfiguration) -> None:
+        self._config = change.config
+        self.roster.reconfigure(change)
+        for identity, group in list(self._publishers):
+            if group.peer in change.peers or group.id in change.groups:
+                publisher, current = self._publishers.pop((identity, group)), self._directory.group(group.id)
+                publisher.detach()
+                publisher.retire(withdraw=group.peer in change.config.peers and not current)
+
+    async def reloaded(self, change: Reconfiguration) -> None:
+        await self.start()
+
+    def users(self, group: Group) -> list[str]:
+        """Those of a group that is homed here."""
+        shared = filter(self._shares_affiliation, self._mcptt_roster.users(group))
+        return list(dict.fromkeys((*shared, *self.roster.users(group))))
+
+    def includes(self, user: str, group: Group) -> bool:
+        is_shared = self._shares_affiliation(user) and self._mcptt_roster.includes(user, group)
+        return is_shared or self.roster.includes(user, group)
+
+    async def enter(self, user: User, group: Group) -> str:
+        """Affiliate a radio that sends to a peer's group, as a key-up would. Returns who stands for it."""
+        identity = self._radios.identity(user, group)
+
+        async def affiliate() -> None:
+            is_missing = self._is_published(group) and not self._radios.includes(identity, group)
+            if is_missing or not self._radios.is_confirmed(user, group):
+                await self._radios.affiliate(user, group)
+            if publisher := self._follow(identity, group):
+                await publisher.confirmed()
+
+        await self._scheduler.at_most(AFFILIATION_WAIT, affiliate())
+        return identity
+
+    def renew(self, peer: str, group_id: str | None = None) -> None:
+        """Publish again what this peer may have lost, in one group or in all."""
+        for (_, group), publisher in list(self._publishers.items()):
+            if group.peer == peer and group_id in (None, group.id):
+                publisher.renew()
+
+    def _shares_affiliation(self, user: str) -> bool:
+        peer = self._config.peers.get(self._directory.peer_of(user) or "")
+        return peer is not None and peer.mcdata.affiliation == "mcptt"
+
+    def _is_published(self, group: Group) -> bool:
+        return group.peer is not None and not self._shares_affiliation(group.id)
+
+    def _follow(self, identity: str, group: Group) -> AffiliationPublisher | None:
+        current = self._directory.group(group.id)
+        if not current or not self._is_published(current):
+            return None
+        key, wanted = (identity, current), self._radios.includes(identity, current)
+        if wanted and key not in self._publishers:
+            owner = self._owner(identity, evolve(current, service=McService.MCDATA))
+            self._publishers[key] = AffiliationPublisher(
+                owner, self._scheduler, self._config.timers, partial(self._ended, *key), nothing
+            )
+        if publisher := self._publishers.get(key):
+            publisher.want(wanted)
+        return self._publishers.get(key)
+
+    def _ended(self, identity: str, group: Group, refused: Reply | None) -> None:
+        del self._publishers[identity, group]
+        if refused:
+            self._store.note(
+                "affiliation-refused",
+                user=identity,
+                group=group.id,
+                service=McService.MCDATA.value,
+                reason=refused.reason,
+            )
