@@ -19,6 +19,7 @@ TARGETS = (
     "rtp",
     "sdp",
     "service",
+    "short_data",
     "sip_bridge",
     "sip_datagram",
     "sip_stream",

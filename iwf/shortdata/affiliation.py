@@ -41,7 +41,7 @@ class DataAffiliations(Component):
         self._radios = radios
         self._owner = owner
         self._publishers: dict[tuple[str, Group], AffiliationPublisher] = {}
-        radios.observers.append(lambda group, user, _: self._follow(radios.identity(user, group), group))
+        radios.observers.append(self._radio_changed)
 
     async def start(self) -> None:
         breather = Breather(self._scheduler.clock)
@@ -97,6 +97,9 @@ class DataAffiliations(Component):
 
     def _is_published(self, group: Group) -> bool:
         return group.peer is not None and not self._shares_affiliation(group.id)
+
+    def _radio_changed(self, group: Group, user: User, affiliated: bool) -> None:
+        self._follow(self._radios.identity(user, group), group)
 
     def _follow(self, identity: str, group: Group) -> AffiliationPublisher | None:
         current = self._directory.group(group.id)

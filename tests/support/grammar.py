@@ -50,6 +50,7 @@ def _info(service):
     uri, string, boolean = (holds(service + kind, type=CLEAR) for kind in ("URI", "String", "Boolean"))
     in_order = {
         "session-type": value(TEXT),
+        **({"request-type": value(matching("(group|one-to-one)-sds"))} if service == "mcdata" else {}),
         f"{service}-request-uri": uri,
         f"{service}-calling-user-id": uri,
         f"{service}-called-party-id": uri,
@@ -161,7 +162,7 @@ _SETTINGS = Body(
 
 # A server's tuples are users and name clients. A client's are clients and name groups.
 _AFFILIATIONS = (holds("", {"client": TEXT}, expires=moment), holds("", {"group": URI}))
-_SERVICES = ("mcptt", "mcvideo")
+_SERVICES = ("mcptt", "mcvideo", "mcdata")
 BODIES = {
     **{f"application/vnd.3gpp.{service}-info+xml": [_info(service)] for service in _SERVICES},
     **{f"application/vnd.3gpp.{service}-location-info+xml": [_location(service)] for service in _SERVICES},

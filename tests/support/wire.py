@@ -16,6 +16,7 @@ PIDF = "application/pidf+xml"
 # Keyword to element, in the schema's order. `*` is the service.
 ELEMENTS = {
     "session_type": "session-type",
+    "request_type": "request-type",
     "request_uri": "*-request-uri",
     "calling_user": "*-calling-user-id",
     "called_party": "*-called-party-id",
@@ -31,7 +32,7 @@ ELEMENTS = {
     "alias": "functional-alias-URI",
     "outstanding": "outstanding-emergency-ind",
 }
-PLAIN = ("session_type", "broadcast", "org")
+PLAIN = ("session_type", "request_type", "broadcast", "org")
 
 
 class Message:
@@ -90,7 +91,7 @@ class Message:
     @property
     def info(self):
         """The info body's elements by keyword."""
-        for service in ("mcptt", "mcvideo"):
+        for service in ("mcptt", "mcvideo", "mcdata"):
             if content := self.parts.get(INFO.format(service)):
                 root = etree.fromstring(content)
                 texts = {
