@@ -26,6 +26,7 @@ from benchmarks import (
     report,
     srtp,
     storm,
+    texts,
     transcoding,
 )
 from benchmarks.figures import Failed, Figure, Row, rows_of
@@ -37,6 +38,7 @@ BENCHMARKS: dict[str, Callable[[Stage], Iterator[Figure]]] = {
     for module in (
         fanout,
         protected,
+        texts,
         calls,
         transcoding,
         issi,

@@ -17,7 +17,7 @@ _NO_BODY = b"Content-Length: 0\r\n\r\n"
 _COPIED = re.compile(rb"\r\n(?:Via|From|Call-ID|CSeq): [^\r]*")
 _TO = re.compile(rb"\r\nTo: [^\r]*")
 _CALL_ID = re.compile(rb"\r\nCall-ID: ([^\r]*)")
-_PARTIES = re.compile(rb"<mcpttURI>([^<]*)")
+_PARTIES = re.compile(rb"<mc(?:ptt|data)URI>([^<]*)")
 _SDP = """v=0
 o=- 1 1 IN IP4 {host}
 s=-
@@ -31,14 +31,14 @@ m=application {floor} udp MCPTT
 
 
 def _find(pattern: str, datagram: bytes) -> str:
-    found = re.search(pattern, datagram.decode(), re.S)
+    found = re.search(pattern, datagram.decode(errors="replace"), re.S)
     require(found, f"there is no {pattern} in {datagram!r}")
     assert found
     return found[1]
 
 
 def _uri(element: str, datagram: bytes) -> str:
-    return _find(f"<mcptt-{element}.*?<mcpttURI>(.*?)<", datagram)
+    return _find(f"<mc(?:ptt|data)-{element}.*?URI>(.*?)<", datagram)
 
 
 class Message(NamedTuple):

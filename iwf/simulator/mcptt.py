@@ -4,13 +4,21 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any, Literal, NamedTuple
 
+from uuid import uuid4
+
 from attrs import evolve
 from twisted.internet.defer import Deferred
 
-from iwf.base.timing import Scheduler, spawn
+from iwf.base.timing import Scheduler, nothing, spawn
 from iwf.codecs.frames import SILENCE, Coding
 from iwf.mcx.headers import BODY_TYPES, accept_contact, contact_params, icsi
 from iwf.mcx.info import Info, read_info
+from iwf.mcx.headers import for_short_data
+from iwf.mcx.info import GROUP_SDS, ONE_TO_ONE_SDS
+from iwf.mcx.profiles import SDS_PAYLOAD_TYPE, SDS_SIGNALLING_TYPE
+from iwf.mcx.sds import read_signalling, with_payload, write_payload, write_signalling
+from iwf.model.short_data import Disposition, ReportsWanted, ShortMessage
+from iwf.mcx.resource_list import recipients_part
 from iwf.media.handles import BurstHandle, RadioSourceHandle
 from iwf.media.latch import Trusted
 from iwf.media.negotiation import Negotiation
@@ -190,6 +198,9 @@ class McpttSystem:
         self.endpoint = Endpoint(reactor, self.scheduler, settings, self)
         self.iwf: Hop | None = None
         self.received: list[Info] = []
+        self.short_data: deque[ShortMessage] = deque(maxlen=100)
+        """The latest texts, statuses and reports that have come. `on_short_data` is told of each."""
+        self.on_short_data: Callable[[ShortMessage], None] = nothing
         self.dispatcher: Dispatcher | None = None
         """In the latest call."""
         self.in_group: dict[str, Dispatcher] = {}
@@ -206,6 +217,30 @@ class McpttSystem:
         return await self.endpoint.request(
             "MESSAGE", self._to(function), _headers(info), [info.to_part(), *more]
         )
+
+    async def text(self, sender: str, to: str, text: str, group: str | None = None) -> Response:
+        """To the radio `to`, alone or as a member of a `group` homed here; it asks for a report.
+
+        For a group that is homed at the IWF, `to` is the `group`.
+        """
+        id, sent = str(uuid4()), int(self.scheduler.date())
+        message = ShortMessage(
+            id=id, conversation=id, sent=sent, sender=sender, text=text, wanted=ReportsWanted.DELIVERY
+        )
+        info = Info(
+            service=McService.MCDATA,
+            request_type=GROUP_SDS if group else ONE_TO_ONE_SDS,
+            request_uri=to,
+            calling_user=sender,
+            calling_group=None if to == group else group,
+        )
+        signalling = Part(SDS_SIGNALLING_TYPE, write_signalling(message))
+        payload = Part(SDS_PAYLOAD_TYPE, write_payload(message, "digits"))
+        return await self.message("controlling" if to == group else "participating", info, signalling, payload)
+
+    async def answer(self, message: ShortMessage, sender: str, text: str) -> Response:
+        """A text from `sender` to the radio that has sent this message."""
+        return await self.text(sender, message.sender, text)
 
     async def invite(self, function: Function, info: Info) -> tuple[Dispatcher, Response]:
         dialog = Dialog.towards(self.endpoint.stack, self._to(function), _contact(self.controls(info)))
@@ -228,6 +263,9 @@ class McpttSystem:
             self._invited(incoming, info)
         elif incoming.request.method == "SUBSCRIBE":
             self.subscribed(incoming, info)
+        elif info.service is McService.MCDATA:
+            incoming.respond(200)
+            self._short_data_received(info, {part.content_type: part for part in incoming.request.parts})
         else:
             incoming.respond(200)
             self.told(info, info)
@@ -255,6 +293,23 @@ class McpttSystem:
     def told(self, info: Info, first: Info) -> None:
         """A request has been accepted. `first` is the body that began its dialog, or else the same."""
 
+    def _short_data_received(self, info: Info, parts: dict[str, Part]) -> None:
+        """A user who is asked for a report has the message at once."""
+        if SDS_SIGNALLING_TYPE not in parts:
+            return
+        group = info.calling_group or (info.request_uri if info.request_type == GROUP_SDS else None)
+        message = read_signalling(parts[SDS_SIGNALLING_TYPE].content)
+        message = evolve(message, group=group, to=None if group == info.request_uri else info.request_uri)
+        if payload := parts.get(SDS_PAYLOAD_TYPE):
+            message = with_payload(message, payload.content, "digits")
+        self.short_data.append(message)
+        if message.wanted & ReportsWanted.DELIVERY and message.to:
+            report = evolve(message, sender=message.to, disposition=Disposition.DELIVERED, signalling=None)
+            about = Info(service=McService.MCDATA, calling_user=message.to, calling_group=group)
+            signalling = Part(SDS_SIGNALLING_TYPE, write_signalling(report))
+            spawn(self.message("controlling", about, recipients_part([message.sender]), signalling))
+        self.on_short_data(message)
+
     def _invited(self, invite: InviteServer, info: Info) -> None:
         dialog = Dialog.answering(self.endpoint.stack, invite, _contact(self.controls(info)), ())
         try:
@@ -269,7 +324,8 @@ class McpttSystem:
 
 
 def _headers(info: Info) -> list[Header]:
-    return [*accept_contact(info.service, both=True), ("P-Asserted-Service", icsi(info.service))]
+    headers = [*accept_contact(info.service, both=True), ("P-Asserted-Service", icsi(info.service))]
+    return for_short_data(headers) if info.service is McService.MCDATA else headers
 
 
 def _name(message: FloorMessage) -> str:

@@ -23,6 +23,7 @@ NAMES = [
     "srtp",
     "recording",
     "protected",
+    "texts",
 ]
 
 
