@@ -41,4 +41,6 @@ def run(stage: Stage) -> Iterator[Figure]:
     contestants = [Contestant(texting.process, texts), Contestant(alerting.process, alerts)]
     timers = stage.pick(TIMERS, TIMERS, 0)
     for text, alert in microseconds_each(stage, contestants, timers, texting.profiled("texts")):
-        yield Figure(f"Text to {len(members)} members, CPU per member", text, "µs", "an alert", alert, target=1.2)
+        yield Figure(
+            f"Text to {len(members)} members, CPU per member", text, "µs", "an alert", alert, target=1.2
+        )

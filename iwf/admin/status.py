@@ -139,6 +139,7 @@ class Status:
                 "lat": latest.lat,
                 "lon": latest.lon,
                 "located": None if latest.located is None else iso_time(latest.located),
+                "reports_to": view.reports_to(user.id) if user else [],
                 "alerts": alerts,
                 "emergencies": [
                     self._with_names(self._emergency(each)) for each in calls if each.radio == radio
@@ -324,6 +325,7 @@ class Status:
             "service": group.service.value,
             "peer": group.peer,
             "fallback": group.id in in_fallback,
+            "protected": group.protected,
             "emergency_state": state_name("MEG", emergency, group.service),
             "imminent_peril_state": state_name("MIG", peril, group.service),
             "call_state": state_name("MEGC", call.call_state if call else state.call_state, group.service),

@@ -51,7 +51,9 @@ from iwf.lmr.requests import RadioRequests
 from iwf.lmr.short_data import RadioShortData, ShortDataToRadios
 from iwf.lmr.sightings import Sightings
 from iwf.lmr.stations import Stations
-from iwf.mcx.profiles import SDS_SIGNALLING_TYPE
+from iwf.location.reporting import LocationReporting
+from iwf.location.talkers import TalkerPositions
+from iwf.mcx.profiles import LOCATION_TYPES, SDS_SIGNALLING_TYPE
 from iwf.media.formats import Codec
 from iwf.media.pool import WorkerPool
 from iwf.media.ports import PortPool
@@ -71,6 +73,7 @@ from iwf.peers.indices import StoredIndices
 from iwf.peers.invite_handler import InviteHandler
 from iwf.peers.leg import LegFactory
 from iwf.peers.leg_media import MediaPlane
+from iwf.peers.location import LocationClient, LocationMessages
 from iwf.peers.media_keys import MediaKeys
 from iwf.peers.message_client import MessageClient
 from iwf.peers.message_handler import MessageHandler
@@ -183,11 +186,13 @@ class Wiring:
             self._shortages,
             self.recorder,
             self._fallback,
+            TalkerPositions(scheduler, config.timers.position, self.sightings.fix_of),
         )
         self._wire_edges(reactor)
         self._wire_alerts()
         self._wire_calls()
         self._wire_patches()
+        self._wire_location()
         self._wire_short_data()
         self._wire_requests()
         self._wire_monitor(reactor)
@@ -231,6 +236,7 @@ class Wiring:
             self.blocks,
             _Starter(retention.start),
             self.sightings,
+            self._reporting,
             self.links,
             PeerReloads(self.router, self._peer_reconfigured, self._hurry),
             self._fallback,
@@ -422,6 +428,21 @@ class Wiring:
         # After the turn, which may be that of a reload.
         self.patches.observers.append(lambda group: self._context.scheduler.soon(self._fallback.review))
 
+    def _wire_location(self) -> None:
+        context, peers = self._context, self.router.peers
+        self._reporting = LocationReporting(
+            self.directory,
+            self.emergency_state,
+            context.store,
+            context.scheduler,
+            self.sightings.fix_of,
+            LocationClient(peers, self._stack).send,
+        )
+        self.sightings.observers.append(self._reporting.heard)
+        self._locations = LocationMessages(
+            self.directory, peers, self._reporting, context.positions, lambda alias: []
+        )
+
     def _wire_short_data(self) -> None:
         config, directory, peers = self.config, self.directory, self.router.peers
         store, scheduler = self._context.store, self._context.scheduler
@@ -500,6 +521,7 @@ class Wiring:
             emergency_messages.handle,
             {
                 # One row for each other kind of MESSAGE: its body type, and its handler.
+                **dict.fromkeys(LOCATION_TYPES, self._locations.handle),
                 SDS_SIGNALLING_TYPE: self._short_data_handler.handle,
             },
         )
@@ -551,6 +573,7 @@ class Wiring:
             patches=self.patches.table,
             selected_by=self.affiliations.selected_by,
             sightings=self.sightings,
+            reports_to=self._reporting.askers_of,
             why_silent=self.stations.why_silent,
             media=self._context.media,
             ports=len(config.media.ports),

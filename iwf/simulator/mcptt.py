@@ -2,8 +2,8 @@
 
 from collections import deque
 from collections.abc import Callable, Sequence
+from math import inf
 from typing import Any, Literal, NamedTuple
-
 from uuid import uuid4
 
 from attrs import evolve
@@ -11,14 +11,11 @@ from twisted.internet.defer import Deferred
 
 from iwf.base.timing import Scheduler, nothing, spawn
 from iwf.codecs.frames import SILENCE, Coding
-from iwf.mcx.headers import BODY_TYPES, accept_contact, contact_params, icsi
-from iwf.mcx.info import Info, read_info
-from iwf.mcx.headers import for_short_data
-from iwf.mcx.info import GROUP_SDS, ONE_TO_ONE_SDS
+from iwf.mcx.headers import BODY_TYPES, accept_contact, contact_params, for_short_data, icsi
+from iwf.mcx.info import GROUP_SDS, ONE_TO_ONE_SDS, Info, read_info
 from iwf.mcx.profiles import SDS_PAYLOAD_TYPE, SDS_SIGNALLING_TYPE
-from iwf.mcx.sds import read_signalling, with_payload, write_payload, write_signalling
-from iwf.model.short_data import Disposition, ReportsWanted, ShortMessage
 from iwf.mcx.resource_list import recipients_part
+from iwf.mcx.sds import read_signalling, with_payload, write_payload, write_signalling
 from iwf.media.handles import BurstHandle, RadioSourceHandle
 from iwf.media.latch import Trusted
 from iwf.media.negotiation import Negotiation
@@ -27,6 +24,7 @@ from iwf.media.ports import NoPorts, PortPool
 from iwf.media.settings import MediaSettings
 from iwf.model.floor import FloorGranted, FloorIdle, FloorMessage, FloorRelease, FloorRequest, FloorTaken
 from iwf.model.identity import McService
+from iwf.model.short_data import Disposition, ReportsWanted, ShortMessage
 from iwf.peers.channel import LegChannel
 from iwf.simulator.confinement import LOOPBACK
 from iwf.simulator.ladder import PrintedLadder, short
@@ -45,6 +43,7 @@ from iwf.sip import (
     Session,
     Settings,
 )
+from iwf.sip.limits import SipLimits
 
 Function = Literal["participating", "controlling"]
 
@@ -194,6 +193,8 @@ class McpttSystem:
             methods=("MESSAGE", "PUBLISH", "SUBSCRIBE"),
             body_types=BODY_TYPES,
             events=("presence",),
+            # It shares the IWF's reactor, whose delays are no overload of its own.
+            limits=SipLimits(lag=inf),
         )
         self.endpoint = Endpoint(reactor, self.scheduler, settings, self)
         self.iwf: Hop | None = None
@@ -236,7 +237,9 @@ class McpttSystem:
         )
         signalling = Part(SDS_SIGNALLING_TYPE, write_signalling(message))
         payload = Part(SDS_PAYLOAD_TYPE, write_payload(message, "digits"))
-        return await self.message("controlling" if to == group else "participating", info, signalling, payload)
+        return await self.message(
+            "controlling" if to == group else "participating", info, signalling, payload
+        )
 
     async def answer(self, message: ShortMessage, sender: str, text: str) -> Response:
         """A text from `sender` to the radio that has sent this message."""

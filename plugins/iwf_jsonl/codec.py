@@ -22,6 +22,7 @@ from iwf.adapter import (
     Hangup,
     ImminentPeril,
     ImminentPerilCancel,
+    Locate,
     Position,
     Receipt,
     Release,
@@ -47,6 +48,7 @@ TYPES: Mapping[str, type[Event]] = {
     "emergency_cancel": EmergencyCancel,
     "imminent_peril": ImminentPeril,
     "imminent_peril_cancel": ImminentPerilCancel,
+    "locate": Locate,
     "talk": Talk,
     "release": Release,
     "audio": Audio,
@@ -145,6 +147,8 @@ def _request(kind: type[Event], message: dict[str, Any]) -> Event:
         name, value = field.name, message.get(field.name)
         if name == "position":
             values[name] = _position(message.get("lat"), message.get("lon"))
+            if kind is Locate and not values[name]:
+                raise ValueError("locate needs lat from -90 to 90 and lon from -180 to 180, as numbers")
         elif name == "pcm":
             values[name] = _frame(value)
         elif value is None:

@@ -15,6 +15,7 @@ _FIELDS += ("udp.srcport", "tcp.srcport", "tcp.stream", "udp.payload", "tcp.payl
 _WARNING = 0x600000
 _DOCUMENTS = {
     "mcpttinfo": "application/vnd.3gpp.mcptt-info+xml",
+    "mcdatainfo": "application/vnd.3gpp.mcdata-info+xml",
     "mcvideoinfo": "application/vnd.3gpp.mcvideo-info+xml",
     'location-info(?=[^>]*"urn:3gpp:ns:mcpttL)': "application/vnd.3gpp.mcptt-location-info+xml",
     'location-info(?=[^>]*"urn:3gpp:ns:mcvideoL)': "application/vnd.3gpp.mcvideo-location-info+xml",

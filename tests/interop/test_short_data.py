@@ -12,7 +12,9 @@ from tests.support.world import DISPATCH, ENGINE, FIRE, MEDIC, OPS
 def sends(function, status, head, content, **info):
     """A scenario cannot hold a zero byte, so the binary parts go in base64."""
     parts = [
-        part if isinstance(part[1], str) else (f"{part[0]}\nContent-Transfer-Encoding: base64", b64encode(part[1]).decode())
+        part
+        if isinstance(part[1], str)
+        else (f"{part[0]}\nContent-Transfer-Encoding: base64", b64encode(part[1]).decode())
         for part in sds.parts(head, content, **info)
     ]
     headers = [f"{name}: {value}" for name, value in sds.HEADERS]
@@ -35,7 +37,12 @@ class ShortData:
         to_controller = takes(PEER_CF, 202, names("request-uri", OPS), from_radio, Check(">group-sds<"))
         in_group = Check(names("calling-group-id", FIRE))
         to_members = [
-            takes(PEER_PF, 200, f"group-sds.*{names('request-uri', each)}.*{names('calling-user-id', sender)}", in_group)
+            takes(
+                PEER_PF,
+                200,
+                f"group-sds.*{names('request-uri', each)}.*{names('calling-user-id', sender)}",
+                in_group,
+            )
             for each, sender in ((DISPATCH, ENGINE), (MEDIC, ENGINE), (MEDIC, DISPATCH))
         ]
         to_user = takes(PEER_PF, 200, "one-to-one-sds", from_radio, Check(names("request-uri", DISPATCH)))
@@ -49,13 +56,15 @@ class ShortData:
 
         group = {"request_type": "group-sds", "calling_user": DISPATCH}
         self.play(sends(OUR_CF, 202, sds.signalling(), sds.payload("Zoë"), request_uri=FIRE, **group))
-        self.assertEqual(self.radio.event("message")["text"], "Zoë")
+        self.radio.hears("message", text="Zoë", talkgroup=101)
         status = sds.payload(b"\x0612")
-        self.play(sends(OUR_PF, 200, sds.signalling(), status, request_uri=ENGINE, calling_group=OPS, **group))
-        self.assertEqual(self.radio.event("status")["status"], 12)
+        self.play(
+            sends(OUR_PF, 200, sds.signalling(), status, request_uri=ENGINE, calling_group=OPS, **group)
+        )
+        self.radio.hears("status", status=12, talkgroup=202)
         private = {"request_type": "one-to-one-sds", "request_uri": ENGINE, "calling_user": DISPATCH}
         self.play(sends(OUR_PF, 200, head := sds.signalling(sds.DELIVERY), sds.payload("Where?"), **private))
-        self.radio.do("receipt", 4, id=self.radio.event("message")["id"])
+        self.radio.do("receipt", 4, id=self.radio.hears("message", to=4)["id"])
 
         self.end()
         if self.transport == "udp":
