@@ -62,6 +62,9 @@ class Capture:
         for row in self._dissect([*self._sip, *more_sip_ports]):
             layers = row["frame.protocols"].split(":")
             severities = [int(each) for each in row["_ws.expert.severity"].split(",") if each]
+            if "media" in layers and row["_ws.expert.message"] == "Trailing stray characters":
+                # It takes a whole SIP message for a string, which a zero byte in a binary part would end.
+                severities = []
             if row["_ws.malformed"] or max(severities, default=0) >= _WARNING:
                 self._case.fail(f"tshark objects: {row}")
             kinds = ["floor"] if "MCPT" in row["rtcp.app.name"] else {"sip", "rtp", "rtcp"} & set(layers)
