@@ -29,6 +29,7 @@ class Capture:
     def __init__(self, case, iwfs):
         need_tool("tshark")
         self._case = case
+        self._has_ended = False
         self._marker_port = case.ports.take()
         self._sip = [port for iwf in iwfs for port in (iwf.sip_port, iwf.next_hop_port)]
         # All media has at least one end in the test's block.
@@ -62,7 +63,9 @@ class Capture:
         for row in self._dissect([*self._sip, *more_sip_ports]):
             layers = row["frame.protocols"].split(":")
             severities = [int(each) for each in row["_ws.expert.severity"].split(",") if each]
-            if "media" in layers and row["_ws.expert.message"] == "Trailing stray characters":
+            if "media" in layers and set(row["_ws.expert.message"].split(",")) == {
+                "Trailing stray characters"
+            }:
                 # It takes a whole SIP message for a string, which a zero byte in a binary part would end.
                 severities = []
             if row["_ws.malformed"] or max(severities, default=0) >= _WARNING:
@@ -79,10 +82,13 @@ class Capture:
         return seen
 
     def _end(self):
+        if self._has_ended:
+            return
         self._mark(b"the capture ends")
         if self._process.status is not None:
             raise SkipTest(f"the traffic could not be captured: {self._process.errors.strip()}")
         self._process.stop()
+        self._has_ended = True
 
     def _dissect(self, sip_ports):
         command = ["tshark", "-n", "-r", self._process.output_file, "-T", "fields"]
