@@ -46,6 +46,7 @@ class Directory:
             name: frozenset(each.number for each in self._talkgroups if each.adapter == name)
             for name in config.adapters
         }
+        self.has_conference_state = any(entry.conference_state for entry in config.groups)
         self._group_bases = {entry.id: entry.base for entry in config.groups}
         bases = {(entry.adapter, entry.base) for entry in config.users}
         self._hexadecimal = {adapter for adapter, _ in bases if (adapter, 10) not in bases}
@@ -218,7 +219,9 @@ class Directory:
             acknowledges_delivery=entry.acknowledge == "delivered",
             preferred_codec=entry.preferred_codec and entry.preferred_codec.upper(),
             start=_start_conditions(entry),
+            shares_conference_state=entry.conference_state,
             protected=bool(entry.gmk or entry.key_document),
+            statuses=tuple(entry.statuses.items()),
         )
 
 

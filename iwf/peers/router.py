@@ -13,6 +13,7 @@ from iwf.component import Component
 from iwf.config.certificates import SipCertificates
 from iwf.config.schema import Config, Priorities
 from iwf.directory import Directory
+from iwf.mcx.conference import CONFERENCE_EVENT
 from iwf.mcx.headers import BODY_TYPES, INFO_PACKAGE
 from iwf.mcx.info import UnreadableBody, may_have_indicators, read_info
 from iwf.mcx.settings import SETTINGS_EVENT
@@ -156,7 +157,7 @@ def _settings(config: Config) -> Settings:
         body_types=BODY_TYPES,
         option_tags=("resource-priority", "recipient-list-invite"),
         info_packages=(INFO_PACKAGE,),
-        events=("presence",),
+        events=("presence", *[CONFERENCE_EVENT] * any(group.conference_state for group in config.groups)),
         t1=timers.t1,
         t2=timers.t2,
         t4=timers.t4,

@@ -50,6 +50,7 @@ def _info(service):
     uri, string, boolean = (holds(service + kind, type=CLEAR) for kind in ("URI", "String", "Boolean"))
     in_order = {
         "session-type": value(TEXT),
+        **({"request-type": value(matching("(group|one-to-one)-sds"))} if service == "mcdata" else {}),
         f"{service}-request-uri": uri,
         f"{service}-calling-user-id": uri,
         f"{service}-called-party-id": uri,
@@ -147,6 +148,20 @@ _FILTER = Body(
     {"": "urn:ietf:params:xml:ns:simple-filter"},
 )
 
+# RFC 4575 5, with the one endpoint of TS 24.379 6.3.3.4.
+_STATE = matching("full|partial")
+_CONFERENCE = Body(
+    "conference-info",
+    {
+        "conference-info": holds("users", {"entity": URI, "state": _STATE, "version": integer(0, 2**32 - 1)}),
+        "users": holds("user*", {"state": _STATE}),
+        "user": holds("endpoint?", {"entity": URI}, state=matching("deleted")),
+        "endpoint": holds("status", {"entity": URI}),
+        "status": value(matching("connected")),
+    },
+    {"": "urn:ietf:params:xml:ns:conference-info"},
+)
+
 # RFC 4354 6.1.
 _SETTINGS = Body(
     "poc-settings",
@@ -161,11 +176,12 @@ _SETTINGS = Body(
 
 # A server's tuples are users and name clients. A client's are clients and name groups.
 _AFFILIATIONS = (holds("", {"client": TEXT}, expires=moment), holds("", {"group": URI}))
-_SERVICES = ("mcptt", "mcvideo")
+_SERVICES = ("mcptt", "mcvideo", "mcdata")
 BODIES = {
     **{f"application/vnd.3gpp.{service}-info+xml": [_info(service)] for service in _SERVICES},
     **{f"application/vnd.3gpp.{service}-location-info+xml": [_location(service)] for service in _SERVICES},
     "application/pidf+xml": [_presence(service, each) for service in _SERVICES for each in _AFFILIATIONS],
+    "application/conference-info+xml": [_CONFERENCE],
     "application/poc-settings+xml": [_SETTINGS],
     "application/resource-lists+xml": [_RESOURCE_LISTS],
     "application/simple-filter+xml": [_FILTER],

@@ -279,6 +279,9 @@ class ControllingCall(GroupCall):
         super().__init__(group, opening.sender, opening.radio, floor, context, shared.talkgroups)
         self.session = GroupSession(group, SESSION_PREFIX + secrets.token_hex(8), broadcast)
         self.members: dict[CallMember, None] = {}
+        self.present: dict[str, None] = {opening.sender: None} if opening.radio else {}
+        """Users with a leg that has joined, and the radios that have called or talked."""
+        self.presence_observers: list[Callable[[str], None]] = []
         self._legs: dict[str, list[CallMember]] = {}
         self._shared = shared
         self._opening = Signal(sender=opening.sender, group=group.id, alias=opening.alias)
@@ -425,6 +428,7 @@ class ControllingCall(GroupCall):
         return self._shared.requested(self.group, signal)
 
     def joined(self, member: CallMember) -> None:
+        self._set_present(member.user_id, True)
         if self._start and member.user_id != self.caller:
             self._start.joined(member.user_id)
 
@@ -433,6 +437,7 @@ class ControllingCall(GroupCall):
         self._legs[member.user_id].remove(member)
         if not self._legs[member.user_id]:
             del self._legs[member.user_id]
+        self._set_present(member.user_id, any(each.joined for each in self._legs_of(member.user_id)))
         if self._start and self._is_starting and member.user_id not in self._legs:
             self._left_before_start(self._start, member.user_id)
         if unreachable:
@@ -441,6 +446,16 @@ class ControllingCall(GroupCall):
             self._end_when_quiet("everyone has left")
         elif self._broadcast and not self._legs_of(self.caller) and member.user_id == self.caller:
             self._end_when_quiet("the broadcast is over")
+
+    def _set_present(self, user: str, is_present: bool) -> None:
+        if is_present == (user in self.present):
+            return
+        if is_present:
+            self.present[user] = None
+        else:
+            del self.present[user]
+        for observer in list(self.presence_observers):
+            observer(user)
 
     def _new_start(self) -> CallStart | None:
         context, conditions = self._context, self.group.start
@@ -523,6 +538,8 @@ class ControllingCall(GroupCall):
 
     def _talker_changed(self, talker: Talker | None) -> None:
         super()._talker_changed(talker)
+        if talker and talker.radio and self._context.directory.is_member(talker.user, self.group.id):
+            self._set_present(talker.user, True)
         if talker is None and self._broadcast:
             self._end_when_quiet("the broadcast is over")
 

@@ -82,9 +82,12 @@ class ControllingCalls(Component):
         self._controlling_alerts.announce(group, notification, but=[notification.sender])
         call.open()
 
+    def call_of(self, session: str) -> ControllingCall | None:
+        """The one with this session identity."""
+        return next((call for call in self.calls.values() if call.session.name == session), None)
+
     def group_of(self, session: str) -> Group | None:
-        """Whose call has this session identity."""
-        return next((call.group for call in self.calls.values() if call.session.name == session), None)
+        return call.group if (call := self.call_of(session)) else None
 
     def preemption(self, group: Group, request: Signal, session: str | None) -> PreemptionRequest | None:
         """Only someone whom `join` would let into an emergency call may displace another."""
