@@ -5,6 +5,7 @@ from lxml import etree
 from twisted.trial.unittest import SynchronousTestCase
 
 from iwf.mcx.client_presence import ClientPresence
+from iwf.mcx.conference import conference_part, user_element
 from iwf.mcx.info import Info
 from iwf.mcx.location import location_part
 from iwf.mcx.presence import Presence, filter_part
@@ -47,6 +48,7 @@ def written():
     own = ClientPresence(user=USER, clients={"urn:uuid:1": (GROUP,)}, publication="p1")
     parts = [recipients_part([USER]), filter_part(GROUP, USER), settings_part("c", answers_manually=True)]
     parts.append(Info(service=McService.MCDATA, request_type="group-sds").to_part())
+    parts.append(conference_part(GROUP, 1, [user_element(USER, is_present=True)], is_full=True))
     for service in McService:
         parts += [attrs.evolve(FULL, service=service).to_part(), presence.to_part(service, 1_800_000_000)]
         parts += [location_part(service, Location(HERE)), own.to_part(service)]
