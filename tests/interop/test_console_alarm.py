@@ -7,6 +7,7 @@ from contextlib import closing
 
 from playwright.sync_api import expect
 
+from tests.interop.browser import PHONE
 from tests.interop.iwf_process import Iwf, Radio, port_of
 from tests.interop.processes import ProcessCase
 from tests.interop.test_console import LOUNGE, OPERATOR, VIEWER, WithConsole, with_tokens
@@ -174,7 +175,7 @@ class Night(WithConsole, ProcessCase):
         self.page.locator("#emergencies h2").focus()
         for key in "/", "2", "0", "0", "ArrowDown", "Tab", "ArrowDown", "ArrowDown":
             self.page.keyboard.press(key)
-        expect(console.button("Cancel alert: Alert by 2002")).to_be_focused()
+        expect(console.button("Cancel alert: Alert by 2002", "#emergencies")).to_be_focused()
 
     def test_what_the_questions_say_on_a_small_phone(self):
         config = with_tokens(self.ports) | {"timers": {"receipt": 1}}
@@ -191,7 +192,7 @@ class Night(WithConsole, ProcessCase):
         )
         self.page.keyboard.press("Escape")
 
-        cancel = console.button("Cancel alert: Alert by engine")
+        cancel = console.button("Cancel alert: Alert by engine", "#emergencies")
         cancel.click()
         self.shows("#confirm-option", re.compile(r"ends it for cadet \(unit 7\) too.*Still in alert: cadet"))
         self.assertEqual(console.overflowing(), [])
@@ -227,7 +228,8 @@ class Night(WithConsole, ProcessCase):
         expect(console.button("End call: Call from 2001")).to_have_count(0)
 
     def test_seven_tabs_stay_live(self):
-        console = self.begin()
+        # Seven windows that animate at once would starve a small machine.
+        console = self.begin(viewport=PHONE, reduced_motion="reduce")
         self.page.goto(console.url)
         console.sign_in("x" * 16384)
         self.shows("#sign-in", "That is not a token")

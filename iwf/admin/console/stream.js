@@ -2,7 +2,7 @@
 // oldest passes its events on, and the others close theirs.
 
 const STREAM_SILENCE = 12_000; // Three missed pings.
-const RELAY_SILENCE = 5000; // The other tab may be frozen.
+const RELAY_SILENCE = 7000; // The other tab may be frozen.
 
 const otherTabs = new BroadcastChannel(`iwf events ${location.pathname}`);
 
