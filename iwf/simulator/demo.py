@@ -94,6 +94,9 @@ async def play(reactor: Any, interrupted: Deferred[None], stay: bool, wav_folder
         pings.start(_PING_INTERVAL)
         opened.callback(pings.stop)
         heard["dispatcher"] += await story.issi_emergency(home, *mayday)
+        texting = _dmr_repeater(reactor, config, site.port)
+        opened.push_async_callback(texting.stop)
+        await story.dmr_text(texting)
         print("\nEvery step happened.")
         if wav_folder:
             await deferToThreadPool(reactor, reactor.getThreadPool(), _save, heard, wav_folder)
@@ -128,6 +131,13 @@ def _issi_home(reactor: Any, config: Config) -> FacingAdapter:
         listen=ours.peers[ours.home],
         peers={ours.rfss: ours.listen},
         ports=_ISSI_HOME_MEDIA,
+    )
+
+
+def _dmr_repeater(reactor: Any, config: Config, port: int) -> FacingAdapter:
+    hub = SocketAddress("udp", LOOPBACK, port)
+    return FacingAdapter(
+        reactor, config.adapters["site"], frozenset, listen=None, hub=hub, repeater_id=310002
     )
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from iwf.admin import Status
 from iwf.mcx.info import read_info
 from iwf.mcx.location import read_location
+from iwf.mcx.profiles import SDS_PAYLOAD_TYPE, SDS_SIGNALLING_TYPE
 from iwf.sip import Request, Response
 
 _LEFT, _RIGHT = 36, 60
@@ -91,6 +92,9 @@ def _summary(message: Request | Response) -> str:
         words += ["confirmation"] if info.alert_received else []
         indicators = {"emergency": info.emergency, "alert": info.alert}
         words += [f"{name}={str(value).lower()}" for name, value in indicators.items() if value is not None]
+    if any(part.content_type == SDS_SIGNALLING_TYPE for part in message.parts):
+        is_report = all(part.content_type != SDS_PAYLOAD_TYPE for part in message.parts)
+        words.append("delivery report" if is_report else "short data")
     if (location := read_location(message.parts)) and location.position:
         words.append(f"at {location.position.lat:.2f},{location.position.lon:.2f}")
     return " ".join(words)

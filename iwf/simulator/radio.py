@@ -94,7 +94,8 @@ _ALARM = bytes.fromhex(
     "444d52440000138900012f0004baf1230000100042f48759094619cc2d601ae0"
     "04cdff57d75df5dacb4301b023481e640e190011300000"
 )
-_PRIVATE_CONTROL_BLOCK = 0x63
+_BLOCK_FOR_UNIT = UNIT.to_bytes(3), 0x63
+"""The destination and the flags of a private control block."""
 
 
 class SimulatedRepeater(DatagramProtocol):
@@ -126,8 +127,8 @@ class SimulatedRepeater(DatagramProtocol):
         elif datagram.startswith(b"RPTACK"):
             self.logged_in = True
             self._ladder.radio("login accepted", to_iwf=False)
-        elif datagram.startswith(b"DMRD") and datagram[8:11] == UNIT.to_bytes(3):
-            self.acknowledged = datagram[15] & 0x7F == _PRIVATE_CONTROL_BLOCK
+        elif datagram.startswith(b"DMRD") and (datagram[8:11], datagram[15] & 0x7F) == _BLOCK_FOR_UNIT:
+            self.acknowledged = True
             self._ladder.radio(f"acknowledgement CSBK ({UNIT})", to_iwf=False)
 
     def _request(self, command: bytes, rest: bytes) -> None:

@@ -7,18 +7,19 @@ from attrs import define, evolve
 from twisted.internet.defer import Deferred
 from twisted.internet.task import deferLater
 
-from iwf.adapter import Grant, Position, Release, Talk
+from iwf.adapter import Grant, Position, Receipt, Release, Talk, Text
 from iwf.admin import Status
 from iwf.codecs.frames import FRAME
 from iwf.mcx.info import Info
 from iwf.mcx.location import location_part
 from iwf.model.floor import FloorGranted, FloorIdle, FloorRelease, FloorRequest, FloorTaken
 from iwf.model.identity import McService
+from iwf.model.short_data import Disposition
 from iwf.model.signals import Location
 from iwf.simulator.facing import FacingAdapter
 from iwf.simulator.ladder import PrintedLadder
 from iwf.simulator.mcptt import Dispatcher, McpttSystem
-from iwf.simulator.radio import RadioSystem, SimulatedRepeater
+from iwf.simulator.radio import UNIT, RadioSystem, SimulatedRepeater
 from iwf.simulator.speech import is_audible
 from iwf.simulator.waiting import NotDone, until
 
@@ -144,6 +145,35 @@ class Scenario:
         )
         await self._dispatcher_hangs_up()
         return heard
+
+    async def dmr_text(self, repeater: FacingAdapter) -> None:
+        self._ladder.chapter("7. A DMR radio sends the dispatcher a text, and confirms the answer")
+        question, answer, received = "Route 9 is clear. What next?", "Take route 12.", self._mcptt.short_data
+        await repeater.start()
+        await self._until("another repeater is logged in", lambda: repeater.up)
+        self._ladder.radio(f"TMS text ({UNIT})", to_iwf=True)
+        repeater.deliver(Text(unit=UNIT, to=9001, text=question, id="question"))
+        await self._until(
+            "the dispatcher gets the text",
+            lambda: any((each.to, each.text) == (DISPATCH, question) for each in received),
+        )
+        self._ladder.remark(f'The dispatcher reads "{question}"')
+        await self._until("the radio's text is acknowledged", lambda: repeater.take(Receipt))
+        self._ladder.radio(f"TMS acknowledgement ({UNIT})", to_iwf=False)
+        await self._mcptt.text(DISPATCH, PLOUGH, answer)
+        await self._until(
+            "the radio gets the answer",
+            lambda: (text := repeater.take(Text)) and (text.unit, text.to, text.text) == (9001, UNIT, answer),
+        )
+        self._ladder.radio(f"TMS text ({UNIT})", to_iwf=False)
+        self._ladder.remark(f'The radio shows "{answer}"')
+        self._ladder.radio(f"TMS acknowledgement ({UNIT})", to_iwf=True)
+        await self._until(
+            "the dispatcher is told of the delivery",
+            lambda: any(
+                (each.sender, each.disposition) == (PLOUGH, Disposition.DELIVERED) for each in received
+            ),
+        )
 
     @property
     def _dispatcher(self) -> Dispatcher:

@@ -87,6 +87,9 @@ class DemoTests(ProcessCase):
         said = "speech" if find_spec("blip25_vocoder") else "s[a-z]+"
         issi = rf"ISSI call \+emergency.*INVITE emergency=true.*Taken \(trooper9\).*IMBE {said}.*RTP.*MEG 1"
         self.assertRegex(demo.output, f"(?s){issi}")
+        text = "TMS text.*short data.*dispatcher reads .Route 9.*radio shows .Take route 12.*delivery report"
+        self.assertRegex(demo.output, f"(?s){text}")
+        self.assertEqual(demo.output.count("acknowledgement CSBK"), 1)
         for side in ("radio", "dispatcher"):
             self.assertGreater(loudness(read_wav(self.folder / f"heard/{side}-heard.wav")), 500)
         self.traffic_outlasts_an_operator(demo)
