@@ -129,6 +129,8 @@ def _entries(options: argparse.Namespace, where: HistoryFilter) -> Iterator[Row]
     try:
         client = ApiClient(options)
     except NoService:
+        if options.rehearsal:
+            raise
         client = None
     if client and client.service["role"] == "active":
         if options.unit is not None:

@@ -3,11 +3,13 @@
 import csv
 import io
 import json
+import socket
 
 import yaml
 
 from iwf.adapter import Talk
 from iwf.cli.history import moment
+from iwf.cli.scratch import RehearsalContact, rehearsal_folder, write_contact
 from tests.cli.support import CommandCase
 from tests.support.trunk import SGID, SUID, UNKNOWN_REQUEST, WithTrunk
 from tests.support.world import CHIEF, ENGINE, FIRE
@@ -36,6 +38,14 @@ class HistoryTests(WithTrunk):
         self.assertHas(entry["detail"], unit=str(SUID))
         self.assertHas(self.rows("--event", "alert-raised")[0], unit=str(SUID))
         self.assertIn(f" unit={SUID}", self.export("--event", "alert-raised"))
+
+    def test_a_rehearsal_that_was_killed_is_not_answered_from_the_real_state(self):
+        self.submit(Talk(unit=SUID, talkgroup=SGID, emergency=True, alert=True))
+        with rehearsal_folder(self.folder / "iwf.yaml") as folder, socket.socket() as closed:
+            closed.bind(("127.0.0.1", 0))
+            write_contact(folder, RehearsalContact(closed.getsockname()[1], "a-token", {}))
+            self.assertEqual(self.export("--rehearsal", status=1), "")
+        self.assertIn("no IWF answers", self.errors)
 
     def test_a_kept_message_is_printed_below_its_entry(self):
         self.trunk.context.keep("unknown-requests", UNKNOWN_REQUEST + b"\x1b[2J")

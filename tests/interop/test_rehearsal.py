@@ -206,6 +206,7 @@ class Running(RehearsalCase):
         self.until("the alerts arrive", lambda: received().count("the alert") >= 3)
         self.until("the ISSI's call arrives", lambda: "the emergency call" in received())
         self.assertNotIn("the cancellation", received())
+        self.assertIn("County Dispatch", self.ask("GET", "/api/v1/rehearsal").text)
         self.stop()
 
     def test_each_has_its_own_state_and_only_the_rehearsal_is_marked(self):
