@@ -207,4 +207,5 @@ class Directory:
             first_cancel_ends_emergency=entry.emergency_ends == "first-cancel",
             acknowledges_delivery=entry.acknowledge == "delivered",
             protected=bool(entry.gmk or entry.key_document),
+            statuses=tuple(entry.statuses.items()),
         )
