@@ -54,6 +54,7 @@ def _converse(segments):
 
 def seeds():
     fields = {"unit": 4, "talkgroup": 1, "lat": 53.5, "lon": -10, "alert": True}
+    fields |= {"text": "Zoë", "status": 1, "id": "7"}
     lines = [json.dumps({"type": name, **fields}).encode() + b"\n" for name in TYPES]
     audio = json.dumps({"type": "audio", "unit": 4, "pcm": b64encode(bytes(320)).decode()}).encode() + b"\r\n"
     return [*(b"\1" + line for line in [*lines, audio]), b"\0" + _AUTH + lines[2], b"\0" + lines[2]]
