@@ -72,11 +72,15 @@ class AlertCancel(Event):
 
 @frozen(kw_only=True)
 class Call(Event):
-    """Start a private call. A `manual` one rings until it gets an `Answer` or a `Hangup`."""
+    """Start a private call. A `manual` one rings until it gets an `Answer` or a `Hangup`.
+
+    With `first_to_answer`, which only travels towards the radios, others ring too: only a person may answer.
+    """
 
     emergency: bool = False
     alert: bool = False
     manual: bool = False
+    first_to_answer: bool = False
     position: Position | None = None
 
 

@@ -20,6 +20,8 @@ class _Call:
     emergency: bool
     hang: Timer | None = None
     """Only in a call that a radio began: the other side ends its own."""
+    awaits_person: bool = False
+    """A first-to-answer call, which the radio takes by keying up."""
     doubted: bool = False
     """The IWF refused the latest `Talk`, perhaps because the call ended while the link was down."""
 
@@ -45,6 +47,9 @@ class UnitCalls:
         """Before the `Talk` is submitted."""
         pair = _pair(keying)
         call = self._calls.get(pair)
+        if call and call.awaits_person:
+            call.awaits_person = False
+            self._context.submit(Answer(unit=keying.unit, to=call.other))
         if call is None or (call.doubted and call.other is not None):
             self._place(keying, alert, call)
         elif keying.emergency and (alert or not call.emergency):
@@ -63,8 +68,8 @@ class UnitCalls:
     def delivered(self, event: Event, shown_as: int) -> None:
         pair = (event.to, shown_as)
         if isinstance(event, Call):
-            self._add(pair, _Call(event.unit, event.emergency))
-            if event.manual:
+            self._add(pair, _Call(event.unit, event.emergency, awaits_person=event.first_to_answer))
+            if event.manual and not event.first_to_answer:
                 # Such a radio has no way to pick up, other than by talking.
                 self._context.submit(Answer(unit=event.to, to=event.unit))
         elif isinstance(event, Hangup):

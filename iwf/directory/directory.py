@@ -47,6 +47,9 @@ class Directory:
             for name in config.adapters
         }
         self.has_conference_state = any(entry.conference_state for entry in config.groups)
+        self.has_first_to_answer = any(
+            Right.FIRST_TO_ANSWER_CALL in each.allow for each in config.profiles.values()
+        )
         self._group_bases = {entry.id: entry.base for entry in config.groups}
         bases = {(entry.adapter, entry.base) for entry in config.users}
         self._hexadecimal = {adapter for adapter, _ in bases if (adapter, 10) not in bases}

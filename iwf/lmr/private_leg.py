@@ -63,10 +63,19 @@ class RadioLeg:
             return refusal(Cause.NOT_CALLABLE)
         if self._link.is_blocked(self._radio.unit):
             return refusal(Cause.NOT_CALLABLE, Cause.BLOCKED.value)
+        contested = commencement is Commencement.FIRST_TO_ANSWER
         manual = commencement is Commencement.MANUAL if commencement else self._party.user.answers_manually
+        manual |= contested
         head = heading(self._directory, signal, self._radio)
         emergency, alert = bool(signal.emergency), bool(signal.alert)
-        call = Call(**head, emergency=emergency, alert=alert, manual=manual, position=signal.position)
+        call = Call(
+            **head,
+            emergency=emergency,
+            alert=alert,
+            manual=manual,
+            first_to_answer=contested,
+            position=signal.position,
+        )
         if not self._link.deliver(call):
             return refusal(Cause.ABSENT)
         self._invited = True
@@ -75,7 +84,10 @@ class RadioLeg:
         if not (manual or self._link.supports.call_setup):
             return ACCEPTED
         self._ringing = answer = Deferred[Reply]()
-        if not self._link.supports.call_setup:
+        if contested and not self._link.supports.call_setup:
+            # Such a radio may show nothing before it is answered, so an emergency has not arrived yet.
+            self._party.other.leg.ringing()
+        elif not self._link.supports.call_setup:
             self.rings()
         return await answer
 

@@ -31,6 +31,7 @@ class Right(StrEnum):
     PRIVATE_CALL = "private-call"
     PRIVATE_CALL_PARTICIPATION = "private-call-participation"
     FORCE_AUTO_ANSWER = "force-auto-answer"
+    FIRST_TO_ANSWER_CALL = "request-first-to-answer-call"
     EMERGENCY_PRIVATE_CALL = "emergency-private-call"
     CANCEL_PRIVATE_EMERGENCY_CALL = "cancel-private-emergency-call"
     LOCATION_INFO_WHEN_TALKING = "location-info-when-talking"

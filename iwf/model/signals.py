@@ -243,6 +243,8 @@ class Commencement(StrEnum):
     AUTOMATIC = "automatic"
     MANUAL = "manual"
     FORCED = "forced"
+    FIRST_TO_ANSWER = "first-to-answer"
+    """Others ring too, so only a person may answer."""
 
 
 class ReplyWaiters(Waiters[Reply]):

@@ -3,12 +3,14 @@
 from collections.abc import Callable, Sequence
 
 from attrs import define
+from twisted.logger import Logger
 
 from iwf.calls.controlling.calls import ControllingCalls
 from iwf.calls.legs import SESSION_PREFIX, PreemptionRequest
 from iwf.calls.participating.calls import ParticipatingCalls
-from iwf.calls.private.call import PrivateParty
+from iwf.calls.private.call import PrivateParty, grant
 from iwf.calls.private.calls import PrivateCalls
+from iwf.calls.private.first_to_answer import MAX_CALLEES, FirstToAnswer
 from iwf.config.schema import Config
 from iwf.directory import Directory
 from iwf.emergency.state import EmergencyState
@@ -19,7 +21,7 @@ from iwf.media.key_management import offered_mikey
 from iwf.media.negotiation import NotAcceptable, has_sdp
 from iwf.media.ports import NoPorts
 from iwf.model.floor import Rank
-from iwf.model.identity import Group, McService, User
+from iwf.model.identity import Group, McService, Right, User
 from iwf.model.signals import Cause, Commencement, Reply, Signal
 from iwf.peers.bodies import in_a_call, is_valid_request, warning_for
 from iwf.peers.call_keys import KeyedCall, NoCallKey
@@ -30,6 +32,8 @@ from iwf.peers.request import PeerRequest
 from iwf.peers.role import claims_emergency_priority, has_normal_priority
 from iwf.sip import Header
 from iwf.sip.syntax import split_params
+
+_log = Logger()
 
 
 class _Refused(Exception):
@@ -44,19 +48,19 @@ class _Answerer:
 
     def __init__(self, peer_request: PeerRequest, media: LegMedia) -> None:
         self._peer_request = peer_request
-        self._media = media
+        self.media = media
         self._leg: SipLeg | None = None
 
     def adopt(self, leg: SipLeg) -> SipLeg:
         self._leg = leg
-        leg.take(self._peer_request, self._media)
+        leg.take(self._peer_request, self.media)
         return leg
 
     def conclude(self, reply: Reply, headers: Sequence[Header] = (), takes_request: bool = True) -> None:
         if self._leg:
             self._leg.conclude(reply, headers, takes_request=takes_request)
         else:
-            self._media.close()
+            self.media.close()
             self._peer_request.refuse(reply)
 
 
@@ -203,10 +207,85 @@ class InviteHandler:
         )
         if for_participating or (not recipients and own.participating == own.controlling):
             raise _Refused(403, "the Contact lacks isfocus", 104)
+        if recipients and _is_first_to_answer(peer_request) and self._directory.has_first_to_answer:
+            await self._call_first_to_answer(peer_request, request, recipients)
+            return
         if len(recipients) != 1:
             raise _Refused(403, "the request does not name one callee", 145)
         self._check_request(peer_request, request, Rank.NORMAL)
         await self._call_radio(peer_request, request, recipients[0], controlled_here=True)
+
+    async def _call_first_to_answer(
+        self, peer_request: PeerRequest, request: Signal, recipients: Sequence[str]
+    ) -> None:
+        """11.1.1.4.2, for the session type `first-to-answer`."""
+        peer, caller = self._speaker(peer_request, request.sender), self._directory.user(request.sender)
+        self._check_request(peer_request, request, Rank.NORMAL, needs_tag=False)
+        if isinstance(refused := grant(caller, request), Reply):
+            peer_request.refuse(refused)
+            return
+        # The right to an emergency private call is enough for one of this kind.
+        if not (caller.may(Right.FIRST_TO_ANSWER_CALL) or request.emergency):
+            raise _Refused(403, "not authorised to make a first-to-answer call", 156)
+        if not (callees := self._callees(peer_request, caller, request, recipients)):
+            raise _Refused(403, "none of those in the list is a radio that may be called", 153)
+        preemption = PreemptionRequest(caller.id, None) if request.emergency else None
+        try:
+            keys = await self._keys_of(peer_request, peer, caller, callees, is_urgent=preemption is not None)
+            if peer_request.incoming.answered:
+                return
+            callees = [each for each in keys if self._directory.user(each.id).radio == each.radio]
+            if not callees:
+                raise _Refused(500, "a reload has changed the callees meanwhile")
+            answerer = self._answerer(peer_request, peer, caller, None, preemption, keyed=keys[callees[0]])
+        except _Refused:
+            for callee in callees if preemption else ():
+                await self._private.alert_without_call(caller, callee, request, True)
+            raise
+        call = FirstToAnswer(self._private, self._emergency_state, caller, request)
+        leg = answerer.adopt(self._legs.first_to_answer_leg(caller, callees[0], call))
+        call_keys = self._legs.plane.call_keys
+        for keyed in filter(None, keys.values()):
+            call_keys.rings(keyed.key)
+
+        def chosen(party: PrivateParty) -> None:
+            if keyed := next(key for each, key in keys.items() if each.id == party.other.user.id):
+                answerer.media.use_mikey(keyed, is_caller=False)
+                call_keys.answered(keyed.key)
+            leg.hand_over(party)
+
+        answerer.conclude(await call.place(callees, leg, chosen))
+
+    def _callees(
+        self, peer_request: PeerRequest, caller: User, request: Signal, recipients: Sequence[str]
+    ) -> list[User]:
+        """We carry no call between two MCPTT users, so only radios ring."""
+        listed = {each.id: each for each in map(self._directory.user, recipients)}
+        radios = [each for each in listed.values() if each.radio]
+        callees = self._private.callable_by(caller, radios, request)[:MAX_CALLEES]
+        if 0 < len(callees) < len(listed):
+            _log.warn(
+                "A first-to-answer call from {user} rings only {rung} of the {listed} in its list",
+                user=caller.id,
+                rung=len(callees),
+                listed=len(listed),
+                call_id=peer_request.request.call_id,
+            )
+        return callees
+
+    async def _keys_of(
+        self, peer_request: PeerRequest, peer: Peer, caller: User, callees: Sequence[User], is_urgent: bool
+    ) -> dict[User, KeyedCall | None]:
+        """Made before anyone rings, so that whoever answers can be heard. One who has none is left out."""
+        keys, failures = {}, []
+        for callee in callees:
+            try:
+                keys[callee] = await self._call_key(peer_request, peer, caller, callee, is_urgent)
+            except _Refused as failure:
+                failures.append(failure)
+        if not keys:
+            raise failures[0]
+        return keys
 
     async def _call_radio(
         self, peer_request: PeerRequest, signal: Signal, callee_id: str, controlled_here: bool
@@ -257,7 +336,7 @@ class InviteHandler:
         """In a first-to-answer call the callee makes the key, and puts it in its answer."""
         keys, offer = self._legs.plane.call_keys, peer_request.request.parts
         try:
-            if peer_request.info.session_type == "first-to-answer" and offered_mikey(offer) is None:
+            if _is_first_to_answer(peer_request) and offered_mikey(offer) is None:
                 return await keys.make(peer, callee.id, caller.id, is_urgent)
             return await keys.take(offer, peer, caller.id, callee.id, is_urgent)
         except NoCallKey as error:
@@ -270,9 +349,15 @@ class InviteHandler:
             raise _Refused(403, f"{identity} is not in this peer's domains")
         return peer
 
-    def _check_request(self, peer_request: PeerRequest, request: Signal, rank: Rank) -> None:
+    def _check_request(
+        self, peer_request: PeerRequest, request: Signal, rank: Rank, needs_tag: bool = True
+    ) -> None:
         """What a controller asks of any INVITE. A call for help is not turned away for a missing tag."""
-        if not request.calls_for_help and not names_service(peer_request.request.headers, McService.MCPTT):
+        if (
+            needs_tag
+            and not request.calls_for_help
+            and not names_service(peer_request.request.headers, McService.MCPTT)
+        ):
             raise _Refused(403, "Accept-Contact does not name the service")
         if not is_valid_request(request):
             raise _Refused(403, Cause.INVALID_INDICATORS.value, 150)
@@ -307,8 +392,14 @@ class InviteHandler:
         return _Answerer(peer_request, media)
 
 
+def _is_first_to_answer(peer_request: PeerRequest) -> bool:
+    return peer_request.info.session_type == "first-to-answer"
+
+
 def _commencement(peer_request: PeerRequest) -> Commencement | None:
-    """RFC 5373: the privileged header wins."""
+    """RFC 5373: the privileged header wins. A radio that answered by itself would always be the first."""
+    if _is_first_to_answer(peer_request):
+        return Commencement.FIRST_TO_ANSWER
     privileged, plain = (
         split_params(peer_request.request.headers.get(name) or "")[0]
         for name in ("Priv-Answer-Mode", "Answer-Mode")

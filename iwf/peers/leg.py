@@ -14,7 +14,7 @@ from iwf.media.negotiation import NotAcceptable, has_sdp
 from iwf.media.ports import NoPorts
 from iwf.model.floor import Rank
 from iwf.model.identity import Group, McService, User
-from iwf.model.signals import Cause, Commencement, Outcome, Reply, Signal, refusal
+from iwf.model.signals import ACCEPTED, Cause, Commencement, Outcome, Reply, Signal, refusal
 from iwf.peers.bodies import (
     CALLEE_CAUSES,
     PARTIAL_GRANT,
@@ -52,6 +52,7 @@ _ANSWER_MODES = {
     Commencement.AUTOMATIC: ("Answer-Mode", "Auto"),
     Commencement.MANUAL: ("Answer-Mode", "Manual"),
     Commencement.FORCED: ("Priv-Answer-Mode", "Auto"),
+    Commencement.FIRST_TO_ANSWER: ("Priv-Answer-Mode", "Manual"),
 }
 
 
@@ -115,6 +116,12 @@ class SipLeg:
         media.identify(LegName.of(dialog.call_id, role))
         self._session.answer(peer_request.incoming)
 
+    def hand_over(self, party: PrivateParty) -> None:
+        """The callee of a first-to-answer call has been chosen."""
+        assert self._media and self._session
+        self._party, self._role = party, evolve(self._role, local=party.other.user.id)
+        self._media.identify(LegName.of(self._session.dialog.call_id, self._role))
+
     def conclude(self, reply: Reply, headers: Sequence[Header] = (), *, takes_request: bool = True) -> None:
         assert self._first is not None
         if not self._released:
@@ -172,7 +179,7 @@ class SipLeg:
 
     def ringing(self) -> None:
         if self._session:
-            self._session.progress(180)
+            self._session.progress(183 if self._role.first_to_answer else 180)
 
     def inform(self, signal: Signal) -> None:
         """Only a radio's request is ever settled late."""
@@ -345,9 +352,10 @@ class SipLeg:
         said = indicators(McService.MCPTT, reply, self._role.peer.bare_values)
         if reply.partial:
             headers = [warning_for(incoming, PARTIAL_GRANT), *headers]
-            self._info_due = said
-        else:
-            parts += said
+            self._info_due, said = said, []
+        if self._role.first_to_answer and peer_request is self._first:
+            said = [self._role.naming_callee(ACCEPTED if reply.partial else reply)]
+        parts += said
         self._session.respond(incoming, 200, headers, parts)
         peer_request.log(200)
         if floor and self._session.established:
@@ -381,6 +389,11 @@ class LegFactory:
         name = SESSION_PREFIX + unique() if focus else self._participating
         return self._leg(party, party.user.id, party.user, focus, name, local=party.other.user.id)
 
+    def first_to_answer_leg(self, caller: User, first_callee: User, party: Party) -> SipLeg:
+        """The caller's, until `hand_over`."""
+        name = SESSION_PREFIX + unique()
+        return self._leg(party, caller.id, caller, True, name, local=first_callee.id, first_to_answer=True)
+
     def member_leg(self, session: GroupSession, member: User, party: Party) -> SipLeg:
         return self._leg(party, member.id, member, True, session.name, session.group, session.broadcast)
 
@@ -397,6 +410,7 @@ class LegFactory:
         group: Group | None = None,
         broadcast: bool = False,
         local: str | None = None,
+        first_to_answer: bool = False,
     ) -> SipLeg:
         peer = self._peers.home_of(homed_at_peer)
         assert peer is not None
@@ -410,6 +424,7 @@ class LegFactory:
             group=group.id if group else None,
             chat=group is not None and group.chat,
             broadcast=broadcast,
+            first_to_answer=first_to_answer,
             codec=group.preferred_codec if group else None,
         )
         return SipLeg(role, party, self._stack, self.plane)

@@ -11,7 +11,7 @@ from iwf.mcx.info import Info, ValueKind
 from iwf.mcx.resource_list import recipients_part
 from iwf.model.floor import Rank
 from iwf.model.identity import McService, User
-from iwf.model.signals import Signal
+from iwf.model.signals import Reply, Signal
 from iwf.peers.bodies import parts_of
 from iwf.peers.peer import Addressing, Peer
 from iwf.sip import Contact, Header, Part, Request
@@ -37,6 +37,8 @@ class LegRole:
     group: str | None = None
     chat: bool = False
     broadcast: bool = False
+    first_to_answer: bool = False
+    """This is the caller's leg of such a call, and we control it."""
     codec: str | None = None
     """The one that the group prefers."""
 
@@ -58,6 +60,13 @@ class LegRole:
         """TS 29.379 6.6.3.1.12."""
         values = (self.priorities.normal, self.priorities.imminent_peril, self.priorities.emergency)
         return "Resource-Priority", values[rank]
+
+    def naming_callee(self, reply: Reply) -> Part:
+        """For the 200 of a first-to-answer call (TS 24.379 11.1.1.4.2)."""
+        info = Info(
+            service=McService.MCPTT, called_party=self.local, emergency=reply.emergency, alert=reply.alert
+        )
+        return info.to_part(self.peer.bare_values)
 
     def bodies(self, signal: Signal, *, first: bool = False) -> list[Part]:
         """Those for a group's members are written once, but for the member's ID."""

@@ -121,6 +121,8 @@ def event_line(event: Event) -> bytes:
             fields.update(lat=value.lat, lon=value.lon)
         else:
             fields[name] = b64encode(value).decode() if isinstance(value, bytes) else value
+    if isinstance(event, Call) and not event.first_to_answer:
+        del fields["first_to_answer"]
     if isinstance(event, Talk):
         # These only travel from the radios.
         del fields["alert"], fields["encrypted"]

@@ -97,6 +97,13 @@ class UnitCallTests(RadioCase):
         self.context.settle(Emergency(**OUT, alert=True), REFUSED)
         self.assertEqual(self.hangups_within(11), [Hangup(**OUT)])
 
+    def test_a_first_to_answer_call_is_answered_only_by_keying_up(self):
+        self.adapter.deliver(Call(**BACK, manual=True, first_to_answer=True))
+        self.advance(20)
+        self.assertEqual(self.context.events, [])
+        self.assertEqual(self.key_up(), [Talk(**OUT)])
+        self.assertEqual(self.context.events[0], Answer(**OUT))
+
     def test_a_call_to_a_radio_is_answered_and_left_for_the_caller_to_end(self):
         self.adapter.deliver(Call(**BACK, manual=True))
         self.assertEqual(self.context.events, [Answer(**OUT)])

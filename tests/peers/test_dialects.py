@@ -5,7 +5,7 @@ import re
 from tests.emergency.cases import AlertCase
 from tests.support import dialects, wire
 from tests.support.mcptt import CONTROLLING, PARTICIPATING
-from tests.support.world import DISPATCH, ENGINE, FIRE, MEDIC, OPS, PEER
+from tests.support.world import CHIEF, DISPATCH, ENGINE, FIRE, MEDIC, OPS, PEER
 
 INFO = wire.INFO.format("mcptt")
 
@@ -19,7 +19,7 @@ class DialectTests(AlertCase):
         head = re.sub(r"Content-Length: \d+", f"Content-Length: {len(body.encode())}", head)
         self.peer.wire.clear()
         self.peer.send(f"{head}\r\n\r\n{body}".encode())
-        return next(each.status for each in self.peer.wire if (each.status or 0) >= 200)
+        return next((each.status for each in self.peer.wire if (each.status or 0) >= 200), None)
 
     def invite_with(self, name):
         headers = [self.peer.contact(), *wire.accept_contact()]
@@ -42,8 +42,15 @@ class DialectTests(AlertCase):
     def test_a_bare_imminent_peril(self):
         self.assertEqual((self.replay("bare peril"), self.group(FIRE)["imminent_peril"]), (200, True))
 
-    def test_first_to_answer_is_refused(self):
+    def test_first_to_answer_is_refused_until_a_profile_allows_it(self):
         self.assertEqual((self.replay("first to answer"), self.calls()), (403, []))
+        self.restart(
+            lambda config: config["profiles"]["control"]["allow"].append("request-first-to-answer-call")
+        )
+        self.assertIsNone(self.replay("first to answer"))
+        self.assertEqual([event["to"] for event in self.radio.events("call")], [4, 1])
+        self.radio.send("answer", 1, to=91)
+        self.assertEqual((self.peer.wire[-1].status, self.peer.wire[-1].info), (200, {"called_party": CHIEF}))
 
     def test_a_position_in_decimal_degrees(self):
         self.peer.asks(MEDIC, FIRE, (wire.LOCATION.format("mcptt"), self.sample("degrees")), alert=True)

@@ -7,10 +7,11 @@ from iwf.node import key_reminder
 from iwf.security import worker
 from tests.group.case import as_g711, words
 from tests.private.cases import MANUAL
-from tests.security.case import PAYLOADS, KeyedCase, mikey_of, write
+from tests.security.case import PAYLOADS, KeyedCase, KeyedLeg, mikey_of, write
 from tests.security.test_sakke import flipped
-from tests.support import mikey
+from tests.support import mikey, wire
 from tests.support import sakke_vectors as rfc
+from tests.support.mcptt import CONTROLLING
 from tests.support.mikey import Tgk
 from tests.support.protected import SPK, ProtectingSystem
 from tests.support.world import CHIEF, DISPATCH, ENGINE, MEDIC
@@ -147,10 +148,27 @@ class OfferTests(KeyedCase):
 
     def test_the_first_to_answer_makes_the_key(self):
         leg = self.offer("", session_type="first-to-answer")
+        self.radio.send("answer", 4, to=91)
+        leg.confirm()
         pck, _, _ = mikey.unseal(mikey_of(leg.invite.response), (self.ours, ENGINE), (self.theirs, DISPATCH))
         self.radio.send("talk", 4, to=91)
         leg.floor(FloorGranted(duration=30))
         self.radio.speak(4, words(1), to=91)
+        self.advance(0.1)
+        self.assertEqual(pck.open(leg.rtp.datagrams[0], CALLEE), as_g711(words(1))[0])
+
+    def test_where_we_control_it_the_key_is_that_of_the_radio_that_answers(self):
+        self.reload(
+            lambda config: config["profiles"]["control"]["allow"].append("request-first-to-answer-call")
+        )
+        leg, info = KeyedLeg(self.peer), wire.info(session_type="first-to-answer", calling_user=DISPATCH)
+        parts = [leg.sdp(), info, wire.recipients(ENGINE, CHIEF)]
+        leg.invite = self.peer.request("INVITE", CONTROLLING, parts, [self.peer.contact()])
+        self.radio.send("answer", 1, to=91)
+        answer = leg.confirm().invite.response
+        pck, _, _ = mikey.unseal(mikey_of(answer), (self.ours, CHIEF), (self.theirs, DISPATCH))
+        self.radio.send("talk", 1, to=91)
+        self.radio.speak(1, words(1), to=91)
         self.advance(0.1)
         self.assertEqual(pck.open(leg.rtp.datagrams[0], CALLEE), as_g711(words(1))[0])
 
@@ -167,7 +185,9 @@ class HiddenUsersTests(KeyedCase):
         self.assertEqual(b"engine" not in mikey_of(message), hidden)
 
     def test_where_the_xml_is_encrypted_the_key_names_nobody(self):
-        self.assertHidden(self.offer("", session_type="first-to-answer").invite.response, True)
+        leg = self.offer("", session_type="first-to-answer")
+        self.radio.send("answer", 4, to=91)
+        self.assertHidden(leg.invite.response, True)
 
     def test_openmcx_needs_the_names(self):
         self.reload(lambda config: config["peers"]["county"].update(dialect={"like": "openmcx"}))

@@ -5,7 +5,7 @@ import re
 from tests.support import wire
 from tests.support.mcptt import CONTROLLING, FOREVER
 from tests.support.shared import shared
-from tests.support.world import ALIAS, DISPATCH, ENGINE, FIRE, OPS, PEER
+from tests.support.world import ALIAS, CHIEF, DISPATCH, ENGINE, FIRE, OPS, PEER
 
 RECORDED = "other MCPTT implementations' own messages (our imitations of them were used)"
 _SDP = wire.sdp(PEER, 30000)
@@ -49,7 +49,7 @@ REQUESTS = {
     "emergency alone": _request("INVITE", FIRE, 3, _bare("emergency-ind=true"), _SDP),
     "bare peril": _request("INVITE", FIRE, 4, _bare("imminentperil-ind=true"), _SDP),
     "first to answer": _request(
-        "INVITE", CONTROLLING, 5, _bare("session-type=first-to-answer"), wire.recipients(ENGINE), _SDP
+        "INVITE", CONTROLLING, 5, _bare("session-type=first-to-answer"), wire.recipients(ENGINE, CHIEF), _SDP
     ),
     "group in a list": _request(
         "INVITE", CONTROLLING, 6, _bare("session-type=private"), wire.recipients(FIRE), _SDP
@@ -87,6 +87,8 @@ _IDENTITIES = {
     "sip:mcptt-as@ims.mnc01.mcc001.3gppnetwork.org": CONTROLLING,
     "sip:caller@example.test": DISPATCH,
     "sip:001010000000001@ims.mnc01.mcc001.3gppnetwork.org": DISPATCH,
+    "sip:a@example.test": ENGINE,
+    "sip:b@example.test": CHIEF,
     "sip:test_group@example.test": FIRE,
     "sip:DEMO_group@ims.mnc01.mcc001.3gppnetwork.org": FIRE,
     "sip:group@example.org": FIRE,

@@ -181,14 +181,14 @@ class PrivateCall:
     def is_between(self, *users: str | None) -> bool:
         return {self.caller.user.id, self.callee.user.id} == set(users)
 
-    async def set_up(self, signal: Signal, commencement: Commencement | None) -> Reply:
+    async def set_up(self, signal: Signal, commencement: Commencement | None, one_of_several: bool) -> Reply:
         """Both legs are attached. Returns when the callee has answered, or will not."""
         self._note("call-requested", signal.sender, emergency=bool(signal.emergency))
         self._limit.start(self.context.timers.ring)
         async with self.caller.one_request:
             invite = partial(self._invite, commencement=commencement)
             reply = await self._if_authorised(
-                self.caller, signal, partial(self._request, self.caller, invite)
+                self.caller, signal, partial(self._request, self.caller, invite), is_listed=not one_of_several
             )
         if self._end:
             return refusal(self._end)
@@ -384,7 +384,11 @@ class PrivateCall:
         self._invitation.answer(reply)
 
     async def _if_authorised(
-        self, party: PrivateParty, asked: Signal, procedure: Callable[[Signal], Awaitable[Reply]]
+        self,
+        party: PrivateParty,
+        asked: Signal,
+        procedure: Callable[[Signal], Awaitable[Reply]],
+        is_listed: bool = True,
     ) -> Reply:
         """Run the procedure with the authorised part of a request, and answer once its effect is stored."""
         emergency_state, other = self.emergency_state, party.other.user.id
@@ -400,7 +404,7 @@ class PrivateCall:
                     emergency_state.refusals.record_signal(
                         asked, "not authorised to raise an alert", to=other
                     )
-        if not reply.accepted:
+        if not reply.accepted and is_listed:
             party.refused(asked, reply)
         stored = asked.emergency is None or (
             await emergency_state.durable() and emergency_state.has_room_for(asked, other)

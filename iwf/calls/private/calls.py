@@ -1,7 +1,7 @@
 """All private calls in progress, and private alerts outside a call."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Hashable
+from collections.abc import Callable, Collection, Hashable, Iterable
 
 from attrs import evolve
 
@@ -60,6 +60,10 @@ class PrivateCalls(Component):
     def parties_of(self, radio: Radio) -> list[PrivateParty]:
         return list(self._by_radio.get(radio, ()))
 
+    def callable_by(self, caller: User, callees: Iterable[User], signal: Signal) -> list[User]:
+        """Those whom the rights of both sides let the caller reach."""
+        return [each for each in callees if not _objection(caller, each, signal, None, True)]
+
     def preemption(
         self,
         caller: User,
@@ -85,13 +89,17 @@ class PrivateCalls(Component):
         caller_leg: LegFactory,
         *,
         controlled_here: bool,
+        one_of_several: bool = False,
     ) -> Reply:
-        """Set a call up. After a refusal, the caller's edge releases its own leg."""
+        """Set a call up. After a refusal, the caller's edge releases its own leg.
+
+        The refusal of `one_of_several` callees is not listed for operators, since another may answer.
+        """
         refused = _objection(caller, callee, signal, commencement, controlled_here) or self._make_room(
             caller, callee, _is_urgent(caller, signal, controlled_here)
         )
         if refused:
-            if signal.emergency:
+            if signal.emergency and not one_of_several:
                 self._context.emergency_state.refusals.record_signal(
                     signal, refused.reason or "", to=callee.id
                 )
@@ -107,7 +115,7 @@ class PrivateCalls(Component):
         for party in (call.caller, call.callee):
             if party.user.radio:
                 self._by_radio[party.user.radio].append(party)
-        return await call.set_up(signal, commencement)
+        return await call.set_up(signal, commencement, one_of_several)
 
     async def alert_without_call(
         self, user: User, radio: User, signal: Signal, controlled_here: bool
@@ -123,12 +131,12 @@ class PrivateCalls(Component):
             return refusal(Cause.NOT_AUTHORISED, "not authorised to cancel an alert")
         return await self.notified(signal, other)
 
-    async def notified(self, signal: Signal, recipient: User) -> Reply:
+    async def notified(self, signal: Signal, recipient: User, actor: str | None = None) -> Reply:
         """Take a private alert, or its end, from outside any call. A call's emergency is not touched."""
         emergency_state, key = self._context.emergency_state, private_alert_key(signal, recipient.id)
         signal = evolve(signal, emergency=None, imminent_peril=None)
         is_new = signal.alert or key in emergency_state.alerts
-        emergency_state.handle(key, Notified(signal) if signal.alert else Cleared(), signal.actor)
+        emergency_state.handle(key, Notified(signal) if signal.alert else Cleared(), actor or signal.actor)
         if recipient.radio and is_new:
             self._outbox.post([recipient.radio], signal, to=recipient.id)
         return (

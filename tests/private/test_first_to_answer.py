@@ -1,0 +1,104 @@
+"""First-to-answer calls (TS 24.379 11.1.1.4). DISPATCH calls ENGINE (unit 4) and CHIEF (unit 1)."""
+
+from tests.private.cases import PrivateCase
+from tests.support import wire
+from tests.support.mcptt import CONTROLLING
+from tests.support.world import CADET, CAPTAIN, CHIEF, DISPATCH, ENGINE, MEDIC, ROOKIE
+
+FIRST = {"session_type": "first-to-answer"}
+
+
+class FirstToAnswerTests(PrivateCase):
+    def configure(self, config):
+        config["profiles"]["control"]["allow"].append("request-first-to-answer-call")
+
+    def ring(self, callees=(ENGINE, CHIEF), caller=DISPATCH, **info):
+        return self.peer.call(CONTROLLING, wire.recipients(*callees), calling_user=caller, **FIRST, **info)
+
+    def told(self, kind):
+        return [event["to"] for event in self.radio.events(kind)]
+
+    def turned_away(self):
+        self.advance()
+        return [row for row in self.status.undelivered() if "turned-away" in row.values()]
+
+    def test_the_first_answer_wins_and_is_an_ordinary_call(self):
+        leg = self.ring((ENGINE, MEDIC, CADET, CHIEF), headers=[("Answer-Mode", "Auto")])
+        self.assertEqual([each.status for each in leg.invite.responses if each.status > 100], [183])
+        self.assertEqual(self.told("call"), [4, 1])
+        self.assertHas(self.radio.events()[0], manual=True, first_to_answer=True)
+        self.assertOk(self.radio.ask("answer", 1, to=91))
+        self.assertEqual(
+            (leg.confirm().invite.response.info, self.told("hangup")), ({"called_party": CHIEF}, [4])
+        )
+        self.assertRefused(self.radio.ask("answer", 4, to=91), "no such call")
+        self.assertOk(self.radio.ask("talk", 1, to=91))
+        self.assertEqual(leg.floor_messages()[-1].user, CHIEF)
+        self.assertEqual(self.change("emergency", 1).info["calling_user"], CHIEF)
+        leg.bye()
+        self.assertEqual(self.told("hangup"), [4, 1])
+        self.assertNothingIsLeft()
+
+    def test_a_refusal_leaves_the_others_ringing_and_all_refusals_make_480(self):
+        leg = self.ring()
+        self.radio.send("hangup", 4, to=91)
+        self.assertIsNone(leg.invite.status)
+        self.radio.send("hangup", 1, to=91)
+        self.assertRejected(leg, 480)
+
+    def test_the_callers_cancel_cancels_all(self):
+        leg = self.ring()
+        leg.invite.sibling("CANCEL")
+        self.assertEqual(self.told("hangup"), [4, 1])
+        self.assertRejected(leg, 487)
+
+    def test_rights(self):
+        self.assertRejected(self.ring(caller=MEDIC), 403, 156)
+        self.assertRejected(self.ring((CADET, MEDIC)), 403, 153)
+        self.assertRejected(self.ring(caller=ROOKIE, emergency=True), 403)
+        self.assertEqual(len(self.turned_away()), 1)
+        self.reload(lambda config: config["profiles"]["control"]["allow"].pop())
+        self.assertRejected(self.ring(), 403, 145)
+
+    def test_in_an_emergency_those_not_chosen_return_to_their_earlier_state(self):
+        leg = self.ring((ENGINE, CHIEF, "sip:2000@lmr.example.org"), MEDIC, emergency=True, alert=True)
+        self.assertEqual((len(self.calls()), self.told("alert")), (3, [4, 1, 2000]))
+        self.radio.send("hangup", 2000, to=92)
+        self.radio.send("answer", 1, to=92)
+        self.assertEqual(leg.invite.response.info, {"called_party": CHIEF, "emergency": True, "alert": True})
+        self.assertStates(2, 1, 3, user=MEDIC)
+        leg.confirm()
+        self.advance(6)
+        self.assertEqual(self.status.undelivered(), [])
+        self.assertEqual(
+            ([row["to"] for row in self.status.alerts()], self.told("alert_cancel")), ([CHIEF], [4, 2000])
+        )
+
+    def test_an_unanswered_emergency_keeps_its_alerts_and_is_listed_once(self):
+        leg = self.ring(emergency=True, alert=True)
+        self.advance(61)
+        self.assertEqual((leg.invite.status, len(self.turned_away())), (480, 1))
+        self.assertEqual(
+            (self.alerts().count((DISPATCH, None, "MPEA 3")), self.told("alert_cancel")), (2, [])
+        )
+
+    def test_an_alert_that_stood_before_is_not_cancelled(self):
+        self.peer_calls(emergency=True, alert=True).bye()
+        self.ring(emergency=True, alert=True)
+        self.radio.send("answer", 1, to=91)
+        self.assertEqual(sorted(row["to"] for row in self.status.alerts()), [CHIEF, ENGINE])
+
+    def test_an_alert_that_is_not_allowed_gets_149_and_info(self):
+        leg = self.ring(caller=CAPTAIN, emergency=True, alert=True)
+        self.radio.send("answer", 4)
+        response = leg.confirm().invite.response
+        self.assertEqual((response.warning, response.info), (149, {"called_party": ENGINE}))
+        self.assertEqual(leg.dialog.received("INFO")[0].indicators, {"emergency": True, "alert": False})
+
+    def test_as_participating_function_we_wait_for_a_person_whatever_the_request_says(self):
+        for headers in ([], [("Answer-Mode", "Auto")], [("Priv-Answer-Mode", "Auto")]):
+            leg = self.peer_calls(headers=headers, **FIRST)
+            self.advance(5)
+            self.assertEqual(leg.invite.responses[-1].status, 180)
+            self.radio.send("answer", 4, to=91)
+            self.assertEqual(leg.confirm().bye().status, 200)
