@@ -153,6 +153,7 @@ def _unpack(archive: bytes, folder: Path) -> None:
             path.unlink()
         raise
     recordings = sum(name.endswith(".wav") for name in files)
-    print(inert(f"Wrote {folder / REPORT}, with its timeline, checksums and {recordings} WAV files."))
+    speech = f"{recordings} WAV file" + "s" * (recordings != 1)
+    print(inert(f"Wrote {folder / REPORT}, with its timeline, checksums and {speech}."))
     for notice in dict.fromkeys(_NOTICE.findall(files[REPORT].decode())):
         print(f"iwf: {inert(unescape(notice))}", file=sys.stderr)

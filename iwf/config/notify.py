@@ -122,6 +122,11 @@ class ReceiverConfig:
     def type(self) -> Literal["webhook", "pager"]:
         return "webhook" if self.url else "pager"
 
+    def wants(self, event: PageEvent) -> bool:
+        """`help-overdue` includes the alarms that are turned away, which nobody has either."""
+        is_included = event is PageEvent.ALARM_TURNED_AWAY and PageEvent.HELP_OVERDUE in self.events
+        return is_included or event in self.events
+
 
 def check_notify(receivers: Mapping[str, ReceiverConfig], place: FileLocation) -> None:
     """No message here may quote a URL."""

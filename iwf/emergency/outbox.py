@@ -319,7 +319,7 @@ class NotificationOutbox(Component):
         notice, standing = pending.posting, self._standing(pending)
         explanation = f"{pending.recipient} was not told: {reason}"
         if standing:
-            self._refusals.record_signal(notice.signal, explanation)
+            self._refusals.record_signal(notice.signal, explanation, member=str(pending.recipient))
         for key in standing:
             if self._is_last_left(key, pending):
                 self._deliveries.fail(key, explanation, refused=True, by=pending.recipient)

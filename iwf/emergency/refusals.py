@@ -20,6 +20,8 @@ from iwf.store import Store
 
 MAX_REFUSED_ALARMS = 1000
 """For each peer and each adapter."""
+QUIET = 60.0
+"""Seconds without a repeat, after which the same alarm is news again."""
 
 
 def peer_behind(directory: Directory, signal: Signal) -> str | None:
@@ -39,6 +41,7 @@ class RefusedAlarms(Mapping[AlarmKey, RefusedAlarm]):
         for entry in self._table.values():
             self._by_source[entry.source][entry.key] = None
         self._by_procedures = Recent[tuple[str, str | None], float](scheduler.now, 60, MAX_REFUSED_ALARMS)
+        self._repeating = Recent[AlarmKey, str](scheduler.now, QUIET, MAX_REFUSED_ALARMS)
 
     def __getitem__(self, key: AlarmKey) -> RefusedAlarm:
         return self._table[key]
@@ -57,7 +60,9 @@ class RefusedAlarms(Mapping[AlarmKey, RefusedAlarm]):
         peer: str | None = None,
         *,
         note_repeat: bool = True,
+        member: str | None = None,
     ) -> None:
+        """With a `member`, the call for help stands, and only that one was not told."""
         now = self._scheduler.date()
         entry = RefusedAlarm(alarm=alarm, reason=reason, since=now, position=position, peer=peer)
         if earlier := self._table.get(entry.key):
@@ -69,13 +74,17 @@ class RefusedAlarms(Mapping[AlarmKey, RefusedAlarm]):
                 self._forget(next(iter(from_same_source)))
             from_same_source[entry.key] = None
             self._table.put(entry)
-        if note_repeat or not earlier or earlier.reason != reason:
-            self._note("alarm-turned-away", alarm, reason=reason, **(asdict(position) if position else {}))
+        if note_repeat or not earlier or self._repeating.get(entry.key) != reason:
+            detail = (asdict(position) if position else {}) | ({"member": member} if member else {})
+            self._note("alarm-turned-away", alarm, reason=reason, **detail)
+        if not note_repeat:
+            self._repeating.put(entry.key, reason)
 
-    def record_signal(self, signal: Signal, reason: str, to: str | None = None) -> None:
+    def record_signal(self, signal: Signal, reason: str, to: str | None = None, *, member: str | None = None) -> None:
         """For a procedure, whose signal comes from whom it names."""
         self._by_procedures.put((signal.sender, signal.group), self._scheduler.now())
-        self.record(_alarm(signal, to), reason, signal.position, peer_behind(self._directory, signal))
+        peer = peer_behind(self._directory, signal)
+        self.record(_alarm(signal, to), reason, signal.position, peer, member=member)
 
     def record_request(self, signal: Signal, reason: str, to: str | None, peer: str, arrived: float) -> None:
         """For a request that `peer` has sent in anyone's name, unless a procedure has listed it since."""

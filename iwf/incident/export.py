@@ -29,6 +29,7 @@ MAX_LISTED = 1000
 LONGEST_BURST = 600
 """Seconds before the period in which a recording that reaches into it may have begun."""
 REPORT, TIMELINE, LADDERS, CHECKSUMS = "report.html", "timeline.csv", "ladders.json", "SHA256SUMS"
+_RECORDING_TROUBLE = ("recording-failed", "recording-resumed", "recordings-removed")
 
 
 @frozen
@@ -88,6 +89,8 @@ def export(
 
 def _clips(incident: Incident, source: RecordedSpeech, notices: list[str]) -> list[Clip]:
     """Where there is too much, emergencies come first."""
+    if any(entry.event in _RECORDING_TROUBLE for entry in incident.entries):
+        notices.append("Speech may be missing: recording had trouble in this period. The timeline says when.")
     found = playback.search(
         source.folder, incident.since - LONGEST_BURST, incident.until, incident.may_have_speech
     )

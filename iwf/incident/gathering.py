@@ -220,7 +220,7 @@ class Gathering:
         while True:
             page = await self._search(_PAGE, None, where, after=after)
             for entry in page:
-                if belongs(entry):
+                if belongs(entry) and not _repeats_a_failure(entry):
                     self._found[entry.id] = entry
                 weight += _weight(entry) if entry.id in self._found else _PASSED_OVER
                 if weight > MAX_ENTRIES:
@@ -266,6 +266,11 @@ class Gathering:
 
 def _some(ids: Iterable[str | None]) -> list[str]:
     return list(dict.fromkeys(filter(None, ids)))[:MAX_GROUPS]
+
+
+def _repeats_a_failure(entry: Entry) -> bool:
+    """`notification-failed` says the same, and does not read as if the call for help had been refused."""
+    return entry.event == "alarm-turned-away" and "member" in entry.detail
 
 
 def _weight(entry: Entry) -> int:

@@ -21,7 +21,7 @@ from iwf.emergency.delivery import CallForHelp, HelpKey, HelpKind, HelpStatus
 from iwf.emergency.state import EmergencyState
 from iwf.model.identity import Radio
 from iwf.model.signals import AlertKey, Position
-from iwf.notify.page import Body
+from iwf.notify.page import CALLS_FOR_HELP, Body
 from iwf.store import Note
 
 REPEATS = 60.0
@@ -58,8 +58,9 @@ class PageEvents:
         self._latest = Recent[str, tuple[PageEvent, Body]](scheduler.now, REPEATS)
 
     def noted(self, note: Note) -> None:
-        # A receiver's own link is for `Paging`, which knows when a page about it would loop.
-        if note.event not in _FROM_NOTES or "receiver" in note.detail:
+        # A receiver's own link is for `Paging`, which knows when a page about it would loop. One member's
+        # refusal turns nothing away: another has the call for help, or else it becomes overdue.
+        if note.event not in _FROM_NOTES or "receiver" in note.detail or "member" in note.detail:
             return
         with _contained():
             event, fields = _EVENTS[note.event], {name: note.detail.get(name) for name in _FIELDS_OF_NOTES}
@@ -116,7 +117,16 @@ class PageEvents:
         if not is_repeat:
             self._latest.put(subject, (event, known))
             if self._is_wanted(event):
-                self._post(event, self._described(known))
+                position = self._alerts_position(known) if event in CALLS_FOR_HELP else {}
+                self._post(event, self._described(position | known))
+
+    def _alerts_position(self, fields: Body) -> dict[str, Any]:
+        """A radio in alert starts an emergency by talking, and does not say again where it is."""
+        if not (self.emergency_state and "adapter" in fields and "unit" in fields):
+            return {}
+        radio = Radio(fields["adapter"], fields["unit"])
+        parts = (each for alert in self.emergency_state.alerts_of(radio) for each in alert.each_radio)
+        return next((asdict(each.position) for each in parts if each.radio == radio and each.position), {})
 
     def _described(self, fields: dict[str, Any]) -> Body:
         """With the names and numbers that hold now."""

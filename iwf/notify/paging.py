@@ -139,7 +139,7 @@ class Paging(Component):
         }
 
     def _is_wanted(self, event: PageEvent) -> bool:
-        return any(event in receiver.config.events for receiver in self.receivers.values())
+        return any(receiver.config.wants(event) for receiver in self.receivers.values())
 
     def _body(self, event: str, fields: Body) -> dict[str, Any]:
         return new_body(event, self._scheduler.date(), {"domain": self._domain, **fields})
@@ -150,7 +150,7 @@ class Paging(Component):
             names = tuple(
                 name
                 for name, each in self.receivers.items()
-                if each.config.type == kind and event in each.config.events and name != fields.get("receiver")
+                if each.config.type == kind and each.config.wants(event) and name != fields.get("receiver")
             )
             for name in names:
                 self._make_room(name, topic, body)

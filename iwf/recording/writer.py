@@ -12,7 +12,7 @@ from iwf.codecs.frames import FRAME
 from iwf.config.schema import RecordingConfig
 from iwf.recording.archive import Append, Archive, ArchiveLimits, ArchiveReport
 from iwf.recording.files import Header, Speech
-from iwf.store import Store
+from iwf.store import Store, StoreError
 
 MAX_QUEUED = 32 << 20
 """Bytes. Ordinary speech may take half."""
@@ -20,6 +20,7 @@ GATHER = 0.5
 """Seconds for which speech waits for more, so that the thread is seldom woken."""
 SLOW = 5.0
 INSPECT_EVERY = 60.0
+HORIZON_EVERY = 600.0
 STEADY = 5.0
 """Seconds without trouble, after which it is over."""
 _OVERHEAD = 200
@@ -50,6 +51,9 @@ class RecordingWriter:
         self._is_working = False
         self._written = Waiters[None]()
         self._troubled_at = self._inspect_at = -math.inf
+        self._horizon = -math.inf
+        """The date before which recordings are too old."""
+        self._next_horizon = scheduler.timer(lambda: spawn(self._find_horizon()))
         self._gather = scheduler.timer(self._begin)
         self._inspect = scheduler.timer(self._begin)
         self._slow = scheduler.timer(lambda: self._fail(f"the disk has not answered for {SLOW:g} s"))
@@ -61,7 +65,8 @@ class RecordingWriter:
         if not config:
             self._archive, self.trouble = None, None
             self._queue, self._queued = {}, 0
-        self._troubled_at = self._inspect_at = -math.inf
+        self._troubled_at = self._inspect_at = self._horizon = -math.inf
+        self._next_horizon.start(0)
         self._begin()
 
     def add(self, header: Header, emergency: bool, speech: list[Speech], length: int | None) -> None:
@@ -87,6 +92,20 @@ class RecordingWriter:
             self._begin()
             await written
 
+    async def _find_horizon(self) -> None:
+        """By the history, which knows of a clock that has jumped. No write waits for it."""
+        if not (config := self.config):
+            return
+        self._next_horizon.start(HORIZON_EVERY)
+        try:
+            horizon = await self._store.horizon(self._scheduler.date(), config.keep_days * _DAY)
+        except StoreError as error:
+            _log.warn("Old recordings were not removed: {reason}", reason=str(error))
+            return
+        if config is self.config:
+            self._horizon, self._inspect_at = horizon, -math.inf
+            self._begin()
+
     def _begin(self) -> None:
         if self.config and self._archive and not self._is_working:
             self._is_working = True
@@ -95,13 +114,13 @@ class RecordingWriter:
     async def _work(self, config: RecordingConfig, archive: Archive) -> None:
         appends = sorted(self._queue.values(), key=lambda each: not each.emergency)
         self._queue, self._queued = {}, 0
-        now, oldest = self._scheduler.now(), self._scheduler.date() - config.keep_days * _DAY
+        now = self._scheduler.now()
         if inspect := now >= self._inspect_at:
             self._inspect_at = now + INSPECT_EVERY
         limits = ArchiveLimits(
             size=config.max_bytes,
-            ordinary_from=oldest,
-            emergency_from=min([oldest, *self._standing()]) if inspect else 0,
+            ordinary_from=self._horizon,
+            emergency_from=min([self._horizon, *self._standing()]) if inspect else 0,
         )
         self._slow.start(SLOW)
         try:

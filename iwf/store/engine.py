@@ -152,7 +152,7 @@ class Engine(Protocol):
     def history(self, page: Page) -> Deferred[list[Entry]]:
         """However slow it is, no write waits for it."""
 
-    def horizon(self, now: float, age: float) -> Deferred[float | None]:
+    def horizon(self, now: float, age: float) -> Deferred[float]:
         """See `History.horizon`."""
 
     def prune(self, before: float, limit: int) -> Deferred[int]:

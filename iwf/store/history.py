@@ -87,21 +87,21 @@ class History:
             yield from entries
             after = entries[-1].id
 
-    def horizon(self, now: float, age: float) -> float | None:
-        """The time before which entries are older than `age`, if any are.
+    def horizon(self, now: float, age: float) -> float:
+        """The time before which anything is older than `age`.
 
-        A long silence adds nothing to an entry's age, because a clock that jumps ahead looks like one.
+        A long silence between entries adds nothing to an age, because a clock that jumps ahead looks like one.
         """
         while (previous := self._time("max", float("-inf"), now)) is not None:
             if now - previous > LONGEST_SILENCE:
                 now = previous
             elif now - previous > age:
-                return now - age
+                break
             else:
                 reached = self._time("min", min(previous, now - min(age, LONGEST_SILENCE)), now)
                 assert reached is not None
                 now, age = reached, age - (now - reached)
-        return None
+        return now - age
 
     def prune(self, before: float, limit: int) -> int:
         oldest = f"SELECT id FROM history WHERE {self.scope} AND at < ? ORDER BY at LIMIT ?"

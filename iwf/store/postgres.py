@@ -114,7 +114,7 @@ class PostgresEngine:
     def history(self, page: Page) -> Deferred[list[Entry]]:
         return self._read(lambda history: history.page(page))
 
-    def horizon(self, now: float, age: float) -> Deferred[float | None]:
+    def horizon(self, now: float, age: float) -> Deferred[float]:
         return self._read(lambda history: history.horizon(now, age))
 
     def prune(self, before: float, limit: int) -> Deferred[int]:

@@ -52,7 +52,5 @@ class Retention:
     async def _prune(self) -> bool:
         if self._horizon is None:
             horizon = await self._store.horizon(self._scheduler.date(), self._keep_days() * 86400)
-            if horizon is None:
-                return False
             self._horizon = min([horizon, *self._standing()])
         return await self._store.prune(self._horizon, BATCH) == BATCH

@@ -73,7 +73,7 @@ class SqliteEngine:
     def history(self, page: Page) -> Deferred[list[Entry]]:
         return self._read(lambda history: history.page(page))
 
-    def horizon(self, now: float, age: float) -> Deferred[float | None]:
+    def horizon(self, now: float, age: float) -> Deferred[float]:
         return self._read(lambda history: history.horizon(now, age))
 
     def prune(self, before: float, limit: int) -> Deferred[int]:
@@ -146,6 +146,9 @@ class SqliteEngine:
 
 def _index_units(database: sqlite3.Connection) -> None:
     """In a file of the first release. Without room for that, the service still has to start."""
+    is_indexed = "EXISTS (SELECT 1 FROM sqlite_master WHERE name = 'history_by_unit')"
+    if database.execute(f"SELECT 1 FROM history WHERE NOT {is_indexed} LIMIT 1").fetchone():
+        _log.warn("Indexing the history by unit. This happens once, and nothing is served until it is done")
     try:
         database.execute(UNIT_INDEX)
     except sqlite3.OperationalError as error:

@@ -191,8 +191,8 @@ class Store:
         written = self._writer.durable()
         return written.addCallback(lambda _: self._in_time(self._engine.history(page), SEARCH_TIME))
 
-    def horizon(self, now: float, age: float) -> Deferred[float | None]:
-        """The time before which the history is older than `age`, even if the clock has jumped ahead."""
+    def horizon(self, now: float, age: float) -> Deferred[float]:
+        """The time before which anything is older than `age`, even if the clock has jumped ahead."""
         return self._in_time(self._engine.horizon(now, age), SEARCH_TIME)
 
     def prune(self, before: float, limit: int) -> Deferred[int]:

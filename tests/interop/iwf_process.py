@@ -61,10 +61,14 @@ class Iwf:
         self._case.assertEqual(self.process.stop(), 0, self.process.errors)
         self._case.assertNotIn("Traceback", self.process.errors)
 
+    def as_operator(self):
+        tokens = self.config["admin"].get("tokens", {}).values()
+        return {"Authorization": f"Bearer {each['token']}" for each in tokens if each["role"] == "operator"}
+
     def get(self, name):
         connection = HTTPConnection(LOOPBACK, port_of(self.config["admin"]["listen"]), timeout=PATIENCE)
         try:
-            connection.request("GET", f"/api/v1/{name}")
+            connection.request("GET", f"/api/v1/{name}", headers=self.as_operator())
             return json.load(connection.getresponse())
         finally:
             connection.close()

@@ -32,7 +32,7 @@ class Node(Iwf):
         """The status and the body, or Nones while nothing answers."""
         connection = HTTPConnection(LOOPBACK, port_of(self.config["admin"]["listen"]), timeout=PATIENCE)
         with suppress(OSError, HTTPException), closing(connection):
-            connection.request("GET", "/healthz")
+            connection.request("GET", "/healthz", headers=self.as_operator())
             response = connection.getresponse()
             return response.status, json.load(response)
         return None, None

@@ -4,6 +4,7 @@ import base64
 import os
 import signal
 import zipfile
+from functools import partial
 
 from playwright.sync_api import expect
 
@@ -19,6 +20,7 @@ from tests.group.case import GRANTING
 from tests.interop.bodies import LOCATED, POSITION
 from tests.interop.case import SippCase
 from tests.interop.mcptt import takes_notification
+from tests.interop.pair import PairCase
 from tests.interop.test_console import MARKUP, OPERATOR, WithConsole, with_tokens
 from tests.recording.case import frames_of
 from tests.recording.test_incident import IncidentCase, Report
@@ -107,6 +109,34 @@ class AfterACrash(WithConsole, SippCase):
         self.assertEqual(self.command("reload", self.iwf.file)[0], 0)
         self.shows("#banners", "Recording is failing")
         self.assertIn("Recording is FAILING: not a directory", self.command("status", self.iwf.file)[1])
+
+
+class AfterATakeOver(PairCase):
+    command = CommandCase.command
+    export = AfterACrash.export
+
+    def test_the_standby_has_the_killed_nodes_evidence_and_speech(self):
+        configs = [self.configuration(name) for name in "ab"]
+        for config in configs:
+            config["recording"] = {"folder": str(self.folder / "shared")}
+            config["admin"]["tokens"] = with_tokens(self.ports)["admin"]["tokens"]
+        self.begin(*configs)
+        radio = self.a.radio()
+        radio.do("alert", 4, talkgroup=101, **POSITION)
+        radio.do("talk", 4, talkgroup=102)
+        for frame in spoken():
+            radio.send("audio", 4, talkgroup=102, pcm=base64.b64encode(frame).decode())
+        radio.do("release", 4, talkgroup=102)
+        recordings = partial(playback.search, self.folder / "shared", 0, 0, bool)
+        self.until("it is recorded", lambda: any(each.has_end for each in recordings()))
+        self.until("its end is in the history", lambda: self.a.events("talk-ended"))
+        self.a.process.stop(signal.SIGKILL)
+        self.until("b serves", self.b.serves)
+        self.iwf = self.b
+        report = self.export("report", "--unit", 4)
+        self.assertLessEqual({DISPATCH, MEDIC}, {row["recipient"] for row in report.events("recipients-told")})
+        self.assertIn("MESSAGE alert", report.text("Ladders"))
+        self.assertGreaterEqual(stoi(spoken(), report.speech[0]), 0.8)
 
 
 class Codecs(IncidentCase):

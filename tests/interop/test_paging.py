@@ -8,9 +8,7 @@ import socket
 import ssl
 import threading
 import time
-from contextlib import closing
 from datetime import datetime
-from http.client import HTTPConnection
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 
@@ -21,9 +19,9 @@ from standardwebhooks import Webhook
 
 from tests.cli.support import CommandCase
 from tests.interop.browser import PHONE
-from tests.interop.iwf_process import Iwf, port_of
+from tests.interop.iwf_process import Iwf
 from tests.interop.pair import PairCase
-from tests.interop.processes import IWF, LOOPBACK, PATIENCE
+from tests.interop.processes import IWF, LOOPBACK
 from tests.interop.test_console import OPERATOR, WithConsole, with_tokens
 from tests.notify.case import HIDDEN, SECRET
 
@@ -111,10 +109,7 @@ class PagingCase(WithConsole, CommandCase):
         self.connect()
 
     def get(self, name):
-        port, headers = port_of(self.config["admin"]["listen"]), {"Authorization": f"Bearer {OPERATOR}"}
-        with closing(HTTPConnection(LOOPBACK, port, timeout=PATIENCE)) as connection:
-            connection.request("GET", f"/api/v1/{name}", headers=headers)
-            return json.load(connection.getresponse())
+        return self.iwf.get(name)
 
     def receivers(self):
         return {row["name"]: row for row in self.get("receivers")}

@@ -1,8 +1,9 @@
 """What a webhook is told."""
 
+from iwf.emergency.refusals import QUIET
 from iwf.notify import events
 from tests.notify.case import PagingCase
-from tests.support.world import DISPATCH, ENGINE, FIRE, STRANGER
+from tests.support.world import DISPATCH, ENGINE, FIRE, MEDIC, STRANGER
 
 HERE = {"lat": 47.6062, "lon": -122.3321}
 
@@ -64,6 +65,32 @@ class EventTests(PagingCase):
         [event] = self.hook.events()
         self.assertHas(event, event="alarm-turned-away", unit=4, talkgroup=999, **HERE)
         self.assertIn("not mapped", event["reason"])
+
+    def test_help_overdue_includes_a_blocked_radios_alarm_and_its_next_after_a_quiet_minute(self):
+        self.reload(lambda config: config["notify"]["cad"].update(events=["help-overdue"]))
+        self.assertTrue(self.post("radios/radio:4/block").value["ok"])
+        for pause, count in ((0, 1), (QUIET - 1, 1), (QUIET - 1, 1), (QUIET + 1, 2)):
+            self.advance(pause)
+            self.assertRefused(self.radio.ask("alert", 4, talkgroup=101))
+            self.assertEqual(self.hook.names(), ["alarm-turned-away"] * count)
+
+    def test_a_members_refusal_is_paged_only_if_nobody_has_the_alert(self):
+        refusing = [MEDIC]
+        self.peer.rules.insert(
+            0, lambda each: self.peer.answer(each, 403 if each.info["request_uri"] in refusing else 200) or True
+        )
+        self.assertOk(self.radio.ask("alert", 4, talkgroup=101))
+        self.assertEqual(self.hook.names(), ["alert-raised", "help-delivered"])
+        refusing.append(DISPATCH)
+        self.assertOk(self.radio.ask("alert", 7, talkgroup=101))
+        self.assertEqual(self.hook.names()[2:], ["alert-raised", "help-overdue"])
+
+    def test_an_emergency_without_a_position_has_that_of_its_radios_alert(self):
+        self.assertOk(self.radio.ask("alert", 4, talkgroup=101, **HERE))
+        self.radio.send("talk", 4, talkgroup=101)
+        self.advance(5)
+        located = [(each["event"], each.get("lat")) for each in self.hook.events() if each["kind"] == "emergency"]
+        self.assertEqual(located, [("emergency-started", HERE["lat"]), ("help-overdue", HERE["lat"])])
 
     def test_links_and_a_choice_of_events(self):
         self.reload(lambda config: config["notify"]["cad"].update(events=["link-down"]))

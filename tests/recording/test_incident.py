@@ -79,6 +79,8 @@ class ReportTests(IncidentCase):
         call, emergency = report.calls_for_help()
         self.assertEqual(emergency["Ended"], "No end is on record in this period")
         self.assertEqual((call[DISPATCH][:8], call[MEDIC]), ("02:00:02", "Not on record"))
+        self.assertEqual({row["recipient"] for row in report.events("notification-failed")}, {MEDIC})
+        self.assertEqual(report.events("alarm-turned-away"), [])
         self.assertRegex(call["Ended"], f"^2027-01-15 02:00:03 CST, after 1.* s, by {CHIEF}")
         self.assertEqual(report.speech, [words(3), words(5)])
         self.assertIn("47.60100", report.text("Positions"))
@@ -149,6 +151,13 @@ class ReportTests(IncidentCase):
         self.assertEqual(len(self.report("unit=4&since=2027-01-15").calls_for_help()), 4)
         self.patch(gathering, "MAX_ENTRIES", len(report.rows) // 2)
         self.assertIn("The period ends early", self.report("unit=4&since=2027-01-15").page.text_content())
+
+    def test_it_says_that_speech_may_be_missing_if_recording_has_failed(self):
+        self.help()
+        self.assertNotIn("may be missing", self.report().text("Speech"))
+        (self.folder / "taken").touch()
+        self.reload(lambda config: config["recording"].update(folder="taken"))
+        self.assertIn("Speech may be missing", self.report().text("Speech"))
 
     def test_bad_requests_say_why(self):
         other = self.add_patch()

@@ -202,3 +202,12 @@ class DiskTests(RecordingCase):
         for days, left in ((3, 1), (2, 0)):
             self.restart(lambda config, days=days: config["recording"].update(keep_days=days))
             self.assertEqual(len(self.files()), left)
+
+    def test_a_clock_that_jumps_ahead_erases_nothing(self):
+        self.call_with_both()
+        self.advance(1)
+        before = self.files()
+        self.reactor.date = lambda: self.reactor.seconds() + 400 * 86400
+        self.restart()
+        self.advance(1)
+        self.assertEqual((self.files(), len(before)), (before, 1))

@@ -7,6 +7,7 @@ from contextlib import closing, redirect_stderr, redirect_stdout
 import yaml
 
 from iwf.cli import main
+from iwf.store import sqlite
 from iwf.store.sqlite_file import StateFile
 from tests.released.pins import FOLDER, assert_kept
 from tests.released.state import StateCase, StateTests
@@ -28,6 +29,15 @@ class SqliteTests(StateTests, StateCase):
             sql = f"EXPLAIN QUERY PLAN SELECT id FROM history WHERE {StateFile(database).history.unit} = 4"
             self.assertIn("history_by_unit", str(database.execute(sql).fetchall()))
             self.assertEqual(database.execute("PRAGMA user_version").fetchall(), [(1,)])
+
+    def test_only_the_start_that_indexes_it_says_why_it_waits(self):
+        logged = []
+        self.patch(sqlite._log, "warn", logged.append)
+        with closing(sqlite3.connect(self.folder / "released.db")) as database:
+            database.execute("DROP INDEX history_by_unit")
+        for _ in range(2):
+            self.restart()
+        self.assertEqual([line.partition(".")[0] for line in logged], ["Indexing the history by unit"])
 
     def test_the_history_command_finds_a_unit_in_it(self):
         self.assertIn("alert-cleared", self.exported("--unit", "2004"))
