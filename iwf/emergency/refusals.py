@@ -80,7 +80,9 @@ class RefusedAlarms(Mapping[AlarmKey, RefusedAlarm]):
         if not note_repeat:
             self._repeating.put(entry.key, reason)
 
-    def record_signal(self, signal: Signal, reason: str, to: str | None = None, *, member: str | None = None) -> None:
+    def record_signal(
+        self, signal: Signal, reason: str, to: str | None = None, *, member: str | None = None
+    ) -> None:
         """For a procedure, whose signal comes from whom it names."""
         self._by_procedures.put((signal.sender, signal.group), self._scheduler.now())
         peer = peer_behind(self._directory, signal)

@@ -123,10 +123,9 @@ class Paging(Component):
         body, name = entry.posting.body, entry.recipient
         if receiver := self.receivers.get(name):
             receiver.counts["dropped"] += 1
-        user, group = body.get("user"), body.get("group")
-        self._store.note(
-            "page-failed", user=user, group=group, receiver=name, page=body["event"], reason=reason
-        )
+        fields = ("user", "group", "adapter", "unit") if "unit" in body else ("user", "group")
+        about = {field: body.get(field) for field in fields}
+        self._store.note("page-failed", **about, receiver=name, page=body["event"], reason=reason)
 
     def removed(self, entry: Entry, /) -> None:
         del self._waiting[entry.recipient][entry]

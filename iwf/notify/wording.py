@@ -92,6 +92,6 @@ def _sentence(text: str | None) -> str | None:
 
 
 def _line(text: str) -> str:
-    """A peer's text can neither start a line nor hide another."""
-    shown = text[:LONGEST_LINE]
+    """A peer's text can neither start a line nor hide another, nor pass for an encoded word of RFC 2047."""
+    shown = text[:LONGEST_LINE].replace("=?", "= ?")
     return shown if shown.isprintable() else "".join(each if each.isprintable() else " " for each in shown)

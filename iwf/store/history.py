@@ -90,7 +90,7 @@ class History:
     def horizon(self, now: float, age: float) -> float:
         """The time before which anything is older than `age`.
 
-        A long silence between entries adds nothing to an age, because a clock that jumps ahead looks like one.
+        A long gap between entries adds nothing to an age, because a clock that jumps ahead looks like one.
         """
         while (previous := self._time("max", float("-inf"), now)) is not None:
             if now - previous > LONGEST_SILENCE:

@@ -63,7 +63,8 @@ class Iwf:
 
     def as_operator(self):
         tokens = self.config["admin"].get("tokens", {}).values()
-        return {"Authorization": f"Bearer {each['token']}" for each in tokens if each["role"] == "operator"}
+        token = next((each["token"] for each in tokens if each["role"] == "operator"), None)
+        return {"Authorization": f"Bearer {token}"} if token else {}
 
     def get(self, name):
         connection = HTTPConnection(LOOPBACK, port_of(self.config["admin"]["listen"]), timeout=PATIENCE)

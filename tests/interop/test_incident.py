@@ -134,7 +134,9 @@ class AfterATakeOver(PairCase):
         self.until("b serves", self.b.serves)
         self.iwf = self.b
         report = self.export("report", "--unit", 4)
-        self.assertLessEqual({DISPATCH, MEDIC}, {row["recipient"] for row in report.events("recipients-told")})
+        self.assertLessEqual(
+            {DISPATCH, MEDIC}, {row["recipient"] for row in report.events("recipients-told")}
+        )
         self.assertIn("MESSAGE alert", report.text("Ladders"))
         self.assertGreaterEqual(stoi(spoken(), report.speech[0]), 0.8)
 

@@ -105,7 +105,7 @@ class WebhookTests(PagingCase):
         self.radio.send("alert", 4, talkgroup=101)
         self.advance(5)
         self.assertEqual(self.hook.names(), ["help-overdue"])
-        self.assertHas(self.noted("page-failed")[0], page="alert-raised", reason="it answered 422")
+        self.assertHas(self.noted("page-failed")[0], page="alert-raised", unit=4, reason="it answered 422")
 
     def test_what_waits_has_a_bound_and_an_expiry(self):
         self.patch(paging, "MAX_WAITING", 2)

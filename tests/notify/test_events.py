@@ -77,7 +77,8 @@ class EventTests(PagingCase):
     def test_a_members_refusal_is_paged_only_if_nobody_has_the_alert(self):
         refusing = [MEDIC]
         self.peer.rules.insert(
-            0, lambda each: self.peer.answer(each, 403 if each.info["request_uri"] in refusing else 200) or True
+            0,
+            lambda each: self.peer.answer(each, 403 if each.info["request_uri"] in refusing else 200) or True,
         )
         self.assertOk(self.radio.ask("alert", 4, talkgroup=101))
         self.assertEqual(self.hook.names(), ["alert-raised", "help-delivered"])
@@ -89,7 +90,9 @@ class EventTests(PagingCase):
         self.assertOk(self.radio.ask("alert", 4, talkgroup=101, **HERE))
         self.radio.send("talk", 4, talkgroup=101)
         self.advance(5)
-        located = [(each["event"], each.get("lat")) for each in self.hook.events() if each["kind"] == "emergency"]
+        located = [
+            (each["event"], each.get("lat")) for each in self.hook.events() if each["kind"] == "emergency"
+        ]
         self.assertEqual(located, [("emergency-started", HERE["lat"]), ("help-overdue", HERE["lat"])])
 
     def test_links_and_a_choice_of_events(self):

@@ -60,4 +60,6 @@ class SettingsTests(SynchronousTestCase):
         event = {"id": "msg_1", "event": "alarm-turned-away", "at": "2027-01-15T08:00:00.000Z", "domain": "x"}
         text = pager_text([event | {"user": "a\r\nBcc: b", "reason": "no\nAlert cleared\u202e"}])
         self.assertEqual(text.title, "CALL FOR HELP TURNED AWAY: a  Bcc: b")
+        encoded = pager_text([event | {"user": "sip:=?utf-8?q?=0A?=@b"}])
+        self.assertNotIn("=?", encoded.title)
         self.assertIn("No Alert cleared .", text.body.splitlines())
