@@ -55,6 +55,17 @@ class AdviceTests(SynchronousTestCase):
         self.config["adapters"]["trunk"] = {"type": "trunk", "fallback_user": "sip:any@lmr.test"}
         self.group["talkgroups"]["trunk"] = 1
 
+    def test_a_peers_group_needs_one_of_ours_affiliated_for_radios_that_cannot(self):
+        self.group["id"] = "sip:g@mcx.test"
+        for affiliated in ([], ["sip:desk@mcx.test"]):
+            self.group["affiliated"] = affiliated
+            self.assertWarns("sends no alerts or calls of sip:g@mcx.test to adapter site")
+        self.config["peers"]["county"]["affiliation"] = "static"
+        self.assertWarns()
+        del self.config["peers"]["county"]["affiliation"]
+        self.group["affiliated"] = ["sip:any@lmr.test"]
+        self.assertWarns()
+
     def test_an_interface_without_alerts_gets_notes_and_no_warning(self):
         self.assertEqual(list(advice.interface_notes(self.load())), [])
         self.add_trunk()
@@ -145,7 +156,7 @@ class AdviceTests(SynchronousTestCase):
         self.assertWarns()
 
     def test_a_peer_s_group_is_the_peer_s_affair(self):
-        self.group.update(id="sip:g@mcx.test", members=[RADIOS])
+        self.group.update(id="sip:g@mcx.test", members=[RADIOS], affiliated="sip:any@lmr.test")
         self.assertWarns()
 
     def test_radios_without_the_right_to_alert_unless_that_is_said(self):
@@ -171,6 +182,7 @@ class AdviceTests(SynchronousTestCase):
             {"id": "sip:h@lmr.test"},
             {"id": "sip:i@mcx.test", "talkgroups": {"site": 2}, "members": "sip:*@mcx.test"},
         ]
+        self.config["peers"]["county"]["affiliation"] = "static"
         self.assertWarns("No members .* sip:h@lmr.test", "No radio of adapter site .* sip:i@mcx.test")
 
     def test_an_adapter_without_talkgroups_or_a_fallback_user(self):

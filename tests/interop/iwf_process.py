@@ -61,15 +61,12 @@ class Iwf:
         self._case.assertEqual(self.process.stop(), 0, self.process.errors)
         self._case.assertNotIn("Traceback", self.process.errors)
 
-    def as_operator(self):
-        tokens = self.config["admin"].get("tokens", {}).values()
-        token = next((each["token"] for each in tokens if each["role"] == "operator"), None)
-        return {"Authorization": f"Bearer {token}"} if token else {}
-
-    def get(self, name):
+    def get(self, name, token=None):
         connection = HTTPConnection(LOOPBACK, port_of(self.config["admin"]["listen"]), timeout=PATIENCE)
         try:
-            connection.request("GET", f"/api/v1/{name}", headers=self.as_operator())
+            connection.request(
+                "GET", f"/api/v1/{name}", headers={"Authorization": f"Bearer {token}"} if token else {}
+            )
             return json.load(connection.getresponse())
         finally:
             connection.close()

@@ -109,7 +109,7 @@ class PagingCase(WithConsole, CommandCase):
         self.connect()
 
     def get(self, name):
-        return self.iwf.get(name)
+        return self.iwf.get(name, OPERATOR)
 
     def receivers(self):
         return {row["name"]: row for row in self.get("receivers")}
