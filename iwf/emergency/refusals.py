@@ -14,14 +14,15 @@ from attrs import asdict, evolve
 from iwf.base.caches import Recent
 from iwf.base.timing import Scheduler
 from iwf.directory import Directory
-from iwf.emergency.records import Alarm, AlarmKey, RefusedAlarm
+from iwf.emergency.records import Alarm, AlarmKey, OperatorAcknowledgement, RefusedAlarm
+from iwf.model.identity import operator_actor
 from iwf.model.signals import Position, Signal
 from iwf.store import Store
 
 MAX_REFUSED_ALARMS = 1000
 """For each peer and each adapter."""
-QUIET = 60.0
-"""Seconds without a repeat, after which the same alarm is news again."""
+RETRIES_FOR = 60.0
+"""Seconds in which a repeat is taken for the radio's own retry. A later one is news again."""
 
 
 def peer_behind(directory: Directory, signal: Signal) -> str | None:
@@ -41,7 +42,6 @@ class RefusedAlarms(Mapping[AlarmKey, RefusedAlarm]):
         for entry in self._table.values():
             self._by_source[entry.source][entry.key] = None
         self._by_procedures = Recent[tuple[str, str | None], float](scheduler.now, 60, MAX_REFUSED_ALARMS)
-        self._repeating = Recent[AlarmKey, str](scheduler.now, QUIET, MAX_REFUSED_ALARMS)
 
     def __getitem__(self, key: AlarmKey) -> RefusedAlarm:
         return self._table[key]
@@ -64,21 +64,34 @@ class RefusedAlarms(Mapping[AlarmKey, RefusedAlarm]):
     ) -> None:
         """With a `member`, the call for help stands, and only that one was not told."""
         now = self._scheduler.date()
-        entry = RefusedAlarm(alarm=alarm, reason=reason, since=now, position=position, peer=peer)
+        located = now if position else None
+        entry = RefusedAlarm(
+            alarm=alarm, reason=reason, since=now, position=position, located=located, peer=peer
+        )
         if earlier := self._table.get(entry.key):
             position = position or earlier.position
-            self._table.put(evolve(earlier, reason=reason, position=position, count=earlier.count + 1))
+            seen = earlier.acknowledgement
+            self._table.put(
+                evolve(
+                    earlier,
+                    reason=reason,
+                    position=position,
+                    located=located or earlier.located,
+                    count=earlier.count + 1,
+                    repeated=now,
+                    acknowledgement=seen if seen and now < seen.at + RETRIES_FOR else None,
+                )
+            )
         else:
             from_same_source = self._by_source[entry.source]
             if len(from_same_source) >= MAX_REFUSED_ALARMS:
                 self._forget(next(iter(from_same_source)))
             from_same_source[entry.key] = None
             self._table.put(entry)
-        if note_repeat or not earlier or self._repeating.get(entry.key) != reason:
+        is_retry = earlier and now < (earlier.repeated or earlier.since) + RETRIES_FOR
+        if note_repeat or not (earlier and is_retry and earlier.reason == reason):
             detail = (asdict(position) if position else {}) | ({"member": member} if member else {})
             self._note("alarm-turned-away", alarm, reason=reason, **detail)
-        if not note_repeat:
-            self._repeating.put(entry.key, reason)
 
     def record_signal(
         self, signal: Signal, reason: str, to: str | None = None, *, member: str | None = None
@@ -96,6 +109,12 @@ class RefusedAlarms(Mapping[AlarmKey, RefusedAlarm]):
             if entitled and peer != entitled:
                 reason += f" (sent by the peer {peer}, in the name of {entitled})"
             self.record(self._alarm(signal, to), reason, signal.position, peer)
+
+    def acknowledge(self, key: AlarmKey, operator: str) -> None:
+        if not (entry := self._table[key]).acknowledgement:
+            seen = OperatorAcknowledgement(operator, self._scheduler.date())
+            self._table.put(evolve(entry, acknowledgement=seen))
+            self._note("alarm-acknowledged", entry.alarm, actor=operator_actor(operator))
 
     def dismiss(self, key: AlarmKey, actor: str) -> None:
         self._note("alarm-dismissed", self._table[key].alarm, actor=actor)

@@ -13,6 +13,7 @@ from typing import Any
 from twisted.internet.defer import Deferred
 from twisted.internet.endpoints import TCP4ClientEndpoint
 from twisted.internet.protocol import Factory
+from twisted.internet.task import LoopingCall
 from twisted.internet.threads import deferToThreadPool
 
 from iwf.adapter import SocketAddress, Voice
@@ -36,6 +37,7 @@ _ISSI_HOME_MEDIA = range(32200, 32400)
 _IDENTITIES = Identities(
     "sip:participating@lmr.example.org", "sip:controlling@lmr.example.org", "sip:server@mcptt.example.org"
 )
+_PING_INTERVAL = 5
 _EXAMPLE = '{"type": "alert", "unit": 1004, "talkgroup": 202}'
 _WORDS = (("Engine four on scene.", 440), ("Mayday, mayday!", 880), ("Help is on the way.", 330))
 
@@ -87,7 +89,14 @@ async def play(reactor: Any, interrupted: Deferred[None], stay: bool, wav_folder
         repeater = SimulatedRepeater(ladder, (LOOPBACK, site.port))
         opened.callback(reactor.listenUDP(0, repeater, LOOPBACK).stopListening)
         await story.dmr_alarm(repeater)
+        pings = LoopingCall(repeater.ping)
+        pings.clock = reactor
+        pings.start(_PING_INTERVAL)
+        opened.callback(pings.stop)
         heard["dispatcher"] += await story.issi_emergency(home, *mayday)
+        texting = _dmr_repeater(reactor, config, site.port)
+        opened.push_async_callback(texting.stop)
+        await story.dmr_text(texting)
         print("\nEvery step happened.")
         if wav_folder:
             await deferToThreadPool(reactor, reactor.getThreadPool(), _save, heard, wav_folder)
@@ -122,6 +131,13 @@ def _issi_home(reactor: Any, config: Config) -> FacingAdapter:
         listen=ours.peers[ours.home],
         peers={ours.rfss: ours.listen},
         ports=_ISSI_HOME_MEDIA,
+    )
+
+
+def _dmr_repeater(reactor: Any, config: Config, port: int) -> FacingAdapter:
+    hub = SocketAddress("udp", LOOPBACK, port)
+    return FacingAdapter(
+        reactor, config.adapters["site"], frozenset, listen=None, hub=hub, repeater_id=310002
     )
 
 

@@ -14,6 +14,7 @@ from iwf.adapter import (
     Answer,
     Audio,
     Call,
+    CallAlert,
     Deaffiliate,
     Emergency,
     EmergencyCancel,
@@ -21,11 +22,15 @@ from iwf.adapter import (
     Hangup,
     ImminentPeril,
     ImminentPerilCancel,
+    Locate,
     Position,
+    Receipt,
     Release,
     Result,
     Revoke,
     Talk,
+    Text,
+    UnitStatus,
 )
 
 NUMBERS = range(2**32)
@@ -43,13 +48,18 @@ TYPES: Mapping[str, type[Event]] = {
     "emergency_cancel": EmergencyCancel,
     "imminent_peril": ImminentPeril,
     "imminent_peril_cancel": ImminentPerilCancel,
+    "locate": Locate,
     "talk": Talk,
     "release": Release,
     "audio": Audio,
+    "message": Text,
+    "status": UnitStatus,
+    "call_alert": CallAlert,
+    "receipt": Receipt,
     "revoke": Revoke,
 }
 _NAMES = {kind: name for name, kind in TYPES.items()}
-_NUMBER_FIELDS = ("unit", "talkgroup", "to", "originator")
+_NUMBER_FIELDS = ("unit", "talkgroup", "to", "originator", "status")
 
 
 class BadLine(Exception):
@@ -137,10 +147,17 @@ def _request(kind: type[Event], message: dict[str, Any]) -> Event:
         name, value = field.name, message.get(field.name)
         if name == "position":
             values[name] = _position(message.get("lat"), message.get("lon"))
+            if kind is Locate and not values[name]:
+                raise ValueError("locate needs lat from -90 to 90 and lon from -180 to 180, as numbers")
         elif name == "pcm":
             values[name] = _frame(value)
         elif value is None:
-            continue
+            if field.default is attrs.NOTHING:
+                raise ValueError(f"{name} is missing")
+        elif name in ("text", "id"):
+            if not isinstance(value, str):
+                raise ValueError(f"{name} must be a string")
+            values[name] = value
         elif name in _NUMBER_FIELDS:
             if type(value) is not int or value not in NUMBERS:
                 raise ValueError(f"{name} must be a whole number from 0 to {NUMBERS[-1]}")

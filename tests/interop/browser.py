@@ -1,5 +1,6 @@
 """The console in a real Chromium."""
 
+import copy
 import re
 import shutil
 
@@ -33,13 +34,22 @@ class Console:
         browser = playwright.chromium.launch(executable_path=program, args=_KEEP_TO_ITSELF)
         case.addCleanup(browser.close)
         self.url, self.requests, self.faults = url, [], []
-        self.page = browser.new_context(**{"viewport": DESK, **context}).new_page()
+        self._watch(browser.new_context(**{"viewport": DESK, **context}).new_page())
+        case.addCleanup(self._judge, case)
+
+    def _watch(self, page):
+        self.page = page
         self.page.set_default_timeout(PATIENCE * 1000)
         self.page.on("request", lambda request: self.requests.append(request))
         self.page.on("pageerror", lambda error: self.faults.append(str(error)))
         self.page.on("dialog", lambda dialog: self.faults.append(f"a script opened {dialog.message}"))
         self.page.on("console", self._logged)
-        case.addCleanup(self._judge, case)
+
+    def another_tab(self):
+        """In the same browser, so with the same six connections."""
+        tab = copy.copy(self)
+        tab._watch(self.page.context.new_page())
+        return tab
 
     def open(self, token=None):
         self.page.goto(self.url)
@@ -53,7 +63,7 @@ class Console:
         self.page.keyboard.press("Enter")
 
     def rows(self, section):
-        return self.page.locator(f"#{section} tbody tr")
+        return self.page.locator(f"#{section} tbody tr:not(.ended)")
 
     def button(self, name, within="body"):
         # By its start: any part would do otherwise, and "Reload" is part of "Ladder: reload-failed".
@@ -71,6 +81,8 @@ class Console:
     def confirm(self, outcome):
         self.page.locator("#confirm-yes").click()
         expect(self.page.locator("#confirm-outcome")).to_contain_text(outcome)
+        # It would hold still whichever list is under the dialog.
+        self.page.mouse.move(0, 0)
         self.page.keyboard.press("Escape")
 
     def overflowing(self):

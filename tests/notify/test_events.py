@@ -1,6 +1,6 @@
 """What a webhook is told."""
 
-from iwf.emergency.refusals import QUIET
+from iwf.emergency.refusals import RETRIES_FOR
 from iwf.notify import events
 from tests.notify.case import PagingCase
 from tests.support.world import DISPATCH, ENGINE, FIRE, MEDIC, STRANGER
@@ -69,7 +69,7 @@ class EventTests(PagingCase):
     def test_help_overdue_includes_a_blocked_radios_alarm_and_its_next_after_a_quiet_minute(self):
         self.reload(lambda config: config["notify"]["cad"].update(events=["help-overdue"]))
         self.assertTrue(self.post("radios/radio:4/block").value["ok"])
-        for pause, count in ((0, 1), (QUIET - 1, 1), (QUIET - 1, 1), (QUIET + 1, 2)):
+        for pause, count in ((0, 1), (RETRIES_FOR - 1, 1), (RETRIES_FOR - 1, 1), (RETRIES_FOR + 1, 2)):
             self.advance(pause)
             self.assertRefused(self.radio.ask("alert", 4, talkgroup=101))
             self.assertEqual(self.hook.names(), ["alarm-turned-away"] * count)
