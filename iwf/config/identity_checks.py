@@ -56,6 +56,7 @@ class _Identities:
                     self._check_name(other, "adapters", config.adapters, here)
         for index, group in enumerate(config.groups):
             self._check_group(group, index)
+            self._check_controller_keys(group, index)
         self._check_profiles()
 
     def _claim_domains(self, domains: tuple[str, ...], place: FileLocation) -> None:
@@ -120,6 +121,20 @@ class _Identities:
                         self._check_name(user_id.adapter, "adapters", adapters, here)
                 elif user_id not in self._ids and self._is_homeless(user_id):
                     self._report_homeless(user_id, self._groups[index][key][position])
+
+    def _check_controller_keys(self, group: GroupEntry, index: int) -> None:
+        """Only a controller that invites can wait for answers, and only MCPTT users give them."""
+        for key in (key for key in ("required", "minimum_to_start") if getattr(group, key)):
+            if group.call == "chat" or (group.id and self._is_foreign(group.id)):
+                self._groups[index][key].fault("is only for a prearranged or broadcast group in our domain")
+        if group.conference_state and group.id and self._is_foreign(group.id):
+            self._groups[index]["conference_state"].fault("is only for a group in our domain")
+        for position, user_id in enumerate(group.required):
+            here = self._groups[index]["required"][position]
+            if self._is_homeless(user_id):
+                self._report_homeless(user_id, here)
+            elif domain_of(user_id) == self._config.domain:
+                here.fault(f"{here.shown} must be a peer's user, since a radio does not answer a group call")
 
     def _check_profiles(self) -> None:
         groups = {group.id for group in self._config.groups}

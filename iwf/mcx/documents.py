@@ -194,9 +194,9 @@ def escaped(text: str) -> str:
     return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;").replace("\r", "&#13;")
 
 
-def written(namespace: str, name: str, content: str) -> bytes:
+def written(namespace: str, name: str, content: str, attributes: str = "") -> bytes:
     """A document around `content`, which is XML. For a fixed shape this costs far less than a tree."""
-    return _HEAD + f'<{name} xmlns="{namespace}">{content}</{name}>'.encode()
+    return _HEAD + f'<{name} xmlns="{namespace}"{attributes}>{content}</{name}>'.encode()
 
 
 def serialise(root: etree._Element) -> bytes:

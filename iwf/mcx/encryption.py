@@ -30,7 +30,7 @@ _URIS = _DEMANDED_URIS | {
     "entity": ("id",),
     "affiliation": ("group", "client"),
     "functionalalias": ("functionalAliasID",),
-    "user": ("entity",),
+    **dict.fromkeys(("conference-info", "user", "endpoint"), ("entity",)),
     "filter": ("uri",),
 }
 

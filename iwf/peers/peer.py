@@ -159,6 +159,10 @@ class Peer:
         headers = accept_contact(service, both=True) + _asserted(self._own.controlling, service)
         return self._destination(self._participating(service), self._own.controlling), headers
 
+    def as_controller(self, service: McService) -> list[Header]:
+        """What a controlling function asserts in a request within a dialog."""
+        return _asserted(self._own.controlling, service)
+
     def to_owner(self, service: McService) -> Addressing:
         """For affiliation between servers."""
         destination = self._destination(self._controlling(service), self._own.participating)

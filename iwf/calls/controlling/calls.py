@@ -16,7 +16,17 @@ from iwf.emergency.members import Members
 from iwf.emergency.outbox import NotificationOutbox
 from iwf.emergency.priority import decide_priority, standing_priority
 from iwf.model.identity import Group, User
-from iwf.model.signals import ACCEPTED, NOT_STORED, AlertKey, Cause, Outcome, Reply, Signal, refusal
+from iwf.model.signals import (
+    ACCEPTED,
+    NOT_STORED,
+    AlertKey,
+    Cause,
+    Outcome,
+    Reply,
+    Signal,
+    refusal,
+    request_from,
+)
 
 MAX_PARTICIPANTS = 5000
 
@@ -72,9 +82,12 @@ class ControllingCalls(Component):
         self._controlling_alerts.announce(group, notification, but=[notification.sender])
         call.open()
 
+    def call_of(self, session: str) -> ControllingCall | None:
+        """The one with this session identity."""
+        return next((call for call in self.calls.values() if call.session.name == session), None)
+
     def group_of(self, session: str) -> Group | None:
-        """Whose call has this session identity."""
-        return next((call.group for call in self.calls.values() if call.session.name == session), None)
+        return call.group if (call := self.call_of(session)) else None
 
     def preemption(self, group: Group, request: Signal, session: str | None) -> PreemptionRequest | None:
         """Only someone whom `join` would let into an emergency call may displace another."""
@@ -106,8 +119,10 @@ class ControllingCalls(Component):
         if reply is NOT_STORED:
             # The caller must be heard all the same. Warning 149 with no INFO leaves its alert unconfirmed.
             return Reply(Outcome.ACCEPTED, partial=bool(request.alert))
+        if user.id == call.caller and not request.calls_for_help:
+            reply = await call.started()
         state = self._context.emergency_state.group(group.id)
-        if reply.partial or request.has_indicators:
+        if reply.partial or request.has_indicators or not reply.accepted:
             return reply
         return evolve(reply, emergency=state.emergency or None, imminent_peril=state.imminent_peril or None)
 
@@ -122,7 +137,15 @@ class ControllingCalls(Component):
         if call.must_listen(user.id) and not request.calls_for_help:
             return refusal(Cause.LISTEN_ONLY)
         call.revive()
-        return await self._go_ahead(group, call, request, notification, reply)
+        reply = await self._go_ahead(group, call, request, notification, reply)
+        if reply.accepted and not request.calls_for_help and not (started := await call.started()).accepted:
+            return started
+        return reply
+
+    def open_for_patch(self, user: User, group: Group) -> None:
+        """A talker across a patch is on the air already, and waits for no member of this group."""
+        if group.start:
+            self._call(group, request_from(user, group), False).open()
 
     async def change(self, group: Group, request: Signal) -> Reply:
         """10.1.1.4.7 and .8: an upgrade or a cancellation from within the call."""
@@ -184,7 +207,7 @@ class ControllingCalls(Component):
         if notification:
             self._controlling_alerts.announce(group, notification, but=[request.sender])
         if call:
-            call.open()
+            call.open(may_wait=not request.calls_for_help)
         if notification and not self._context.emergency_state.has_room_for(notification):
             return NOT_STORED
         if not request.has_indicators or await self._context.emergency_state.durable():
