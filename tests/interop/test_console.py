@@ -192,7 +192,7 @@ class Alone(WithConsole, ProcessCase):
     def test_updates_leave_focus_and_confirmation_alone(self):
         console = self.begin().open(OPERATOR)
         self.radio.do("alert", 2001, talkgroup=LOUNGE)
-        cancel = console.button("Cancel alert: Alert by 2001")
+        cancel = console.button("Cancel alert: Alert by 2001", "#emergencies")
         self.shows("#emergencies", "no MCPTT user is affiliated")
         cancel.focus()
         self.radio.do("alert", 2002, talkgroup=LOUNGE)
@@ -208,7 +208,7 @@ class Alone(WithConsole, ProcessCase):
         expect(self.page.locator("#confirm-yes")).to_be_disabled()
         self.page.keyboard.press("Escape")
 
-        console.button("Cancel alert: Alert by 2002").click()
+        console.button("Cancel alert: Alert by 2002", "#emergencies").click()
         self.radio.do("alert", 2003, talkgroup=LOUNGE)
         expect(console.rows("emergencies")).to_have_count(3)
         console.confirm("The alert is cancelled")
