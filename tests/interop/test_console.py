@@ -166,7 +166,7 @@ class Alone(WithConsole, ProcessCase):
         self.page.clock.install()
         console.open(OPERATOR)
         self.radio.do("alert", 4, talkgroup=LOUNGE)
-        console.button("Cancel alert").click()
+        console.button("Cancel alert", "#emergencies").click()
         self.iwf.process.kill()
         self.shows("#lost", "What you see is stale")
         expect(self.page).to_have_title(re.compile(r"^\(1\) EMERGENCY · Service lost"))
@@ -182,7 +182,7 @@ class Alone(WithConsole, ProcessCase):
             "the stall is seen",
             lambda: self.page.clock.fast_forward(5000) or "stopped answering" in lost.inner_text(),
         )
-        expect(console.button("Cancel alert")).to_be_disabled()
+        expect(console.button("Cancel alert", "#emergencies")).to_be_disabled()
         self.iwf.process.send(signal.SIGCONT)
         self.connect()
         self.radio.do("alert", 1, talkgroup=LOUNGE)
@@ -192,7 +192,7 @@ class Alone(WithConsole, ProcessCase):
     def test_updates_leave_focus_and_confirmation_alone(self):
         console = self.begin().open(OPERATOR)
         self.radio.do("alert", 2001, talkgroup=LOUNGE)
-        cancel = console.button("Cancel alert: Alert by 2001")
+        cancel = console.button("Cancel alert: Alert by 2001", "#emergencies")
         self.shows("#emergencies", "no MCPTT user is affiliated")
         cancel.focus()
         self.radio.do("alert", 2002, talkgroup=LOUNGE)
@@ -208,7 +208,7 @@ class Alone(WithConsole, ProcessCase):
         expect(self.page.locator("#confirm-yes")).to_be_disabled()
         self.page.keyboard.press("Escape")
 
-        console.button("Cancel alert: Alert by 2002").click()
+        console.button("Cancel alert: Alert by 2002", "#emergencies").click()
         self.radio.do("alert", 2003, talkgroup=LOUNGE)
         expect(console.rows("emergencies")).to_have_count(3)
         console.confirm("The alert is cancelled")
