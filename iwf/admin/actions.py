@@ -1,5 +1,6 @@
 """What an operator may do. Each answers when the real procedure has."""
 
+import re
 from collections.abc import Callable, Iterable
 from typing import TypeVar
 
@@ -13,6 +14,8 @@ from iwf.model.identity import canonical, operator_actor
 from iwf.model.signals import Reply
 
 T = TypeVar("T")
+
+_ALIAS = re.compile(r"sips?:(?:[\w.~!$&'()+,=-]|%[0-9A-Fa-f]{2}){1,128}@[\w.-]{1,120}", re.ASCII)
 
 
 class Actions:
@@ -59,6 +62,13 @@ class Actions:
 
     async def unblock(self, asked: ApiCall) -> ApiResponse:
         return _outcome(await self._active().blocks.unblock(_name(asked), radio_named(asked.target)))
+
+    async def set_alias(self, asked: ApiCall) -> ApiResponse:
+        active, radio, alias = self._active(), radio_named(asked.target), asked.body.get("alias", "")
+        if alias is not None and not (isinstance(alias, str) and _ALIAS.fullmatch(alias := canonical(alias))):
+            raise ApiError(400, "alias must be an ID like sip:command@example.org, or null to deactivate")
+        take_over = asked.body.get("take_over", False)
+        return _outcome(await active.aliases.choose(_name(asked), radio, alias, take_over))
 
     async def patch(self, asked: ApiCall) -> ApiResponse:
         active = self._active()

@@ -5,6 +5,7 @@ from typing import Literal, Protocol
 from attrs import frozen
 
 from iwf.admin.status import Status
+from iwf.affiliation.aliases import RadioAliases
 from iwf.affiliation.patches import Patches
 from iwf.base.workers import Worker
 from iwf.calls.operator import Operator
@@ -27,6 +28,7 @@ class ActiveBackend:
     monitor: Monitor
     store: Store
     blocks: BlockedRadios
+    aliases: RadioAliases
     patches: Patches
     paging: Paging
     recorder: Recorder

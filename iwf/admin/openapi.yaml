@@ -332,6 +332,23 @@ paths:
       parameters: &of_radio [{<<: *id, description: "ADAPTER:UNIT, with the unit in decimal"}]
   /api/v1/radios/{id}/unblock:
     post: {<<: *action, operationId: unblock, summary: Lift an operator's block, parameters: *of_radio}
+  /api/v1/radios/{id}/alias:
+    post:
+      <<: *action
+      operationId: setAlias
+      summary: Activate a functional alias for a radio in the place of its present one, or deactivate that
+      parameters: *of_radio
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [alias]
+              properties:
+                alias: {type: [string, "null"], description: Its ID. Null deactivates}
+                take_over: {type: boolean, default: false}
   /api/v1/receivers/{id}/test:
     post:
       <<: *action
@@ -552,6 +569,9 @@ components:
         user: {<<: *maybe_text, description: "Its own user, or else the fallback user, if there is one"}
         configured: {type: boolean, description: Whether it has a user of its own}
         org: *maybe_text
+        alias: {<<: *maybe_text, description: The functional alias that it has or is to have}
+        alias_state: {<<: *maybe_text, description: "activating, activated, assumed or inactive"}
+        alias_reason: {<<: *maybe_text, description: Why it is only assumed or is inactive}
         blocked: *truth
         heard: {<<: *maybe_time, description: When it was last heard}
         group: *maybe_text

@@ -105,6 +105,7 @@ class Api:
             Route("POST", f"{API}/undelivered/{{id}}/dismiss", act.dismiss),
             Route("POST", f"{API}/radios/{{id}}/block", act.block),
             Route("POST", f"{API}/radios/{{id}}/unblock", act.unblock),
+            Route("POST", f"{API}/radios/{{id}}/alias", act.set_alias, (), ("take_over",), ("alias",)),
             Route("POST", f"{API}/patch", act.patch, values=("groups", "seconds", "in_clear")),
             Route("POST", f"{API}/patches/{{id}}/end", act.end_patch),
             Route("POST", f"{API}/receivers/{{id}}/test", act.test_receiver),

@@ -112,6 +112,8 @@ class Status:
         view, directory = self.view, self.view.directory
         user, seen = directory.user_for(radio), view.sightings.get(radio)
         is_configured = directory.entries.numbered(radio.adapter, radio.unit) is not None
+        entry = directory.entries.named(user.id) if user else None
+        activation = view.activation_of(entry) if entry else None
         latest = seen or Sighting(0)
         group = (
             None
@@ -131,6 +133,9 @@ class Status:
                 "configured": is_configured,
                 **_radio(radio),
                 "org": user.org if user else None,
+                "alias": activation and activation.alias,
+                "alias_state": activation and activation.state.value,
+                "alias_reason": activation and activation.reason,
                 "blocked": radio in view.blocks,
                 "heard": iso_time(seen.heard) if seen else None,
                 "talkgroup": latest.talkgroup,

@@ -171,3 +171,12 @@ class AffiliationPublisher:
         self._owner.stop_watching()
         self._ended(refusal)
         self._waiters.answer(answer)
+
+
+async def probe_one(publishers: dict[tuple[str, str], AffiliationPublisher]) -> None:
+    """Of one peer's subscriptions, in rotation: a restart loses them all, so any one shows it."""
+    if key := next((key for key, each in publishers.items() if each.watched and each.affiliated), None):
+        publishers[key] = sample = publishers.pop(key)
+        if not await sample.probe():
+            for publisher in list(publishers.values()):
+                publisher.renew()

@@ -24,14 +24,20 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def block(options: argparse.Namespace) -> None:
-    client, unit = operators_client(options), options.unit
+    client = operators_client(options)
+    act_on_one(client, options, radios_named(client, options), "block", "block", {})
+
+
+def radios_named(client: ApiClient, options: argparse.Namespace) -> list[Row]:
+    """Those that `--unit` may mean. One that nobody knows may be on any adapter."""
+    unit = options.unit
     query = {"unit": unit} | ({"adapter": options.adapter} if options.adapter else {})
     radios = client.get(f"radios?{urlencode(query)}")
     refuse_hexadecimal(unit, radios_showing(client, unit, options.adapter))
     if not radios:
         adapters = [options.adapter] if options.adapter else [row["name"] for row in client.get("adapters")]
         radios = [{"adapter": adapter, "unit": unit, "name": None, "user": None} for adapter in adapters]
-    _act(client, options, "block", radios)
+    return list(radios)
 
 
 def unblock(options: argparse.Namespace) -> None:
@@ -45,7 +51,7 @@ def unblock(options: argparse.Namespace) -> None:
         radios = [row for row in radios if options.adapter in (None, row["adapter"])]
     if not radios:
         raise CommandError(f"unit {options.unit} is not blocked; `iwf status` lists the radios that are")
-    _act(client, options, "unblock", radios)
+    act_on_one(client, options, radios, "unblock", "unblock", {})
 
 
 def _unit(text: str) -> RadioNumber:
@@ -54,11 +60,14 @@ def _unit(text: str) -> RadioNumber:
     return unit
 
 
-def _act(client: ApiClient, options: argparse.Namespace, action: str, radios: list[Row]) -> None:
+def act_on_one(
+    client: ApiClient, options: argparse.Namespace, radios: list[Row], action: str, what: str, body: Row
+) -> None:
+    """`what` is said before the name of the radio."""
     if len(radios) != 1:
         choices = "".join(f"\n  {inert(described_radio(row))}" for row in radios)
         problem = f"several radios fit; choose with --adapter:{choices}"
         raise CommandError(problem if radios else "the configuration has no adapter", 2)
     [radio] = radios
     path = f"radios/{quote(radio['adapter'], safe='')}:{radio['unit']}/{action}"
-    perform(client, options, f"{action} {described_radio(radio)}", path, {})
+    perform(client, options, f"{what} {described_radio(radio)}", path, body)

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from iwf.cli import block, cancel, history, incident, paging, patch, radio, reload, status
+from iwf.cli import alias, block, cancel, history, incident, paging, patch, radio, reload, status
 from iwf.cli.choosing import (
     GROUP_FORMS,
     radio_number,
@@ -32,6 +32,8 @@ def add_commands(commands: Commands) -> None:
     unblocking = commands.add("unblock", "lift an operator's block of a radio", block.unblock)
     for parser in (blocking, unblocking):
         block.add_options(parser)
+    aliasing = commands.add("alias", "activate or deactivate a radio's functional alias", alias.change)
+    alias.add_options(aliasing)
     patching = commands.add("patch", "join groups for a time", patch.patch)
     unpatching = commands.add("unpatch", "end a patch", patch.unpatch)
     patch.add_options(patching, unpatching)
@@ -45,6 +47,7 @@ def add_commands(commands: Commands) -> None:
         finding,
         blocking,
         unblocking,
+        aliasing,
         cancelling,
         reloading,
         exporting,

@@ -59,9 +59,11 @@ def _described(row: Row, now: str) -> str:
         f"for {age(each['since'], now)}: {delivery(each)}"
         for each in row["alerts"] + row["emergencies"]
     ]
+    alias = f"{row['alias']}: {row['alias_state']}" + (f" ({why})" if (why := row["alias_reason"]) else "")
     facts = {
         "User": [cell(row["user"] or "none") + " (the radio has no entry)" * (not row["configured"])],
         "Organisation": [row["org"]] if row["org"] else [],
+        "Alias": [cell(alias)] if row["alias"] else [],
         "Last heard": [ago(row["heard"]) if row["heard"] else "never"],
         "Talkgroup": [] if row["talkgroup"] is None else [talkgroup(row)],
         "Affiliated": list(map(talkgroup, row["affiliated"])) or ["nowhere"],

@@ -10,7 +10,19 @@ from attrs import evolve, frozen
 from iwf.config.schema import Config, GroupEntry, Profile, UserEntry
 from iwf.config.signalling import PeerConfig
 
-_LIVE = ("peers", "adapters", "profiles", "users", "groups", "lists", "history", "recording", "kms", "notify")
+_LIVE = (
+    "peers",
+    "adapters",
+    "profiles",
+    "users",
+    "groups",
+    "aliases",
+    "lists",
+    "history",
+    "recording",
+    "kms",
+    "notify",
+)
 
 MAX_IN_WORDS = 100
 """Changes of each kind."""

@@ -1,7 +1,7 @@
 """Checks on domains and IDs, and on the names by which one entry refers to another."""
 
 from collections.abc import Collection, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 from iwf.config.faults import FileLocation
 from iwf.config.schema import Config, GroupEntry, MemberSelection, UserEntry
@@ -57,6 +57,7 @@ class _Identities:
         for index, group in enumerate(config.groups):
             self._check_group(group, index)
         self._check_profiles()
+        self._check_aliases()
 
     def _claim_domains(self, domains: tuple[str, ...], place: FileLocation) -> None:
         if not domains and place.sound:
@@ -120,6 +121,37 @@ class _Identities:
                         self._check_name(user_id.adapter, "adapters", adapters, here)
                 elif user_id not in self._ids and self._is_homeless(user_id):
                     self._report_homeless(user_id, self._groups[index][key][position])
+
+    def _check_aliases(self) -> None:
+        claimed: dict[object, FileLocation] = {}
+        for index, alias in enumerate(self._config.aliases):
+            place = self._place["aliases"][index]
+            if not alias.id:
+                continue
+            for key, value in (("id", alias.id), ("unit", alias.unit)):
+                if value is not None and (first := claimed.setdefault(value, here := place[key])) is not here:
+                    here.fault(f"{here.shown} is already that of {first.seen_from(here)}")
+            if alias.id in self._ids:
+                place["id"].fault(f"{place['id'].shown} is already the ID of a user or a group")
+            if self._is_homeless(alias.id):
+                self._report_homeless(alias.id, place["id"])
+            elif self._is_foreign(alias.id):
+                for key in filter(partial(getattr, alias), ("users", "holders", "take_over")):
+                    place[key].fault("only the alias's owner sets that, and it is not in our domain")
+            elif alias.unit is not None:
+                place["unit"].fault("radios can dial only an alias that a peer owns")
+            elif alias.take_over and not alias.holders:
+                place["take_over"].fault("needs holders; without a limit nobody has to be displaced")
+            if alias.unit is not None:
+                self._check_alias_unit(alias.unit, place["unit"])
+
+    def _check_alias_unit(self, unit: int, place: FileLocation) -> None:
+        adapters = self._config.adapters
+        taken = (self._index.numbered(adapter, unit) for adapter in (None, *adapters))
+        if user := next(filter(None, taken), None):
+            place.fault(f"{place.shown} is already the unit of {user.id}")
+        elif adapters and not any(unit in each.plugin.unit_range for each in adapters.values()):
+            place.fault(f"{place.shown} is outside the units of every adapter")
 
     def _check_profiles(self) -> None:
         groups = {group.id for group in self._config.groups}

@@ -11,6 +11,7 @@ from iwf.adapter import Adapter, Capability, Supports
 from iwf.base.address import SocketAddress
 from iwf.base.timing import BackOff
 from iwf.config.admin import AdminConfig
+from iwf.config.aliases import AliasEntry
 from iwf.config.faults import FileLocation
 from iwf.config.kms import KeyDocumentEntry, KmsEntry
 from iwf.config.notify import ReceiverConfig
@@ -307,4 +308,5 @@ class Config:
     profiles: Mapping[str, Profile] = field(factory=dict)
     users: tuple[UserEntry, ...] = ()
     groups: tuple[GroupEntry, ...] = ()
+    aliases: tuple[AliasEntry, ...] = ()
     lists: tuple[ListReport, ...] = field(default=(), eq=False, metadata={NOT_A_KEY: True})

@@ -117,6 +117,7 @@ class PeerConfig:
     codecs: tuple[Literal["amr-wb", "pcmu", "pcma"], ...] = ()
     mode: Literal["server", "client"] = "server"
     affiliation: Literal["per-user", "gateway", "static"] = "per-user"
+    aliases: Literal["auto", "strict", "static"] = "auto"
     gateway_user: Id | None = None
     operator_user: Id | None = None
     register: Register | None = None
@@ -127,6 +128,12 @@ class PeerConfig:
     def registers(self) -> bool:
         """Whether our users are this peer's clients in every respect."""
         return self.mode == "client" and self.register is not None
+
+    @property
+    def activates_aliases(self) -> bool:
+        """A server that lacks the procedure could take a client's request for the end of its affiliations."""
+        takes_publications = self.affiliation != "static" and self.mode == "server"
+        return self.aliases == "strict" or (self.aliases == "auto" and takes_publications)
 
     @property
     def preferred_codecs(self) -> tuple[Codec, ...]:

@@ -1,12 +1,13 @@
 """Users, groups and radios, resolved from one configuration."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import filterfalse, islice
 
 from attrs import evolve
 
 from iwf.config import hexadecimal
+from iwf.config.aliases import AliasEntry
 from iwf.config.schema import Config, GroupEntry, MemberSelection, Profile, UserEntry
 from iwf.config.user_index import Patterns, Selections, UserIndex
 from iwf.model.identity import Group, Member, Radio, Right, Talkgroup, User, canonical, domain_of
@@ -20,7 +21,15 @@ class Directory:
     def __init__(self, config: Config) -> None:
         self._config = config
         self.adapters = tuple(config.adapters)
-        self.entries = UserIndex(config.users)
+        self.alias_in_use: Callable[[UserEntry], str | None] = lambda entry: entry.alias
+        """The active node knows better than the configuration."""
+        self._aliases = {each.id: (each, Patterns(each.users)) for each in config.aliases}
+        dialled = (
+            UserEntry(id=each.id, name=each.name, unit=each.unit)
+            for each in config.aliases
+            if each.unit is not None
+        )
+        self.entries = UserIndex((*config.users, *dialled))
         self._peers = {domain: name for name, peer in config.peers.items() for domain in peer.domains}
         self._blocks_remote = any(entry.blocked and not self.is_local(entry.id) for entry in config.users)
         self.groups: tuple[Group, ...] = tuple(map(self._group, config.groups))
@@ -42,6 +51,7 @@ class Directory:
 
     def swap(self, other: "Directory") -> None:
         """For a reload: everyone who holds this one sees the other's content from now on, all at once."""
+        other.alias_in_use, self.alias_in_use = self.alias_in_use, other.alias_in_use
         self.__dict__, other.__dict__ = other.__dict__, self.__dict__
 
     def is_local(self, id: str) -> bool:
@@ -107,6 +117,15 @@ class Directory:
         target = self.user(member).radio if isinstance(member, str) else member
         adapter = self._config.adapters.get(target.adapter) if target else None
         return adapter is None or adapter.carries_alerts
+
+    def alias(self, id: str) -> AliasEntry | None:
+        return self._aliases[id][0] if id in self._aliases else None
+
+    def may_activate(self, user_id: str, alias: str) -> bool:
+        """Whether a peer's user may hold an alias that we own."""
+        if alias not in self._aliases or self._is_blocked_remote(user_id) or not self.peer_of(user_id):
+            return False
+        return self._aliases[alias][1].best(user_id) is not None
 
     def group(self, id: str) -> Group | None:
         return self._groups.get(id) or self._groups.get(canonical(id))
@@ -186,7 +205,8 @@ class Directory:
             name=entry.name,
             radio=None if entry.adapter is None or entry.unit is None else Radio(entry.adapter, entry.unit),
             org=entry.org,
-            alias=entry.alias,
+            alias=self.alias_in_use(entry),
+            is_alias=entry.unit is not None and not entry.adapter and entry.id in self._aliases,
             rights=frozenset() if entry.blocked and not self.is_local(entry.id) else profile.allow,
             alert_groups=profile.alert_groups,
             floor_priority=profile.floor_priority,

@@ -29,7 +29,7 @@ _URIS = _DEMANDED_URIS | {
     "tuple": ("id",),
     "entity": ("id",),
     "affiliation": ("group", "client"),
-    "functionalalias": ("functionalAliasID",),
+    "functionalalias": ("functionalAliasID", "user"),
     "user": ("entity",),
     "filter": ("uri",),
 }

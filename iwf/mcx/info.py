@@ -56,6 +56,7 @@ class _Param:
 # In the schema's order.
 _PARAMS = (
     _Param("session_type", "session-type", _Type.STRING, wrapped=False, dispensable=True),
+    _Param("request_type", "request-type", _Type.STRING, wrapped=False, dispensable=True),
     _Param("request_uri", "*-request-uri", _Type.URI),
     _Param("calling_user", "*-calling-user-id", _Type.URI),
     _Param("called_party", "*-called-party-id", _Type.URI),
@@ -69,6 +70,10 @@ _PARAMS = (
     _Param("client_id", "*-client-id", _Type.STRING, dispensable=True),
     _Param("alert_received", "alert-ind-rcvd", _Type.BOOLEAN),
     _Param("alias", "functional-alias-URI", _Type.URI, extension=True, dispensable=True),
+    _Param(
+        "to_alias", "call-to-functional-alias-ind", _Type.BOOLEAN, False, extension=True, dispensable=True
+    ),
+    _Param("called_alias", "called-functional-alias-URI", _Type.URI, extension=True, dispensable=True),
     _Param("outstanding_emergency", "outstanding-emergency-ind", _Type.BOOLEAN, extension=True),
 )
 
@@ -94,6 +99,7 @@ class Info:
 
     service: McService
     session_type: str | None = None
+    request_type: str | None = None
     request_uri: str | None = None
     calling_user: str | None = None
     called_party: str | None = None
@@ -107,6 +113,8 @@ class Info:
     client_id: str | None = None
     alert_received: bool | None = None
     alias: str | None = None
+    to_alias: bool | None = None
+    called_alias: str | None = None
     outstanding_emergency: bool | None = None
 
     @property
@@ -121,7 +129,8 @@ class Info:
             if (value := getattr(self, param.field)) is None:
                 continue
             text = str(value).lower() if param.type is _Type.BOOLEAN else documents.escaped(value)
-            if param.extension:
+            # <request-type> is an ordinary element only in MCData.
+            if param.extension or (param.field == "request_type" and profile.prefix != "mcdata"):
                 extensions += start + text + end
             else:
                 content += start + text + end

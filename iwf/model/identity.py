@@ -69,6 +69,9 @@ class User:
     radio: Radio | None = None
     org: str | None = None
     alias: str | None = None
+    """Its active functional alias."""
+    is_alias: bool = False
+    """It stands for whoever holds this functional alias, which radios can dial."""
     rights: frozenset[Right] = frozenset()
     alert_groups: frozenset[str] | None = None
     floor_priority: int = 0

@@ -5,6 +5,7 @@ from typing import Protocol
 
 from attrs import frozen
 
+from iwf.affiliation.aliases import Activation
 from iwf.affiliation.patches import Patch
 from iwf.base.caches import Recent
 from iwf.calls.group import GroupCall
@@ -154,6 +155,7 @@ class NodeView:
     patches: Mapping[str, Patch]
     selected_by: Callable[[Radio], list[str]]
     sightings: SightingsView
+    activation_of: Callable[[UserEntry], Activation | None]
     reports_to: Callable[[str], list[str]]
     why_silent: Callable[[Radio], str | None]
     media: WorkerPool

@@ -84,6 +84,7 @@ class ActiveNode:
             wiring.monitor,
             store,
             wiring.blocks,
+            wiring.aliases,
             wiring.patches,
             wiring.paging,
             wiring.recorder,

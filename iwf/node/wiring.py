@@ -8,6 +8,8 @@ from attrs import frozen
 
 from iwf.adapter import RadioAdapter
 from iwf.affiliation import RadioAffiliations, Roster
+from iwf.affiliation.alias_holders import AliasHolders
+from iwf.affiliation.aliases import RadioAliases
 from iwf.affiliation.patches import Patches
 from iwf.affiliation.publisher import GroupOwner
 from iwf.base.caches import Recent
@@ -62,6 +64,7 @@ from iwf.monitor import Monitor
 from iwf.monitor.view import NodeView
 from iwf.node.key_reminder import KeyReminder
 from iwf.notify.paging import Paging
+from iwf.peers.aliases import AliasServer, RemoteAliasOwner
 from iwf.peers.call_keys import CallKeys
 from iwf.peers.client_affiliation import ClientAffiliations
 from iwf.peers.client_mode import ClientMode
@@ -182,6 +185,7 @@ class Wiring:
             TalkerPositions(scheduler, config.timers.position, self.sightings.fix_of),
         )
         self._wire_edges(reactor)
+        self._wire_aliases()
         self._wire_alerts()
         self._wire_calls()
         self._wire_patches()
@@ -207,6 +211,8 @@ class Wiring:
             self._call_keys,
             KeyReminder(config, scheduler),
             self._presence,
+            self._alias_server,
+            self._alias_holders,
             self.participating_alerts,
             self.outbox,
             self._local_alerts,
@@ -214,6 +220,7 @@ class Wiring:
             self.dialog_store,
             self.controlling_calls,
             self.affiliations,
+            self.aliases,
             self.roster,
             self.participating_calls,
             self.stations,
@@ -265,7 +272,7 @@ class Wiring:
         self._stack = self.router.endpoint.stack
         self._legs = LegFactory(config, self.router.peers, self._stack, plane)
         self.dialog_store = DialogStore(self._context.store, self.router.peers, self._stack)
-        self._message_client = MessageClient(self.router.endpoint, self.router.peers)
+        self._message_client = MessageClient(self.router.endpoint, self.router.peers, directory)
         self._publishing: dict[str, PublishContext] = {}
         self._client_affiliations = ClientAffiliations()
         self.links: AdapterLinks = AdapterLinks(
@@ -287,6 +294,23 @@ class Wiring:
             media,
             lambda group: self.group_calls.floor_of(group),
         )
+
+    def _wire_aliases(self) -> None:
+        config, directory, store, peers = self.config, self.directory, self._context.store, self.router.peers
+        self._alias_holders = holders = AliasHolders(store, directory)
+        self.aliases = RadioAliases(
+            config,
+            directory,
+            store,
+            self._context.scheduler,
+            holders,
+            lambda user, alias, take_over: RemoteAliasOwner(
+                user, alias, take_over, self._publishing_to(peers[directory.peer_of(alias) or ""])
+            ),
+        )
+        self._alias_server = AliasServer(config.sip, directory, peers, holders, self._stack)
+        directory.alias_in_use = self.aliases.in_use
+        self.sightings.observers.append(self.aliases.heard)
 
     def _wire_alerts(self) -> None:
         directory, emergency_state, timers = self.directory, self.emergency_state, self.config.timers
@@ -429,7 +453,7 @@ class Wiring:
         )
         self.sightings.observers.append(self._reporting.heard)
         self._locations = LocationMessages(
-            self.directory, peers, self._reporting, context.positions, lambda alias: []
+            self.directory, peers, self._reporting, context.positions, self.aliases.holders_of
         )
 
     def _wire_requests(self) -> None:
@@ -504,6 +528,7 @@ class Wiring:
             lambda group, notification, recipient: spawn(
                 participating_alerts.notified(group, notification, recipient)
             ),
+            self._callable_holders,
         )
         self.router.endpoint.servers.on_refusal = RefusedRequests(
             directory,
@@ -517,8 +542,8 @@ class Wiring:
         self.router.handlers = {
             "MESSAGE": messages.handle,
             "INVITE": invites.handle,
-            "PUBLISH": self._presence.handle,
-            "SUBSCRIBE": self._presence.handle,
+            "PUBLISH": self._alias_server.before(self._presence.handle),
+            "SUBSCRIBE": self._alias_server.before(self._presence.handle),
         }
 
     def _wire_monitor(self, reactor: Any) -> None:
@@ -540,6 +565,7 @@ class Wiring:
             patches=self.patches.table,
             selected_by=self.affiliations.selected_by,
             sightings=self.sightings,
+            activation_of=self.aliases.activation_of,
             reports_to=self._reporting.askers_of,
             why_silent=self.stations.why_silent,
             media=self._context.media,
@@ -565,19 +591,30 @@ class Wiring:
         return peer.config.operator_user if peer else self.config.sip.controlling
 
     def _owner(self, identity: str, group: Group) -> GroupOwner:
-        peer = self.router.peers[group.peer or ""]
+        publishing = self._publishing_to(self.router.peers[group.peer or ""])
+        if publishing.peer.config.registers:
+            return self._client_affiliations.owner(identity, group, publishing)
+        return RemoteOwner(identity, group, publishing)
+
+    def _publishing_to(self, peer: Peer) -> PublishContext:
         if peer.name not in self._publishing or self._publishing[peer.name].peer is not peer:
             contact_user = Uri.parse(self.config.sip.participating).user or "iwf"
             self._publishing[peer.name] = PublishContext(
                 peer, self._stack, contact_user, Semaphore(PUBLISHING_AT_ONCE)
             )
-        if peer.config.registers:
-            return self._client_affiliations.owner(identity, group, self._publishing[peer.name])
-        return RemoteOwner(identity, group, self._publishing[peer.name])
+        return self._publishing[peer.name]
+
+    def _callable_holders(self, alias: str) -> list[User]:
+        holders = map(self.directory.user, self.aliases.holders_of(alias))
+        return [
+            each
+            for each in holders
+            if (each.radio or self.directory.peer_of(each.id)) and each.radio not in self.blocks
+        ]
 
     def _is_called_as_client(self, user: User) -> bool:
         peer = self.router.peers.home_of(user.id)
-        return peer is not None and peer.config.registers
+        return peer is not None and (peer.config.registers or user.is_alias)
 
     def _private_leg(self, party: PrivateParty) -> Leg:
         if radio := party.user.radio:

@@ -8,12 +8,12 @@ from iwf.calls.controlling.calls import ControllingCalls
 from iwf.calls.legs import SESSION_PREFIX, PreemptionRequest
 from iwf.calls.participating.calls import ParticipatingCalls
 from iwf.calls.private.call import PrivateParty
-from iwf.calls.private.calls import PrivateCalls
+from iwf.calls.private.calls import PrivateCalls, may_call
 from iwf.config.schema import Config
 from iwf.directory import Directory
 from iwf.emergency.state import EmergencyState
 from iwf.mcx.headers import is_focus, names_service
-from iwf.mcx.info import UnreadableBody
+from iwf.mcx.info import Info, UnreadableBody
 from iwf.mcx.resource_list import read_recipients
 from iwf.media.key_management import offered_mikey
 from iwf.media.negotiation import NotAcceptable, has_sdp
@@ -72,6 +72,7 @@ class InviteHandler:
     _participating_calls: ParticipatingCalls
     _unanswerable: Callable[[Group, Signal, str], object]
     """`unanswerable` gets a controller's call for help when we cannot take the call that brings it."""
+    _callable_holders: Callable[[str], list[User]]
 
     async def handle(self, peer_request: PeerRequest) -> None:
         info = peer_request.info
@@ -210,6 +211,13 @@ class InviteHandler:
         """11.1.1.3.2."""
         peer = self._speaker(peer_request, signal.sender)
         caller, callee = self._directory.user(signal.sender), self._directory.user(callee_id)
+        if not callee.radio and (holder := self._holder(peer_request, signal, callee_id, controlled_here)):
+            if controlled_here and _must_redirect(peer_request, holder):
+                info = Info(service=McService.MCPTT, request_uri=holder.id)
+                peer_request.incoming.respond(300, [], [info.to_part(peer.bare_values)])
+                peer_request.log(300)
+                return
+            callee, callee_id = holder, holder.id
         if not callee.radio:
             raise _Refused(404, f"{callee_id} is not a radio", 141)
         if not is_valid_request(signal):
@@ -246,6 +254,20 @@ class InviteHandler:
         if keyed and reply.accepted:
             call_keys.answered(keyed.key)
         answerer.conclude(reply)
+
+    def _holder(
+        self, peer_request: PeerRequest, signal: Signal, alias: str, controlled_here: bool
+    ) -> User | None:
+        """Who takes a call to a functional alias. Only a caller who may make the call learns that."""
+        caller = self._directory.user(signal.sender)
+        holder = next((each for each in self._callable_holders(alias) if each.id != caller.id), None)
+        if not holder and not self._directory.alias(alias):
+            return None
+        if controlled_here and not may_call(caller, signal):
+            raise _Refused(403, Cause.NO_PRIVATE_CALLS.value, 107)
+        if not holder:
+            raise _Refused(480, f"nobody else holds {alias}")
+        return holder
 
     async def _call_key(
         self, peer_request: PeerRequest, peer: Peer, caller: User, callee: User, is_urgent: bool
@@ -300,6 +322,14 @@ class InviteHandler:
             self._legs.plane.ran_out(peer_request.info.calling_group or peer_request.group, error)
             raise _Refused(500, str(error)) from error
         return _Answerer(peer_request, media)
+
+
+def _must_redirect(peer_request: PeerRequest, holder: User) -> bool:
+    """A call for help does not depend on the caller's trying again, unless its key is for the alias."""
+    info = peer_request.info
+    if not holder.radio or offered_mikey(peer_request.request.parts) is not None:
+        return True
+    return bool(info.to_alias) and not info.calls_for_help and info.session_type != "first-to-answer"
 
 
 def _commencement(peer_request: PeerRequest) -> Commencement | None:

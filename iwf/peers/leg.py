@@ -140,6 +140,10 @@ class SipLeg:
         priority, parts = self._content(signal, floor_request, None, first=True)
         headers += [*priority, *([_ANSWER_MODES[commencement]] if commencement else [])]
         response = await self._session.call(headers, parts)
+        if role.user.is_alias and not (role.holder or self._released) and (holder := _holder_in(response)):
+            self._media.close()
+            self._role = evolve(role, holder=holder)
+            return await self.invite(signal, commencement)
         reply = self._conclude("INVITE", signal, response, floor_request)
         if role.group is None and reply.cause is Cause.REMOTE:
             return evolve(reply, cause=CALLEE_CAUSES.get(response.status, Cause.REMOTE))
@@ -233,7 +237,7 @@ class SipLeg:
         assert self._media is not None
         role = self._role
         try:
-            keyed = await self._plane.call_keys.make(role.peer, caller, role.user.id, bool(signal.emergency))
+            keyed = await self._plane.call_keys.make(role.peer, caller, role.callee, bool(signal.emergency))
         except NoCallKey as error:
             if error.is_transient:
                 return Reply(Outcome.UNAVAILABLE, Cause.NO_RESOURCES, str(error))
@@ -364,6 +368,14 @@ class SipLeg:
             peer_request.incoming.reason = reply.reason
             self._session.respond(peer_request.incoming, status, headers, parts)
             peer_request.log(status, reply.reason)
+
+
+def _holder_in(response: Response) -> str | None:
+    """Whom to call in the place of a functional alias (TS 24.379 11.1.1.2.1.1)."""
+    with suppress(ValueError):
+        if response.status == 300 and (info := read_info(response.parts)):
+            return info.request_uri
+    return None
 
 
 class LegFactory:

@@ -9,6 +9,7 @@ from twisted.logger import Logger
 
 from iwf.base.caches import Recent
 from iwf.base.timing import spawn
+from iwf.directory import Directory
 from iwf.emergency.outbox import Notice, PendingNotification
 from iwf.mcx.documents import escaped
 from iwf.mcx.info import Info
@@ -69,7 +70,8 @@ class _Template(NamedTuple):
 class MessageClient:
     """The `Controller` of every group that is homed at a peer."""
 
-    def __init__(self, endpoint: Endpoint, peers: Peers) -> None:
+    def __init__(self, endpoint: Endpoint, peers: Peers, directory: Directory) -> None:
+        self._directory = directory
         self._sender = endpoint.stack.sender
         self._peers = peers
         self._templates = Recent[tuple[int, Peer, int], _Template](
@@ -83,6 +85,9 @@ class MessageClient:
         """
         if not (peer := self._peers.home_of(group.id)):
             return Reply(Outcome.UNAVAILABLE, Cause.PEER_CHANGED, "no peer has the group's domain")
+        if self._directory.is_local(request.sender):
+            # An alert may be sent again long after it was raised.
+            request = evolve(request, alias=self._directory.user(request.sender).alias)
         if request.originated_by and not peer.config.dialect.cancels_for_others:
             # Such a peer would take it for the end of the sender's own alert.
             if self._peers.home_of(request.originated_by):

@@ -15,7 +15,7 @@ from iwf.model.identity import Group
 from iwf.model.signals import Cause, Outcome, Reply, Signal, client_id_of
 from iwf.peers.message_client import conclude
 from iwf.peers.peer import Addressing, Peer
-from iwf.sip import Contact, Dialog, Part, Request, Subscriber
+from iwf.sip import Contact, Dialog, Part, Request, Response, Subscriber
 from iwf.sip.dialog import Stack
 from iwf.sip.subscription import FOREVER
 from iwf.sip.syntax import number, split_params, unique
@@ -32,6 +32,16 @@ class PublishContext:
     stack: Stack
     contact_user: str
     in_flight: Semaphore
+
+    async def publish(
+        self, addressing: Addressing, is_wanted: bool, parts: Sequence[Part], about: Signal
+    ) -> tuple[Reply, Response]:
+        destination, headers = addressing
+        headers = [*headers, ("Event", "presence"), ("Expires", str(FOREVER if is_wanted else 0))]
+        async with self.in_flight:
+            dialog = Dialog.towards(self.stack, destination, None)
+            response = await dialog.send("PUBLISH", headers, parts)
+        return conclude("PUBLISH", self.peer, dialog.call_id, about, response), response
 
 
 class PresenceWatch:
@@ -109,14 +119,13 @@ class RemoteOwner:
         identity, group, shared = self._identity, self._group, self._publishing
         clients = {identity: (client_id_of(identity),) if affiliated else ()}
         presence = Presence(group=group.id, clients=clients, publication=unique())
-        destination, headers = shared.peer.to_owner(group.service)
-        headers += [("Event", "presence"), ("Expires", str(FOREVER if affiliated else 0))]
-        async with shared.in_flight:
-            dialog = Dialog.towards(shared.stack, destination, None)
-            response = await dialog.send("PUBLISH", headers, [self._info(), presence.to_part(group.service)])
+        parts = [self._info(), presence.to_part(group.service)]
+        reply, response = await shared.publish(
+            shared.peer.to_owner(group.service), affiliated, parts, self._about
+        )
         if response.ok:
             self._granted = number(response.headers.get("Expires")) or FOREVER
-        return conclude("PUBLISH", shared.peer, dialog.call_id, self._about, response)
+        return reply
 
     async def watch(self, watcher: AffiliationObserver) -> Reply:
         self._watcher, group = watcher, self._group

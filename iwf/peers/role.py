@@ -37,6 +37,12 @@ class LegRole:
     group: str | None = None
     chat: bool = False
     broadcast: bool = False
+    holder: str | None = None
+    """Where `user` is a functional alias: the user to whom its owner has redirected the call."""
+
+    @property
+    def callee(self) -> str:
+        return self.holder or self.user.id
 
     @property
     def contact(self) -> Contact:
@@ -62,17 +68,24 @@ class LegRole:
         if self.group is None and not self.focus and (first or self.peer.config.registers):
             # TS 24.379 11.1.1.2.1.1: a client names whom it calls in a list. Its server names the caller.
             own = Info(service=McService.MCPTT, session_type="private", client_id=signal.client_id)
-            callee = [recipients_part([self.user.id])] if first else []
+            if self.user.is_alias:
+                own = evolve(
+                    own,
+                    calling_user=None if self.peer.as_client else signal.sender,
+                    to_alias=(first and not self.holder) or None,
+                    called_alias=self.holder and self.user.id,
+                )
+            callee = [recipients_part([self.callee])] if first else []
             return [*_bodies(signal, own, self.peer.bare_values), *callee]
         to_member = self.focus and self.group is not None
         as_client = self.told_by_controller and self.peer.as_client
         info = Info(
             service=McService.MCPTT,
             session_type="private" if self.group is None else "chat" if self.chat else "prearranged",
-            request_uri=_BLANK if to_member else self.group if self.told_by_controller else self.user.id,
+            request_uri=_BLANK if to_member else self.group if self.told_by_controller else self.callee,
             calling_user=None if as_client else signal.sender,
             # Without it, MCOP reads no indicator of a private call.
-            called_party=self.user.id if self.group is None else None,
+            called_party=self.callee if self.group is None else None,
             calling_group=self.group if self.focus else None,
             broadcast=self.broadcast or None,
             org=signal.org if self.focus and signal.alert else None,

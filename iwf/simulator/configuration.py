@@ -23,7 +23,7 @@ from iwf.simulator.confinement import LOOPBACK
 NAME = "rehearsal"
 """Of the node, and of its operator."""
 
-_KEPT = ("domain", "history", "priorities", "timers", "floor", "profiles", "users", "lists")
+_KEPT = ("domain", "history", "priorities", "timers", "floor", "profiles", "users", "aliases", "lists")
 _REBUILT = ("limits", "sip", "media", "peers", "adapters", "groups", "recording")
 _REPLACED = ("state", "shard", "node", "admin")
 _KEPT_OF_PEER = (
@@ -33,6 +33,7 @@ _KEPT_OF_PEER = (
     "controlling",
     "codecs",
     "affiliation",
+    "aliases",
     "gateway_user",
     "operator_user",
     "dialect",

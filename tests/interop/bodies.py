@@ -20,6 +20,8 @@ _ELEMENTS = {
     "client": ("{}-client-id", "String"),
     "received": ("alert-ind-rcvd", "Boolean"),
     "alias": ("functional-alias-URI", "URI"),
+    "to_alias": ("call-to-functional-alias-ind", None),
+    "called_alias": ("called-functional-alias-URI", "URI"),
 }
 _GAP = "[[:space:]]*"
 

@@ -8,7 +8,13 @@ from attrs import frozen
 REST_OF_LINE = "[^[:cntrl:]]*"
 _LINE = "[[:cntrl:]]"
 _TAG = ";tag=[pid]-[call_number]"
-_REASONS = {180: "Ringing", 200: "OK", 403: "Forbidden", 480: "Temporarily Unavailable"}
+_REASONS = {
+    180: "Ringing",
+    200: "OK",
+    300: "Multiple Choices",
+    403: "Forbidden",
+    480: "Temporarily Unavailable",
+}
 _MAKE_DIALOGS = ("INVITE", "SUBSCRIBE")
 _KEEP_MESSAGE = '<ereg regexp=".*" search_in="msg" assign_to="message"/>'
 

@@ -8,7 +8,9 @@ from pathlib import Path
 from attrs import evolve
 
 from iwf.floor import RemoteFloor
-from iwf.model.floor import FloorRelease, FloorRequest
+from iwf.mcx import floor
+from iwf.model.floor import FloorRelease, FloorRequest, FloorTaken
+from iwf.model.signals import Position
 from tests.floor.fakes import ANN, BOB, CAT, HELP
 from tests.floor.wire import WireTestCase, talker_of
 from tests.support.floor_codec import decode
@@ -19,6 +21,8 @@ FIELDS = {
     "user": "rtcp.app_data.mcptt.user_id",
     "party": "rtcp.mcptt.granted_partys_id",
     "ids": "rtcp.mcptt.fld_id",
+    "lat": "rtcp.app_data.mcptt.lat",
+    "lon": "rtcp.app_data.mcptt.long",
     "warning": "_ws.expert.message",
     "malformed": "_ws.malformed",
 }
@@ -60,6 +64,16 @@ class FloorWireTests(WireTestCase):
         client.send_message(FloorRelease(wants_ack=True, track=TRACK))
         self.advance(5)
         return [packet.data for packet in self.network.sent if packet.destination[1] % 4 == 2]
+
+    def test_the_talkers_position_is_read(self):
+        """tshark takes both codes for two's complement, so only a northern latitude can be compared."""
+        there = Position(38.8977, -77.0365)
+        sent = [FloorRequest(location=there), FloorTaken(sequence=1, ssrc=1, location=there)]
+        rows = dissect([floor.encode(each, 1) for each in sent])
+        self.assertEqual(
+            [(row["lat"], row["lon"], row["warning"]) for row in rows],
+            [("3625528", str(13187054 - 2**24), "")] * 2,
+        )
 
     def test_every_kind_that_we_send_is_read_without_a_warning(self):
         datagrams = self.exchange()

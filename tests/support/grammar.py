@@ -63,13 +63,19 @@ def _info(service):
         f"{service}-client-id": string,
         "alert-ind-rcvd": boolean,
         # The schemas leave the order in here open. Ours is fixed, like everything else that we send.
-        "anyExt": holds("functional-alias-URI? outstanding-emergency-ind?"),
+        "anyExt": holds(
+            "request-type? functional-alias-URI? call-to-functional-alias-ind? called-functional-alias-URI? "
+            "outstanding-emergency-ind?"
+        ),
     }
     rules = {
         f"{service}info": holds(f"{service}-Params"),
         f"{service}-Params": holds(" ".join(f"{name}?" for name in in_order)),
         **in_order,
         "functional-alias-URI": uri,
+        "request-type": value(TEXT),
+        "call-to-functional-alias-ind": value(BOOLEAN),
+        "called-functional-alias-URI": uri,
         "outstanding-emergency-ind": boolean,
         f"{service}URI": value(URI),
         f"{service}String": value(TEXT),
@@ -126,6 +132,21 @@ def _presence(service, affiliation):
     return Body("presence", rules, namespaces)
 
 
+def _aliases(holding):
+    """RFC 3863 4.1, with the extension of TS 24.379 9A.3.1.2."""
+    rules = {
+        "presence": holds("tuple* fa:p-id-fa?", {"entity": URI}),
+        "tuple": holds("status", {"id": URI}),
+        "status": holds("fa:functionalAlias fa:take-over?"),
+        "fa:functionalAlias": holds("", {holding: URI}, expires=moment),
+        "fa:take-over": value(BOOLEAN),
+        "fa:p-id-fa": value(TEXT),
+    }
+    return Body(
+        "presence", rules, {"": "urn:ietf:params:xml:ns:pidf", "fa:": "urn:3gpp:ns:mcpttPresInfoFA:1.0"}
+    )
+
+
 # RFC 4826 3.2.
 _RESOURCE_LISTS = Body(
     "resource-lists",
@@ -165,7 +186,8 @@ _SERVICES = ("mcptt", "mcvideo")
 BODIES = {
     **{f"application/vnd.3gpp.{service}-info+xml": [_info(service)] for service in _SERVICES},
     **{f"application/vnd.3gpp.{service}-location-info+xml": [_location(service)] for service in _SERVICES},
-    "application/pidf+xml": [_presence(service, each) for service in _SERVICES for each in _AFFILIATIONS],
+    "application/pidf+xml": [_presence(service, each) for service in _SERVICES for each in _AFFILIATIONS]
+    + [_aliases("user"), _aliases("functionalAliasID")],
     "application/poc-settings+xml": [_SETTINGS],
     "application/resource-lists+xml": [_RESOURCE_LISTS],
     "application/simple-filter+xml": [_FILTER],

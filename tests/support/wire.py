@@ -29,9 +29,11 @@ ELEMENTS = {
     "client_id": "*-client-id",
     "received": "alert-ind-rcvd",
     "alias": "functional-alias-URI",
+    "to_alias": "call-to-functional-alias-ind",
+    "called_alias": "called-functional-alias-URI",
     "outstanding": "outstanding-emergency-ind",
 }
-PLAIN = ("session_type", "broadcast", "org")
+PLAIN = ("session_type", "broadcast", "org", "to_alias")
 
 
 class Message:
@@ -154,7 +156,7 @@ def info(service="mcptt", **values):
         element = (
             f"<{name}>{text}</{name}>" if key in PLAIN else f"<{name}><{wrapper}>{text}</{wrapper}></{name}>"
         )
-        elements += f"<anyExt>{element}</anyExt>" if key in ("alias", "outstanding") else element
+        elements += f"<anyExt>{element}</anyExt>" if key.endswith(("alias", "outstanding")) else element
     assert not values, values
     params = f"<{service}-Params>{elements}</{service}-Params>"
     return INFO.format(

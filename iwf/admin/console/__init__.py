@@ -20,6 +20,7 @@ _SCRIPTS = (
     "lists",
     "radios",
     "blocks",
+    "aliases",
     "history",
     "ladder",
     "confirm",

@@ -38,6 +38,7 @@ function radioRow(radio) {
       [
         radio.configured ? identity(radio.user, radio) : h("b", {}, "Not in the configuration"),
         aside(radioOf(radio), radio.org),
+        aliasState(radio),
       ],
       radio.heard
         ? [
@@ -49,7 +50,7 @@ function radioRow(radio) {
       [placeOf(radio), radio.located && h("small", { title: radio.located }, ago(radio.located))],
       radioState(radio),
     ],
-    buttons: [radioReportButton(radio), blockOrUnblockButton(radio)],
+    buttons: [radioReportButton(radio), aliasButton(radio), blockOrUnblockButton(radio)],
   };
 }
 

@@ -221,13 +221,17 @@ def _between(*users: User) -> Hashable:
     return frozenset(user.radio or user.id for user in users)
 
 
+def may_call(caller: User, signal: Signal) -> bool:
+    in_emergency = bool(signal.emergency) and caller.may(Right.EMERGENCY_PRIVATE_CALL)
+    return caller.may(Right.PRIVATE_CALL) or in_emergency
+
+
 def _objection(
     caller: User, callee: User, signal: Signal, commencement: Commencement | None, controlled_here: bool
 ) -> Reply | None:
     """Why the call may not be made, if the parties' rights forbid it (TS 24.379 11.1.1)."""
     if controlled_here or caller.radio:
-        in_emergency = signal.emergency and caller.may(Right.EMERGENCY_PRIVATE_CALL)
-        if not (caller.may(Right.PRIVATE_CALL) or in_emergency):
+        if not may_call(caller, signal):
             return refusal(Cause.NO_PRIVATE_CALLS)
         if commencement is Commencement.FORCED and not caller.may(Right.FORCE_AUTO_ANSWER):
             return refusal(Cause.NO_FORCED_ANSWER)
