@@ -25,6 +25,8 @@ _WORDS = {
     "help-delivered": "Delivered",
     "help-overdue": "Overdue: no dispatcher has it",
     "help-not-carried": "No radio system can carry it",
+    "help-acknowledged": "Seen in the console",
+    "alarm-acknowledged": "Seen in the console",
     "recipients-told": "Received",
     "recipients-told-of-end": "Told of its end",
     "recipients-retrying": "Not told yet",
@@ -33,7 +35,7 @@ _WORDS = {
 }
 """Any other event is its own name, in plain words."""
 _COLUMNS = ("adapter", "unit", "talkgroup", "lat", "lon", "reason", "file")
-_FOR_MACHINES = ("since", "times", "recipients", "recipient", "member", *NAMING_FIELDS)
+_FOR_MACHINES = ("since", "times", "recipients", "recipient", "member", "message_id", *NAMING_FIELDS)
 
 
 @frozen

@@ -10,7 +10,18 @@ from twisted.internet.error import CannotListenError
 from twisted.logger import Logger
 from twisted.python.failure import Failure
 
-from iwf.adapter import Adapter, Audio, Capability, CodedAudio, Event, Release, Result, Supports, Talk
+from iwf.adapter import (
+    Adapter,
+    Audio,
+    Capability,
+    CodedAudio,
+    Event,
+    Release,
+    Result,
+    ShortData,
+    Supports,
+    Talk,
+)
 from iwf.adapter.radio import RadioAdapter, note_wait
 from iwf.base.masking import masked
 from iwf.base.timing import Scheduler, nothing, spawn
@@ -70,6 +81,7 @@ class AdapterCounters:
 class PeerLink:
     up: bool
     reason: str | None
+    since: float
 
 
 MAX_PEERS = 256
@@ -111,10 +123,14 @@ class AdapterLink:
         self.log = Logger(namespace=f"iwf.adapter.{name}")
         self.adapter: Adapter[Any] | None = None
         self.up = False
+        self.since = scheduler.date()
+        """When it last came up or went down."""
         self.reason: str | None = "not started"
         self.start_failure: str | None = None
         self.errors = 0
         self.unwritten = 0
+        self.untaken_short_data = 0
+        """Counted apart, so that it never holds up a notification."""
         self.counters = AdapterCounters(name, self.log, scheduler)
         self.peers: dict[str, PeerLink] = {}
         """The systems behind this link, if its adapter tells them apart."""
@@ -205,21 +221,34 @@ class AdapterLink:
                 finish(outcome is True)
 
         def finish(is_written: bool) -> None:
-            self.unwritten -= 1
+            count(-1)
             report(is_written)
+
+        def count(change: int) -> None:
+            if isinstance(event, ShortData):
+                self.untaken_short_data += change
+            else:
+                self.unwritten += change
 
         def ask() -> None:
             if adapter is None or adapter is not self.adapter:
                 conclude(False)
-            elif self.supports.emergency_calls:
+            elif self.supports.emergency_calls or isinstance(event, ShortData):
                 maybeDeferred(adapter.has_taken, event).addBoth(conclude)
             else:
                 maybeDeferred(adapter.written).addBoth(conclude)
 
         adapter, limit = self.adapter, self._scheduler.timer(lambda: finish(False))
         limit.start(WRITE_TIMEOUT)
-        self.unwritten += 1
+        count(1)
         self._scheduler.soon(ask)
+
+    def why_not_carried(self, event: ShortData) -> str | None:
+        try:
+            return self.adapter.why_not_carried(event) if self.adapter else None
+        except _FAULTS:
+            self._failed(f"judge {type(event).__name__}")
+            return "the adapter has failed"
 
     def submit(self, event: Event) -> Deferred[Result]:
         is_signalling = isinstance(event, Event) and not isinstance(event, _SPEECH)
@@ -261,7 +290,8 @@ class AdapterLink:
         if not before and len(self.peers) >= MAX_PEERS:
             self.discard("peers-not-shown", f"{name} is beyond the first {MAX_PEERS}")
             return
-        self.peers[name] = PeerLink(up, None if up else reason)
+        since = before.since if before and before.up == up else self._scheduler.date()
+        self.peers[name] = PeerLink(up, None if up else reason, since)
         # A link starts out down, which is no news.
         if up and not (before and before.up):
             self._note("link-up", adapter=self.name, peer=name)
@@ -279,14 +309,14 @@ class AdapterLink:
 
     def link_up(self) -> None:
         if self._running and not self.up:
-            self.up, self.reason = True, None
+            self.up, self.reason, self.since = True, None, self._scheduler.date()
             self.log.info("Adapter {adapter} is up", adapter=self.name)
             self._scheduler.soon(lambda: self._changed(self, True, None))
 
     def link_down(self, reason: str) -> None:
         self.reason = reason
         if self.up:
-            self.up = False
+            self.up, self.since = False, self._scheduler.date()
             self._cut_off, self._talks = self._talks, {}
             self.log.warn("Adapter {adapter} is down: {reason}", adapter=self.name, reason=reason)
             self._scheduler.soon(lambda: self._changed(self, False, reason))

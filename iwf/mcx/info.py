@@ -1,4 +1,4 @@
-"""The mcptt-info and mcvideo-info bodies (TS 24.379 F.1, TS 24.281 F.1)."""
+"""The mcptt-info, mcvideo-info and mcdata-info bodies (TS 24.379 F.1, TS 24.281 F.1, TS 24.282 D.1)."""
 
 import re
 from collections.abc import Collection, Iterable, Iterator
@@ -16,6 +16,8 @@ from iwf.sip import Part
 from iwf.sip.body import BROKEN
 
 __all__ = [
+    "GROUP_SDS",
+    "ONE_TO_ONE_SDS",
     "EncryptedBody",
     "Info",
     "UnreadableBody",
@@ -27,6 +29,8 @@ __all__ = [
 ]
 
 ValueKind = Literal["booleans", "strings", "uris"]
+
+GROUP_SDS, ONE_TO_ONE_SDS = "group-sds", "one-to-one-sds"
 
 
 class _Type(StrEnum):
@@ -130,7 +134,7 @@ class Info:
                 continue
             text = str(value).lower() if param.type is _Type.BOOLEAN else documents.escaped(value)
             # <request-type> is an ordinary element only in MCData.
-            if param.extension or (param.field == "request_type" and profile.prefix != "mcdata"):
+            if param.extension or (param.field == "request_type" and self.service is not McService.MCDATA):
                 extensions += start + text + end
             else:
                 content += start + text + end

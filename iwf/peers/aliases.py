@@ -134,7 +134,7 @@ class AliasServer(Component):
         """A handler that takes the requests about our aliases, and leaves the rest to `otherwise`."""
 
         async def handle(peer_request: PeerRequest) -> None:
-            alias = self._alias_in(peer_request)
+            alias = self._alias_in(peer_request) if peer_request.info.service is McService.MCPTT else None
             await (self._handle(peer_request, alias) if alias else otherwise(peer_request))
 
         return handle

@@ -156,7 +156,7 @@ class PresenceServer(Component):
             peer_request.refuse(NOT_STORED)
 
     def _subscribe(self, peer_request: PeerRequest, group: Group) -> None:
-        user, service = peer_request.sender, group.service
+        user, service = peer_request.sender, self._roster.service or group.service
 
         def state(publication: str | None) -> Part:
             clients = self._roster.clients(user, group)

@@ -11,6 +11,7 @@ _TAG = ";tag=[pid]-[call_number]"
 _REASONS = {
     180: "Ringing",
     200: "OK",
+    202: "Accepted",
     300: "Multiple Choices",
     403: "Forbidden",
     480: "Temporarily Unavailable",

@@ -18,6 +18,10 @@ CASES = [
     ("emergency_cancel", {"alert": False}, api.EmergencyCancel, None),
     ("imminent_peril", {}, api.ImminentPeril, {}),
     ("imminent_peril_cancel", {}, api.ImminentPerilCancel, {}),
+    ("message", {"text": "Zoë\n", "id": "7"}, api.Text, None),
+    ("status", {"status": 3}, api.UnitStatus, None),
+    ("call_alert", {}, api.CallAlert, {}),
+    ("receipt", {"id": "7"}, api.Receipt, None),
     ("talk", {"emergency": False}, api.Talk, None),
     ("release", {}, api.Release, {}),
     ("audio", {"pcm": b64encode(PCM).decode()}, api.Audio, {"pcm": PCM}),
@@ -30,9 +34,9 @@ EVENTS = [kind(unit=4, to=9, **(values or fields)) for _, fields, kind, values i
 class LineTests(JsonlCase):
     def test_every_event_type_that_it_carries_has_a_name(self):
         exported = [getattr(api, name) for name in api.__all__]
-        kinds = {kind for kind in exported if isinstance(kind, type) and api.Event in kind.__bases__}
-        answers = {api.Grant, api.Queued, api.Deny, api.Ringing, api.Receipt, api.ShortData}
-        self.assertEqual(set(TYPES.values()), kinds - {api.CodedAudio} - answers)
+        kinds = {kind for kind in exported if isinstance(kind, type) and issubclass(kind, api.Event)}
+        answers = {api.Grant, api.Queued, api.Deny, api.Ringing}
+        self.assertEqual(set(TYPES.values()), kinds - {api.Event, api.ShortData, api.CodedAudio} - answers)
 
     def test_requests_arrive_in_order_however_the_stream_is_cut(self):
         self.network.cut = lambda data: [bytes([byte]) for byte in data]

@@ -16,6 +16,7 @@ PIDF = "application/pidf+xml"
 # Keyword to element, in the schema's order. `*` is the service.
 ELEMENTS = {
     "session_type": "session-type",
+    "request_type": "request-type",
     "request_uri": "*-request-uri",
     "calling_user": "*-calling-user-id",
     "called_party": "*-called-party-id",
@@ -33,7 +34,7 @@ ELEMENTS = {
     "called_alias": "called-functional-alias-URI",
     "outstanding": "outstanding-emergency-ind",
 }
-PLAIN = ("session_type", "broadcast", "org", "to_alias")
+PLAIN = ("session_type", "request_type", "broadcast", "org", "to_alias")
 
 
 class Message:
@@ -92,7 +93,7 @@ class Message:
     @property
     def info(self):
         """The info body's elements by keyword."""
-        for service in ("mcptt", "mcvideo"):
+        for service in ("mcptt", "mcvideo", "mcdata"):
             if content := self.parts.get(INFO.format(service)):
                 root = etree.fromstring(content)
                 texts = {
