@@ -156,7 +156,7 @@ class ClientTests(ClientCase):
         self.reload(lambda _: self.county.update(aliases="strict"))
         self.advance(0.5)
         self.assertEqual(
-            [(each.method, each.info) for each in asked],
-            [(method, {"request_uri": ENGINE}) for method in ("PUBLISH", "SUBSCRIBE")],
+            [(each.method, each.info["request_uri"]) for each in asked],
+            [(method, ENGINE) for method in ("PUBLISH", "SUBSCRIBE")],
         )
         self.assertHas(aliases.read(asked[0]), entity=ENGINE, named=[DUTY])

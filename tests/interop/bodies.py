@@ -51,7 +51,8 @@ class Service:
                 element, wrapper = self._names(key)
                 text = _text(values[key])
                 inner = f' type="Normal"><{wrapper}>{text}</{wrapper}>' if wrapper else f">{text}"
-                elements += f"<{element}{inner}</{element}>\n"
+                whole = f"<{element}{inner}</{element}>\n"
+                elements += f"<anyExt>{whole}</anyExt>" if key.endswith("alias") else whole
         root = f'<{name}info xmlns="urn:3gpp:ns:{name}Info:1.0">'
         document = f"{root}<{name}-Params>\n{elements}</{name}-Params></{name}info>"
         return f"application/vnd.3gpp.{name}-info+xml", document

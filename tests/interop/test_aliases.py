@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 
 from tests.admin.support import TOKENS
 from tests.interop.bodies import MCPTT, OFFERS_MEDIA, sdp
-from tests.interop.case import ways
+from tests.interop.case import SippCase
 from tests.interop.iwf_process import Iwf, configuration
 from tests.interop.mcptt import OFFER, OUR_CF, PEER_CF, Call, addressed_to, opens, takes_request
 from tests.interop.processes import ProcessCase
@@ -46,7 +46,9 @@ def dialled(callee, *checks, **info):
     return Call(listed, MCPTT.contact(focus=True)).expect("INVITE", *checks)
 
 
-class Aliases:
+class AliasTests(SippCase):
+    proxied = True
+
     def alias_state(self, unit):
         return self.iwf.get(f"radios?unit={unit}")[0]["alias_state"]
 
@@ -94,9 +96,6 @@ class Aliases:
         self.end()
 
 
-globals().update(ways(Aliases, proxied=(True,)))
-
-
 class CommandTests(ServiceCase):
     def test_take_over_and_deactivate(self):
         self.config["aliases"] = [OWNED]
@@ -120,9 +119,9 @@ class ConsoleTests(WithConsole, ProcessCase):
         console.button("Set alias", "#radios").click()
         self.page.get_by_label("New alias").fill(ALIAS)
         self.page.get_by_label("Take it over").check()
-        self.shoot("alias-question")
+        self.page.screenshot(path="/tmp/r/location/q.png")
         console.confirm("The radio has the alias")
         expect(console.rows("radios")).to_contain_text(["as command@lmr.example.org"])
         self.page.get_by_label("Find a radio").fill("engine")
         self.shows("#radios", "Alias inactive")
-        self.shoot("alias-inactive")
+        self.page.screenshot(path="/tmp/r/location/i.png")

@@ -3,7 +3,7 @@
 import yaml
 
 from tests.interop.bodies import LOCATED, MCPTT, POSITION
-from tests.interop.case import ways
+from tests.interop.case import SippCase
 from tests.interop.iwf_process import configuration
 from tests.interop.mcptt import OUR_PF, PEER_CF, addressed_to, opens
 from tests.interop.scenario import Check, Dialog, header
@@ -22,7 +22,9 @@ def takes_report(key):
     return Dialog(key).expect("MESSAGE", *role, *said).reply(200)
 
 
-class Location:
+class LocationTests(SippCase):
+    proxied, transport = True, "tcp"
+
     def test_a_request_is_answered_and_a_configuration_obeyed(self):
         config = configuration(self.ports, self.host, self.transport)
         config["profiles"]["crew"]["allow"].append("share-location")
@@ -38,6 +40,3 @@ class Location:
         self.played(periodic)
         self.assertEqual(self.iwf.get("radios?unit=4")[0]["reports_to"], [DISPATCH])
         self.end()
-
-
-globals().update(ways(Location, proxied=(True,)))

@@ -89,7 +89,15 @@ def _location(service):
     """TS 24.379 F.3 and TS 24.281 F.3. A report may be another sender's, passed on as it came."""
     more = "~* anyExt?"
     rules = {
-        "location-info": holds("Report"),
+        "location-info": holds("Report | Request | Configuration"),
+        # Only peers send these two, as far as the tests' do.
+        "Request": holds("", {"RequestId": TEXT}),
+        "Configuration": holds("NonEmergencyLocationInformation? TriggeringCriteria"),
+        "NonEmergencyLocationInformation": holds("GeographicalCoordinate minimumIntervalLength"),
+        "GeographicalCoordinate": holds(""),
+        "minimumIntervalLength": value(integer(1, 10**9)),
+        "TriggeringCriteria": holds("PeriodicReport?"),
+        "PeriodicReport": value(integer(0, 10**9), {"TriggerId": TEXT}),
         "Report": holds(f"TriggerId* CurrentLocation {more}", {"ReportType": matching("(Non)?Emergency")}),
         "TriggerId": value(TEXT),
         "CurrentLocation": holds(
