@@ -11,6 +11,7 @@ from twisted.internet.defer import Deferred, gatherResults
 from iwf.base.timing import nothing, spawn
 from iwf.config import Config
 from iwf.directory import Directory
+from iwf.mcx.alias_presence import AliasPresence
 from iwf.mcx.headers import contact_params
 from iwf.mcx.info import Info, read_info
 from iwf.mcx.presence import Presence
@@ -124,9 +125,18 @@ class SimulatedPeer(McpttSystem):
             super().request_received(incoming)
 
     def subscribed(self, incoming: IncomingRequest, info: Info) -> None:
-        user = info.calling_user or ""
-        presence = Presence(group=info.request_uri or "", clients={user: (client_id_of(user),)})
-        state = [presence.to_part(info.service, self.scheduler.date() + FOREVER)]
+        """What is no group is a functional alias, which anyone may have."""
+        user, entity, expires = (
+            info.calling_user or "",
+            info.request_uri or "",
+            self.scheduler.date() + FOREVER,
+        )
+        if self._directory.group(entity):
+            state = [
+                Presence(group=entity, clients={user: (client_id_of(user),)}).to_part(info.service, expires)
+            ]
+        else:
+            state = [AliasPresence(entity=entity, holdings=((user, entity),)).to_part(expires=expires)]
         contact = Contact("owner", contact_params(info.service, focus=False))
         dialog = Dialog.answering(self.endpoint.stack, incoming, contact, ())
         Notifier(dialog, "presence", lambda: state, nothing).accept(incoming)

@@ -77,7 +77,9 @@ class Capture:
                 source = row["tcp.stream"], row["tcp.srcport"], row["udp.srcport"]
                 streams[source] += bytes.fromhex(row["udp.payload"] or row["tcp.payload"])
         for root, content_type in _DOCUMENTS.items():
-            for document in re.finditer(rf"(?s)<({root}) .*?</\1>".encode(), b"".join(streams.values())):
+            for document in re.finditer(
+                rf"(?s)<({root}) (?:[^>]*/>|.*?</\1>)".encode(), b"".join(streams.values())
+            ):
                 seen["xml"] += validate(content_type, document[0])
         return seen
 

@@ -36,7 +36,9 @@ class LocationTests(SippCase):
         self.play(orders(location.request(), 403, header("Warning", '"193 '), asker=MEDIC))
         self.play(orders(location.request()))
         self.played(answer)
-        self.play(orders(location.configuration(location.every(1), interval=3600)))
+        self.play(
+            orders(location.configuration(location.every(1) + "<GeographicalAreaChange/>", interval=3600))
+        )
         self.played(periodic)
         self.assertEqual(self.iwf.get("radios?unit=4")[0]["reports_to"], [DISPATCH])
         self.end()
