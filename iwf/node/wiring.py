@@ -69,6 +69,7 @@ from iwf.peers.aliases import AliasServer, RemoteAliasOwner
 from iwf.peers.call_keys import CallKeys
 from iwf.peers.client_affiliation import ClientAffiliations
 from iwf.peers.client_mode import ClientMode
+from iwf.peers.conference import ConferenceServer
 from iwf.peers.dialog_store import DialogStore
 from iwf.peers.document_keys import DocumentKeys
 from iwf.peers.emergency_messages import LONGEST_STALL, EmergencyMessages
@@ -572,11 +573,12 @@ class Wiring:
             partial(is_urgent, config.priorities),
             config.timers.overdue,
         ).refused
+        conferences = ConferenceServer(directory, peers, self.controlling_calls, self._stack)
         self.router.handlers = {
             "MESSAGE": messages.handle,
             "INVITE": invites.handle,
             "PUBLISH": self._alias_server.before(self._affiliation_request),
-            "SUBSCRIBE": self._alias_server.before(self._affiliation_request),
+            "SUBSCRIBE": conferences.before(self._alias_server.before(self._affiliation_request)),
         }
 
     def _wire_monitor(self, reactor: Any) -> None:

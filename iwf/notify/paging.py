@@ -123,10 +123,9 @@ class Paging(Component):
         body, name = entry.posting.body, entry.recipient
         if receiver := self.receivers.get(name):
             receiver.counts["dropped"] += 1
-        user, group = body.get("user"), body.get("group")
-        self._store.note(
-            "page-failed", user=user, group=group, receiver=name, page=body["event"], reason=reason
-        )
+        fields = ("user", "group", "adapter", "unit") if "unit" in body else ("user", "group")
+        about = {field: body.get(field) for field in fields}
+        self._store.note("page-failed", **about, receiver=name, page=body["event"], reason=reason)
 
     def removed(self, entry: Entry, /) -> None:
         del self._waiting[entry.recipient][entry]
@@ -139,7 +138,7 @@ class Paging(Component):
         }
 
     def _is_wanted(self, event: PageEvent) -> bool:
-        return any(event in receiver.config.events for receiver in self.receivers.values())
+        return any(receiver.config.wants(event) for receiver in self.receivers.values())
 
     def _body(self, event: str, fields: Body) -> dict[str, Any]:
         return new_body(event, self._scheduler.date(), {"domain": self._domain, **fields})
@@ -150,7 +149,7 @@ class Paging(Component):
             names = tuple(
                 name
                 for name, each in self.receivers.items()
-                if each.config.type == kind and event in each.config.events and name != fields.get("receiver")
+                if each.config.type == kind and each.config.wants(event) and name != fields.get("receiver")
             )
             for name in names:
                 self._make_room(name, topic, body)

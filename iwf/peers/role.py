@@ -37,6 +37,8 @@ class LegRole:
     group: str | None = None
     chat: bool = False
     broadcast: bool = False
+    codec: str | None = None
+    """The one that the group prefers."""
     holder: str | None = None
     """Where `user` is a functional alias: the user to whom its owner has redirected the call."""
 
