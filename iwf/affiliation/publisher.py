@@ -1,7 +1,7 @@
 """Keeping one of our identities affiliated to one group at a peer (TS 29.379 9.2.1.2.6 and .7)."""
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 from iwf.base.timing import Scheduler, nothing, spawn
 from iwf.config.schema import Timers
@@ -11,6 +11,8 @@ PENDING = Reply(Outcome.UNAVAILABLE, Cause.AFFILIATION_PENDING)
 RENEW_AFTER = 3600.0
 
 _LEFT = Reply(Outcome.REFUSED, Cause.CANCELLED)
+
+K = TypeVar("K")
 
 
 class AffiliationObserver(Protocol):
@@ -171,3 +173,12 @@ class AffiliationPublisher:
         self._owner.stop_watching()
         self._ended(refusal)
         self._waiters.answer(answer)
+
+
+async def probe_in_rotation(publishers: dict[K, AffiliationPublisher]) -> None:
+    """One subscription of those at one peer: a restart loses them all, so any one shows it."""
+    if key := next((key for key, each in publishers.items() if each.watched and each.affiliated), None):
+        publishers[key] = sample = publishers.pop(key)
+        if not await sample.probe():
+            for publisher in list(publishers.values()):
+                publisher.renew()

@@ -6,7 +6,7 @@ from functools import partial
 
 from attrs import asdict, frozen
 
-from iwf.affiliation.publisher import AffiliationPublisher, GroupOwner
+from iwf.affiliation.publisher import AffiliationPublisher, GroupOwner, probe_in_rotation
 from iwf.base.timing import Breather, Scheduler, nothing, spawn
 from iwf.component import Component, Reconfiguration
 from iwf.config.schema import Config
@@ -291,18 +291,6 @@ class RadioAffiliations(Component):
             observer(group, user, affiliated)
 
     def _probe_peers(self) -> None:
-        """One subscription for each peer, in rotation: a restart loses them all, so any one shows it."""
         self._probe.start(self._config.timers.affiliation)
         for publishers in self._publishers.values():
-            if key := next(
-                (key for key, each in publishers.items() if each.watched and each.affiliated), None
-            ):
-                publishers[key] = publishers.pop(key)
-                spawn(self._probe_peer(publishers[key], publishers))
-
-    async def _probe_peer(
-        self, sample: AffiliationPublisher, publishers: dict[tuple[str, str], AffiliationPublisher]
-    ) -> None:
-        if not await sample.probe():
-            for publisher in list(publishers.values()):
-                publisher.renew()
+            spawn(probe_in_rotation(publishers))

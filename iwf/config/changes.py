@@ -17,7 +17,7 @@ MAX_IN_WORDS = 100
 MAX_ITEMS = 10
 """Of those that a list gains, and of those that it loses."""
 _SHOWN = {*attrs.fields_dict(UserEntry), *attrs.fields_dict(Profile)} | {
-    *("service", "talkgroups", "members", "affiliated", "call", "emergency_ends", "acknowledge")
+    *("service", "talkgroups", "members", "affiliated", "call", "emergency_ends", "acknowledge", "statuses")
 }
 """The keys of users, profiles and groups whose values are known to be no secret."""
 

@@ -20,7 +20,7 @@ from iwf.model.floor import (
     QueuePositionInfo,
     RevokeCause,
 )
-from iwf.model.identity import Radio, Talkgroup
+from iwf.model.identity import McService, Radio, Talkgroup
 from iwf.monitor.parties import NO_INFO, alert_in
 from iwf.monitor.sip_summary import SipSummary
 from iwf.monitor.trace import FloorRecord, RadioRecord, Record, SipRecord
@@ -50,6 +50,8 @@ def sip_label(sip_summary: SipSummary) -> str:
     words = ["re-INVITE" if sip_summary.method == "INVITE" and sip_summary.in_dialog else sip_summary.method]
     if info.alert_received:
         words.append("confirmation")
+    if info.service is McService.MCDATA:
+        words.append("short data" if info.request_type else "MCData")
     indicators = {"emergency": info.emergency, "alert": alert_in(info), "imminent-peril": info.imminent_peril}
     words += [name if value else f"{name}=false" for name, value in indicators.items() if value is not None]
     if info.originated_by and info.alert is False:

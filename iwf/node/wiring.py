@@ -652,7 +652,6 @@ class Wiring:
         self._hurry(peer.name)
         if outage >= SHORTEST_RESTART:
             self._client_mode.may_have_restarted(peer)
-            self._data_affiliations.renew(peer.name)
         # With no subscription to lose, an outage is the only sign of a restart.
         if peer.config.affiliation == "static" and outage >= SHORTEST_RESTART:
             self._recovery.may_have_restarted(peer.name)

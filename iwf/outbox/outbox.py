@@ -122,7 +122,9 @@ class Outbox(Generic[P]):
             self._store.durable().addCallback(lambda _: self._disk_has_answered(source))
         return entries
 
-    def release(self, entries: Collection[OutboxEntry[P]]) -> None:
+    def release(
+        self, entries: Collection[OutboxEntry[P]], precedence: Precedence = Precedence.EMERGENCY
+    ) -> None:
         for entry in entries:
             if entry.state is EntryState.HELD:
                 entry.state = EntryState.WAITING
@@ -131,7 +133,7 @@ class Outbox(Generic[P]):
         self._dispatch(waiting[:AT_ONCE])
         if waiting[AT_ONCE:]:
             parts = (waiting[first : first + AT_ONCE] for first in range(AT_ONCE, len(waiting), AT_ONCE))
-            self._scheduler.slices.each(parts, self._dispatch, Precedence.EMERGENCY)
+            self._scheduler.slices.each(parts, self._dispatch, precedence)
 
     def drop(self, entry: OutboxEntry[P]) -> None:
         """Send it no more. Harmless if it is gone already."""

@@ -129,22 +129,21 @@ class ShortDataClient:
     def _start(
         self, request: Request, pending: PendingShortData, peer: Peer, report: Callable[[Reply], None]
     ) -> None:
-        answered = partial(self._answered, pending.recipient, peer, report)
+        answered = partial(self._answered, pending.posting.message, report)
         self._endpoint.stack.sender.start(
             request, peer.hops, peer.hops.hops, None, answered, lambda: pending.is_pending
         )
 
-    def _answered(
-        self, addressee: str, peer: Peer, report: Callable[[Reply], None], response: Response
-    ) -> None:
+    def _answered(self, message: ShortMessage, report: Callable[[Reply], None], response: Response) -> None:
         """The peer's health is not told: MCData may fail where MCPTT works, and must cause no fallback."""
         if response.ok:
             report(ACCEPTED)
         elif response.status in MEMBER_IS_AWAY:
             report(evolve(reply_of(response), outcome=Outcome.UNAVAILABLE))
         elif response.final:
-            if (reply := reply_of(response)).cause is Cause.NOT_AFFILIATED:
-                self._affiliations.renew(peer.name, addressee)
+            reply, group = reply_of(response), self._directory.group(message.group or "")
+            if group and reply.cause is Cause.NOT_AFFILIATED:
+                self._affiliations.doubt(self._directory.user(message.sender), group)
             report(reply)
 
 

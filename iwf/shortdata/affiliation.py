@@ -1,13 +1,14 @@
 """Who is in a group for short data: by the MCPTT affiliations, or by those of MCData (TS 29.582 8.3)."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 
 from attrs import evolve
 
 from iwf.affiliation import RadioAffiliations, Roster
-from iwf.affiliation.publisher import AffiliationPublisher, GroupOwner
-from iwf.base.timing import Breather, Scheduler, nothing
+from iwf.affiliation.publisher import AffiliationPublisher, GroupOwner, probe_in_rotation
+from iwf.base.timing import Breather, Scheduler, nothing, spawn
 from iwf.component import Component, Reconfiguration
 from iwf.config.schema import Config
 from iwf.directory import Directory
@@ -40,7 +41,11 @@ class DataAffiliations(Component):
         self._mcptt_roster = mcptt_roster
         self._radios = radios
         self._owner = owner
-        self._publishers: dict[tuple[str, Group], AffiliationPublisher] = {}
+        self._publishers: defaultdict[str | None, dict[tuple[str, str], AffiliationPublisher]] = defaultdict(
+            dict
+        )
+        """By peer, and then by identity and group."""
+        self._probe = scheduler.timer(self._probe_peers)
         radios.observers.append(self._radio_changed)
 
     async def start(self) -> None:
@@ -53,11 +58,18 @@ class DataAffiliations(Component):
     def reconfigure(self, change: Reconfiguration) -> None:
         self._config = change.config
         self.roster.reconfigure(change)
-        for identity, group in list(self._publishers):
-            if group.peer in change.peers or group.id in change.groups:
-                publisher, current = self._publishers.pop((identity, group)), self._directory.group(group.id)
-                publisher.detach()
-                publisher.retire(withdraw=group.peer in change.config.peers and not current)
+        for peer, publishers in self._publishers.items():
+            for identity, id in list(publishers):
+                group = self._directory.group(id)
+                if (
+                    peer in change.moved_peers
+                    or not group
+                    or group.peer != peer
+                    or not self._is_published(group)
+                ):
+                    publisher = publishers.pop((identity, id))
+                    publisher.detach()
+                    publisher.retire(withdraw=peer in change.config.peers and peer not in change.moved_peers)
 
     async def reloaded(self, change: Reconfiguration) -> None:
         await self.start()
@@ -85,11 +97,15 @@ class DataAffiliations(Component):
         await self._scheduler.at_most(AFFILIATION_WAIT, affiliate())
         return identity
 
-    def renew(self, peer: str, group_id: str | None = None) -> None:
-        """Publish again what this peer may have lost, in one group or in all."""
-        for (_, group), publisher in list(self._publishers.items()):
-            if group.peer == peer and group_id in (None, group.id):
-                publisher.renew()
+    def doubt(self, user: User, group: Group) -> None:
+        """The controller has refused a message because this radio is not affiliated."""
+        if publisher := self._publishers[group.peer].get((self._radios.identity(user, group), group.id)):
+            publisher.doubt()
+
+    def _probe_peers(self) -> None:
+        for publishers in filter(None, self._publishers.values()):
+            self._probe.start(self._config.timers.affiliation)
+            spawn(probe_in_rotation(publishers))
 
     def _shares_affiliation(self, user: str) -> bool:
         peer = self._config.peers.get(self._directory.peer_of(user) or "")
@@ -105,18 +121,20 @@ class DataAffiliations(Component):
         current = self._directory.group(group.id)
         if not current or not self._is_published(current):
             return None
-        key, wanted = (identity, current), self._radios.includes(identity, current)
-        if wanted and key not in self._publishers:
+        publishers, key = self._publishers[current.peer], (identity, current.id)
+        if (wanted := self._radios.includes(identity, current)) and key not in publishers:
             owner = self._owner(identity, evolve(current, service=McService.MCDATA))
-            self._publishers[key] = AffiliationPublisher(
-                owner, self._scheduler, self._config.timers, partial(self._ended, *key), nothing
+            publishers[key] = AffiliationPublisher(
+                owner, self._scheduler, self._config.timers, partial(self._ended, identity, current), nothing
             )
-        if publisher := self._publishers.get(key):
+            if not self._probe.running:
+                self._probe.start(self._config.timers.affiliation)
+        if publisher := publishers.get(key):
             publisher.want(wanted)
-        return self._publishers.get(key)
+        return publishers.get(key)
 
     def _ended(self, identity: str, group: Group, refused: Reply | None) -> None:
-        del self._publishers[identity, group]
+        del self._publishers[group.peer][identity, group.id]
         if refused:
             self._store.note(
                 "affiliation-refused",

@@ -5,6 +5,7 @@ from typing import Protocol
 
 from attrs import frozen
 
+from iwf.base.slices import Precedence
 from iwf.base.timing import Scheduler
 from iwf.config.schema import Timers
 from iwf.directory import Directory
@@ -83,9 +84,6 @@ class ShortDataOutbox:
         )
         self.start, self.resume = self._outbox.start, self._outbox.resume
 
-    def __len__(self) -> int:
-        return len(self._outbox)
-
     @property
     def is_full(self) -> bool:
         return len(self._outbox) >= MAX_WAITING
@@ -101,7 +99,7 @@ class ShortDataOutbox:
                 ids=tuple(each for each in some if isinstance(each, str)),
                 talkgroups=tuple(each for each in some if isinstance(each, Talkgroup)),
             )
-            self._outbox.release(self._outbox.hold(posting, after_disk=True))
+            self._outbox.release(self._outbox.hold(posting, after_disk=True), Precedence.RELEASE)
 
     def destination(self, recipient: Addressee) -> LinkName:
         if isinstance(recipient, Talkgroup):

@@ -112,7 +112,8 @@ class ShortDataProcedures(Component):
         return await self.report(self._report_on(message, user.id, Disposition.DELIVERED, user.radio))
 
     def _refuse(self, message: ShortMessage, reply: Reply) -> Reply:
-        if reply is not _QUEUE_FULL:
+        """The same answer awaits a radio's repeats, and a controller's copies for other radios."""
+        if reply is not _QUEUE_FULL and (message.radio or not message.controlled_here):
             self._refused.put((message.id, message.group, message.to), reply)
         self._log.refused(message, reply)
         return reply

@@ -5,9 +5,11 @@ from twisted.internet.defer import Deferred
 
 from iwf.adapter import Adapter, Capability, Supports, Text
 from iwf.config import ConfigError
+from iwf.model.signals import client_id_of
 from iwf.shortdata import outbox
 from tests.shortdata.case import ShortDataCase
 from tests.support import sds, wire
+from tests.support.agent import Dialog
 from tests.support.mcptt import CONTROLLING, PARTICIPATING
 from tests.support.world import (
     CAPTAIN,
@@ -329,6 +331,22 @@ class AffiliationTests(ShortDataCase):
         self.peer.respond(self.peer.take("PUBLISH"))
         self.radio.ask("deaffiliate", 4, talkgroup=202)
         self.assertEqual(self.peer.take("PUBLISH")["Expires"], "0")
+
+    def test_it_is_published_again_when_the_peer_has_restarted(self):
+        published = self.peer.accepts("PUBLISH")
+        self.radio.ask("affiliate", 4, talkgroup=202)
+        subscribe = self.peer.take("SUBSCRIBE")
+        self.peer.respond(subscribe, headers=[self.peer.contact(), ("Expires", 2**32 - 1)])
+        presence = wire.pidf(OPS, ENGINE, client_id_of(ENGINE))
+        headers = [("Event", "presence"), ("Subscription-State", "active"), self.peer.contact()]
+        Dialog.answering(self.peer, subscribe).request("NOTIFY", [presence], headers)
+        self.peer.accepts("SUBSCRIBE", 481)
+        self.advance(29)
+        self.assertEqual(len(published), 1)
+        self.advance(1.5)
+        self.assertEqual(len(published), 2)
+        self.reload(lambda config: config["peers"]["county"].pop("mcdata"))
+        self.assertEqual(published[-1]["Expires"], "0")
 
 
 class Plain(Adapter):

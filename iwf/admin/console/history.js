@@ -120,6 +120,7 @@ function detailsOf(entry) {
   const isSaid = ([name, value]) => isPresent(value) && value.length !== 0 && !FOR_THE_LADDER.includes(name);
   const written = ([name, value]) => {
     const words = name.replaceAll("_", " ");
+    if (name === "text") return `“${value}”`;
     if (name === "seconds") return `${inWords(value)} s`;
     if (name === "until" && typeof value === "number") return `until ${when(value * 1000)}`;
     return value === true ? words : `${SPEAK_FOR_THEMSELVES.includes(name) ? "" : `${words} `}${inWords(value)}`;
