@@ -9,7 +9,17 @@ from attrs import evolve
 from iwf.config import hexadecimal
 from iwf.config.schema import Config, GroupEntry, MemberSelection, Profile, UserEntry
 from iwf.config.user_index import Patterns, Selections, UserIndex
-from iwf.model.identity import Group, Member, Radio, Right, Talkgroup, User, canonical, domain_of
+from iwf.model.identity import (
+    Group,
+    Member,
+    Radio,
+    Right,
+    StartConditions,
+    Talkgroup,
+    User,
+    canonical,
+    domain_of,
+)
 
 _NO_RIGHTS = Profile()
 
@@ -36,6 +46,7 @@ class Directory:
             name: frozenset(each.number for each in self._talkgroups if each.adapter == name)
             for name in config.adapters
         }
+        self.has_conference_state = any(entry.conference_state for entry in config.groups)
         self._group_bases = {entry.id: entry.base for entry in config.groups}
         bases = {(entry.adapter, entry.base) for entry in config.users}
         self._hexadecimal = {adapter for adapter, _ in bases if (adapter, 10) not in bases}
@@ -206,6 +217,20 @@ class Directory:
             broadcast=entry.call == "broadcast",
             first_cancel_ends_emergency=entry.emergency_ends == "first-cancel",
             acknowledges_delivery=entry.acknowledge == "delivered",
+            preferred_codec=entry.preferred_codec and entry.preferred_codec.upper(),
+            start=_start_conditions(entry),
+            shares_conference_state=entry.conference_state,
             protected=bool(entry.gmk or entry.key_document),
             statuses=tuple(entry.statuses.items()),
         )
+
+
+def _start_conditions(entry: GroupEntry) -> StartConditions | None:
+    if not (entry.required or entry.minimum_to_start):
+        return None
+    return StartConditions(
+        required=entry.required,
+        minimum=entry.minimum_to_start,
+        tng1=entry.tng1,
+        abandons=entry.without_required == "abandon",
+    )

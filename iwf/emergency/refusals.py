@@ -21,8 +21,8 @@ from iwf.store import Store
 
 MAX_REFUSED_ALARMS = 1000
 """For each peer and each adapter."""
-ACKNOWLEDGED_FOR = 60.0
-"""Seconds in which a repeat is taken for the radio's own retry. A later one needs acknowledging again."""
+RETRIES_FOR = 60.0
+"""Seconds in which a repeat is taken for the radio's own retry. A later one is news again."""
 
 
 def peer_behind(directory: Directory, signal: Signal) -> str | None:
@@ -60,7 +60,9 @@ class RefusedAlarms(Mapping[AlarmKey, RefusedAlarm]):
         peer: str | None = None,
         *,
         note_repeat: bool = True,
+        member: str | None = None,
     ) -> None:
+        """With a `member`, the call for help stands, and only that one was not told."""
         now = self._scheduler.date()
         located = now if position else None
         entry = RefusedAlarm(
@@ -77,7 +79,7 @@ class RefusedAlarms(Mapping[AlarmKey, RefusedAlarm]):
                     located=located or earlier.located,
                     count=earlier.count + 1,
                     repeated=now,
-                    acknowledgement=seen if seen and now < seen.at + ACKNOWLEDGED_FOR else None,
+                    acknowledgement=seen if seen and now < seen.at + RETRIES_FOR else None,
                 )
             )
         else:
@@ -86,13 +88,18 @@ class RefusedAlarms(Mapping[AlarmKey, RefusedAlarm]):
                 self._forget(next(iter(from_same_source)))
             from_same_source[entry.key] = None
             self._table.put(entry)
-        if note_repeat or not earlier or earlier.reason != reason:
-            self._note("alarm-turned-away", alarm, reason=reason, **(asdict(position) if position else {}))
+        is_retry = earlier and now < (earlier.repeated or earlier.since) + RETRIES_FOR
+        if note_repeat or not (earlier and is_retry and earlier.reason == reason):
+            detail = (asdict(position) if position else {}) | ({"member": member} if member else {})
+            self._note("alarm-turned-away", alarm, reason=reason, **detail)
 
-    def record_signal(self, signal: Signal, reason: str, to: str | None = None) -> None:
+    def record_signal(
+        self, signal: Signal, reason: str, to: str | None = None, *, member: str | None = None
+    ) -> None:
         """For a procedure, whose signal comes from whom it names."""
         self._by_procedures.put((signal.sender, signal.group), self._scheduler.now())
-        self.record(self._alarm(signal, to), reason, signal.position, peer_behind(self._directory, signal))
+        peer = peer_behind(self._directory, signal)
+        self.record(self._alarm(signal, to), reason, signal.position, peer, member=member)
 
     def record_request(self, signal: Signal, reason: str, to: str | None, peer: str, arrived: float) -> None:
         """For a request that `peer` has sent in anyone's name, unless a procedure has listed it since."""

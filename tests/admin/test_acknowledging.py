@@ -2,7 +2,7 @@
 
 import json
 
-from iwf.emergency.refusals import ACKNOWLEDGED_FOR
+from iwf.emergency.refusals import RETRIES_FOR
 from tests.admin.support import WALL, OperatorCase
 from tests.support.world import ENGINE
 
@@ -64,7 +64,7 @@ class AcknowledgingTests(OperatorCase):
         self.assertHas(
             self.get("undelivered")[0], acknowledged_by="alice", since=first["since"], latest=now, located=now
         )
-        self.advance(ACKNOWLEDGED_FOR)
+        self.advance(RETRIES_FOR)
         self.radio.send("alert", 4, talkgroup=999)
         self.assertHas(self.get("undelivered")[0], acknowledged=None, located=now)
         dismiss = f"undelivered/{first['id']}/dismiss?count="
