@@ -9,7 +9,7 @@ from itertools import chain
 from attrs import asdict, evolve, frozen
 
 from iwf.affiliation.alias_holders import AliasHolders
-from iwf.affiliation.publisher import AffiliationPublisher, GroupOwner, probe_one
+from iwf.affiliation.publisher import AffiliationPublisher, GroupOwner, probe_in_rotation
 from iwf.base.slices import Precedence
 from iwf.base.timing import Scheduler, nothing, spawn
 from iwf.component import Component, Reconfiguration
@@ -330,4 +330,4 @@ class RadioAliases(Component):
     def _probe_peers(self) -> None:
         self._probe.start(self._config.timers.affiliation)
         for publishers in self._publishers.values():
-            spawn(probe_one(publishers))
+            spawn(probe_in_rotation(publishers))

@@ -6,7 +6,7 @@ from functools import partial
 
 from attrs import asdict, frozen
 
-from iwf.affiliation.publisher import AffiliationPublisher, GroupOwner, probe_one
+from iwf.affiliation.publisher import AffiliationPublisher, GroupOwner, probe_in_rotation
 from iwf.base.timing import Breather, Scheduler, nothing, spawn
 from iwf.component import Component, Reconfiguration
 from iwf.config.schema import Config
@@ -293,4 +293,4 @@ class RadioAffiliations(Component):
     def _probe_peers(self) -> None:
         self._probe.start(self._config.timers.affiliation)
         for publishers in self._publishers.values():
-            spawn(probe_one(publishers))
+            spawn(probe_in_rotation(publishers))
