@@ -11,6 +11,7 @@ from iwf.cli import (
     backup,
     configuring,
     explain,
+    group_entry,
     keys,
     migrate,
     operating,
@@ -52,6 +53,7 @@ def _parser() -> argparse.ArgumentParser:
     for module in (
         configuring,
         explain,
+        group_entry,
         simulating,
         running,
         operating,

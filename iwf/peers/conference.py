@@ -21,13 +21,13 @@ from iwf.sip.subscription import event_of
 
 INTERVAL = 1.0
 """Seconds for which changes are gathered after a round of NOTIFYs (RFC 4575 3.9)."""
-FULL_UP_TO = 50
-"""Participants. Beyond it only changes are sent, or each round would cost the square of the call's size."""
+MOST_IN_A_NOTIFY = 50
+"""Users. A larger call's list goes on in partial documents, so that a NOTIFY fits a datagram at any size."""
 SUBSCRIPTIONS_PER_PARTICIPANT = 2
 
 
 class ConferenceSubscription(Notifier):
-    """One participant's. Its first NOTIFY, and the one after each refresh, has the full state."""
+    """One participant's. Its first NOTIFY, and the one after each refresh, has a full document."""
 
     def __init__(self, dialog: Dialog, conference: "Conference", user: str, peer: Peer) -> None:
         super().__init__(dialog, CONFERENCE_EVENT, self._bodies, lambda: conference.forget(self))
@@ -35,16 +35,16 @@ class ConferenceSubscription(Notifier):
         self._conference = conference
         self._peer = peer
         self._version = 0
-        self._changed: dict[str, None] | None = None
-        """Those who have come or gone since its last NOTIFY. None if it is to get the full state."""
+        self._untold: dict[str, None] | None = None
+        """Those of whose coming or going it has yet to be told. None if it is to start from a full document."""
 
     def accept(self, incoming: IncomingRequest) -> None:
-        self._changed = None
+        self._untold = None
         super().accept(incoming)
 
     def tell(self, changed: dict[str, None]) -> None:
-        if self._changed is not None:
-            self._changed |= changed
+        if self._untold is not None:
+            self._untold |= changed
         self.notify()
 
     def _headers(self) -> list[Header]:
@@ -52,16 +52,21 @@ class ConferenceSubscription(Notifier):
 
     def _bodies(self) -> list[Part]:
         """6.3.3.4. Whoever is no longer in the call learns nothing more of it."""
-        conference, changed, self._changed = self._conference, self._changed, {}
+        conference = self._conference
         if not conference.is_open_to(self.user):
             return []
+        is_full = self._untold is None or len(conference.elements) <= MOST_IN_A_NOTIFY
+        untold = dict.fromkeys(conference.elements) if is_full else self._untold or {}
+        # The last NOTIFY, such as that of a fetch, can leave nobody to a later one.
+        count = len(untold) if self._end_reason else min(len(untold), MOST_IN_A_NOTIFY)
+        users = [untold.popitem()[0] for _ in range(count)][::-1]
+        self._untold = untold
+        if untold:
+            self.notify()
         self._version += 1
         group = conference.call.group.id
         info = Info(service=McService.MCPTT, request_uri=self.user, calling_group=group)
-        if len(conference.elements) <= FULL_UP_TO:
-            changed = None
-        users = conference.elements.values() if changed is None else conference.changes(changed)
-        state = conference_part(group, self._version, users, is_full=changed is None)
+        state = conference_part(group, self._version, conference.written(users), is_full=is_full)
         return [info.to_part(self._peer.bare_values), state]
 
 
@@ -81,7 +86,7 @@ class Conference:
     def is_open_to(self, user: str) -> bool:
         return self.call.group.shares_conference_state and not self.call.over and user in self.elements
 
-    def changes(self, users: Iterable[str]) -> list[str]:
+    def written(self, users: Iterable[str]) -> list[str]:
         return [self.elements.get(user) or user_element(user, is_present=False) for user in users]
 
     def add(self, subscription: ConferenceSubscription) -> None:

@@ -68,14 +68,18 @@ class ConferenceTests(GroupCase):
             ],
         )
 
-    def test_a_large_call_sends_changes_and_the_whole_list_after_a_refresh(self):
-        self.patch(conference, "FULL_UP_TO", 1)
+    def test_a_large_calls_list_comes_in_parts_then_changes_and_all_again_after_a_refresh(self):
+        self.patch(conference, "MOST_IN_A_NOTIFY", 1)
         dialog = Dialog.calling(self.subscribe())
         self.medic.bye()
         dialog.request("SUBSCRIBE", headers=[("Event", "conference"), ("Expires", FOREVER)])
-        self.assertEqual(self.states()[1:], [("partial", 2, [f"-{MEDIC}"]), ("full", 3, [ENGINE, DISPATCH])])
+        kinds, versions, users = zip(*self.states(), strict=True)
+        self.assertEqual(kinds, ("full", "partial", "partial", "partial", "full", "partial"))
+        self.assertEqual(versions, (1, 2, 3, 4, 5, 6))
+        self.assertEqual(users, ([MEDIC], [DISPATCH], [ENGINE], [f"-{MEDIC}"], [DISPATCH], [ENGINE]))
 
-    def test_a_fetch_gets_the_list_once(self):
+    def test_a_fetch_gets_the_whole_list_once(self):
+        self.patch(conference, "MOST_IN_A_NOTIFY", 1)
         self.subscribe(expires="0")
         self.medic.bye()
         self.assertEqual(self.states(), [("full", 1, [ENGINE, DISPATCH, MEDIC])])
@@ -116,12 +120,12 @@ class ConferenceTests(GroupCase):
         state = conference.Conference(call, Mock(), Mock())
         peer = SimpleNamespace(bare_values=())
         dialog = Mock(stack=Mock(usages={}))
-        for user in users[:20]:
+        for user in users[:5]:
             subscription = conference.ConferenceSubscription(dialog, state, user, peer)
             subscription.notify = Mock()
-            self.assertEqual(subscription._bodies()[1].content.count(b"<user "), 1000)
+            self.assertEqual([subscription._bodies()[1].content.count(b"<user ") for _ in range(20)], [50] * 20)
             subscription.tell({users[-1]: None})
-            self.assertEqual(read(subscription._bodies()[1].content), ("partial", 2, users[-1:]))
+            self.assertEqual(read(subscription._bodies()[1].content), ("partial", 21, users[-1:]))
         self.assertEqual(written.call_count, 1000)
 
 

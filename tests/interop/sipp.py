@@ -56,6 +56,11 @@ class Sipp:
             self._case.fail(f"SIPp objects to steps {missing}: {read(self._faults)}")
         return "".join(passed[mark] for mark in dialog.marks(number))
 
+    def checked(self, dialog):
+        """The messages that it has checked so far."""
+        passed = self._passed()
+        return "".join(passed[mark] for mark in dialog.marks(self.dialogs.index(dialog)))
+
     def has_checked(self, dialog, method):
         passed = self._passed()
         marks = dialog.marks(self.dialogs.index(dialog))
