@@ -130,7 +130,9 @@ class ReplayTests(AdapterCase):
         self.replay("dmr-hblink3-repeat", "S", hub)
         heading = {"unit": 2001, "talkgroup": 1001}
         expected = [Talk(**heading, emergency=True, alert=True), Alert(**heading), Release(**heading)]
-        self.assertEqual((self.signals(), self.context.discarded), (expected, []))
+        # The recorded data block holds the bytes 0 to 11, and so no CRC.
+        discarded = [("bad-data", "a data packet of radio 2001 fails its CRC")]
+        self.assertEqual((self.signals(), self.context.discarded), (expected, discarded))
 
     def test_what_a_repeater_sends_is_heard_and_relayed(self):
         self.may_lose.add("a header")
