@@ -42,7 +42,7 @@ class GroupDocument:
     """The names of the group's and the members' other elements."""
 
 
-class _Children:
+class _Settings:
     """An element's children by name, and which of them have been asked for."""
 
     def __init__(self, parent: Element) -> None:
@@ -82,8 +82,8 @@ def read_group_document(content: bytes) -> GroupDocument:
     services = list(descendants(documents.parse(content), "list-service"))
     if len(services) != 1:
         raise UnreadableBody("a group document has exactly one <list-service>")
-    group = _Children(services[0])
-    members = {_uri(entry): _Children(entry) for entry in group.below("list", "entry")}
+    group = _Settings(services[0])
+    members = {_uri(entry): _Settings(entry) for entry in group.below("list", "entry")}
     actions = dict.fromkeys(name for rule in group.below("ruleset", "rule") for name in _allowed_to_all(rule))
     action = group.text(_ACTION)
     return GroupDocument(
@@ -116,7 +116,7 @@ def _uri(element: Element) -> str:
 
 def _allowed_to_all(rule: Element) -> list[str]:
     """Nothing from a rule that is only for some members."""
-    parts, allowed = _Children(rule), []
+    parts, allowed = _Settings(rule), []
     conditions, actions = parts.take("conditions"), parts.take("actions")
     if conditions is not None and any(local_name(each) != "is-list-member" for each in conditions):
         return []

@@ -36,7 +36,7 @@ class ConferenceSubscription(Notifier):
         self._peer = peer
         self._version = 0
         self._untold: dict[str, None] | None = None
-        """Those of whose coming or going it has yet to be told. None if it is to start from a full document."""
+        """Those whose coming or going it has yet to learn. None if it is to start from a full document."""
 
     def accept(self, incoming: IncomingRequest) -> None:
         self._untold = None

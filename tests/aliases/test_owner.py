@@ -113,7 +113,9 @@ class CallTests(OwnerCase):
         self.assertEqual(self.dials(DISPATCH).status, 480)
 
     def test_a_first_to_answer_call_rings_the_holders_and_names_the_one_who_answers(self):
-        self.reload(lambda config: config["profiles"]["control"]["allow"].append("request-first-to-answer-call"))
+        self.reload(
+            lambda config: config["profiles"]["control"]["allow"].append("request-first-to-answer-call")
+        )
         info = {"session_type": "first-to-answer", "calling_user": DISPATCH, "to_alias": True}
         leg = self.peer.call(CONTROLLING, wire.recipients(ALIAS), **info)
         self.radio.send("answer", 4, to=91)

@@ -123,7 +123,9 @@ class ConferenceTests(GroupCase):
         for user in users[:5]:
             subscription = conference.ConferenceSubscription(dialog, state, user, peer)
             subscription.notify = Mock()
-            self.assertEqual([subscription._bodies()[1].content.count(b"<user ") for _ in range(20)], [50] * 20)
+            self.assertEqual(
+                [subscription._bodies()[1].content.count(b"<user ") for _ in range(20)], [50] * 20
+            )
             subscription.tell({users[-1]: None})
             self.assertEqual(read(subscription._bodies()[1].content), ("partial", 21, users[-1:]))
         self.assertEqual(written.call_count, 1000)
