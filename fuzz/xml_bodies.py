@@ -12,8 +12,10 @@ from iwf.mcx.info import Info, UnreadableBody, read_info
 from iwf.mcx.location import location_part, read_location
 from iwf.mcx.presence import Presence, read_presence
 from iwf.mcx.profiles import INFO_TYPES, LOCATION_TYPES, PIDF_TYPE, RESOURCE_LIST_TYPE
+from iwf.mcx.regroup import REGROUP_TYPE, read_regroup, regroup_part
 from iwf.mcx.resource_list import read_recipients, recipients_part
 from iwf.model.identity import McService
+from iwf.model.regroup import RegroupRequest
 from iwf.model.signals import Location
 from iwf.sip import Part
 
@@ -51,6 +53,7 @@ def run(data):
     _stable(data, RESOURCE_LIST_TYPE, read_recipients, recipients_part)
     _stable(data, PIDF_TYPE, read_presence, lambda presence: presence.to_part(McService.MCPTT))
     _stable(data, PIDF_TYPE, read_client_presence, lambda presence: presence.to_part(McService.MCPTT))
+    _stable(data, REGROUP_TYPE, read_regroup, regroup_part)
     if location := read_location([Part(LOCATION_TYPES[0], data)]):
         for service in McService:
             passed_on = location_part(service, location)
@@ -73,9 +76,10 @@ def seeds():
         info.to_part(),
         evolve(info, service=McService.MCVIDEO, alias=_USER, client_id="a", emergency=False).to_part(),
         location_part(McService.MCPTT, Location(Position(-53.5, 10))),
+        regroup_part(RegroupRequest(create=True, id=_USER, preconfigured=_USER, users=(_USER,))),
         recipients_part([_USER, "tel:+1"]),
         Presence(group=_USER, clients={_USER: ("a", "b")}, publication="p").to_part(McService.MCPTT, 0),
         ClientPresence(user=_USER, clients={"urn:uuid:a": (_USER, "tel:+1")}).to_part(McService.MCPTT),
     ]
     ours = [part.content for part in parts]
-    return [*ours, *(each.decode().encode("utf-16") for each in ours), *dialects("*.xml")]
+    return [*ours, *(each.decode().encode("utf-16") for each in ours), *dialects("**/*.xml")]

@@ -95,7 +95,7 @@ class Actions:
 
     async def end_patch(self, asked: ApiCall) -> ApiResponse:
         patches = self._active().patches
-        patch = _find(patches.table.values(), lambda patch: patch.id, asked.target, "patch")
+        patch = _find(patches.standing.values(), lambda patch: patch.id, asked.target, "patch")
         return _outcome(await patches.end(_name(asked), patch))
 
     async def test_receiver(self, asked: ApiCall) -> ApiResponse:

@@ -28,6 +28,7 @@ _TOUCHED = {
     "blocked": ("blocked", "undelivered"),
     "radio": ("blocked",),
     "patch": ("patches", "groups"),
+    "regroup": ("patches", "groups"),
     "shortage": ("undelivered",),
     "link": ("peers", "adapters"),
     "message": ("adapters",),

@@ -183,7 +183,7 @@ paths:
   /api/v1/patches:
     get:
       operationId: patches
-      summary: The patches that stand
+      summary: The patches and regroups that stand
       parameters: *paging
       responses:
         "200":
@@ -563,7 +563,8 @@ components:
         names: {type: object, additionalProperties: *text, description: "By ID, for the groups that have one"}
         operator: {type: string, description: "Who has made it, or has last set its expiry"}
         since: *time
-        until: *time
+        until: {<<: *maybe_time, description: Null for a regroup}
+        regroup: {<<: *maybe_text, description: "The temporary group, if a user has regrouped the others into it"}
     OverdueNotification:
       type: object
       properties:

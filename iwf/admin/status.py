@@ -241,7 +241,8 @@ class Status:
             "names": {group.id: group.name for group in groups if group.name},
             "operator": patch.operator,
             "since": iso_time(patch.since),
-            "until": iso_time(patch.until),
+            "until": iso_time(patch.until) if patch.until else None,
+            "regroup": patch.regroup,
         }
 
     def _call(self, call: PrivateCall | GroupCall) -> Row:

@@ -1,9 +1,10 @@
 """Which groups are patched together, by whom, and until when."""
 
 import secrets
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections import ChainMap
+from collections.abc import Awaitable, Callable, Collection, Iterable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from attrs import frozen
 
@@ -30,7 +31,9 @@ class Patch:
     groups: tuple[str, ...]
     operator: str
     since: float
-    until: float
+    until: float | None
+    regroup: str | None = None
+    """The temporary group, if it is a regroup's. That has no expiry, and its `operator` is a user."""
     in_clear: tuple[str, ...] = ()
     """The protected groups whose speech the operator has allowed to reach groups without keys."""
 
@@ -46,16 +49,22 @@ class Patches(Component):
         self.observers: list[Callable[[Group], None]] = []
         """Told of each group whose `others` have changed."""
         self.table = store.table("patch", Patch, lambda patch: patch.id)
+        self._regroups: dict[str, Patch] = {}
+        self.standing: Mapping[str, Patch] = ChainMap(self._regroups, cast(dict[str, Patch], self.table))
+        """Those of regroups too."""
+        self.end_regroup: Callable[[str, Patch], Awaitable[Reply]]
         self._config = config
         self._directory = directory
         self._store = store
         self._scheduler = scheduler
         self._expiries: dict[str, Timer] = {}
         self._others: dict[str, list[str]] = {}
+        self._is_started = False
 
     async def start(self) -> None:
         for patch in list(self.table.values()):
             self._time(patch)
+        self._is_started = True
         self._follow()
 
     def reconfigure(self, change: Reconfiguration) -> None:
@@ -63,13 +72,29 @@ class Patches(Component):
         self._config = change.config
         self._follow()
 
+    def use_regroups(self, patches: Iterable[Patch]) -> None:
+        """These replace the last. `iwf.calls.regroups` stores them."""
+        self._regroups.clear()
+        self._regroups.update((patch.id, patch) for patch in patches)
+        if self._is_started:
+            self._follow()
+
+    def joined_with(self, ids: Sequence[str]) -> list[str]:
+        """All that would hear each other if these were patched."""
+        return _joined([ids, *(each.groups for each in self.standing.values())])[ids[0]] if ids else []
+
     def others(self, group: str | None) -> list[Group]:
         """The groups that hear this one."""
         return list(filter(None, map(self._directory.group, self._others.get(group or "", ()))))
 
     def withholds(self, speaking: Group, hearing: Group) -> bool:
-        """A reload may have given keys to one patched group, or taken another's away."""
-        is_exposed = speaking.protected and not hearing.protected
+        """A reload may have given keys to one patched group, or taken another's away.
+
+        A regrouped group needs none, since its speech is only on its talkgroups.
+        """
+        is_exposed = speaking.protected and not (
+            hearing.protected or self._directory.regrouped_into(hearing.id)
+        )
         return is_exposed and not any(speaking.id in patch.in_clear for patch in self.table.values())
 
     def stand_in(self, group: Group) -> str | None:
@@ -83,7 +108,7 @@ class Patches(Component):
         """The same groups again only get a new expiry. An accepted reply's `detail` names any limits."""
         ids = tuple(dict.fromkeys(group.id for group in groups))
         same = next((each for each in self.table.values() if {*each.groups} == {*ids}), None)
-        joined = _joined([ids, *(each.groups for each in self.table.values())]).get(ids[0], []) if ids else []
+        joined = self.joined_with(ids)
         if len(ids) < 2:
             return refusal(Cause.UNSUPPORTED, "a patch needs two different groups")
         if video := [group.id for group in groups if group.service is not McService.MCPTT]:
@@ -109,6 +134,8 @@ class Patches(Component):
         return await self._once_stored(self._limits(groups, [each for each in joined if each not in ids]))
 
     async def end(self, operator: str, patch: Patch) -> Reply:
+        if patch.regroup:
+            return await self.end_regroup(operator, patch)
         self._end(patch, "operator-unpatch", operator_actor(operator))
         return await self._once_stored([])
 
@@ -131,7 +158,7 @@ class Patches(Component):
         expire = partial(self._end, patch, "patch-expired", None)
         if earlier := self._expiries.pop(patch.id, None):
             earlier.close()
-        if (left := patch.until - self._scheduler.date()) > 0:
+        if (left := (patch.until or 0) - self._scheduler.date()) > 0:
             self._expiries[patch.id] = self._scheduler.timer(expire)
             self._expiries[patch.id].start(left)
         else:
@@ -148,7 +175,7 @@ class Patches(Component):
         def is_usable(id: str) -> bool:
             return (group := self._directory.group(id)) is not None and group.service is McService.MCPTT
 
-        joined = _joined([*filter(is_usable, patch.groups)] for patch in self.table.values())
+        joined = _joined([*filter(is_usable, patch.groups)] for patch in self.standing.values())
         earlier = self._others
         self._others = {id: [each for each in ids if each != id] for id, ids in joined.items() if ids[1:]}
         for id in earlier | self._others:

@@ -130,7 +130,8 @@ class RadioAffiliations(Component):
             wanted = {each: {} for each in self._always_affiliated(current) if directory.is_local(each)}
             adapters, gateway = [each.adapter for each in current.talkgroups], self._gateway_user(group)
             for radio in self._selected[group.id]:
-                if radio.adapter in adapters and (member := directory.member_for(radio, current)):
+                is_on_it = radio.adapter in adapters or current.preconfigured
+                if is_on_it and (member := directory.member_for(radio, current)):
                     wanted.setdefault(gateway or member, {})[radio] = None
         self._radios[group.id] = wanted
         publishers = self._publishers[group.peer or ""]
@@ -140,6 +141,14 @@ class RadioAffiliations(Component):
             elif identity not in wanted:
                 self._publish(identity, group, wanted=False)
                 self._tell(group, directory.user(identity), False)
+
+    def forget(self, group: Group) -> None:
+        """Of a temporary group that is over."""
+        for radio in self._selected.pop(group.id, ()):
+            self._table.discard(Selection(group.id, radio))
+        self.review(group)
+        if not self._directory.group(group.id):
+            del self._radios[group.id]
 
     def identity(self, user: User, group: Group) -> str:
         """Who stands for the radio at the group's owner."""
@@ -229,7 +238,10 @@ class RadioAffiliations(Component):
 
     def _affiliation(self, group: Group) -> str:
         peer = self._config.peers.get(group.peer or "")
-        return peer.affiliation if peer else "static"
+        # TS 24.379 16.3.2.4: the users whom a regroup lists are affiliated by that.
+        return (
+            peer.affiliation if peer and not (group.preconfigured and group.always_affiliated) else "static"
+        )
 
     def _enter(self, user: User, group: Group) -> AffiliationPublisher | None:
         assert user.radio is not None

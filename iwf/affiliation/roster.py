@@ -90,6 +90,12 @@ class Roster(Component):
             self._store.note("deaffiliated", user=user, group=group.id, actor=user)
             self._tell(group, user, False)
 
+    def forget(self, group: Group) -> None:
+        """Of a temporary group that is over."""
+        for key in [key for key in self._table if key[0] == group.id]:
+            self._table.discard(key)
+        self._by_group.pop(group.id, None)
+
     def _admit(self, entries: Iterable[Affiliation]) -> None:
         for entry in entries:
             # The configuration may have changed since; the record waits in case it changes back.

@@ -60,6 +60,12 @@ class Scheduler:
         """Run `action` once the current reactor turn is over."""
         self.timer(action).start(0)
 
+    def sleep(self, seconds: float) -> Deferred[None]:
+        """It never fires once the scheduler has stopped."""
+        over: Deferred[None] = Deferred()
+        self.timer(lambda: over.callback(None)).start(seconds)
+        return over
+
     def at_most(self, seconds: float, work: Coroutine[Any, Any, object]) -> Deferred[None]:
         """Fires when `work` is done or the time is up. The work goes on either way."""
         over: Deferred[None] = Deferred()

@@ -120,6 +120,8 @@ class Crossings(Component):
     def identity_in(self, group: Group, user: str) -> str | None:
         """In whose name the group's controller hears of this user. A peer takes only our own users."""
         directory, stand_in = self._directory, self._patches.stand_in(group)
+        if group.peer and directory.regrouped_into(group.id):
+            return None  # Its members have gone to the temporary group.
         if not group.peer or (directory.is_local(user) and directory.is_member(user, group.id)):
             return user
         return stand_in or (user if directory.is_local(user) else None)
@@ -128,6 +130,10 @@ class Crossings(Component):
         """Whom to affiliate at a peer, to hear the group and to end there what has crossed into it."""
         is_needed = self._patches.others(group.id) or group.id in self._index
         return [identity] if is_needed and (identity := self._patches.stand_in(group)) else []
+
+    def reach(self, group_id: str) -> bool:
+        """Whether anything that has crossed into this group still stands."""
+        return group_id in self._index
 
     def alerts_in(self, group: Group, user: User) -> list[Group]:
         """The other groups in which this radio has an alert that `group` has been told of."""
@@ -167,6 +173,15 @@ class Crossings(Component):
         for crossing in list(self._table.values()):
             if crossing.kind is HelpKind.ALERT and self._directory.peer_of(crossing.into) == peer:
                 self._post(crossing, [crossing.into] if crossing.identity else [], crossing.signal)
+
+    def hand_back(self, group: Group) -> None:
+        """A peer's group takes calls again, so it gets its copy of our radios' emergencies in the regroup."""
+        for crossing in self._find(group.id):
+            user = crossing.origin.user
+            is_ours = self._directory.is_local(user) and self._directory.is_member(user, group.id)
+            if is_ours and crossing.kind is not HelpKind.ALERT and not crossing.identity:
+                self._put(evolve(crossing, identity=user))
+                self._review_soon(crossing.origin)
 
     def _patch_changed(self, group: Group) -> None:
         self._review_listeners(group)
@@ -250,16 +265,19 @@ class Crossings(Component):
             for each in filter(None, map(self._directory.group, told))
             for user in self._roster.users(each)
         }
+        # A peer that has regrouped its own group needs no word of its own users there.
+        homes = {self._directory.peer_of(each or "") for each in (origin.group, origin.user)}
+        is_known_there = group.preconfigured and group.peer and homes == {group.peer}
         crossing = Crossing(
             kind=origin.kind,
             signal=signal,
             into=group.id,
-            identity=self.identity_in(group, origin.user),
+            identity=None if is_known_there else self.identity_in(group, origin.user),
             but=(origin.user, *filter(elsewhere.__contains__, self._roster.users(group))),
         )
         self._put(crossing)
         self._note("patch-crossed", crossing, None)
-        if not crossing.identity:
+        if not (crossing.identity or is_known_there or self._directory.regrouped_into(group.id)):
             why = f"it cannot cross the patch to {group.id} without peers.{group.peer}.operator_user"
             self._state.refusals.record_signal(signal, why)
         if origin.kind is HelpKind.ALERT:

@@ -17,6 +17,8 @@ from iwf.model.signals import ACCEPTED, Cause, Outcome, Position, Reply, Signal,
 
 ALERT_IN_CALL_TIMEOUT = 4.0
 """Seconds that an alert waits for the call that carries it, before it is also sent by itself."""
+NOTICE_WAIT = 1.0
+"""Seconds that a request waits for the notice of a regroup, once it has been refused for that regroup."""
 
 
 class GroupCalls(Component):
@@ -53,6 +55,16 @@ class GroupCalls(Component):
             else:
                 call.end("its group is no longer configured for calls")
 
+    def start_over(self, group: Group, reason: str) -> None:
+        """For a regroup that is made or removed: end the group's call, and join its chat if there is one."""
+        if call := self._call(group):
+            call.end(reason)
+        self._participating_calls.keep_chatting(group, 0)
+
+    def called_for(self, group: Group) -> Group:
+        """A peer takes no calls on a group that it has regrouped, so they go to the temporary group."""
+        return (self._context.directory.regrouped_into(group.id) if group.peer else None) or group
+
     def follow_rank(self, group: Group) -> None:
         """The state of a peer's group has changed, and not through its call."""
         if call := self._participating_calls.calls.get(group.id):
@@ -73,10 +85,11 @@ class GroupCalls(Component):
 
     def rank_of(self, user: User, group: Group) -> Rank:
         """What the controller has granted, which may be less than the radio claimed."""
-        return self._emergency_state.group(group.id).rank_of(user.id)
+        return self._emergency_state.group(self.called_for(group).id).rank_of(user.id)
 
     async def declare_emergency(self, user: User, group: Group, talking: bool) -> Reply:
         """For an emergency key-up: start or upgrade the call, unless that is done."""
+        group = self.called_for(group)
         in_call = (
             group.id in self._controlling_calls.calls
             or self._participating_calls.has_granted_emergency(user, group)
@@ -87,7 +100,18 @@ class GroupCalls(Component):
 
     async def floor_for(self, user: User, group: Group, rank: Rank) -> Floor | Reply:
         """Have the call set up or upgraded. A radio whose emergency fails is still heard, if it can be."""
-        asking = self._floor_of_controller(user, group, rank)
+        if self.called_for(group) is group:
+            result = await self._floor_or_fallback(user, group, rank, talking=True)
+            if self.called_for(group) is group:
+                return result
+        # The talkgroup keeps a floor of its own, from which the patch takes its speech.
+        result = await self._floor_or_fallback(user, self.called_for(group), rank, talking=False)
+        if isinstance(result, Reply) and rank is not Rank.EMERGENCY:
+            return result
+        return self._participating_calls.local_floor(user, group)
+
+    async def _floor_or_fallback(self, user: User, group: Group, rank: Rank, talking: bool) -> Floor | Reply:
+        asking = self._floor_of_controller(user, group, rank, talking)
         if self._context.fallback.covers(group) and not call_refusal(self._context.directory, user, group):
             return await self._participating_calls.floor_or_fallback(user, group, asking)
         return await asking
@@ -96,10 +120,12 @@ class GroupCalls(Component):
         """Whether its call's floor is ours to grant, and with it the rank that a radio has the right to."""
         return self._participating_calls.is_in_fallback(group)
 
-    async def _floor_of_controller(self, user: User, group: Group, rank: Rank) -> Floor | Reply:
-        reply = await self.declare_emergency(user, group, talking=True) if rank is Rank.EMERGENCY else None
+    async def _floor_of_controller(
+        self, user: User, group: Group, rank: Rank, talking: bool
+    ) -> Floor | Reply:
+        reply = await self.declare_emergency(user, group, talking) if rank is Rank.EMERGENCY else None
         if reply is None or reply.outcome is Outcome.REFUSED or (self._call(group) and not reply.accepted):
-            reply = await self._ask(user, group, request_from(user, group), talking=True)
+            reply = await self._ask(user, group, request_from(user, group), talking)
         if not reply.accepted:
             return reply
         return self.floor_of(group) or refusal(Cause.ENDED)
@@ -107,6 +133,8 @@ class GroupCalls(Component):
     async def floor_across_patch(self, talker: Talker, identity: str | None, group: Group) -> Floor | Reply:
         """Have the call set up for another group's talker, whose rights that group has checked."""
         user = self._context.directory.user(talker.user)
+        if self.called_for(group) is not group:
+            return self._participating_calls.local_floor(user, group)
 
         async def ask() -> Floor | Reply:
             if group.peer:
@@ -127,6 +155,7 @@ class GroupCalls(Component):
             raised = Deferred.fromCoroutine(self._participating_alerts.raise_alert(user, group, position))
             reply = await self.start_emergency(user, group, False, position)
             return _with_alert(reply, None if reply.accepted and (await raised).accepted else False)
+        group = self.called_for(group)
         asked = request_from(user, group, emergency=True, alert=alert or None, position=position)
         may_alert = self._context.directory.may_alert(user, group)
         carried = self._participating_alerts.send_in_call(asked) if alert and may_alert else None
@@ -153,6 +182,8 @@ class GroupCalls(Component):
                 return reply
             cancelled = await self._participating_alerts.cancel_alert(user, group, originator, False)
             return _with_alert(reply, None if cancelled.accepted else True)
+        if not self._emergency_state.group(group.id).emergency:
+            group = self.called_for(group)
         in_call = group.id in self._controlling_calls.calls or self._participating_calls.has_leg(user, group)
         by_call = originator is None or self._participating_alerts.may_cancel_in_call(group, originator)
         is_member = user.operator or self._context.directory.is_member(user.id, group.id)
@@ -173,6 +204,8 @@ class GroupCalls(Component):
         return _with_alert(reply, True if originator and not (carried and cleared) else None)
 
     async def set_imminent_peril(self, user: User, group: Group, peril: bool) -> Reply:
+        if peril or not self._emergency_state.group(group.id).imminent_peril:
+            group = self.called_for(group)
         asked = request_from(user, group, imminent_peril=peril)
         if not user.may(Right.IMMINENT_PERIL_CALL if peril else Right.CANCEL_IMMINENT_PERIL):
             return self._refuse(asked, "make an imminent peril call" if peril else "end imminent peril")
@@ -189,7 +222,16 @@ class GroupCalls(Component):
         if (reply := call_refusal(self._context.directory, user, group)) is None:
             calls = self._participating_calls if group.peer else self._controlling_calls
             with self._emergency_state.requesting(request):
-                return await calls.request(user, group, request, talking)
+                reply = await calls.request(user, group, request, talking)
+            if reply.cause is Cause.REGROUPED and self.called_for(group) is group:
+                await self._context.scheduler.sleep(NOTICE_WAIT)
+            if reply.cause is not Cause.REGROUPED or (into := self.called_for(group)) is group:
+                return reply
+            # An alert stays in its own group, and goes by itself since its call has not carried it.
+            reply = await self._ask(
+                user, into, evolve(request, group=into.id, alert=None, originated_by=None)
+            )
+            return reply if request.alert is None else _with_alert(reply, not request.alert)
         if request.calls_for_help:
             self._emergency_state.refusals.record_signal(request, reply.reason or "")
         return reply

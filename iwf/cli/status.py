@@ -186,7 +186,7 @@ class _Report:
             "groups": [row["names"].get(id, id) for id in row["groups"]],
             "made by": row["operator"],
             "for": age(row["since"], self._now),
-            "expires in": age(self._now, row["until"]),
+            "expires in": age(self._now, row["until"]) if row["until"] else "never (a regroup)",
         }
 
     def _list(

@@ -1,7 +1,7 @@
 """Users, groups and radios, resolved from one configuration."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import filterfalse, islice
 
 from attrs import evolve
@@ -10,6 +10,7 @@ from iwf.config import hexadecimal
 from iwf.config.schema import Config, GroupEntry, MemberSelection, Profile, UserEntry
 from iwf.config.user_index import Patterns, Selections, UserIndex
 from iwf.model.identity import Group, Member, Radio, Right, Talkgroup, User, canonical, domain_of
+from iwf.model.regroup import Regroup, RegroupState
 
 _NO_RIGHTS = Profile()
 
@@ -25,6 +26,8 @@ class Directory:
         self._blocks_remote = any(entry.blocked and not self.is_local(entry.id) for entry in config.users)
         self.groups: tuple[Group, ...] = tuple(map(self._group, config.groups))
         self._groups = {group.id: group for group in self.groups}
+        self._regroups: dict[str, Regroup] = {}
+        self._regrouped: dict[str, Group] = {}
         self._talkgroups = {talkgroup: group for group in self.groups for talkgroup in group.talkgroups}
         self._members = {entry.id: Patterns(entry.patterns) for entry in config.groups}
         self._selections = {
@@ -43,6 +46,28 @@ class Directory:
     def swap(self, other: "Directory") -> None:
         """For a reload: everyone who holds this one sees the other's content from now on, all at once."""
         self.__dict__, other.__dict__ = other.__dict__, self.__dict__
+        self.use_regroups(other._regroups.values())
+
+    def use_regroups(self, regroups: Iterable[Regroup]) -> None:
+        """Each is a group from now on, beside the configured ones."""
+        for id in self._regroups:
+            del self._groups[id]
+        self._regroups = {each.id: each for each in regroups if each.id not in self._groups}
+        self._groups |= {id: self._temporary_group(each) for id, each in self._regroups.items()}
+        self.groups = tuple(self._groups.values())
+        self._regrouped = {
+            id: self._groups[each.id]
+            for each in self._regroups.values()
+            for id in each.regrouped
+            if each.state is RegroupState.STANDING
+        }
+
+    def regrouped_into(self, group_id: str) -> Group | None:
+        """The temporary group that has taken over this group's calls."""
+        return self._regrouped.get(group_id)
+
+    def is_removed_regroup(self, group_id: str) -> bool:
+        return group_id in self._regroups and self._regroups[group_id].state is RegroupState.REMOVED
 
     def is_local(self, id: str) -> bool:
         return domain_of(id) == self._config.domain
@@ -53,7 +78,7 @@ class Directory:
     def takes_alerts_in_calls(self, group: Group) -> bool:
         """Whether the group's controller acts on an alert, or its end, that an INVITE carries."""
         peer = self._config.peers.get(group.peer or "")
-        return peer is None or peer.dialect.reads_alerts_in_calls
+        return peer is None or (peer.dialect.reads_alerts_in_calls and group.id not in self._regrouped)
 
     def knows(self, id: str) -> bool:
         """Whether an entry under `users` names this user: exactly, by range or by wildcard."""
@@ -122,6 +147,9 @@ class Directory:
 
     def has_mcptt_members(self, group_id: str, but: str) -> bool:
         """Whether any user of a peer, other than this one, may be a member."""
+        if regroup := self._regroups.get(group_id):
+            listed = any(user != but and not self.is_local(user) for user in regroup.users)
+            return listed or any(self.has_mcptt_members(each, but) for each in self._lenders(regroup))
         return any(member != but for member in self._mcptt_members.get(group_id, ()))
 
     def member_for(self, radio: Radio, group: Group) -> str | None:
@@ -131,20 +159,42 @@ class Directory:
 
     def may_alert(self, user: User, group: Group) -> bool:
         """TS 24.379 6.2.8.1.6: 1) allow-activate-emergency-alert, and 2) the group is a <Recipient>."""
+        regroup = self._regroups.get(group.id)
+        names = (regroup.preconfigured, *regroup.groups) if regroup else (group.id,)
         return (
             user.may(Right.ACTIVATE_EMERGENCY_ALERT)
             and self.is_member(user.id, group.id)
-            and (user.alert_groups is None or group.id in user.alert_groups)
+            and (user.alert_groups is None or not user.alert_groups.isdisjoint(names))
         )
 
     def _has_member(self, group_id: str, user_id: str) -> bool:
         if self._is_blocked_remote(user_id):
             return False
+        if regroup := self._regroups.get(group_id):
+            return user_id in regroup.users or any(
+                self._has_member(each, user_id) for each in self._lenders(regroup)
+            )
         patterns, selections = self._members.get(group_id), self._selections.get(group_id)
         if patterns and patterns.best(user_id) is not None:
             return True
         entry = self.entries.named(user_id) if selections else None
         return bool(selections and entry and any(selections.matching(entry)))
+
+    def _lenders(self, regroup: Regroup) -> list[str]:
+        """The configured groups whose members are a regroup's. Of a peer's group we know only our own."""
+        ids = () if regroup.users else (regroup.preconfigured, *regroup.regrouped)
+        return [id for id in ids if id in self._members]
+
+    def _temporary_group(self, regroup: Regroup) -> Group:
+        return evolve(
+            self._groups.get(regroup.preconfigured) or Group(id=regroup.id, peer=None),
+            id=regroup.id,
+            peer=self.peer_of(regroup.id),
+            name=None,
+            talkgroups=(),
+            always_affiliated=tuple(filterfalse(self._is_blocked_remote, regroup.users)),
+            preconfigured=regroup.preconfigured,
+        )
 
     def _is_blocked_remote(self, user_id: str) -> bool:
         """Such a user is no member and has no rights. A radio is barred at its edge, by `BlockedRadios`."""

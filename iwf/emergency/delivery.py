@@ -183,6 +183,11 @@ class Deliveries(Mapping[HelpKey, CallForHelp]):
     def is_delivered(self, key: HelpKey) -> bool:
         return (call := self._table.get(key)) is not None and call.status is HelpStatus.DELIVERED
 
+    def is_with_regroup(self, key: HelpKey) -> bool:
+        """Whether its group is regrouped, and a peer's user or group has it from there."""
+        call = self._table.get(key) if self._directory.regrouped_into(key.group or "") else None
+        return call is not None and any(map(self._directory.peer_of, call.told))
+
     def _is_for_mcptt_users(self, key: HelpKey) -> bool:
         """Of a group homed here: whether another MCPTT user may be there to have it, or across a patch."""
         has_members, group = partial(self._directory.has_mcptt_members, but=key.user), key.group or ""
@@ -195,6 +200,16 @@ class Deliveries(Mapping[HelpKey, CallForHelp]):
         if call and call.status in _STILL_TRYING:
             return self._waiters.setdefault(key, ReplyWaiters()).add()
         return succeed(_outcome(call))
+
+    async def is_delivered_soon(self, key: HelpKey) -> bool:
+        """For one that its controller has refused, and that another group may yet take."""
+
+        async def wait() -> None:
+            await self._waiters.setdefault(key, ReplyWaiters()).add()
+
+        if key in self._table and not self.is_delivered(key):
+            await self._scheduler.at_most(self._overdue, wait())
+        return self.is_delivered(key)
 
     def begin(self, key: HelpKey, signal: Signal, since: float | None = None) -> None:
         """One that is on record already keeps its age and, unless a further radio joins in, its delivery."""

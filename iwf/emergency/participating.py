@@ -121,6 +121,14 @@ class ParticipatingAlerts(Component):
         """The peer's settings have changed."""
         self._handle_at(peer, PeerChanged())
 
+    def send_again_in(self, group: Group) -> None:
+        """The group is no longer regrouped, and its controller may have refused or dropped its alerts."""
+        for alert in self._emergency_state.alerts_of(group.id) if group.peer else ():
+            if alert.radios:
+                self._emergency_state.deliveries.reset(HelpKey(HelpKind.ALERT, *alert.key))
+                self._emergency_state.handle(alert.key, PossiblyLost())
+                self._emergency_state.handle(alert.key, PeerChanged())
+
     def _handle_at(self, peer: str, event: AlertEvent) -> None:
         for key in list(self._emergency_state.alerts):
             if self._directory.peer_of(key.group or "") == peer:

@@ -362,7 +362,9 @@ class EmergencyState:
             {Effect.SEND, Effect.SEND_NEXT_TURN} & {*effects}
         )
         is_new_radio = earlier and alert.signal.radio not in earlier.radios
-        may_be_lost = self._directory.peer_of(key.group or "") or is_new_radio
+        # What the old group's controller says takes nothing from those who have it through a regroup.
+        is_with_regroup = deliveries.is_with_regroup(key)
+        may_be_lost = (self._directory.peer_of(key.group or "") and not is_with_regroup) or is_new_radio
         if is_sent_again and may_be_lost and alert.radios and alert.state is not AlertState.CANCEL_PENDING:
             deliveries.reset(key)
         match event, alert.delivery:
@@ -375,7 +377,7 @@ class EmergencyState:
                 Unanswered() | Refused() | GroupRemoved() | RefusedInCall(),
                 Delivery.PENDING | Delivery.REFUSED,
             ):
-                if alert.delivery is Delivery.REFUSED:
+                if alert.delivery is Delivery.REFUSED and not is_with_regroup:
                     # A controller that refuses a new position may well have lost the alert.
                     deliveries.reset(key)
                 deliveries.fail(key, alert.reason, refused=alert.delivery is Delivery.REFUSED)

@@ -30,7 +30,7 @@ from iwf.lmr.station import Demoted, Station
 from iwf.lmr.stations import Stations
 from iwf.model.floor import Rank
 from iwf.model.identity import Group, Talkgroup, User
-from iwf.model.signals import ACCEPTED, Cause, Reply, refusal
+from iwf.model.signals import ACCEPTED, AlertKey, Cause, Reply, refusal
 
 
 @define(eq=False, repr=False)
@@ -52,6 +52,8 @@ class GroupRequests:
             case Alert():
                 group = self._crossings.group_for_alarm(group, user)
                 reply = await self._participating_alerts.raise_alert(user, group, event.position)
+                if not reply.accepted and await self._has_reached_regroup(user, group, reply):
+                    return await self._emergency_state.once_stored(ACCEPTED)
                 return await self._acknowledgement(user, group) if reply.accepted else reply
             case AlertCancel() | EmergencyCancel():
                 return await self._cancel(user, group, talkgroup, event)
@@ -69,6 +71,13 @@ class GroupRequests:
                 return await self._affiliations.deaffiliate(user, group)
             case _:
                 return refusal(Cause.UNSUPPORTED, "not possible on a talkgroup")
+
+    async def _has_reached_regroup(self, user: User, group: Group, reply: Reply) -> bool:
+        """An alert that the old group's controller refuses crosses to the temporary group all the same."""
+        is_regrouped = reply.cause is Cause.REGROUPED or self._calls.called_for(group) is not group
+        key = HelpKey(HelpKind.ALERT, user.id, group.id)
+        may_alert = self._directory.may_alert(user, group)
+        return is_regrouped and may_alert and await self._emergency_state.deliveries.is_delivered_soon(key)
 
     async def _talk(
         self, user: User, group: Group, station: Station, emergency: bool, priority: int | None = None
@@ -125,6 +134,11 @@ class GroupRequests:
         originator = originator_of(self._directory, user, event.originator)
         if isinstance(originator, Reply):
             return originator
+        if (
+            AlertKey(originator.id, (into := self._calls.called_for(group)).id)
+            in self._emergency_state.alerts
+        ):
+            group = into
         if not originator.radio or (isinstance(event, EmergencyCancel) and not event.alert):
             return await self._cancel_as_filed(user, group, originator, event)
         # A reload may have renamed the radio, or moved the talkgroup, since it raised its alert.

@@ -19,10 +19,12 @@ from iwf.sip import Part
 _DEMANDED_ELEMENTS = (
     "mc(?:ptt|video)-(?:request-uri|calling-user-id|called-party-id|calling-group-id)"
     "|originated-by|emergency-ind|alert-ind|imminentperil-ind|longitude|latitude"
+    "|preconfigured-group|mcptt-regroup-uri"
 )
 _OTHER_ELEMENTS = (
     "mc(?:ptt|video)-(?:client-id|access-token)|(?:called-|location-of-)?functional-alias-URI"
     "|altitude|CurrentServingEcgi|NeighbouringEcgi|MbmsSaId|MbsfnArea"
+    "|groups-for-regroup|users-for-regroup"
 )
 _DEMANDED_URIS = {"entry": ("uri",), "presence": ("entity",)}
 _URIS = _DEMANDED_URIS | {
@@ -41,18 +43,21 @@ _DOMAIN = "mc1-encryption.3gppnetwork.org"
 _PREFIX = r"(?:[^\s<>/:]++:)?"
 # The rest of a start tag. No part of a pattern goes past a `<`, so a search takes linear time.
 _ATTRIBUTES = r"""(?:\s(?:[^<>"'/]++|"[^<"]*+"|'[^<']*+')*+)?"""
+# The outer of two <mcptt-regroup-uri> is only a container.
+_IS_INNERMOST = rf"(?!\s*+<{_PREFIX}mcptt-regroup-uri[\s>])"
 _ATTRIBUTE = re.compile(r"""(\s)([^\s=]++)\s*+=\s*+(?:"([^"]*+)"|'([^']*+)')""")
 # Only in what we have written, or have found fit to pass on.
 _SECRET = re.compile(
     rf"<(?P<name>{_PREFIX}(?:{_DEMANDED_ELEMENTS}|{_OTHER_ELEMENTS}))(?P<attributes>{_ATTRIBUTES})>"
-    r"(?P<content>.*?)</(?P=name)\s*>"
+    rf"{_IS_INNERMOST}(?P<content>.*?)</(?P=name)\s*>"
     rf"|<{_PREFIX}(?P<holder>{'|'.join(_URIS)})(?=\s){_ATTRIBUTES}"
     rf'|(?P<before><{_PREFIX}FunctionalAlias{_ATTRIBUTES}>|<include [^<]*?\[@id=")(?P<uri>[^<]*?)(?=<|"\]<)',
     re.DOTALL | re.IGNORECASE,
 )
 _SECRET_NAME = re.compile(f"{_DEMANDED_ELEMENTS}|{_OTHER_ELEMENTS}", re.IGNORECASE)
 _IN_CLEAR = re.compile(
-    rf"<{_PREFIX}(?P<name>{_DEMANDED_ELEMENTS}){_ATTRIBUTES}>\s*+(?!<{_PREFIX}EncryptedData[\s>]|</)"
+    rf"<{_PREFIX}(?P<name>{_DEMANDED_ELEMENTS}){_ATTRIBUTES}>{_IS_INNERMOST}"
+    rf"\s*+(?!<{_PREFIX}EncryptedData[\s>]|</)"
     rf"|<{_PREFIX}(?P<holder>{'|'.join(_DEMANDED_URIS)})(?=\s){_ATTRIBUTES}",
     re.IGNORECASE,
 )

@@ -5,6 +5,7 @@ from functools import cache
 from urllib.parse import quote, unquote
 
 from iwf.mcx.profiles import FILTER_TYPE, INFO_TYPES, LOCATION_TYPES, PIDF_TYPE, PROFILES, RESOURCE_LIST_TYPE
+from iwf.mcx.regroup import REGROUP_TYPE
 from iwf.model.identity import McService
 from iwf.sip import Headers
 
@@ -20,7 +21,7 @@ __all__ = [
 ]
 
 INFO_PACKAGE = "g.3gpp.mcptt-info"
-BODY_TYPES = (*INFO_TYPES, *LOCATION_TYPES, RESOURCE_LIST_TYPE, PIDF_TYPE, FILTER_TYPE)
+BODY_TYPES = (REGROUP_TYPE, *INFO_TYPES, *LOCATION_TYPES, RESOURCE_LIST_TYPE, PIDF_TYPE, FILTER_TYPE)
 
 # What surrounds a Contact's own parameters: quoted strings, and the URI in its brackets.
 _QUOTED_OR_URI = re.compile(r'"(?:[^"\\]|\\.)*"?|<[^>]*>?')

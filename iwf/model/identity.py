@@ -28,6 +28,7 @@ class Right(StrEnum):
     FORCE_AUTO_ANSWER = "force-auto-answer"
     EMERGENCY_PRIVATE_CALL = "emergency-private-call"
     CANCEL_PRIVATE_EMERGENCY_CALL = "cancel-private-emergency-call"
+    REGROUP = "regroup"
     LOCATION_INFO_WHEN_TALKING = "location-info-when-talking"
     SHARE_LOCATION = "share-location"
     REQUEST_LOCATION = "request-location"
@@ -105,6 +106,8 @@ class Group:
     broadcast: bool = False
     first_cancel_ends_emergency: bool = False
     acknowledges_delivery: bool = False
+    preconfigured: str | None = None
+    """Of a regroup's temporary group: whose settings and key it has."""
     protected: bool = False
     """Its speech is SRTP towards peers."""
 

@@ -177,6 +177,12 @@ class Cause(Enum):
     UNSUPPORTED = "not supported"
     NOT_CARRIED = "the radio system cannot carry it"
     PEER_CHANGED = "the peer's configuration has changed"
+    REGROUPED = "the group is regrouped"
+    ID_IN_USE = "the ID is in use"
+    CANNOT_REGROUP = "the regroup cannot be made"
+    MAY_NOT_REGROUP = "not authorised to create a regroup"
+    MAY_NOT_REMOVE_REGROUP = "not authorised to remove a regroup"
+    REGROUP_IN_EMERGENCY = "the regroup is in emergency"
     INTERNAL_ERROR = "internal error"
     REMOTE = "refused by the other side"
 

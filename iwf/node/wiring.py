@@ -25,6 +25,8 @@ from iwf.calls.preemption import Preemption
 from iwf.calls.private.call import PrivateParty
 from iwf.calls.private.calls import PrivateCalls
 from iwf.calls.recovery import PeerRecovery
+from iwf.calls.regroup_notices import RegroupNotices
+from iwf.calls.regroups import Regroups, stored_regroups
 from iwf.calls.shortages import Shortages
 from iwf.calls.takeover import Takeover
 from iwf.codecs.amr_wb import missing_packages
@@ -53,6 +55,7 @@ from iwf.lmr.stations import Stations
 from iwf.location.reporting import LocationReporting
 from iwf.location.talkers import TalkerPositions
 from iwf.mcx.profiles import LOCATION_TYPES
+from iwf.mcx.regroup import REGROUP_TYPE
 from iwf.media.formats import Codec
 from iwf.media.pool import WorkerPool
 from iwf.media.ports import PortPool
@@ -80,6 +83,7 @@ from iwf.peers.owner import PUBLISHING_AT_ONCE, PublishContext, RemoteOwner
 from iwf.peers.peer import Peer, Peers
 from iwf.peers.presence import PresenceServer
 from iwf.peers.refusals import RefusedRequests
+from iwf.peers.regroup_messages import RegroupClient, RegroupMessages
 from iwf.peers.reloading import PeerReloads
 from iwf.peers.router import RequestRouter, is_urgent
 from iwf.recording.recorder import Recorder
@@ -158,6 +162,8 @@ class Wiring:
         self.pairings = PairingProcess(reactor, scheduler) if threads else PairingQueue(scheduler)
         self.config = config
         self.directory = directory
+        self._stored_regroups = stored_regroups(store)
+        directory.use_regroups(self._stored_regroups.values())
         store.annotate = partial(annotation, directory)
         self.sightings = Sightings(store, scheduler)
         self.paging = Paging(config, directory, store, reactor, scheduler)
@@ -185,6 +191,7 @@ class Wiring:
         self._wire_alerts()
         self._wire_calls()
         self._wire_patches()
+        self._wire_regroups()
         self._wire_location()
         self._wire_requests()
         self._wire_monitor(reactor)
@@ -221,6 +228,8 @@ class Wiring:
             self.group_calls,
             self.crossings,
             self.patches,
+            self._regroup_notices,
+            self._regroups,
             self.private_calls,
             self.blocks,
             _Starter(retention.start),
@@ -265,7 +274,9 @@ class Wiring:
         self._stack = self.router.endpoint.stack
         self._legs = LegFactory(config, self.router.peers, self._stack, plane)
         self.dialog_store = DialogStore(self._context.store, self.router.peers, self._stack)
-        self._message_client = MessageClient(self.router.endpoint, self.router.peers)
+        self._message_client = MessageClient(
+            self.router.endpoint, self.router.peers, directory.regrouped_into
+        )
         self._publishing: dict[str, PublishContext] = {}
         self._client_affiliations = ClientAffiliations()
         self.links: AdapterLinks = AdapterLinks(
@@ -412,10 +423,29 @@ class Wiring:
         self.members.on_catch_up = self.crossings.catch_up
         self.participating_alerts.notifications.without_echo = self.crossings.without_echo
         self._recovery.on_sent_again = self.crossings.send_again
-        self.affiliations.patch_listeners = self.crossings.listeners
         self.crossings.on_listeners_changed = self.affiliations.review
         # After the turn, which may be that of a reload.
         self.patches.observers.append(lambda group: self._context.scheduler.soon(self._fallback.review))
+
+    def _wire_regroups(self) -> None:
+        context, client = self._context, RegroupClient(self.router.endpoint, self.router.peers)
+        self._regroup_notices = RegroupNotices(
+            context.store, self.directory, context.scheduler, context.timers, client.send
+        )
+        self._regroups = Regroups(
+            self._stored_regroups,
+            context,
+            self.patches,
+            self.crossings,
+            self.roster,
+            self.affiliations,
+            self.group_calls,
+            self._regroup_notices,
+        )
+        self._regroups.on_released = self.participating_alerts.send_again_in
+        self._regroups.on_listeners_changed = partial(self.participating_calls.keep_chatting, delay=0)
+        self.affiliations.patch_listeners = self._regroups.listeners
+        self.controlling_calls.on_regrouped = self._regroups.tell_again
 
     def _wire_location(self) -> None:
         context, peers = self._context, self.router.peers
@@ -489,6 +519,9 @@ class Wiring:
             emergency_messages.handle,
             {
                 # One row for each other kind of MESSAGE: its body type, and its handler.
+                REGROUP_TYPE: RegroupMessages(
+                    config.sip, directory, peers, self._context.store, self._regroups
+                ).handle,
                 **dict.fromkeys(LOCATION_TYPES, self._locations.handle),
             },
         )
@@ -537,7 +570,7 @@ class Wiring:
             private_calls=lambda: self.private_calls.calls,
             affiliated=lambda group: self.roster.users(group) + self.affiliations.identities(group),
             in_fallback=self.participating_calls.groups_in_fallback,
-            patches=self.patches.table,
+            patches=self.patches.standing,
             selected_by=self.affiliations.selected_by,
             sightings=self.sightings,
             reports_to=self._reporting.askers_of,

@@ -93,6 +93,8 @@ class EmergencyMessages:
             peer_request.reject(403, "the group is not in this peer's domains")
         elif not group or group.service is not notification.service:
             peer_request.refuse(refusal(Cause.UNKNOWN_GROUP))
+        elif notification.calls_for_help and self._directory.is_removed_regroup(group.id):
+            peer_request.refuse(refusal(Cause.UNKNOWN_GROUP, "the regroup is removed"))
         elif not (self._directory.is_local(recipient) and self._directory.knows(recipient)):
             peer_request.refuse(refusal(Cause.UNKNOWN_USER, f"{recipient} is unknown"))
         else:

@@ -121,7 +121,7 @@ class InviteHandler:
         peer, group = self._speaker(peer_request, group_id), self._directory.group(group_id)
         if not is_focus(peer_request.request.headers):
             raise _Refused(403, "the Contact lacks isfocus", 104)
-        if not group or group.service is not McService.MCPTT:
+        if not group or group.service is not McService.MCPTT or self._directory.is_removed_regroup(group.id):
             raise _Refused(404, Cause.UNKNOWN_GROUP.value, 163)
         if not (self._directory.is_local(recipient) and self._directory.knows(recipient)):
             raise _Refused(404, f"{recipient} is unknown", 141)

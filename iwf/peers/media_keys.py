@@ -27,10 +27,10 @@ class MediaKeys(Component):
 
     def of_group(self, id: str) -> GroupKeys | None:
         """None for a group whose speech is clear. Call `changed` when the answer may be another."""
-        typed = self._configured.get(id)
+        group = self._directory.group(id)
+        typed = self._configured.get(id := (group and group.preconfigured) or id)
         if not (keys := KeysInForce(typed[0], typed) if typed else self._documents.of_group(id)):
             return None
-        group = self._directory.group(id)
         return GroupKeys(
             keys.sending, keys.accepted, self._identity, group is not None and group.peer is None
         )

@@ -69,7 +69,8 @@ class _Template(NamedTuple):
 class MessageClient:
     """The `Controller` of every group that is homed at a peer."""
 
-    def __init__(self, endpoint: Endpoint, peers: Peers) -> None:
+    def __init__(self, endpoint: Endpoint, peers: Peers, is_regrouped: Callable[[str], object]) -> None:
+        self._is_regrouped = is_regrouped
         self._sender = endpoint.stack.sender
         self._peers = peers
         self._templates = Recent[tuple[int, Peer, int], _Template](
@@ -109,6 +110,9 @@ class MessageClient:
         message = destination.request("MESSAGE", headers + described, body)
         response = await self._sender.request(message, peer.hops, peer.hops.hops, None, wanted)
         reply = conclude("MESSAGE", peer, message.call_id, request, response)
+        if reply.cause is Cause.REGROUPED and self._is_regrouped(group.id) and not request.calls_for_help:
+            # The old group keeps nothing now. The end crosses to the temporary group, as the start did.
+            return Reply(Outcome.ACCEPTED, alert=request.alert, emergency=request.emergency)
         if request.alert is False and not peer.config.dialect.confirms_cancellation:
             return _as_confirmation(request, response, reply)
         return reply

@@ -159,6 +159,11 @@ class Peer:
         headers = accept_contact(service, both=True) + _asserted(self._own.controlling, service)
         return self._destination(self.config.participating, self._own.controlling), headers
 
+    def to_non_controlling(self, service: McService) -> Addressing:
+        """As the controller of a regroup, to the home of one of its groups (16.2.3.1)."""
+        headers = accept_contact(service, both=True) + _asserted(self._own.controlling, service)
+        return self._destination(self.config.controlling, self._own.controlling), headers
+
     def to_owner(self, service: McService) -> Addressing:
         """For affiliation between servers."""
         destination = self._destination(self.config.controlling, self._own.participating)

@@ -16,7 +16,7 @@ EVERYONE = ["sip:*@lmr.example.org", "sip:*@mcptt.example.org"]
 
 class TwoServicesCase(GroupCase):
     affiliation, call = "per-user", "prearranged"
-    more_groups = ()
+    more_groups = more_users = ()
 
     def configure(self, config):
         peer = {"next_hop": f"udp://{FAR}:5060", "affiliation": self.affiliation, "gateway_user": STRANGER}
@@ -40,6 +40,7 @@ class TwoServicesCase(GroupCase):
                 {"id": ENGINE, "unit": 4, "profile": "crew"},
                 {"id": STRANGER, "profile": "control"},
                 {"id": EVERYONE[0], "profile": "crew"},
+                *self.more_users,
             ],
             "groups": [
                 {"id": FIRE, "talkgroups": {"radio": 101}, "members": EVERYONE},

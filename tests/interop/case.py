@@ -22,6 +22,9 @@ class SippCase(ProcessCase):
     transport = "udp"
     proxied = False
 
+    def configure(self, config):
+        """Leave it as it is."""
+
     def begin(self, *dialogs, text=None, **peer):
         """`dialogs` are all those that the IWF is to start. `peer` changes the peer's configuration."""
         need_tool("sipp")
@@ -32,6 +35,7 @@ class SippCase(ProcessCase):
         # Loopback loses nothing, and SIPp takes a late repeat on a busy machine for a fault.
         config["timers"] = {"t1": 8, "t2": 8, "failover": 30, "receipt": 30}
         config["floor"] = {"t7": 30}
+        self.configure(config)
         self.iwf = Iwf(self, text or config).launch()
         self.capture = Capture(self, [self.iwf])
         self.sipps = []

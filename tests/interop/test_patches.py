@@ -1,6 +1,7 @@
 """Patches in Chromium and on the command line, against the real service."""
 
 import signal
+import socket
 
 from playwright.sync_api import expect
 
@@ -9,9 +10,13 @@ from tests.admin.test_radios import TAC, give_names
 from tests.cli.support import CommandCase
 from tests.interop.browser import PHONE
 from tests.interop.iwf_process import Iwf
+from tests.interop.mcptt import OUR_PF, PEER_CF
 from tests.interop.pair import PairCase
+from tests.interop.processes import LOOPBACK
 from tests.interop.test_console import MARKUP, OPERATOR, VIEWER, WithConsole, with_tokens
+from tests.support.regroup import regroup
 from tests.support.srtp import GMK
+from tests.support.wire import compose
 from tests.support.world import ENGINE, FIRE, LOUNGE, OPS
 
 
@@ -47,6 +52,27 @@ class PatchTests(WithConsole, CommandCase):
         self.shows("#confirm", "The patch has ended")
         self.shows("#patches", "No groups are patched")
         expect(console.rows("emergencies")).to_have_count(1)
+
+    def regroup_at_the_peer(self, number):
+        body = regroup("create", "sip:incident@mcptt.example.org", "sip:spare@mcptt.example.org", [OPS])
+        headers = {"From": f"<{PEER_CF}>;tag=1", "To": f"<{OUR_PF}>", "Call-ID": number, "CSeq": "1 MESSAGE"}
+        headers["Via"] = f"SIP/2.0/UDP {LOOPBACK}:{self.iwf.next_hop_port};branch=z9hG4bK{number}"
+        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as peer:
+            peer.bind((LOOPBACK, self.iwf.next_hop_port))
+            request = compose(f"MESSAGE {OUR_PF} SIP/2.0", headers.items(), [body])
+            peer.sendto(request, (LOOPBACK, self.iwf.sip_port))
+            self.shows("#patches", "A regroup, until it is removed")
+
+    def test_a_regroup_is_shown_and_can_be_ended(self):
+        self.browse().open(OPERATOR)
+        self.regroup_at_the_peer(1)
+        self.printed("unpatch", "--group", 202)
+        self.shows("#patches", "No groups are patched")
+        self.regroup_at_the_peer(2)
+        self.page.get_by_role("button", name="End patch").click()
+        self.shows("#confirm", "it goes on there without our radios")
+        self.page.locator("#confirm-yes").click()
+        self.shows("#patches", "No groups are patched")
 
     def test_a_viewer_sees_a_patch_expire_and_cannot_make_one(self):
         self.browse().open(VIEWER)

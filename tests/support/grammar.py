@@ -159,6 +159,27 @@ _SETTINGS = Body(
     {"": "urn:oma:params:xml:ns:poc:poc-settings"},
 )
 
+# TS 24.379 F.7. The outer of its two <mcptt-regroup-uri> holds the inner, which holds the ID.
+_REGROUP = Body(
+    "mcpttregroup",
+    {
+        "mcpttregroup": holds("mcpttregroup-Params"),
+        "mcpttregroup-Params": holds(
+            "preconfig-group-id mcptt-regroup-uri (groups-for-regroup | users-for-regroup)? regroup-action"
+        ),
+        "preconfig-group-id": holds("preconfigured-group?"),
+        "mcptt-regroup-uri": holds("mcptt-regroup-uri?", type=CLEAR)._replace(
+            text=lambda text: not text or URI(text)
+        ),
+        "groups-for-regroup": holds("group+", type=CLEAR),
+        "users-for-regroup": holds("user+", type=CLEAR),
+        "preconfigured-group": value(URI)._replace(optional={"type": CLEAR}),
+        **dict.fromkeys(("group", "user"), value(URI)),
+        "regroup-action": value(matching("create|remove")),
+    },
+    {"": "urn:3gpp:ns:preconfiguredRegroup:1.0"},
+)
+
 # A server's tuples are users and name clients. A client's are clients and name groups.
 _AFFILIATIONS = (holds("", {"client": TEXT}, expires=moment), holds("", {"group": URI}))
 _SERVICES = ("mcptt", "mcvideo")
@@ -166,6 +187,7 @@ BODIES = {
     **{f"application/vnd.3gpp.{service}-info+xml": [_info(service)] for service in _SERVICES},
     **{f"application/vnd.3gpp.{service}-location-info+xml": [_location(service)] for service in _SERVICES},
     "application/pidf+xml": [_presence(service, each) for service in _SERVICES for each in _AFFILIATIONS],
+    "application/vnd.3gpp.mcptt-regroup+xml": [_REGROUP],
     "application/poc-settings+xml": [_SETTINGS],
     "application/resource-lists+xml": [_RESOURCE_LISTS],
     "application/simple-filter+xml": [_FILTER],

@@ -33,6 +33,7 @@ INCLUSIVE = "http://www.w3.org/TR/2001/REC-xml-c14n-20010315"
 
 _ELEMENTS = re.compile(
     r"mc\w+-(request-uri|.*-id)|originated-by|(emergency|alert|imminentperil)-ind|(long|lat|alt)itude"
+    r"|preconfigured-group|group|user"
 )
 _ATTRIBUTES = {"entry": "uri", "presence": "entity"}
 _URI = re.compile(r"sip:([^;]+);iv=([^;]+);key-id=([^;]+);alg=128-aes-gcm@mc1-encryption\.3gppnetwork\.org")
@@ -55,7 +56,7 @@ class Keys:
                 value = AESGCM(self.encryption).encrypt(iv, element.get(attribute).encode(), None)
                 rest = f"key-id={self.name};alg=128-aes-gcm@mc1-encryption.3gppnetwork.org"
                 element.set(attribute, f"sip:{_text(value)};iv={_text(iv)};{rest}")
-            elif _ELEMENTS.fullmatch(name):
+            elif _ELEMENTS.fullmatch(name) or (name == "mcptt-regroup-uri" and element.text):
                 inner = re.sub(rb"\A<[^>]*>|<[^>]*>\Z", b"", etree.tostring(element, with_tail=False))
                 value = _text(iv + AESGCM(self.encryption).encrypt(iv, inner, None))
                 element.clear(keep_tail=True)

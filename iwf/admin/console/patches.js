@@ -12,6 +12,8 @@ function patchedTo(id) {
   return others.length > 0 && `patched to ${patchName(others)}`;
 }
 
+const lasts = (patch) => (patch.regroup ? ["A regroup, until it is removed"] : ["Until ", moment(patch.until)]);
+
 function showPatches() {
   showTable("patches", {
     columns: ["Groups", "Lasts"],
@@ -22,7 +24,7 @@ function showPatches() {
       key: patch.id,
       cells: [
         [h("b", {}, h("bdi", {}, patchName(patch.groups))), aside(...patch.groups.map(bare))],
-        [h("b", {}, "Until ", moment(patch.until)), aside(`by ${patch.operator}`, `since ${when(patch.since)}`)],
+        [h("b", {}, ...lasts(patch)), aside(`by ${patch.operator}`, `since ${when(patch.since)}`)],
       ],
       buttons: endPatchButton(patch),
     }),
@@ -87,8 +89,9 @@ const patchButton = () =>
 const endPatchButton = (patch) =>
   actionButton("End patch", patchName(patch.groups), () => ({
     title: `End the patch of ${patchName(patch.groups)}?`,
-    facts: { "Made by": patch.operator, Since: moment(patch.since), Expires: moment(patch.until) },
+    facts: { "Made by": patch.operator, Since: moment(patch.since), Lasts: h("span", {}, ...lasts(patch)) },
     consequence:
+      (patch.regroup ? "If another system controls this regroup, it goes on there without our radios. " : "") +
       "The groups no longer hear each other. Alerts and emergencies stand, and whoever was told of them " +
       "still learns of their end. It is recorded under your name.",
     keep: "Keep the patch",

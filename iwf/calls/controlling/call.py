@@ -321,7 +321,8 @@ class ControllingCall(GroupCall):
 
     def welcome(self, user: str, *, again: bool = False) -> bool:
         """10.1.1.4.6: a user has affiliated. Whether the call will tell it of the group's state."""
-        if not self._legs_of(user) and (not self.group.chat or self.rank is not Rank.NORMAL):
+        is_invited = not self._is_regrouped and (not self.group.chat or self.rank is not Rank.NORMAL)
+        if is_invited and not self._legs_of(user):
             signal = self._invitation()
             is_new = signal.has_indicators and not again and signal.sender != user
             self._invite([user], signal, notify_otherwise=is_new)
@@ -416,12 +417,19 @@ class ControllingCall(GroupCall):
         if not self._broadcast:
             self._ending = None
 
+    @property
+    def _is_regrouped(self) -> bool:
+        """If so, the MCPTT members hear it in the temporary group's call."""
+        return self._context.directory.regrouped_into(self.group.id) is not None
+
     def _invitation(self) -> Signal:
         return (
             standing_priority(self.group, self._context.emergency_state.group(self.group.id)) or self._opening
         )
 
     def _invite_absent(self, signal: Signal, notify_otherwise: bool) -> set[str]:
+        if self._is_regrouped:
+            return set()
         present = {member.user_id for member in self.members}
         absent = [user for user in self._shared.roster.users(self.group) if user not in present]
         self._invite(absent, signal, notify_otherwise)

@@ -6,7 +6,7 @@ from functools import partial
 from attrs import evolve
 
 from iwf.affiliation import Roster
-from iwf.base.timing import Timer
+from iwf.base.timing import Timer, nothing
 from iwf.calls.context import CallContext
 from iwf.calls.controlling.call import ControllingCall, ControllingContext
 from iwf.calls.legs import GroupLegFactory, GroupSession, Leg, Party, PreemptionRequest, Talkgroups
@@ -36,6 +36,8 @@ class ControllingCalls(Component):
         talkgroups: Talkgroups,
     ) -> None:
         self.calls: dict[str, ControllingCall] = {}
+        self.on_regrouped: Callable[[Group, str], None] = nothing
+        """Told of a user who calls a group that is regrouped."""
         self._context = context
         self._identity = identity
         self._controlling_alerts = controlling_alerts
@@ -96,8 +98,16 @@ class ControllingCalls(Component):
         user = self._context.directory.user(request.sender)
         notification, reply = self._decide(group, request)
         reply = self._objection(user, group, request, session) or reply
+        if reply.cause is Cause.REGROUPED:
+            self.on_regrouped(group, user.id)
         if not reply.accepted:
             return self._refused(request, reply)
+        into = self._context.directory.regrouped_into(group.id)
+        if into and into.protected and not group.protected:
+            # The call for help stands, but its leg would get the regroup's speech in clear.
+            await self.change(group, request)
+            self.on_regrouped(group, user.id)
+            return refusal(Cause.REGROUPED)
         self._context.positions.reported(user, request.position)
         call = self._call(group, request, broadcast)
         call.add(user, request.client_id, lambda party: leg(call.session, party))
@@ -152,6 +162,10 @@ class ControllingCalls(Component):
             return refusal(Cause.NOT_A_MEMBER)
         if request.calls_for_help:
             return None
+        if self._context.directory.regrouped_into(group.id):
+            return refusal(Cause.REGROUPED)
+        if self._context.directory.is_removed_regroup(group.id):
+            return refusal(Cause.UNKNOWN_GROUP)
         if session and not (call and call.session.name == session):
             return refusal(Cause.NO_SUCH_CALL)
         if not group.chat and not self._roster.includes(user.id, group):

@@ -177,7 +177,7 @@ class ParticipatingCall(GroupCall):
         self._leaving: list[ParticipatingParty] = []
         self._recheck = context.scheduler.timer(self._leave_if_quiet)
         floor.on_unanswered = self._floor_is_silent
-        floor.on_local_grant = lambda talker: self._note("fallback-talk", talker.user)
+        floor.on_local_grant = self._granted_locally
         self.follow_rank()
 
     @property
@@ -329,6 +329,10 @@ class ParticipatingCall(GroupCall):
                 self._recheck.start(1)
             else:
                 self.end("nobody is talking, and the group's home is not in the call")
+
+    def _granted_locally(self, talker: Talker) -> None:
+        if not self._context.directory.regrouped_into(self.group.id):
+            self._note("fallback-talk", talker.user)
 
     def _floor_is_silent(self) -> None:
         if self._context.fallback.covers(self.group):

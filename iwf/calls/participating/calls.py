@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Coroutine
+from itertools import filterfalse
 from typing import Any
 
 from attrs import evolve
@@ -52,7 +53,7 @@ class ParticipatingCalls(Component):
 
     async def start(self) -> None:
         for group in self._context.directory.groups:
-            self._keep_chatting(group, 0)
+            self.keep_chatting(group, 0)
 
     async def reloaded(self, change: Reconfiguration) -> None:
         await self.start()
@@ -124,17 +125,23 @@ class ParticipatingCalls(Component):
         if self._stopped:
             return result or refusal(Cause.ENDED)
         if result is None or (isinstance(result, Reply) and _is_no_answer(result)):
-            call = self._call(group, user.id, radio=user.radio)
-            call.fall_back()
-            return call.floor
+            return self.local_floor(user, group)
         if isinstance(result, RemoteFloor):
             result.in_fallback = False
         return result
 
+    def local_floor(self, user: User, group: Group) -> Floor | Reply:
+        """One that we grant, without the group's home."""
+        if self._stopped:
+            return refusal(Cause.ENDED)
+        call = self._call(group, user.id, radio=user.radio)
+        call.fall_back()
+        return call.floor
+
     def groups_in_fallback(self) -> set[str]:
         """With those whose home counts as reachable, but does not hear the talker."""
         talking = (group for group, call in self.calls.items() if call.floor.has_local_talker)
-        return {*self._context.fallback.groups, *talking}
+        return {*self._context.fallback.groups, *filterfalse(self._context.directory.regrouped_into, talking)}
 
     def is_in_fallback(self, group: Group) -> bool:
         return group.id in self.calls and self.calls[group.id].floor.in_fallback
@@ -146,6 +153,9 @@ class ParticipatingCalls(Component):
             if identity and self._context.emergency_state.group(group.id).rank_of(identity) > Rank.NORMAL:
                 call.speak_through(self._context.directory.user(identity))
             return reply
+        talker = self._context.directory.user(identity or "")
+        if group.preconfigured and talker.radio and not self._stopped:
+            return await self._join(talker, group, talking=False)
         users = map(
             self._context.directory.user, filter(None, [identity, *self._affiliations.identities(group)])
         )
@@ -251,12 +261,12 @@ class ParticipatingCalls(Component):
         call, timers = self.calls.pop(group.id), self._context.timers
         if self._context.scheduler.now() - call.began > 2 * timers.retry_max + 64 * timers.t1:
             self._rejoining[group.id].reset()
-        self._keep_chatting(group, self._rejoining[group.id].failed())
+        self.keep_chatting(group, self._rejoining[group.id].failed())
 
     def _affiliation_changed(self, group: Group, user: User, affiliated: bool) -> None:
         call, identity = self.calls.get(group.id), self._affiliations.identity(user, group)
         if affiliated:
-            self._keep_chatting(group, 0)
+            self.keep_chatting(group, 0)
         elif (
             call
             and identity not in self._affiliations.identities(group)
@@ -264,7 +274,7 @@ class ParticipatingCalls(Component):
         ):
             call.dismiss(party)
 
-    def _keep_chatting(self, group: Group, delay: float) -> None:
+    def keep_chatting(self, group: Group, delay: float) -> None:
         """Nobody is invited to a chat, so we stay joined for as long as a radio has the group selected."""
         if group.chat and group.peer and group.service is McService.MCPTT and not self._stopped:
             if group.id not in self._rejoin:
@@ -272,11 +282,13 @@ class ParticipatingCalls(Component):
             self._rejoin[group.id].start(delay)
 
     def _join_chat(self, group_id: str) -> None:
-        if not (group := self._context.directory.group(group_id)) or not group.chat:
+        group = self._context.directory.group(group_id)
+        if not group or not group.chat or self._context.directory.is_removed_regroup(group_id):
             del self._rejoin[group_id]
             return
         identities = self._affiliations.identities(group)
-        if identities and group.id not in self.calls and not self._stopped:
+        is_regrouped = self._context.directory.regrouped_into(group_id)
+        if identities and group.id not in self.calls and not self._stopped and not is_regrouped:
             user = self._context.directory.user(
                 identities[self._rejoining[group.id].failures % len(identities)]
             )
