@@ -84,6 +84,8 @@ class InviteHandler:
         signal = in_a_call(peer_request.signal(inviting or (group.id if group else None)), first=True)
         peer_request.is_about(signal, None if signal.group else target)
         try:
+            if info.service is McService.MCDATA:
+                raise _Refused(488, "short data is carried only in a MESSAGE")
             if info.service is not McService.MCPTT:
                 raise _Refused(403, "MCVideo calls are not carried", 100)
             if inviting:
@@ -186,6 +188,8 @@ class InviteHandler:
             session=session,
         )
         headers = [warning_for(peer_request.incoming, 123)] if running and not session else []
+        if reply.accepted and reply.cause is Cause.REQUIRED_ABSENT:
+            headers.append(warning_for(peer_request.incoming, 111))
         answerer.conclude(reply, headers, takes_request=session is None or request.calls_for_help)
 
     async def _control_private_call(
@@ -286,7 +290,8 @@ class InviteHandler:
         keyed: KeyedCall | None = None,
     ) -> _Answerer:
         """The offer is checked first, so that nobody is displaced in vain."""
-        media = LegMedia(self._legs.plane, peer, user.floor_priority, group.id if group else None)
+        group_id, codec = (group.id, group.preferred_codec) if group else (None, None)
+        media = LegMedia(self._legs.plane, peer, user.floor_priority, group_id, codec)
         if keyed:
             media.use_mikey(keyed, is_caller=False)
         try:

@@ -157,7 +157,8 @@ class Store:
         for observer in self.observers:
             observer(note)
         fields: dict[str, Any] = {"user": note.user, "group": note.group, "actor": note.actor}
-        for name in detail:
+        # What people write to each other is for the history alone.
+        for name in (name for name in detail if name != "text"):
             value = note.detail[name]
             if isinstance(value, list) and len(value) > MOST_LOGGED:
                 value = [*value[:MOST_LOGGED], "..."]
@@ -191,8 +192,8 @@ class Store:
         written = self._writer.durable()
         return written.addCallback(lambda _: self._in_time(self._engine.history(page), SEARCH_TIME))
 
-    def horizon(self, now: float, age: float) -> Deferred[float | None]:
-        """The time before which the history is older than `age`, even if the clock has jumped ahead."""
+    def horizon(self, now: float, age: float) -> Deferred[float]:
+        """The time before which anything is older than `age`, even if the clock has jumped ahead."""
         return self._in_time(self._engine.horizon(now, age), SEARCH_TIME)
 
     def prune(self, before: float, limit: int) -> Deferred[int]:

@@ -16,6 +16,9 @@ FIELDS = {
     **dict.fromkeys(("talkgroup", "to", "originator"), st.none() | bits(32)),
     **dict.fromkeys(("emergency", "alert", "manual", "end_emergency"), st.booleans()),
     "unit": bits(32),
+    "status": bits(32),
+    "text": st.text(),
+    "id": st.text(),
     "position": st.none() | st.builds(Position, st.floats(-90, 90), st.floats(-180, 180)),
     "pcm": octets(320),
 }
