@@ -204,6 +204,7 @@ class Directory:
             name=None,
             talkgroups=(),
             always_affiliated=tuple(filterfalse(self._is_blocked_remote, regroup.users)),
+            start=None,
             preconfigured=regroup.preconfigured,
         )
 

@@ -459,7 +459,7 @@ class ControllingCall(GroupCall):
             observer(user)
 
     def _new_start(self) -> CallStart | None:
-        context, conditions = self._context, self.group.start
+        context, conditions = self._context, None if self._is_regrouped else self.group.start
         if not conditions or self.rank is not Rank.NORMAL or context.emergency_state.alerts_of(self.group.id):
             return None
         invited = [user for user in self._shared.roster.users(self.group) if user != self.caller]
