@@ -10,14 +10,26 @@ from attrs import evolve, frozen
 from iwf.config.schema import Config, GroupEntry, Profile, UserEntry
 from iwf.config.signalling import PeerConfig
 
-_LIVE = ("peers", "adapters", "profiles", "users", "groups", "lists", "history", "recording", "kms", "notify")
+_LIVE = (
+    "peers",
+    "adapters",
+    "profiles",
+    "users",
+    "groups",
+    "aliases",
+    "lists",
+    "history",
+    "recording",
+    "kms",
+    "notify",
+)
 
 MAX_IN_WORDS = 100
 """Changes of each kind."""
 MAX_ITEMS = 10
 """Of those that a list gains, and of those that it loses."""
 _SHOWN = {*attrs.fields_dict(UserEntry), *attrs.fields_dict(Profile)} | {
-    *("service", "talkgroups", "members", "affiliated", "call", "emergency_ends", "acknowledge"),
+    *("service", "talkgroups", "members", "affiliated", "call", "emergency_ends", "acknowledge", "statuses"),
     *("preferred_codec", "required", "tng1", "without_required", "minimum_to_start", "conference_state"),
 }
 """The keys of users, profiles and groups whose values are known to be no secret."""

@@ -74,6 +74,10 @@ _PARAMS = (
     _Param("client_id", "*-client-id", _Type.STRING, dispensable=True),
     _Param("alert_received", "alert-ind-rcvd", _Type.BOOLEAN),
     _Param("alias", "functional-alias-URI", _Type.URI, extension=True, dispensable=True),
+    _Param(
+        "to_alias", "call-to-functional-alias-ind", _Type.BOOLEAN, False, extension=True, dispensable=True
+    ),
+    _Param("called_alias", "called-functional-alias-URI", _Type.URI, extension=True, dispensable=True),
     _Param("outstanding_emergency", "outstanding-emergency-ind", _Type.BOOLEAN, extension=True),
 )
 
@@ -113,6 +117,8 @@ class Info:
     client_id: str | None = None
     alert_received: bool | None = None
     alias: str | None = None
+    to_alias: bool | None = None
+    called_alias: str | None = None
     outstanding_emergency: bool | None = None
 
     @property
@@ -127,7 +133,8 @@ class Info:
             if (value := getattr(self, param.field)) is None:
                 continue
             text = str(value).lower() if param.type is _Type.BOOLEAN else documents.escaped(value)
-            if param.extension:
+            # <request-type> is an ordinary element only in MCData.
+            if param.extension or (param.field == "request_type" and self.service is not McService.MCDATA):
                 extensions += start + text + end
             else:
                 content += start + text + end

@@ -9,6 +9,7 @@ from twisted.logger import Logger
 
 from iwf.base.caches import Recent
 from iwf.base.timing import spawn
+from iwf.directory import Directory
 from iwf.emergency.outbox import Notice, PendingNotification
 from iwf.mcx.documents import escaped
 from iwf.mcx.info import Info
@@ -75,8 +76,8 @@ class MessageTemplate(NamedTuple):
 class MessageClient:
     """The `Controller` of every group that is homed at a peer."""
 
-    def __init__(self, endpoint: Endpoint, peers: Peers, is_regrouped: Callable[[str], object]) -> None:
-        self._is_regrouped = is_regrouped
+    def __init__(self, endpoint: Endpoint, peers: Peers, directory: Directory) -> None:
+        self._directory = directory
         self._sender = endpoint.stack.sender
         self._peers = peers
         self._templates = Recent[tuple[int, Peer, int], MessageTemplate](
@@ -90,6 +91,9 @@ class MessageClient:
         """
         if not (peer := self._peers.home_of(group.id)):
             return Reply(Outcome.UNAVAILABLE, Cause.PEER_CHANGED, "no peer has the group's domain")
+        if self._directory.is_local(request.sender):
+            # An alert may be sent again long after it was raised.
+            request = evolve(request, alias=self._directory.user(request.sender).alias)
         if request.originated_by and not peer.config.dialect.cancels_for_others:
             # Such a peer would take it for the end of the sender's own alert.
             if self._peers.home_of(request.originated_by):
@@ -116,7 +120,8 @@ class MessageClient:
         message = destination.request("MESSAGE", headers + described, body)
         response = await self._sender.request(message, peer.hops, peer.hops.hops, None, wanted)
         reply = conclude("MESSAGE", peer, message.call_id, request, response)
-        if reply.cause is Cause.REGROUPED and self._is_regrouped(group.id) and not request.calls_for_help:
+        is_regrouped = reply.cause is Cause.REGROUPED and self._directory.regrouped_into(group.id)
+        if is_regrouped and not request.calls_for_help:
             # The old group keeps nothing now. The end crosses to the temporary group, as the start did.
             return Reply(Outcome.ACCEPTED, alert=request.alert, emergency=request.emergency)
         if request.alert is False and not peer.config.dialect.confirms_cancellation:

@@ -64,13 +64,19 @@ def _info(service):
         f"{service}-client-id": string,
         "alert-ind-rcvd": boolean,
         # The schemas leave the order in here open. Ours is fixed, like everything else that we send.
-        "anyExt": holds("functional-alias-URI? outstanding-emergency-ind?"),
+        "anyExt": holds(
+            "request-type? functional-alias-URI? call-to-functional-alias-ind? called-functional-alias-URI? "
+            "outstanding-emergency-ind?"
+        ),
     }
     rules = {
         f"{service}info": holds(f"{service}-Params"),
         f"{service}-Params": holds(" ".join(f"{name}?" for name in in_order)),
+        "request-type": value(matching("functional-alias-status-determination")),
         **in_order,
         "functional-alias-URI": uri,
+        "call-to-functional-alias-ind": value(BOOLEAN),
+        "called-functional-alias-URI": uri,
         "outstanding-emergency-ind": boolean,
         f"{service}URI": value(URI),
         f"{service}String": value(TEXT),
@@ -83,7 +89,16 @@ def _location(service):
     """TS 24.379 F.3 and TS 24.281 F.3. A report may be another sender's, passed on as it came."""
     more = "~* anyExt?"
     rules = {
-        "location-info": holds("Report"),
+        "location-info": holds("Report | Request | Configuration"),
+        # Only peers send these two, as far as the tests' do.
+        "Request": holds("", {"RequestId": TEXT}),
+        "Configuration": holds("NonEmergencyLocationInformation? TriggeringCriteria"),
+        "NonEmergencyLocationInformation": holds("GeographicalCoordinate minimumIntervalLength"),
+        "GeographicalCoordinate": holds(""),
+        "minimumIntervalLength": value(integer(1, 10**9)),
+        "TriggeringCriteria": holds("PeriodicReport? GeographicalAreaChange"),
+        "GeographicalAreaChange": holds(""),
+        "PeriodicReport": value(integer(0, 10**9), {"TriggerId": TEXT}),
         "Report": holds(f"TriggerId* CurrentLocation {more}", {"ReportType": matching("(Non)?Emergency")}),
         "TriggerId": value(TEXT),
         "CurrentLocation": holds(
@@ -125,6 +140,21 @@ def _presence(service, affiliation):
     }
     namespaces = {"": "urn:ietf:params:xml:ns:pidf", "mc:": f"urn:3gpp:ns:{service}PresInfo:1.0"}
     return Body("presence", rules, namespaces)
+
+
+def _aliases(holding):
+    """RFC 3863 4.1, with the extension of TS 24.379 9A.3.1.2."""
+    rules = {
+        "presence": holds("tuple* fa:p-id-fa?", {"entity": URI}),
+        "tuple": holds("status", {"id": URI}),
+        "status": holds("fa:functionalAlias fa:take-over?"),
+        "fa:functionalAlias": holds("", {holding: URI}, expires=moment),
+        "fa:take-over": value(BOOLEAN),
+        "fa:p-id-fa": value(TEXT),
+    }
+    return Body(
+        "presence", rules, {"": "urn:ietf:params:xml:ns:pidf", "fa:": "urn:3gpp:ns:mcpttPresInfoFA:1.0"}
+    )
 
 
 # RFC 4826 3.2.
@@ -201,7 +231,8 @@ _SERVICES = ("mcptt", "mcvideo", "mcdata")
 BODIES = {
     **{f"application/vnd.3gpp.{service}-info+xml": [_info(service)] for service in _SERVICES},
     **{f"application/vnd.3gpp.{service}-location-info+xml": [_location(service)] for service in _SERVICES},
-    "application/pidf+xml": [_presence(service, each) for service in _SERVICES for each in _AFFILIATIONS],
+    "application/pidf+xml": [_presence(service, each) for service in _SERVICES for each in _AFFILIATIONS]
+    + [_aliases("user"), _aliases("functionalAliasID")],
     "application/vnd.3gpp.mcptt-regroup+xml": [_REGROUP],
     "application/conference-info+xml": [_CONFERENCE],
     "application/poc-settings+xml": [_SETTINGS],

@@ -29,6 +29,7 @@ _SCRIPTS = (
     "lists",
     "radios",
     "blocks",
+    "aliases",
     "history",
     "ladder",
     "confirm",
