@@ -4,6 +4,7 @@ from attrs import fields_dict
 
 from iwf.mcx.floor import decode, encode
 from iwf.model.floor import FloorMessage, Indicator
+from iwf.model.signals import Position
 
 _VALUES = {
     "indicator": Indicator.EMERGENCY,
@@ -13,6 +14,7 @@ _VALUES = {
     "text": "Müller",
     "may_request": True,
     "wants_ack": False,
+    "location": Position(53.54, 9.97),
 }
 
 
