@@ -34,6 +34,7 @@ class Right(StrEnum):
     FIRST_TO_ANSWER_CALL = "request-first-to-answer-call"
     EMERGENCY_PRIVATE_CALL = "emergency-private-call"
     CANCEL_PRIVATE_EMERGENCY_CALL = "cancel-private-emergency-call"
+    REGROUP = "regroup"
     LOCATION_INFO_WHEN_TALKING = "location-info-when-talking"
     SHARE_LOCATION = "share-location"
     REQUEST_LOCATION = "request-location"
@@ -125,6 +126,8 @@ class Group:
     broadcast: bool = False
     first_cancel_ends_emergency: bool = False
     acknowledges_delivery: bool = False
+    preconfigured: str | None = None
+    """Of a regroup's temporary group: whose settings and key it has."""
     preferred_codec: str | None = None
     """Its encoding name, as in SDP."""
     start: StartConditions | None = None

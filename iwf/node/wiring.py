@@ -27,6 +27,8 @@ from iwf.calls.preemption import Preemption
 from iwf.calls.private.call import PrivateParty
 from iwf.calls.private.calls import PrivateCalls
 from iwf.calls.recovery import PeerRecovery
+from iwf.calls.regroup_notices import RegroupNotices
+from iwf.calls.regroups import Regroups, stored_regroups
 from iwf.calls.shortages import Shortages
 from iwf.calls.takeover import Takeover
 from iwf.codecs.amr_wb import missing_packages
@@ -56,6 +58,7 @@ from iwf.lmr.stations import Stations
 from iwf.location.reporting import LocationReporting
 from iwf.location.talkers import TalkerPositions
 from iwf.mcx.profiles import LOCATION_TYPES, SDS_SIGNALLING_TYPE
+from iwf.mcx.regroup import REGROUP_TYPE
 from iwf.media.formats import Codec
 from iwf.media.pool import WorkerPool
 from iwf.media.ports import PortPool
@@ -85,6 +88,7 @@ from iwf.peers.owner import PUBLISHING_AT_ONCE, PublishContext, RemoteOwner
 from iwf.peers.peer import Peer, Peers
 from iwf.peers.presence import PresenceServer
 from iwf.peers.refusals import RefusedRequests
+from iwf.peers.regroup_messages import RegroupClient, RegroupMessages
 from iwf.peers.reloading import PeerReloads
 from iwf.peers.request import PeerRequest
 from iwf.peers.router import RequestRouter, is_urgent
@@ -169,6 +173,8 @@ class Wiring:
         self.pairings = PairingProcess(reactor, scheduler) if threads else PairingQueue(scheduler)
         self.config = config
         self.directory = directory
+        self._stored_regroups = stored_regroups(store)
+        directory.use_regroups(self._stored_regroups.values())
         store.annotate = partial(annotation, directory)
         self.sightings = Sightings(store, scheduler)
         self.paging = Paging(config, directory, store, reactor, scheduler)
@@ -197,6 +203,7 @@ class Wiring:
         self._wire_alerts()
         self._wire_calls()
         self._wire_patches()
+        self._wire_regroups()
         self._wire_location()
         self._wire_short_data()
         self._wire_requests()
@@ -240,6 +247,8 @@ class Wiring:
             self.group_calls,
             self.crossings,
             self.patches,
+            self._regroup_notices,
+            self._regroups,
             self.private_calls,
             self.blocks,
             _Starter(retention.start),
@@ -448,10 +457,29 @@ class Wiring:
         self.members.on_catch_up = self.crossings.catch_up
         self.participating_alerts.notifications.without_echo = self.crossings.without_echo
         self._recovery.on_sent_again = self.crossings.send_again
-        self.affiliations.patch_listeners = self.crossings.listeners
         self.crossings.on_listeners_changed = self.affiliations.review
         # After the turn, which may be that of a reload.
         self.patches.observers.append(lambda group: self._context.scheduler.soon(self._fallback.review))
+
+    def _wire_regroups(self) -> None:
+        context, client = self._context, RegroupClient(self.router.endpoint, self.router.peers)
+        self._regroup_notices = RegroupNotices(
+            context.store, self.directory, context.scheduler, context.timers, client.send
+        )
+        self._regroups = Regroups(
+            self._stored_regroups,
+            context,
+            self.patches,
+            self.crossings,
+            self.roster,
+            self.affiliations,
+            self.group_calls,
+            self._regroup_notices,
+        )
+        self._regroups.on_released = self.participating_alerts.send_again_in
+        self._regroups.on_listeners_changed = partial(self.participating_calls.keep_chatting, delay=0)
+        self.affiliations.patch_listeners = self._regroups.listeners
+        self.controlling_calls.on_regrouped = self._regroups.tell_again
 
     def _wire_location(self) -> None:
         context, peers = self._context, self.router.peers
@@ -546,6 +574,9 @@ class Wiring:
             emergency_messages.handle,
             {
                 # One row for each other kind of MESSAGE: its body type, and its handler.
+                REGROUP_TYPE: RegroupMessages(
+                    config.sip, directory, peers, self._context.store, self._regroups
+                ).handle,
                 **dict.fromkeys(LOCATION_TYPES, self._locations.handle),
                 SDS_SIGNALLING_TYPE: self._short_data_handler.handle,
             },
@@ -597,7 +628,7 @@ class Wiring:
             private_calls=lambda: self.private_calls.calls,
             affiliated=lambda group: self.roster.users(group) + self.affiliations.identities(group),
             in_fallback=self.participating_calls.groups_in_fallback,
-            patches=self.patches.table,
+            patches=self.patches.standing,
             selected_by=self.affiliations.selected_by,
             sightings=self.sightings,
             activation_of=self.aliases.activation_of,
