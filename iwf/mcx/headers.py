@@ -14,6 +14,7 @@ from iwf.mcx.profiles import (
     SDS_PAYLOAD_TYPE,
     SDS_SIGNALLING_TYPE,
 )
+from iwf.mcx.regroup import REGROUP_TYPE
 from iwf.model.identity import McService
 from iwf.sip import Headers
 
@@ -36,6 +37,7 @@ BODY_TYPES = (
     RESOURCE_LIST_TYPE,
     PIDF_TYPE,
     FILTER_TYPE,
+    REGROUP_TYPE,
     SDS_SIGNALLING_TYPE,
     SDS_PAYLOAD_TYPE,
 )

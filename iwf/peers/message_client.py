@@ -120,6 +120,10 @@ class MessageClient:
         message = destination.request("MESSAGE", headers + described, body)
         response = await self._sender.request(message, peer.hops, peer.hops.hops, None, wanted)
         reply = conclude("MESSAGE", peer, message.call_id, request, response)
+        is_regrouped = reply.cause is Cause.REGROUPED and self._directory.regrouped_into(group.id)
+        if is_regrouped and not request.calls_for_help:
+            # The old group keeps nothing now. The end crosses to the temporary group, as the start did.
+            return Reply(Outcome.ACCEPTED, alert=request.alert, emergency=request.emergency)
         if request.alert is False and not peer.config.dialect.confirms_cancellation:
             return _as_confirmation(request, response, reply)
         return reply
