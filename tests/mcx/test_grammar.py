@@ -9,9 +9,11 @@ from iwf.mcx.conference import conference_part, user_element
 from iwf.mcx.info import Info
 from iwf.mcx.location import location_part
 from iwf.mcx.presence import Presence, filter_part
+from iwf.mcx.regroup import regroup_part
 from iwf.mcx.resource_list import recipients_part
 from iwf.mcx.settings import settings_part
 from iwf.model.identity import McService
+from iwf.model.regroup import RegroupRequest
 from iwf.model.signals import Location
 from tests.mcx.test_info import FULL
 from tests.mcx.test_location import HERE
@@ -49,6 +51,8 @@ def written():
     parts = [recipients_part([USER]), filter_part(GROUP, USER), settings_part("c", answers_manually=True)]
     parts.append(Info(service=McService.MCDATA, request_type="group-sds").to_part())
     parts.append(conference_part(GROUP, 1, [user_element(USER, is_present=True)], is_full=True))
+    for listed in ({"groups": (GROUP,)}, {"users": (USER,)}):
+        parts.append(regroup_part(RegroupRequest(create=True, id=GROUP, preconfigured=GROUP, **listed)))
     for service in McService:
         parts += [attrs.evolve(FULL, service=service).to_part(), presence.to_part(service, 1_800_000_000)]
         parts += [location_part(service, Location(HERE)), own.to_part(service)]
