@@ -4,6 +4,7 @@ import attrs
 from lxml import etree
 from twisted.trial.unittest import SynchronousTestCase
 
+from iwf.mcx.alias_presence import AliasPresence
 from iwf.mcx.client_presence import ClientPresence
 from iwf.mcx.conference import conference_part, user_element
 from iwf.mcx.info import Info
@@ -21,6 +22,7 @@ from tests.support import grammar, schemas, wire
 from tests.support.shared import shared
 
 GROUP, USER = "sip:fire@example.org", "sip:ann@example.org"
+ALIAS_STATUS = "functional-alias-status-determination"
 CELL = f"<Ecgi>262001{'0011' * 7}</Ecgi>"
 ACCURACY = "<onebyteunsignedhalfrange>9</onebyteunsignedhalfrange>"
 REPORT = f"""
@@ -40,6 +42,18 @@ REPORT = f"""
     <anyExt><locTimestamp>2030-01-02T03:04:05Z</locTimestamp><FunctionalAlias>{USER}</FunctionalAlias></anyExt>
   </CurrentLocation>
 </Report></location-info>"""
+CONFIGURATION = """<Configuration>
+  <NonEmergencyLocationInformation>
+    <GeographicalCoordinate/><minimumIntervalLength>5</minimumIntervalLength>
+  </NonEmergencyLocationInformation>
+  <TriggeringCriteria>
+    <PeriodicReport TriggerId="a">9</PeriodicReport><GeographicalAreaChange/>
+  </TriggeringCriteria>
+</Configuration>"""
+ORDERS = [
+    f'<location-info xmlns="urn:3gpp:ns:SERVICELocationInfo:1.0">{each}</location-info>'
+    for each in ('<Request RequestId="1"/>', CONFIGURATION)
+]
 TEXTS = ["", "word", "%", "true", "Encrypted", "2030-13-02T03:04:05Z", "2030-01-02 03:04:05", "1.5"]
 TEXTS += [str(edge + step) for edge in (-32769, -1, 127, 255, 32767, 65535, 16777215) for step in (0, 1)]
 
@@ -53,6 +67,10 @@ def written():
     parts.append(conference_part(GROUP, 1, [user_element(USER, is_present=True)], is_full=True))
     for listed in ({"groups": (GROUP,)}, {"users": (USER,)}):
         parts.append(regroup_part(RegroupRequest(create=True, id=GROUP, preconfigured=GROUP, **listed)))
+    held = AliasPresence(entity=GROUP, holdings=((USER, GROUP),), take_over=True, publication="p1")
+    parts.append(held.to_part(expires=1_800_000_000))
+    for of_alias in ({"to_alias": True, "called_alias": USER}, {"request_type": ALIAS_STATUS}):
+        parts.append(Info(service=McService.MCPTT, **of_alias).to_part())
     for service in McService:
         parts += [attrs.evolve(FULL, service=service).to_part(), presence.to_part(service, 1_800_000_000)]
         parts += [location_part(service, Location(HERE)), own.to_part(service)]
@@ -60,9 +78,12 @@ def written():
 
 
 def samples():
-    """Also the reports that it may pass on."""
-    reports = [(wire.LOCATION.format(each), REPORT.replace("SERVICE", each).encode()) for each in McService]
-    return [*written(), *reports]
+    """Also the reports that it may pass on, and the orders for them that the tests' peers send."""
+    return written() + [
+        (wire.LOCATION.format(service), each.replace("SERVICE", service).encode())
+        for service in McService
+        for each in (REPORT, *ORDERS)
+    ]
 
 
 def swap(element):

@@ -98,8 +98,8 @@ class HepTests(MonitorCase):
         request = self.peer.request("OPTIONS", CONTROLLING, [("text/plain", b"x" * 65_150)])
         self.assertTrue(request.status)
         self.assertEqual(self.metric("iwf_hep_packets_total", result="dropped"), 1)
-        self.patch(hep, "MAX_WAITING", 1000)
-        self.peer.request("OPTIONS", CONTROLLING, [wire.info(org="x" * 1000)])
+        self.patch(hep, "MAX_WAITING", 2000)
+        self.peer.request("OPTIONS", CONTROLLING, [wire.info(org="x" * 2000)])
         self.assertEqual(self.metric("iwf_hep_packets_total", result="dropped"), 2)
 
     def test_the_keys_are_checked_and_the_password_is_never_shown(self):

@@ -48,6 +48,14 @@ CLEAR = matching("Normal")
 def _info(service):
     """TS 24.379 F.1 and TS 24.281 F.1."""
     uri, string, boolean = (holds(service + kind, type=CLEAR) for kind in ("URI", "String", "Boolean"))
+    to_alias = {"call-to-functional-alias-ind": value(BOOLEAN), "called-functional-alias-URI": uri}
+    of_aliases = {"request-type": value(matching("functional-alias-status-determination"))}
+    extensions = {
+        **(of_aliases if service == "mcptt" else {}),
+        "functional-alias-URI": uri,
+        **(to_alias if service == "mcptt" else {}),
+        "outstanding-emergency-ind": boolean,
+    }
     in_order = {
         "session-type": value(TEXT),
         **({"request-type": value(matching("(group|one-to-one)-sds"))} if service == "mcdata" else {}),
@@ -64,20 +72,13 @@ def _info(service):
         f"{service}-client-id": string,
         "alert-ind-rcvd": boolean,
         # The schemas leave the order in here open. Ours is fixed, like everything else that we send.
-        "anyExt": holds(
-            "request-type? functional-alias-URI? call-to-functional-alias-ind? called-functional-alias-URI? "
-            "outstanding-emergency-ind?"
-        ),
+        "anyExt": holds(" ".join(f"{name}?" for name in extensions)),
     }
     rules = {
         f"{service}info": holds(f"{service}-Params"),
         f"{service}-Params": holds(" ".join(f"{name}?" for name in in_order)),
-        "request-type": value(matching("functional-alias-status-determination")),
+        **extensions,
         **in_order,
-        "functional-alias-URI": uri,
-        "call-to-functional-alias-ind": value(BOOLEAN),
-        "called-functional-alias-URI": uri,
-        "outstanding-emergency-ind": boolean,
         f"{service}URI": value(URI),
         f"{service}String": value(TEXT),
         f"{service}Boolean": value(BOOLEAN),
