@@ -120,7 +120,7 @@ def repeat(element):
 
 
 def write(text):
-    return lambda element: setattr(element, "text", text)
+    return lambda element: setattr(element, "text", text or None)
 
 
 def attribute(text):
