@@ -47,6 +47,8 @@ class ShortMessage:
     """`ReportsWanted`."""
     disposition: Disposition | None = None
     controlled_here: bool = True
+    is_protected: bool = False
+    """Its group had a key when it was accepted."""
     radio: Radio | None = None
     size: int = 0
     """Of its content, in bytes."""

@@ -140,6 +140,8 @@ class MetricsCollector:
             "Notifications and confirmations that have failed before.",
             len(outbox.failing),
         )
+        text = "Texts, statuses and reports that have yet to be taken, counted for each recipient."
+        yield _gauge("texts_waiting", text, len(self.view.short_data))
 
     def _calls(self) -> Iterator[Metric]:
         view = self.view

@@ -142,6 +142,7 @@ class NodeView:
     directory: Directory
     emergency_state: EmergencyView
     outbox: OutboxView
+    short_data: Sized
     shortages: ShortagesView
     recording: RecordingView
     blocks: BlocksView

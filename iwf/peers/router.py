@@ -44,7 +44,7 @@ class RequestRouter(Component):
         returned: Callable[[Peer, float], None] = nothing,
     ) -> None:
         urgency = _Urgency(config.priorities, scheduler)
-        self.endpoint = Endpoint(reactor, scheduler, _settings(config), self, urgency)
+        self.endpoint = Endpoint(reactor, scheduler, _settings(config, directory), self, urgency)
         self.endpoint.objection = objection_to
         self.endpoint.explain = lambda incoming, fault: [warning_for(incoming, fault.code)]
         self.endpoint.transports.protection = XmlProtection(config.sip, directory, scheduler.now)
@@ -148,7 +148,7 @@ class RequestRouter(Component):
         return peer_request.uri_user.startswith(SESSION_PREFIX) or (directory.is_local(uri) and is_known)
 
 
-def _settings(config: Config) -> Settings:
+def _settings(config: Config, directory: Directory) -> Settings:
     timers = config.timers
     return Settings(
         listen=tuple(address.hop for address in config.sip.listen),
@@ -157,7 +157,7 @@ def _settings(config: Config) -> Settings:
         body_types=BODY_TYPES,
         option_tags=("resource-priority", "recipient-list-invite"),
         info_packages=(INFO_PACKAGE,),
-        events=("presence", *[CONFERENCE_EVENT] * any(group.conference_state for group in config.groups)),
+        events=lambda: ("presence", CONFERENCE_EVENT) if directory.has_conference_state else ("presence",),
         t1=timers.t1,
         t2=timers.t2,
         t4=timers.t4,

@@ -70,7 +70,7 @@ class ShortDataClient:
     def _template(self, pending: PendingShortData, peer: Peer) -> MessageTemplate:
         """From the controller to each member's participating function."""
         message = pending.posting.message
-        group_key = self._keys.group_key(message.group or "")
+        group_key = self._keys.group_key(message)
         if not (
             template := self._templates.get(key := (pending.posting.number, peer, peer.revision, group_key))
         ):
@@ -102,7 +102,7 @@ class ShortDataClient:
                 raise NoCallKey("the group is no longer configured", is_transient=False)
             user = evolve(self._directory.user(sender), radio=message.radio)
             sender = await self._affiliations.enter(user, group)
-            key = self._keys.group_key(group.id)
+            key = self._keys.group_key(message)
         elif message.disposition is None:
             key, more = await self._keys.private_key(message, peer)
         if peer.revision != revision:

@@ -31,8 +31,11 @@ class ShortDataKeys:
     _call_keys: CallKeys
     _scheduler: Scheduler
 
-    def group_key(self, group: str) -> Key | None:
-        keys = self._media_keys.of_group(group)
+    def group_key(self, message: ShortMessage) -> Key | None:
+        """While the message has waited, a reload or a regroup's end may have taken the key away."""
+        keys = self._media_keys.of_group(message.group or "")
+        if message.is_protected and not keys:
+            raise NoCallKey("it must be protected, and the group no longer has a key", is_transient=False)
         if keys and not keys.sending:
             raise NoCallKey("the group has no key in force", is_transient=True)
         return keys.sending if keys else None

@@ -1,6 +1,7 @@
 """What the history says of short data."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 from attrs import asdict
 
@@ -32,8 +33,8 @@ class ShortDataLog:
         self._first: dict[tuple[ShortMessage, str | None], Addressee] = {}
         self._summary = scheduler.timer(self.summarise)
 
-    def accepted(self, message: ShortMessage) -> None:
-        self._note("sent", message, text=message.text)
+    def accepted(self, message: ShortMessage, patched_to: Sequence[str]) -> None:
+        self._note("sent", message, text=message.text, patched_to=[*patched_to] or None)
 
     def refused(self, message: ShortMessage, reply: Reply) -> None:
         self._note("refused", message, text=(message.text or "")[:LONGEST_REFUSED], reason=reply.reason)

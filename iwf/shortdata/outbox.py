@@ -84,9 +84,12 @@ class ShortDataOutbox:
         )
         self.start, self.resume = self._outbox.start, self._outbox.resume
 
+    def __len__(self) -> int:
+        return len(self._outbox)
+
     @property
     def is_full(self) -> bool:
-        return len(self._outbox) >= MAX_WAITING
+        return len(self) >= MAX_WAITING
 
     def has_room_for(self, addressee: Addressee) -> bool:
         return self._outbox.order.length(addressee, _MESSAGES.name) < MAX_WAITING_FOR_ONE

@@ -6,6 +6,7 @@ from typing import Protocol
 
 from attrs import evolve, frozen
 
+from iwf.affiliation.patches import Patches
 from iwf.base.caches import Recent
 from iwf.base.timing import Scheduler
 from iwf.component import Component
@@ -15,6 +16,7 @@ from iwf.model.identity import Group, Radio, Talkgroup, User
 from iwf.model.short_data import Disposition, ReportsWanted, ShortMessage
 from iwf.model.signals import ACCEPTED, NOT_STORED, Cause, Reply, refusal
 from iwf.shortdata.affiliation import DataAffiliations
+from iwf.shortdata.copies import Copies, GroupCopies
 from iwf.shortdata.log import ShortDataLog
 from iwf.shortdata.outbox import Addressee, ShortDataEdge, ShortDataOutbox
 from iwf.store import Store
@@ -39,6 +41,12 @@ class KnownMessage:
 
     message: ShortMessage
     since: float
+    patched_to: tuple[str, ...] = ()
+    """The other groups into which it has gone."""
+
+    @property
+    def groups(self) -> tuple[str | None, ...]:
+        return (self.message.group, *self.patched_to)
 
 
 class ShortDataProcedures(Component):
@@ -51,6 +59,7 @@ class ShortDataProcedures(Component):
         store: Store,
         scheduler: Scheduler,
         affiliations: DataAffiliations,
+        patches: Patches,
         peers: ShortDataEdge,
         radios: RadioEdge,
         help_is_waiting: Callable[[], bool],
@@ -63,6 +72,7 @@ class ShortDataProcedures(Component):
         self._store = store
         self._scheduler = scheduler
         self._affiliations = affiliations
+        self._copies = GroupCopies(directory, scheduler, affiliations, patches)
         self._radios = radios
         self._log = ShortDataLog(store, scheduler)
         self._known = store.table("short-message", KnownMessage, lambda known: known.message.id)
@@ -78,17 +88,18 @@ class ShortDataProcedures(Component):
 
     async def submit(self, message: ShortMessage) -> Reply:
         """It is accepted once it is stored. A peer's controller sends a copy for each affiliated radio."""
-        key = (message.id, message.group, message.to)
-        known = self._find(message.id)
-        if known and (known.id, known.group, known.to) == key:
+        known = self._known.get(message.id)
+        if known and message.group in known.groups and message.to == known.message.to:
             return await self._once_stored()
-        if reply := self._refused.get(key) or self._check_rate(message):
+        if reply := self._refused.get((message.id, message.group, message.to)) or self._check_rate(message):
             return reply
-        if isinstance(addressees := self._addressees(message), Reply):
-            return self._refuse(message, addressees)
-        self._remember(message)
-        self._log.accepted(message)
-        self.outbox.post(message, addressees)
+        if isinstance(copies := self._deliverable(message), Reply):
+            return self._refuse(message, copies)
+        patched_to = tuple(each.group for each in copies if each.group and each.group != message.group)
+        self._remember(message, patched_to)
+        self._log.accepted(message, patched_to)
+        for copy, addressees in copies.items():
+            self.outbox.post(copy, addressees)
         return await self._once_stored()
 
     def refuse(self, message: ShortMessage, reply: Reply) -> Reply:
@@ -97,19 +108,19 @@ class ShortDataProcedures(Component):
 
     async def report(self, report: ShortMessage) -> Reply:
         """A report goes on to the message's sender. A radio cannot be told, so there it is only noted."""
-        message = self._find(report.id)
-        if not message or not self._may_report(report, message):
+        known = self._known.get(report.id)
+        if not known or not self._may_report(report, known):
             return refusal(Cause.NO_SUCH_MESSAGE)
         if self.outbox.is_full:
             return _QUEUE_FULL
-        self._pass_on(report, message)
+        self._pass_on(report, known.message)
         return await self._once_stored()
 
     async def confirmed(self, user: User, id: str) -> Reply:
         """A radio has the message. This is the only way to a report of delivery in a radio's name."""
-        if not (message := self._find(id)):
+        if not (known := self._known.get(id)):
             return refusal(Cause.NO_SUCH_MESSAGE)
-        return await self.report(self._report_on(message, user.id, Disposition.DELIVERED, user.radio))
+        return await self.report(self._report_on(known.message, user.id, Disposition.DELIVERED, user.radio))
 
     def _refuse(self, message: ShortMessage, reply: Reply) -> Reply:
         """The same answer awaits a radio's repeats, and a controller's copies for other radios."""
@@ -129,28 +140,27 @@ class ShortDataProcedures(Component):
             self._log.refused(message, reply)
         return reply
 
-    def _addressees(self, message: ShortMessage) -> list[Addressee] | Reply:
+    def _deliverable(self, message: ShortMessage) -> dict[ShortMessage, list[Addressee]] | Reply:
         """Those who can get it. If there is nobody, it is refused for the first one's reason."""
         if message.size > (most := self._limits.text_size):
             return refusal(Cause.TOO_LARGE, f"it has {message.size} bytes, and the limit is {most}")
         if self.outbox.is_full:
             return _QUEUE_FULL
-        if message.group is None:
-            candidates = self._receiver(message)
-        elif group := self._directory.group(message.group):
-            candidates = self._members(message, group)
-        else:
-            candidates = refusal(Cause.UNKNOWN_GROUP)
-        if isinstance(candidates, Reply):
-            return candidates
-        obstacles = {each: reply for each in candidates if (reply := self._obstacle(message, each))}
-        if len(obstacles) == len(candidates):
-            return next(iter(obstacles.values()), refusal(Cause.NOBODY_THERE))
-        for addressee, reply in obstacles.items():
-            self._log.failed(message, addressee, reply)
-        return [each for each in candidates if each not in obstacles]
+        if isinstance(copies := self._to_group(message) if message.group else self._to_user(message), Reply):
+            return copies
+        deliverable, failures = dict[ShortMessage, list[Addressee]](), []
+        for copy, addressees in copies:
+            obstacles = {each: known or self._obstacle(copy, each) for each, known in addressees.items()}
+            failures += [(copy, each, reply) for each, reply in obstacles.items() if reply]
+            if free := [each for each, reply in obstacles.items() if not reply]:
+                deliverable[copy] = free
+        if not deliverable:
+            return failures[0][2] if failures else refusal(Cause.NOBODY_THERE)
+        for failure in failures:
+            self._log.failed(*failure)
+        return deliverable
 
-    def _receiver(self, message: ShortMessage) -> list[Addressee] | Reply:
+    def _to_user(self, message: ShortMessage) -> Copies | Reply:
         """One of the two is a radio: the peers' users need no IWF to reach each other."""
         receiver = self._directory.user(message.to or "")
         is_remote = self._directory.peer_of(receiver.id) is not None
@@ -160,19 +170,17 @@ class ShortDataProcedures(Component):
             return refusal(Cause.NOT_AUTHORISED)
         if is_remote and receiver.blocked:
             return refusal(Cause.NOT_AUTHORISED, "the user is blocked")
-        return [receiver.id]
+        return [(message, {receiver.id: None})]
 
-    def _members(self, message: ShortMessage, group: Group) -> list[Addressee] | Reply:
-        """The radios on the sender's own system have had it on the air."""
-        sender, radio = message.sender, message.radio
-        talkgroups = [each for each in group.talkgroups if not (radio and radio.adapter == each.adapter)]
+    def _to_group(self, message: ShortMessage) -> Copies | Reply:
+        sender, radio, group = message.sender, message.radio, self._directory.group(message.group or "")
+        if not group or self._directory.is_removed_regroup(group.id):
+            return refusal(Cause.UNKNOWN_GROUP)
         if (radio or not group.peer) and not self._directory.is_member(sender, group.id):
             return refusal(Cause.NOT_A_MEMBER)
-        if group.peer:
-            return [*talkgroups, *([group.id] if radio else [])]
-        if not radio and not self._affiliations.includes(sender, group):
+        if not (radio or group.peer or self._affiliations.includes(sender, group)):
             return refusal(Cause.NOT_AFFILIATED)
-        return [*talkgroups, *(user for user in self._affiliations.users(group) if user != sender)]
+        return self._copies.of(message, group)
 
     def _obstacle(self, message: ShortMessage, addressee: Addressee) -> Reply | None:
         if not self.outbox.has_room_for(addressee):
@@ -184,7 +192,7 @@ class ShortDataProcedures(Component):
 
     def _settled(self, message: ShortMessage, addressee: Addressee, failure: Reply | None) -> None:
         """To have transmitted is no delivery. The sender is told if none can ever be reported."""
-        if failure:
+        if failure and not self._has_followed_regroup(message, failure):
             self._log.failed(message, addressee, failure)
         if message.group or message.disposition or message.radio or not message.wanted:
             return
@@ -194,19 +202,26 @@ class ShortDataProcedures(Component):
         elif not (radio and message.wanted & ReportsWanted.DELIVERY and self._radios.can_confirm(radio)):
             self._pass_on(self._report_on(message, to, Disposition.PREVENTED), message)
 
-    def _may_report(self, report: ShortMessage, message: ShortMessage) -> bool:
+    def _has_followed_regroup(self, message: ShortMessage, failure: Reply) -> bool:
+        """Then the old group's refusal is no loss."""
+        known, into = self._known.get(message.id), self._directory.regrouped_into(message.group or "")
+        return failure.cause is Cause.REGROUPED and bool(known and into and into.id in known.patched_to)
+
+    def _may_report(self, report: ShortMessage, known: KnownMessage) -> bool:
         """Only one to whom the message went."""
-        if report.group not in (None, message.group):
+        if report.group not in (None, *known.groups):
             return False
-        if not (group := self._directory.group(message.group or "")):
-            return report.sender == message.to
+        if not known.message.group:
+            return report.sender == known.message.to
+        groups = (self._directory.group(id or "") for id in known.groups)
+        return any(group and self._went_to(report, known.message, group) for group in groups)
+
+    def _went_to(self, report: ShortMessage, message: ShortMessage, group: Group) -> bool:
+        is_member = self._directory.is_member(report.sender, group.id)
         if radio := report.radio:
-            is_echo = message.radio is not None and message.radio.adapter == radio.adapter
-            is_member = self._directory.is_member(report.sender, group.id)
+            is_echo = group.id == message.group and message.radio and message.radio.adapter == radio.adapter
             return is_member and not is_echo and group.talkgroup_on(radio.adapter) is not None
-        if group.peer:
-            return message.radio is not None
-        return self._directory.is_member(report.sender, group.id)
+        return message.radio is not None if group.peer else is_member
 
     def _pass_on(self, report: ShortMessage, message: ShortMessage) -> None:
         if self._reported.get(key := (report.id, report.sender, report.disposition)):
@@ -216,7 +231,9 @@ class ShortDataProcedures(Component):
         if is_ours or message.radio:
             self._log.reported(message, report)
         is_unasked = report.radio and not message.wanted & ReportsWanted.DELIVERY
-        if message.wanted and not message.radio and not is_unasked:
+        # Towards a peer's controller we speak only for our radios, and not for a patched group's users.
+        is_foreign = not (is_ours or message.controlled_here)
+        if message.wanted and not (message.radio or is_unasked or is_foreign):
             addressed = evolve(
                 report, to=message.sender, group=message.group, controlled_here=message.controlled_here
             )
@@ -237,13 +254,11 @@ class ShortDataProcedures(Component):
             radio=radio,
         )
 
-    def _find(self, id: str) -> ShortMessage | None:
-        known = self._known.get(id)
-        return known.message if known else None
-
-    def _remember(self, message: ShortMessage) -> None:
+    def _remember(self, message: ShortMessage, patched_to: tuple[str, ...]) -> None:
         now = self._scheduler.date()
-        self._known.put(KnownMessage(evolve(message, text=None, signalling=None, payload=None), now))
+        self._known.put(
+            KnownMessage(evolve(message, text=None, signalling=None, payload=None), now, patched_to)
+        )
         while oldest := next(iter(self._known.values()), None):
             if now - oldest.since < REMEMBERED_FOR and len(self._known) <= MAX_REMEMBERED:
                 break

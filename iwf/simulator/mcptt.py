@@ -192,7 +192,7 @@ class McpttSystem:
             listen=(Hop("udp", LOOPBACK, port),),
             methods=("MESSAGE", "PUBLISH", "SUBSCRIBE"),
             body_types=BODY_TYPES,
-            events=("presence",),
+            events=lambda: ("presence",),
             # It shares the IWF's reactor, whose delays are no overload of its own.
             limits=SipLimits(lag=inf),
         )

@@ -1,6 +1,6 @@
 """What an endpoint is told, and what it asks of the application above it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 
 from attrs import field, frozen
@@ -23,7 +23,8 @@ class Settings:
     body_types: tuple[str, ...] = ()
     option_tags: tuple[str, ...] = ()
     info_packages: tuple[str, ...] = ()
-    events: tuple[str, ...] = ()
+    events: Callable[[], tuple[str, ...]] = tuple
+    """The event packages that are served at the moment."""
     t1: float = 0.5
     t2: float = 4
     t4: float = 5
@@ -58,17 +59,19 @@ class Settings:
 
     def listing(self, *names: str) -> list[Header]:
         """Those of the named headers in which we have something to list."""
-        return [self._listings[name] for name in names if name in self._listings]
+        values = (
+            ", ".join(self.events()) if name == "Allow-Events" else self._listings[name] for name in names
+        )
+        return [(name, value) for name, value in zip(names, values, strict=True) if value]
 
     @cached_property
-    def _listings(self) -> dict[str, Header]:
+    def _listings(self) -> dict[str, str]:
         lists = {
             "Accept": self.accept,
             "Accept-Encoding": ("identity",),
             "Accept-Language": ("en",),
             "Allow": self.allow,
-            "Allow-Events": self.events,
             "Recv-Info": self.info_packages,
             "Supported": self.supported,
         }
-        return {name: (name, ", ".join(items)) for name, items in lists.items() if items}
+        return {name: ", ".join(items) for name, items in lists.items()}

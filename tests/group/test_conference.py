@@ -92,6 +92,11 @@ class ConferenceTests(GroupCase):
         ended = [each.parts for each in self.notified if each["Subscription-State"].startswith("terminated")]
         self.assertEqual((ended, self.calls()), ([{}, {}], []))
 
+    def test_it_is_among_the_allowed_events_only_while_a_group_shares_it(self):
+        for is_shared, events in ((False, "presence"), (True, "presence, conference")):
+            self.reload(lambda config, on=is_shared: config["groups"][0].update(conference_state=on))
+            self.assertEqual(self.peer.request("OPTIONS", CONTROLLING).response["Allow-Events"], events)
+
     def test_a_reload_that_withdraws_it_tells_nothing_more(self):
         self.subscribe()
         self.reload(lambda config: config["groups"][0].pop("conference_state"))

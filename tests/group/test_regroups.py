@@ -331,6 +331,11 @@ class ControllingTests(RegroupCase):
         self.assertEqual(self.asks("remove", OURS), (403, 163))
         self.assertEqual(self.create(FIRE), (200, None))
 
+    def test_a_call_waits_for_no_member_that_the_preconfigured_group_requires(self):
+        self.reload(lambda config: config["groups"][-1].update(required=[NURSE], minimum_to_start=3))
+        self.create(FIRE)
+        self.assertEqual(self.peer.calls_group(MEDIC, OURS).invite.status, 200)
+
     def test_refusals(self):
         self.patch(regroups, "MAX_REGROUPS", 1)
         self.assertEqual(self.create(FIRE, sender=MEDIC), (403, 160))

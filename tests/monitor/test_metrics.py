@@ -49,6 +49,14 @@ class GaugeTests(MonitorCase):
         self.assertEqual(self.metric("iwf_notifications_owed"), 2)
         self.assertEqual(self.metric("iwf_notifications_overdue"), 1)
 
+    def test_a_text_until_each_recipient_has_taken_it(self):
+        self.radio.send("message", 4, talkgroup=101, text="Go")
+        first, second = self.peer.take_all("MESSAGE")
+        self.peer.respond(first)
+        self.assertEqual(self.metric("iwf_texts_waiting"), 1)
+        self.peer.respond(second)
+        self.assertEqual(self.metric("iwf_texts_waiting"), 0)
+
     def test_calls_and_their_speech(self):
         dispatch, medic = self.call_with_both()
         medic.floor(FloorRequest())

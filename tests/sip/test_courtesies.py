@@ -52,7 +52,7 @@ class AnsweringTests(SipCase):
 
 
 class AbilityTests(SipCase):
-    settings = {"events": ("presence",)}
+    settings = {"events": lambda: ("presence",)}
 
     def test_options_lists_them_all(self):
         response = self.far.request("OPTIONS", US).response
