@@ -61,6 +61,8 @@ class GroupCopies:
         # The old group gets its own messages too, since a peer may have regrouped MCPTT and not MCData.
         if into and (group is not origin or (into.protected and not group.protected)):
             return []
+        if into and message.sender in into.always_affiliated:
+            return []  # A regroup of users has only borrowed this group's talkgroup.
         if not group.peer:
             return self._affiliations.users(group)
         return [group.id] if message.radio or group is not origin else []

@@ -147,3 +147,11 @@ class RegroupTests(CopiesCase, RegroupCase):
         away.clear()
         self.advance(120)
         self.assertEqual((self.sent(), [group for group, _ in self.failures()]), ({}, [OURS]))
+
+    def test_a_text_in_a_regroup_of_users_is_for_those_users_alone(self):
+        self.change(OUR_SPARE, affiliated=[NURSE])
+        self.assertEqual(self.asks("create", OURS, OUR_SPARE, users=[ENGINE, MEDIC]), (200, None))
+        self.assertOk(self.radio.ask("message", 4, talkgroup=199, text="Here"))
+        self.assertEqual({*self.sent()}, {MEDIC})
+        self.assertEqual(self.to_group("Go", MEDIC, OURS).status, 202)
+        self.assertEqual((self.sent(), self.shown()), ({}, [(199, "Go")]))
