@@ -107,6 +107,8 @@ class ShardChoiceTests(RoutingCase):
             [wire.info(request_uri=ems, calling_group=ours("unknown"), calling_user=ours("engine"))],
             [wire.info("mcvideo", calling_group=ops)],
             [wire.info("mcvideo", request_uri=ems)],
+            [wire.info("mcdata", calling_group=ops)],
+            [wire.info("mcdata", request_uri=ems)],
             [wire.info(called_party=ours("r200.s"))],
             [wire.sdp(LOOPBACK, 9), wire.info(session_type="private"), wire.recipients(ours("r200.s"))],
             [padding, wire.info(request_uri=ems), padding],
