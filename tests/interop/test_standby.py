@@ -50,6 +50,10 @@ class WaitingTests(PairCase):
         for sent in (direct.send("OPTIONS", CONTROLLING), direct.asks(MEDIC, FIRE, alert=True)):
             self.assertEqual(direct.answer_to(sent).status, 503)
 
+        self.until(
+            "the media workers run",
+            lambda: all("NOT running" not in self.command("status", each.file)[1] for each in (a, b)),
+        )
         nodes = "\nNodes: a active, b standby\n"
         self.assertRegex(self.command("status", a.file)[1], f"on a: serving, .*{nodes}\nAlerts: none")
         waiting = f"on b: standing by, .*{nodes}Waiting, because a is the active node\n\n$"

@@ -18,7 +18,7 @@ TARGET = 0.8
 
 
 class Speech:
-    """`system` is the simulated radio system, and `unit` one of its radios."""
+    """`radios` is the simulated radio system, and `unit` one of its radios."""
 
     def setUp(self):
         need_amr_wb()
@@ -28,7 +28,7 @@ class Speech:
     def from_a_radio(self):
         self.peer.takes_calls(delay=0.7, codec="AMR-WB", floor_control=GRANTING)
         frames = [frame.data for frame in convert(pcm_frames(spoken()), AcceptedCoding(Coding.IMBE))]
-        self.system.talk(self.unit, 1002, frames)
+        self.radios.talk(self.unit, 1002, frames)
         self.advance(0.02 * len(frames) + 2)
         payloads = self.peer.legs[OPS].heard
         played = play_in_ffmpeg(frame for payload in payloads for frame in storage_frames(payload, False))
@@ -41,7 +41,7 @@ class Speech:
         leg.speak([write_payload([frame], octet_aligned=False) for frame in encoded])
         leg.floor(FloorRelease())
         self.advance(1)
-        [heard] = self.system.heard
+        [heard] = self.radios.heard
         return vocoded_stoi(spoken(), convert([Frame(Coding.IMBE, each) for each in heard.frames], RADIO))
 
     def test_from_a_radio(self):
@@ -52,11 +52,11 @@ class Speech:
 
 
 class DfsiTests(Speech, dfsi.ServiceCase):
-    system, unit = property(lambda self: self.station), 6001
+    radios, unit = property(lambda self: self.station), 6001
 
 
 class IssiServingTests(Speech, issi.ServiceCase):
-    system, unit = property(lambda self: self.rfss), 5001
+    radios, unit = property(lambda self: self.rfss), 5001
 
 
 class IssiHomeTests(IssiServingTests):
