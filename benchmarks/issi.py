@@ -40,7 +40,7 @@ def _cost(service: Service, talkers: Sequence[Talker], seconds: float, profile: 
 def run(stage: Stage) -> Iterator[Figure]:
     count = stage.pick(TALKERS, TALKERS, 2)
     on_fne, on_issi = range(1, 1 + count), range(101, 101 + count)
-    rfss = Rfss(stage, 2 * count)
+    rfss = Rfss(stage, 4 * count)
     groups = [hosted(each, [each], P25) for each in on_fne] + [hosted(each, [each], ISSI) for each in on_issi]
     service = Service(stage, groups, [fleet(P25), fleet(ISSI)], adapters={ISSI: rfss.adapter})
     service.start()

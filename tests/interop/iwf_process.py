@@ -55,6 +55,7 @@ class Iwf:
         self._case.until_written(self.process, "Serving SIP")
         radio = Radio(self._case, port_of(self.config["adapters"]["radio"]["listen"]))
         self._case.until("the adapter is up", lambda: self.get("adapters")[0]["up"])
+        self._case.until("it can speak", lambda: all(it["up"] for it in self.get("service")["media_workers"]))
         return radio
 
     def stop(self):
