@@ -69,7 +69,7 @@ class ModemTests(SynchronousTestCase):
         ours = samples(modulate(MdcMessage.acknowledgement(0x1234), -12))
         theirs = samples(burst(tones.ACKNOWLEDGEMENT, 0x1234))
         self.assertGreater(np.corrcoef(ours, theirs)[0, 1], 0.99)
-        self.assertAlmostEqual(np.abs(ours).max(), 8231, delta=20)
+        self.assertApproximates(np.abs(ours).max(), 8231, 20)
 
     def test_99_of_100_are_read_at_12_db(self):
         for law in (None, *G711):

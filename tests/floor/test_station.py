@@ -40,7 +40,7 @@ class TalkingTests(StationTestCase):
         self.advance(0.8)
         self.assertEqual((self.far.heard, self.far.story), (list(range(100)), burst(ANN)))
         for index, time in enumerate(self.far.times[1:-1]):
-            self.assertAlmostEqual(time, 0.7 + index * FRAME, delta=FRAME + 1e-6)
+            self.assertApproximates(time, 0.7 + index * FRAME, FRAME + 1e-6)
         self.assertEqual((self.near.events, self.floor.talker, self.station.busy), ([], None, False))
 
     def test_a_burst_that_ends_before_the_grant(self):
@@ -69,7 +69,7 @@ class TalkingTests(StationTestCase):
             self.station.audio(1, pcm(number))
         self.station.release(1)
         self.advance(60)
-        self.assertAlmostEqual(len(self.far.heard), self.media.hold / FRAME, delta=1)
+        self.assertApproximates(len(self.far.heard), self.media.hold / FRAME, 1)
 
     def test_speech_of_a_refused_call_is_not_carried_into_the_next(self):
         reply = self.near.key(ANN, 1, refusal(Cause.NOT_A_MEMBER), after=0.1)

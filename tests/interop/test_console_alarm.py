@@ -166,7 +166,7 @@ class Night(WithConsole, ProcessCase):
         self.radio.do("alert", 2006, talkgroup=LOUNGE)
         self.shows("#emergencies .ended", "unit 2005")
         expect(console.rows("emergencies").last).to_contain_text("unit 2006")
-        self.assertAlmostEqual(row.bounding_box()["y"], before["y"], delta=1)
+        self.assertApproximates(row.bounding_box()["y"], before["y"], 1)
         self.page.mouse.move(0, 0)
         expect(console.rows("emergencies").first).to_contain_text("unit 2006")
         self.page.get_by_label("Order of the emergencies").select_option("oldest")

@@ -162,7 +162,7 @@ class SilentPeerTests(PagingCase):
         [first] = self.cad.events("alert-raised")
         self.assertEqual({each["id"] for each in self.cad.events("alert-raised", 503)}, {first["id"]})
         self.assertLessEqual(first["came"], event["came"])
-        self.assertAlmostEqual(seconds(event["at"]), overdue, delta=0.5)
+        self.assertApproximates(seconds(event["at"]), overdue, 0.5)
         self.iwf.stop()
 
 

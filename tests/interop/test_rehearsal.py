@@ -102,6 +102,8 @@ class RehearsalCase(ProcessCase):
     def listener(self, kind, port):
         made = socket.socket(socket.AF_INET, kind)
         self.addCleanup(made.close)
+        # An earlier test's connections to this port may still be in TIME_WAIT.
+        made.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, kind == socket.SOCK_STREAM)
         made.bind((LOOPBACK, port))
         if kind == socket.SOCK_STREAM:
             made.listen()
