@@ -27,7 +27,11 @@ def _declare(service: Service, radios: int) -> tuple[float, float, int]:
         loop.pause(0.3)
     cpu, seconds = service.cpu() - cpu, mcptt.messages[-1].arrived - start
     for name in ("alerts", "emergencies"):
-        told = [len(row["told"]) for row in service.get(name)]
+        # On a busy machine the last answers are still on their way.
+        for _ in range(100):
+            if (told := [len(row["told"]) for row in service.get(name)]) == [MEMBERS] * radios:
+                break
+            loop.pause(0.2)
         require(told == [MEMBERS] * radios, f"not all {name} are on record as being with every member")
     failed = sum(not result["ok"] or "alert" in result for result in console.results)
     service.stop()

@@ -32,8 +32,9 @@ class Smoke(ProcessCase):
         need_amr_wb()
         need_blip25()
         need_tool("espeak-ng")
-        runs = {name: self.start(name) for name in NAMES}
-        for name, run in runs.items():
+        # One at a time, since all at once would starve each other and the tests beside them.
+        for name in NAMES:
+            run = self.start(name)
             self.assertEqual(run.wait(180), 0, run.errors)
             figures = json.loads((self.folder / f"{name}.json").read_text())["figures"]
             self.assertEqual({figure["benchmark"] for figure in figures}, {name})
