@@ -5,6 +5,7 @@ from lxml import etree
 from tests.support import wire
 from tests.support.agent import Dialog
 from tests.support.mcptt import FOREVER
+from tests.support.presence import PresenceNotifier
 from tests.support.world import CHIEF, ENGINE, OPS, STRANGER, WorldCase
 
 
@@ -14,7 +15,7 @@ def published(request):
     return root.xpath("string(//*[local-name()='tuple']/@id)"), root.xpath("//@client")
 
 
-class Owner:
+class Owner(PresenceNotifier):
     """The peer as the group's owner. `forget` is its restart."""
 
     expires = ""
@@ -32,18 +33,7 @@ class Owner:
             user, self.clients[published(request)[0]] = published(request)
             self.publications.append((user, request["Expires"]))
             return self.peer.answer(request, headers=[("Expires", self.lifetime or request["Expires"])])
-        if request.method != "SUBSCRIBE":
-            return False
-        if not request.tag("To"):
-            self.watchers[request.call_id] = (
-                request.info["calling_user"],
-                Dialog.answering(self.peer, request),
-            )
-        elif request.call_id not in self.watchers:
-            return self.peer.answer(request, 481)
-        self.peer.answer(request, headers=[self.peer.contact(), ("Expires", request["Expires"])])
-        self.notify(request.call_id, "active" if request["Expires"] != "0" else "terminated")
-        return True
+        return self.take_subscription(request)
 
     def notify(self, call_id, state="active"):
         user, dialog = self.watchers[call_id] if state == "active" else self.watchers.pop(call_id)

@@ -3,7 +3,7 @@
 from lxml import etree
 
 from tests.support import wire
-from tests.support.agent import Dialog
+from tests.support.presence import PresenceNotifier
 
 DUTY = "sip:duty@mcptt.example.org"
 
@@ -29,7 +29,7 @@ def read(message):
     }
 
 
-class AliasOwner:
+class AliasOwner(PresenceNotifier):
     """The peer as the owner of `DUTY`, which has one `holder` at most. `forget` is its restart."""
 
     def __init__(self, peer):
@@ -55,18 +55,7 @@ class AliasOwner:
             if said["named"] or self.holder == user:
                 self.give_to(user if said["named"] else None)
             return True
-        if request.method != "SUBSCRIBE":
-            return False
-        if not request.tag("To"):
-            self.watchers[request.call_id] = (
-                request.info["calling_user"],
-                Dialog.answering(self.peer, request),
-            )
-        elif request.call_id not in self.watchers:
-            return self.peer.answer(request, 481)
-        self.peer.answer(request, headers=[self.peer.contact(), ("Expires", request["Expires"])])
-        self.notify(request.call_id, "active" if request["Expires"] != "0" else "terminated")
-        return True
+        return self.take_subscription(request)
 
     def notify(self, call_id, state="active"):
         user, dialog = self.watchers[call_id] if state == "active" else self.watchers.pop(call_id)
